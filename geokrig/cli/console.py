@@ -1,0 +1,100 @@
+"""How every command shows progress, warnings and errors, and how it stops."""
+
+import _thread
+import functools
+import json
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from geokrig import progress
+from geokrig.errors import GeokrigWarning, InputError
+
+BAD_INPUT = 2
+INTERRUPTED = 130
+
+
+def _emit(**event: Any) -> None:
+    click.echo(json.dumps(event), err=True)
+
+
+@contextmanager
+def _json_lines(name: str, total: int | None) -> Iterator[progress.Advance]:
+    done = 0
+
+    def advance(steps: int) -> None:
+        nonlocal done
+        before, done = done, done + int(steps)
+        if not total or 100 * done // total > 100 * before // total:
+            _emit(event="progress", stage=name, done=done, total=total)
+
+    _emit(event="progress", stage=name, done=0, total=total)
+    yield advance
+
+
+@contextmanager
+def _plain_lines(name: str, total: int | None) -> Iterator[progress.Advance]:
+    click.echo(f"{name}...", err=True)
+    yield lambda steps: None
+
+
+def _reporter(style: str) -> progress.Reporter:
+    if style == "auto":
+        return progress.bars if sys.stderr.isatty() else _plain_lines
+    return _json_lines if style == "json" else progress.silent
+
+
+def _stop_at_end_of_stdin() -> None:
+    def watch() -> None:
+        while os.read(0, 1024):
+            pass
+        _thread.interrupt_main()
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def reports(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command `--progress`, and turn its failures into a message and an exit code."""
+
+    @click.option(
+        "--progress",
+        "style",
+        type=click.Choice(["auto", "json", "none"]),
+        default="auto",
+        help="Progress on stderr: for people, as JSON lines for programs, or none.",
+    )
+    @click.option("--watch-stdin", is_flag=True, hidden=True, help="Stop when stdin closes.")
+    @functools.wraps(command)
+    def run(style: str, watch_stdin: bool, **options: Any) -> None:
+        def say(event: str, message: object) -> None:
+            if style == "json":
+                _emit(event=event, message=str(message))
+            else:
+                print(f"{event.capitalize()}: {message}", file=sys.stderr)
+
+        if threading.current_thread() is threading.main_thread():
+            # Both unwind the stack, which removes partial files.
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+            signal.signal(signal.SIGTERM, signal.default_int_handler)
+        try:
+            if watch_stdin:
+                _stop_at_end_of_stdin()
+            with warnings.catch_warnings(), progress.reporting(_reporter(style)):
+                warnings.simplefilter("default", GeokrigWarning)
+                warnings.showwarning = lambda message, *_, **__: say("warning", message)
+                command(**options)
+        except InputError as error:
+            say("error", error)
+            sys.exit(BAD_INPUT)
+        except KeyboardInterrupt:
+            say("error", "Interrupted. No partial output was left.")
+            sys.exit(INTERRUPTED)
+
+    return run

@@ -1,0 +1,1 @@
+"""The EPC job: scales, default model, probabilities and validation."""

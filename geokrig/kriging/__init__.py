@@ -1,0 +1,1 @@
+"""Grains, kernels, covariances, solvers and tuning. Knows nothing of GIS or EPCs."""

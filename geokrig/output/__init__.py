@@ -1,0 +1,1 @@
+"""GeoPackage, raster, styles, maps and report."""

@@ -1,0 +1,1 @@
+"""From users' files to plots, certificates and weighted living-area points."""

@@ -1,0 +1,51 @@
+"""A territory's plots, living area and certificates, matched to each other."""
+
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyproj
+
+YEAR_QUANTILES = 5
+
+
+@dataclass(frozen=True)
+class LivingArea:
+    """Living area as weighted points, sorted by the unit (plot or pixel) that holds them."""
+
+    unit: np.ndarray  # (n,) int64: row of `Stock.plots`, or pixel number
+    part: np.ndarray  # (n,) int64: row of `Stock.parts`
+    xy: np.ndarray  # (n, 2) metres, in `Stock.crs`
+    area: np.ndarray  # (n,) m² of living area, positive
+
+
+@dataclass(frozen=True)
+class Stock:
+    """What `read_stock` returns. Every index is a position, from 0."""
+
+    # Every input plot, in the input's order and CRS, with the user's columns untouched.
+    plots: gpd.GeoDataFrame
+    plot_ids: np.ndarray  # text, one for each plot
+    status: np.ndarray  # "ok", or why the plot has no living area, such as "no_building"
+    crs: pyproj.CRS  # the metric CRS of every computation
+
+    # One row for each building's share of a plot, sorted by plot. Columns: `plot`, `building`,
+    # `living_area` (of the part), `year_known` (False where years come from neighbours) and, of
+    # the whole building, `size` (living area), `footprint` (m²) and `perimeter` (m); the last
+    # two are NaN for points.
+    parts: pd.DataFrame
+    # (parts, YEAR_QUANTILES) equally likely construction years, ascending: all the same for a
+    # known year, spread for a period or a missing year, NaN where nothing is known nearby.
+    years: np.ndarray
+    covariates: pd.DataFrame  # one row for each part: float or text columns, gaps allowed
+    living_area: LivingArea  # by plot
+
+    # The certificates in use. Columns: `row` (in the input), `plot` (-1 if only its street or
+    # district is known), `locality` (-1 if its plot is known), `kwh_m2` and `ghg_kg_m2` (NaN if
+    # absent), `label` (0 for A to 6 for G, -1 if absent). Each has `kwh_m2` or `label`.
+    certificates: pd.DataFrame
+    localities: pd.DataFrame  # columns `locality`, `plot`: the plots of each street or district
+
+    scale: str | None  # "fr-2021" or "fr-pre2021", where the register tells
+    issues: pd.DataFrame  # columns `source`, `row`, `action`, `reason`, `detail`
