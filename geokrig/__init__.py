@@ -14,14 +14,15 @@ _HOMES = {
     "GeokrigWarning": "geokrig.errors",
     "Grains": "geokrig.kriging.grains",
     "InputError": "geokrig.errors",
+    "KnownMean": "geokrig.kriging.mean",
     "MixtureKriging": "geokrig.kriging.model",
     "covariance": "geokrig.kriging.covariance",
     "read_stock": "geokrig.stock.read",
     "validate": "geokrig.epc.validation",
 }
-_MODULES = ("kernels",)
+_MODULES = ("geostat", "kernels")
 
-__all__ = ["__version__", *_HOMES, *_MODULES]  # noqa: PLE0604
+__all__ = ["__version__", *_HOMES, *_MODULES]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,0 +1,250 @@
+"""Covariances between grains (Proposition 1 of the 2024 paper)."""
+
+from collections.abc import Iterable
+from copy import copy
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from geokrig.errors import InputError
+from geokrig.kriging.compression import compress
+from geokrig.kriging.grains import Grains, checked
+from geokrig.kriging.kernels import Component, Kernel, Nugget, White
+from geokrig.kriging.shared import shared_parts
+from geokrig.kriging.sums import Cloud, add_double_sums, length_gradient
+from geokrig.memory import require_memory
+from geokrig.threads import in_threads, slices
+
+TASK_PAIRS = 2e7  # point pairs in one thread's task: hundredths of a second
+
+
+class Term:
+    """Some grains as one component of a kernel sees them: on its axes, compressed for it."""
+
+    def __init__(self, component: Component, grains: Grains, tolerance: float) -> None:
+        self.grains = grains
+        self.is_white = isinstance(component, White)
+        self._adopt(component)
+        axes = [] if self.is_white else component._axes(grains)
+        points = np.ascontiguousarray(grains.points[:, axes])
+        self.cloud = Cloud(points, grains.weights, grains.offsets)
+        self.shared = None if self.is_white else shared_parts(grains)
+        self.parts = None
+        if self.shared:
+            plain = type(component)(1.0, component.lengths, component.axes)
+            self.parts = Term(plain, self.shared.grains, 0.0)
+        elif tolerance and not self.is_white:
+            # Codes must stay as they are, so a nugget only merges equal points.
+            allowed = 0.0 if isinstance(component, Nugget) else tolerance
+            self.cloud = compress(self.profile, self.scale, self.cloud, allowed)
+
+    def _adopt(self, component: Component) -> None:
+        self.component, self.profile = component, int(component._profile)
+        self.scale, self.loadings = component._scale(self.grains), component._loadings(self.grains)
+
+    def retuned(self, component: Component) -> "Term":
+        """The same points under other parameters."""
+        term = copy(self)
+        term.__dict__.pop("self_sums", None)
+        term._adopt(component)
+        if self.parts:
+            term.parts = self.parts.retuned(type(component)(1.0, component.lengths, component.axes))
+        return term
+
+    @cached_property
+    def self_sums(self) -> np.ndarray:
+        """Each grain's double sum of correlations with itself."""
+        out = np.zeros((len(self.grains), 1))
+
+        def work(batch: slice) -> None:
+            rows = np.arange(batch.start, batch.stop)
+            self._add(rows, self, rows, *_diagonal(rows), out[batch], False)
+
+        if not self.is_white:
+            list(in_threads(work, slices(len(out), 20_000)))
+        return out[:, 0]
+
+    @property
+    def draw_share(self) -> np.ndarray:
+        """How much of the variance within a grain is left in the mean of its draws."""
+        draws = self.grains._draws
+        # White noise on an average is the error of measuring it.
+        return np.where(np.isinf(draws), float(self.is_white), 1 / draws)
+
+    @property
+    def variances(self) -> np.ndarray:
+        return (self.loadings**2).sum(axis=0)
+
+    def _add(
+        self,
+        rows: np.ndarray,
+        other: "Term",
+        columns: np.ndarray,
+        first: np.ndarray,
+        last: np.ndarray,
+        out: np.ndarray,
+        loaded: bool = True,
+    ) -> None:
+        if self.is_white or not (len(rows) and len(columns)):
+            return
+        left = self.loadings.take(rows, 1) if loaded else np.ones((1, len(rows)))
+        right = other.loadings.take(columns, 1) if loaded else np.ones((1, len(columns)))
+        pair = (self.cloud, rows, other.cloud, columns)
+        add_double_sums(self.profile, self.scale, *pair, first, last, left, right, out)
+
+    def correlation(
+        self, rows: np.ndarray, other: "Term | None" = None, columns: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Unit-variance double sums; without `other`, the lower triangle among `rows`."""
+        right = rows if columns is None else columns
+        out = np.zeros((len(rows), len(right)))
+        self._add(rows, other or self, right, *_limits(rows, columns), out, False)
+        return out
+
+    def gradient(
+        self,
+        factors: np.ndarray,
+        rows: np.ndarray,
+        other: "Term | None" = None,
+        columns: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Derivative of `(factors * correlation(...)).sum()` in each log length.
+
+        One-dimensional `factors` weigh the self sums.
+        """
+        if not self.component._has_lengths or not len(rows):
+            return np.zeros(len(self.scale))
+        limits = _diagonal(rows) if factors.ndim == 1 else _limits(rows, columns)
+        pair = (self.cloud, rows, (other or self).cloud, rows if columns is None else columns)
+        factors = np.ascontiguousarray(factors.reshape(len(rows), -1))
+        return length_gradient(self.profile, self.scale, *pair, *limits, factors)
+
+    def coincidence(
+        self, rows: np.ndarray, other: "Term", columns: np.ndarray
+    ) -> np.ndarray | None:
+        """The correlation that two grains gain from falling on one point of a shared part."""
+        if not (self.shared and self.parts and other.shared):
+            return None
+        _, mine, theirs = np.intersect1d(
+            self.shared.labels, other.shared.labels, return_indices=True
+        )
+        gain = sparse.diags_array(1 - self.parts.self_sums[mine])
+        left, right = self.shared.masses[rows][:, mine], other.shared.masses[columns][:, theirs]
+        return (left @ gain @ right.T).toarray()
+
+
+def _limits(rows: np.ndarray, columns: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    last = np.arange(1, len(rows) + 1) if columns is None else np.full(len(rows), len(columns))
+    return np.zeros(len(rows), np.int64), last
+
+
+def _diagonal(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return np.arange(len(rows)), np.arange(1, len(rows) + 1)
+
+
+class Support:
+    """Grains made ready for a kernel. Each keeps one set of points, so matrices stay valid."""
+
+    def __init__(self, terms: Iterable[Term]) -> None:
+        self.terms = tuple(terms)
+        self.grains = self.terms[0].grains
+
+    @classmethod
+    def of(cls, kernel: Kernel, grains: Grains, tolerance: float) -> "Support":
+        if not 0 <= tolerance < 1:
+            raise InputError(f"The tolerance is {tolerance}. Give 0 (exact) or more, below 1.")
+        sills = np.array([np.max(component.variance) for component in kernel.components])
+        # Weak components may be rougher: their shares of the error go as the root of their sills.
+        roots = np.sqrt(np.maximum(sills / max(sills.sum(), 1e-300), 1e-12))
+        roots[[not component._has_lengths for component in kernel.components]] = 1e-6
+        shares = zip(kernel.components, tolerance / (roots * roots.sum()), strict=True)
+        return cls(Term(component, grains, min(share, 0.25)) for component, share in shares)
+
+    def only(self, components: Iterable[int]) -> "Support":
+        return Support(self.terms[index] for index in components)
+
+    @cached_property
+    def average_variances(self) -> np.ndarray:
+        """The double sums: the variance of each grain's average."""
+        return np.sum([term.variances * term.self_sums for term in self.terms], axis=0)
+
+    @cached_property
+    def position_variances(self) -> np.ndarray:
+        """What not knowing the position adds to that: the whole difference from block Kriging."""
+        within = [t.variances * (1 - t.self_sums).clip(0) * t.draw_share for t in self.terms]
+        return np.sum(within, axis=0)
+
+    def cross(self, rows: np.ndarray, other: "Support", columns: np.ndarray) -> np.ndarray:
+        """Covariances between different observations, even if they are on one grain."""
+        return self._fill(rows, other, columns, *_limits(rows, columns))
+
+    def lower(self, rows: np.ndarray) -> np.ndarray:
+        """The lower triangle of the covariance matrix of some observations."""
+        matrix = self._fill(rows, self, rows, *_limits(rows, None))
+        if any(term.shared for term in self.terms):
+            matrix = np.tril(matrix)
+        np.fill_diagonal(matrix, self.average_variances[rows] + self.position_variances[rows])
+        return matrix
+
+    def _fill(
+        self,
+        rows: np.ndarray,
+        other: "Support",
+        columns: np.ndarray,
+        first: np.ndarray,
+        last: np.ndarray,
+    ) -> np.ndarray:
+        axes = self.grains.points.shape[1], other.grains.points.shape[1]
+        if axes[0] != axes[1]:
+            raise InputError(f"Grains have {axes[0]} and {axes[1]} axes. Give them the same axes.")
+        out = np.zeros((len(rows), len(columns)))
+        if not out.size:
+            return out
+        pairs = list(zip(self.terms, other.terms, strict=True))
+
+        def work(batch: slice) -> None:
+            for left, right in pairs:
+                left._add(rows[batch], right, columns, first[batch], last[batch], out[batch])
+
+        row_cost = len(columns) * self._points_per_grain * other._points_per_grain
+        list(in_threads(work, slices(len(rows), max(4, int(TASK_PAIRS / row_cost)))))
+        for left, right in pairs:
+            if (gain := left.coincidence(rows, right, columns)) is not None:
+                out += gain * (left.loadings[:, rows].T @ right.loadings[:, columns])
+        return out
+
+    @cached_property
+    def _points_per_grain(self) -> float:
+        clouds = [term.cloud for term in self.terms if not term.is_white]
+        return 2 + sum(len(cloud.points) for cloud in clouds) / len(self.grains)
+
+
+def mirrored(lower: np.ndarray) -> np.ndarray:
+    return lower + np.tril(lower, -1).T
+
+
+def covariance(
+    kernel: Kernel, grains: Grains, others: Grains | None = None, *, tolerance: float = 0
+) -> np.ndarray:
+    """The covariance matrix of one observation on each grain, or with those on `others`.
+
+    Off the diagonal it holds double sums; on it, a mixture has its single sum. With a
+    `tolerance`, grains are compressed so that an entry is off by no more than that share of the
+    kernel's variance.
+
+    >>> from geokrig.kernels import Gaussian
+    >>> twice = Grains.from_points([[[0], [2]], [[0], [2]]])
+    >>> covariance(Gaussian(), twice).round(3).tolist()
+    [[1.0, 0.568], [0.568, 1.0]]
+    """
+    shape = len(checked(grains)), len(checked(grains if others is None else others))
+    require_memory(
+        24.0 * shape[0] * shape[1],
+        f"A covariance matrix of {shape[0]:,} by {shape[1]:,}",
+        "Use fewer grains, or MixtureKriging, which works in windows.",
+    )
+    support, rows = Support.of(kernel, grains, tolerance), np.arange(shape[0])
+    if others is None:
+        return mirrored(support.lower(rows))
+    return support.cross(rows, Support.of(kernel, others, tolerance), np.arange(shape[1]))

@@ -1,0 +1,187 @@
+"""Grains: sets of weighted points, each standing for one unknown position or for an average."""
+
+from collections.abc import Sequence
+from copy import copy
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geokrig.errors import InputError
+
+
+def offsets_of(sizes: ArrayLike) -> np.ndarray:
+    return np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])
+
+
+def ranges(starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """`arange(start, start + size)` for each pair, end to end."""
+    offsets = offsets_of(sizes)
+    return np.repeat(starts - offsets[:-1], sizes) + np.arange(offsets[-1])
+
+
+def _each(value: ArrayLike, count: int, name: str, dtype: type) -> np.ndarray:
+    array = np.asarray(value)
+    if array.shape not in ((), (count,)):
+        raise InputError(f"{name} has shape {array.shape}. Give one value, or {count}.")
+    return np.broadcast_to(array, count).astype(dtype)
+
+
+def _as_points(points: ArrayLike) -> np.ndarray:
+    array = np.array(points, dtype=float, order="C")
+    if array.ndim == 1:
+        array = array[:, None]
+    if array.ndim != 2 or not array.shape[1]:
+        raise InputError(f"Points have shape {array.shape}. Give an array of shape (n, d).")
+    return array
+
+
+class Grains:
+    """Grain `i` is `points[offsets[i]:offsets[i + 1]]`, with weights scaled to sum to 1.
+
+    By default a grain is a mixture: the field at one unknown point of it. With `average` (one
+    flag, or one for each grain) it is the field's weighted average. `outputs` says which
+    variable each grain carries, from 0. `shared` labels points: points with one label form a
+    part that several grains have in common, and whichever of those grains fall in that part fall
+    on the same point of it. The label -1 shares nothing.
+
+    >>> grains = Grains.from_points([[[0, 0], [4, 0]], [[9, 9]]], weights=[[3, 1], [1]])
+    >>> grains.centres.tolist()
+    [[1.0, 0.0], [9.0, 9.0]]
+    """
+
+    def __init__(
+        self,
+        points: ArrayLike,
+        weights: ArrayLike,
+        offsets: ArrayLike,
+        *,
+        average: ArrayLike = False,
+        outputs: ArrayLike | None = None,
+        shared: ArrayLike | None = None,
+    ) -> None:
+        self.points = _as_points(points)
+        self.offsets = np.array(offsets, dtype=np.int64)
+        self.weights = _each(weights, len(self.points), "weights", float)
+        self._check()
+        self.weights /= np.repeat(self._sum(self.weights), self._sizes)
+        # Each grain is the mean of this many independent draws.
+        self._draws = np.where(_each(average, len(self), "average", bool), np.inf, 1.0)
+        self.outputs = _each(0 if outputs is None else outputs, len(self), "outputs", np.int64)
+        if (self.outputs < 0).any():
+            raise InputError("outputs has a negative number. Number the variables from 0.")
+        self._shared = None
+        if shared is not None:
+            self._shared = _each(shared, len(self.points), "shared", np.int64)
+            if (np.repeat(self._draws > 1, self._sizes) & (self._shared >= 0)).any():
+                raise InputError("An average has no position to share. Label its points -1.")
+
+    @classmethod
+    def from_points(
+        cls,
+        points: Sequence[ArrayLike],
+        weights: Sequence[ArrayLike] | None = None,
+        *,
+        average: ArrayLike = False,
+        outputs: ArrayLike | None = None,
+        shared: Sequence[ArrayLike] | None = None,
+    ) -> Self:
+        """One grain for each (n_i, d) array. `weights` and `shared` have an entry for each."""
+        arrays = [_as_points(grain) for grain in points]
+        if not arrays:
+            raise InputError("There are no grains. Give at least one array of points.")
+        if len(dimensions := sorted({array.shape[1] for array in arrays})) > 1:
+            raise InputError(f"Grains have {dimensions} axes. Give them all the same axes.")
+        sizes = [len(array) for array in arrays]
+
+        def flat(entries: Sequence[ArrayLike], name: str, dtype: type) -> np.ndarray:
+            if len(entries) != len(sizes):
+                raise InputError(f"{name} has {len(entries)} entries. Give {len(sizes)}.")
+            pairs = enumerate(zip(entries, sizes, strict=True))
+            return np.concatenate([_each(e, n, f"{name}[{i}]", dtype) for i, (e, n) in pairs])
+
+        return cls(
+            np.concatenate(arrays),
+            1.0 if weights is None else flat(weights, "weights", float),
+            offsets_of(sizes),
+            average=average,
+            outputs=outputs,
+            shared=None if shared is None else flat(shared, "shared", np.int64),
+        )
+
+    @classmethod
+    def from_coordinates(cls, coordinates: ArrayLike, *, outputs: ArrayLike | None = None) -> Self:
+        """One grain for each row of an (n, d) array: positions that are known exactly."""
+        points = _as_points(coordinates)
+        return cls(points, 1.0, np.arange(len(points) + 1), outputs=outputs)
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    def __getitem__(self, index: Any) -> Self:
+        rows = np.atleast_1d(np.arange(len(self))[index])
+        sizes = self.offsets[rows + 1] - self.offsets[rows]
+        kept = ranges(self.offsets[rows], sizes)
+        part = object.__new__(type(self))
+        part.points, part.weights = self.points[kept], self.weights[kept]
+        part.offsets = offsets_of(sizes)
+        part._draws, part.outputs = self._draws[rows], self.outputs[rows]
+        part._shared = None if self._shared is None else self._shared[kept]
+        return part
+
+    def __repr__(self) -> str:
+        points, axes = self.points.shape
+        return f"<Grains: {len(self):,} grains, {points:,} points, {axes} axes>"
+
+    @cached_property
+    def centres(self) -> np.ndarray:
+        """The weighted mean position of each grain."""
+        return self._mean(self.points)
+
+    @property
+    def _sizes(self) -> np.ndarray:
+        return np.diff(self.offsets)
+
+    def _sum(self, values: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(values, self.offsets[:-1], axis=0)
+
+    def _mean(self, values: np.ndarray) -> np.ndarray:
+        """The weighted mean over each grain of values given for each point."""
+        return self._sum((values.T * self.weights).T)
+
+    def _repeated(self, draws: ArrayLike) -> Self:
+        """The same grains, each standing for the mean of several independent draws."""
+        means = copy(self)
+        means._draws = _each(draws, len(self), "draws", float)
+        return means
+
+    def _check(self) -> None:
+        offsets = self.offsets
+        if offsets.ndim != 1 or not offsets.size or offsets[0] or offsets[-1] != len(self.points):
+            raise InputError(f"offsets must run from 0 to the {len(self.points)} points.")
+        self._refuse(self._sizes < 1, "has no point. Give it one, or leave it out")
+        if not np.isfinite(self.points).all():
+            faulty = self._sum(~np.isfinite(self.points).all(axis=1)) > 0
+            self._refuse(faulty, "has a missing or infinite coordinate. Fill it in or remove it")
+        unusable = self._sum(~(np.isfinite(self.weights) & (self.weights >= 0))) > 0
+        self._refuse(
+            unusable | (self._sum(self.weights) <= 0),
+            "has unusable weights. Give finite ones, none negative and not all zero",
+        )
+
+    @staticmethod
+    def _refuse(faulty: np.ndarray, problem: str) -> None:
+        if faulty.any():
+            raise InputError(f"Grain {faulty.argmax()} {problem}.")
+
+
+def checked(grains: Grains) -> Grains:
+    if not isinstance(grains, Grains):
+        raise InputError(
+            f"Expected Grains, not {type(grains).__name__}. Make them with Grains.from_points or "
+            "Grains.from_coordinates."
+        )
+    if not len(grains):
+        raise InputError("There are no grains. Give at least one.")
+    return grains

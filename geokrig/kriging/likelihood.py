@@ -1,0 +1,198 @@
+"""The restricted likelihood and its analytic gradient, exact or by Vecchia blocks.
+
+Each block gives the derivative of the objective in its covariance entries; compiled sums then
+carry that to the lengths, so no derivative matrix is ever stored.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geokrig.kriging import parameters
+from geokrig.kriging.covariance import Support, Term, mirrored
+from geokrig.kriging.kernels import Kernel
+from geokrig.kriging.lapack import solve
+from geokrig.kriging.lowrank import LowRank, choose_anchors
+from geokrig.kriging.neighbours import Block
+from geokrig.kriging.system import Coefficients, Observations, factorise
+from geokrig.threads import in_threads, slices
+
+
+@dataclass(frozen=True)
+class _Solved:
+    block: Block
+    correlations: list[np.ndarray]  # a lower triangle for each term
+    factor: np.ndarray
+    whitened: np.ndarray
+
+
+class _Gradient:
+    """Derivatives in one term's loadings and log lengths, as they add up."""
+
+    def __init__(self, term: Term) -> None:
+        self.term = term
+        self.loadings, self.lengths = np.zeros_like(term.loadings), np.zeros(len(term.scale))
+
+    def add(self, rows: np.ndarray, loadings: np.ndarray, lengths: np.ndarray | float) -> None:
+        self.loadings[:, rows] += loadings
+        self.lengths += lengths
+
+
+class Likelihood:
+    """Minus twice the log likelihood, as a function of the kernel.
+
+    Grains are compressed, and anchors chosen, once: the function is then smooth. `scatter` is the
+    sum of squares about each observation that is the mean of several draws.
+    """
+
+    def __init__(
+        self,
+        kernel: Kernel,
+        observations: Observations,
+        blocks: list[Block],
+        tolerance: float = 0,
+        far: tuple[int, ...] = (),
+        scatter: np.ndarray | None = None,
+    ) -> None:
+        self.observations, self.blocks, self.far = observations, blocks, far
+        self.start = Support.of(kernel, observations.grains, tolerance)
+        self.anchors = choose_anchors(self.start, far)
+        self.scatter = scatter
+        self.scored = np.concatenate([block.rows[block.given :] for block in blocks])
+
+    def __call__(self, kernel: Kernel) -> tuple[float, np.ndarray]:
+        pairs = zip(self.start.terms, kernel.components, strict=True)
+        support = Support(term.retuned(component) for term, component in pairs)
+        own = [t.self_sums + (1 - t.self_sums) * t.draw_share for t in support.terms]
+        low_rank = LowRank(support, self.far, self.anchors)
+        everyone = np.arange(len(support.grains))
+        chunks = [everyone[chunk] for chunk in slices(len(everyone), 1000)]
+        features = np.vstack(list(in_threads(lambda r: low_rank.features(support, r), chunks)))
+
+        solved = list(in_threads(lambda b: self._solve(b, support, own, features), self.blocks))
+        scored = np.hstack([part.whitened[:, part.block.given :] for part in solved])
+        coefficients = Coefficients(scored @ scored.T, low_rank.rank)
+        value = coefficients.misfit + sum(
+            2 * np.log(part.factor.diagonal()[part.block.given :]).sum() for part in solved
+        )
+
+        def differentiate(part: _Solved) -> tuple[np.ndarray, list[tuple]]:
+            by_entries, by_features = _block_derivatives(part, coefficients, features)
+            terms = zip(support.terms, part.correlations, strict=True)
+            rows = part.block.rows
+            return by_features, [_through_triangle(t, rows, c, by_entries) for t, c in terms]
+
+        gradients, by_features = [_Gradient(t) for t in support.terms], np.zeros_like(features)
+        for part, (pull, shares) in zip(solved, in_threads(differentiate, solved), strict=True):
+            by_features[part.block.rows] += pull
+            for gradient, share in zip(gradients, shares, strict=True):
+                gradient.add(part.block.rows, *share)
+        if low_rank.rank:
+            self._through_low_rank(low_rank, features, by_features, gradients, chunks)
+        if self.scatter is not None:
+            value += self._within_grains(self.scatter, gradients)
+        return value, np.concatenate(
+            [parameters.chain(g.term, g.loadings, g.lengths) for g in gradients]
+        )
+
+    def _solve(
+        self, block: Block, support: Support, own: list[np.ndarray], features: np.ndarray
+    ) -> _Solved:
+        rows, observed = block.rows, self.observations
+        correlations, lower = [], np.zeros((len(rows), len(rows)))
+        for term, diagonal in zip(support.terms, own, strict=True):
+            correlation = term.correlation(rows)
+            if (gain := term.coincidence(rows, term, rows)) is not None:
+                correlation += np.tril(gain)
+            np.fill_diagonal(correlation, diagonal[rows])
+            correlations.append(correlation)
+            lower += correlation * _products(term, rows, rows)
+        factor = factorise(observed.add_noise(lower, rows), features[rows])
+        columns = np.vstack([features[rows].T, observed.drift[rows].T, observed.values[rows]])
+        return _Solved(block, correlations, factor, solve(factor, columns))
+
+    def _through_low_rank(
+        self,
+        low_rank: LowRank,
+        features: np.ndarray,
+        by_features: np.ndarray,
+        gradients: list[_Gradient],
+        chunks: list[np.ndarray],
+    ) -> None:
+        """The objective sees the features only through K_nm K_mm⁻¹ K_mn."""
+        anchors = self.anchors
+        by_cross = solve(low_rank.factor, by_features, transpose=True)
+        by_anchors = -0.5 * solve(low_rank.factor, by_cross.T @ features, transpose=True)
+        by_cross[anchors] += by_anchors
+        for gradient in (gradients[index] for index in self.far):
+
+            def work(rows: np.ndarray, term: Term = gradient.term) -> tuple:
+                weighted = by_cross[rows] * term.correlation(rows, term, anchors)
+                factors = by_cross[rows] * _products(term, rows, anchors)
+                return (
+                    term.loadings[:, anchors] @ weighted.T,
+                    term.loadings[:, rows] @ weighted,
+                    term.gradient(factors, rows, term, anchors),
+                )
+
+            for rows, (left, right, lengths) in zip(chunks, in_threads(work, chunks), strict=True):
+                gradient.add(rows, left, lengths)
+                gradient.add(anchors, right, 0.0)
+
+    def _within_grains(self, scatter: np.ndarray, gradients: list[_Gradient]) -> float:
+        """Draws on one grain differ only by what varies inside it, apart from their mean."""
+        draws = self.observations.grains._draws
+        rows = self.scored[draws[self.scored] > 1]
+        shares = [1 - gradient.term.self_sums[rows] for gradient in gradients]
+        variance = sum(g.term.variances[rows] * s for g, s in zip(gradients, shares, strict=True))
+        freedom, scatter = draws[rows] - 1, scatter[rows]
+        slope = freedom / variance - scatter / variance**2
+        for gradient, share in zip(gradients, shares, strict=True):
+            term = gradient.term
+            lengths = term.gradient(-slope * term.variances[rows], rows)
+            gradient.add(rows, 2 * slope * share * term.loadings[:, rows], lengths)
+        return float((freedom * np.log(variance) + scatter / variance).sum())
+
+
+def _products(term: Term, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    return np.dot(term.loadings.take(rows, 1).T, term.loadings.take(columns, 1))
+
+
+def _block_derivatives(
+    part: _Solved, coefficients: Coefficients, features: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The objective's derivatives in a block's covariance entries and in its features."""
+    (rows, given), rank = part.block, features.shape[1]
+    design, values = part.whitened[:-1], part.whitened[-1]
+    # The residuals' second moment is spreadᵀ spread: the estimate's, and the coefficients' doubt.
+    spread = np.vstack(
+        [solve(coefficients.factor, design.T.copy()).T, values - coefficients.values @ design]
+    )
+    inverse = solve(part.factor, np.eye(len(rows)))  # L⁻ᵀ
+    scored = inverse[:, given:]
+    from_given = inverse[:, :given] @ (spread[:, :given].T @ spread[:, given:])
+    inner = np.eye(len(rows) - given) - spread[:, given:].T @ spread[:, given:]
+    half = (0.5 * scored @ inner - from_given) @ scored.T
+    by_entries = half + half.T
+    doubt = solve(coefficients.factor, spread[:-1, given:].T.copy(), transpose=True)
+    direct = doubt[:, :rank] - np.outer(spread[-1, given:], coefficients.values[:rank])
+    return by_entries, 2 * (scored @ direct - by_entries @ features[rows])
+
+
+def _through_triangle(
+    term: Term, rows: np.ndarray, correlation: np.ndarray, by_entries: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    weighted, loadings = by_entries * correlation, term.loadings[:, rows]
+    by_loadings = 2 * (loadings @ weighted + loadings @ weighted.T - loadings * weighted.diagonal())
+    if not term.component._has_lengths:
+        return by_loadings, np.zeros(len(term.scale))
+    factors = by_entries * _products(term, rows, rows)
+    diagonal = factors.diagonal() * (1 - term.draw_share[rows])
+    factors *= 2
+    np.fill_diagonal(factors, diagonal)
+    by_lengths = term.gradient(factors, rows)
+    if term.shared and term.parts:
+        masses = term.shared.masses[rows].toarray()
+        gains = ((0.5 * mirrored(np.tril(factors, -1)) @ masses) * masses).sum(axis=0)
+        by_lengths -= term.parts.gradient(gains, np.arange(len(gains)))
+    return by_loadings, by_lengths

@@ -1,0 +1,206 @@
+"""Mixture Kriging as an estimator: `fit`, then `predict`."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geokrig.errors import InputError, warn
+from geokrig.kriging import tuning
+from geokrig.kriging.grains import Grains, checked
+from geokrig.kriging.kernels import Kernel, Sum, White
+from geokrig.kriging.lapack import solve
+from geokrig.kriging.mean import Mean
+from geokrig.kriging.neighbours import Locality
+from geokrig.kriging.system import EXACT_LIMIT, Observations, Prediction, System
+
+NEIGHBOURS = 64
+
+
+class MixtureKriging:
+    """The best linear unbiased predictor on grains (Proposition 2 of the 2024 paper).
+
+    `mean` is a number (simple Kriging), "constant" (ordinary), "linear" or a function from (n, d)
+    points to (n, q) drift terms (universal), or a `KnownMean`. `noise` is one variance, one for
+    each observation, or their covariance matrix; it is no part of a predicted variance.
+
+    With `tune`, the kernel is only the start of a maximum-likelihood search, and so is a single
+    positive noise. `tolerance` compresses grains, as in `covariance`. Up to 3,000 observations the
+    solve is exact, and beyond that local; `neighbours` overrides this choice.
+
+    >>> from geokrig.kernels import Gaussian
+    >>> grains = Grains.from_points([[[0], [1]], [[3]]])
+    >>> kriging = MixtureKriging(Gaussian(), mean="constant").fit(grains, [1.0, 2.0])
+    >>> kriging.predict(grains).variance.round(2).tolist()
+    [0.37, 0.0]
+    """
+
+    def __init__(
+        self,
+        kernel: Kernel,
+        mean: Any = 0.0,
+        noise: ArrayLike = 0.0,
+        *,
+        tune: bool = False,
+        tolerance: float = 0,
+        neighbours: int | None = None,
+    ) -> None:
+        self.kernel, self.mean, self.noise = kernel, mean, noise
+        self.tune, self.tolerance, self.neighbours = tune, tolerance, neighbours
+
+    def __repr__(self) -> str:
+        return f"MixtureKriging({getattr(self, 'kernel_', self.kernel)}, mean={self.mean!r})"
+
+    def fit(self, grains: Grains, values: ArrayLike) -> Self:
+        """Sets `kernel_`, `noise_`, `coefficients_` and `coefficient_covariance_`."""
+        if not isinstance(self.kernel, Kernel):
+            raise InputError(f"{self.kernel!r} is no kernel. Take one from geokrig.kernels.")
+        if self.neighbours is not None and self.neighbours < 1:
+            raise InputError(f"neighbours is {self.neighbours}. Give 1 or more, or None.")
+        self._outputs = min(len(np.atleast_2d(c.variance)) for c in self.kernel.components)
+        self._axes = checked(grains).points.shape[1]
+        self._mean = Mean(self.mean, self._outputs)
+        self._known, drift = self._mean_on(grains)
+        self.kernel_: Kernel = self.kernel
+        self.noise_ = _noise(self.noise, len(grains))
+        observed = Observations(
+            grains, _values(values, len(grains)) - self._known, drift, np.ones(0)
+        )
+
+        # A drift's variance over a grain needs its coefficients: estimate them, then refine once.
+        self.coefficients_ = np.zeros(drift.shape[1])
+        if drift.size and self._mean.varies and (grains._sizes > 1).any():
+            self._solve(observed)
+        if self.tune:
+            self._tune(observed)
+        self._solve(observed)
+        return self
+
+    def _with_noise(self, observed: Observations, noise: ArrayLike) -> Observations:
+        parts = np.asarray(noise), self._mean.covariances(observed.grains, self.coefficients_)
+        if max(part.ndim for part in parts) < 2:
+            return replace(observed, noise=parts[0] + parts[1])
+        eye = np.eye(len(observed.grains))
+        return replace(observed, noise=np.add(*[p if p.ndim == 2 else eye * p for p in parts]))
+
+    def _locality(self, grains: Grains) -> Locality:
+        return Locality.infer(self.kernel_, grains, self.neighbours or NEIGHBOURS)
+
+    def _tune(self, observed: Observations) -> None:
+        grains, terms = observed.grains, self.kernel.components
+        if len(grains) < observed.drift.shape[1] + 3:
+            raise InputError(f"{len(grains)} observations are too few to tune on. Give parameters.")
+        free_noise = np.ndim(self.noise_) == 0 and self.noise_ > 0
+        white = White(self.noise_ * np.eye(self._outputs)) if free_noise else None
+        tuned = tuning.tune(
+            self.kernel + white if white else self.kernel,
+            self._with_noise(observed, 0.0 if white else self.noise_),
+            self._locality(grains),
+            self.tolerance,
+        )
+        fitted = tuned.kernel.components
+        self.kernel_ = Sum(fitted[: len(terms)]) if len(terms) > 1 else fitted[0]
+        if white:
+            variances = np.diagonal(fitted[-1].variance)
+            self.noise_ = variances[grains.outputs] if self._outputs > 1 else float(variances[0])
+        for index, kind in tuned.at_bound:
+            name = fitted[index] if index < len(terms) else "the noise"
+            warn(
+                f"Tuning stopped on a bound for a {kind} of {name}. The data may not need it; "
+                "otherwise start from a value of the right size."
+            )
+
+    def _solve(self, observed: Observations) -> None:
+        grains = observed.grains
+        exact = len(grains) <= (self.neighbours or EXACT_LIMIT)
+        locality = None if exact else self._locality(grains)
+        observed = self._with_noise(observed, self.noise_)
+        self._system = system = System(self.kernel_, observed, self.tolerance, locality)
+        rank, factor = system.low_rank.rank, system.coefficients.factor
+        root = solve(factor, np.eye(len(factor))[rank:])
+        self.coefficients_ = system.coefficients.values[rank:]
+        self.coefficient_covariance_ = root @ root.T
+
+    @property
+    def log_likelihood_(self) -> float:
+        """Restricted where the mean is unknown, and Vecchia's where the solve is local."""
+        return float(self._system.log_likelihood)
+
+    def _mean_on(self, grains: Grains) -> tuple[np.ndarray, np.ndarray]:
+        if not hasattr(self, "_mean"):
+            raise InputError("This model is not fitted. Call fit first.")
+        if (axes := checked(grains).points.shape[1]) != self._axes:
+            raise InputError(
+                f"The targets have {axes} axes and the observations {self._axes}. "
+                "Give them the same axes."
+            )
+        for component in self.kernel.components:
+            component._loadings(grains)  # refuses an output that the kernel lacks
+        return self._mean.on(grains)
+
+    def _completed(self, part: Prediction, grains: Grains, known: np.ndarray) -> Prediction:
+        variance = part.variance + self._mean.variances(grains, self.coefficients_)
+        return Prediction(part.mean + known, variance, part.average_variance)
+
+    def predict(self, targets: Grains) -> Prediction:
+        """`mean`, `variance` and `average_variance`. A target is a new draw, even if observed."""
+        known, drift = self._mean_on(targets)
+        return self._completed(self._system.predict(targets, drift), targets, known)
+
+    def predict_drift(self, targets: Grains) -> Prediction:
+        """The mean of the field alone, with the variance of its estimate."""
+        known, drift = self._mean_on(targets)
+        variance = ((drift @ self.coefficient_covariance_) * drift).sum(axis=1).clip(0)
+        return Prediction(known + drift @ self.coefficients_, variance, variance)
+
+    def error_covariance(self, targets: Grains) -> np.ndarray:
+        """The covariance of the errors on any targets and outputs; its diagonal is `variance`."""
+        drift = self._mean_on(targets)[1]
+        errors = self._system.error_covariance(targets, drift)
+        varying = self._mean.covariances(targets, self.coefficients_)
+        return errors + (varying if varying.ndim == 2 else np.diag(varying))
+
+    def weights(self, targets: Grains) -> np.ndarray:
+        """The weight of each observation (column) in each target's prediction (row)."""
+        drift = self._mean_on(targets)[1]
+        return self._system.weights(targets, drift)
+
+    def leave_out(self, groups: ArrayLike | None = None) -> Prediction:
+        """Each observed grain predicted without its group, by default without itself alone.
+
+        In closed form, with the fitted parameters. Noise is taken as uncorrelated across groups.
+        """
+        if not hasattr(self, "_system"):
+            raise InputError("This model is not fitted. Call fit first.")
+        grains = self._system.observations.grains
+        groups = np.arange(len(grains)) if groups is None else np.asarray(groups)
+        if groups.shape != (len(grains),) or len(np.unique(groups)) < 2:
+            raise InputError(f"Give {len(grains)} group labels, not all the same.")
+        return self._completed(self._system.leave_out(groups), grains, self._known)
+
+
+def _values(values: ArrayLike, count: int) -> np.ndarray:
+    array = np.asarray(values, float)
+    if array.shape != (count,):
+        raise InputError(
+            f"There are {count} grains but values of shape {array.shape}. Give one each."
+        )
+    if not np.isfinite(array).all():
+        raise InputError(
+            f"Value {np.isfinite(array).argmin()} is missing or infinite. Leave out its grain."
+        )
+    return array
+
+
+def _noise(noise: ArrayLike, count: int) -> Any:
+    array = np.array(noise, float)
+    if array.shape not in ((), (count,), (count, count)):
+        raise InputError(
+            f"The noise has shape {array.shape}. Give one variance, {count}, or a {count} by "
+            f"{count} covariance matrix."
+        )
+    variances = array.diagonal() if array.ndim == 2 else array
+    if not np.isfinite(array).all() or (variances < 0).any() or not np.allclose(array, array.T):
+        raise InputError("The noise is negative, missing or asymmetric. Give it as a variance.")
+    return array if array.ndim else float(array)

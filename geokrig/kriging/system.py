@@ -1,0 +1,291 @@
+"""The one Kriging system. Simple, ordinary and universal Kriging differ only in its drift.
+
+An exact solve has one window that holds every observation. A local one has many, tied together
+by coefficients that all observations estimate: those of the drift and of the low-rank term.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from geokrig.errors import InputError
+from geokrig.kriging.covariance import Support, mirrored
+from geokrig.kriging.grains import Grains
+from geokrig.kriging.kernels import Kernel
+from geokrig.kriging.lapack import SingularError, cholesky, solve
+from geokrig.kriging.lowrank import LowRank, choose_anchors
+from geokrig.kriging.neighbours import Block, Locality, Windows, vecchia_blocks
+from geokrig.memory import require_memory
+from geokrig.progress import stage
+from geokrig.threads import in_threads, slices
+
+EXACT_LIMIT = 3000
+CHUNK_ENTRIES = 1_000_000  # of one target-by-observation matrix
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """The predicted `mean` of each target; the error `variance` for the field at a new position
+    drawn in it; and the error variance for its weighted average."""
+
+    mean: np.ndarray
+    variance: np.ndarray
+    average_variance: np.ndarray
+
+
+@dataclass(frozen=True)
+class Observations:
+    grains: Grains
+    values: np.ndarray  # less any known mean
+    drift: np.ndarray  # (n, q)
+    noise: np.ndarray  # (n,) variances, or an (n, n) covariance matrix
+
+    def add_noise(self, lower: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        if self.noise.ndim == 2:
+            lower += np.tril(self.noise[np.ix_(rows, rows)])
+        else:
+            lower.reshape(-1)[:: len(rows) + 1] += self.noise[rows]
+        return lower
+
+
+def factorise(lower: np.ndarray, features: np.ndarray) -> np.ndarray:
+    """The Cholesky factor of a window's covariance, less its low-rank part."""
+    if features.size:
+        lower -= np.tril(features @ features.T)
+    return cholesky(lower)
+
+
+class Coefficients:
+    """Generalised least squares for the low-rank features, which have a unit prior, and drift.
+
+    `products` is the Gram matrix of the whitened features, drift and values, in that order.
+    """
+
+    def __init__(self, products: np.ndarray, rank: int) -> None:
+        precision = np.tril(products[:-1, :-1])
+        precision[range(rank), range(rank)] += 1
+        try:
+            self.factor = cholesky(precision)
+        except SingularError:
+            raise InputError(
+                "The drift cannot be estimated: a term is constant or repeats others over the "
+                "observations, or an output has none. Remove that term, or add observations."
+            ) from None
+        whitened = solve(self.factor, products[-1, :-1].copy())
+        self.values = solve(self.factor, whitened.copy(), transpose=True)
+        # Minus twice the restricted log likelihood, less the covariance's own log determinant.
+        self.misfit = (
+            products[-1, -1] - whitened @ whitened + 2 * np.log(self.factor.diagonal()).sum()
+        )
+
+
+@dataclass(frozen=True)
+class Window:
+    rows: np.ndarray
+    features: np.ndarray
+    factor: np.ndarray
+    whitened: np.ndarray  # features, drift and values, one row each
+
+
+@dataclass(frozen=True)
+class Projection:
+    """Targets set against a window. Their errors have covariance
+    K - features·features - reach·reach + slack·slack."""
+
+    mean: np.ndarray
+    features: np.ndarray
+    reach: np.ndarray
+    slack: np.ndarray
+
+
+class System:
+    """Give a `locality` to solve in windows; without one the solve is exact."""
+
+    def __init__(
+        self,
+        kernel: Kernel,
+        observations: Observations,
+        tolerance: float = 0,
+        locality: Locality | None = None,
+    ) -> None:
+        self.kernel, self.observations = kernel, observations
+        self.tolerance, self.locality = tolerance, locality
+        count = len(observations.grains)
+        if locality is None:
+            require_exact_fits(count)
+        self.support = Support.of(kernel, observations.grains, tolerance)
+        far = locality.far if locality else ()
+        self.low_rank = LowRank(self.support, far, choose_anchors(self.support, far))
+        self._warm(self.support)
+        self.everything = None if locality else self.window(np.arange(count))
+        if locality:
+            self.windows = Windows(locality.positions(observations.grains), locality.neighbours)
+        if self.low_rank.rank or observations.drift.size:
+            self.coefficients = self._estimate[0]
+        else:
+            self.coefficients = Coefficients(np.zeros((1, 1)), 0)
+
+    @staticmethod
+    def _warm(support: Support) -> None:
+        """Fill the cached variances now, so that threads do not race to."""
+        _ = support.average_variances, support.position_variances
+
+    @cached_property
+    def _estimate(self) -> tuple[Coefficients, float]:
+        def summarise(block: Block) -> tuple[np.ndarray, float]:
+            window = self.everything or self.window(block.rows)
+            scored = window.whitened[:, block.given :]
+            return scored @ scored.T, 2 * np.log(window.factor.diagonal()[block.given :]).sum()
+
+        if self.everything:
+            blocks = [Block(self.everything.rows, 0)]
+        else:
+            blocks = vecchia_blocks(self.windows.positions)
+        products, log_determinant = np.zeros(()), 0.0
+        for product, term in in_threads(summarise, blocks):
+            products, log_determinant = products + product, log_determinant + term
+        return Coefficients(products, self.low_rank.rank), log_determinant
+
+    @property
+    def log_likelihood(self) -> float:
+        """Restricted where there is a drift; Vecchia's approximation where there are windows."""
+        coefficients, log_determinant = self._estimate
+        count, terms = self.observations.drift.shape
+        return -0.5 * (coefficients.misfit + log_determinant + (count - terms) * np.log(2 * np.pi))
+
+    def window(self, rows: np.ndarray) -> Window:
+        observed = self.observations
+        features = self.low_rank.features(self.support, rows)
+        factor = factorise(observed.add_noise(self.support.lower(rows), rows), features)
+        columns = np.vstack([features.T, observed.drift[rows].T, observed.values[rows]])
+        return Window(rows, features, factor, solve(factor, columns))
+
+    def support_of(self, targets: Grains) -> Support:
+        support = Support.of(self.kernel, targets, self.tolerance)
+        self._warm(support)
+        return support
+
+    def project(
+        self, window: Window, targets: Support, rows: np.ndarray, drift: np.ndarray
+    ) -> Projection:
+        features = self.low_rank.features(targets, rows)
+        reach = targets.cross(rows, self.support, window.rows)
+        if features.size:
+            reach -= features @ window.features.T
+        reach = solve(window.factor, reach)
+        kriged = reach @ window.whitened.T
+        slack = np.hstack([features, drift[rows]]) - kriged[:, :-1]
+        mean = kriged[:, -1] + slack @ self.coefficients.values
+        return Projection(mean, features, reach, solve(self.coefficients.factor, slack))
+
+    def by_cell(self, grains: Grains) -> list[tuple[int, np.ndarray]]:
+        """The rows of `grains` that each window serves."""
+        if self.locality is None:
+            return [(0, np.arange(len(grains)))]
+        cell = self.windows.cells.locate(self.locality.positions(grains))
+        order = np.argsort(cell, kind="stable")
+        cells, starts = np.unique(cell[order], return_index=True)
+        return list(zip(cells, np.split(order, starts[1:]), strict=False))
+
+    def predict(self, targets: Grains, drift: np.ndarray) -> Prediction:
+        support = self.support_of(targets)
+        mean, explained = np.empty(len(targets)), np.empty(len(targets))
+
+        def work(task: tuple[int, np.ndarray]) -> int:
+            cell, rows = task
+            window = self.everything or self.window(self.windows.rows(cell))
+            for chunk in slices(len(rows), 1 + CHUNK_ENTRIES // len(window.rows)):
+                part = self.project(window, support, rows[chunk], drift)
+                mean[rows[chunk]] = part.mean
+                explained[rows[chunk]] = (
+                    _squares(part.features) + _squares(part.reach) - _squares(part.slack)
+                )
+            return len(rows)
+
+        size = 1 + CHUNK_ENTRIES // len(self.everything.rows) if self.everything else 20_000
+        tasks = [(c, rows[s]) for c, rows in self.by_cell(targets) for s in slices(len(rows), size)]
+        with stage("Predicting", len(targets)) as advance:
+            for done in in_threads(work, tasks):
+                advance(done)
+        return _prediction(mean, support.average_variances - explained, support.position_variances)
+
+    def window_around(self, targets: Grains) -> Window:
+        """One window that serves all the targets."""
+        if self.everything:
+            return self.everything
+        rows = np.unique(np.concatenate([self.windows.rows(c) for c, _ in self.by_cell(targets)]))
+        require_exact_fits(len(rows), "Ask for targets that are closer together.")
+        return self.window(rows)
+
+    def error_covariance(self, targets: Grains, drift: np.ndarray) -> np.ndarray:
+        """Equation 5 of the 2024 paper, for new draws on any targets and outputs."""
+        require_exact_fits(len(targets), "Ask for fewer targets at a time.")
+        support, rows = self.support_of(targets), np.arange(len(targets))
+        part = self.project(self.window_around(targets), support, rows, drift)
+        known = np.hstack([part.features, part.reach])
+        return mirrored(support.lower(rows)) - known @ known.T + part.slack @ part.slack.T
+
+    def weights(self, targets: Grains, drift: np.ndarray) -> np.ndarray:
+        window = self.everything
+        if window is None:
+            raise InputError(
+                f"Weights need an exact solve. Pass neighbours={len(self.support.grains)}, "
+                "or use fewer observations."
+            )
+        part = self.project(window, self.support_of(targets), np.arange(len(targets)), drift)
+        multipliers = solve(self.coefficients.factor, part.slack, transpose=True)
+        return solve(window.factor, part.reach + multipliers @ window.whitened[:-1], transpose=True)
+
+    def leave_out(self, groups: np.ndarray) -> Prediction:
+        """Predict each observation's grain without its group, in closed form."""
+        count = len(groups)
+        group = np.unique(groups, return_inverse=True)[1]
+        errors, variances = np.empty(count), np.empty(count)
+
+        def work(task: tuple[int, np.ndarray]) -> None:
+            cell, rows = task
+            window = self.everything or self.window(np.union1d(self.windows.rows(cell), rows))
+            inverse = np.zeros((len(rows), len(window.rows)))
+            inverse[np.arange(len(rows)), np.searchsorted(window.rows, rows)] = 1
+            inverse = solve(window.factor, inverse)
+            products = inverse @ window.whitened.T
+            pull = products[:, -1] - products[:, :-1] @ self.coefficients.values
+            slack = solve(self.coefficients.factor, products[:, :-1].copy())
+            precision = (_squares(inverse) - _squares(slack)).clip(1e-300)
+            errors[rows], variances[rows] = pull / precision, 1 / precision
+            for members in _repeats(group[rows]):
+                block = inverse[members] @ inverse[members].T - slack[members] @ slack[members].T
+                block = np.linalg.inv(block)
+                errors[rows[members]] = block @ pull[members]
+                variances[rows[members]] = block.diagonal()
+
+        leaders = np.unique(group, return_index=True)[1][group]
+        list(in_threads(work, self.by_cell(self.support.grains[leaders])))
+        noise, unplaced = self.observations.noise, self.support.position_variances
+        noise = noise.diagonal() if noise.ndim == 2 else noise
+        draws = self.support.grains._draws
+        return _prediction(
+            self.observations.values - errors,
+            variances - noise - unplaced,
+            unplaced * np.where(np.isinf(draws), 1, draws),
+        )
+
+
+def require_exact_fits(count: int, remedy: str = "Solve in windows, as is the default.") -> None:
+    require_memory(32.0 * count**2, f"An exact solve on {count:,} grains", remedy)
+
+
+def _squares(rows: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->i", rows, rows)
+
+
+def _repeats(labels: np.ndarray) -> Iterator[np.ndarray]:
+    values, counts = np.unique(labels, return_counts=True)
+    return (np.flatnonzero(labels == value) for value in values[counts > 1])
+
+
+def _prediction(mean: np.ndarray, of_average: np.ndarray, unplaced: np.ndarray) -> Prediction:
+    of_average = of_average.clip(0)  # rounding, at an observed point
+    return Prediction(mean, of_average + unplaced, of_average)

@@ -1,0 +1,124 @@
+"""Maximum-likelihood tuning of a kernel, with or without a prior."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from geokrig.kriging import parameters
+from geokrig.kriging.kernels import Kernel
+from geokrig.kriging.lapack import SingularError
+from geokrig.kriging.likelihood import Likelihood
+from geokrig.kriging.neighbours import Block, Locality, vecchia_blocks
+from geokrig.kriging.system import Observations
+from geokrig.progress import stage
+from geokrig.threads import blas
+
+EXACT_LIMIT = 500  # observations; beyond, Vecchia blocks cost less and tune as well
+SAMPLE = 6000  # observations scored at most: more hardly moves a few dozen parameters
+MOST_STEPS = 200
+# How far a parameter may move from its start; variances and lengths on the log scale.
+REACH = {
+    parameters.VARIANCE: np.log(1e6),
+    parameters.CROSS: 1e3,
+    parameters.SLOPE: 3.0,
+    parameters.LENGTH: np.log(1e3),
+}
+
+
+@dataclass(frozen=True)
+class Tuned:
+    kernel: Kernel
+    at_bound: tuple[tuple[int, str], ...]  # component, and kind of parameter
+    evaluations: int
+
+
+def tune(
+    kernel: Kernel,
+    observations: Observations,
+    locality: Locality,
+    tolerance: float = 0,
+    *,
+    scatter: np.ndarray | None = None,
+    prior_sd: np.ndarray | None = None,
+    precision: float = 1e-5,
+) -> Tuned:
+    """Start from `kernel`. With `prior_sd`, each packed parameter has a normal prior about it.
+
+    The search ends when ten steps gain less than `precision` in log likelihood.
+    """
+    likelihood = _likelihood(kernel, observations, locality, tolerance, scatter)
+    start, kinds = parameters.pack(kernel), parameters.kinds(kernel)
+    stiffness = np.zeros(len(start)) if prior_sd is None else prior_sd**-2.0
+    reach = np.array([REACH[kind] for kind in kinds])
+    if prior_sd is not None:
+        reach = np.minimum(reach, 4 * prior_sd)
+    units = _units(kernel, len(likelihood.scored), stiffness)
+    seen: list[float] = []
+
+    def objective(steps: np.ndarray) -> tuple[float, np.ndarray]:
+        shift = steps * units
+        try:
+            value, gradient = likelihood(parameters.unpack(kernel, start + shift))
+        except SingularError:
+            if not seen:
+                raise
+            return seen[0] + 1, np.zeros(len(start))  # worse than the start: step back
+        finally:
+            advance(1)
+        seen.append(0.5 * (value + stiffness @ shift**2))
+        return seen[-1], (0.5 * gradient + stiffness * shift) * units
+
+    def stop_when_flat(_: np.ndarray) -> None:
+        if len(seen) > 10 and min(seen[:-10]) - min(seen) < precision:
+            raise StopIteration
+
+    with stage("Fitting the model") as advance, blas().limit(limits=1):
+        result = minimize(
+            objective,
+            np.zeros(len(start)),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=np.c_[-reach, reach] / units[:, None],
+            callback=stop_when_flat,
+            options={"maxfun": MOST_STEPS, "maxcor": 40, "ftol": 1e-13, "gtol": precision},
+        )
+    shift = result.x * units
+    bound = abs(shift) > 0.999 * reach
+    at_bound = zip(parameters.owners(kernel)[bound].tolist(), kinds[bound].tolist(), strict=True)
+    return Tuned(
+        parameters.unpack(kernel, start + shift), tuple(dict.fromkeys(at_bound)), len(seen)
+    )
+
+
+def _units(kernel: Kernel, count: int, stiffness: np.ndarray) -> np.ndarray:
+    """A rough standard error for each parameter, in which the search is well scaled."""
+    sills = np.array([np.max(component.variance) for component in kernel.components])
+    rough = np.array([not component._has_lengths for component in kernel.components])
+    # Every observation tells of a noise; a smooth component has far fewer degrees of freedom.
+    information = np.where(rough, 0.5, 0.02) * count * (sills / sills.sum()) ** (1 + rough)
+    return (1 + information[parameters.owners(kernel)] + stiffness) ** -0.5
+
+
+def _likelihood(
+    kernel: Kernel,
+    observations: Observations,
+    locality: Locality,
+    tolerance: float,
+    scatter: np.ndarray | None,
+) -> Likelihood:
+    grains, noise = observations.grains, observations.noise
+    if len(grains) <= EXACT_LIMIT * (grains.outputs.max() + 1):
+        blocks = [Block(np.arange(len(grains)), 0)]
+        return Likelihood(kernel, observations, blocks, tolerance, (), scatter)
+    blocks = vecchia_blocks(locality.positions(grains), SAMPLE if len(grains) > SAMPLE else None)
+    used = np.unique(np.concatenate([block.rows for block in blocks]))
+    sample = Observations(
+        grains[used],
+        observations.values[used],
+        observations.drift[used],
+        noise[np.ix_(used, used)] if noise.ndim == 2 else noise[used],
+    )
+    blocks = [Block(np.searchsorted(used, rows), given) for rows, given in blocks]
+    scatter = None if scatter is None else scatter[used]
+    return Likelihood(kernel, sample, blocks, tolerance, locality.far, scatter)
