@@ -1,11 +1,17 @@
 """A territory's plots, living area and certificates, matched to each other."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyproj
+
+if TYPE_CHECKING:
+    from geokrig.stock.parts import PartShapes
 
 YEAR_QUANTILES = 5
 
@@ -21,6 +27,22 @@ class LivingArea:
 
 
 @dataclass(frozen=True)
+class Account:
+    """How one input was read, and what became of its rows."""
+
+    source: str  # "buildings", "certificates" or "plots"
+    path: Path | None  # None for a frame
+    register: str | None
+    crs: str | None
+    crs_origin: str
+    columns: Mapping[str, str]  # by role
+    rows_read: int
+    rows_used: int
+    rows_set_aside: int
+    matched: Mapping[str, int]  # the rows used, by how they found their plot; plots by status
+
+
+@dataclass(frozen=True, repr=False, eq=False)
 class Stock:
     """What `read_stock` returns. Every index is a position, from 0."""
 
@@ -33,7 +55,7 @@ class Stock:
     # One row for each building's share of a plot, sorted by plot. Columns: `plot`, `building`,
     # `living_area` (of the part), `year_known` (False where years come from neighbours) and, of
     # the whole building, `size` (living area), `footprint` (m²) and `perimeter` (m); the last
-    # two are NaN for points.
+    # two are NaN for points. `row` is the building's row number, as in `issues`.
     parts: pd.DataFrame
     # (parts, YEAR_QUANTILES) equally likely construction years, ascending: all the same for a
     # known year, spread for a period or a missing year, NaN where nothing is known nearby.
@@ -41,7 +63,7 @@ class Stock:
     covariates: pd.DataFrame  # one row for each part: float or text columns, gaps allowed
     living_area: LivingArea  # by plot
 
-    # The certificates in use. Columns: `row` (in the input), `plot` (-1 if only its street or
+    # The certificates in use. Columns: `row` (as in `issues`), `plot` (-1 if only its street or
     # district is known), `locality` (-1 if its plot is known), `kwh_m2` and `ghg_kg_m2` (NaN if
     # absent), `label` (0 for A to 6 for G, -1 if absent). Each has `kwh_m2` or `label`.
     certificates: pd.DataFrame
@@ -49,3 +71,23 @@ class Stock:
 
     scale: str | None  # "fr-2021" or "fr-pre2021", where the register tells
     issues: pd.DataFrame  # columns `source`, `row`, `action`, `reason`, `detail`
+
+    accounts: tuple[Account, ...]  # buildings, certificates, then plots if they were given
+    plot_rows: np.ndarray  # each plot's row number, or that of its first building
+    part_shapes: "PartShapes"
+
+    def __repr__(self) -> str:
+        from geokrig.stock.summary import as_text
+
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        from geokrig.stock.summary import as_html
+
+        return as_html(self)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Map which plots have certificates, on Matplotlib axes that are returned."""
+        from geokrig.stock.summary import draw
+
+        return draw(self, ax)

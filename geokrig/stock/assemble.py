@@ -1,0 +1,182 @@
+"""A stock from cleaned inputs.
+
+Every rule here is local and blind to the order of rows. A window of the inputs gives the whole
+territory's answer for the plots that lie well inside it.
+"""
+
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+import pyproj
+import shapely
+
+from geokrig.stock.buildings import Footprints, living_areas, year_quantiles
+from geokrig.stock.cleaning import ID_ROLES, Cleaned
+from geokrig.stock.crs import crs_name, project
+from geokrig.stock.files import Bounds
+from geokrig.stock.joins import Places
+from geokrig.stock.ledger import Ledger, all_issues
+from geokrig.stock.matching import Directory, Matcher, Targets
+from geokrig.stock.parts import part_shapes, share_out
+from geokrig.stock.plots import group_buildings, plot_names, plots_of_buildings, user_frame
+from geokrig.stock.rules import Rules
+from geokrig.stock.stock import Account, LivingArea, Stock
+from geokrig.stock.values import TEXT
+
+
+def _in_metres(cleaned: Cleaned, crs: pyproj.CRS) -> tuple[np.ndarray, Ledger]:
+    ledger = cleaned.ledger.copy()
+    shapes = project(np.where(ledger.kept, cleaned.shapes, None), cleaned.layer.frame.crs, crs)
+    lost = shapely.is_missing(shapes) & ~shapely.is_missing(cleaned.shapes)
+    ledger.set_aside(
+        lost, "far_from_territory", "The coordinates lie on another side of the Earth."
+    )
+    return shapes, ledger
+
+
+def _account(cleaned: Cleaned, ledger: Ledger, how: np.ndarray) -> Account:
+    layer = cleaned.layer
+    return Account(
+        source=layer.kind,
+        path=layer.path,
+        register=layer.register.name if layer.register else None,
+        crs=crs_name(layer.frame.crs) if layer.frame.crs else None,
+        crs_origin=layer.crs_origin,
+        columns={role: str(name) for role, name in layer.columns.items()},
+        rows_read=len(ledger.kept),
+        rows_used=int(ledger.kept.sum()),
+        rows_set_aside=int((~ledger.kept).sum()),
+        matched=dict(sorted(Counter(how.tolist()).items())),
+    )
+
+
+def _directories(
+    buildings: Cleaned, plots: Cleaned | None, parts: pd.DataFrame
+) -> dict[str, Directory]:
+    plot, area = parts["plot"].to_numpy(), parts["living_area"].to_numpy()
+    found = {}
+    for role in ID_ROLES:
+        if plots is not None and role in plots.table:
+            found[role] = Directory(plots.table[role], plot, plot, area)
+        elif role in buildings.table:
+            found[role] = Directory(buildings.table[role], parts["building"].to_numpy(), plot, area)
+    if plots is None and "plot_id" not in found and "building_id" in found:
+        found["plot_id"] = found["building_id"]
+    return found
+
+
+def total_bounds(bounds: np.ndarray) -> Bounds:
+    west, south = np.fmin.reduce(bounds[:, :2], initial=np.inf)
+    east, north = np.fmax.reduce(bounds[:, 2:], initial=-np.inf)
+    return west, south, east, north
+
+
+def assemble(
+    buildings: Cleaned,
+    certificates: Cleaned,
+    plots: Cleaned | None,
+    crs: pyproj.CRS,
+    rules: Rules,
+    territory: Bounds | None = None,
+) -> Stock:
+    """Match the inputs, which are left as they are. Raises and warns of nothing.
+
+    `territory` is the bounds in `crs` of all plots, where these are only a window of them.
+    """
+    shapes, ledger = _in_metres(buildings, crs)
+    footprints = Footprints.of(shapes)
+    size = living_areas(buildings.table, footprints.area, ledger)
+    years = year_quantiles(buildings.table, footprints.centre, ledger)
+    ledgers, outlines = [ledger], None
+
+    if plots is None:
+        plot, kept = group_buildings(buildings), np.flatnonzero(ledger.kept)
+        first = np.unique(plot, return_index=True)[1]
+        frame, names = plots_of_buildings(buildings, plot), plot_names(buildings)[first]
+        rows = ledger.rows[first]
+        status = pd.Series(ledger.reasons).astype(TEXT).groupby(plot).max().to_numpy(object)
+        how = "plot_id" if "plot_id" in buildings.table else "own_plot"
+        whole = {"plot": plot[kept], "area": footprints.area[kept], "clip": -1, "how": how}
+        shares = pd.DataFrame({"building": kept, **whole})
+    else:
+        plot_shapes, plot_ledger = _in_metres(plots, crs)
+        frame, names, rows = user_frame(plots), plot_names(plots), plot_ledger.rows
+        status = np.where(plot_ledger.kept, "no_building", plot_ledger.reasons)
+        ids = None
+        if "plot_id" in buildings.table and "plot_id" in plots.table:
+            ids = buildings.table["plot_id"], plots.table["plot_id"]
+        places = Places(plot_shapes, shapely.area(plot_shapes), names)
+        shares, outlines = share_out(footprints, places, ids, rules.snap_distance, ledger)
+
+    shares = shares.iloc[np.lexsort((shares["building"], shares["plot"]))]
+    plot, building = shares["plot"].to_numpy(), shares["building"].to_numpy()
+    ground = np.nan_to_num(shares["area"].to_numpy(), nan=1.0)
+    area = size[building] * (ground / np.bincount(building, ground)[building])
+    parts = pd.DataFrame(
+        {
+            "plot": plot,
+            "building": building,
+            "living_area": area,
+            "year_known": buildings.table["first_year"].notna().to_numpy()[building],
+            "size": size[building],
+            "footprint": footprints.area[building],
+            "perimeter": footprints.perimeter[building],
+            "row": ledger.rows[building],
+        }
+    )
+    status[plot] = "ok"
+    where = part_shapes(shares, footprints, outlines)
+    points = where.points()
+
+    plot_area = np.bincount(plot, area, len(frame))
+    if plots is None:
+        owner, candidates = plot, shapes[building]
+    else:
+        owner = np.flatnonzero(plot_area)
+        candidates = plot_shapes[owner]
+    targets = Targets(
+        Places(candidates, plot_area[owner], names[owner]),
+        owner,
+        _directories(buildings, plots, parts),
+        territory or total_bounds((outlines or footprints.outlines).bounds),
+    )
+    spots, certificate_ledger = _in_metres(certificates, crs)
+    matcher = Matcher(certificates.table, spots, targets, certificate_ledger)
+    matcher.run(rules.snap_distance)
+    used = certificate_ledger.kept
+    matched = certificates.table[["kwh_m2", "ghg_kg_m2", "label"]].assign(
+        row=certificate_ledger.rows, plot=matcher.plot, locality=matcher.locality
+    )
+
+    ledgers.append(certificate_ledger)
+    accounts = [
+        _account(buildings, ledger, shares.drop_duplicates("building")["how"].to_numpy()),
+        _account(certificates, certificate_ledger, matcher.how[used]),
+    ]
+    if plots is not None:
+        ledgers.append(plot_ledger)
+        accounts.append(_account(plots, plot_ledger, status[plot_ledger.kept]))
+    covariates = pd.DataFrame(buildings.covariates, index=buildings.table.index)
+    register = certificates.layer.register
+    return Stock(
+        plots=frame,
+        plot_ids=names,
+        status=status,
+        crs=crs,
+        parts=parts,
+        years=years[building],
+        covariates=covariates.iloc[building].reset_index(drop=True),
+        living_area=LivingArea(
+            plot[points.owner], points.owner, points.xy, area[points.owner] * points.share
+        ),
+        certificates=matched.loc[
+            used, ["row", "plot", "locality", "kwh_m2", "ghg_kg_m2", "label"]
+        ].reset_index(drop=True),
+        localities=pd.DataFrame(np.concatenate(matcher.members), columns=["locality", "plot"]),
+        scale=register.scale if register else None,
+        issues=all_issues(ledgers),
+        accounts=tuple(accounts),
+        plot_rows=rows,
+        part_shapes=where,
+    )

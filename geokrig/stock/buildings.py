@@ -1,0 +1,91 @@
+"""Buildings in metres: their footprint, living area and years, with the gaps filled."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from geokrig.stock.ledger import Ledger
+from geokrig.stock.moments import Grids, Outlines, measure
+from geokrig.stock.shapes import SMALLEST_POLYGON
+from geokrig.stock.stock import YEAR_QUANTILES
+
+STOREY_HEIGHT = 3.0  # m
+POINT_LIVING_AREA = 80.0  # m²: one dwelling
+YEAR_NEIGHBOURS = 15
+YEAR_RADIUS = 300.0  # m
+_LEVELS = (np.arange(YEAR_QUANTILES) + 0.5) / YEAR_QUANTILES
+
+
+@dataclass(frozen=True)
+class Footprints:
+    """One entry for each row of the building layer."""
+
+    shapes: np.ndarray  # None where the row is set aside
+    outlines: Outlines
+    area: np.ndarray  # NaN for points
+    centre: np.ndarray  # (n, 2)
+
+    @classmethod
+    def of(cls, shapes: np.ndarray) -> "Footprints":
+        outlines = Outlines.of(shapes)
+        polygons = np.flatnonzero(np.diff(outlines.offsets))
+        cells = measure(outlines, polygons, Grids.over(outlines.bounds[polygons]))
+        area = np.full(len(shapes), np.nan)
+        centre = (outlines.bounds[:, :2] + outlines.bounds[:, 2:]) / 2
+        wide = cells.area >= SMALLEST_POLYGON
+        area[polygons[cells.owner[wide]]] = cells.area[wide]
+        centre[polygons[cells.owner[wide]]] = cells.centre[wide]
+        return cls(shapes, outlines, area, centre)
+
+    @property
+    def perimeter(self) -> np.ndarray:
+        return np.where(np.isnan(self.area), np.nan, shapely.length(self.shapes))
+
+
+def living_areas(table: pd.DataFrame, footprint: np.ndarray, ledger: Ledger) -> np.ndarray:
+    storeys = np.maximum(1, np.floor(table["height"].to_numpy() / STOREY_HEIGHT + 0.5))
+    estimates = (
+        (footprint * table["floors"].to_numpy(), "area_from_floors", "footprint times floors"),
+        (footprint * storeys, "area_from_height", "footprint times the floors that fit its height"),
+        (footprint, "area_from_footprint", "its footprint"),
+        (np.full(len(table), POINT_LIVING_AREA), "area_of_one_dwelling", "one dwelling's"),
+    )
+    area = table["living_area"].to_numpy(copy=True)
+    for estimate, reason, words in estimates:
+        filled = ~(area > 0) & (estimate > 0)
+        area[filled] = estimate[filled]
+        detail = f"No living area: {{}} m² is taken, {words}."
+        ledger.note(filled, "imputed", reason, detail, estimate.round(1))
+    return area
+
+
+def _neighbours_years(dated: np.ndarray, years: np.ndarray, undated: np.ndarray) -> np.ndarray:
+    from scipy.spatial import KDTree
+
+    tree = KDTree(dated, balanced_tree=False)
+    reach = tree.query(undated, [YEAR_NEIGHBOURS], distance_upper_bound=YEAR_RADIUS)[0][:, 0]
+    # All that tie with the last neighbour count, so that the order of rows does not.
+    found = tree.query_ball_point(undated, np.minimum(reach + 1e-3, YEAR_RADIUS))
+    counts = np.fromiter(map(len, found), np.int64, len(found))
+    near = years[np.concatenate(found).astype(np.int64)]
+    near = near[np.lexsort((near, np.repeat(np.arange(len(found)), counts)))]
+    picks = (np.cumsum(counts) - counts)[:, None] + (counts[:, None] * _LEVELS).astype(np.int64)
+    return np.where(counts[:, None] > 0, np.append(near, np.nan)[picks], np.nan)
+
+
+def year_quantiles(table: pd.DataFrame, centre: np.ndarray, ledger: Ledger) -> np.ndarray:
+    """Equally likely years of each building: its own, its period's, or its neighbours'."""
+    first, last = table["first_year"].to_numpy(), table["last_year"].to_numpy()
+    years = first[:, None] + (last - first)[:, None] * _LEVELS
+    dated, undated = ledger.kept & ~np.isnan(first), ledger.kept & np.isnan(first)
+    if dated.any() and undated.any():
+        middle = (first + last)[dated] / 2
+        years[undated] = _neighbours_years(centre[dated], middle, centre[undated])
+    alone = np.isnan(years[:, 0])
+    detail = "No year: those of the nearest dated buildings are taken, around {}."
+    ledger.note(undated & ~alone, "imputed", "year_from_neighbours", detail, years[:, 2].round())
+    detail = f"No year, and no dated building within {YEAR_RADIUS:g} m."
+    ledger.note(undated & alone, "imputed", "year_unknown", detail)
+    return years

@@ -1,0 +1,138 @@
+"""Which CRS coordinates are in, what is wrong with it, and which one to measure in."""
+
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pyproj
+import shapely
+
+from geokrig.errors import InputError
+
+WGS84 = pyproj.CRS(4326)
+LARGEST_SCALE_ERROR = 0.01
+_SAMPLE = 2000
+
+
+def parse_crs(crs: Any) -> pyproj.CRS:
+    try:
+        parsed = pyproj.CRS.from_user_input(crs)
+    except pyproj.exceptions.CRSError as error:
+        raise InputError(f"{crs!r} is not a known CRS. Give a code such as EPSG:2154.") from error
+    if not is_on_earth(parsed):
+        raise InputError(f"{crs!r} is not the CRS of a map. Give a code such as EPSG:2154.")
+    return parsed
+
+
+def is_on_earth(crs: pyproj.CRS | None) -> bool:
+    """False also for the placeholders that a GeoPackage holds in place of no CRS."""
+    if crs is None or crs.name.lower().startswith("undefined"):
+        return False
+    return crs.is_projected or crs.is_geographic
+
+
+def crs_name(crs: pyproj.CRS) -> str:
+    authority = crs.to_authority()
+    return ":".join(authority) if authority else crs.name
+
+
+def sample_bounds(shapes: np.ndarray) -> np.ndarray:
+    """Bounds of shapes from all over the layer, without those that are missing or at (0, 0)."""
+    for step in (max(1, len(shapes) // _SAMPLE), 1):
+        bounds = shapely.bounds(shapes[::step])
+        bounds = bounds[np.isfinite(bounds).all(1) & bounds.any(1)]
+        if len(bounds):
+            break
+    return bounds
+
+
+def _are_degrees(x: float, y: float) -> bool:
+    return abs(x) <= 360 and abs(y) <= 90
+
+
+def _suggestion(x: float, y: float) -> str:
+    if _are_degrees(x, y):
+        return "EPSG:4326 if they are longitudes and latitudes"
+    if 0 < x < 1.3e6 and 6e6 < y < 7.2e6:
+        return "EPSG:2154 if they are in France's Lambert-93"
+    return "EPSG:NUMBER, with the code that the data's provider states"
+
+
+def settle_crs(
+    shapes: np.ndarray, candidates: list[tuple[Any, str]], title: str, kind: str
+) -> tuple[pyproj.CRS | None, str]:
+    """The first of the (CRS, where it came from) that the coordinates can be in."""
+    known = [(parse_crs(crs), origin) for crs, origin in candidates if crs is not None]
+    bounds = sample_bounds(shapes)
+    if not len(bounds):
+        return known[0] if known else (None, "")
+    x, y = np.median(bounds[:, :2], axis=0)
+    size = np.median(bounds[:, 2] - bounds[:, 0])
+    for crs, origin in known:
+        if crs.is_projected and _are_degrees(x, y) and 0 < size < 0.005:
+            raise InputError(
+                f"{title} is said to be in {crs_name(crs)}, but coordinates such as "
+                f"({x:.5f}, {y:.5f}) look like degrees. Give --{kind}-crs {_suggestion(x, y)}."
+            )
+        if crs.is_projected or _are_degrees(x, y):
+            return crs, origin
+        if abs(y) <= 180 and abs(x) <= 90:
+            raise InputError(
+                f"{title} has latitudes such as {y:.4f}, beyond the pole: longitude and latitude "
+                "seem swapped. Exchange the two."
+            )
+    example = f"coordinates such as ({x:.7g}, {y:.7g})"
+    if known:
+        raise InputError(
+            f"{title} should be in longitude and latitude (GeoJSON is, unless it declares a CRS), "
+            f"but has projected {example}. Give --crs {_suggestion(x, y)}."
+        )
+    raise InputError(f"{title} declares no CRS for its {example}. Give --crs {_suggestion(x, y)}.")
+
+
+def project(shapes: np.ndarray, source: pyproj.CRS | None, target: pyproj.CRS) -> np.ndarray:
+    """The shapes in the target CRS; those that it cannot show become None."""
+    if source is None or source.equals(target, ignore_axis_order=True):
+        return shapes
+    transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
+    xy, owner = shapely.get_coordinates(shapes, return_index=True)
+    moved = np.column_stack(transformer.transform(*xy.T))
+    lost = ~np.isfinite(moved).all(1)
+    moved[lost] = 0
+    projected = shapely.set_coordinates(shapes.copy(), moved)
+    projected[owner[lost]] = None
+    return projected
+
+
+def _measures_well(crs: pyproj.CRS, longitude: float, latitude: float) -> bool:
+    if not crs.is_projected or any(axis.unit_conversion_factor != 1 for axis in crs.axis_info):
+        return False
+    if "pseudo" in crs.name.lower() or crs.to_epsg() == 3857:
+        return False
+    steps = pyproj.Geod(ellps="WGS84").fwd([longitude] * 3, [latitude] * 3, [0, 90, 0], [0, 1, 1])
+    to_map = pyproj.Transformer.from_crs(WGS84, crs, always_xy=True)
+    xy = np.column_stack(to_map.transform(*steps[:2]))
+    if not np.isfinite(xy).all():
+        return False
+    scales = np.linalg.svd(xy[1:] - xy[0], compute_uv=False)
+    return bool(np.abs(scales - 1).max() <= LARGEST_SCALE_ERROR)
+
+
+def metric_crs(*layers: gpd.GeoDataFrame | gpd.GeoSeries) -> pyproj.CRS:
+    """The first layer's CRS that gives true metres at the first's middle, else the UTM zone."""
+    first = layers[0]
+    corners = shapely.bounds(first.geometry.to_numpy())[:, :2]
+    corners = corners[np.isfinite(corners).all(1)]
+    if not len(corners):
+        raise InputError("No row has a geometry or coordinates. Check the layer.")
+    to_degrees = pyproj.Transformer.from_crs(first.crs, WGS84, always_xy=True)
+    longitude, latitude = to_degrees.transform(*np.median(corners, axis=0))
+    if not np.isfinite([longitude, latitude]).all():
+        raise InputError(
+            f"The coordinates are impossible in {crs_name(first.crs)}. Give the right CRS."
+        )
+    for layer in layers:
+        if layer.crs is not None and _measures_well(layer.crs.to_2d(), longitude, latitude):
+            return layer.crs.to_2d()
+    zone = int((longitude + 180) % 360 // 6) + 1
+    return pyproj.CRS((32600 if latitude >= 0 else 32700) + zone)

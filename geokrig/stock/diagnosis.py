@@ -1,0 +1,145 @@
+"""Why inputs that were each readable do not fit together, and what a user should be told."""
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from geokrig.errors import InputError, warn
+from geokrig.stock import registers
+from geokrig.stock.assemble import total_bounds
+from geokrig.stock.cleaning import ID_ROLES, Cleaned
+from geokrig.stock.crs import WGS84, crs_name, project, sample_bounds
+from geokrig.stock.files import meets
+from geokrig.stock.stock import Stock
+
+_MARGIN = 0.02  # degrees
+_UNPLACED = ("far_from_territory", "no_plot_nearby", "outside_plots")
+
+
+def _tally(issues: pd.DataFrame) -> str:
+    counts = issues["reason"].value_counts()
+    return ", ".join(f"{count:,} {reason}" for reason, count in counts.items())
+
+
+def _set_aside(stock: Stock, source: str) -> pd.DataFrame:
+    issues = stock.issues
+    return issues[(issues["source"] == source) & (issues["action"] == "set_aside")]
+
+
+def _corners(cleaned: Cleaned) -> np.ndarray:
+    bounds = sample_bounds(cleaned.shapes)
+    return np.concatenate([bounds[:, :2], bounds[:, 2:]])
+
+
+def _in_degrees(xy: np.ndarray, cleaned: Cleaned) -> np.ndarray:
+    return shapely.bounds(project(shapely.points(xy), cleaned.layer.frame.crs, WGS84))
+
+
+def _misplacement(stray: Cleaned, home: Cleaned) -> tuple[str, bool]:
+    """What is amiss with the positions of a layer, and whether that is surely a mistake."""
+    xy, home_xy = _corners(stray), _corners(home)
+    if not len(xy):
+        return "", False
+    here, there = _in_degrees(xy, stray), _in_degrees(home_xy, home)
+    west, south, east, north = total_bounds(there)
+    territory = (west - _MARGIN, south - _MARGIN, east + _MARGIN, north + _MARGIN)
+    one, other = stray.layer, home.layer
+
+    def share(bounds: np.ndarray) -> float:
+        return float(meets(bounds, territory).mean())
+
+    if share(_in_degrees(xy[:, ::-1], stray)) > 2 * share(here):
+        return (
+            f"Longitude and latitude (or x and y) seem swapped in {one.title} or in {other.title}: "
+            "exchanged, the two overlap. Exchange the columns, for instance with "
+            f"--column {one.kind}.longitude=latitude --column {one.kind}.latitude=longitude."
+        ), True
+    if share(here):
+        return "", False
+    for crs in (other.frame.crs, WGS84):
+        if share(shapely.bounds(project(shapely.points(xy), crs, WGS84))) > 0:
+            return (
+                f"{one.title} and {other.title} do not overlap, but would if the first were in "
+                f"{crs_name(crs)}, not {crs_name(one.frame.crs)}. If so, give "
+                f"--{one.kind}-crs {crs_name(crs)}."
+            ), True
+    x, y = pd.DataFrame(here[:, :2]).median()
+    return (
+        f"The layers do not overlap: {one.title} ({crs_name(one.frame.crs)}) lies around longitude "
+        f"{x:.3f}, latitude {y:.3f}, and {other.title} ({crs_name(other.frame.crs)}) around "
+        f"{(west + east) / 2:.3f}, {(south + north) / 2:.3f}. Give files of one territory, or "
+        f"correct a CRS with --{one.kind}-crs or --{other.kind}-crs."
+    ), False
+
+
+def _remedy(issues: pd.DataFrame, stray: Cleaned, home: Cleaned) -> str:
+    reasons = issues["reason"]
+    if reasons.isin(_UNPLACED).any() and (problem := _misplacement(stray, home)[0]):
+        return problem
+    layer = stray.layer
+    if (reasons == "no_position").any() and shapely.is_missing(layer.shapes).all():
+        return (
+            "A certificate needs longitude and latitude, x and y, or a plot_id or building_id that "
+            f"the plots or buildings have too. Name them with --column: {registers.listed(layer.frame)}."
+        )
+    commonest = issues[reasons == reasons.value_counts().index[0]].iloc[0]
+    advice = {
+        "unknown_id": "Give the same ids on both sides, or coordinates.",
+        "no_plot_nearby": "Check that the layers overlap, or raise --snap-distance.",
+        "outside_plots": "Check that the layers overlap, or leave out --plots.",
+        "impossible_value": "Check the column and its unit, or widen --kwh-range.",
+        "geocoding_failed": "Geocode them again, or give --keep geocoding_failed.",
+    }.get(commonest["reason"], "Check the file, and the columns that --column names.")
+    return f"Row {commonest['row']}, for instance: {commonest['detail']} {advice}"
+
+
+def _check_use(stock: Stock, stray: Cleaned, home: Cleaned) -> None:
+    layer = stray.layer
+    issues, rows = _set_aside(stock, layer.kind), len(layer.frame)
+    if len(issues) == rows:
+        raise InputError(
+            f"{layer.title} has no usable {layer.kind.removesuffix('s')}: its {rows:,} rows were "
+            f"set aside ({_tally(issues)}). {_remedy(issues, stray, home)}"
+        )
+    if len(issues) > rows / 2:
+        problem, certain = _misplacement(stray, home)
+        warn(
+            f"{layer.title}: {len(issues):,} of {rows:,} rows were set aside ({_tally(issues)})."
+            + (f" {problem}" if certain else "")
+        )
+
+
+def _warn_of_guesses(stock: Stock, buildings: Cleaned) -> None:
+    title = buildings.layer.title
+    if np.isnan(stock.years).all():
+        warn(
+            f"{title} gives no construction year, which is the best clue to a building's "
+            "consumption. If it has one, name it with --column year=NAME."
+        )
+    issues = stock.issues[stock.issues["source"] == "buildings"]
+    estimated = issues[issues["reason"].str.startswith("area_")]
+    used = stock.accounts[0].rows_used
+    if len(estimated) > used / 2:
+        warn(
+            f"{title} gives no living area for {len(estimated):,} of {used:,} buildings, so it was "
+            f"estimated from their footprint and floors where known ({_tally(estimated)})."
+        )
+
+
+def check_stock(
+    stock: Stock, buildings: Cleaned, certificates: Cleaned, plots: Cleaned | None
+) -> None:
+    """Refuse a stock with no building or no certificate, and warn of a doubtful one."""
+    _check_use(stock, buildings, plots or buildings)
+    _check_use(stock, certificates, plots or buildings)
+    _warn_of_guesses(stock, buildings)
+    known = {*buildings.table, *(plots.table if plots else ["plot_id"])}
+    for role in ID_ROLES:
+        if role in certificates.table and role not in known and certificates.layer.register is None:
+            warn(f"The certificates' {role} is of no use, as no plot or building has that column.")
+    repeated = pd.Series(stock.plot_ids).loc[lambda ids: ids.duplicated()]
+    if len(repeated):
+        warn(
+            f"{(plots or buildings).layer.title}: {len(repeated):,} rows repeat an id, such as "
+            f"{repeated.iloc[0]!r}. Each stays a plot of its own."
+        )

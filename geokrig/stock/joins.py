@@ -1,0 +1,88 @@
+"""Finding plots by id or by position, whatever the order of rows."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from geokrig.stock.moments import ranges
+from geokrig.stock.values import loosened, positions_in
+
+
+def first_known(ids: pd.Series, known: pd.Series) -> np.ndarray:
+    """The first position of each id among the known ones, or -1.
+
+    An id that is not found as written is sought without case and leading zeros, unless that
+    would leave a choice.
+    """
+    filled = (ids != "").to_numpy(bool)
+    found = np.where(filled, positions_in(ids, known), -1)
+    missed = filled & (found < 0)
+    if missed.any():
+        loose = loosened(known[~known.duplicated().to_numpy()])
+        places = np.flatnonzero(~known.duplicated().to_numpy())
+        single = ~loose.duplicated(keep=False).to_numpy()
+        found[missed] = np.append(places[single], -1)[
+            positions_in(loosened(ids[missed]), loose[single])
+        ]
+    return found
+
+
+def join(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Every pair of positions with equal keys. Negative keys match nothing."""
+    order = np.argsort(right, kind="stable")
+    start = np.searchsorted(right[order], left)
+    count = np.where(left >= 0, np.searchsorted(right[order], left, side="right") - start, 0)
+    return np.repeat(np.arange(len(left)), count), order[ranges(start, count)]
+
+
+def join_ids(ids: pd.Series, known: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    return join(first_known(ids, known), positions_in(known, known))
+
+
+def best_of(group: np.ndarray, *keys: np.ndarray) -> np.ndarray:
+    """For each group, the position with the least keys, of which the first matters most."""
+    order = np.lexsort((*keys[::-1], group))
+    return order[np.diff(group[order], prepend=-1) != 0]
+
+
+@dataclass(frozen=True)
+class Places:
+    """Shapes that points can be given to."""
+
+    shapes: np.ndarray
+    weight: np.ndarray  # of two shapes equally near, the heavier wins
+    names: np.ndarray  # and then the first by name
+
+    @cached_property
+    def tree(self) -> shapely.STRtree:
+        return shapely.STRtree(self.shapes)
+
+    def choose(self, point: np.ndarray, shape: np.ndarray, distance: np.ndarray) -> np.ndarray:
+        """The position of each point's best pair."""
+        contested = np.bincount(point)[point] > 1
+        rank = np.zeros(len(point), np.int64)
+        # Names made of row numbers would let the order of rows decide, so corners come first.
+        corner = shapely.bounds(self.shapes[shape[contested]]).round(2)
+        rank[contested] = np.argsort(
+            np.lexsort((self.names[shape[contested]].astype(str), *corner.T[::-1]))
+        )
+        return best_of(point, distance.round(3), -self.weight[shape].round(3), rank)
+
+    def nearest(self, points: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray]:
+        """For each point, its nearest shape within reach (or -1) and the distance to it."""
+        tie = 1e-3
+        found, distances = np.full(len(points), -1), np.full(len(points), np.nan)
+        xy = shapely.bounds(points)[:, :2]
+        for radius in (tie, reach + tie):
+            sought = np.flatnonzero((found < 0) & ~np.isnan(xy[:, 0]))
+            boxes = shapely.box(*(xy[sought] - radius).T, *(xy[sought] + radius).T)
+            point, shape = self.tree.query(boxes)
+            point = sought[point]
+            distance = shapely.distance(points[point], self.shapes[shape])
+            point, shape, distance = (a[distance <= radius] for a in (point, shape, distance))
+            best = self.choose(point, shape, distance)
+            found[point[best]], distances[point[best]] = shape[best], distance[best]
+        return found, np.where(distances <= tie, 0, distances)

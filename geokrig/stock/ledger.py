@@ -1,0 +1,86 @@
+"""What became of each row of an input."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from geokrig.stock.values import TEXT
+
+COLUMNS = ["source", "row", "action", "reason", "detail"]
+
+
+@dataclass
+class Ledger:
+    """A row is set aside at most once, for the first reason found."""
+
+    source: str
+    rows: np.ndarray  # the row numbers that the user sees
+    reasons: np.ndarray  # why each row is set aside, or ""
+    kept: np.ndarray
+    entries: list[pd.DataFrame] = field(default_factory=list)  # indexed by position
+
+    @classmethod
+    def open(cls, source: str, rows: np.ndarray) -> "Ledger":
+        return cls(source, rows, np.full(len(rows), "", object), np.ones(len(rows), bool))
+
+    def copy(self) -> "Ledger":
+        return self.take(np.arange(len(self.rows)))
+
+    def take(self, positions: np.ndarray) -> "Ledger":
+        """The ledger of some rows, given in ascending order."""
+        place = np.full(len(self.rows), -1)
+        place[positions] = np.arange(len(positions))
+        entries = [entry.set_axis(place[entry.index]) for entry in self.entries]
+        entries = [entry[entry.index >= 0] for entry in entries]
+        return Ledger(
+            self.source,
+            self.rows[positions],
+            self.reasons[positions],
+            self.kept[positions],
+            entries,
+        )
+
+    def note(
+        self,
+        where: np.ndarray,
+        action: str,
+        reason: str,
+        detail: str,
+        values: np.ndarray | pd.Series | None = None,
+    ) -> None:
+        """Record the kept rows of a mask. Each row's value takes the place of {} in `detail`."""
+        positions = np.flatnonzero(where & self.kept)
+        if not len(positions):
+            return
+        sentences: str | pd.Series = detail
+        if values is not None:
+            shown = pd.Series(values).iloc[positions].astype(TEXT).fillna("").str.slice(0, 120)
+            before, after = detail.split("{}")
+            sentences = (before + shown.str.replace(r"\.0$", "", regex=True) + after).array
+        entry = {"action": action, "reason": reason, "detail": sentences}
+        self.entries.append(pd.DataFrame(entry, index=positions, dtype=TEXT))
+
+    def set_aside(
+        self,
+        where: np.ndarray,
+        reason: str,
+        detail: str,
+        values: np.ndarray | pd.Series | None = None,
+    ) -> None:
+        self.note(where, "set_aside", reason, detail, values)
+        self.reasons[where & self.kept] = reason
+        self.kept &= ~where
+
+    def issues(self) -> pd.DataFrame:
+        """Repairs of rows that were later set aside are of no interest, and left out."""
+        empty = pd.DataFrame(columns=COLUMNS[2:], index=np.zeros(0, int), dtype=TEXT)
+        table = pd.concat([empty, *self.entries]).sort_index(kind="stable")
+        table = table[self.kept[table.index] | (table["action"] == "set_aside").to_numpy(bool)]
+        return table.assign(source=self.source, row=self.rows[table.index])[COLUMNS]
+
+
+def all_issues(ledgers: Sequence[Ledger]) -> pd.DataFrame:
+    table = pd.concat([ledger.issues() for ledger in ledgers], ignore_index=True)
+    return table.astype({name: np.int64 if name == "row" else str for name in COLUMNS})

@@ -1,0 +1,177 @@
+"""Certificates given to plots, or failing that to the plots of a street or district."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from geokrig.stock.files import Bounds, meets
+from geokrig.stock.joins import Places, first_known, join
+from geokrig.stock.ledger import Ledger
+from geokrig.stock.values import positions_in
+
+STREET_RADIUS = 100.0  # m around a point that stands for a whole street
+FAR = 1000.0  # m beyond the territory's bounds
+
+
+@dataclass(frozen=True)
+class Directory:
+    """The ids of one role in a layer, and the plots with living area that its rows lead to."""
+
+    ids: pd.Series  # one for each row of the layer
+    row: np.ndarray  # (links,)
+    plot: np.ndarray  # (links,)
+    area: np.ndarray  # (links,) living area
+
+    def links(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Pairs of a position among the keys, which `first_known` gave, and a link."""
+        return join(keys, positions_in(self.ids, self.ids)[self.row])
+
+
+@dataclass(frozen=True)
+class Targets:
+    """All that a certificate can be matched to."""
+
+    places: Places  # plots with living area, or their buildings
+    plot: np.ndarray  # of each place
+    directories: dict[str, Directory]  # by role
+    territory: Bounds
+
+
+class Matcher:
+    """Tries each way in turn on the certificates that are still without a place."""
+
+    def __init__(
+        self, table: pd.DataFrame, points: np.ndarray, targets: Targets, ledger: Ledger
+    ) -> None:
+        self.table, self.points, self.targets, self.ledger = table, points, targets, ledger
+        self.plot = np.full(len(table), -1)
+        self.locality = np.full(len(table), -1)
+        self.how = np.full(len(table), "", object)
+        self.members = [np.zeros((0, 2), np.int64)]  # pairs of locality and plot
+        self.unknown_id = np.full(len(table), "", object)
+
+    @property
+    def open(self) -> np.ndarray:
+        return self.ledger.kept & (self.plot < 0) & (self.locality < 0)
+
+    def run(self, snap_distance: float) -> None:
+        for role in ("plot_id", "building_id"):
+            self._by_id(role)
+        street_level = self.table["street_level"].to_numpy()
+        self._by_position(self.open & ~street_level, snap_distance)
+        bounds = shapely.bounds(self.points)
+        placed = ~np.isnan(bounds[:, 0])
+        far = placed & ~meets(bounds + np.array([-FAR, -FAR, FAR, FAR]), self.targets.territory)
+        detail = f"The point lies more than {FAR:g} m outside the territory."
+        self.ledger.set_aside(self.open & far, "far_from_territory", detail)
+        self._by_locality("street_id")
+        self._around_street(self.open & street_level & placed)
+        self._by_locality("district_id")
+        self._explain_the_rest(placed, snap_distance)
+
+    def _keys(self, role: str) -> np.ndarray | None:
+        if role not in self.table or role not in self.targets.directories:
+            return None
+        sought, ids = self.open, self.table[role]
+        keys = np.full(len(ids), -1)
+        keys[sought] = first_known(ids[sought], self.targets.directories[role].ids)
+        unknown = sought & (keys < 0) & (ids != "").to_numpy(bool) & (self.unknown_id == "")
+        self.unknown_id[unknown] = (f"{role} " + ids[unknown]).to_numpy(object)
+        return keys
+
+    def _by_id(self, role: str) -> None:
+        if (keys := self._keys(role)) is None:
+            return
+        directory, places = self.targets.directories[role], self.targets.places
+        certificate, link = directory.links(keys)
+        links = pd.DataFrame({"certificate": certificate, "plot": directory.plot[link]})
+        area = pd.Series(directory.area[link]).groupby([links["certificate"], links["plot"]]).sum()
+        certificate, plot = (area.index.get_level_values(i).to_numpy(np.int64) for i in (0, 1))
+        several = np.bincount(certificate, minlength=len(keys)) > 1
+        self.plot[certificate] = plot
+        # Where an id leads to several plots, the nearest wins, and then the one with most area.
+        contested = np.flatnonzero(several[certificate])
+        pair, place = join(plot[contested], self.targets.plot)
+        pair = contested[pair]
+        distance = np.nan_to_num(
+            shapely.distance(self.points[certificate[pair]], places.shapes[place])
+        )
+        rivals = Places(places.shapes[place], area.to_numpy()[pair], places.names[place])
+        best = pair[rivals.choose(certificate[pair], np.arange(len(pair)), distance)]
+        self.plot[certificate[best]] = plot[best]
+        self.how[certificate] = role
+        ids = self.table[role]
+        detail = f"The {role} {{}} is on several plots: the nearest, else the largest, is taken."
+        self.ledger.note(several, "imputed", "several_plots", detail, ids)
+        detail = f"The {role} {{}} leads to no plot with a usable building."
+        self.ledger.set_aside(self.open & (keys >= 0), "no_building", detail, ids)
+
+    def _by_position(self, sought: np.ndarray, snap_distance: float) -> None:
+        if not sought.any():
+            return
+        place, distance = np.full(len(sought), -1), np.zeros(len(sought))
+        place[sought], distance[sought] = self.targets.places.nearest(
+            self.points[sought], snap_distance
+        )
+        found = place >= 0
+        self.plot[found] = self.targets.plot[place[found]]
+        self.how[found] = np.where(distance[found] > 0, "snapped", "position")
+        detail = "The point lies on no plot with a building: the nearest is taken, {} m away."
+        self.ledger.note(distance > 0, "repaired", "snapped", detail, distance.round(1))
+
+    def _add_localities(self, group: np.ndarray, members: np.ndarray, how: str) -> np.ndarray:
+        """Give each certificate's `group` (or -1) the plots that `members` pairs it with."""
+        members = np.unique(members, axis=0)
+        groups, number = np.unique(members[:, 0], return_inverse=True)
+        start = self.locality.max(initial=-1) + 1
+        found = np.isin(group, groups)
+        self.locality[found] = start + np.searchsorted(groups, group[found])
+        self.members.append(np.column_stack([start + number, members[:, 1]]))
+        self.how[found] = how
+        return found
+
+    def _by_locality(self, role: str) -> None:
+        if (keys := self._keys(role)) is None:
+            return
+        directory, distinct = self.targets.directories[role], np.unique(keys)
+        key, link = directory.links(distinct)
+        found = self._add_localities(
+            keys, np.column_stack([distinct[key], directory.plot[link]]), role
+        )
+        name = role.removesuffix("_id")
+        detail = (
+            f"The plot is not known, so the certificate stands for any dwelling of {name} {{}}."
+        )
+        self.ledger.note(found, "imputed", f"{name}_only", detail, self.table[role])
+
+    def _around_street(self, sought: np.ndarray) -> None:
+        if not sought.any():
+            return
+        group = np.full(len(sought), -1)
+        xy = shapely.get_coordinates(self.points[sought])
+        spots, group[sought] = np.unique(xy, axis=0, return_inverse=True)
+        spot, place = self.targets.places.tree.query(
+            shapely.points(spots), "dwithin", STREET_RADIUS
+        )
+        members = np.column_stack([spot, self.targets.plot[place]])
+        found = self._add_localities(group, members, "street_point")
+        detail = (
+            "Only the street was geocoded, so the certificate stands for any dwelling within "
+            f"{STREET_RADIUS:g} m of its point."
+        )
+        self.ledger.note(found, "imputed", "street_only", detail)
+
+    def _explain_the_rest(self, placed: np.ndarray, snap_distance: float) -> None:
+        ledger, unknown = self.ledger, self.unknown_id != ""
+        detail = f"No plot with a building lies within {snap_distance:g} m of the point."
+        ledger.set_aside(self.open & placed, "no_plot_nearby", detail)
+        failed = self.table["geocoding_failed"].to_numpy()
+        detail = "The register says that its geocoding failed, or gives it a low score."
+        ledger.set_aside(self.open & failed, "geocoding_failed", detail)
+        detail = "No plot or building has the {}."
+        ledger.set_aside(self.open & unknown, "unknown_id", detail, self.unknown_id)
+        ledger.set_aside(self.open, "no_position", "The row has no usable id or coordinates.")
+        detail = "No plot or building has the {}, so the certificate was placed without it."
+        ledger.note(unknown, "repaired", "unknown_id", detail, self.unknown_id)

@@ -1,0 +1,214 @@
+"""Area, centre and spread of a polygon, or of its overlap with another, cell by cell.
+
+A polygon is a signed sum of the regions under its edges, so an overlap is a signed sum of the
+regions under pairs of edges. No overlap is ever built, and shared borders need no special care.
+"""
+
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+import shapely
+
+from geokrig.threads import in_threads, slices
+
+_GAUSS = 0.5 / 3**0.5
+_ROUNDING_AREA = 1e-7  # m²: what cancelling sums leave in an empty cell
+
+
+@dataclass(frozen=True)
+class Outlines:
+    """The edges of valid polygons. Other shapes have none."""
+
+    xy: np.ndarray  # (n, 2) vertices
+    turn: np.ndarray  # (n,) 1 if the inside is left of the edge to the next vertex, -1, or 0
+    offsets: np.ndarray  # (shapes + 1,)
+    bounds: np.ndarray  # (shapes, 4)
+
+    @classmethod
+    def of(cls, shapes: np.ndarray) -> "Outlines":
+        bounds = shapely.bounds(shapes)
+        shapes = np.where(shapely.get_dimensions(shapes) == 2, shapes, None)
+        xy = shapely.get_coordinates(shapes)
+        offsets = np.append(0, np.cumsum(shapely.get_num_coordinates(shapes), dtype=np.int64))
+        turn = np.zeros(len(xy), np.int8)
+        # Taking shapes apart is slow, so only those that may have several rings are.
+        several = np.flatnonzero(~_orient_single_rings(xy, offsets, turn))
+        polygons = shapely.get_parts(shapes[several])
+        rings, polygon = shapely.get_rings(polygons, return_index=True)
+        is_shell = np.diff(polygon, prepend=-1) > 0
+        sizes = shapely.get_num_coordinates(rings)
+        turns = np.repeat(np.where(shapely.is_ccw(rings) == is_shell, 1, -1), sizes)
+        turns[np.cumsum(sizes[sizes > 0]) - 1] = 0
+        turn[ranges(offsets[several], np.diff(offsets)[several])] = turns
+        return cls(xy, turn, offsets, bounds)
+
+
+@dataclass(frozen=True)
+class Grids:
+    """One grid of equal cells for each shape."""
+
+    corner: np.ndarray  # (n, 2) south-west
+    step: np.ndarray  # (n, 2) width and height of a cell
+    count: np.ndarray  # (n, 2) columns and rows
+
+    @classmethod
+    def over(cls, bounds: np.ndarray, count: np.ndarray | None = None) -> "Grids":
+        count = np.ones((len(bounds), 2), np.int64) if count is None else count
+        return cls(bounds[:, :2], np.maximum(bounds[:, 2:] - bounds[:, :2], 1e-9) / count, count)
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The cells that hold some of their shape, sorted by shape."""
+
+    owner: np.ndarray  # (n,) position among the grids
+    place: np.ndarray  # (n, 2) column from the west, row from the south
+    area: np.ndarray
+    centre: np.ndarray  # (n, 2)
+    spread: np.ndarray  # (n, 3) variance of x, covariance, variance of y
+
+
+def ranges(starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """The concatenation of `arange(start, start + size)`."""
+    return np.repeat(starts - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
+
+
+@numba.njit(cache=True, nogil=True)
+def _orient_single_rings(xy: np.ndarray, offsets: np.ndarray, turn: np.ndarray) -> np.ndarray:
+    single = np.ones(len(offsets) - 1, np.bool_)
+    for shape in range(len(single)):
+        first, last = offsets[shape], offsets[shape + 1] - 1
+        area = 0.0
+        for i in range(first + 1, last + 1):
+            x, y = xy[i, 0] - xy[first, 0], xy[i, 1] - xy[first, 1]
+            if (x == 0 and y == 0) != (i == last):
+                single[shape] = False
+            area += (xy[i - 1, 0] - xy[first, 0]) * y - (xy[i - 1, 1] - xy[first, 1]) * x
+        for i in range(first, last):
+            turn[i] = 1 if area > 0 else -1
+    return single
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _add_under(
+    segment: tuple[float, float, float, float],
+    sign: float,
+    grid: tuple[float, float, int, int],
+    sums: np.ndarray,
+) -> None:
+    """Add to each cell the integrals of 1, x, y, x², xy and y² under a rightward segment."""
+    x0, y0, x1, y1 = segment
+    width, height, columns, rows = grid
+    for column in range(int(x0 / width), min(columns, int(x1 / width) + 1)):
+        left, right = max(x0, column * width), min(x1, (column + 1) * width)
+        if right <= left:
+            continue
+        start = y0 + (y1 - y0) * (left - x0) / (x1 - x0)
+        rise = (y1 - y0) * (right - left) / (x1 - x0)
+        for row in range(int(min(rows, max(start, start + rise) / height + 1))):
+            base = start - row * height
+            enters = leaves = 0.0
+            if rise != 0:
+                enters = min(max(-base / rise, 0.0), 1.0)
+                leaves = min(max((height - base) / rise, 0.0), 1.0)
+            cuts = (0.0, min(enters, leaves), max(enters, leaves), 1.0)
+            cell = row * columns + column
+            for piece in range(3):
+                span = cuts[piece + 1] - cuts[piece]
+                if span <= 0:
+                    continue
+                # The integrands are cubic on each piece, so two Gauss nodes are exact.
+                for node in (0.5 - _GAUSS, 0.5 + _GAUSS):
+                    t = cuts[piece] + node * span
+                    x = left - column * width + t * (right - left)
+                    top = min(max(base + t * rise, 0.0), height)
+                    mass = 0.5 * sign * span * (right - left) * top
+                    sums[cell, 0] += mass
+                    sums[cell, 1] += mass * x
+                    sums[cell, 2] += mass * top / 2
+                    sums[cell, 3] += mass * x * x
+                    sums[cell, 4] += mass * x * top / 2
+                    sums[cell, 5] += mass * top * top / 3
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _integrate(
+    shapes: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    clips: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    grids: np.ndarray,
+    starts: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    xy, turn, offsets, shape = shapes
+    clip_xy, clip_turn, clip_offsets, clip = clips
+    for k in range(len(shape)):
+        west, south = grids[k, 0], grids[k, 1]
+        grid = (grids[k, 2], grids[k, 3], int(grids[k, 4]), int(grids[k, 5]))
+        east, north = grid[0] * grid[2], grid[1] * grid[3]
+        own = sums[starts[k] : starts[k + 1]]
+        first, last = (
+            (clip_offsets[clip[k]], clip_offsets[clip[k] + 1] - 1) if clip[k] >= 0 else (0, 1)
+        )
+        for j in range(first, last):
+            # With no clip, the top of the grid stands for one.
+            u0, v0, u1, v1, clip_sign = east, north, 0.0, north, 1.0
+            if clip[k] >= 0:
+                u0, v0 = clip_xy[j, 0] - west, clip_xy[j, 1] - south
+                u1, v1 = clip_xy[j + 1, 0] - west, clip_xy[j + 1, 1] - south
+                clip_sign = float(clip_turn[j])
+            low, high = max(min(u0, u1), 0.0), min(max(u0, u1), east)
+            if clip_sign == 0 or high <= low or max(v0, v1) <= 0:
+                continue
+            for i in range(offsets[shape[k]], offsets[shape[k] + 1] - 1):
+                x0, x1 = xy[i, 0] - west, xy[i + 1, 0] - west
+                left, right = max(min(x0, x1), low), min(max(x0, x1), high)
+                if right <= left or turn[i] == 0:
+                    continue
+                y0, y1 = xy[i, 1] - south, xy[i + 1, 1] - south
+                sign = clip_sign * turn[i] * (1.0 if (x1 < x0) == (u1 < u0) else -1.0)
+                a0 = y0 + (y1 - y0) * (left - x0) / (x1 - x0)
+                a1 = y0 + (y1 - y0) * (right - x0) / (x1 - x0)
+                b0 = v0 + (v1 - v0) * (left - u0) / (u1 - u0)
+                b1 = v0 + (v1 - v0) * (right - u0) / (u1 - u0)
+                lower = min(a0, b0)
+                if (a0 - b0) * (a1 - b1) < 0:
+                    t = (a0 - b0) / (a0 - b0 - a1 + b1)
+                    crossing, level = left + t * (right - left), a0 + t * (a1 - a0)
+                    _add_under((left, lower, crossing, level), sign, grid, own)
+                    left, lower = crossing, level
+                _add_under((left, lower, right, min(a1, b1)), sign, grid, own)
+
+
+def measure(
+    outlines: Outlines,
+    shape: np.ndarray,
+    grids: Grids,
+    clips: Outlines | None = None,
+    clip: np.ndarray | None = None,
+) -> Cells:
+    """Measure `outlines[shape[k]]` in each cell of grid k, within `clips[clip[k]]` unless -1."""
+    clips = clips or outlines
+    shape = np.ascontiguousarray(shape, np.int64)
+    within = np.full(len(shape), -1) if clip is None else np.ascontiguousarray(clip, np.int64)
+    packed = np.ascontiguousarray(np.hstack([grids.corner, grids.step, grids.count]), float)
+    starts = np.append(0, np.cumsum(grids.count.prod(1), dtype=np.int64))
+    sums = np.zeros((starts[-1], 6))
+
+    def integrate(some: slice) -> None:
+        _integrate(
+            (outlines.xy, outlines.turn, outlines.offsets, shape[some]),
+            (clips.xy, clips.turn, clips.offsets, within[some]),
+            packed[some],
+            starts[some.start : some.stop + 1],
+            sums,
+        )
+
+    list(in_threads(integrate, slices(len(shape), 20_000)))
+    cell = np.flatnonzero(sums[:, 0] > _ROUNDING_AREA)
+    owner = np.searchsorted(starts, cell, side="right") - 1
+    place = np.column_stack(np.divmod(cell - starts[owner], grids.count[owner, 0])[::-1])
+    area, step = sums[cell, 0], grids.step[owner]
+    x, y, xx, xy, yy = (sums[cell, 1:] / area[:, None]).T
+    centre = grids.corner[owner] + place * step + np.column_stack([x, y]).clip(0, step)
+    return Cells(owner, place, area, centre, np.column_stack([xx - x * x, xy - x * y, yy - y * y]))

@@ -1,0 +1,153 @@
+"""From users' files and options to a stock."""
+
+import os
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from geokrig.errors import InputError
+from geokrig.progress import stage
+from geokrig.stock import cleaning, registers
+from geokrig.stock.assemble import assemble
+from geokrig.stock.cleaning import Cleaned
+from geokrig.stock.crs import metric_crs, parse_crs
+from geokrig.stock.diagnosis import check_stock
+from geokrig.stock.files import Bounds
+from geokrig.stock.layers import Data, Source, load_layer, require_positions
+from geokrig.stock.registers import ROLES
+from geokrig.stock.rules import Rules
+from geokrig.stock.stock import Stock
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The arguments of `read_stock`, checked. Small enough to send to a worker."""
+
+    sources: Mapping[str, Source]  # by kind
+    rules: Rules
+    covariates: Sequence[str]
+
+    @classmethod
+    def of(
+        cls,
+        *,
+        crs: Any = None,
+        columns: Mapping[str, str] | None = None,
+        covariates: Sequence[str] = (),
+        register: str | os.PathLike[str] | None = None,
+        **options: Any,
+    ) -> "Inputs":
+        """Takes the arguments of `read_stock`, by name."""
+        own = registers.read_registers(register) if register else ()
+        named = _columns_by_kind(columns or {})
+        sources = {}
+        for kind in ROLES:
+            data, layer, override = (
+                options.pop(kind + end, None) for end in ("", "_layer", "_crs")
+            )
+            if data is not None or kind != "plots":
+                given = [None if code is None else parse_crs(code) for code in (override, crs)]
+                sources[kind] = Source(kind, data, layer, *given, named[kind], named[""], own)
+        keep = _listed(options.pop("keep", ()))
+        reasons = {rule.reason for r in (*own, *registers.known_registers()) for rule in r.rules}
+        reasons = reasons - {"blank"} | set(cleaning.OPTIONAL_RULES)
+        if unknown := set(keep) - reasons:
+            raise InputError(f"--keep takes {', '.join(sorted(reasons))}, not {min(unknown)!r}.")
+        return cls(sources, Rules(keep=keep, **options), _listed(covariates))
+
+    def clean(self, kind: str, bbox: Bounds | None = None) -> Cleaned:
+        """Read and clean one input, or its rows whose bounds touch `bbox` (in its own CRS)."""
+        layer = load_layer(self.sources[kind], bbox, lean=kind == "certificates")
+        if kind == "certificates":
+            return cleaning.clean_certificates(layer, self.rules)
+        if bbox is None:
+            require_positions(layer)
+        if kind == "buildings":
+            return cleaning.clean_buildings(layer, self.rules, self.covariates)
+        plots = cleaning.clean_plots(layer)
+        if bbox is None and not plots.ledger.kept.any():
+            raise InputError(f"{layer.title} holds no polygon. Give plot outlines, or no --plots.")
+        return plots
+
+
+def _listed(names: Collection[str]) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(dict.fromkeys(names))
+
+
+def _columns_by_kind(columns: Mapping[str, str]) -> dict[str, dict[str, str]]:
+    """Roles that only one input has go to it. The others, unless prefixed, go under ""."""
+    named: dict[str, dict[str, str]] = {kind: {} for kind in ("", *ROLES)}
+    for key, name in columns.items():
+        kind, _, role = key.rpartition(".")
+        if kind not in named:
+            raise InputError(f"--column {key}: the input must be one of {', '.join(ROLES)}.")
+        owners = [owner for owner in ROLES if role in ROLES[owner] and kind in ("", owner)]
+        if not owners:
+            roles = ROLES.get(kind) or dict.fromkeys(r for some in ROLES.values() for r in some)
+            raise InputError(f"--column {key}: the role must be one of {', '.join(roles)}.")
+        named[owners[0] if len(owners) == 1 else ""][role] = name or ""
+    return named
+
+
+def _check_shared_columns(inputs: Inputs, cleaned: Collection[Cleaned]) -> None:
+    frames = [each.layer.frame for each in cleaned]
+    for role, name in inputs.sources["buildings"].shared_columns.items():
+        taken = any(role in each.layer.columns for each in cleaned) and role == "geometry"
+        if name and not taken and not any(registers.find_columns(f.columns, name) for f in frames):
+            raise InputError(f"--column {role}={name}: no input has that column. Check its name.")
+
+
+def read_stock(
+    buildings: Data,
+    certificates: Data,
+    plots: Data | None = None,
+    *,
+    crs: Any = None,
+    columns: Mapping[str, str] | None = None,
+    covariates: Sequence[str] = (),
+    register: str | os.PathLike[str] | None = None,
+    buildings_layer: str | None = None,
+    certificates_layer: str | None = None,
+    plots_layer: str | None = None,
+    buildings_crs: Any = None,
+    certificates_crs: Any = None,
+    plots_crs: Any = None,
+    snap_distance: float = Rules.snap_distance,
+    kwh_range: tuple[float, float] = Rules.kwh_range,
+    year_range: tuple[float, float] = Rules.year_range,
+    min_geocoding_score: float = Rules.min_geocoding_score,
+    keep: Collection[str] = (),
+) -> Stock:
+    """Read, clean and match a territory's inputs: local files, or frames that are left unchanged.
+
+    Args:
+        buildings: Footprints or points, at best with `year` and `living_area`.
+        certificates: `kwh_m2` or `label`, with a plot id, a building id or a position.
+        plots: Polygons. Without them, buildings that share a `plot_id` form a plot.
+        crs: The CRS of inputs that declare none. `buildings_crs` and the like override one.
+        columns: Column names by role, such as `{"year": "built", "plots.plot_id": "ref"}`.
+        covariates: Further columns of the buildings for the model to use.
+        register: A TOML file that describes other registers.
+        buildings_layer: The layer or sheet, where a file has several; likewise for the others.
+        snap_distance: How many metres a point may lie from its plot.
+        kwh_range: The consumptions that are believed.
+        year_range: The construction years that are believed.
+        min_geocoding_score: The score under which a geocoded position is not believed.
+        keep: Reasons for which no row is to be set aside, such as `"non_residential"`.
+
+    Every row that is set aside, repaired or imputed is listed in the stock's `issues`.
+    """
+    inputs = Inputs.of(**locals())
+    cleaned = {}
+    for kind in inputs.sources:
+        with stage(f"Reading {kind}"):
+            cleaned[kind] = inputs.clean(kind)
+    _check_shared_columns(inputs, cleaned.values())
+    with stage("Matching buildings and certificates to plots"):
+        metric = metric_crs(
+            *(cleaned[k].layer.frame for k in ("plots", "buildings") if k in cleaned)
+        )
+        layers = cleaned["buildings"], cleaned["certificates"], cleaned.get("plots")
+        stock = assemble(*layers, metric, inputs.rules)
+        check_stock(stock, *layers)
+    return stock

@@ -1,0 +1,182 @@
+"""Numbers, years, labels and ids, from cells as people and spreadsheets write them."""
+
+import re
+import unicodedata
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from pandas.api import types
+
+from geokrig.errors import InputError
+
+TEXT = "string[pyarrow]"
+# How far a period with one open end is taken to reach.
+YEARS_BEFORE = 100
+YEARS_AFTER = 4
+
+_SPACES = " \t\r\n\u00a0\u202f\u2009\u200b\ufeff"
+_BLANKS = (
+    *("", "-", "--", "–", "—", ".", "?", "\\n", "<na>", "#n/a", "na", "n.a.", "n/a", "nan", "nat"),
+    *("nc", "n.c.", "n.c", "n/c", "nd", "n.d.", "nr", "null", "none", "unknown", "inconnu"),
+    *("inconnue", "non renseigné", "non communiqué", "indéterminé", "not available"),
+)
+_NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
+
+
+def fold(name: object) -> str:
+    """A name without its case, accents, spaces and punctuation."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", str(name)).casefold()))
+
+
+def trimmed(cells: pd.Series) -> pd.Series:
+    """Text without padding. Whole numbers lose the `.0` that a gap in their column gave them."""
+    text = cells.astype(TEXT).fillna("").str.strip(_SPACES)
+    if not text.str.endswith("0").any():
+        return text
+    return text.str.replace(r"^(\d+)[.,]0+$", r"\1", regex=True)
+
+
+def parse_text(cells: pd.Series) -> pd.Series:
+    """Text without padding, and "" for every way of saying that there is no value."""
+    text = cells.astype(TEXT).fillna("").str.strip(_SPACES)
+    return text.mask(text.str.lower().isin(_BLANKS), "")
+
+
+def is_filled(cells: pd.Series) -> np.ndarray:
+    if types.is_numeric_dtype(cells):
+        return cells.notna().to_numpy()
+    return (parse_text(cells) != "").to_numpy(bool)
+
+
+def matches(text: pd.Series, pattern: str) -> np.ndarray:
+    return text.str.fullmatch(f"(?:{pattern})").to_numpy(bool)
+
+
+def decimal_mark(text: pd.Series) -> str | None:
+    """The decimal mark, if the cells that can be read in one way only agree on it."""
+    found = []
+    for mark, other in (".,", ",."):
+        decimal = rf"[+-]?(\d*|\d{{1,3}}([{other}]\d{{3}})+)[{mark}]\d+([eE][+-]?\d+)?"
+        millions = rf"[+-]?\d{{1,3}}([{other}]\d{{3}}){{2,}}"
+        if (matches(text, f"{decimal}|{millions}") & ~matches(text, _grouped(mark))).any():
+            found.append(mark)
+    return found[0] if len(found) == 1 else None
+
+
+def _grouped(mark: str) -> str:
+    return rf"[+-]?[1-9]\d{{0,2}}[{mark}]\d{{3}}"
+
+
+def _floats(text: pd.Series) -> np.ndarray:
+    numbers = text.where(matches(text, _NUMBER)).str.lstrip("+").astype("float64[pyarrow]")
+    return numbers.to_numpy(float, na_value=np.nan)
+
+
+def _looks_like_thousands(text: pd.Series, doubtful: np.ndarray) -> bool:
+    """Whether the few dotted cells would be the smallest of a column of whole numbers."""
+    whole = matches(text, r"[1-9]\d*")
+    if whole.sum() <= doubtful.sum():
+        return False
+    return bool(_floats(text[doubtful]).max() < _floats(text[whole]).min())
+
+
+def parse_numbers(cells: pd.Series, where: str = "", decimal: str | None = None) -> np.ndarray:
+    """Floats, with NaN for cells that are blank or no number (`is_filled` tells which).
+
+    `1,234` is read by the other cells of its column, else by the table's `decimal` mark, else
+    refused with a message that starts with `where` and takes the row from the index.
+    """
+    if types.is_numeric_dtype(cells):
+        numbers = cells.to_numpy(float, na_value=np.nan)
+        return np.where(np.isfinite(numbers), numbers, np.nan)
+    text = parse_text(cells).str.replace("−", "-")
+    text = text.str.replace(f"^'|[{_SPACES}'’](\\d{{3}})", r"\1", regex=True)
+    own_mark = decimal_mark(text)
+    mark = own_mark or decimal
+    commas, dots = matches(text, _grouped(",")), matches(text, _grouped("."))
+    doubtful = commas if mark is None else np.zeros(len(text), bool)
+    if own_mark is None and mark != "." and dots.any():
+        if _looks_like_thousands(text, dots):
+            doubtful = doubtful if mark else doubtful | dots
+        else:
+            dots = np.zeros(len(text), bool)
+    if doubtful.any():
+        first = int(doubtful.argmax())
+        raise InputError(
+            f"{where or 'The table'}, column {cells.name!r}, row {cells.index[first]}: "
+            f"{text.iloc[first]!r} is ambiguous, as its mark may set off decimals or thousands. "
+            "Save the column with a decimal point and no thousands separator."
+        )
+    for group, single in ((",", commas & (mark == ".")), (".", dots & (mark == ","))):
+        other = "." if group == "," else ","
+        several = rf"[+-]?\d{{1,3}}([{group}]\d{{3}})+([{other}]\d*|[{group}]\d{{3}})"
+        grouped = single | matches(text, several)
+        if grouped.any():
+            text = text.mask(grouped, text.str.replace(group, "", regex=False))
+    numbers = _floats(text.str.replace(",", ".", regex=False))
+    return np.where(np.isfinite(numbers), numbers, np.nan)
+
+
+def _period(text: str) -> tuple[float, float]:
+    if re.fullmatch(r"[12]\d{3}[01]\d[0-3]\d", text):
+        return float(text[:4]), float(text[:4])
+    compact = re.sub(rf"^([12])[{_SPACES}.,'’](\d{{3}})(?!\d)", r"\1\2", text)
+    if re.fullmatch(r"-?\d+([.,]\d+)?", compact):
+        year = float(compact.replace(",", "."))
+        return year, year
+    date = re.sub(r"[T ]\d\d?:\d\d.*", "", text)
+    years = [float(year) for year in re.findall(r"(?<!\d)\d{4}(?!\d)", date)]
+    if len(years) == 2:
+        return min(years), max(years)
+    if len(years) != 1:
+        return np.nan, np.nan
+    year, words = years[0], fold(text)
+    if re.search("avant|before|^pre|until|jusqu|earlier", words) or re.search("[<≤]", text):
+        return year - YEARS_BEFORE, year - 1
+    if re.search("apres|after|^post|since|depuis|later|onward", words) or re.search("[>≥]", text):
+        return year, year + YEARS_AFTER
+    if re.search(r"\d{3}0'?s$|annees\d{3}0$", words):
+        return year, year + 9
+    return year, year
+
+
+def parse_years(cells: pd.Series) -> np.ndarray:
+    """(n, 2) first and last possible year, from numbers, dates or periods; else NaN."""
+    if types.is_datetime64_any_dtype(cells):
+        cells = cells.dt.year
+    if types.is_numeric_dtype(cells):
+        years = parse_numbers(cells)
+        years = np.where((years > 1e7) & (years < 3e7), years // 1e4, years)  # 19740131
+        return np.column_stack([years, years])
+    codes, distinct = pd.factorize(parse_text(cells))
+    return np.array([_period(text) for text in distinct]).reshape(-1, 2)[codes]
+
+
+def parse_labels(cells: pd.Series) -> np.ndarray:
+    """0 for A (or A+, A++, A1) to 6 for G, and -1 for anything else."""
+    codes, distinct = pd.factorize(parse_text(cells).str.upper())
+    found = [re.fullmatch(r"(?:CLASSE? )?([A-G]) ?(\+*|-|\d)", text) for text in distinct]
+    return np.array([ord(hit[1]) - ord("A") if hit else -1 for hit in found], np.int64)[codes]
+
+
+def parse_ids(cells: pd.Series) -> pd.Series:
+    """Ids as text with their leading zeros, and "" where there is none."""
+    text = trimmed(cells)
+    if (text.str.startswith("'") | text.str.startswith('="')).any():
+        # Two ways of making a spreadsheet keep leading zeros.
+        text = text.str.replace(r"""^'(\d.*)$|^="(.*)"$""", r"\1\2", regex=True)
+    # "NC" and "ND" are fair ids, so fewer words mean a gap here than among numbers.
+    return text.mask(text.isin(["NA", "N/A", "#N/A", "N.C.", "nan", "NaN", "NULL", "null"]), "")
+
+
+def loosened(ids: pd.Series) -> pd.Series:
+    """Ids without what a spreadsheet or a typist loses: leading zeros and case."""
+    return ids.str.upper().str.replace(r"^0+(\d+)$", r"\1", regex=True)
+
+
+def positions_in(ids: pd.Series, known: pd.Series) -> np.ndarray:
+    """Where each id first stands among the known ones, or -1."""
+    wanted, among = (pa.array(cells, pa.large_string()) for cells in (ids, known))
+    return np.array(pc.index_in(wanted, value_set=among).fill_null(-1), np.int64)
