@@ -1,0 +1,220 @@
+"""Shapes drawn with matplotlib, north up and to scale, fast enough for a city."""
+
+from collections.abc import Sequence
+
+import geopandas as gpd
+import numpy as np
+import pyproj
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
+
+from geokrig.errors import InputError
+from geokrig.output.language import Language
+from geokrig.output.themes import INK
+
+# Sizes on the page are in typographic points.
+_SMALLEST_POLYGON = 0.5  # below this a typical polygon would fade out, so all become dots
+_SMALLEST_MARKED = 2.5  # below this a mark would hide its shape
+_MOST_VECTORS = 30_000  # more shapes go into a PDF or SVG as a picture
+_VERTICES_AT_ONCE = 50_000
+_HALO = [withStroke(linewidth=2.5, foreground="white")]
+
+
+class Canvas:
+    """A layer's shapes in metres around their own centre, prepared once for several maps."""
+
+    def __init__(self, geometry: gpd.GeoSeries) -> None:
+        shapes = geometry.to_numpy()
+        corners = shapely.bounds(shapes)
+        self._present = np.isfinite(corners).all(axis=1)
+        if not self._present.any():
+            raise InputError("There is nothing to draw: no row has a geometry.")
+        middles = (corners[:, :2] + corners[:, 2:]) / 2
+        self._to_local = _local_projection(geometry.crs, np.nanmedian(middles, axis=0))
+        self._shapes = shapes
+        self._centres = self._project(middles)
+        self._is_polygon = self._present & (shapely.get_dimensions(shapes) == 2)
+        self._vertices, self._codes, self._owners = self._trace(shapes)
+        self._low, self._high, self.left_out = self._frame()
+        self._typical = self._typical_size()
+
+    @property
+    def aspect(self) -> float:
+        """Height over width."""
+        width, height = self._high - self._low
+        return height / width
+
+    def prepare(self, axes: Axes) -> None:
+        """Fit the shapes into the axes, above a strip for the scale bar."""
+        box = _size_in_points(axes)
+        margin, strip = 10, np.array([0, 24])
+        metres = np.max((self._high - self._low) / (box - 2 * margin - strip))
+        low = (self._low + self._high) / 2 - (box + strip) / 2 * metres
+        high = low + box * metres
+        axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xticks=[], yticks=[])
+        axes.set_autoscale_on(False)
+
+    def fill(self, axes: Axes, classes: np.ndarray, colours: Sequence[str]) -> None:
+        """Colour each shape by its class. Class -1 takes the last colour, and lies underneath."""
+        size = self._size_on(axes)
+        as_picture = len(classes) > _MOST_VECTORS
+        dots = self._present
+        if size >= _SMALLEST_POLYGON:
+            dots = dots & ~self._is_polygon
+            drawn = [
+                (path, colours[number])
+                for number in np.unique(classes)
+                for path in self._paths(classes == number)
+            ]
+            polygons = PathCollection(
+                [path for path, _ in drawn],
+                facecolors=[colour for _, colour in drawn],
+                edgecolors="white",
+                linewidths=min(0.5, size / 28) if size > _SMALLEST_MARKED else 0,
+                rasterized=as_picture,
+            )
+            axes.add_collection(polygons, autolim=False)
+        # Shuffled, so that no class covers the others where dots overlap.
+        order = np.random.default_rng(0).permutation(np.flatnonzero(dots))
+        order = order[np.argsort(classes[order] >= 0, kind="stable")]
+        palette = np.array([list(bytes.fromhex(colour[1:])) for colour in colours]) / 255
+        x, y = self._centres[order].T
+        axes.scatter(
+            x,
+            y,
+            s=self._dot_size(axes) ** 2,
+            c=palette[classes[order]],
+            linewidths=0,
+            rasterized=as_picture,
+        )
+
+    def mark(self, axes: Axes, chosen: np.ndarray) -> bool:
+        """Put a dark dot on the chosen shapes, unless they are too small; tell whether it did."""
+        size = self._size_on(axes) if self._is_polygon.any() else self._dot_size(axes)
+        if size < _SMALLEST_MARKED:
+            return False
+        x, y = self._inside(chosen).T
+        axes.scatter(
+            x,
+            y,
+            s=min(0.3 * size, 3) ** 2,
+            c=INK,
+            linewidths=min(0.3, size / 40),
+            edgecolors="white",
+            rasterized=len(chosen) > _MOST_VECTORS,
+        )
+        return True
+
+    def ring(self, axes: Axes, chosen: np.ndarray) -> None:
+        x, y = self._inside(chosen).T
+        axes.scatter(x, y, s=110, fc="none", ec=INK, lw=1, path_effects=_HALO, zorder=4)
+
+    def outline(self, axes: Axes) -> None:
+        paths = self._paths(self._is_polygon)
+        lines = PathCollection(paths, facecolors="none", edgecolors=INK, linewidths=0.4, alpha=0.6)
+        axes.add_collection(lines, autolim=False)
+
+    def name(self, axes: Axes, names: Sequence[str]) -> None:
+        shown = np.flatnonzero(self._present).tolist()
+        for row, (x, y) in zip(shown, self._inside(self._present), strict=True):
+            style = {"color": INK, "size": 9, "weight": "bold", "path_effects": _HALO}
+            axes.text(x, y, names[row], style, ha="center", va="center")
+
+    def _project(self, xy: np.ndarray) -> np.ndarray:
+        return np.column_stack(self._to_local.transform(*xy.T)) if self._to_local else xy
+
+    def _inside(self, chosen: np.ndarray) -> np.ndarray:
+        points = shapely.point_on_surface(self._shapes[chosen & self._present])
+        return self._project(shapely.get_coordinates(points))
+
+    def _trace(self, shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The polygons' vertices, their path codes, and the row that each belongs to."""
+        rows = np.flatnonzero(self._is_polygon)
+        parts = shapes[rows]
+        while (shapely.get_type_id(parts) == shapely.GeometryType.GEOMETRYCOLLECTION).any():
+            parts, index = shapely.get_parts(parts, return_index=True)
+            kept = shapely.get_dimensions(parts) == 2
+            parts, rows = parts[kept], rows[index][kept]
+        if not len(parts):
+            return np.empty((0, 2)), np.empty(0, Path.code_type), np.empty(0, int)
+        # A hole shows only if it winds against its shell.
+        _, xy, offsets = shapely.to_ragged_array(shapely.orient_polygons(parts), include_z=False)
+        rings = offsets[0]
+        codes = np.full(len(xy), Path.LINETO)
+        filled = np.diff(rings) > 0
+        codes[rings[:-1][filled]], codes[rings[1:][filled] - 1] = Path.MOVETO, Path.CLOSEPOLY
+        return self._project(xy[:, :2]), codes, np.repeat(rows, shapely.get_num_coordinates(parts))
+
+    def _paths(self, chosen: np.ndarray) -> list[Path]:
+        """The chosen polygons as a few long paths, which is far quicker than one each."""
+        kept = np.flatnonzero(chosen[self._owners])
+        owners = self._owners[kept]
+        cuts = np.unique(np.searchsorted(owners, owners[::_VERTICES_AT_ONCE]))
+        pieces = [piece for piece in np.split(kept, cuts) if len(piece)]
+        return [Path(self._vertices[piece], self._codes[piece]) for piece in pieces]
+
+    def _frame(self) -> tuple[np.ndarray, np.ndarray, int]:
+        """What to show, and how many far-off shapes it omits so that the rest can be seen."""
+        centres = self._centres[self._present]
+        low, high = np.nanquantile(centres, (0.01, 0.99), axis=0, method="nearest")
+        reach = 0.5 * np.max(high - low) or np.inf
+        near = ((self._centres >= low - reach) & (self._centres <= high + reach)).all(axis=1)
+        seen = np.vstack([self._centres[near], self._vertices[near[self._owners]]])
+        low, high = seen.min(axis=0), seen.max(axis=0)
+        padding = np.maximum(0, 50 - (high - low)) / 2
+        return low - padding, high + padding, int((self._present & ~near).sum())
+
+    def _typical_size(self) -> float:
+        """In metres, the side of a median polygon; 0 if there is none."""
+        rows = np.flatnonzero(self._is_polygon)
+        if not len(rows):
+            return 0.0
+        sample = self._shapes[rows[:: 1 + len(rows) // 2000]]
+        return float(np.sqrt(np.median(shapely.area(shapely.transform(sample, self._project)))))
+
+    def _size_on(self, axes: Axes) -> float:
+        return self._typical / _metres_in_a_point(axes)
+
+    def _dot_size(self, axes: Axes) -> float:
+        room = _size_in_points(axes).prod() / len(self._shapes)
+        return float(np.clip(np.sqrt(0.1 * room), 0.7, 9))
+
+
+def add_scale_and_north(axes: Axes, say: Language) -> None:
+    metres = _metres_in_a_point(axes)
+    longest = 0.22 * _size_in_points(axes)[0] * metres
+    options = 10 ** np.floor(np.log10(longest)) * np.array([1, 2, 5])
+    length = options[options <= longest].max()
+    x, y = axes.get_xlim()[0] + 14 * metres, axes.get_ylim()[0] + 10 * metres
+    for half, colour in enumerate((INK, "white")):
+        left = x + half * length / 2
+        span = [left, left + length / 2]
+        axes.fill_between(span, y, y + 3.5 * metres, fc=colour, ec=INK, lw=0.6, zorder=5)
+    text = f"{say.number(length / 1000)} km" if length >= 1000 else f"{length:g} m"
+    for along, label in ((0, "0"), (length, text)):
+        axes.text(x + along, y + 6 * metres, label, ha="center", va="bottom", size=8, color=INK)
+    x = axes.get_xlim()[1] - 16 * metres
+    arrow = np.array([(0, 15), (5, -2), (0, 2), (-5, -2)]) * metres + (x, y)
+    axes.fill(*arrow.T, color=INK, lw=0, zorder=5)
+    axes.text(x - 11 * metres, y, "N", ha="center", va="bottom", size=9, color=INK)
+
+
+def _local_projection(crs: pyproj.CRS | None, centre: np.ndarray) -> pyproj.Transformer | None:
+    """A projection in which north is up and lengths are true at the centre."""
+    if crs is None or crs.geodetic_crs is None:
+        return None
+    to_degrees = pyproj.Transformer.from_crs(crs, 4326, always_xy=True)
+    longitude, latitude = to_degrees.transform(*centre.tolist())
+    local = pyproj.CRS(proj="sterea", lon_0=longitude, lat_0=latitude, datum="WGS84")
+    return pyproj.Transformer.from_crs(crs, local, always_xy=True)
+
+
+def _size_in_points(axes: Axes) -> np.ndarray:
+    return np.array(axes.bbox.size) * 72 / axes.figure.dpi
+
+
+def _metres_in_a_point(axes: Axes) -> float:
+    return float(np.ptp(axes.get_xlim()) / _size_in_points(axes)[0])

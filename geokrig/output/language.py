@@ -1,0 +1,50 @@
+"""The words and number formats of maps and reports, kept as one TOML file for each language."""
+
+import functools
+import math
+import tomllib
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import Any
+
+from geokrig.errors import InputError
+
+LANGUAGES = ("en", "fr")
+
+
+@dataclass(frozen=True)
+class Language:
+    code: str
+    words: dict[str, Any]
+
+    def __call__(self, key: str, **values: object) -> str:
+        """The text at a dotted key, such as `map.credit`, with its blanks filled."""
+        section, name = key.split(".")
+        return self.words[section][name].format(**values)
+
+    def term(self, section: str, code: str) -> str:
+        """The words for a code, or the code itself if it has none."""
+        return self.words[section].get(code, code.replace("_", " "))
+
+    def number(self, value: float, decimals: int = 0) -> str:
+        if not math.isfinite(value):
+            return "–"
+        marks = {ord(","): self("numbers.thousands"), ord("."): self("numbers.decimal")}
+        return f"{value:,.{decimals}f}".translate(marks)
+
+    def percent(self, share: float) -> str:
+        """A whole percentage that does not round a chance into a certainty."""
+        sign = self("numbers.percent")
+        if 0 < share < 0.005:
+            return f"< 1{sign}"
+        if 0.995 <= share < 1:
+            return f"> 99{sign}"
+        return self.number(100 * share) + sign * math.isfinite(share)
+
+
+@functools.cache
+def load_language(code: str) -> Language:
+    if code not in LANGUAGES:
+        raise InputError(f"There is no language {code!r}. Choose {' or '.join(LANGUAGES)}.")
+    text = files(__package__).joinpath("assets", f"{code}.toml").read_text(encoding="utf-8")
+    return Language(code, tomllib.loads(text))

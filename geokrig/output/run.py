@@ -1,0 +1,48 @@
+"""The `run` table: what is needed to trace a result, and to compute it again."""
+
+import hashlib
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from geokrig._version import __version__
+from geokrig.epc.scales import Scale
+
+FORMAT_VERSION = "1"
+
+
+def describe_run(
+    options: Mapping[str, object],
+    inputs: Mapping[str, object],
+    model: str,
+    scale: Scale | None = None,
+) -> dict[str, str]:
+    """The table's names and values. Inputs that are not files have no checksum."""
+    run = {"geokrig_version": __version__, "format_version": FORMAT_VERSION}
+    if scale is not None:
+        run["scale"] = scale.name
+    run["options"] = json.dumps(dict(options), default=_option, ensure_ascii=False, sort_keys=True)
+    for name, source in inputs.items():
+        if isinstance(source, str | os.PathLike) and (path := Path(source)).is_file():
+            run[f"{name}_file"] = path.name
+            run[f"{name}_sha256"] = _checksum(path)
+            if path.suffix.lower() == ".shp":  # which holds only the shapes
+                for ending in ("dbf", "prj"):
+                    part = path.with_suffix(
+                        f".{ending.upper() if path.suffix.isupper() else ending}"
+                    )
+                    if part.is_file():
+                        run[f"{name}_{ending}_sha256"] = _checksum(part)
+    run["model"] = model
+    # A file name need not be valid Unicode.
+    return {name: value.encode(errors="replace").decode() for name, value in run.items()}
+
+
+def _option(value: object) -> str:
+    return type(value).__name__ if hasattr(value, "columns") else str(value)
+
+
+def _checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

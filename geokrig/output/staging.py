@@ -1,0 +1,164 @@
+"""A job's outputs: checked before the work, written aside, and published together."""
+
+import glob
+import os
+import shutil
+import sqlite3
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Self
+
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from geokrig.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+# Left beside a file by SQLite and GDAL. They would corrupt or misdescribe its replacement.
+_RESIDUES = ("-wal", "-shm", "-journal", ".aux.xml", ".ovr")
+_DISK_ERRORS = (OSError, sqlite3.OperationalError, DataLayerError, DataSourceError)
+
+
+class Staging:
+    """Claim each target, then write it. A clean exit publishes them all; an error, none."""
+
+    def __init__(self, inputs: Iterable[object] = (), overwrite: bool = False) -> None:
+        self._inputs = [_real(path) for path in inputs if isinstance(path, str | os.PathLike)]
+        self._overwrite = overwrite
+        self._claimed: list[Path] = []
+        self._folders: dict[Path, Path] = {}
+        self._written: dict[Path, Path | None] = {}  # None: to be removed
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        try:
+            if kind is None:
+                self._publish()
+        finally:
+            for folder in self._folders.values():
+                shutil.rmtree(folder, ignore_errors=True)
+
+    def claim(self, target: PathLike, *suffixes: str) -> None:
+        """Refuse now a target that could not, or must not, be written later."""
+        if suffixes and Path(target).suffix.lower() not in suffixes:
+            raise InputError(f"Cannot write {target}: end its name with {' or '.join(suffixes)}.")
+        with _explained(target):
+            path = _real(target)
+            if any(_same(path, source) for source in self._inputs):
+                raise InputError(f"{target} is an input. Choose another name for the output.")
+            if any(_same(path, other) for other in self._claimed):
+                raise InputError(f"{target} is the name of two outputs. Give each its own.")
+            if not path.parent.is_dir():
+                raise InputError(f"Cannot write {target}: create the folder {path.parent} first.")
+            if path.exists() and not path.is_file():
+                raise InputError(f"Cannot write {target}: it is not a file. Choose another name.")
+            self._refuse_existing(path, target)
+            if path.exists() and not os.access(path, os.W_OK):
+                raise InputError(f"{target} is read-only. Choose another name for the output.")
+            # Only a real write tells of permissions, quotas, full disks and overlong names.
+            with tempfile.TemporaryDirectory(prefix=_prefix(path), dir=path.parent) as folder:
+                (Path(folder) / path.name).write_bytes(b"\0")
+        self._claimed.append(path)
+
+    @contextmanager
+    def scratch(self, target: PathLike) -> Iterator[Path]:
+        """A folder for a claimed target's working files, on the target's own disk."""
+        path = _real(target)
+        if path not in self._claimed:
+            raise ValueError(f"{target} was not claimed.")
+        with _explained(target):
+            if path not in self._folders:
+                self._folders[path] = Path(tempfile.mkdtemp(prefix=_prefix(path), dir=path.parent))
+            yield self._folders[path]
+
+    @contextmanager
+    def writing(self, target: PathLike) -> Iterator[Path]:
+        """Where to write a claimed target. Disk errors become an `InputError`."""
+        with self.scratch(target) as folder:
+            staged = folder / Path(target).name
+            yield staged
+            with staged.open("rb+") as file:
+                os.fsync(file.fileno())
+        self._written[_real(target)] = staged
+
+    def remove(self, target: PathLike) -> None:
+        """On publishing, remove a claimed target that only an earlier run produced."""
+        if _real(target).exists():
+            with self.scratch(target):
+                self._written[_real(target)] = None
+
+    def _refuse_existing(self, path: Path, shown: PathLike) -> None:
+        if path.exists() and not self._overwrite:
+            raise InputError(f"{shown} exists. Choose another name, or add --overwrite.")
+
+    def _publish(self) -> None:
+        for path in self._written:
+            self._refuse_existing(path, path)  # it may have appeared during the work
+        undo: list[tuple[Path, Path | None]] = []
+        try:
+            for path, staged in self._written.items():
+                with _explained(path):
+                    self._swap(path, staged, undo)
+        except BaseException:
+            for path, earlier in reversed(undo):
+                with suppress(OSError):
+                    if earlier is None:
+                        path.unlink()
+                    else:
+                        earlier.replace(path)
+            raise
+        for path in self._written:  # what killed runs could not clear away
+            for folder in path.parent.glob(glob.escape(_prefix(path)) + "?" * 8):
+                shutil.rmtree(folder, ignore_errors=True)
+
+    def _swap(self, path: Path, staged: Path | None, undo: list[tuple[Path, Path | None]]) -> None:
+        """Put `staged` in the place of `path`, and note in `undo` how to go back."""
+        aside = self._folders[path]
+        for ending in _RESIDUES:
+            if (residue := path.with_name(path.name + ending)).is_file():
+                undo.append((residue, aside / f"earlier{ending}"))
+                residue.replace(aside / f"earlier{ending}")
+        if path.exists():
+            undo.append((path, aside / "earlier"))
+            try:
+                os.link(path, aside / "earlier")  # the name is never without a whole file
+            except OSError:
+                path.replace(aside / "earlier")
+        else:
+            undo.append((path, None))
+        if staged is None:
+            path.unlink(missing_ok=True)
+        else:
+            staged.replace(path)
+
+
+def _real(path: PathLike) -> Path:
+    return Path(os.path.realpath(Path(path).expanduser()))
+
+
+def _prefix(path: Path) -> str:
+    return f".{path.name}.partial-"
+
+
+def _same(path: Path, other: Path) -> bool:
+    try:
+        return path.samefile(other)
+    except OSError:
+        return os.path.normcase(path) == os.path.normcase(other)
+
+
+@contextmanager
+def _explained(target: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except _DISK_ERRORS as error:
+        # GDAL quotes a whole SQL statement before it names the cause.
+        cause = getattr(error, "strerror", None) or str(error).rpartition("failed: ")[2]
+        raise InputError(
+            f"Cannot write {target}: {cause.rstrip('. ')}. Check that the disk has room, that "
+            "you may write in the folder, and that no other program holds the file open."
+        ) from error
