@@ -13,25 +13,28 @@ import shapely
 
 from geokrig.stock.buildings import Footprints, living_areas, year_quantiles
 from geokrig.stock.cleaning import ID_ROLES, Cleaned
-from geokrig.stock.crs import crs_name, project
-from geokrig.stock.files import Bounds
+from geokrig.stock.crs import crs_name, is_far_outside, project
 from geokrig.stock.joins import Places
 from geokrig.stock.ledger import Ledger, all_issues
 from geokrig.stock.matching import Directory, Matcher, Targets
 from geokrig.stock.parts import part_shapes, share_out
 from geokrig.stock.plots import group_buildings, plot_names, plots_of_buildings, user_frame
+from geokrig.stock.request import Bounds
 from geokrig.stock.rules import Rules
+from geokrig.stock.shapes import only
 from geokrig.stock.stock import Account, LivingArea, Stock
 from geokrig.stock.values import TEXT
 
 
 def _in_metres(cleaned: Cleaned, crs: pyproj.CRS) -> tuple[np.ndarray, Ledger]:
-    ledger = cleaned.ledger.copy()
-    shapes = project(np.where(ledger.kept, cleaned.shapes, None), cleaned.layer.frame.crs, crs)
+    ledger, own_crs = cleaned.ledger.copy(), cleaned.layer.frame.crs
+    detail = "The coordinates lie in another part of the world than the territory."
+    if own_crs is not None and own_crs.is_geographic and crs.utm_zone:
+        longitude, latitude = shapely.bounds(cleaned.shapes)[:, :2].T
+        ledger.set_aside(is_far_outside(crs, longitude, latitude), "far_from_territory", detail)
+    shapes = project(only(cleaned.shapes, ledger.kept), own_crs, crs)
     lost = shapely.is_missing(shapes) & ~shapely.is_missing(cleaned.shapes)
-    ledger.set_aside(
-        lost, "far_from_territory", "The coordinates lie on another side of the Earth."
-    )
+    ledger.set_aside(lost, "far_from_territory", detail)
     return shapes, ledger
 
 

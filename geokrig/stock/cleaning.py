@@ -49,7 +49,7 @@ def _start(layer: Layer) -> Cleaned:
     bounds = shapely.bounds(shapes)
     nowhere = (np.abs(bounds) > 1e9).any(1)
     if layer.frame.crs is not None and layer.frame.crs.is_geographic:
-        nowhere |= (np.abs(bounds) > [360, 90, 360, 90]).any(1)
+        nowhere |= (np.abs(bounds) > [360, 90, 360, 90]).any(1) | ~bounds.any(1)
     if layer.columns.keys() & {"x", "longitude"} or layer.kind == "certificates":
         nowhere |= ~bounds.any(1)  # (0, 0) is how tables say that they do not know.
     shapes[nowhere] = None

@@ -12,6 +12,8 @@ from geokrig.errors import InputError
 WGS84 = pyproj.CRS(4326)
 LARGEST_SCALE_ERROR = 0.01
 _SAMPLE = 2000
+_FAR_DEGREES = 20
+_WORLD = (-180.0, -90.0, 180.0, 90.0)
 
 
 def parse_crs(crs: Any) -> pyproj.CRS:
@@ -104,11 +106,22 @@ def project(shapes: np.ndarray, source: pyproj.CRS | None, target: pyproj.CRS) -
     return projected
 
 
-def _measures_well(crs: pyproj.CRS, longitude: float, latitude: float) -> bool:
-    if not crs.is_projected or any(axis.unit_conversion_factor != 1 for axis in crs.axis_info):
-        return False
-    if "pseudo" in crs.name.lower() or crs.to_epsg() == 3857:
-        return False
+def is_far_outside(crs: pyproj.CRS, longitude: Any, latitude: Any) -> Any:
+    """Whether positions lie far from the region that the CRS is meant for."""
+    known = pyproj.CRS(code) if (code := crs.to_epsg()) else crs
+    west, south, east, north = known.area_of_use.bounds if known.area_of_use else _WORLD
+    half_width = (east - west + (360 if east < west else 0)) / 2
+    beside = np.abs((longitude - west - half_width + 180) % 360 - 180) - half_width
+    return np.maximum(beside, np.maximum(south - latitude, latitude - north)) > _FAR_DEGREES
+
+
+def _is_in_metres(crs: pyproj.CRS) -> bool:
+    is_web_mercator = "pseudo" in crs.name.lower() or crs.to_epsg() == 3857
+    in_metres = all(axis.unit_conversion_factor == 1 for axis in crs.axis_info)
+    return crs.is_projected and in_metres and not is_web_mercator
+
+
+def _is_true_to_scale(crs: pyproj.CRS, longitude: float, latitude: float) -> bool:
     steps = pyproj.Geod(ellps="WGS84").fwd([longitude] * 3, [latitude] * 3, [0, 90, 0], [0, 1, 1])
     to_map = pyproj.Transformer.from_crs(WGS84, crs, always_xy=True)
     xy = np.column_stack(to_map.transform(*steps[:2]))
@@ -131,8 +144,10 @@ def metric_crs(*layers: gpd.GeoDataFrame | gpd.GeoSeries) -> pyproj.CRS:
         raise InputError(
             f"The coordinates are impossible in {crs_name(first.crs)}. Give the right CRS."
         )
-    for layer in layers:
-        if layer.crs is not None and _measures_well(layer.crs.to_2d(), longitude, latitude):
-            return layer.crs.to_2d()
+    for crs in (layer.crs.to_2d() for layer in layers if layer.crs is not None):
+        # A local drawing may borrow a code: then only its metres mean something.
+        is_drawing = crs == first.crs and is_far_outside(crs, longitude, latitude)
+        if _is_in_metres(crs) and (is_drawing or _is_true_to_scale(crs, longitude, latitude)):
+            return crs
     zone = int((longitude + 180) % 360 // 6) + 1
     return pyproj.CRS((32600 if latitude >= 0 else 32700) + zone)

@@ -9,7 +9,7 @@ from geokrig.stock import registers
 from geokrig.stock.assemble import total_bounds
 from geokrig.stock.cleaning import ID_ROLES, Cleaned
 from geokrig.stock.crs import WGS84, crs_name, project, sample_bounds
-from geokrig.stock.files import meets
+from geokrig.stock.request import meets
 from geokrig.stock.stock import Stock
 
 _MARGIN = 0.02  # degrees
@@ -80,10 +80,13 @@ def _remedy(issues: pd.DataFrame, stray: Cleaned, home: Cleaned) -> str:
     if (reasons == "no_position").any() and shapely.is_missing(layer.shapes).all():
         return (
             "A certificate needs longitude and latitude, x and y, or a plot_id or building_id that "
-            f"the plots or buildings have too. Name them with --column: {registers.listed(layer.frame)}."
+            "the plots or buildings have too. Name them with --column, among: "
+            f"{registers.listed(layer.frame)}."
         )
     commonest = issues[reasons == reasons.value_counts().index[0]].iloc[0]
     advice = {
+        "far_from_territory": "Give certificates and buildings of one territory.",
+        "non_residential": "If people live there, give --keep non_residential.",
         "unknown_id": "Give the same ids on both sides, or coordinates.",
         "no_plot_nearby": "Check that the layers overlap, or raise --snap-distance.",
         "outside_plots": "Check that the layers overlap, or leave out --plots.",

@@ -10,6 +10,8 @@ import shapely
 from geokrig.stock.moments import ranges
 from geokrig.stock.values import loosened, positions_in
 
+ROW_NAME = "row-"  # with its row number, names a plot that has no id
+
 
 def first_known(ids: pd.Series, known: pd.Series) -> np.ndarray:
     """The first position of each id among the known ones, or -1.
@@ -54,7 +56,7 @@ class Places:
 
     shapes: np.ndarray
     weight: np.ndarray  # of two shapes equally near, the heavier wins
-    names: np.ndarray  # and then the first by name
+    names: np.ndarray  # and then the first by name, and the westernmost
 
     @cached_property
     def tree(self) -> shapely.STRtree:
@@ -64,11 +66,11 @@ class Places:
         """The position of each point's best pair."""
         contested = np.bincount(point)[point] > 1
         rank = np.zeros(len(point), np.int64)
-        # Names made of row numbers would let the order of rows decide, so corners come first.
-        corner = shapely.bounds(self.shapes[shape[contested]]).round(2)
-        rank[contested] = np.argsort(
-            np.lexsort((self.names[shape[contested]].astype(str), *corner.T[::-1]))
-        )
+        names = self.names[shape[contested]].astype(str)
+        # Names made of row numbers would let the order of rows decide.
+        names[np.char.startswith(names, ROW_NAME)] = ""
+        corners = shapely.bounds(self.shapes[shape[contested]]).round(2)
+        rank[contested] = np.argsort(np.lexsort((*corners.T[::-1], names)))
         return best_of(point, distance.round(3), -self.weight[shape].round(3), rank)
 
     def nearest(self, points: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray]:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import geopandas as gpd
 import numpy as np
@@ -16,8 +16,10 @@ from geokrig.errors import InputError
 from geokrig.stock import files, registers, values
 from geokrig.stock.crs import WGS84, is_on_earth, settle_crs
 from geokrig.stock.registers import POSITION_ROLES, ROLES, Register
+from geokrig.stock.request import Bounds, Request, meets
+from geokrig.stock.shapes import only
 
-Data = str | os.PathLike[str] | pd.DataFrame
+Data: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -125,7 +127,7 @@ def _parse_shapes(cells: pd.Series) -> tuple[np.ndarray, str | None]:
     """Geometries from WKT, EWKT, WKB or Shapely objects, and the CRS that EWKT names."""
     objects = cells.to_numpy(object, na_value=None)
     if (are_shapes := shapely.is_geometry(objects)).any():
-        return np.where(are_shapes, objects, None), None
+        return only(objects, are_shapes), None
     if pd.api.types.infer_dtype(objects) == "bytes":
         return shapely.from_wkb(objects, on_invalid="ignore"), None
     text = values.parse_text(cells)
@@ -143,7 +145,6 @@ def _locate(layer: Layer, source: Source) -> Layer:
         shapes, declared = _parse_shapes(layer.cells("geometry"))
         frame = frame.drop(columns=layer.columns["geometry"])
     elif pair := [role for role in POSITION_ROLES if role in layer.columns]:
-        # No coordinate is written with a thousands separator and no decimals.
         xy = np.column_stack([_coordinates(layer, role) for role in pair])
         shapes = np.full(len(frame), None, object)
         placed = np.isfinite(xy).all(1)
@@ -179,7 +180,7 @@ def _coordinates(layer: Layer, role: str) -> np.ndarray:
     return layer.numbers(role)
 
 
-def load_layer(source: Source, bbox: files.Bounds | None = None, *, lean: bool = False) -> Layer:
+def load_layer(source: Source, bbox: Bounds | None = None, *, lean: bool = False) -> Layer:
     """Read an input, or its rows whose bounds touch `bbox` (in the input's own CRS).
 
     With `lean`, columns that can play no role may be left unread.
@@ -207,7 +208,7 @@ def load_layer(source: Source, bbox: files.Bounds | None = None, *, lean: bool =
     elif isinstance(source.data, str | os.PathLike):
         path, title = files.local_path(source.data), os.fspath(source.data)
         expected = frozenset(map(values.fold, useful)) - {""}
-        request = files.Request(title, source.kind, source.layer, expected, select, bbox)
+        request = Request(title, source.kind, source.layer, expected, select, bbox)
         frame = files.read_file(path, request)
     else:
         given = type(source.data).__name__
@@ -219,7 +220,7 @@ def load_layer(source: Source, bbox: files.Bounds | None = None, *, lean: bool =
     columns = _assign_roles(frame, source, register, title)
     layer = _locate(Layer(source.kind, title, path, frame, columns, register), source)
     if bbox is not None:
-        return replace(layer, frame=layer.frame[files.meets(shapely.bounds(layer.shapes), bbox)])
+        return replace(layer, frame=layer.frame[meets(shapely.bounds(layer.shapes), bbox)])
     return layer
 
 

@@ -28,7 +28,8 @@ class Outlines:
     @classmethod
     def of(cls, shapes: np.ndarray) -> "Outlines":
         bounds = shapely.bounds(shapes)
-        shapes = np.where(shapely.get_dimensions(shapes) == 2, shapes, None)
+        shapes = shapes.copy()
+        shapes[shapely.get_dimensions(shapes) != 2] = None
         xy = shapely.get_coordinates(shapes)
         offsets = np.append(0, np.cumsum(shapely.get_num_coordinates(shapes), dtype=np.int64))
         turn = np.zeros(len(xy), np.int8)

@@ -41,7 +41,7 @@ class PixelGrid:
     def living_area(self, window: Window) -> LivingArea:
         """The window's living area, with `unit` = row in it × its width + column in it."""
         start = np.array([window.column, window.row])
-        end = start + [window.width - 1, window.height - 1]
+        end = start + np.array([window.width, window.height]) - 1
         parts = np.sort(self._tree.query(shapely.box(*start, *end)))
         is_point = np.isnan(self._shapes.area[parts])
         points, polygons = parts[is_point], parts[~is_point]

@@ -7,12 +7,13 @@ import shapely
 
 from geokrig.stock import values
 from geokrig.stock.cleaning import ID_ROLES, Cleaned
+from geokrig.stock.joins import ROW_NAME
 from geokrig.stock.shapes import repair
 
 
 def plot_names(cleaned: Cleaned) -> np.ndarray:
     """Each row's plot id, else its building id, else "row-N"."""
-    names = "row-" + pd.Series(cleaned.ledger.rows).astype(values.TEXT)
+    names = ROW_NAME + pd.Series(cleaned.ledger.rows).astype(values.TEXT)
     for role in ("building_id", "plot_id"):
         if role in cleaned.table:
             names = cleaned.table[role].where(cleaned.table[role] != "", names)

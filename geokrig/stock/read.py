@@ -12,9 +12,9 @@ from geokrig.stock.assemble import assemble
 from geokrig.stock.cleaning import Cleaned
 from geokrig.stock.crs import metric_crs, parse_crs
 from geokrig.stock.diagnosis import check_stock
-from geokrig.stock.files import Bounds
 from geokrig.stock.layers import Data, Source, load_layer, require_positions
 from geokrig.stock.registers import ROLES
+from geokrig.stock.request import Bounds
 from geokrig.stock.rules import Rules
 from geokrig.stock.stock import Stock
 
@@ -46,8 +46,10 @@ class Inputs:
                 options.pop(kind + end, None) for end in ("", "_layer", "_crs")
             )
             if data is not None or kind != "plots":
-                given = [None if code is None else parse_crs(code) for code in (override, crs)]
-                sources[kind] = Source(kind, data, layer, *given, named[kind], named[""], own)
+                override, default = (c if c is None else parse_crs(c) for c in (override, crs))
+                sources[kind] = Source(
+                    kind, data, layer, override, default, named[kind], named[""], own
+                )
         keep = _listed(options.pop("keep", ()))
         reasons = {rule.reason for r in (*own, *registers.known_registers()) for rule in r.rules}
         reasons = reasons - {"blank"} | set(cleaning.OPTIONAL_RULES)

@@ -34,9 +34,11 @@ _SYNONYMS = {
     "latitude": ("lat",),
     "year": ("annee_construction", "annee_de_construction"),
     "period": ("periode_construction",),
-    "living_area": ("surface_habitable", "surface_habitable_logement"),
+    # The ten-letter names are those that a Shapefile leaves.
+    "building_id": ("building_i",),
+    "district_id": ("district_i",),
+    "living_area": ("living_are", "surface_habitable", "surface_habitable_logement"),
 }
-_SHAPEFILE_NAME_LENGTH = 10
 
 Patterns = Mapping[str, Sequence[str]]
 
@@ -107,7 +109,7 @@ def _register(entry: dict[str, Any]) -> Register:
         Rule(**rule | {key: _patterns(rule[key]) for key in ("when", "unless") if key in rule})
         for rule in entry.get("rules", [])
     ]
-    parsed = {
+    parsed: dict[str, Any] = {
         "recognised_by": [_texts(group) for group in entry["recognised_by"]],
         "columns": _patterns(entry.get("columns", {})),
         "rules": rules,
@@ -144,10 +146,8 @@ _fold = cache(fold)
 
 
 def find_columns(names: Sequence[Any], wanted: str) -> list[Any]:
-    """The columns with that name, whatever its case and accents, or cut as Shapefiles cut it."""
-    found = [name for name in names if _fold(name) == _fold(wanted) != ""]
-    cut = wanted[:_SHAPEFILE_NAME_LENGTH].lower()
-    return found or [name for name in names if str(name).lower() == cut]
+    """The columns with that name, whatever its case and accents."""
+    return [name for name in names if _fold(name) == _fold(wanted) != ""]
 
 
 def spellings(role: str, register: Register | None) -> list[str]:

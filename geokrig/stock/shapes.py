@@ -24,6 +24,11 @@ class WeightedPoints:
     share: np.ndarray  # (n,) of the owner: sums to 1 over each
 
 
+def only(shapes: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """A copy with None in place of the other shapes."""
+    return np.where(kept, shapes, np.array(None))
+
+
 def repair(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Valid polygons, points or None, and which shapes had to be changed to get there."""
     pieces = in_threads(lambda some: shapely.is_valid(shapes[some]), slices(len(shapes), 20_000))
@@ -40,7 +45,7 @@ def repair(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     mended[mixed] = shapely.buffer(mended[mixed], 0)
     flat = shapely.is_empty(mended)
     mended[flat] = shapely.centroid(shapes[odd[flat]])
-    result = np.where(absent, None, shapes)
+    result = only(shapes, ~absent)
     result[odd] = mended
     changed = np.zeros(len(shapes), bool)
     changed[odd] = shapely.get_num_coordinates(shapes[odd]) > 1

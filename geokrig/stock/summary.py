@@ -51,10 +51,11 @@ def as_data(stock: Stock) -> dict[str, Any]:
 
 
 def _headline(stock: Stock) -> list[str]:
+    area, scale = stock.parts["living_area"].sum(), stock.scale or "not told by a register"
     return [
         f"{len(stock.plots):,} plots: {(stock.status == 'ok').sum():,} with living area "
-        f"({stock.parts['living_area'].sum():,.0f} m²), {_certified(stock).sum():,} with certificates",
-        f"Measured in {crs_name(stock.crs)}; label scale {stock.scale or 'not told by the register'}",
+        f"({area:,.0f} m²), {_certified(stock).sum():,} with certificates",
+        f"Measured in {crs_name(stock.crs)}; label scale {scale}",
     ]
 
 

@@ -108,7 +108,7 @@ def _framed(
         if _filled(row[len(names) :]):
             raise InputError(
                 f"{title}, row {number}: {len(row)} fields under a header of {len(names)}. Quote "
-                "the values that hold the delimiter (decimal commas, addresses), or name the column."
+                "values that hold the delimiter (decimal commas, addresses), or name the column."
             )
         rows.append([*row[: len(names)], *[""] * (len(names) - len(row))])
     return pd.DataFrame(rows, columns=names, dtype=TEXT)
