@@ -1,0 +1,39 @@
+"""HTML built from pieces, in which every plain string is escaped."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+
+_VOID = {"img", "meta"}
+
+
+class Html(str):
+    """Markup that is already safe."""
+
+
+def tag(name: str, /, *children: str, **attributes: str) -> Html:
+    """An element. `tag("p.note", text)` has the class `note`; `http_equiv` is `http-equiv`."""
+    name, *classes = name.split(".")
+    if classes:
+        attributes["class"] = " ".join(classes)
+    listed = "".join(f' {key.replace("_", "-")}="{escape(v)}"' for key, v in attributes.items())
+    if name in _VOID:
+        return Html(f"<{name}{listed}>")
+    inside = "".join(child if isinstance(child, Html) else escape(child) for child in children)
+    return Html(f"<{name}{listed}>{inside}</{name}>")
+
+
+def table(heads: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> Html:
+    """A table whose first columns hold text, and the others figures."""
+
+    def row(kind: str, cells: Sequence[str]) -> Html:
+        kinds = [kind] * text_columns + [f"{kind}.figure"] * (len(cells) - text_columns)
+        return tag("tr", *(tag(kind, cell) for kind, cell in zip(kinds, cells, strict=True)))
+
+    body = tag("tbody", *(row("td", cells) for cells in rows))
+    return tag("div.scroll", tag("table", tag("thead", row("th", heads)), body))
+
+
+def bar(fraction: float, colour: str, text: str) -> Html:
+    """A bar of a `fraction` of the longest possible, with its figure at the end."""
+    style = f"width:{78 * fraction:.1f}%;background:{colour}"
+    return tag("div.bar", tag("span.length", style=style), text)
