@@ -1,0 +1,102 @@
+"""What the algorithms share: identity, parameter shorthands, errors and cancelling."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterNumber,
+    QgsProcessingUtils,
+)
+from qgis.PyQt.QtGui import QIcon
+
+from .. import settings
+from ..engine.process import Cancelled, EngineError
+from ..job import Job
+
+POINTS = QgsProcessing.SourceType.TypeVectorPoint
+POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
+ANY_TABLE = QgsProcessing.SourceType.TypeVector
+HTML = "HTML (*.html)"
+
+
+def length(name: str, label: str, default: float | None = None) -> QgsProcessingParameterNumber:
+    """A real number that cannot be negative; optional if it has no default."""
+    kind = QgsProcessingParameterNumber.Type.Double
+    return QgsProcessingParameterNumber(name, label, kind, default, default is None, minValue=0)
+
+
+def optional_file(name: str, label: str, formats: str) -> QgsProcessingParameterFileDestination:
+    """An output that is written only on request."""
+    return QgsProcessingParameterFileDestination(
+        name, label, formats, optional=True, createByDefault=False
+    )
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    NAME: str
+    TITLE: str
+    SUMMARY: str
+    HELP: Sequence[str]  # paragraphs
+
+    def name(self) -> str:
+        return self.NAME
+
+    def displayName(self) -> str:
+        return self.TITLE
+
+    def shortDescription(self) -> str:
+        return self.SUMMARY
+
+    def shortHelpString(self) -> str:
+        return "\n".join([self.SUMMARY, *self.HELP])
+
+    def tags(self) -> list[str]:
+        return ["epc", "dpe", "energy", "kriging"]
+
+    def icon(self) -> QIcon:
+        return QIcon(settings.ICON)
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def declare(
+        self, parameter: QgsProcessingParameterDefinition, tip: str = "", advanced: bool = False
+    ) -> None:
+        parameter.setHelp(tip)
+        if advanced:
+            folded = QgsProcessingParameterDefinition.Flag.FlagAdvanced
+            parameter.setFlags(parameter.flags() | folded)
+        self.addParameter(parameter)
+
+
+class EngineAlgorithm(Algorithm):
+    """An algorithm that runs a command of the engine."""
+
+    def work(self, job: Job) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def processAlgorithm(
+        self,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback,
+    ) -> dict[str, Any]:
+        with tempfile.TemporaryDirectory(dir=QgsProcessingUtils.tempFolder()) as scratch:
+            try:
+                return self.work(Job(self, parameters, context, feedback, Path(scratch)))
+            except Cancelled:
+                message = "Cancelled. Nothing was written."
+            except EngineError as error:
+                message = str(error)
+        raise QgsProcessingException(message)

@@ -1,0 +1,180 @@
+"""The inputs and model options that Predict, Validate and Inspect inputs share."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from qgis.core import (
+    QgsProcessingException,
+    QgsProcessingParameterCrs,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterField,
+    QgsProcessingParameterFile,
+    QgsProcessingParameterRange,
+    QgsProcessingParameterString,
+)
+
+from ..job import Job
+from .base import ANY_TABLE, POINTS, POLYGONS, Algorithm, length
+
+INPUTS_HELP = (
+    "<b>Buildings</b> are footprints or points, at best with a construction year and a living "
+    "area. <b>Certificates</b> give a consumption or a label, and a position or the identifier of "
+    "their plot or building. Without <b>Plots</b>, each building stands for one.",
+    "A field left empty is found by its name, as are those of the French registers.",
+)
+
+# Saved models hold positions in these lists, so new entries go at the end.
+SCALES = {
+    "": "Automatic",
+    "fr-2021": "France, since July 2021",
+    "fr-pre2021": "France, before July 2021",
+}
+PRESETS = {"": "Default", "paper": "The model of the 2024 paper"}
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    label: str
+    layer: str
+    role: str  # also the field that is picked by default
+    advanced: bool = True
+
+
+FIELDS = (
+    Field("YEAR", "Construction year", "BUILDINGS", "year", advanced=False),
+    Field("LIVING_AREA", "Living area (m²)", "BUILDINGS", "living_area", advanced=False),
+    Field("FLOORS", "Number of floors", "BUILDINGS", "floors"),
+    Field("HEIGHT", "Building height (m)", "BUILDINGS", "height"),
+    Field("BUILDING_ID", "Building identifier", "BUILDINGS", "building_id"),
+    Field("BUILDING_PLOT_ID", "Plot of each building", "BUILDINGS", "plot_id"),
+    Field("CONSUMPTION", "Consumption (kWh/m²/year)", "CERTIFICATES", "kwh_m2", advanced=False),
+    Field("LABEL", "Label (A to G)", "CERTIFICATES", "label"),
+    Field("EMISSIONS", "Emissions (kg CO₂e/m²/year)", "CERTIFICATES", "ghg_kg_m2"),
+    Field("CERTIFICATE_PLOT_ID", "Plot of each certificate", "CERTIFICATES", "plot_id"),
+    Field("CERTIFICATE_BUILDING_ID", "Building of each certificate", "CERTIFICATES", "building_id"),
+    Field("LONGITUDE", "Longitude of each certificate", "CERTIFICATES", "longitude"),
+    Field("LATITUDE", "Latitude of each certificate", "CERTIFICATES", "latitude"),
+    Field("X", "X of each certificate", "CERTIFICATES", "x"),
+    Field("Y", "Y of each certificate", "CERTIFICATES", "y"),
+    Field("PLOT_ID", "Plot identifier", "PLOTS", "plot_id"),
+)
+LAYERS = {
+    "BUILDINGS": ("Buildings", [POLYGONS, POINTS]),
+    "CERTIFICATES": ("Certificates", [ANY_TABLE]),
+    "PLOTS": ("Plots", [POLYGONS]),
+}
+RANGES = {
+    "KWH_RANGE": ("--kwh-range", "Consumptions to believe (kWh/m²/year)"),
+    "YEAR_RANGE": ("--year-range", "Construction years to believe"),
+}
+
+
+def declare_inputs(algorithm: Algorithm) -> None:
+    for layer, (label, kinds) in LAYERS.items():
+        optional = layer == "PLOTS"
+        algorithm.declare(QgsProcessingParameterFeatureSource(layer, label, kinds, None, optional))
+        for field in (field for field in FIELDS if field.layer == layer):
+            picker = QgsProcessingParameterField(
+                field.name, field.label, field.role, layer, optional=True
+            )
+            algorithm.declare(picker, "Found by its name if left empty.", field.advanced)
+    for parameter, tip in (
+        (
+            QgsProcessingParameterField(
+                "COVARIATES",
+                "Further fields of the buildings",
+                parentLayerParameterName="BUILDINGS",
+                allowMultiple=True,
+                optional=True,
+            ),
+            "Whatever may explain consumption, such as wall material or heating.",
+        ),
+        (
+            QgsProcessingParameterCrs("CRS", "CRS of inputs that have none", optional=True),
+            "Such as a table with X and Y fields.",
+        ),
+        (length("SNAP_DISTANCE", "Farthest distance from a point to its plot (m)"), ""),
+        *(
+            (QgsProcessingParameterRange(name, label, optional=True), "Others are set aside.")
+            for name, (_, label) in RANGES.items()
+        ),
+        (length("MIN_GEOCODING_SCORE", "Lowest geocoding score to believe"), "From 0 to 1."),
+        (
+            QgsProcessingParameterString("KEEP", "Reasons that set no row aside", optional=True),
+            "Separated by commas, such as: non_residential, geocoding_failed.",
+        ),
+        (
+            QgsProcessingParameterFile(
+                "REGISTER", "Description of another register", extension="toml", optional=True
+            ),
+            "",
+        ),
+    ):
+        algorithm.declare(parameter, tip, advanced=True)
+
+
+def add_inputs(job: Job) -> None:
+    covariates = job.fields("COVARIATES")
+    for layer in LAYERS:
+        # The engine looks for the default name by itself, and does not mind its absence.
+        picked = {
+            field.role: job.text(field.name)
+            for field in FIELDS
+            if field.layer == layer and job.text(field.name) not in ("", field.role)
+        }
+        if job.add_layer(f"--{layer.lower()}", layer, [*picked.values(), *covariates]):
+            for role, name in picked.items():
+                job.add("--column", f"{layer.lower()}.{role}={name}")
+    for field in FIELDS:
+        job.call(f"--column {field.role}=NAME", field.name)
+    for name in covariates:
+        job.add("--covariate", name)
+    job.call("--covariate", "COVARIATES")
+    job.add_crs("--crs", "CRS")
+    job.add_text("--snap-distance", "SNAP_DISTANCE")
+    job.add_text("--min-geocoding-score", "MIN_GEOCODING_SCORE")
+    job.add_file("--register", "REGISTER")
+    job.call("--keep", "KEEP")
+    for reason in job.text("KEEP").replace(",", " ").split():
+        job.add("--keep", reason)
+    for name, (flag, label) in RANGES.items():
+        job.call(flag, name)
+        ends = job.algorithm.parameterAsRange(job.parameters, name, job.context)
+        given = [str(end) for end in ends if not math.isnan(end)]
+        if len(given) == 1:
+            raise QgsProcessingException(f"“{label}” needs both a minimum and a maximum.")
+        job.arguments += [flag, *given] if given else []
+
+
+def declare_model(algorithm: Algorithm) -> None:
+    algorithm.declare(
+        QgsProcessingParameterEnum("SCALE", "Label scale", list(SCALES.values()), defaultValue=0),
+        "Automatic follows the register that the certificates come from.",
+    )
+    algorithm.declare(
+        QgsProcessingParameterString("LIMITS", "Limits of another label scale", optional=True),
+        "The upper limits of A to F, such as 50,90,150,230,330,450. Replaces “Label scale”.",
+        advanced=True,
+    )
+    algorithm.declare(
+        QgsProcessingParameterEnum("PRESET", "Model", list(PRESETS.values()), defaultValue=0),
+        advanced=True,
+    )
+    algorithm.declare(
+        QgsProcessingParameterFile("MODEL", "Saved model", extension="json", optional=True),
+        "Used instead of fitting a new one.",
+        advanced=True,
+    )
+
+
+def add_model(job: Job) -> None:
+    if job.text("LIMITS"):
+        job.add_text("--scale", "LIMITS")
+    else:
+        job.add_choice("--scale", "SCALE", list(SCALES))
+    job.add_choice("--preset", "PRESET", list(PRESETS))
+    job.add_file("--model", "MODEL")

@@ -1,0 +1,131 @@
+"""`geokrig validate`."""
+
+from __future__ import annotations
+
+import json
+from html import escape
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingOutputBoolean,
+    QgsProcessingOutputNumber,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterNumber,
+)
+
+from ..job import Job
+from ..pages import table, write_page
+from . import stock
+from .base import HTML, EngineAlgorithm, optional_file
+
+METHODS = {
+    "loo": "One plot at a time",
+    "kfold": "Random folds of plots",
+    "blocks": "Whole areas (the hardest test)",
+}
+PREDICTORS = {
+    "geokrig": "geokrig",
+    "constant": "One value for all",
+    "period_means": "Mean of each period",
+    "centroid_kriging": "Kriging on centroids",
+    "block_kriging": "Block Kriging",
+}
+SCORES = {
+    "rmse": ("Typical error (RMSE, kWh/m²/year)", ".1f"),
+    "mae": ("Mean absolute error (kWh/m²/year)", ".1f"),
+    "accuracy": ("Right label", ".0%"),
+    "within_one": ("Within one label", ".0%"),
+    "balanced_accuracy": ("Balanced accuracy (chance is 14%)", ".0%"),
+    "rps": ("Ranked probability score (lower is better)", ".3f"),
+    "coverage_90": ("Inside the 90% interval", ".0%"),
+}
+LETTERS = "ABCDEFG"
+
+
+class Validate(EngineAlgorithm):
+    NAME = "validate"
+    TITLE = "Validate predictions"
+    SUMMARY = "Predicts certificates that are hidden from the model, and measures the errors."
+    HELP = (
+        "Simpler methods take the same test. If geokrig is hardly better than one value for all "
+        "plots, differences between plots on its maps mean little.",
+        *stock.INPUTS_HELP,
+    )
+
+    def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
+        stock.declare_inputs(self)
+        stock.declare_model(self)
+        methods = list(METHODS.values())
+        self.declare(QgsProcessingParameterEnum("METHOD", "What is hidden", methods, False, 0))
+        for name, label, least in (("FOLDS", "Number of folds", 2), ("SEED", "Random seed", 0)):
+            number = QgsProcessingParameterNumber(name, label, optional=True, minValue=least)
+            self.declare(number, advanced=True)
+        self.declare(
+            QgsProcessingParameterFileDestination("OUTPUT", "Validation", HTML, None, True)
+        )
+        self.declare(optional_file("SCORES", "All scores", "JSON (*.json)"))
+        self.addOutput(QgsProcessingOutputNumber("RMSE", "Typical error"))
+        self.addOutput(QgsProcessingOutputNumber("CONSTANT_RMSE", "Typical error of a constant"))
+        self.addOutput(QgsProcessingOutputNumber("COVERAGE", "Share inside the 90% interval"))
+        self.addOutput(QgsProcessingOutputBoolean("HARDLY_BETTER", "Hardly better than a constant"))
+
+    def work(self, job: Job) -> dict[str, Any]:
+        stock.add_inputs(job)
+        stock.add_model(job)
+        job.add_choice("--method", "METHOD", list(METHODS))
+        job.add_integer("--folds", "FOLDS")
+        job.add_integer("--seed", "SEED")
+        page, scores_file = job.stage("OUTPUT"), job.stage("SCORES")
+        job.arguments.append("--json")
+        printed = job.run("validate")
+        validation = json.loads(printed)
+        job.feedback.pushInfo(_verdict(validation))
+        if page:
+            write_page(page, "How good are the estimates?", _describe(validation))
+        if scores_file:
+            scores_file.write_text(printed + "\n", encoding="utf-8")
+        scores = validation["scores"]
+        return {
+            **job.finish(),
+            "RMSE": scores["geokrig"]["rmse"],
+            "CONSTANT_RMSE": scores["constant"]["rmse"],
+            "COVERAGE": scores["geokrig"]["coverage_90"],
+            "HARDLY_BETTER": validation["hardly_better"],
+        }
+
+
+def _score(scores: dict[str, float | None], name: str) -> str:
+    return "–" if scores.get(name) is None else format(scores[name], SCORES[name][1])
+
+
+def _verdict(validation: dict[str, Any]) -> str:
+    ours, constant = (validation["scores"][name] for name in ("geokrig", "constant"))
+    degree = "hardly better" if validation["hardly_better"] else "better"
+    verdict = f"The estimates are {degree} than one value for all plots."
+    if ours["rmse"] is None:  # certificates with labels only
+        return verdict
+    return (
+        f"{verdict} Their typical error is {_score(ours, 'rmse')} kWh/m²/year, "
+        f"against {_score(constant, 'rmse')}."
+    )
+
+
+def _describe(validation: dict[str, Any]) -> str:
+    scores = validation["scores"]
+    comparison = table(
+        ["", *(PREDICTORS.get(predictor, predictor) for predictor in scores)],
+        (
+            [label, *(_score(row, name) for row in scores.values())]
+            for name, (label, _) in SCORES.items()
+        ),
+    )
+    confusion = table(
+        ["Certified ↓ Estimated →", *LETTERS],
+        ([letter, *map(str, row)] for letter, row in zip(LETTERS, validation["confusion"])),
+    )
+    hidden = METHODS[validation["method"]].lower()
+    return (
+        f"<p><b>{escape(_verdict(validation))}</b></p><p>Hidden from the model: {hidden}.</p>"
+        f"{comparison}<h2>Labels</h2>{confusion}"
+    )

@@ -1,0 +1,125 @@
+"""A child process that is shielded from QGIS's libraries and can be cancelled at once."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import queue
+import signal
+import subprocess  # nosec B404
+import sys
+import threading
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import IO, Callable
+
+POLL_SECONDS = 0.05
+
+# QGIS sets these for its own Python, PROJ and GDAL; the engine's wheels bring other versions.
+QGIS_VARIABLES = (
+    "PYTHONHOME",
+    "PYTHONPATH",
+    "PYTHONEXECUTABLE",
+    "PROJ_LIB",
+    "PROJ_DATA",
+    "GDAL_DATA",
+    "GDAL_DRIVER_PATH",
+)
+
+
+class EngineError(Exception):
+    """A failure whose message is meant for the user."""
+
+
+class Cancelled(Exception):
+    """The user cancelled, and the process is gone."""
+
+
+@dataclass(frozen=True)
+class Finished:
+    code: int
+    stdout: str
+    stderr: str
+
+    def last_line(self) -> str:
+        lines = (self.stderr.strip() or self.stdout.strip()).splitlines()
+        return lines[-1] if lines else f"exit code {self.code}"
+
+
+def run(
+    command: Sequence[str],
+    *,
+    on_stdout: Callable[[str], None] = lambda line: None,
+    on_stderr: Callable[[str], None] = lambda line: None,
+    cancelled: Callable[[], bool] = lambda: False,
+    variables: Mapping[str, str] | None = None,
+    timeout: float = float("inf"),
+) -> Finished:
+    """Run a command to its end. The callbacks are called in the caller's thread."""
+    process = _start(command, variables or {})
+    # Threads read the pipes, so that Cancel is noticed while the process is silent.
+    arrived: queue.Queue[tuple[int, str | None]] = queue.Queue()
+    for number, pipe in enumerate((process.stdout, process.stderr)):
+        threading.Thread(target=_forward, args=(pipe, number, arrived), daemon=True).start()
+
+    lines: tuple[list[str], list[str]] = ([], [])
+    open_pipes = 2
+    deadline = time.monotonic() + timeout
+    try:
+        while open_pipes or process.poll() is None:
+            if cancelled():
+                raise Cancelled
+            if time.monotonic() > deadline:
+                raise EngineError(f"{command[0]} did not answer in {timeout:g} seconds.")
+            try:
+                number, line = arrived.get(timeout=POLL_SECONDS)
+            except queue.Empty:
+                continue
+            if line is None:
+                open_pipes -= 1
+            else:
+                lines[number].append(line)
+                (on_stdout, on_stderr)[number](line)
+    finally:
+        _stop(process)
+    return Finished(process.returncode, "\n".join(lines[0]), "\n".join(lines[1]))
+
+
+def _start(command: Sequence[str], variables: Mapping[str, str]) -> subprocess.Popen[str]:
+    inherited = {name: value for name, value in os.environ.items() if name not in QGIS_VARIABLES}
+    try:
+        # A list of arguments, and no shell.
+        return subprocess.Popen(  # nosec B603
+            list(command),
+            stdin=subprocess.PIPE,  # closes if QGIS dies, which stops the engine
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            env={**inherited, "PYTHONUTF8": "1", **variables},
+            encoding="utf-8",
+            errors="replace",
+            start_new_session=sys.platform != "win32",
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+        )
+    except OSError as error:
+        raise EngineError(f"{command[0]} cannot be started: {error.strerror}.") from None
+
+
+def _forward(pipe: IO[str], number: int, arrived: queue.Queue[tuple[int, str | None]]) -> None:
+    with pipe:
+        for line in pipe:
+            arrived.put((number, line.rstrip("\n")))
+    arrived.put((number, None))
+
+
+def _stop(process: subprocess.Popen[str]) -> None:
+    """Kill rather than ask: compiled loops do not listen, and callers own all partial files."""
+    if process.poll() is None:
+        if sys.platform == "win32":
+            process.kill()
+        else:
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(process.pid, signal.SIGKILL)
+    process.wait()
+    if process.stdin:
+        process.stdin.close()

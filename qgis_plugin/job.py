@@ -1,0 +1,219 @@
+"""One run of the command line, assembled from an algorithm's parameters."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingFeedback,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameters,
+    QgsProperty,
+    QgsVectorLayer,
+)
+
+from . import settings, sources
+from .destinations import check_destination, publish
+from .engine.locate import find_engine
+from .engine.process import EngineError, run
+
+
+class Job:
+    """Each `add_*` method passes the parameter `name`, if it is set, as the option `flag`.
+
+    The engine writes only into `scratch`, so killing it leaves nothing behind.
+    """
+
+    def __init__(
+        self,
+        algorithm: QgsProcessingAlgorithm,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback,
+        scratch: Path,
+    ) -> None:
+        self.algorithm = algorithm
+        self.parameters = parameters
+        self.context = context
+        self.feedback = feedback
+        self.scratch = scratch
+        self.engine = find_engine(
+            settings.installation(), settings.plugin_version(), feedback.isCanceled
+        )
+        self.arguments: list[str] = []
+        self.outputs: dict[str, str] = {}
+        self._inputs: list[Path] = []
+        self._staged: dict[Path, Path] = {}
+        # The engine's flags and files, as the user knows them.
+        self._wording = {"--column": "the field pickers"}
+        self._error = ""
+        self._stage = ""
+
+    def text(self, name: str) -> str:
+        return self.algorithm.parameterAsString(self.parameters, name, self.context).strip()
+
+    def fields(self, name: str) -> list[str]:
+        return self.algorithm.parameterAsFields(self.parameters, name, self.context)
+
+    def add(self, flag: str, value: object) -> None:
+        # In one argument, so that a value that starts with a dash stays a value.
+        self.arguments.append(f"{flag}={value}")
+
+    def call(self, flag: str, name: str) -> None:
+        """Where the engine's messages say `flag`, name the parameter instead."""
+        self._wording[flag] = f"“{self.algorithm.parameterDefinition(name).description()}”"
+
+    def add_text(self, flag: str, name: str) -> None:
+        self.call(flag, name)
+        if self.text(name):
+            self.add(flag, self.text(name))
+
+    def add_integer(self, flag: str, name: str) -> None:
+        self.call(flag, name)
+        if self.text(name):
+            self.add(flag, self.algorithm.parameterAsInt(self.parameters, name, self.context))
+
+    def add_choice(self, flag: str, name: str, values: Sequence[str]) -> None:
+        self.call(flag, name)
+        value = values[self.algorithm.parameterAsEnum(self.parameters, name, self.context)]
+        if value:
+            self.add(flag, value)
+
+    def add_crs(self, flag: str, name: str) -> None:
+        self.call(flag, name)
+        crs = self.algorithm.parameterAsCrs(self.parameters, name, self.context)
+        if crs.isValid():
+            self.add(flag, sources.crs_text(crs))
+
+    def add_file(self, flag: str, name: str) -> None:
+        self.add_text(flag, name)
+        if self.text(name):
+            self._inputs.append(Path(self.text(name)))
+
+    def add_layer(self, flag: str, name: str, needed: Collection[str] = ()) -> bool:
+        """`needed` are the fields that other options name. Returns whether there is a layer."""
+        self.call(flag, name)
+        self._wording[f"{flag}-crs"] = f"the layer {self._wording[flag]} the CRS"
+        value = self.parameters.get(name)
+        source = self.algorithm.parameterAsSource(self.parameters, name, self.context)
+        if source is None:
+            if value:
+                raise QgsProcessingException(
+                    self.algorithm.invalidSourceError(self.parameters, name)
+                )
+            return False
+
+        layer = self._layer(name)
+        whole = not isinstance(value, (QgsProcessingFeatureSourceDefinition, QgsProperty))
+        file = sources.in_place(layer, needed) if layer is not None and whole else None
+        if file is None:
+            self.feedback.setProgressText(f"Copying layer “{source.sourceName()}”")
+            copy = self.scratch / f"{name.lower()}-layer.gpkg"
+            file = sources.write_copy(source, copy, self.context, self.feedback)
+            self._wording[str(copy)] = self._wording[copy.name] = f"“{source.sourceName()}”"
+        if layer is not None:
+            self._inputs.append(sources.file_of(layer) or file.path)
+
+        self.add(flag, file.path)
+        if file.layer:
+            self.add(f"{flag}-layer", file.layer)
+        if file.crs:
+            self.add(f"{flag}-crs", file.crs)
+        return True
+
+    def add_output(self, flag: str, name: str) -> bool:
+        """Call after the inputs, which it protects. Returns whether the output is wanted."""
+        self.call(flag, name)
+        staged = self.stage(name)
+        if staged:
+            self.add(flag, staged)
+        return staged is not None
+
+    def stage(self, name: str) -> Path | None:
+        """Where to write an output, which `finish` then moves to its destination."""
+        definition = self.algorithm.parameterDefinition(name)
+        if isinstance(definition, QgsProcessingParameterFileDestination):
+            chosen = self.algorithm.parameterAsFileOutput(self.parameters, name, self.context)
+        else:
+            chosen = self.algorithm.parameterAsOutputLayer(self.parameters, name, self.context)
+        if not chosen:
+            return None
+        destination = Path(chosen).absolute()
+        if re.match(r"\w{2,}:", chosen):
+            raise QgsProcessingException(f"“{definition.description()}” must be a file.")
+        check_destination(destination, self._inputs, self.context.project())
+        staged = self.scratch / name / destination.name
+        staged.parent.mkdir()
+        self._staged[staged.parent] = destination.parent
+        self._wording[str(staged)] = str(destination)
+        self.outputs[name] = chosen
+        return staged
+
+    def run(self, command: str) -> str:
+        """Run the engine, and return what it printed."""
+        finished = run(
+            [*self.engine.command, command, *self.arguments, "--progress=json", "--watch-stdin"],
+            on_stderr=self._show,
+            cancelled=self.feedback.isCanceled,
+            variables={"TMPDIR": str(self.scratch)},
+        )
+        if finished.code == 0:
+            return finished.stdout
+        if self._error:
+            raise EngineError(self._error)
+        if finished.code == 2:  # an option's value, refused before the command started
+            raise EngineError(self.reword(finished.last_line().removeprefix("Error: ")))
+        self.feedback.pushDebugInfo(finished.stderr[-4000:])
+        cause = "it may have run out of memory" if finished.code < 0 else finished.last_line()
+        raise EngineError(f"The geokrig engine stopped unexpectedly: {cause}")
+
+    def log(self, text: str) -> None:
+        if text.strip():
+            self.feedback.pushConsoleInfo(self.reword(text))
+
+    def finish(self) -> dict[str, Any]:
+        """Publish every staged file, side files included, and return the outputs' paths."""
+        publish(
+            {
+                file: destination / file.name
+                for folder, destination in self._staged.items()
+                for file in folder.iterdir()
+            }
+        )
+        return dict(self.outputs)
+
+    def _layer(self, name: str) -> QgsVectorLayer | None:
+        value = self.parameters.get(name)
+        if isinstance(value, QgsProcessingFeatureSourceDefinition):
+            value = value.source
+        definition = self.algorithm.parameterDefinition(name)
+        return QgsProcessingParameters.parameterAsVectorLayer(definition, value, self.context)
+
+    def _show(self, line: str) -> None:
+        try:
+            event = json.loads(line)
+            kind = event["event"]
+        except (ValueError, TypeError, KeyError):
+            return  # a library's chatter, or a traceback, which `run` reports
+        if kind == "progress":
+            if event["stage"] != self._stage:
+                self._stage = event["stage"]
+                self.feedback.setProgressText(self._stage)
+            self.feedback.setProgress(100 * event["done"] / event["total"] if event["total"] else 0)
+        elif kind == "warning":
+            self.feedback.pushWarning(self.reword(event["message"]))
+        elif kind == "error":
+            self._error = self.reword(event["message"])
+
+    def reword(self, message: str) -> str:
+        """Speak of parameters and layers, where the engine speaks of flags and files."""
+        known = "|".join(map(re.escape, sorted(self._wording, key=len, reverse=True)))
+        return re.sub(rf"['`]?({known})(?![\w-])['`]?", lambda m: self._wording[m[1]], message)

@@ -1,0 +1,198 @@
+"""An A4 print layout made of ordinary items, which the user can edit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsLayoutItem,
+    QgsLayoutItemLabel,
+    QgsLayoutItemLegend,
+    QgsLayoutItemMap,
+    QgsLayoutItemPicture,
+    QgsLayoutItemScaleBar,
+    QgsLayoutMeasurement,
+    QgsLayoutPoint,
+    QgsLayoutSize,
+    QgsLayoutUtils,
+    QgsLegendRenderer,
+    QgsLegendStyle,
+    QgsMapLayer,
+    QgsPrintLayout,
+    QgsProject,
+    QgsRectangle,
+    QgsTextFormat,
+    QgsUnitTypes,
+    QgsVectorLayer,
+)
+from qgis.PyQt.QtGui import QColor, QFont
+
+# Places on the sheet, in millimetres.
+WIDTH, MARGIN = 297, 12
+MAP_TOP, MAP_WIDTH, MAP_BOTTOM = 30, 207, 188
+PANEL = MARGIN + MAP_WIDTH + 6
+PANEL_WIDTH = WIDTH - MARGIN - PANEL
+INK, MUTED, RULE = "#1f2933", "#52606d", "#cbd2d9"
+NORTH_ARROW = ":/images/north_arrows/layout_default_north_arrow.svg"
+
+
+@dataclass(frozen=True)
+class Texts:
+    title: str
+    subtitle: str
+    legend: str
+    explanation: str
+    caution: str
+    credit: str
+
+
+def printing_crs(layer: QgsVectorLayer, project: QgsProject) -> QgsCoordinateReferenceSystem:
+    """The layer's CRS, or its UTM zone if that would distort shapes or the scale bar."""
+    crs = layer.crs()
+    if not crs.isGeographic() and crs.projectionAcronym() != "merc":
+        return crs
+    degrees = QgsCoordinateTransform(crs, QgsCoordinateReferenceSystem("EPSG:4326"), project)
+    centre = degrees.transform(layer.extent().center())
+    zone = int((centre.x() + 180) // 6) % 60 + 1
+    return QgsCoordinateReferenceSystem(f"EPSG:{(32600 if centre.y() >= 0 else 32700) + zone}")
+
+
+def make_layout(
+    project: QgsProject,
+    layer: QgsVectorLayer,
+    background: Sequence[QgsMapLayer],
+    crs: QgsCoordinateReferenceSystem,
+    extent: QgsRectangle,
+    texts: Texts,
+) -> QgsPrintLayout:
+    layout = QgsPrintLayout(project)
+    layout.initializeDefaults()
+    view = _add_map(layout, [layer, *background], crs, extent)
+    _add_scale_bar(layout, view)
+    _add_north_arrow(layout, view)
+    _add_line(layout, "Title", texts.title, 10, _font(19, bold=True), INK)
+    _add_line(layout, "Subtitle", texts.subtitle, 21, _font(10), MUTED)
+    _add_line(layout, "Caution", texts.caution, MAP_BOTTOM + 3, _font(8.5, bold=True), INK)
+    _add_line(layout, "Credit", texts.credit, MAP_BOTTOM + 8, _font(8), MUTED)
+    legend = _add_legend(layout, view, layer, texts.legend)
+    top = (
+        MAP_TOP
+        + QgsLegendRenderer(legend.model(), legend.legendSettings()).minimumSize().height()
+        + 6
+    )
+    note = _label(layout, texts.explanation, _font(9), MUTED)
+    _place(note, "Explanation", PANEL, top, PANEL_WIDTH, MAP_BOTTOM - top)
+    return layout
+
+
+def _font(size: float, bold: bool = False) -> QFont:
+    font = QFont()
+    font.setPointSizeF(size)
+    font.setBold(bold)
+    return font
+
+
+def _place(item: QgsLayoutItem, name: str, x: float, y: float, *size: float) -> None:
+    item.setId(name)
+    item.layout().addLayoutItem(item)
+    if size:
+        item.attemptResize(QgsLayoutSize(*size))
+    item.attemptMove(QgsLayoutPoint(x, y))
+
+
+def _label(layout: QgsPrintLayout, text: str, font: QFont, colour: str) -> QgsLayoutItemLabel:
+    label = QgsLayoutItemLabel(layout)
+    # A label would evaluate "[% ... %]" and "$CURRENT_DATE" in a user's text.
+    label.setText(text.replace("[%", "[% '[' %]%").replace("$CURRENT", "[% '$' %]CURRENT"))
+    label.setFont(font)
+    label.setFontColor(QColor(colour))
+    label.setMargin(0)
+    return label
+
+
+def _add_line(
+    layout: QgsPrintLayout, name: str, text: str, top: float, font: QFont, colour: str
+) -> None:
+    """One line across the sheet, in smaller type if it is too long."""
+    text, room, size = " ".join(text.split()), WIDTH - 2 * MARGIN, font.pointSizeF()
+    font.setPointSizeF(size * min(1, 0.97 * room / max(1, QgsLayoutUtils.textWidthMM(font, text))))
+    _place(_label(layout, text, font, colour), name, MARGIN, top, room, size / 2)
+
+
+def _add_map(
+    layout: QgsPrintLayout,
+    layers: list[QgsMapLayer],
+    crs: QgsCoordinateReferenceSystem,
+    extent: QgsRectangle,
+) -> QgsLayoutItemMap:
+    view = QgsLayoutItemMap(layout)
+    _place(view, "Map", MARGIN, MAP_TOP, MAP_WIDTH, MAP_BOTTOM - MAP_TOP)
+    view.setCrs(crs)
+    view.setLayers(layers)
+    view.setKeepLayerSet(True)
+    view.zoomToExtent(extent)
+    view.setFrameEnabled(True)
+    view.setFrameStrokeColor(QColor(RULE))
+    view.setFrameStrokeWidth(QgsLayoutMeasurement(0.2))
+    layout.setReferenceMap(view)
+    return view
+
+
+def _add_scale_bar(layout: QgsPrintLayout, view: QgsLayoutItemMap) -> None:
+    """In the side panel, where it hides no plot."""
+    most = view.scale() * 0.018  # metres in 18 mm of paper
+    power = 10 ** math.floor(math.log10(most))
+    metres = max(step * power for step in (1, 2, 2.5, 5) if step * power <= most)
+    bar = QgsLayoutItemScaleBar(layout)
+    bar.setLinkedMap(view)
+    bar.setStyle("Line Ticks Up")
+    in_km = metres >= 1000
+    units = QgsUnitTypes.DistanceUnit
+    bar.setUnits(units.DistanceKilometers if in_km else units.DistanceMeters)
+    bar.setUnitLabel("km" if in_km else "m")
+    bar.setUnitsPerSegment(metres / 1000 if in_km else metres)
+    bar.setNumberOfSegments(2)
+    bar.setNumberOfSegmentsLeft(0)
+    bar.setHeight(1.5)
+    bar.setLabelBarSpace(1)
+    bar.setBoxContentSpace(0)
+    text = QgsTextFormat.fromQFont(_font(8))
+    text.setColor(QColor(INK))
+    bar.setTextFormat(text)
+    _place(bar, "Scale bar", PANEL + 12, MAP_BOTTOM - 6)
+    bar.resizeToMinimumWidth()
+
+
+def _add_north_arrow(layout: QgsPrintLayout, view: QgsLayoutItemMap) -> None:
+    arrow = QgsLayoutItemPicture(layout)
+    arrow.setPicturePath(NORTH_ARROW)
+    arrow.setLinkedMap(view)
+    _place(arrow, "North arrow", PANEL, MAP_BOTTOM - 9, 7, 9)
+    _place(
+        _label(layout, "N", _font(8, bold=True), INK), "North", PANEL + 2.2, MAP_BOTTOM - 13, 4, 4
+    )
+
+
+def _add_legend(
+    layout: QgsPrintLayout, view: QgsLayoutItemMap, layer: QgsVectorLayer, title: str
+) -> QgsLayoutItemLegend:
+    legend = QgsLayoutItemLegend(layout)
+    legend.setLinkedMap(view)
+    legend.setAutoUpdateModel(False)
+    root = legend.model().rootGroup()
+    root.clear()
+    QgsLegendRenderer.setNodeLegendStyle(root.addLayer(layer), QgsLegendStyle.Style.Hidden)
+    legend.setTitle(title.replace(" (", "\n("))
+    legend.setStyleFont(QgsLegendStyle.Style.Title, _font(10, bold=True))
+    legend.setStyleFont(QgsLegendStyle.Style.SymbolLabel, _font(9.5))
+    legend.setStyleMargin(QgsLegendStyle.Style.Symbol, QgsLegendStyle.Side.Top, 1.3)
+    legend.setFontColor(QColor(INK))
+    legend.setBoxSpace(0)
+    legend.setSymbolWidth(9)
+    legend.setSymbolHeight(5.4)
+    _place(legend, "Legend", PANEL, MAP_TOP)
+    return legend

@@ -1,0 +1,65 @@
+"""What the plugin adds to QGIS: a provider, a menu and a toolbar button."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsApplication
+from qgis.PyQt.QtGui import QIcon
+from qgis.PyQt.QtWidgets import QAction
+
+from . import settings
+from .engine.locate import is_present
+from .provider import Provider
+from .setup_dialog import SetupDialog
+
+MENU = "&geokrig"
+
+
+class Plugin:
+    def __init__(self, iface: Any) -> None:
+        self.iface = iface  # None under qgis_process
+        self.provider: Provider | None = None
+        self.actions: list[QAction] = []
+
+    def initProcessing(self) -> None:
+        if self.provider is None:
+            self.provider = Provider()
+            QgsApplication.processingRegistry().addProvider(self.provider)
+
+    def initGui(self) -> None:
+        self.initProcessing()
+        window = self.iface.mainWindow()
+        predict = QAction(QIcon(settings.ICON), "Predict energy performance…", window)
+        predict.setObjectName("geokrigPredict")
+        predict.triggered.connect(lambda: self.open_predict())
+        setup = QAction("Set up the engine…", window)
+        setup.setObjectName("geokrigSetup")
+        setup.triggered.connect(lambda: self.open_setup())
+        self.actions = [predict, setup]
+        self.iface.addToolBarIcon(predict)
+        for action in self.actions:
+            self.iface.addPluginToMenu(MENU, action)
+
+    def unload(self) -> None:
+        for action in self.actions:
+            self.iface.removePluginMenu(MENU, action)
+            self.iface.removeToolBarIcon(action)
+            action.deleteLater()
+        self.actions = []
+        if self.provider is not None:
+            QgsApplication.processingRegistry().removeProvider(self.provider)
+            self.provider = None
+
+    def open_setup(self) -> None:
+        dialog = SetupDialog(self.iface.mainWindow())
+        dialog.exec()
+        dialog.deleteLater()
+
+    def open_predict(self) -> None:
+        import processing
+
+        if not is_present(settings.installation()):
+            self.open_setup()
+        if is_present(settings.installation()):
+            processing.execAlgorithmDialog("geokrig:predict")

@@ -1,0 +1,115 @@
+"""Load outputs styled: Processing itself would show them in one random colour."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Callable
+
+from qgis.core import (
+    QgsLayerTreeGroup,
+    QgsMapLayer,
+    QgsProcessingContext,
+    QgsProcessingFeedback,
+    QgsProcessingLayerPostProcessorInterface,
+    QgsProject,
+)
+
+from .result_file import ResultFile
+
+LAYER_NAMES = {
+    "label": "Label",
+    "consumption": "Consumption",
+    "uncertainty": "Uncertainty",
+    "p_fg": "Probability of F or G",
+    "share_fg": "Zones: share in F or G",
+}
+RASTER_NAME = "Raster: label"
+ISSUES_NAME = "Rows set aside or repaired"
+
+Step = Callable[[QgsMapLayer, QgsProject], None]
+
+# Processing holds no Python reference to a post-processor, and would call a dead one.
+_waiting: list[_PostProcessor] = []
+
+
+class _PostProcessor(QgsProcessingLayerPostProcessorInterface):
+    def __init__(self, step: Step, project: QgsProject) -> None:
+        super().__init__()
+        self.step = step
+        self.project = project
+        _waiting.append(self)
+
+    def postProcessLayer(
+        self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> None:
+        _waiting.remove(self)
+        self.step(layer, self.project)
+        layer.triggerRepaint()
+
+
+def _when_loaded(context: QgsProcessingContext, path: str | None, step: Step) -> None:
+    if path and context.willLoadLayerOnCompletion(path):
+        details = context.layerToLoadOnCompletionDetails(path)
+        details.setPostProcessor(_PostProcessor(step, details.project))
+
+
+def load_styled(context: QgsProcessingContext, *paths: str | None) -> None:
+    """Give each output that is to be loaded the default style that was written with it."""
+    for path in paths:
+        _when_loaded(context, path, lambda layer, project: layer.loadDefaultStyle())
+
+
+def load_as_group(context: QgsProcessingContext, plots: str, raster: str | None) -> None:
+    """Load a prediction as one group, which shows one theme at a time."""
+    group = _Group(Path(plots))
+    _when_loaded(context, plots, group.add_plots)
+    _when_loaded(context, raster, group.add_raster)
+
+
+class _Group:
+    """Processing hands over the plots and the raster in no fixed order."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.node: QgsLayerTreeGroup | None = None
+        self.has_plots = False
+
+    def add_plots(self, layer: QgsMapLayer, project: QgsProject) -> None:
+        result = ResultFile(self.path)
+        first, *others = result.themes()
+        result.apply(first, layer)
+        node = self._adopt(layer, project, position=0)
+        node.setName(layer.name())
+        layer.setName(LAYER_NAMES[first])
+        for position, theme in enumerate(others, start=1):
+            view = project.addMapLayer(result.themed(theme, LAYER_NAMES[theme]), False)
+            node.insertLayer(position, view).setExpanded(False)
+        issues = result.table("issues", ISSUES_NAME)
+        if issues.isValid() and issues.featureCount():
+            node.addLayer(project.addMapLayer(issues, False))
+        self.has_plots = True
+        node.setIsMutuallyExclusive(True, 0)
+
+    def add_raster(self, layer: QgsMapLayer, project: QgsProject) -> None:
+        layer.loadDefaultStyle()
+        layer.setName(RASTER_NAME)
+        drawn = (
+            [node for node in self.node.findLayers() if node.layer().isSpatial()]
+            if self.node
+            else []
+        )
+        group = self._adopt(layer, project, position=len(drawn))
+        group.findLayer(layer).setExpanded(False)
+        if self.has_plots:
+            group.setIsMutuallyExclusive(True, 0)
+
+    def _adopt(self, layer: QgsMapLayer, project: QgsProject, position: int) -> QgsLayerTreeGroup:
+        root = project.layerTreeRoot()
+        loaded = root.findLayer(layer)
+        if self.node is None:
+            self.node = root.insertGroup(0, self.path.stem)
+        self.node.setIsMutuallyExclusive(False)
+        self.node.insertLayer(position, layer)
+        if loaded is not None:  # only now: a layer with no node is dropped from the project
+            loaded.parent().removeChildNode(loaded)
+        return self.node
