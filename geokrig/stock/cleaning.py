@@ -59,7 +59,10 @@ def _start(layer: Layer) -> Cleaned:
     table = pd.DataFrame(index=range(len(shapes)))
     for role in ID_ROLES:
         if role in layer.columns:
-            table[role] = _ids(layer, role, ledger).array
+            # A certificate's damaged id matches nothing, and is reported as unknown.
+            sought = layer.kind == "certificates"
+            ids = values.parse_ids(layer.cells(role)) if sought else _ids(layer, role, ledger)
+            table[role] = ids.array
     return Cleaned(layer, shapes, table, ledger)
 
 

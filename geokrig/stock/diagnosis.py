@@ -119,6 +119,8 @@ def _warn_of_guesses(stock: Stock, buildings: Cleaned) -> None:
             f"{title} gives no construction year, which is the best clue to a building's "
             "consumption. If it has one, name it with --column year=NAME."
         )
+    elif (unknown := 1 - stock.parts["year_known"].mean()) > 0.5:
+        warn(f"{title} gives no usable construction year for {unknown:.0%} of its buildings.")
     issues = stock.issues[stock.issues["source"] == "buildings"]
     estimated = issues[issues["reason"].str.startswith("area_")]
     used = stock.accounts[0].rows_used

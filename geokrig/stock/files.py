@@ -25,6 +25,7 @@ from geokrig.stock.request import Request, choose_layer
 FORMATS = "GeoPackage, Shapefile, GeoJSON, FlatGeobuf, GeoParquet, GML, CSV or Excel (.xlsx)"
 _TEXT = (".csv", ".tsv", ".txt", ".tab")
 _SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".parquet", ".gml", ".xlsx", *_TEXT)
+_COMPANIONS = (".shx", ".dbf", ".prj", ".cpg", ".xsd")
 _DAMAGE = (
     *(OSError, EOFError, ValueError, KeyError, IndexError, RuntimeError, SyntaxError, csv.Error),
     *(zipfile.BadZipFile, zlib.error, struct.error, expat.ExpatError, pa.ArrowException),
@@ -47,7 +48,7 @@ def local_path(name: str | os.PathLike[str]) -> Path:
 def read_file(path: Path, request: Request) -> pd.DataFrame:
     """A GeoDataFrame if the format has geometry, else a frame of text."""
     try:
-        return _read(path, request)
+        return _read_copy(path, request) if re.search("[!;]", str(path)) else _read(path, request)
     except InputError:
         raise
     except PermissionError as error:
@@ -65,13 +66,16 @@ def _read(path: Path, request: Request) -> pd.DataFrame:
     # to others, remote ones included.
     with path.open("rb") as file:
         head = file.read(4096)
+    if not head:
+        raise InputError(f"{request.title} is empty. Fetch or export it again.")
     text = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
     if head.startswith(b"\x1f\x8b"):
         return _read_gzip(path, request)
     if head.startswith(b"PK\x03\x04"):
         if not tables.is_workbook(path):
             return _read_zip(path, request)
-        sheet = choose_layer(tables.sheet_names(path), request)
+        sheets, likely = tables.sheet_names(path, request.expected)
+        sheet = choose_layer(sheets if request.layer else likely or sheets, request)
         return tables.read_sheet(path, request.title, sheet, request.expected)
     if head.startswith(b"PAR1"):
         return vectors.read_parquet(path, request)
@@ -88,6 +92,15 @@ def _read(path: Path, request: Request) -> pd.DataFrame:
     if path.suffix.lower() in _SUFFIXES:
         raise ValueError(f"its content is not that of a {path.suffix} file")
     raise InputError(f"{request.title} is in no format that geokrig reads. Save it as {FORMATS}.")
+
+
+def _read_copy(path: Path, request: Request) -> pd.DataFrame:
+    """For paths that pyogrio would take for the address of something in an archive."""
+    with tempfile.TemporaryDirectory() as folder:
+        for other in path.parent.iterdir():
+            if other == path or (other.stem == path.stem and other.suffix.lower() in _COMPANIONS):
+                shutil.copyfile(other, Path(folder, "copy" + other.suffix))
+        return _read(Path(folder, "copy" + path.suffix), request)
 
 
 def _read_gzip(path: Path, request: Request) -> pd.DataFrame:

@@ -16,6 +16,7 @@ import pandas as pd
 
 from geokrig.errors import InputError
 from geokrig.stock.files import local_path
+from geokrig.stock.tables import read_text
 from geokrig.stock.values import fold, trimmed
 
 POSITION_ROLES = ("geometry", "longitude", "latitude", "x", "y")
@@ -114,7 +115,7 @@ def _register(entry: dict[str, Any]) -> Register:
         "columns": _patterns(entry.get("columns", {})),
         "rules": rules,
     }
-    register = Register(**entry | parsed)
+    register = Register(**entry | parsed | {key: entry[key] for key in ("name", "source")})
     if register.source not in ROLES:
         raise ValueError(f"source should be one of {', '.join(ROLES)}")
     if unknown := set(register.columns) - set(ROLES[register.source]):
@@ -127,7 +128,7 @@ def _register(entry: dict[str, Any]) -> Register:
 def read_registers(name: str | os.PathLike[str]) -> tuple[Register, ...]:
     path = local_path(name)
     try:
-        entries = tomllib.loads(path.read_text("utf-8-sig"))["register"]
+        entries = tomllib.loads(read_text(path))["register"]
         return tuple(map(_register, entries))
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error

@@ -26,7 +26,7 @@ class Request:
 
 def choose_layer(layers: Sequence[str], request: Request) -> str:
     if not layers:
-        raise InputError(f"{request.title} holds no layer or table. Export it again.")
+        raise InputError(f"{request.title} holds no layer, or is truncated. Export it again.")
     if request.layer in layers:
         return str(request.layer)
     named = [name for name in layers if fold(name) == fold(request.layer or request.kind)]

@@ -19,6 +19,7 @@ from geokrig.stock.values import TEXT, fold
 
 HEADER_SEARCH_ROWS = 60
 _DELIMITERS = ",;\t|"
+_STRAY_BYTES = "geokrig.windows-1252"
 _BLOCK = 1 << 22
 _END = "\x1fend of file"
 
@@ -32,7 +33,7 @@ def _blocks(path: Path) -> Iterable[bytes]:
 
 
 def detect_encoding(path: Path) -> str:
-    """What the file marks, else UTF-8 if all of it is, else Windows-1252."""
+    """What the file marks, else UTF-8 if most of its accents are, else Windows-1252."""
     with path.open("rb") as file:
         head = file.read(4096)
     if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
@@ -42,13 +43,26 @@ def detect_encoding(path: Path) -> str:
     for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if high_bytes.count(0) > 0.8 * len(high_bytes):
             return encoding
-    try:
-        for _ in codecs.iterdecode(_blocks(path), "utf-8"):
-            pass
-    except UnicodeDecodeError:
-        if not head.startswith(codecs.BOM_UTF8):
-            return "cp1252"
-    return "utf-8-sig"
+    utf8 = stray = 0
+    for text in codecs.iterdecode(_blocks(path), "utf-8", "replace"):
+        if not text.isascii():
+            stray += text.count("\ufffd")
+            utf8 += len(text) - len(text.encode("ascii", "ignore")) - text.count("\ufffd")
+    return "utf-8-sig" if utf8 >= stray or head.startswith(codecs.BOM_UTF8) else "cp1252"
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    """Files that were pasted together hold a few Windows letters among UTF-8."""
+    if not isinstance(error, UnicodeDecodeError) or error.encoding not in ("utf-8", "charmap"):
+        raise error
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_STRAY_BYTES, _as_windows_1252)
+
+
+def read_text(path: Path) -> str:
+    return path.read_bytes().decode(detect_encoding(path), _STRAY_BYTES)
 
 
 def _filled(row: Sequence[str]) -> int:
@@ -81,16 +95,19 @@ def _find_delimiter(lines: list[str], expected: frozenset[str]) -> str:
     return max(_DELIMITERS, key=merit)
 
 
-def _names(header: Sequence[str], body: Rows) -> list[str]:
-    names = [name.strip().lstrip("\ufeff") for name in header]
+def _has_row_names(header: Sequence[str], body: Rows, quoted: bool) -> bool:
+    """R leaves its row names, which are distinct and quoted or numbers, out of the header."""
     rows = [row for row in body if _filled(row)]
-    if len(names) > 1 and rows and all(len(row) == len(names) + 1 for row in rows):
-        # R leaves its row names out of the header. They are distinct, unlike a stray delimiter's
-        # empty last field.
-        first = [row[0].strip() for row in rows]
-        numbered = all(map(str.isdigit, first)) and list(map(int, first))[:2] in ([1], [1, 2])
-        if len(set(first)) == len(rows) and (numbered or any(row[-1].strip() for row in rows)):
-            names.insert(0, "row_name")
+    if len(header) < 2 or any(len(row) != len(header) + 1 for row in rows):
+        return False
+    first = {row[0] for row in rows}
+    numbered = all(name.isdigit() and not name.startswith("0") for name in first)
+    # A stray delimiter also adds a field, but an empty one at the end.
+    return (quoted or numbered) and len(first) == len(rows) and any(row[-1] for row in rows)
+
+
+def _names(header: Sequence[str]) -> list[str]:
+    names = [name.strip().lstrip("\ufeff") for name in header]
     seen: Counter[str] = Counter()
     for position, name in enumerate(names):
         name = name or f"column_{position + 1}"
@@ -175,16 +192,18 @@ def _read_irregular(text: str, delimiter: str, header: int, width: int, title: s
 def read_csv(path: Path, title: str, expected: frozenset[str], select: Selector) -> pd.DataFrame:
     """`expected` folded names help to find the header; `select` picks the columns to keep."""
     encoding = detect_encoding(path)
-    with path.open(encoding=encoding, newline="") as file:
+    with path.open(encoding=encoding, errors=_STRAY_BYTES, newline="") as file:
         lines = list(itertools.islice(file, HEADER_SEARCH_ROWS))
     if not "".join(lines).strip():
         raise InputError(f"{title} is empty. Export it again.")
-    if any("\0" in line for line in lines):
+    if "\0" in lines[0] or any("\x01" in line for line in lines):
         raise InputError(f"{title} is not a text table. Export it again as CSV.")
     delimiter = _find_delimiter(lines, expected)
     rows = list(_split(lines, delimiter))
     header, _ = _find_header(rows, expected)
-    names, first = _names(rows[header], rows[header + 1 :]), header + 2
+    names, first = _names(rows[header]), header + 2
+    if _has_row_names(names, rows[header + 1 :], lines[header].startswith('"')):
+        names = _names(["row_name", *names])
     wanted = select(names)
 
     one_line_each = len(list(_split(lines[: header + 2], delimiter))) == len(lines[: header + 2])
@@ -193,26 +212,30 @@ def read_csv(path: Path, title: str, expected: frozenset[str], select: Selector)
     if one_line_each and not padded_quotes and quotes % 2 == 0:
         try:
             frame, filled = _read_regular(path, encoding, delimiter, header + 1, names, wanted)
-        except pa.ArrowInvalid:
+        except (pa.ArrowInvalid, UnicodeDecodeError):
             pass  # The slow reader below mends ragged rows, or says what is wrong with them.
         else:
             return _finished(frame, first, filled)
-    text = path.read_bytes().decode(encoding).rstrip("\x1a")
+    text = read_text(path).rstrip("\x1a")
     body = _read_irregular(text, delimiter, header, len(names), title)
     return _finished(_framed(body, names, first, title), first)[wanted]
 
 
-def sheet_names(path: Path) -> list[str]:
-    """The visible sheets that hold something."""
+def sheet_names(path: Path, expected: frozenset[str]) -> tuple[list[str], list[str]]:
+    """The visible sheets that hold something, and those of them with two expected names."""
     import openpyxl
 
+    filled, likely = [], []
     with path.open("rb") as file:
-        book = openpyxl.load_workbook(file, read_only=True)
-        return [
-            sheet.title
-            for sheet in book.worksheets
-            if sheet.sheet_state == "visible" and any(any(row) for row in sheet.values)
-        ]
+        for sheet in openpyxl.load_workbook(file, read_only=True).worksheets:
+            sheet.reset_dimensions()
+            top = itertools.islice(sheet.values, HEADER_SEARCH_ROWS)
+            rows = [[_cell_text(value) for value in row] for row in top]
+            if sheet.sheet_state == "visible" and any(map(_filled, rows)):
+                filled.append(sheet.title)
+                if _find_header(rows, expected)[1] >= 2:
+                    likely.append(sheet.title)
+    return filled, likely
 
 
 def _cell_text(value: object) -> str:
@@ -231,7 +254,7 @@ def read_sheet(path: Path, title: str, sheet: str, expected: frozenset[str]) -> 
         rows = [[_cell_text(value) for value in row] for row in cells.values]
     header, _ = _find_header(rows[:HEADER_SEARCH_ROWS], expected)
     width = max(max((i + 1 for i, cell in enumerate(row) if cell), default=0) for row in rows)
-    names = _names([*rows[header], *[""] * width][:width], [])
+    names = _names([*rows[header], *[""] * width][:width])
     return _finished(_framed(rows[header + 1 :], names, header + 2, title), header + 2)
 
 

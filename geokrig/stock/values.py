@@ -16,7 +16,8 @@ TEXT = "string[pyarrow]"
 YEARS_BEFORE = 100
 YEARS_AFTER = 4
 
-_SPACES = " \t\r\n\u00a0\u202f\u2009\u200b\ufeff"
+_SPACES = " \0\t\r\n\u00a0\u202f\u2009\u200b\ufeff"
+_GROUPERS = " \u00a0\u202f\u2009'’"  # between thousands
 _BLANKS = (
     *("", "-", "--", "–", "—", ".", "?", "\\n", "<na>", "#n/a", "na", "n.a.", "n/a", "nan", "nat"),
     *("nc", "n.c.", "n.c", "n/c", "nd", "n.d.", "nr", "null", "none", "unknown", "inconnu"),
@@ -92,7 +93,7 @@ def parse_numbers(cells: pd.Series, where: str = "", decimal: str | None = None)
         numbers = cells.to_numpy(float, na_value=np.nan)
         return np.where(np.isfinite(numbers), numbers, np.nan)
     text = parse_text(cells).str.replace("−", "-")
-    text = text.str.replace(f"^'|[{_SPACES}'’](\\d{{3}})", r"\1", regex=True)
+    text = text.str.replace(f"^'|[{_GROUPERS}](\\d{{3}})", r"\1", regex=True)
     own_mark = decimal_mark(text)
     mark = own_mark or decimal
     commas, dots = matches(text, _grouped(",")), matches(text, _grouped("."))
@@ -120,9 +121,7 @@ def parse_numbers(cells: pd.Series, where: str = "", decimal: str | None = None)
 
 
 def _period(text: str) -> tuple[float, float]:
-    if re.fullmatch(r"[12]\d{3}[01]\d[0-3]\d", text):
-        return float(text[:4]), float(text[:4])
-    compact = re.sub(rf"^([12])[{_SPACES}.,'’](\d{{3}})(?!\d)", r"\1\2", text)
+    compact = re.sub(rf"^([12])[{_GROUPERS}.,](\d{{3}})(?!\d)", r"\1\2", text)
     if re.fullmatch(r"-?\d+([.,]\d+)?", compact):
         year = float(compact.replace(",", "."))
         return year, year
@@ -147,11 +146,17 @@ def parse_years(cells: pd.Series) -> np.ndarray:
     if types.is_datetime64_any_dtype(cells):
         cells = cells.dt.year
     if types.is_numeric_dtype(cells):
-        years = parse_numbers(cells)
-        years = np.where((years > 1e7) & (years < 3e7), years // 1e4, years)  # 19740131
-        return np.column_stack([years, years])
-    codes, distinct = pd.factorize(parse_text(cells))
-    return np.array([_period(text) for text in distinct]).reshape(-1, 2)[codes]
+        years = np.repeat(parse_numbers(cells)[:, None], 2, axis=1)
+    else:
+        codes, distinct = pd.factorize(parse_text(cells))
+        years = np.array([_period(text) for text in distinct]).reshape(-1, 2)[codes]
+    years = np.where((years > 1e7) & (years < 3e7), years // 1e4, years)  # 19740131
+    # A spreadsheet's date that lost its format counts days. One stray number is only an error.
+    is_count = (years > 2200) & (years < 80_000)
+    if np.sum(is_count & (years > 9999)) > np.isfinite(years).sum() / 4:
+        days = np.datetime64("1899-12-30") + years[is_count].astype("timedelta64[D]")
+        years[is_count] = days.astype("datetime64[Y]").astype(int) + 1970
+    return years
 
 
 def parse_labels(cells: pd.Series) -> np.ndarray:

@@ -106,7 +106,7 @@ def read_shapefile(path: Path, request: Request) -> pd.DataFrame:
 
 
 def read_geojson(path: Path, request: Request) -> pd.DataFrame:
-    text = path.read_bytes().decode(tables.detect_encoding(path))
+    text = tables.read_text(path)
     # A CRS given as a link would be fetched. Without it, the file is one that declares none.
     for found in reversed(list(re.finditer(r'(?i)"crs"\s*:\s*(?=\{)', text))):
         crs, end = json.JSONDecoder().raw_decode(text, found.end())
@@ -115,7 +115,13 @@ def read_geojson(path: Path, request: Request) -> pd.DataFrame:
     if not re.search(r'"type"\s*:\s*"Feature(Collection)?"', text) or "gdal_streamed_alg" in text:
         raise ValueError("it holds no GeoJSON features")
     # As text, since GDAL would make a date of an id such as 2024-01-02.
-    return read_vector(text.strip().encode(), request, DATE_AS_STRING="YES")
+    frame = read_vector(text.strip().encode(), request, DATE_AS_STRING="YES")
+    # GDAL skips a malformed feature without a word.
+    if len(frame) < text.count('"geometry"'):
+        count = len(json.loads(text).get("features", ()))
+        if len(frame) < count:
+            raise ValueError(f"only {len(frame)} of its {count} features are well formed")
+    return frame
 
 
 def read_gml(path: Path, request: Request) -> pd.DataFrame:
