@@ -9,7 +9,8 @@ from geokrig.stock import registers
 from geokrig.stock.assemble import total_bounds
 from geokrig.stock.cleaning import ID_ROLES, Cleaned
 from geokrig.stock.crs import WGS84, crs_name, project, sample_bounds
-from geokrig.stock.request import meets
+from geokrig.stock.layers import Layer
+from geokrig.stock.request import Bounds, meets
 from geokrig.stock.stock import Stock
 
 _MARGIN = 0.02  # degrees
@@ -35,27 +36,41 @@ def _in_degrees(xy: np.ndarray, cleaned: Cleaned) -> np.ndarray:
     return shapely.bounds(project(shapely.points(xy), cleaned.layer.frame.crs, WGS84))
 
 
+def _widened(degrees: np.ndarray) -> Bounds:
+    west, south, east, north = total_bounds(degrees)
+    return west - _MARGIN, south - _MARGIN, east + _MARGIN, north + _MARGIN
+
+
+def _swapped(layer: Layer, other: Layer) -> str:
+    x, y = ("x", "y") if "x" in layer.columns else ("longitude", "latitude")
+    remedy = "Swap them in a GIS (in QGIS: Swap X and Y coordinates)"
+    if x in layer.columns:
+        options = (f"--column {layer.kind}.{a}={layer.columns[b]}" for a, b in ((x, y), (y, x)))
+        remedy = f"Give {' '.join(options)}"
+    return (
+        f"The {x} and {y} of {layer.title} seem swapped: exchanged, they fall on {other.title}. "
+        f"{remedy}, unless it is the latter that has them swapped."
+    )
+
+
 def _misplacement(stray: Cleaned, home: Cleaned) -> tuple[str, bool]:
     """What is amiss with the positions of a layer, and whether that is surely a mistake."""
     xy, home_xy = _corners(stray), _corners(home)
     if not len(xy):
         return "", False
     here, there = _in_degrees(xy, stray), _in_degrees(home_xy, home)
-    west, south, east, north = total_bounds(there)
-    territory = (west - _MARGIN, south - _MARGIN, east + _MARGIN, north + _MARGIN)
+    west, south, east, north = territory = _widened(there)
     one, other = stray.layer, home.layer
 
     def share(bounds: np.ndarray) -> float:
         return float(meets(bounds, territory).mean())
 
     if share(_in_degrees(xy[:, ::-1], stray)) > 2 * share(here):
-        return (
-            f"Longitude and latitude (or x and y) seem swapped in {one.title} or in {other.title}: "
-            "exchanged, the two overlap. Exchange the columns, for instance with "
-            f"--column {one.kind}.longitude=latitude --column {one.kind}.latitude=longitude."
-        ), True
+        return _swapped(one, other), True
     if share(here):
         return "", False
+    if meets(here, _widened(_in_degrees(home_xy[:, ::-1], home))).any():
+        return _swapped(other, one), True
     for crs in (other.frame.crs, WGS84):
         if share(shapely.bounds(project(shapely.points(xy), crs, WGS84))) > 0:
             return (

@@ -35,10 +35,12 @@ _DAMAGE = (
 
 def local_path(name: str | os.PathLike[str]) -> Path:
     text = os.fspath(name)
+    if not text:
+        raise InputError("A path is empty. Give that of a file.")
     if re.match(r"[A-Za-z][\w+.-]+:/|[/\\]vsi", text):
         raise InputError(f"{text} is not a local file. Download it, and give its path.")
-    path = Path(text).expanduser()
-    if path.is_dir():
+    path = Path(os.path.expanduser(text))  # noqa: PTH111  Path.expanduser may raise.
+    if os.path.isdir(path):  # noqa: PTH112
         raise InputError(f"{text} is a folder. Give the path of one file in it: {FORMATS}.")
     if not os.path.isfile(path):  # noqa: PTH113  Unlike Path.is_file, it never raises.
         raise InputError(f"{text} does not exist, or is not a regular file. Check the path.")

@@ -200,7 +200,7 @@ def load_layer(source: Source, bbox: Bounds | None = None, *, lean: bool = False
         return [name for name in names if name in found or not lean] or names[:1]
 
     if isinstance(source.data, pd.DataFrame):
-        path, title = None, f"The {source.kind} table"
+        path, title = None, f"`{source.kind}`"
         frame = source.data.reset_index(drop=not _has_named_index(source.data))
         if not frame.columns.is_unique:
             repeated = frame.columns[frame.columns.duplicated()][0]
@@ -215,7 +215,7 @@ def load_layer(source: Source, bbox: Bounds | None = None, *, lean: bool = False
         raise InputError(f"The {source.kind} must be a path or a (Geo)DataFrame, not {given}.")
     if not len(frame) and bbox is None:
         raise InputError(f"{title} has no rows. Check the export.")
-    frame.attrs = {"all_columns": all_columns} if all_columns else {}
+    frame.attrs = {"all_columns": all_columns or list(frame.columns)}
     register = _recognise(frame, candidates, title)
     columns = _assign_roles(frame, source, register, title)
     layer = _locate(Layer(source.kind, title, path, frame, columns, register), source)

@@ -7,6 +7,7 @@ import itertools
 import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -14,13 +15,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from geokrig.errors import InputError
+from geokrig.errors import InputError, warn
 from geokrig.stock.values import TEXT, fold
 
 HEADER_SEARCH_ROWS = 60
 _DELIMITERS = ",;\t|"
 _STRAY_BYTES = "geokrig.windows-1252"
-_BLOCK = 1 << 22
+_BLOCK = 1 << 24
 _END = "\x1fend of file"
 
 Rows = Sequence[Sequence[str]]
@@ -144,9 +145,20 @@ def _has_content(frame: pd.DataFrame) -> np.ndarray:
     return filled
 
 
+def _swallowing_rows(frame: pd.DataFrame, delimiter: str) -> np.ndarray:
+    """Rows with a cell that holds a line as wide as a row: the mark of two stray quotes."""
+    fields = min(max(frame.shape[1] - 1, 1), 20)
+    line = rf"\n(?:[^\n{delimiter}]*[{delimiter}]){{{fields}}}"
+    found = np.zeros(len(frame), bool)
+    for name in frame:
+        if frame[name].str.contains("\n", regex=False).any():
+            found |= frame[name].str.contains(line).to_numpy(bool)
+    return found
+
+
 def _read_regular(
     path: Path, encoding: str, delimiter: str, skip: int, names: list[str], wanted: list[str]
-) -> tuple[pd.DataFrame, np.ndarray]:
+) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
     """Stream the file through Arrow, so that only the wanted columns are ever held whole."""
     reader = pyarrow.csv.open_csv(
         path,
@@ -161,15 +173,15 @@ def _read_regular(
         ),
         pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
     )
-    pieces, filled = [], []
+    pieces = [pd.DataFrame(columns=wanted, dtype=TEXT)]
+    filled, swallowing = [np.zeros(0, bool)], [np.zeros(0, bool)]
     with reader:
         for batch in reader:
             piece = batch.to_pandas(types_mapper=lambda _: pd.StringDtype("pyarrow"))
             filled.append(_has_content(piece))
+            swallowing.append(_swallowing_rows(piece, delimiter))
             pieces.append(piece[wanted])
-    if not pieces:
-        return pd.DataFrame(columns=wanted, dtype=TEXT), np.zeros(0, bool)
-    return pd.concat(pieces), np.concatenate(filled)
+    return pd.concat(pieces), np.concatenate(filled), np.concatenate(swallowing)
 
 
 def _read_irregular(text: str, delimiter: str, header: int, width: int, title: str) -> Rows:
@@ -209,16 +221,23 @@ def read_csv(path: Path, title: str, expected: frozenset[str], select: Selector)
     one_line_each = len(list(_split(lines[: header + 2], delimiter))) == len(lines[: header + 2])
     padded_quotes = any(f'{delimiter} "' in line for line in lines)
     quotes = sum(block.count(b'"') for block in _blocks(path))
+    table = None
     if one_line_each and not padded_quotes and quotes % 2 == 0:
-        try:
-            frame, filled = _read_regular(path, encoding, delimiter, header + 1, names, wanted)
-        except (pa.ArrowInvalid, UnicodeDecodeError):
-            pass  # The slow reader below mends ragged rows, or says what is wrong with them.
-        else:
-            return _finished(frame, first, filled)
-    text = read_text(path).rstrip("\x1a")
-    body = _read_irregular(text, delimiter, header, len(names), title)
-    return _finished(_framed(body, names, first, title), first)[wanted]
+        # On failure the slow reader mends ragged rows, or says what is wrong with them.
+        with suppress(pa.ArrowInvalid, UnicodeDecodeError):
+            table = _read_regular(path, encoding, delimiter, header + 1, names, wanted)
+    if table is None:
+        text = read_text(path).rstrip("\x1a")
+        body = _read_irregular(text, delimiter, header, len(names), title)
+        whole = _framed(body, names, first, title)
+        table = whole[wanted], _has_content(whole), _swallowing_rows(whole, delimiter)
+    frame, filled, swallowing = table
+    if swallowing.any():
+        warn(
+            f"{title}, row {first + swallowing.argmax()}: a quoted cell holds what look like "
+            "further rows, which are not read as such. Check that row for a stray quote."
+        )
+    return _finished(frame, first, filled)
 
 
 def sheet_names(path: Path, expected: frozenset[str]) -> tuple[list[str], list[str]]:

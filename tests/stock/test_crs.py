@@ -68,6 +68,9 @@ def test_swapped_coordinates_are_diagnosed_and_the_remedy_works():
         read_stock(street.buildings(), swapped)
     columns = {"certificates.longitude": "latitude", "certificates.latitude": "longitude"}
     street.assert_is_the_street(read_stock(street.buildings(), swapped, columns=columns))
+    table = swapped.assign(year=1950, living_area=80)
+    with pytest.raises(InputError, match=r"swapped.*buildings.longitude=latitude"):
+        read_stock(table, street.points([(9, 9)], kwh_m2=100))
     with pytest.raises(InputError, match="beyond the pole"):
         read_stock(street.buildings(), swapped.assign(latitude=139.7))
 

@@ -1,7 +1,7 @@
 import openpyxl
 import pytest
 
-from geokrig.errors import InputError
+from geokrig.errors import GeokrigWarning, InputError
 from geokrig.stock.read import read_stock
 from tests.stock import street
 
@@ -79,6 +79,11 @@ def test_an_id_that_a_spreadsheet_rounded_matches_nothing(tmp_path):
     stock = read_stock(buildings, tmp_path / "certificates.csv")
     assert stock.plot_ids.tolist() == ["001", "b", "c"]
     assert street.reasons(stock, "buildings") == {1: "damaged_id", 2: "damaged_id"}
+
+
+def test_rows_lost_between_two_stray_quotes_are_pointed_out(tmp_path):
+    with pytest.warns(GeokrigWarning, match="row 2: .* stray quote"):
+        read(tmp_path, CLEAN.replace("été", '"été').replace("x", '"x'))
 
 
 def test_the_sheet_with_the_data_is_found(tmp_path):
