@@ -23,20 +23,25 @@ PAIRS_AT_ONCE = 2_000_000
 class LagTable:
     """An isotropic covariance or semivariance, known at some distances.
 
-    Call it on any distances to get the value at the nearest known one.
+    Call it on any distances to interpolate: linearly, or from the `nearest` lag as in the paper.
     """
 
     kind: Literal["covariance", "variogram"]
     lags: np.ndarray  # ascending
     values: np.ndarray
     pairs: np.ndarray  # the pairs of sites behind each value; at lag 0, the sites
+    sites: int
     cutoff: float
     beyond: float  # the value past the cutoff: 0 for a covariance, the sill for a variogram
 
-    def __call__(self, distances: ArrayLike) -> np.ndarray:
-        distances = np.asarray(distances, dtype=float)
-        nearest = np.searchsorted((self.lags[1:] + self.lags[:-1]) / 2, distances)
-        return np.where(distances <= self.cutoff, self.values[nearest], self.beyond)
+    def __call__(self, distances: ArrayLike, *, nearest: bool = False) -> np.ndarray:
+        distances, lags, values = np.asarray(distances, dtype=float), self.lags, self.values
+        if nearest:
+            index = np.searchsorted((lags[1:] + lags[:-1]) / 2, distances)
+            return np.where(distances <= self.cutoff, values[index], self.beyond)
+        if lags[-1] < self.cutoff:
+            lags, values = np.append(lags, self.cutoff), np.append(values, self.beyond)
+        return np.interp(distances, lags, values, right=self.beyond)
 
 
 def grid_covariance(
@@ -96,7 +101,9 @@ def empirical_variogram(
         raise InputError(f"No two points lie within {cutoff:g} of each other. Raise `cutoff`.")
     pairs, lags, sums = totals[:, filled]
     sill = totals[2, bins] / totals[0, bins] if totals[0, bins] else sums[-1] / pairs[-1]
-    return LagTable("variogram", lags / pairs, sums / pairs, pairs.astype(int), cutoff, sill)
+    return LagTable(
+        "variogram", lags / pairs, sums / pairs, pairs.astype(int), len(points), cutoff, sill
+    )
 
 
 def _checked_cutoff(cutoff: float | None, diagonal: float) -> float:
@@ -111,7 +118,9 @@ class _Grid:
     """Pools sums taken at each offset of a grid into sums at each distance."""
 
     def __init__(self, field: ArrayLike, spacing: ArrayLike, cutoff: float | None) -> None:
-        self.field = np.atleast_1d(np.ma.filled(np.ma.asarray(field, dtype=float), np.nan))
+        self.field: np.ndarray = np.atleast_1d(
+            np.ma.filled(np.ma.asarray(field, dtype=float), np.nan)
+        )
         self.known = np.isfinite(self.field)
         if self.known.sum() < 2:
             raise InputError(f"`field` has {self.known.sum()} finite values. It needs at least 2.")
@@ -120,7 +129,7 @@ class _Grid:
             np.isfinite(steps) & (steps > 0)
         ):
             raise InputError(
-                f"`spacing` is {spacing}. Give one positive step, or {self.field.ndim} of them."
+                f"`spacing` is {spacing!r}. Give one positive step, or {self.field.ndim} of them."
             )
         steps = np.broadcast_to(steps, self.field.ndim)
         offsets = [
@@ -147,4 +156,12 @@ class _Grid:
             beyond = float(sums[~within].sum() / far if far else values[-1])
         pairs[1:] /= 2
         lags = self.distances[near[firsts]]
-        return LagTable(kind, lags, values, pairs.astype(int), max(self.cutoff, lags[-1]), beyond)
+        return LagTable(
+            kind,
+            lags,
+            values,
+            pairs.astype(int),
+            int(known.sum()),
+            max(self.cutoff, lags[-1]),
+            beyond,
+        )

@@ -8,8 +8,6 @@ from geokrig.kriging.kernels import Kernel, White
 from geokrig.kriging.variogram import LagTable
 from geokrig.output.themes import COOL, INK, WARM
 
-SUFFIXES = (".png", ".pdf", ".svg")
-
 
 def plot_variogram(
     table: LagTable, kernel: Kernel | None = None, noise: float = 0.0, *, title: str = ""

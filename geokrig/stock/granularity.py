@@ -54,7 +54,8 @@ def non_overlapping(*granularities: Any) -> gpd.GeoSeries:
     several parts. This equals inserting the polygons one by one, in any order.
     """
     crs = _common_crs(*granularities)
-    grains = np.concatenate([_polygons(g, "granularity") for g in granularities or [[]]])
+    checked = (_polygons(granularity, "granularity") for granularity in granularities)
+    grains = np.concatenate([np.zeros(0, object), *checked])
     edges = shapely.get_parts(shapely.union_all(shapely.boundary(grains)))
     faces = shapely.get_parts(shapely.polygonize(edges))
     grain, face = shapely.STRtree(shapely.point_on_surface(faces)).query(grains, "contains")

@@ -32,9 +32,10 @@ def test_grid_estimators_equal_sums_over_pairs(shape, spacing):
     assert semivariance(1.01 * cutoff) == pytest.approx(halves[distances > cutoff].mean())
 
 
-def test_a_table_gives_the_value_at_the_nearest_lag():
-    table = grid_covariance([1.0, 2.0, 4.0], cutoff=2)
-    assert_allclose(table([0, 0.4, 0.6, 1.9, 2.1]), [7, 7, 5, 4, 0])
+def test_a_table_is_read_between_its_lags():
+    table = grid_covariance([1.0, 2.0, 4.0], cutoff=2.5)
+    assert_allclose(table([0, 0.4, 0.6, 2.25, 2.6], nearest=True), [7, 7, 5, 4, 0])
+    assert_allclose(table([0, 0.4, 0.6, 2.25, 2.6]), [7, 6.2, 5.8, 2, 0])
 
 
 def test_masked_cells_are_gaps():

@@ -1,0 +1,97 @@
+"""`geokrig krige`."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from geokrig.cli.console import reports
+from geokrig.cli.inputs import _parse_columns
+
+KERNELS = (
+    *("exponential", "matern32", "matern52", "gaussian"),
+    *("spherical", "cubic", "truncated-power"),
+)
+_PATH = click.Path(path_type=Path)
+
+
+def _parse_mean(context: click.Context, option: click.Parameter, text: str) -> str | float:
+    if text in ("constant", "linear"):
+        return text
+    try:
+        if math.isfinite(number := float(text)):
+            return number
+    except ValueError:
+        pass
+    raise click.BadParameter(f"{text!r} should be constant, linear or a number.")
+
+
+def _choice(flag: str, choices: tuple[str, ...], text: str) -> Callable[[Any], Any]:
+    """The first choice is the default."""
+    return click.option(
+        flag, type=click.Choice(choices), default=choices[0], show_default=True, help=text
+    )
+
+
+@click.command("krige")
+@click.option("--observations", required=True, metavar="FILE", help="Points or polygons.")
+@click.option("--value", required=True, metavar="COLUMN", help="The column to predict.")
+@click.option("--targets", metavar="FILE", help="Points or polygons to predict.")
+@click.option("-o", "--output", type=_PATH, help="The targets' figures: .gpkg, .parquet or .csv.")
+@click.option("--raster", type=_PATH, help="A GeoTIFF over the targets, else the observations.")
+@click.option("--resolution", type=float, metavar="METRES", help="The raster's pixel size.")
+@click.option("--variogram", type=_PATH, help="A plot of data and model: .png, .pdf or .svg.")
+@click.option("--observations-layer", metavar="NAME", help="Layer or sheet of the observations.")
+@click.option("--targets-layer", metavar="NAME", help="Layer or sheet of the targets.")
+@click.option("--crs", metavar="CRS", help="CRS of inputs that declare none, such as EPSG:2154.")
+@click.option("--observations-crs", metavar="CRS", help="Their CRS, whatever they declare.")
+@click.option("--targets-crs", metavar="CRS", help="Their CRS, whatever they declare.")
+@click.option(
+    "--column",
+    "columns",
+    multiple=True,
+    callback=_parse_columns,
+    metavar="[INPUT.]ROLE=NAME",
+    help="Column for x, y, longitude, latitude or geometry, such as targets.x=east. Repeatable.",
+)
+@_choice(
+    "--support",
+    ("mixture", "average"),
+    "Whether a polygon's value is that of one unknown point in it, or its mean.",
+)
+@click.option("--variance", metavar="COLUMN", help="The known error variance of each value.")
+@_choice("--kernel", KERNELS, "The shape of the covariance.")
+@click.option("--sill", type=float, help="The kernel's variance.  [default: fitted]")
+@click.option("--length", type=float, metavar="METRES", help="Its length.  [default: fitted]")
+@click.option("--nugget", type=float, help="Uncorrelated variance.  [default: fitted, else 0]")
+@click.option(
+    "--mean",
+    default="constant",
+    show_default=True,
+    callback=_parse_mean,
+    metavar="constant|linear|NUMBER",
+    help="Ordinary, universal or simple Kriging.",
+)
+@_choice(
+    "--objective",
+    ("attribute", "signal", "drift"),
+    "Predict a new measurement, the field without the nugget, or the trend alone.",
+)
+@_choice("--method", ("kriging", "tin", "bilinear"), "The last two interpolate between points.")
+@click.option("--overwrite", is_flag=True, help="Replace outputs that exist.")
+@reports
+def command(**options: Any) -> None:
+    """Predict any variable from points or polygons.
+
+    Give --targets with -o, or --raster with --resolution, or both. The model is fitted unless
+    you give --sill and --length.
+    """
+    from geokrig.jobs.krige.options import Options
+    from geokrig.jobs.krige.run import krige
+
+    click.echo(krige(Options(**options)))
+    for name in ("output", "raster", "variogram"):
+        if options[name]:
+            click.echo(f"Wrote {options[name]}")

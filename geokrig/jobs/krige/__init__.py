@@ -1,0 +1,1 @@
+"""Kriging of any variable, from files to files."""
