@@ -123,7 +123,7 @@ class Component(Kernel):
         if not np.ndim(self.variance):
             return np.array([[self.variance**0.5]])
         values, vectors = np.linalg.eigh(self.variance)
-        factor = np.linalg.qr((vectors * np.sqrt(values.clip(0))).T, mode="r").T
+        factor = np.linalg.qr((vectors * np.sqrt(values.clip(0))).T).R.T
         return factor * np.where(factor.diagonal() < 0, -1, 1)
 
     def _modulation(self, grains: Grains) -> np.ndarray:

@@ -6,8 +6,8 @@ from scipy.linalg.lapack import dpstrf
 from geokrig.kriging.covariance import Support
 from geokrig.kriging.lapack import cholesky, solve
 
-RANK, CANDIDATES = 96, 1500
-JITTER = 1e-6
+RANK, CANDIDATES = 128, 1500
+JITTER = 1e-9
 
 
 def choose_anchors(support: Support, far: tuple[int, ...]) -> np.ndarray:
@@ -33,7 +33,8 @@ class LowRank:
         if self.rank:
             self.support = support.only(far)
             matrix = self.support.lower(anchors)
-            np.fill_diagonal(matrix, self.support.average_variances[anchors] + JITTER)
+            variances = self.support.average_variances[anchors]
+            np.fill_diagonal(matrix, variances * (1 + JITTER))
             self.factor = cholesky(matrix)
 
     def features(self, support: Support, rows: np.ndarray) -> np.ndarray:
@@ -41,3 +42,7 @@ class LowRank:
         if not self.rank:
             return np.zeros((len(rows), 0))
         return solve(self.factor, support.only(self.far).cross(rows, self.support, self.anchors))
+
+    def on_anchors(self, coefficients: np.ndarray) -> np.ndarray:
+        """Coefficients of the features, as weights on the covariances with the anchors."""
+        return solve(self.factor, coefficients.copy(), transpose=True)

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from geokrig.errors import InputError
 from geokrig.kriging.grains import Grains
@@ -30,29 +32,47 @@ def _columns(function: Callable[[np.ndarray], ArrayLike], points: np.ndarray) ->
     return values[:, None] if values.ndim == 1 else values
 
 
+def _repeated(row: ArrayLike, points: np.ndarray) -> np.ndarray:
+    return np.tile(row, (len(points), 1))
+
+
+def _linear(origin: np.ndarray, points: np.ndarray) -> np.ndarray:
+    return np.c_[np.ones(len(points)), points - origin]
+
+
 class Mean:
     """Any `mean` that `MixtureKriging` accepts, as a known part and a drift for each output."""
 
-    def __init__(self, mean: Any, outputs: int) -> None:
+    def __init__(self, mean: Any, outputs: int, origin: np.ndarray) -> None:
+        """A linear drift is taken from `origin`, as map coordinates would swamp its constant."""
         self.outputs = outputs
-        self.known: Callable[[np.ndarray], ArrayLike] = lambda points: np.zeros(len(points))
-        self.basis: Callable[[np.ndarray], ArrayLike] = lambda points: points[:, :0]
+        self.origin: np.ndarray | None = None
+        self.known: Callable[[np.ndarray], ArrayLike] = partial(_repeated, 0.0)
+        self.basis: Callable[[np.ndarray], ArrayLike] = partial(_repeated, ())
         self.varies = callable(mean) or isinstance(mean, KnownMean)
         if isinstance(mean, KnownMean):
             self.known = mean.function
         elif callable(mean):
             self.basis = mean
         elif isinstance(mean, str) and mean == "constant":
-            self.basis = lambda points: np.ones(len(points))
+            self.basis = partial(_repeated, 1.0)
         elif isinstance(mean, str) and mean == "linear":
-            self.basis, self.varies = lambda points: np.c_[np.ones(len(points)), points], True
+            self.basis, self.origin, self.varies = partial(_linear, origin), origin, True
         elif np.asarray(mean).dtype.kind in "iuf" and np.shape(mean) in ((), (outputs,)):
-            self.known = lambda points: np.tile(mean, (len(points), 1))
+            self.known = partial(_repeated, mean)
         else:
             raise InputError(
                 f'The mean {mean!r} is not understood. Give a number for each output, "constant", '
                 '"linear", a function of the points, or a KnownMean.'
             )
+
+    def uncentred(self, coefficients: np.ndarray) -> np.ndarray:
+        """Rows of coefficients, as they are for the user's own coordinates."""
+        if self.origin is None:
+            return coefficients
+        shift = np.eye(len(self.origin) + 1)
+        shift[0, 1:] = -self.origin
+        return np.kron(np.eye(self.outputs), shift) @ coefficients
 
     def _known(self, points: np.ndarray) -> np.ndarray:
         return np.broadcast_to(_columns(self.known, points), (len(points), self.outputs))
@@ -80,12 +100,32 @@ class Mean:
     def covariances(self, grains: Grains, coefficients: np.ndarray) -> np.ndarray:
         """The same, as a full matrix if grains share positions."""
         variances = self.variances(grains, coefficients)
-        shared = shared_parts(grains) if self.varies else None
-        if shared is None:
+        links = self.links(grains, grains, coefficients)
+        if links is None:
             return variances
-        deviations = self._deviations(shared.grains, coefficients)
-        part = np.repeat(np.arange(len(shared.grains)), shared.grains._sizes)
-        roots = shared.masses.toarray()[:, part] * deviations.T[grains.outputs]
-        matrix = (roots * shared.grains.weights) @ roots.T
+        matrix = links.toarray()
         np.fill_diagonal(matrix, variances)
         return matrix
+
+    def links(
+        self, grains: Grains, others: Grains, coefficients: np.ndarray
+    ) -> sparse.csr_array | None:
+        """What that mean adds to the covariance of two grains that may fall on one point."""
+        if not self.varies or not (mine := shared_parts(grains)):
+            return None
+        if not (theirs := shared_parts(others)):
+            return None
+        _, left, right = np.intersect1d(mine.labels, theirs.labels, return_indices=True)
+        if not left.size:
+            return None
+        parts = mine.grains[left]
+        roots = self._deviations(parts, coefficients) * np.sqrt(parts.weights)[:, None]
+        part = np.repeat(np.arange(len(parts)), parts._sizes)
+
+        def at_points(masses: sparse.csr_array, outputs: np.ndarray) -> sparse.csr_array:
+            found = masses.tocoo()
+            data = found.data * roots[found.col, outputs[found.row]]
+            return sparse.csr_array((data, found.coords), shape=found.shape)
+
+        rows = at_points(mine.masses[:, left[part]], grains.outputs)
+        return rows @ at_points(theirs.masses[:, right[part]], others.outputs).T

@@ -60,7 +60,7 @@ class MixtureKriging:
             raise InputError(f"neighbours is {self.neighbours}. Give 1 or more, or None.")
         self._outputs = min(len(np.atleast_2d(c.variance)) for c in self.kernel.components)
         self._axes = checked(grains).points.shape[1]
-        self._mean = Mean(self.mean, self._outputs)
+        self._mean = Mean(self.mean, self._outputs, grains.centres.mean(axis=0))
         self._known, drift = self._mean_on(grains)
         self.kernel_: Kernel = self.kernel
         self.noise_ = _noise(self.noise, len(grains))
@@ -69,7 +69,7 @@ class MixtureKriging:
         )
 
         # A drift's variance over a grain needs its coefficients: estimate them, then refine once.
-        self.coefficients_ = np.zeros(drift.shape[1])
+        self._coefficients = np.zeros(drift.shape[1])
         if drift.size and self._mean.varies and (grains._sizes > 1).any():
             self._solve(observed)
         if self.tune:
@@ -78,7 +78,7 @@ class MixtureKriging:
         return self
 
     def _with_noise(self, observed: Observations, noise: ArrayLike) -> Observations:
-        parts = np.asarray(noise), self._mean.covariances(observed.grains, self.coefficients_)
+        parts = np.asarray(noise), self._mean.covariances(observed.grains, self._coefficients)
         if max(part.ndim for part in parts) < 2:
             return replace(observed, noise=parts[0] + parts[1])
         eye = np.eye(len(observed.grains))
@@ -119,7 +119,9 @@ class MixtureKriging:
         self._system = system = System(self.kernel_, observed, self.tolerance, locality)
         rank, factor = system.low_rank.rank, system.coefficients.factor
         root = solve(factor, np.eye(len(factor))[rank:])
-        self.coefficients_ = system.coefficients.values[rank:]
+        self._coefficients = system.coefficients.values[rank:]
+        self._root, root = root, self._mean.uncentred(root)
+        self.coefficients_ = self._mean.uncentred(self._coefficients)
         self.coefficient_covariance_ = root @ root.T
 
     @property
@@ -139,32 +141,36 @@ class MixtureKriging:
             component._loadings(grains)  # refuses an output that the kernel lacks
         return self._mean.on(grains)
 
+    def _links(self, targets: Grains) -> Any:
+        return self._mean.links(targets, self._system.observations.grains, self._coefficients)
+
     def _completed(self, part: Prediction, grains: Grains, known: np.ndarray) -> Prediction:
-        variance = part.variance + self._mean.variances(grains, self.coefficients_)
+        variance = part.variance + self._mean.variances(grains, self._coefficients)
         return Prediction(part.mean + known, variance, part.average_variance)
 
     def predict(self, targets: Grains) -> Prediction:
         """`mean`, `variance` and `average_variance`. A target is a new draw, even if observed."""
         known, drift = self._mean_on(targets)
-        return self._completed(self._system.predict(targets, drift), targets, known)
+        part = self._system.predict(targets, drift, self._links(targets))
+        return self._completed(part, targets, known)
 
     def predict_drift(self, targets: Grains) -> Prediction:
         """The mean of the field alone, with the variance of its estimate."""
         known, drift = self._mean_on(targets)
-        variance = ((drift @ self.coefficient_covariance_) * drift).sum(axis=1).clip(0)
-        return Prediction(known + drift @ self.coefficients_, variance, variance)
+        variance = ((drift @ self._root) ** 2).sum(axis=1)
+        return Prediction(known + drift @ self._coefficients, variance, variance)
 
     def error_covariance(self, targets: Grains) -> np.ndarray:
         """The covariance of the errors on any targets and outputs; its diagonal is `variance`."""
         drift = self._mean_on(targets)[1]
-        errors = self._system.error_covariance(targets, drift)
-        varying = self._mean.covariances(targets, self.coefficients_)
+        errors = self._system.error_covariance(targets, drift, self._links(targets))
+        varying = self._mean.covariances(targets, self._coefficients)
         return errors + (varying if varying.ndim == 2 else np.diag(varying))
 
     def weights(self, targets: Grains) -> np.ndarray:
         """The weight of each observation (column) in each target's prediction (row)."""
         drift = self._mean_on(targets)[1]
-        return self._system.weights(targets, drift)
+        return self._system.weights(targets, drift, self._links(targets))
 
     def leave_out(self, groups: ArrayLike | None = None) -> Prediction:
         """Each observed grain predicted without its group, by default without itself alone.

@@ -7,12 +7,11 @@ import numpy as np
 from numba import njit, types
 from numba.extending import intrinsic
 
-compiled = njit(
+compiled: Any = njit(
     cache=True,
     nogil=True,
     error_model="numpy",
     fastmath={"contract", "reassoc", "nsz", "nnan", "ninf"},
-    no_cfunc_wrapper=True,
 )
 
 

@@ -7,8 +7,10 @@ by coefficients that all observations estimate: those of the drift and of the lo
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
+from scipy import sparse
 
 from geokrig.errors import InputError
 from geokrig.kriging.covariance import Support, mirrored
@@ -23,6 +25,8 @@ from geokrig.threads import in_threads, slices
 
 EXACT_LIMIT = 3000
 CHUNK_ENTRIES = 1_000_000  # of one target-by-observation matrix
+# Covariances of targets with observations, beyond those of the kernel.
+Links: TypeAlias = sparse.csr_array | None
 
 
 @dataclass(frozen=True)
@@ -168,10 +172,17 @@ class System:
         return support
 
     def project(
-        self, window: Window, targets: Support, rows: np.ndarray, drift: np.ndarray
+        self,
+        window: Window,
+        targets: Support,
+        rows: np.ndarray,
+        drift: np.ndarray,
+        links: Links = None,
     ) -> Projection:
         features = self.low_rank.features(targets, rows)
         reach = targets.cross(rows, self.support, window.rows)
+        if links is not None:
+            reach += links[rows][:, window.rows].toarray()
         if features.size:
             reach -= features @ window.features.T
         reach = solve(window.factor, reach)
@@ -189,7 +200,7 @@ class System:
         cells, starts = np.unique(cell[order], return_index=True)
         return list(zip(cells, np.split(order, starts[1:]), strict=False))
 
-    def predict(self, targets: Grains, drift: np.ndarray) -> Prediction:
+    def predict(self, targets: Grains, drift: np.ndarray, links: Links = None) -> Prediction:
         support = self.support_of(targets)
         mean, explained = np.empty(len(targets)), np.empty(len(targets))
 
@@ -197,7 +208,7 @@ class System:
             cell, rows = task
             window = self.everything or self.window(self.windows.rows(cell))
             for chunk in slices(len(rows), 1 + CHUNK_ENTRIES // len(window.rows)):
-                part = self.project(window, support, rows[chunk], drift)
+                part = self.project(window, support, rows[chunk], drift, links)
                 mean[rows[chunk]] = part.mean
                 explained[rows[chunk]] = (
                     _squares(part.features) + _squares(part.reach) - _squares(part.slack)
@@ -219,22 +230,24 @@ class System:
         require_exact_fits(len(rows), "Ask for targets that are closer together.")
         return self.window(rows)
 
-    def error_covariance(self, targets: Grains, drift: np.ndarray) -> np.ndarray:
+    def error_covariance(
+        self, targets: Grains, drift: np.ndarray, links: Links = None
+    ) -> np.ndarray:
         """Equation 5 of the 2024 paper, for new draws on any targets and outputs."""
         require_exact_fits(len(targets), "Ask for fewer targets at a time.")
         support, rows = self.support_of(targets), np.arange(len(targets))
-        part = self.project(self.window_around(targets), support, rows, drift)
+        part = self.project(self.window_around(targets), support, rows, drift, links)
         known = np.hstack([part.features, part.reach])
         return mirrored(support.lower(rows)) - known @ known.T + part.slack @ part.slack.T
 
-    def weights(self, targets: Grains, drift: np.ndarray) -> np.ndarray:
+    def weights(self, targets: Grains, drift: np.ndarray, links: Links = None) -> np.ndarray:
         window = self.everything
         if window is None:
             raise InputError(
                 f"Weights need an exact solve. Pass neighbours={len(self.support.grains)}, "
                 "or use fewer observations."
             )
-        part = self.project(window, self.support_of(targets), np.arange(len(targets)), drift)
+        part = self.project(window, self.support_of(targets), np.arange(len(targets)), drift, links)
         multipliers = solve(self.coefficients.factor, part.slack, transpose=True)
         return solve(window.factor, part.reach + multipliers @ window.whitened[:-1], transpose=True)
 

@@ -41,10 +41,12 @@ def tune(
     *,
     scatter: np.ndarray | None = None,
     prior_sd: np.ndarray | None = None,
+    ties: np.ndarray | None = None,
     precision: float = 1e-5,
 ) -> Tuned:
     """Start from `kernel`. With `prior_sd`, each packed parameter has a normal prior about it.
 
+    Parameters with the same number in `ties` move together.
     The search ends when ten steps gain less than `precision` in log likelihood.
     """
     likelihood = _likelihood(kernel, observations, locality, tolerance, scatter)
@@ -52,22 +54,26 @@ def tune(
     stiffness = np.zeros(len(start)) if prior_sd is None else prior_sd**-2.0
     reach = np.array([REACH[kind] for kind in kinds])
     if prior_sd is not None:
-        reach = np.minimum(reach, 4 * prior_sd)
+        reach = np.minimum(reach, 8 * prior_sd)
     units = _units(kernel, len(likelihood.scored), stiffness)
+    _, free, source = np.unique(
+        np.arange(len(start)) if ties is None else ties, return_index=True, return_inverse=True
+    )
+    stiffness, reach, units = stiffness[free], reach[free], units[free]
     seen: list[float] = []
 
     def objective(steps: np.ndarray) -> tuple[float, np.ndarray]:
         shift = steps * units
         try:
-            value, gradient = likelihood(parameters.unpack(kernel, start + shift))
+            value, gradient = likelihood(parameters.unpack(kernel, start + shift[source]))
         except SingularError:
             if not seen:
                 raise
-            return seen[0] + 1, np.zeros(len(start))  # worse than the start: step back
+            return seen[0] + 1, np.zeros(len(free))  # worse than the start: step back
         finally:
             advance(1)
         seen.append(0.5 * (value + stiffness @ shift**2))
-        return seen[-1], (0.5 * gradient + stiffness * shift) * units
+        return seen[-1], (0.5 * np.bincount(source, gradient) + stiffness * shift) * units
 
     def stop_when_flat(_: np.ndarray) -> None:
         if len(seen) > 10 and min(seen[:-10]) - min(seen) < precision:
@@ -76,7 +82,7 @@ def tune(
     with stage("Fitting the model") as advance, blas().limit(limits=1):
         result = minimize(
             objective,
-            np.zeros(len(start)),
+            np.zeros(len(free)),
             jac=True,
             method="L-BFGS-B",
             bounds=np.c_[-reach, reach] / units[:, None],
@@ -84,10 +90,10 @@ def tune(
             options={"maxfun": MOST_STEPS, "maxcor": 40, "ftol": 1e-13, "gtol": precision},
         )
     shift = result.x * units
-    bound = abs(shift) > 0.999 * reach
+    bound = (abs(shift) > 0.999 * reach)[source]
     at_bound = zip(parameters.owners(kernel)[bound].tolist(), kinds[bound].tolist(), strict=True)
     return Tuned(
-        parameters.unpack(kernel, start + shift), tuple(dict.fromkeys(at_bound)), len(seen)
+        parameters.unpack(kernel, start + shift[source]), tuple(dict.fromkeys(at_bound)), len(seen)
     )
 
 
