@@ -4,8 +4,8 @@ from pathlib import Path
 
 from geokrig.output import maps, themes
 from geokrig.output.result import read_result
-from geokrig.output.staging import Staging
 from geokrig.progress import stage
+from geokrig.staging import Staging
 
 
 def map_result(

@@ -17,8 +17,8 @@ from geokrig.output.arrow import free_name
 from geokrig.output.qml import Style, class_rules, classes_qml, save_styles
 from geokrig.output.raster import style_file
 from geokrig.output.result import _is_geopackage, _side_file
-from geokrig.output.staging import Staging
 from geokrig.output.tables import SUFFIXES, Table, write_table
+from geokrig.staging import Staging
 
 LAYER = "predictions"
 BANDS = ("pred_mean", "pred_var", "avg_sd")

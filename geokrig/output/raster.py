@@ -12,9 +12,9 @@ from geokrig.errors import InputError
 from geokrig.output import cog
 from geokrig.output.cog import BLOCK, Grid
 from geokrig.output.qml import palette_qml
-from geokrig.output.staging import PathLike, Staging
 from geokrig.output.themes import LABEL_COLOURS, label_numbers
 from geokrig.progress import stage
+from geokrig.staging import PathLike, Staging
 from geokrig.stock import pixels
 from geokrig.stock.stock import LivingArea, Stock
 

@@ -12,7 +12,7 @@ import shapely
 import geokrig as gk
 from geokrig.errors import InputError
 from geokrig.output.raster import check_raster, claim_raster, write_raster
-from geokrig.output.staging import Staging
+from geokrig.staging import Staging
 
 X, Y = 650_000, 6_600_000
 

@@ -19,7 +19,7 @@ from geokrig.errors import GeokrigWarning, InputError
 from geokrig.output import arrow
 from geokrig.output.result import ResultWriter, claim_result, read_result
 from geokrig.output.run import describe_run
-from geokrig.output.staging import Staging
+from geokrig.staging import Staging
 
 SPATIAL = ["out.gpkg", "out.parquet"]
 FORMATS = [*SPATIAL, "out.csv"]

@@ -15,8 +15,8 @@ from geokrig.jobs.krige.surface import POINTS_AT_ONCE, Surface
 from geokrig.output import cog, kriged
 from geokrig.output.raster import claim_raster
 from geokrig.output.run import describe_run
-from geokrig.output.staging import Staging
 from geokrig.progress import Advance, stage
+from geokrig.staging import Staging
 from geokrig.stock.ledger import all_issues
 from geokrig.threads import slices
 

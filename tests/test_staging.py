@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from geokrig.errors import InputError
-from geokrig.output.staging import Staging
+from geokrig.staging import Staging
 
 
 def contents(folder):
@@ -118,7 +118,7 @@ def test_the_journal_of_a_replaced_file_goes_with_it(tmp_path, earlier):
 def test_a_killed_run_leaves_the_earlier_output_and_the_next_run_tidies_up(tmp_path, earlier):
     script = """
 import os, sys
-from geokrig.output.staging import Staging
+from geokrig.staging import Staging
 with Staging(overwrite=True) as staging:
     staging.claim(sys.argv[1])
     with staging.writing(sys.argv[1]) as path:
