@@ -1,0 +1,20 @@
+"""The options that choose the model, shared by `predict` and `validate`."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import click
+
+FILE = click.Path(path_type=Path)
+
+
+def model_options(command: Callable[..., None]) -> Callable[..., None]:
+    command = click.option(
+        "--model", type=FILE, metavar="FILE", help="A saved model to use, with no tuning."
+    )(command)
+    return click.option(
+        "--scale",
+        metavar="SCALE",
+        help="fr-2021, fr-pre2021, or six upper limits such as 50,90,150,230,330,450. "
+        "Not needed where the register tells.",
+    )(command)

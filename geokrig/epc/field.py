@@ -1,0 +1,103 @@
+"""One variable on the normal-score scale: its tuned kernel, and that kernel given certificates."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geokrig.epc import components
+from geokrig.epc.axes import Axes, X, Y
+from geokrig.epc.evidence import Evidence
+from geokrig.epc.spread import Spread
+from geokrig.kriging import system, tuning
+from geokrig.kriging.covariance import covariance
+from geokrig.kriging.grains import Grains
+from geokrig.kriging.kernels import Kernel, Sum
+from geokrig.kriging.neighbours import Locality
+from geokrig.kriging.system import Prediction, System
+
+# Of a covariance, as a share of the variance.
+TOLERANCE, TUNING_TOLERANCE = 0.01, 0.03
+NEIGHBOURS, SCREENING_NEIGHBOURS = 100, 24
+TAIL_FREEDOM = 6  # of the Student law whose weights calm down outliers
+
+
+@dataclass(frozen=True)
+class Field:
+    kernel: Kernel
+    names: tuple[str, ...]  # of its components
+    far: tuple[int, ...]
+    shares: tuple[float, ...] = ()  # of the variance among the certificates
+    at_bound: tuple[str, ...] = ()
+
+    @classmethod
+    def tune(cls, axes: Axes, evidence: Evidence) -> "Field":
+        named, far = components.starting_components(axes)
+        start = cls(Sum(tuple(named.values())), tuple(named), far)
+        sd, ties = components.prior(start.kernel)
+        tuned = tuning.tune(
+            start.kernel,
+            evidence.observations,
+            start.locality(NEIGHBOURS),
+            TUNING_TOLERANCE,
+            scatter=evidence.scatter,
+            prior_sd=sd,
+            ties=ties,
+            precision=0.05,
+        )
+        at_bound = tuple(
+            dict.fromkeys(
+                "a slope of the variance" if kind == "slope" else f"a {kind} of '{start.names[i]}'"
+                for i, kind in tuned.at_bound
+            )
+        )
+        shares = _shares(tuned.kernel, evidence.observations.grains)
+        return replace(start, kernel=tuned.kernel, shares=shares, at_bound=at_bound)
+
+    def locality(self, neighbours: int) -> Locality:
+        return Locality((X, Y), (1, 1), self.far, neighbours)
+
+
+def _shares(kernel: Kernel, grains: Grains) -> tuple[float, ...]:
+    """What a component varies within the territory: less than its sill, if its range is long."""
+    sample = grains[:: 1 + len(grains) // 400]._repeated(1)
+    matrices = (covariance(part, sample, tolerance=0.05) for part in kernel.components)
+    variances = np.array([matrix.diagonal().mean() - matrix.mean() for matrix in matrices]).clip(0)
+    return tuple((variances / variances.sum()).tolist())
+
+
+class Posterior:
+    """A field given certificates.
+
+    A first pass leaves each site out. Sites that it finds far off get more noise, and the sizes
+    of its residuals give the spread.
+    """
+
+    def __init__(self, field: Field, axes: Axes, evidence: Evidence) -> None:
+        self.sites, observed = evidence.sites, evidence.observations
+        exact = len(self.sites) <= system.EXACT_LIMIT
+        screening = None if exact else field.locality(SCREENING_NEIGHBOURS)
+        first = System(field.kernel, observed, TOLERANCE, screening)
+        left_out = first.leave_out(self.sites)
+        expected = left_out.average_variance + first.support.position_variances + observed.noise
+        residuals = (observed.values - left_out.mean) / np.sqrt(expected)
+        self.spread = Spread(components.spread_kernel(axes), observed.grains, residuals)
+        excess = expected * (residuals**2 - 1).clip(0) / (TAIL_FREEDOM + 1)
+        calmed = replace(observed, noise=observed.noise + excess)
+        locality = None if exact else field.locality(NEIGHBOURS)
+        self.system = System(field.kernel, calmed, TOLERANCE, locality)
+        self.screened = _widened(left_out, self.spread.left_out)
+
+    def predict(self, grains: Grains) -> Prediction:
+        prediction = self.system.predict(grains, np.ones((len(grains), 1)))
+        return _widened(prediction, self.spread.factors(grains))
+
+    def leave_out(self) -> Prediction:
+        """Each of `sites` without its own certificates, in closed form."""
+        return _widened(self.system.leave_out(self.sites), self.spread.left_out)
+
+
+def _widened(prediction: Prediction, factors: np.ndarray) -> Prediction:
+    squares = factors**2
+    return Prediction(
+        prediction.mean, prediction.variance * squares, prediction.average_variance * squares
+    )

@@ -1,0 +1,108 @@
+"""The EPC model as an estimator: `fit`, then `predict`."""
+
+import os
+import weakref
+from collections.abc import Sequence
+from html import escape
+from pathlib import Path
+from typing import Any, Self
+
+import geopandas as gpd
+
+from geokrig.epc import account, saved
+from geokrig.epc.field import Posterior
+from geokrig.epc.fit import Fit, fit_default
+from geokrig.epc.predictor import Predictor
+from geokrig.epc.scales import choose_scale
+from geokrig.errors import InputError, warn
+from geokrig.staging import Staging
+from geokrig.stock.stock import Stock
+
+FEW_SITES = 30
+
+
+class EPCModel:
+    """Predicts consumption and labels for every plot. It has no parameter to set.
+
+    `scale` is "fr-2021", "fr-pre2021", or the upper limits of A to F. It may be left out where
+    the certificates' register tells it.
+    """
+
+    def __init__(self, scale: str | Sequence[float] | None = None) -> None:
+        self.scale = scale
+        self._fit: Fit | None = None
+        self._reusable: tuple[weakref.ref[Stock], Posterior] | None = None
+
+    def fit(self, stock: Stock) -> Self:
+        """Learn the normal scores and the covariances from the stock's certificates."""
+        fit, posterior = fit_default(stock, choose_scale(self.scale, _checked(stock).scale))
+        self._fit, self._reusable = fit, (weakref.ref(stock), posterior)
+        if fit.sites < FEW_SITES:
+            warn(
+                f"Only {fit.sites} plots have a certificate. The estimates rest mostly on the "
+                "model's defaults, and their intervals are rough: add certificates if you can."
+            )
+        for message in account.bound_warnings(fit):
+            warn(message)
+        return self
+
+    def predict(self, stock: Stock) -> gpd.GeoDataFrame:
+        """One row for each plot, given this stock's certificates. Nothing is tuned again."""
+        return self._predictor(stock).plots()
+
+    @property
+    def scale_(self) -> str:
+        """The name of the scale in use, or its limits."""
+        return self._fitted.scale.name
+
+    def summary(self) -> str:
+        """Each component's share of variance and range, and consumption against year."""
+        return account.describe(self._fitted)
+
+    def plot(self) -> Any:
+        """Draw the summary on two Matplotlib axes, which are returned."""
+        return account.draw(self._fitted)
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the fitted model as JSON."""
+        with Staging(overwrite=overwrite) as staging:
+            staging.claim(path)
+            with staging.writing(path) as staged:
+                staged.write_text(saved.to_json(self._fitted), encoding="utf-8")
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        try:
+            text = Path(path).expanduser().read_bytes()
+        except OSError as error:
+            raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+        model = cls()
+        model._fit = saved.from_json(text, str(path))
+        model.scale = model.scale_
+        return model
+
+    def __repr__(self) -> str:
+        return self.summary() if self._fit else f"EPCModel(scale={self.scale!r})"
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{escape(repr(self))}</pre>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_reusable": None}
+
+    @property
+    def _fitted(self) -> Fit:
+        if self._fit is None:
+            raise InputError("This model is not fitted. Call fit, or EPCModel.load, first.")
+        return self._fit
+
+    def _predictor(self, stock: Stock) -> Predictor:
+        choose_scale(self._fitted.scale, _checked(stock).scale)
+        reusable = self._reusable[1] if self._reusable and self._reusable[0]() is stock else None
+        return Predictor.of(self._fitted, stock, reusable)
+
+
+def _checked(stock: Stock) -> Stock:
+    if not isinstance(stock, Stock):
+        raise InputError(f"Expected a stock, not {type(stock).__name__}. Make one with read_stock.")
+    return stock

@@ -1,0 +1,78 @@
+"""A fitted model given certificates, ready to predict plots or pixels."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geokrig.epc.axes import PartAxes
+from geokrig.epc.columns import label_figures, plots_layer
+from geokrig.epc.field import Posterior
+from geokrig.epc.fit import Fit, carbon_evidence, energy_evidence, has_emissions, require_sites
+from geokrig.errors import warn
+from geokrig.kriging.grains import Grains
+from geokrig.kriging.system import Prediction
+from geokrig.progress import stage
+from geokrig.stock.stock import LivingArea, Stock
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """The posteriors hold no reference to `stock`: another tile of the territory may replace it."""
+
+    fit: Fit
+    energy: Posterior
+    emissions: Posterior | None
+    stock: Stock
+
+    @classmethod
+    def of(cls, fit: Fit, stock: Stock, energy: Posterior | None = None) -> "Predictor":
+        require_sites(stock)
+        parts, scores, emissions = fit.axes.of_parts(stock), fit.consumption.scores, None
+        if energy is None:
+            with stage("Weighing the certificates"):
+                evidence = energy_evidence(stock, parts, scores, fit.scale)
+                energy = Posterior(fit.energy, fit.axes, evidence)
+        if fit.carbon and fit.emissions and has_emissions(stock):
+            with stage("Weighing their emissions"):
+                evidence = carbon_evidence(stock, parts, scores, fit.carbon)
+                emissions = Posterior(fit.emissions, fit.axes, evidence)
+        elif fit.scale.emission_limits:
+            warn(
+                f"Labels rest on consumption alone, but {fit.scale.name} takes the worse of "
+                "consumption and emissions, so they are too good where heating burns fuel. Fit "
+                "on certificates with a ghg_kg_m2 column to apply the full rule."
+            )
+        return cls(fit, energy, emissions, stock)
+
+    @cached_property
+    def parts(self) -> PartAxes:
+        return self.fit.axes.of_parts(self.stock)
+
+    def scores(self, grains: Grains) -> tuple[Prediction, Prediction | None]:
+        """The normal score of consumption, and carbon intensity's own part of its score."""
+        return self.energy.predict(grains), self.emissions.predict(
+            grains
+        ) if self.emissions else None
+
+    def figures(self, z: Prediction, carbon: Prediction | None) -> pd.DataFrame:
+        fit = self.fit
+        if fit.carbon and carbon:
+            emitted, cumulative = fit.carbon.joint(fit.consumption, z, carbon, fit.scale)
+        else:
+            emitted = np.full(len(z.mean), np.nan)
+            cumulative = fit.consumption.cumulative(z, fit.scale)
+        labels = label_figures(cumulative, fit.label_shares)
+        return pd.DataFrame(fit.consumption.figures(z) | labels).assign(ghg_mean=emitted)
+
+    def predict(self, living_area: LivingArea) -> pd.DataFrame:
+        """The figures of each unit that holds living area, indexed by unit."""
+        if not len(living_area.unit):
+            return self.figures(Prediction(*np.zeros((3, 0))), None)
+        units, grains = self.parts.grains(living_area)
+        return self.figures(*self.scores(grains)).set_axis(units)
+
+    def plots(self) -> gpd.GeoDataFrame:
+        return plots_layer(self.stock, self.predict(self.stock.living_area), self.fit.scale)
