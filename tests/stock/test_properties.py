@@ -1,12 +1,15 @@
 """What must hold on any town, tried on seeded messy ones."""
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
 import shapely
 
+from geokrig import EPCModel
 from geokrig.stock.assemble import assemble, total_bounds
 from geokrig.stock.read import Inputs, read_stock
+from geokrig.stock.town import make_town
 from tests.stock import street
 
 pytestmark = pytest.mark.filterwarnings("ignore::geokrig.errors.GeokrigWarning")
@@ -91,6 +94,24 @@ def test_row_order_and_shifts_change_nothing(seed, change, with_plots):
     town = messy_town(seed)[: 2 + with_plots]
     changed = read_stock(*change(town, np.random.default_rng(seed)))
     pd.testing.assert_frame_equal(by_plot(changed), by_plot(read_stock(*town)), rtol=1e-6)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_predictions_keep_within_the_stated_tolerances(seed):
+    town = make_town(size=400, seed=seed)
+    table = town.certificates.dropna(subset="longitude")
+    where = gpd.points_from_xy(table.longitude, table.latitude, crs=4326).to_crs(2154)
+    frames = town.buildings, gpd.GeoDataFrame(table, geometry=where), town.plots
+
+    def predict(frames):
+        stock = read_stock(*frames)
+        plots = EPCModel("fr-2021").fit(stock).predict(stock)
+        return plots.set_index("plot_id").sort_index().epc_mean
+
+    expected = predict(frames)
+    for change, tolerance in ((shuffled, 1e-4), (shifted, 1e-4), (reprojected, 0.02)):
+        found = predict(change(frames, np.random.default_rng(seed)))
+        np.testing.assert_allclose(found, expected, rtol=tolerance, err_msg=change.__name__)
 
 
 @pytest.mark.parametrize("suffix", ["gpkg", "parquet", "covered.parquet"])
