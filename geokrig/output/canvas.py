@@ -13,7 +13,7 @@ from matplotlib.patheffects import withStroke
 
 from geokrig.errors import InputError
 from geokrig.output.language import Language
-from geokrig.output.themes import INK
+from geokrig.output.themes import INK, RING
 
 # Sizes on the page are in typographic points.
 _SMALLEST_POLYGON = 0.5  # below this a typical polygon would fade out, so all become dots
@@ -110,7 +110,8 @@ class Canvas:
 
     def ring(self, axes: Axes, chosen: np.ndarray) -> None:
         x, y = self._inside(chosen).T
-        axes.scatter(x, y, s=110, fc="none", ec=INK, lw=1, path_effects=_HALO, zorder=4)
+        for colour, width in ((INK, 2.8), (RING, 1.6)):
+            axes.scatter(x, y, s=130, fc="none", ec=colour, lw=width, zorder=4)
 
     def outline(self, axes: Axes) -> None:
         paths = self._paths(self._is_polygon)

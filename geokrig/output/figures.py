@@ -38,7 +38,11 @@ class Figures:
                 keys.append(_entry(tag("span.swatch", "•"), say("map.observed")))
             if ringed is not None:
                 canvas.ring(axes, ringed)
-                keys.append(_entry(tag("span.swatch", "◯"), say("report.listed")))
+                keys.append(
+                    _entry(
+                        tag("span.ring", style=f"border-color:{themes.RING}"), say("report.listed")
+                    )
+                )
             if canvas.left_out:
                 keys.append(tag("p.note", say("map.left_out", count=say.number(canvas.left_out))))
             return keys

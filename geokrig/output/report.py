@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geokrig._version import __version__
+from geokrig.epc.columns import certificate_labels
 from geokrig.epc.scales import LETTERS, Scale
 from geokrig.output import maps, report_trust
 from geokrig.output.figures import Figures
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from geokrig.epc.validation import Validation
 
 SUFFIXES = (".html", ".htm")
-_LISTED_PLOTS = 20
+_LISTED_PLOTS = 10
 _LISTED_ZONES = 30
 _ZONE_NAMES = ("name", "nom", "libelle", "nom_iris", "nom_com", "label")
 # The page can load nothing and run nothing, whatever its text.
@@ -111,9 +112,7 @@ def _chip(letter: str) -> Html:
 
 def _labels(estimated: pd.DataFrame, stock: Stock, scale: Scale, say: Language) -> list[Html]:
     """The labels of the certificates, beside those expected of the whole stock."""
-    certificates = stock.certificates
-    by_figures = scale.classify(certificates["kwh_m2"], certificates["ghg_kg_m2"])
-    labels = np.where(certificates["kwh_m2"].isna(), certificates["label"], by_figures)
+    labels = certificate_labels(stock.certificates, scale)
     seen = np.bincount(labels, minlength=len(LETTERS)) / len(labels)
     expected = np.array([_by_area(estimated, f"p_{letter.lower()}") for letter in LETTERS])
     longest = max(seen.max(), expected.max())
@@ -139,27 +138,35 @@ def _consumption(row: pd.Series, say: Language) -> Html:
 
 
 def _priorities(estimated: pd.DataFrame, count: int, figures: Figures, say: Language) -> list[Html]:
-    worst = estimated.nlargest(_LISTED_PLOTS, "p_fg")
+    """Two lists, or the plots that are already known to be F or G would fill the only one."""
+    observed = maps.observed(estimated)
+    groups = {"without": estimated[~observed], "with": estimated[observed]}
+    worst = {key: group.nlargest(_LISTED_PLOTS, "p_fg") for key, group in groups.items()}
+    ringed = np.isin(np.arange(count), worst["without"].index.union(worst["with"].index))
+    pieces = [*_heading("p_fg", say), figures.theme("p_fg", ringed)]
+    for key, plots in worst.items():
+        if len(plots):
+            pieces += [tag("h3", say(f"priorities.{key}")), _plot_table(plots, say)]
+    return [*pieces, tag("p.note", say("priorities.text"))]
+
+
+def _plot_table(plots: pd.DataFrame, say: Language) -> Html:
     rows = [
-        [
-            str(plot["plot_id"]),
-            say.percent(plot["p_fg"]),
-            _chip(plot["label"]),
-            _consumption(plot, say),
-            say.number(plot["area_m2"]),
-            say.number(plot["n_certs"]),
-            "–" if pd.isna(plot["obs_label"]) else _chip(plot["obs_label"]),
-        ]
-        for _, plot in worst.iterrows()
+        {
+            "plot": str(plot["plot_id"]),
+            "p_fg": say.percent(plot["p_fg"]),
+            "label": _chip(plot["label"]),
+            "consumption": _consumption(plot, say),
+            "area": say.number(plot["area_m2"]),
+        }
+        | (
+            {"certificates": say.number(plot["n_certs"]), "observed": _chip(plot["obs_label"])}
+            if plot["n_certs"]
+            else {}
+        )
+        for _, plot in plots.iterrows()
     ]
-    columns = ("plot", "p_fg", "label", "consumption", "area", "certificates", "observed")
-    return [
-        *_heading("p_fg", say),
-        figures.theme("p_fg", ringed=np.isin(np.arange(count), worst.index)),
-        tag("h3", say("priorities.title")),
-        tag("p", say("priorities.text")),
-        table([say(f"priorities.{column}") for column in columns], rows),
-    ]
+    return table([say(f"priorities.{key}") for key in rows[0]], [[*row.values()] for row in rows])
 
 
 def _zone_names(zones: gpd.GeoDataFrame, say: Language) -> list[str]:

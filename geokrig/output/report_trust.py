@@ -77,9 +77,10 @@ def inputs(stock: Stock, say: Language) -> list[Html]:
         if rows:
             heads = [say(f"inputs.{key}") for key in ("source", "reason", "rows")]
             pieces += [tag("h3", say(f"inputs.{title}_title")), table(heads, rows, 2)]
+    pieces.append(tag("p.note", say("inputs.details")))
     if left := (stock.status != "ok").sum():
         pieces.append(tag("p", say("inputs.unestimated", count=say.number(left))))
-    return [*pieces, tag("p.note", say("inputs.details"))]
+    return pieces
 
 
 def limits(say: Language) -> list[Html]:

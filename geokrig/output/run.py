@@ -26,14 +26,14 @@ def describe_run(
     for name, source in inputs.items():
         if isinstance(source, str | os.PathLike) and (path := Path(source)).is_file():
             run[f"{name}_file"] = path.name
-            run[f"{name}_sha256"] = _checksum(path)
+            run[f"{name}_sha256"] = checksum(path)
             if path.suffix.lower() == ".shp":  # which holds only the shapes
                 for ending in ("dbf", "prj"):
                     part = path.with_suffix(
                         f".{ending.upper() if path.suffix.isupper() else ending}"
                     )
                     if part.is_file():
-                        run[f"{name}_{ending}_sha256"] = _checksum(part)
+                        run[f"{name}_{ending}_sha256"] = checksum(part)
     run["model"] = model
     # A file name need not be valid Unicode.
     return {name: value.encode(errors="replace").decode() for name, value in run.items()}
@@ -43,6 +43,6 @@ def _option(value: object) -> str:
     return type(value).__name__ if hasattr(value, "columns") else str(value)
 
 
-def _checksum(path: Path) -> str:
+def checksum(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

@@ -12,6 +12,7 @@ COLUMNS = {"label": "label", "consumption": "epc_mean", "uncertainty": "epc_sd",
 LABEL_COLOURS = ("#009c6d", "#52b153", "#a5cc74", "#f4e70f", "#f5b50f", "#eb7a30", "#d7221f")
 NO_ESTIMATE = "#e6e6e6"
 INK = "#1f2933"
+RING = "#3de0e8"  # stands out on the darkest and on the lightest plots
 
 # Each darkens steadily, so its order survives colour blindness and a black-and-white printer.
 WARM = ("#fff3b8", "#fdc560", "#ee8a2b", "#b8500f", "#632806")

@@ -1,0 +1,43 @@
+"""`geokrig demo`."""
+
+import os
+from pathlib import Path
+
+import click
+
+from geokrig.cli.console import reports
+
+_GUIDE = """\
+Simulated a town, and estimated every plot from its certificates. Open:
+
+  {folder}map.png       the estimated labels
+  {folder}report.html   the report, in a browser
+  {folder}epc.gpkg      every figure, ready styled for QGIS
+  {folder}epc.tif       the same as a raster
+
+The inputs are beside them. From that folder, this is the command to adapt to your own data:
+
+  geokrig predict --plots plots.gpkg --buildings buildings.gpkg \
+--certificates certificates.csv --scale fr-2021 -o mine.gpkg"""
+
+
+@click.command("demo")
+@click.option(
+    "-o",
+    "--output",
+    "folder",
+    type=click.Path(path_type=Path),
+    default="demo",
+    show_default=True,
+    metavar="FOLDER",
+    help="Where to write the town and its results.",
+)
+@click.option("--language", type=click.Choice(["en", "fr"]), default="en", show_default=True)
+@click.option("--overwrite", is_flag=True, help="Also replace files that are not the demo's own.")
+@reports
+def command(folder: Path, language: str, overwrite: bool) -> None:
+    """Try geokrig on a small simulated town."""
+    from geokrig.jobs.demo import run_demo
+
+    run_demo(folder, language=language, overwrite=overwrite)
+    click.echo(_GUIDE.format(folder=f"{folder}{os.sep}"))

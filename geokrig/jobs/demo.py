@@ -1,0 +1,98 @@
+"""The demo: a simulated town's inputs and results in one folder."""
+
+import json
+import shutil
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+
+from geokrig.errors import InputError
+from geokrig.jobs.map import map_result
+from geokrig.jobs.predict import Options, run_predict
+from geokrig.output.language import load_language
+from geokrig.output.run import checksum
+from geokrig.progress import stage
+from geokrig.staging import Staging
+from geokrig.stock import town
+
+RESULTS = ("epc.gpkg", "epc.tif", "epc.qml", "report.html")
+MAP = "map.png"
+# The checksums of what the demo wrote, by which it tells its own files from the user's.
+RECORD = ".geokrig-demo.json"
+
+
+def run_demo(folder: Path, *, language: str = "en", overwrite: bool = False) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if not overwrite:
+            _refuse_foreign_files(folder)
+    except OSError as error:
+        raise InputError(
+            f"Cannot use {folder} as a folder: {error.strerror}. Choose another with -o."
+        ) from error
+
+    with stage("Simulating a town"):
+        _write_town(folder)
+    _record(folder, town.FILES)
+
+    inputs = {
+        "plots": str(folder / "plots.gpkg"),
+        "buildings": str(folder / "buildings.gpkg"),
+        "certificates": str(folder / "certificates.csv"),
+    }
+    options = Options(
+        output=folder / "epc.gpkg",
+        scale="fr-2021",
+        raster=folder / "epc.tif",
+        resolution=5.0,
+        report=folder / "report.html",
+        language=language,
+        zones=str(folder / "districts.gpkg"),
+        overwrite=True,
+    )
+    run_predict(inputs, options)
+    _record(folder, RESULTS)
+
+    title = load_language(language)("report.simulated_title")
+    map_result(options.output, folder / MAP, title=title, language=language, overwrite=True)
+    _record(folder, [MAP])
+
+
+def _write_town(folder: Path) -> None:
+    with Staging(overwrite=True) as staging:
+        for name in town.FILES:
+            staging.claim(folder / name)
+        with staging.scratch(folder / town.FILES[0]) as scratch:
+            drafts = Path(tempfile.mkdtemp(dir=scratch))
+            town.make_town().write(drafts)
+        for name in town.FILES:
+            with staging.writing(folder / name) as path:
+                shutil.move(drafts / name, path)
+
+
+def _refuse_foreign_files(folder: Path) -> None:
+    recorded = _recorded(folder)
+    for name in (*town.FILES, *RESULTS, MAP):
+        path, journal = folder / name, folder / f"{name}-wal"  # where QGIS keeps fresh edits
+        edited = journal.is_file() and journal.stat().st_size > 0
+        if path.is_file() and (edited or recorded.get(name) != checksum(path)):
+            how = "has changed since the demo wrote it" if name in recorded else "is not the demo's"
+            raise InputError(
+                f"{path} {how}, so nothing was written. Choose another folder with -o, "
+                "or add --overwrite to replace it."
+            )
+
+
+def _recorded(folder: Path) -> dict[str, str]:
+    try:
+        return dict(json.loads((folder / RECORD).read_bytes()))
+    except (OSError, TypeError, ValueError):
+        return {}
+
+
+def _record(folder: Path, names: Iterable[str]) -> None:
+    sums = _recorded(folder) | {name: checksum(folder / name) for name in names}
+    with Staging(overwrite=True) as staging:
+        staging.claim(folder / RECORD)
+        with staging.writing(folder / RECORD) as path:
+            path.write_text(json.dumps(sums, indent=1), encoding="utf-8")
