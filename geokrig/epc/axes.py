@@ -30,7 +30,7 @@ def building_traits(stock: Stock) -> dict[str, np.ndarray]:
     # Rounded, so that the noise of arithmetic does not break ties between equal buildings.
     return {
         "size": (np.bincount(plot, parts["living_area"])[plot] / buildings).round(3),
-        "storeys": (size / footprint).round(3),
+        "storeys": size / footprint,
         "buildings": buildings.round(),
     }
 
@@ -71,7 +71,8 @@ class Axes:
         year = NormalScores.fit(stock.years[seen].ravel(), weights.repeat(YEAR_QUANTILES))
         traits = []
         for name, values in building_traits(stock).items():
-            scores = NormalScores.fit(values[seen], weights)
+            fit = NormalScores.fit_lognormal if name == "storeys" else NormalScores.fit
+            scores = fit(values[seen], weights)
             if name == "size" or len(scores.values) > 1:
                 traits.append(Trait(name, False, scores))
         for name, column in stock.covariates[seen].items():

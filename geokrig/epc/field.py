@@ -42,7 +42,7 @@ class Field:
             scatter=evidence.scatter,
             prior_sd=sd,
             ties=ties,
-            precision=0.05,
+            precision=0.1,
         )
         at_bound = tuple(
             dict.fromkeys(
@@ -82,9 +82,7 @@ class Posterior:
         residuals = (observed.values - left_out.mean) / np.sqrt(expected)
         self.spread = Spread(components.spread_kernel(axes), observed.grains, residuals)
         excess = expected * (residuals**2 - 1).clip(0) / (TAIL_FREEDOM + 1)
-        calmed = replace(observed, noise=observed.noise + excess)
-        locality = None if exact else field.locality(NEIGHBOURS)
-        self.system = System(field.kernel, calmed, TOLERANCE, locality)
+        self.system = first.revised(observed.noise + excess, NEIGHBOURS)
         self.screened = _widened(left_out, self.spread.left_out)
 
     def predict(self, grains: Grains) -> Prediction:

@@ -36,6 +36,18 @@ class NormalScores:
             distinct, scores = distinct[kept], scores[kept]
         return cls(tuple(distinct.tolist()), tuple(scores.tolist()))
 
+    @classmethod
+    def fit_lognormal(cls, values: np.ndarray, weights: np.ndarray) -> "NormalScores":
+        """A standardised logarithm. Ranks would blow up the rounding between near ties."""
+        known = np.isfinite(values)
+        if not known.any():
+            return cls((0.0,), (0.0,))
+        logs = np.log(values[known].clip(1e-6))
+        mean = np.average(logs, weights=weights[known])
+        sd = np.sqrt(np.average((logs - mean) ** 2, weights=weights[known]))
+        scores = np.linspace(-3, 3, 25) if sd > 0.02 else np.zeros(1)
+        return cls(tuple(np.exp(mean + max(sd, 0.2) * scores).tolist()), tuple(scores.tolist()))
+
     def with_tails(self) -> "NormalScores":
         """For a positive quantity: what was not seen yet, such as a G, keeps some probability."""
         quartiles = self.from_scores([-1, 1])

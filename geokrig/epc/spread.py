@@ -55,7 +55,7 @@ class Spread:
 
     def factors(self, grains: Grains) -> np.ndarray:
         support = Support.of(self.kernel, grains, TOLERANCE)
-        weights = self.basis.on_anchors(self.coefficients)
+        weights = self.basis.whitener @ self.coefficients
 
         def work(chunk: slice) -> np.ndarray:
             rows = np.arange(chunk.start, chunk.stop)

@@ -65,7 +65,7 @@ class Term:
             list(in_threads(work, slices(len(out), 20_000)))
         return out[:, 0]
 
-    @property
+    @cached_property
     def draw_share(self) -> np.ndarray:
         """How much of the variance within a grain is left in the mean of its draws."""
         draws = self.grains._draws

@@ -25,6 +25,7 @@ def _routine(library: str, name: str, arguments: int) -> Any:
 
 
 _potrf, _trsm = _routine("lapack", "dpotrf", 5), _routine("blas", "dtrsm", 11)
+_trtri, _syrk = _routine("lapack", "dtrtri", 6), _routine("blas", "dsyrk", 10)
 
 
 def cholesky(lower: np.ndarray) -> np.ndarray:
@@ -52,3 +53,22 @@ def solve(factor: np.ndarray, rows: np.ndarray, transpose: bool = False) -> np.n
         one = byref(c_double(1))
         _trsm(*flags, size, count, one, factor.ctypes.data, size, rows.ctypes.data, size)
     return rows
+
+
+def downdate(lower: np.ndarray, features: np.ndarray) -> None:
+    """Take features featuresᵀ from a C-ordered lower triangle."""
+    if features.size:
+        features = np.ascontiguousarray(features, float)
+        size, rank = (byref(c_int(length)) for length in features.shape)
+        minus, one = byref(c_double(-1)), byref(c_double(1))
+        _syrk(
+            b"U", b"T", size, rank, minus, features.ctypes.data, rank, one, lower.ctypes.data, size
+        )
+
+
+def inverse_transposed(factor: np.ndarray) -> np.ndarray:
+    """L⁻ᵀ. For a small L, multiplying by it is several times faster than solving."""
+    inverse, size = factor.copy(), byref(c_int(len(factor)))
+    if len(factor):
+        _trtri(b"U", b"N", size, inverse.ctypes.data, size, byref(c_int()))
+    return inverse.T

@@ -11,9 +11,10 @@ import numpy as np
 from geokrig.kriging import parameters
 from geokrig.kriging.covariance import Support, Term, mirrored
 from geokrig.kriging.kernels import Kernel
-from geokrig.kriging.lapack import solve
+from geokrig.kriging.lapack import inverse_transposed
 from geokrig.kriging.lowrank import LowRank, choose_anchors
 from geokrig.kriging.neighbours import Block
+from geokrig.kriging.sums import add_loaded, loading_gradient
 from geokrig.kriging.system import Coefficients, Observations, factorise
 from geokrig.threads import in_threads, slices
 
@@ -22,7 +23,7 @@ from geokrig.threads import in_threads, slices
 class _Solved:
     block: Block
     correlations: list[np.ndarray]  # a lower triangle for each term
-    factor: np.ndarray
+    inverse: np.ndarray  # L⁻ᵀ, where L Lᵀ is the block's covariance
     whitened: np.ndarray
 
 
@@ -72,12 +73,16 @@ class Likelihood:
         solved = list(in_threads(lambda b: self._solve(b, support, own, features), self.blocks))
         scored = np.hstack([part.whitened[:, part.block.given :] for part in solved])
         coefficients = Coefficients(scored @ scored.T, low_rank.rank)
-        value = coefficients.misfit + sum(
-            2 * np.log(part.factor.diagonal()[part.block.given :]).sum() for part in solved
+        value = coefficients.misfit - sum(
+            2 * np.log(part.inverse.diagonal()[part.block.given :]).sum() for part in solved
         )
 
+        whitener = inverse_transposed(coefficients.factor)
+
         def differentiate(part: _Solved) -> tuple[np.ndarray, list[tuple]]:
-            by_entries, by_features = _block_derivatives(part, coefficients, features)
+            by_entries, by_features = _block_derivatives(
+                part, coefficients.values, whitener, features
+            )
             terms = zip(support.terms, part.correlations, strict=True)
             rows = part.block.rows
             return by_features, [_through_triangle(t, rows, c, by_entries) for t, c in terms]
@@ -106,10 +111,11 @@ class Likelihood:
                 correlation += np.tril(gain)
             np.fill_diagonal(correlation, diagonal[rows])
             correlations.append(correlation)
-            lower += correlation * _products(term, rows, rows)
+            add_loaded(correlation, term.loadings.take(rows, 1), lower)
         factor = factorise(observed.add_noise(lower, rows), features[rows])
         columns = np.vstack([features[rows].T, observed.drift[rows].T, observed.values[rows]])
-        return _Solved(block, correlations, factor, solve(factor, columns))
+        inverse = inverse_transposed(factor)
+        return _Solved(block, correlations, inverse, columns @ inverse)
 
     def _through_low_rank(
         self,
@@ -121,8 +127,8 @@ class Likelihood:
     ) -> None:
         """The objective sees the features only through K_nm K_mm⁻¹ K_mn."""
         anchors = self.anchors
-        by_cross = solve(low_rank.factor, by_features, transpose=True)
-        by_anchors = -0.5 * solve(low_rank.factor, by_cross.T @ features, transpose=True)
+        by_cross = by_features @ low_rank.whitener.T
+        by_anchors = -0.5 * by_cross.T @ features @ low_rank.whitener.T
         by_cross[anchors] += by_anchors
         for gradient in (gradients[index] for index in self.far):
 
@@ -159,40 +165,40 @@ def _products(term: Term, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
 
 
 def _block_derivatives(
-    part: _Solved, coefficients: Coefficients, features: np.ndarray
+    part: _Solved, coefficients: np.ndarray, whitener: np.ndarray, features: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The objective's derivatives in a block's covariance entries and in its features."""
+    """The objective's derivatives in a block's covariance entries and in its features.
+
+    `whitener` times its transpose is the covariance of the `coefficients`.
+    """
     (rows, given), rank = part.block, features.shape[1]
-    design, values = part.whitened[:-1], part.whitened[-1]
-    # The residuals' second moment is spreadᵀ spread: the estimate's, and the coefficients' doubt.
-    spread = np.vstack(
-        [solve(coefficients.factor, design.T.copy()).T, values - coefficients.values @ design]
-    )
-    inverse = solve(part.factor, np.eye(len(rows)))  # L⁻ᵀ
-    scored = inverse[:, given:]
-    from_given = inverse[:, :given] @ (spread[:, :given].T @ spread[:, given:])
-    inner = np.eye(len(rows) - given) - spread[:, given:].T @ spread[:, given:]
-    half = (0.5 * scored @ inner - from_given) @ scored.T
-    by_entries = half + half.T
-    doubt = solve(coefficients.factor, spread[:-1, given:].T.copy(), transpose=True)
-    direct = doubt[:, :rank] - np.outer(spread[-1, given:], coefficients.values[:rank])
+    design = part.whitened[:-1]
+    residuals = part.whitened[-1] - coefficients @ design
+    doubt = whitener @ (whitener.T @ design[:, given:])
+    # Second moments of every whitened residual with the scored ones.
+    moments = design.T @ doubt + np.outer(residuals, residuals[given:])
+    moments[given:] = 0.5 * (moments[given:] - np.eye(len(rows) - given))
+    scored = part.inverse[:, given:]
+    half = part.inverse @ moments @ scored.T
+    by_entries = -(half + half.T)
+    direct = doubt[:rank].T - np.outer(residuals[given:], coefficients[:rank])
     return by_entries, 2 * (scored @ direct - by_entries @ features[rows])
 
 
 def _through_triangle(
     term: Term, rows: np.ndarray, correlation: np.ndarray, by_entries: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    weighted, loadings = by_entries * correlation, term.loadings[:, rows]
-    by_loadings = 2 * (loadings @ weighted + loadings @ weighted.T - loadings * weighted.diagonal())
+    loadings = term.loadings.take(rows, 1)
+    by_loadings = loading_gradient(correlation, loadings, by_entries)
     if not term.component._has_lengths:
         return by_loadings, np.zeros(len(term.scale))
-    factors = by_entries * _products(term, rows, rows)
-    diagonal = factors.diagonal() * (1 - term.draw_share[rows])
-    factors *= 2
-    np.fill_diagonal(factors, diagonal)
-    by_lengths = term.gradient(factors, rows)
+    factors = np.zeros_like(by_entries)
+    add_loaded(by_entries, loadings, factors)
+    # The lower triangle counts twice, but not its diagonal.
+    factors.reshape(-1)[:: len(rows) + 1] *= (1 - term.draw_share[rows]) / 2
+    by_lengths = 2 * term.gradient(factors, rows)
     if term.shared and term.parts:
         masses = term.shared.masses[rows].toarray()
-        gains = ((0.5 * mirrored(np.tril(factors, -1)) @ masses) * masses).sum(axis=0)
+        gains = ((mirrored(np.tril(factors, -1)) @ masses) * masses).sum(axis=0)
         by_lengths -= term.parts.gradient(gains, np.arange(len(gains)))
     return by_loadings, by_lengths

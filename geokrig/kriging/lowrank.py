@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg.lapack import dpstrf
 
 from geokrig.kriging.covariance import Support
-from geokrig.kriging.lapack import cholesky, solve
+from geokrig.kriging.lapack import cholesky, inverse_transposed
 
 RANK, CANDIDATES = 128, 1500
 JITTER = 1e-9
@@ -35,14 +35,28 @@ class LowRank:
             matrix = self.support.lower(anchors)
             variances = self.support.average_variances[anchors]
             np.fill_diagonal(matrix, variances * (1 + JITTER))
-            self.factor = cholesky(matrix)
+            self.whitener = inverse_transposed(cholesky(matrix))
 
     def features(self, support: Support, rows: np.ndarray) -> np.ndarray:
         """One row for each of `rows`."""
         if not self.rank:
             return np.zeros((len(rows), 0))
-        return solve(self.factor, support.only(self.far).cross(rows, self.support, self.anchors))
+        return support.only(self.far).cross(rows, self.support, self.anchors) @ self.whitener
 
-    def on_anchors(self, coefficients: np.ndarray) -> np.ndarray:
-        """Coefficients of the features, as weights on the covariances with the anchors."""
-        return solve(self.factor, coefficients.copy(), transpose=True)
+
+class FeatureCache:
+    """The observations' own features, computed on first use: windows overlap a lot."""
+
+    def __init__(self, low_rank: LowRank, support: Support) -> None:
+        self.low_rank, self.support = low_rank, support
+        self.table = np.empty((len(support.grains), low_rank.rank))
+        self.known = np.zeros(len(support.grains), bool)
+
+    def __reduce__(self) -> tuple:
+        return FeatureCache, (self.low_rank, self.support)  # a worker needs few of the rows
+
+    def __getitem__(self, rows: np.ndarray) -> np.ndarray:
+        if (new := rows[~self.known[rows]]).size:
+            self.table[new] = self.low_rank.features(self.support, new)
+            self.known[new] = True
+        return self.table[rows]

@@ -14,7 +14,7 @@ from scipy.spatial import cKDTree
 from geokrig.kriging.grains import Grains
 from geokrig.kriging.kernels import Kernel
 
-BLOCK_SIZE, BLOCK_NEIGHBOURS = 64, 80
+BLOCK_SIZE, BLOCK_NEIGHBOURS = 90, 64
 FIRST_BLOCK = 192
 
 

@@ -18,23 +18,26 @@ class Cloud(NamedTuple):
 
 
 @compiled
-def _gather(
-    cloud: Cloud, rows: np.ndarray, scale: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Some grains' scaled points, one contiguous row for each axis, about a nearby origin."""
+def _gather(cloud: Cloud, rows: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Some grains' scaled points, one contiguous row for each axis, about a nearby origin.
+
+    Every grain's first point comes first; grain j's others lie from others[j] to others[j + 1].
+    Compressed grains are mostly one point, and then need no summing up.
+    """
     points, weights, offsets = cloud
-    starts = np.zeros(len(rows) + 1, np.int64)
+    others = np.empty(len(rows) + 1, np.int64)
+    others[0] = len(rows)
     for j in range(len(rows)):
-        starts[j + 1] = starts[j] + offsets[rows[j] + 1] - offsets[rows[j]]
-    axes, kept = np.empty((len(scale), starts[-1])), np.empty(starts[-1])
-    origin = points[offsets[rows[0]]]
+        others[j + 1] = others[j] + offsets[rows[j] + 1] - offsets[rows[j]] - 1
+    axes, kept = np.empty((len(scale), others[-1])), np.empty(others[-1])
+    owner, origin = np.empty(others[-1], np.uint64), points[offsets[rows[0]]]
     for j in range(len(rows)):
-        for b in range(starts[j], starts[j + 1]):
-            source = offsets[rows[j]] + b - starts[j]
-            kept[b] = weights[source]
+        for rank in range(1 + others[j + 1] - others[j]):
+            source, b = offsets[rows[j]] + rank, others[j] + rank - 1 if rank else j
+            kept[b], owner[b] = weights[source], j
             for axis in range(len(scale)):
                 axes[axis, b] = (points[source, axis] - origin[axis]) * scale[axis]
-    return axes, kept, starts, origin
+    return axes, kept, others, owner, origin
 
 
 @compiled
@@ -55,38 +58,29 @@ def add_double_sums(
 
     The limits select a rectangle, a lower triangle or a diagonal.
     """
-    axes, weights, starts, origin = _gather(right, columns, scale)
+    axes, weights, others, owner, origin = _gather(right, columns, scale)
+    points, left_weights, offsets = left
     point, squares, totals = np.empty(len(scale)), np.empty(STRIP), np.empty(len(weights))
     for i in range(len(rows)):
-        begin, end = starts[first[i]], starts[last[i]]
-        for b in range(np.uint64(begin), np.uint64(end)):
-            totals[b] = 0.0
-        for strip in range(begin, end, STRIP):
-            count = min(STRIP, end - strip)
-            for a in range(left.offsets[rows[i]], left.offsets[rows[i] + 1]):
-                for axis in range(len(scale)):
-                    point[axis] = (left.points[a, axis] - origin[axis]) * scale[axis]
-                squared_distances(profile, axes, strip, count, point, squares)
-                add_correlations(profile, squares, count, left.weights[a], totals, strip)
-        base, size = np.uint64(first[i]), np.uint64(last[i] - first[i])
-        source = base
-        if end - begin > last[i] - first[i]:
-            # A running sum has no branch to mispredict, however uneven the grains.
-            running = 0.0
+        for begin, end in ((first[i], last[i]), (others[first[i]], others[last[i]])):
             for b in range(np.uint64(begin), np.uint64(end)):
-                running += totals[b] * weights[b]
-                totals[b] = running
-            before = 0.0
-            for j in range(size):
-                upto = totals[np.uint64(starts[base + j + np.uint64(1)] - 1)]
-                totals[base + j] = upto - before
-                before = upto
-        else:
-            source = np.uint64(begin)
+                totals[b] = 0.0
+            for strip in range(begin, end, STRIP):
+                count = min(STRIP, end - strip)
+                for a in range(offsets[rows[i]], offsets[rows[i] + 1]):
+                    for axis in range(len(scale)):
+                        point[axis] = (points[a, axis] - origin[axis]) * scale[axis]
+                    squared_distances(profile, axes, strip, count, point, squares)
+                    add_correlations(profile, squares, count, left_weights[a], totals, strip)
+        base, size = np.uint64(first[i]), np.uint64(last[i] - first[i])
+        for j in range(size):
+            totals[base + j] *= weights[base + j]
+        for b in range(np.uint64(others[first[i]]), np.uint64(others[last[i]])):
+            totals[owner[b]] += totals[b] * weights[b]
         for factor in range(row_loadings.shape[0]):
             loading = row_loadings[factor, i]
             for j in range(size):
-                out[i, j] += loading * column_loadings[factor, base + j] * totals[source + j]
+                out[i, j] += loading * column_loadings[factor, base + j] * totals[base + j]
 
 
 @compiled
@@ -102,28 +96,54 @@ def length_gradient(
     factors: np.ndarray,
 ) -> np.ndarray:
     """Derivative in each log length of the double sums, weighted by factors[i, j - first[i]]."""
-    axes, weights, starts, origin = _gather(right, columns, scale)
-    owner = np.empty(len(weights), np.uint64)
-    for j in range(len(columns)):
-        for b in range(starts[j], starts[j + 1]):
-            owner[b] = j
+    axes, weights, others, owner, origin = _gather(right, columns, scale)
+    points, left_weights, offsets = left
     point, slopes, pull = np.empty(len(scale)), np.empty(STRIP), np.empty(STRIP)
     gradient = np.zeros(len(scale))
     for i in range(len(rows)):
-        base, end = np.uint64(first[i]), starts[last[i]]
-        for strip in range(starts[first[i]], end, STRIP):
-            count = min(STRIP, end - strip)
-            start, size = np.uint64(strip), np.uint64(count)
-            for b in range(size):
-                pull[b] = factors[i, owner[start + b] - base] * weights[start + b]
-            for a in range(left.offsets[rows[i]], left.offsets[rows[i] + 1]):
-                for axis in range(len(scale)):
-                    point[axis] = (left.points[a, axis] - origin[axis]) * scale[axis]
-                squared_distances(profile, axes, strip, count, point, slopes)
-                to_slopes(profile, slopes, count)
-                for axis in range(len(scale)):
-                    total, x = 0.0, point[axis]
-                    for b in range(size):
-                        total += pull[b] * slopes[b] * (axes[axis, start + b] - x) ** 2
-                    gradient[axis] += left.weights[a] * total
+        base = np.uint64(first[i])
+        for begin, end in ((first[i], last[i]), (others[first[i]], others[last[i]])):
+            for strip in range(begin, end, STRIP):
+                count = min(STRIP, end - strip)
+                start, size = np.uint64(strip), np.uint64(count)
+                for b in range(size):
+                    pull[b] = factors[i, owner[start + b] - base] * weights[start + b]
+                for a in range(offsets[rows[i]], offsets[rows[i] + 1]):
+                    for axis in range(len(scale)):
+                        point[axis] = (points[a, axis] - origin[axis]) * scale[axis]
+                    squared_distances(profile, axes, strip, count, point, slopes)
+                    to_slopes(profile, slopes, count)
+                    for axis in range(len(scale)):
+                        total, x = 0.0, point[axis]
+                        for b in range(size):
+                            total += pull[b] * slopes[b] * (axes[axis, start + b] - x) ** 2
+                        gradient[axis] += left_weights[a] * total
+    return gradient
+
+
+@compiled
+def add_loaded(correlation: np.ndarray, loadings: np.ndarray, out: np.ndarray) -> None:
+    """out += correlation * (loadingsᵀ loadings), on the lower triangle."""
+    for factor in range(len(loadings)):
+        for i in range(len(out)):
+            loading = loadings[factor, i]
+            for j in range(np.uint64(i + 1)):
+                out[i, j] += loading * loadings[factor, j] * correlation[i, j]
+
+
+@compiled
+def loading_gradient(
+    correlation: np.ndarray, loadings: np.ndarray, by_entries: np.ndarray
+) -> np.ndarray:
+    """From derivatives in the entries of that symmetric matrix to those in the loadings."""
+    gradient = np.zeros(loadings.shape)
+    for factor in range(len(loadings)):
+        for i in range(len(correlation)):
+            loading = loadings[factor, i]
+            total = 2 * by_entries[i, i] * correlation[i, i] * loading
+            for j in range(np.uint64(i)):
+                pull = 2 * by_entries[i, j] * correlation[i, j]
+                total += pull * loadings[factor, j]
+                gradient[factor, j] += pull * loading
+            gradient[factor, i] += total
     return gradient

@@ -5,7 +5,8 @@ by coefficients that all observations estimate: those of the drift and of the lo
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias
 
@@ -16,8 +17,8 @@ from geokrig.errors import InputError
 from geokrig.kriging.covariance import Support, mirrored
 from geokrig.kriging.grains import Grains
 from geokrig.kriging.kernels import Kernel
-from geokrig.kriging.lapack import SingularError, cholesky, solve
-from geokrig.kriging.lowrank import LowRank, choose_anchors
+from geokrig.kriging.lapack import SingularError, cholesky, downdate, solve
+from geokrig.kriging.lowrank import FeatureCache, LowRank, choose_anchors
 from geokrig.kriging.neighbours import Block, Locality, Windows, vecchia_blocks
 from geokrig.memory import require_memory
 from geokrig.progress import stage
@@ -56,8 +57,7 @@ class Observations:
 
 def factorise(lower: np.ndarray, features: np.ndarray) -> np.ndarray:
     """The Cholesky factor of a window's covariance, less its low-rank part."""
-    if features.size:
-        lower -= np.tril(features @ features.T)
+    downdate(lower, features)
     return cholesky(lower)
 
 
@@ -116,17 +116,30 @@ class System:
     ) -> None:
         self.kernel, self.observations = kernel, observations
         self.tolerance, self.locality = tolerance, locality
-        count = len(observations.grains)
         if locality is None:
-            require_exact_fits(count)
+            require_exact_fits(len(observations.grains))
         self.support = Support.of(kernel, observations.grains, tolerance)
         far = locality.far if locality else ()
         self.low_rank = LowRank(self.support, far, choose_anchors(self.support, far))
+        self.features = FeatureCache(self.low_rank, self.support)
         self._warm(self.support)
-        self.everything = None if locality else self.window(np.arange(count))
+        self._condition()
+
+    def revised(self, noise: np.ndarray, neighbours: int) -> "System":
+        """The same observations with another noise and, if there are windows, other ones."""
+        system = copy(self)
+        system.__dict__.pop("_estimate", None)
+        system.observations = replace(self.observations, noise=noise)
+        system.locality = self.locality and replace(self.locality, neighbours=neighbours)
+        system._condition()
+        return system
+
+    def _condition(self) -> None:
+        grains, locality = self.observations.grains, self.locality
+        self.everything = None if locality else self.window(np.arange(len(grains)))
         if locality:
-            self.windows = Windows(locality.positions(observations.grains), locality.neighbours)
-        if self.low_rank.rank or observations.drift.size:
+            self.windows = Windows(locality.positions(grains), locality.neighbours)
+        if self.low_rank.rank or self.observations.drift.size:
             self.coefficients = self._estimate[0]
         else:
             self.coefficients = Coefficients(np.zeros((1, 1)), 0)
@@ -137,18 +150,20 @@ class System:
         _ = support.average_variances, support.position_variances
 
     @cached_property
+    def _blocks(self) -> list[Block]:
+        if self.everything:
+            return [Block(self.everything.rows, 0)]
+        return vecchia_blocks(self.windows.positions)
+
+    @cached_property
     def _estimate(self) -> tuple[Coefficients, float]:
         def summarise(block: Block) -> tuple[np.ndarray, float]:
             window = self.everything or self.window(block.rows)
             scored = window.whitened[:, block.given :]
             return scored @ scored.T, 2 * np.log(window.factor.diagonal()[block.given :]).sum()
 
-        if self.everything:
-            blocks = [Block(self.everything.rows, 0)]
-        else:
-            blocks = vecchia_blocks(self.windows.positions)
         products, log_determinant = np.zeros(()), 0.0
-        for product, term in in_threads(summarise, blocks):
+        for product, term in in_threads(summarise, self._blocks):
             products, log_determinant = products + product, log_determinant + term
         return Coefficients(products, self.low_rank.rank), log_determinant
 
@@ -161,7 +176,7 @@ class System:
 
     def window(self, rows: np.ndarray) -> Window:
         observed = self.observations
-        features = self.low_rank.features(self.support, rows)
+        features = self.features[rows]
         factor = factorise(observed.add_noise(self.support.lower(rows), rows), features)
         columns = np.vstack([features.T, observed.drift[rows].T, observed.values[rows]])
         return Window(rows, features, factor, solve(factor, columns))

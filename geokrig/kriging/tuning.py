@@ -15,7 +15,7 @@ from geokrig.progress import stage
 from geokrig.threads import blas
 
 EXACT_LIMIT = 500  # observations; beyond, Vecchia blocks cost less and tune as well
-SAMPLE = 6000  # observations scored at most: more hardly moves a few dozen parameters
+SAMPLE = 4000  # observations scored at most: more hardly moves a few dozen parameters
 MOST_STEPS = 200
 # How far a parameter may move from its start; variances and lengths on the log scale.
 REACH = {
@@ -47,7 +47,7 @@ def tune(
     """Start from `kernel`. With `prior_sd`, each packed parameter has a normal prior about it.
 
     Parameters with the same number in `ties` move together.
-    The search ends when ten steps gain less than `precision` in log likelihood.
+    The search ends when five steps gain less than `precision` in log likelihood.
     """
     likelihood = _likelihood(kernel, observations, locality, tolerance, scatter)
     start, kinds = parameters.pack(kernel), parameters.kinds(kernel)
@@ -76,7 +76,7 @@ def tune(
         return seen[-1], (0.5 * np.bincount(source, gradient) + stiffness * shift) * units
 
     def stop_when_flat(_: np.ndarray) -> None:
-        if len(seen) > 10 and min(seen[:-10]) - min(seen) < precision:
+        if len(seen) > 5 and min(seen[:-5]) - min(seen) < precision:
             raise StopIteration
 
     with stage("Fitting the model") as advance, blas().limit(limits=1):
