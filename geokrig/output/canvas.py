@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
+from scipy.spatial import KDTree
 
 from geokrig.errors import InputError
 from geokrig.output.language import Language
@@ -18,6 +19,7 @@ from geokrig.output.themes import INK, RING
 # Sizes on the page are in typographic points.
 _SMALLEST_POLYGON = 0.5  # below this a typical polygon would fade out, so all become dots
 _SMALLEST_MARKED = 2.5  # below this a mark would hide its shape
+_SMALLEST_EDGED = 4
 _MOST_VECTORS = 30_000  # more shapes go into a PDF or SVG as a picture
 _VERTICES_AT_ONCE = 50_000
 _HALO = [withStroke(linewidth=2.5, foreground="white")]
@@ -38,7 +40,7 @@ class Canvas:
         self._centres = self._project(middles)
         self._is_polygon = self._present & (shapely.get_dimensions(shapes) == 2)
         self._vertices, self._codes, self._owners = self._trace(shapes)
-        self._low, self._high, self.left_out = self._frame()
+        self._low, self._high = self._frame()
         self._typical = self._typical_size()
 
     @property
@@ -57,6 +59,13 @@ class Canvas:
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xticks=[], yticks=[])
         axes.set_autoscale_on(False)
 
+    def left_out(self, axes: Axes) -> int:
+        """How many shapes are not wholly in view."""
+        low, high = np.transpose([axes.get_xlim(), axes.get_ylim()])
+        outside = ((self._centres < low) | (self._centres > high)).any(axis=1)
+        outside[self._owners[((self._vertices < low) | (self._vertices > high)).any(axis=1)]] = True
+        return int((outside & self._present).sum())
+
     def fill(self, axes: Axes, classes: np.ndarray, colours: Sequence[str]) -> None:
         """Colour each shape by its class. Class -1 takes the last colour, and lies underneath."""
         size = self._size_on(axes)
@@ -72,8 +81,9 @@ class Canvas:
             polygons = PathCollection(
                 [path for path, _ in drawn],
                 facecolors=[colour for _, colour in drawn],
-                edgecolors="white",
-                linewidths=min(0.5, size / 28) if size > _SMALLEST_MARKED else 0,
+                # White edges part large shapes, and would wash out small ones.
+                edgecolors="white" if size > _SMALLEST_EDGED else "face",
+                linewidths=min(0.5, size / 28),
                 rasterized=as_picture,
             )
             axes.add_collection(polygons, autolim=False)
@@ -94,7 +104,10 @@ class Canvas:
     def mark(self, axes: Axes, chosen: np.ndarray) -> bool:
         """Put a dark dot on the chosen shapes, unless they are too small; tell whether it did."""
         size = self._size_on(axes) if self._is_polygon.any() else self._dot_size(axes)
-        if size < _SMALLEST_MARKED:
+        crowded = (
+            not self._is_polygon.any() and self._spacing() < size * _metres_in_a_point(axes) / 2
+        )
+        if size < _SMALLEST_MARKED or crowded:
             return False
         x, y = self._inside(chosen).T
         axes.scatter(
@@ -110,7 +123,7 @@ class Canvas:
 
     def ring(self, axes: Axes, chosen: np.ndarray) -> None:
         x, y = self._inside(chosen).T
-        for colour, width in ((INK, 2.8), (RING, 1.6)):
+        for colour, width in ((INK, 2.0), (RING, 1.1)):
             axes.scatter(x, y, s=130, fc="none", ec=colour, lw=width, zorder=4)
 
     def outline(self, axes: Axes) -> None:
@@ -157,16 +170,24 @@ class Canvas:
         pieces = [piece for piece in np.split(kept, cuts) if len(piece)]
         return [Path(self._vertices[piece], self._codes[piece]) for piece in pieces]
 
-    def _frame(self) -> tuple[np.ndarray, np.ndarray, int]:
-        """What to show, and how many far-off shapes it omits so that the rest can be seen."""
+    def _frame(self) -> tuple[np.ndarray, np.ndarray]:
+        """The corners to show: all, unless a few far-off shapes would shrink the rest."""
         centres = self._centres[self._present]
+        everything = np.vstack([centres, self._vertices])
         low, high = np.nanquantile(centres, (0.01, 0.99), axis=0, method="nearest")
-        reach = 0.5 * np.max(high - low) or np.inf
-        near = ((self._centres >= low - reach) & (self._centres <= high + reach)).all(axis=1)
-        seen = np.vstack([self._centres[near], self._vertices[near[self._owners]]])
+        reach = 0.15 * np.max(high - low)
+        near = everything[((everything >= low - reach) & (everything <= high + reach)).all(axis=1)]
+        worthwhile = np.ptp(everything, axis=0).max() > 1.25 * np.ptp(near, axis=0).max()
+        seen = near if worthwhile and len(centres) >= 100 else everything
         low, high = seen.min(axis=0), seen.max(axis=0)
         padding = np.maximum(0, 50 - (high - low)) / 2
-        return low - padding, high + padding, int((self._present & ~near).sum())
+        return low - padding, high + padding
+
+    def _spacing(self) -> float:
+        """In metres, how near a median shape's centre is to another."""
+        centres = self._centres[self._present]
+        distances, _ = KDTree(centres).query(centres[:: 1 + len(centres) // 2000], k=2)
+        return float(np.median(distances[:, 1]))
 
     def _typical_size(self) -> float:
         """In metres, the side of a median polygon; 0 if there is none."""

@@ -43,8 +43,8 @@ class Figures:
                         tag("span.ring", style=f"border-color:{themes.RING}"), say("report.listed")
                     )
                 )
-            if canvas.left_out:
-                keys.append(tag("p.note", say("map.left_out", count=say.number(canvas.left_out))))
+            if left_out := canvas.left_out(axes):
+                keys.append(tag("p.note", say("map.left_out", count=say.number(left_out))))
             return keys
 
         title = maps.legend_title(theme, self._scale, say)

@@ -113,8 +113,8 @@ def write_map(
         subject = say(f"titles.{theme}")
         sheet.add_heading(title or subject, f"{subject}  ·  {facts}" if title else facts)
         notes = [say(f"explanations.{theme}")]
-        if canvas.left_out:
-            notes.append(say("map.left_out", count=say.number(canvas.left_out)))
+        if left_out := canvas.left_out(axes):
+            notes.append(say("map.left_out", count=say.number(left_out)))
         mark = say("map.observed") if marked else None
         sheet.add_legend(legend_title(theme, scale, say), legend, mark, notes)
         made = say("map.credit", version=__version__)

@@ -81,7 +81,7 @@ def save_styles(
                 "description": style.description,
                 "owner": "",
                 "ui": "",
-                "update_time": pd.Timestamp.now("UTC").floor("s"),
+                "update_time": pd.NaT,  # older QGIS warns about the times that newer GDAL writes
             }
             for style in styles
         ]
@@ -106,7 +106,7 @@ def _vector_qml(rules: Sequence[Rule], points: bool, aliases: Mapping[str, str],
         if rule.colour is None:
             _dot(symbol, points)
         elif points:
-            _marker(symbol, rule.colour, metres=14, least=1.2, most=4.5)
+            _marker(symbol, rule.colour, metres=14, least=1.2, most=4)
         else:
             # The outline is in metres, so that it fades away when a whole city is in view.
             _layer(
@@ -116,7 +116,7 @@ def _vector_qml(rules: Sequence[Rule], points: bool, aliases: Mapping[str, str],
                 outline_color="255,255,255,200",
                 outline_width="0.6",
                 outline_width_unit=_METRES,
-                border_width_map_unit_scale=_between(0.001, 0.3),
+                border_width_map_unit_scale="3x:0,0,1,0.001,1,0.3",  # from 0.001 to 0.3 mm
             )
     listed = SubElement(root, "aliases")
     for field, alias in aliases.items():
@@ -136,24 +136,25 @@ def _dot(symbol: Element, points: bool) -> None:
 
 
 def _marker(symbol: Element, colour: str, metres: float, least: float, most: float) -> None:
-    _layer(
+    """A disc that follows the map's scale, between two sizes in millimetres."""
+    layer = _layer(
         symbol,
         "SimpleMarker",
         name="circle",
         color=colour,
         outline_color="255,255,255,220",  # keeps a dark dot visible on a dark plot
-        outline_width="0.8",
-        outline_width_unit=_METRES,
-        outline_width_map_unit_scale=_between(0.001, 0.25),
-        size=str(metres),
-        size_unit=_METRES,
-        size_map_unit_scale=_between(least, most),
+        outline_width="0.2",
+        size=str(most),
     )
-
-
-def _between(least: float, most: float) -> str:
-    """Limits in millimetres on a size that follows the map's scale."""
-    return f"3x:0,0,1,{least},1,{most}"
+    # By expression, because a size in metres would fill the whole icon of a legend.
+    size = f"coalesce(clamp({least}, {1000 * metres} / @map_scale, {most}), {most})"
+    defined = SubElement(SubElement(layer, "data_defined_properties"), "Option", type="Map")
+    properties = SubElement(defined, "Option", name="properties", type="Map")
+    for name, expression in (("size", size), ("outlineWidth", f"min(0.2, {size} / 8)")):
+        option = SubElement(properties, "Option", name=name, type="Map")
+        SubElement(option, "Option", name="active", value="true", type="bool")
+        SubElement(option, "Option", name="expression", value=expression, type="QString")
+        SubElement(option, "Option", name="type", value="3", type="int")
 
 
 def _layer(symbol: Element, kind: str, **properties: str) -> Element:

@@ -9,6 +9,7 @@ from geokrig.output import themes
 from geokrig.output.qml import Rule, Style, class_rules, escaped, save_styles
 
 _UNIT = "kWh/m²/year"
+_TIP = '<div style="font-family:sans-serif;white-space:nowrap">{}</div>'
 PLOT_ALIASES = {
     "plot_id": "Plot",
     "status": "Status",
@@ -59,7 +60,8 @@ def style_result(path: Path, sample: pd.DataFrame, with_zones: bool) -> None:
         rules = class_rules(themes.shares("share_fg"))
         layers["zones"] = [Style("share_fg", ZONE_ALIASES["share_fg"], rules)]
     aliases = {"plots": PLOT_ALIASES, "zones": ZONE_ALIASES}
-    save_styles(path, layers, aliases, tips={"plots": _plot_tip(), "zones": _zone_tip()})
+    tips = {"plots": _TIP.format(_plot_tip()), "zones": _TIP.format(_zone_tip())}
+    save_styles(path, layers, aliases, tips)
 
 
 def _rounded(column: str, factor: int = 1) -> str:
@@ -68,8 +70,8 @@ def _rounded(column: str, factor: int = 1) -> str:
 
 def _consumption() -> str:
     return (
-        f"{_rounded('epc_mean')} || ' {_UNIT} (90% interval: ' || {_rounded('epc_q05')}"
-        f" || ' to ' || {_rounded('epc_q95')} || ')'"
+        f"{_rounded('epc_mean')} || ' {_UNIT}<br>90% interval: ' || {_rounded('epc_q05')}"
+        f" || ' to ' || {_rounded('epc_q95')}"
     )
 
 
@@ -84,7 +86,7 @@ def _plot_tip() -> str:
     )
     estimate = (
         f"'Estimated label <b>' || \"label\" || '</b><br>' || {_consumption()}"
-        f" || '<table><tr>{heads}</tr><tr>' || {cells} || '</tr></table>"
+        f' || \'<table style="font-size:9pt" cellpadding="2"><tr>{heads}</tr><tr>\' || {cells} || \'</tr></table>'
         f"Probability of F or G: <b>' || {_rounded('p_fg', 100)} || '%</b>'"
     )
     observed = (
@@ -101,6 +103,6 @@ def _plot_tip() -> str:
 def _zone_tip() -> str:
     share, low, high = (_rounded(f"share_fg{end}", 100) for end in ("", "_q05", "_q95"))
     return (
-        f"[% coalesce('<b>' || {share} || '% of living area in F or G</b> (90% interval: '"
-        f" || {low} || ' to ' || {high} || '%)<br>' || {_consumption()}, 'No estimate') %]"
+        f"[% coalesce('<b>' || {share} || '% of living area in F or G</b><br>90% interval: '"
+        f" || {low} || ' to ' || {high} || '%<br>' || {_consumption()}, 'No estimate') %]"
     )

@@ -68,9 +68,15 @@ def test_holes_parts_and_collections_are_drawn_as_they_are():
 
 
 def test_one_far_plot_does_not_shrink_the_town_and_is_counted(plots):
-    assert Canvas(plots.geometry).left_out == 0
+    def left_out():
+        canvas, axes = Canvas(plots.geometry), Figure().add_axes((0, 0, 1, 1))
+        canvas.prepare(axes)
+        assert np.ptp(axes.get_ylim()) < 1000
+        return canvas.left_out(axes)
+
+    assert left_out() == 0
     plots.loc[0, "geometry"] = shapely.Point(700_000, 6_700_000).buffer(10)
-    assert Canvas(plots.geometry).left_out == 1
+    assert left_out() == 1
 
 
 def test_a_layer_with_no_geometry_is_refused():
