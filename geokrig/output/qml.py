@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from xml.etree.ElementTree import Element, SubElement, tostring  # nosec B405: only writes
+from xml.etree.ElementTree import Element, SubElement, tostring  # nosec B405
 
 import pandas as pd
 import pyogrio
@@ -13,7 +13,7 @@ from geokrig.output.tables import write_table
 from geokrig.output.themes import INK, NO_ESTIMATE, Classes
 
 _QGIS = "3.22.0"
-_METRES = "RenderMetersInMapUnits"
+_OUTLINE = {"outline_color": "255,255,255,210", "outline_width": "0.2"}
 
 
 @dataclass(frozen=True)
@@ -108,16 +108,8 @@ def _vector_qml(rules: Sequence[Rule], points: bool, aliases: Mapping[str, str],
         elif points:
             _marker(symbol, rule.colour, metres=14, least=1.2, most=4)
         else:
-            # The outline is in metres, so that it fades away when a whole city is in view.
-            _layer(
-                symbol,
-                "SimpleFill",
-                color=rule.colour,
-                outline_color="255,255,255,200",
-                outline_width="0.6",
-                outline_width_unit=_METRES,
-                border_width_map_unit_scale="3x:0,0,1,0.001,1,0.3",  # from 0.001 to 0.3 mm
-            )
+            fill = _layer(symbol, "SimpleFill", color=rule.colour, **_OUTLINE)
+            _define(fill, outlineWidth=_scaled(0.6, 0.001, 0.3))  # fades out over a whole city
     listed = SubElement(root, "aliases")
     for field, alias in aliases.items():
         SubElement(listed, "alias", field=field, name=alias)
@@ -136,21 +128,20 @@ def _dot(symbol: Element, points: bool) -> None:
 
 
 def _marker(symbol: Element, colour: str, metres: float, least: float, most: float) -> None:
-    """A disc that follows the map's scale, between two sizes in millimetres."""
-    layer = _layer(
-        symbol,
-        "SimpleMarker",
-        name="circle",
-        color=colour,
-        outline_color="255,255,255,220",  # keeps a dark dot visible on a dark plot
-        outline_width="0.2",
-        size=str(most),
-    )
-    # By expression, because a size in metres would fill the whole icon of a legend.
-    size = f"coalesce(clamp({least}, {1000 * metres} / @map_scale, {most}), {most})"
+    disc = _layer(symbol, "SimpleMarker", name="circle", color=colour, size=str(most), **_OUTLINE)
+    size = _scaled(metres, least, most)
+    _define(disc, size=size, outlineWidth=f"min(0.2, {size} / 8)")
+
+
+def _scaled(metres: float, least: float, most: float) -> str:
+    """Millimetres that follow the map's scale. QGIS's own metres would swamp a legend's icons."""
+    return f"coalesce(clamp({least}, {1000 * metres} / @map_scale, {most}), {most})"
+
+
+def _define(layer: Element, **expressions: str) -> None:
     defined = SubElement(SubElement(layer, "data_defined_properties"), "Option", type="Map")
     properties = SubElement(defined, "Option", name="properties", type="Map")
-    for name, expression in (("size", size), ("outlineWidth", f"min(0.2, {size} / 8)")):
+    for name, expression in expressions.items():
         option = SubElement(properties, "Option", name=name, type="Map")
         SubElement(option, "Option", name="active", value="true", type="bool")
         SubElement(option, "Option", name="expression", value=expression, type="QString")
@@ -158,7 +149,7 @@ def _marker(symbol: Element, colour: str, metres: float, least: float, most: flo
 
 
 def _layer(symbol: Element, kind: str, **properties: str) -> Element:
-    layer = SubElement(symbol, "layer", {"class": kind, "enabled": "1", "pass": "0"})
+    layer = SubElement(symbol, "layer", {"class": kind, "enabled": "1"})
     options = SubElement(layer, "Option", type="Map")
     for name, value in properties.items():
         SubElement(options, "Option", name=name, value=value, type="QString")

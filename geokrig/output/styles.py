@@ -84,9 +84,10 @@ def _plot_tip() -> str:
         f"'<td align=\"center\">' || {_rounded(f'p_{letter.lower()}', 100)} || '%</td>'"
         for letter in LETTERS
     )
+    table = '<table style="font-size:9pt" cellpadding="2">'
     estimate = (
         f"'Estimated label <b>' || \"label\" || '</b><br>' || {_consumption()}"
-        f' || \'<table style="font-size:9pt" cellpadding="2"><tr>{heads}</tr><tr>\' || {cells} || \'</tr></table>'
+        f" || '{table}<tr>{heads}</tr><tr>' || {cells} || '</tr></table>"
         f"Probability of F or G: <b>' || {_rounded('p_fg', 100)} || '%</b>'"
     )
     observed = (
