@@ -8,7 +8,7 @@ from geokrig.kriging.kernels import Component, Exponential, Kernel, Nugget, Sum,
 
 # Standard deviations of the prior about the starting values; variances and lengths as logs.
 # With few certificates it keeps the fit sane, and with many it hardly counts.
-VARIANCE_SD, RANGE_SD, LENGTH_SD, SLOPE_SD = 0.8, 0.8, 0.5, 0.15
+VARIANCE_SD, RANGE_SD, LENGTH_SD, SLOPE_SD = 0.55, 0.6, 0.3, 0.15
 
 
 def starting_components(axes: Axes) -> tuple[dict[str, Component], tuple[int, ...]]:

@@ -37,10 +37,15 @@ def site_weights(sites: np.ndarray) -> np.ndarray:
     return 1 / counts[index]
 
 
+def certificate_weights(stock: Stock) -> np.ndarray:
+    """As `site_weights`, but a locality's certificates are taken to be on different plots."""
+    return np.where(stock.certificates["plot"] >= 0, site_weights(sites_of(stock)), 1)
+
+
 def consumption_scores(stock: Stock, scale: Scale) -> NormalScores:
     """Certificates with only a label count too, spread over their label's interval."""
     kwh, label = (stock.certificates[name].to_numpy() for name in ("kwh_m2", "label"))
-    weight, valued = site_weights(sites_of(stock)), np.isfinite(kwh)
+    weight, valued = certificate_weights(stock), np.isfinite(kwh)
     values, weights = [kwh[valued]], [weight[valued]]
     bounds = np.r_[scale.edges[0] / 2, scale.edges, scale.edges[-1] * 1.5]
     for k in np.unique(label[~valued]):
@@ -95,13 +100,14 @@ def gather(stock: Stock, axes: PartAxes, scores: np.ndarray, doubts: np.ndarray)
     scores, doubts = scores[known], doubts[known]
     means, doubt = np.bincount(index, scores) / counts, np.bincount(index, doubts) / counts
     scatter = np.bincount(index, (scores - means[index]) ** 2)
-    draws = np.minimum(counts, MOST_DRAWS)
+    wide = sites >= len(stock.plot_ids)
+    draws = np.where(wide, counts, np.minimum(counts, MOST_DRAWS))
     scatter *= (draws - 1) / np.maximum(counts - 1, 1)
     grains = axes.grains(site_area(stock, sites))[1]
     # An order that the files' own does not change.
     order = np.lexsort((means.round(9), *grains.centres[:, :2].round(2).T))
     observations = Observations(
-        _thinned(grains, sites >= len(stock.plot_ids))[order]._repeated(draws[order]),
+        _thinned(grains, wide)[order]._repeated(draws[order]),
         means[order],
         np.ones((len(sites), 1)),
         (doubt / counts)[order],

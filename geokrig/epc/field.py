@@ -6,7 +6,7 @@ import numpy as np
 
 from geokrig.epc import components
 from geokrig.epc.axes import Axes, X, Y
-from geokrig.epc.evidence import Evidence
+from geokrig.epc.evidence import MOST_DRAWS, Evidence
 from geokrig.epc.spread import Spread
 from geokrig.kriging import system, tuning
 from geokrig.kriging.covariance import covariance
@@ -82,6 +82,7 @@ class Posterior:
         residuals = (observed.values - left_out.mean) / np.sqrt(expected)
         self.spread = Spread(components.spread_kernel(axes), observed.grains, residuals)
         excess = expected * (residuals**2 - 1).clip(0) / (TAIL_FREEDOM + 1)
+        excess[observed.grains._draws > MOST_DRAWS] = 0  # a district's mean is no slip
         self.system = first.revised(observed.noise + excess, NEIGHBOURS)
         self.screened = _widened(left_out, self.spread.left_out)
 

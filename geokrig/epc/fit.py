@@ -9,6 +9,7 @@ from geokrig.epc.columns import certificate_labels
 from geokrig.epc.distribution import Carbon, Consumption
 from geokrig.epc.evidence import (
     Evidence,
+    certificate_weights,
     consumption_scores,
     gather,
     scored_consumption,
@@ -78,7 +79,7 @@ def carbon_evidence(
 def _fit_carbon(stock: Stock, scores: NormalScores) -> Carbon:
     intensities = _intensities(stock)
     known = np.isfinite(intensities)
-    weights = site_weights(sites_of(stock)[known])
+    weights = certificate_weights(stock)[known]
     own = NormalScores.fit(intensities[known], weights).with_tails()
     pair = [
         scores.to_scores(stock.certificates["kwh_m2"][known]),
@@ -90,15 +91,15 @@ def _fit_carbon(stock: Stock, scores: NormalScores) -> Carbon:
 
 def label_shares(stock: Stock, scale: Scale) -> tuple[float, ...]:
     labels = certificate_labels(stock.certificates, scale)
-    counts = np.bincount(labels, site_weights(sites_of(stock)), 7)
+    counts = np.bincount(labels, certificate_weights(stock), 7)
     # Half a plot more, so that one stray A does not make A the best bet everywhere.
     return tuple((np.where(counts > 0, counts + 0.5, 0) / counts.sum()).tolist())
 
 
-def fit_default(stock: Stock, scale: Scale) -> tuple[Fit, Posterior]:
+def fit_default(stock: Stock, scale: Scale, space: type[Axes] = Axes) -> tuple[Fit, Posterior]:
     """Also returns consumption's posterior, which calibration needs and prediction can reuse."""
     sites = require_sites(stock)
-    axes = Axes.fit(stock, stock.parts["plot"].to_numpy()[site_area(stock, sites).part])
+    axes = space.fit(stock, stock.parts["plot"].to_numpy()[site_area(stock, sites).part])
     parts, scores = axes.of_parts(stock), consumption_scores(stock, scale)
     evidence = energy_evidence(stock, parts, scores, scale)
     energy, carbon, emissions = Field.tune(axes, evidence), None, None

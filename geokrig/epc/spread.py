@@ -11,7 +11,7 @@ from geokrig.threads import in_threads, slices
 TOLERANCE = 0.2  # the field is weak, so centres nearly do
 STRENGTHS = np.geomspace(1e-4, 0.3, 15)  # variances of the field, all equally likely beforehand
 LIMITS = 0.5, 2.0
-CHUNK = 4000
+RANK, CHUNK = 128, 4000
 
 
 class Spread:
@@ -21,7 +21,7 @@ class Spread:
     def __init__(self, kernel: Kernel, grains: Grains, residuals: np.ndarray) -> None:
         self.kernel = kernel
         support, everything = Support.of(kernel, grains, TOLERANCE), (0, 1)
-        self.basis = LowRank(support, everything, choose_anchors(support, everything))
+        self.basis = LowRank(support, everything, choose_anchors(support, everything, RANK))
         chunks = slices(len(grains), CHUNK)
         sizes = abs(residuals) / max(abs(residuals).mean(), 1e-9) - 1
         noise = max(sizes.var(), 0.25)

@@ -34,6 +34,7 @@ class Options:
     preset: str | None = None
     scheduler: str | None = None
     overwrite: bool = False
+    simulated: bool = False  # for the demo, whose report says so
 
 
 def choose_model(
@@ -108,7 +109,15 @@ def run_predict(inputs: Mapping[str, Any], options: Options) -> str:
 
             with staging.writing(options.report) as path:
                 scale = predictor.fit.scale
-                write_report(path, plots, stock, scale, None, language=options.language)
+                write_report(
+                    path,
+                    plots,
+                    stock,
+                    scale,
+                    None,
+                    language=options.language,
+                    simulated=options.simulated,
+                )
     return summarise(plots, len(stock.certificates), stock.issues, model, options)
 
 

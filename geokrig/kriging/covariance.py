@@ -9,7 +9,7 @@ from scipy import sparse
 
 from geokrig.errors import InputError
 from geokrig.kriging.compression import compress
-from geokrig.kriging.grains import Grains, checked
+from geokrig.kriging.grains import Blocks, Grains, checked
 from geokrig.kriging.kernels import Component, Kernel, Nugget, White
 from geokrig.kriging.shared import shared_parts
 from geokrig.kriging.sums import Cloud, add_double_sums, length_gradient
@@ -25,6 +25,7 @@ class Term:
     def __init__(self, component: Component, grains: Grains, tolerance: float) -> None:
         self.grains = grains
         self.is_white = isinstance(component, White)
+        self.varies_by_draw = self.is_white or not isinstance(grains, Blocks)
         self._adopt(component)
         axes = [] if self.is_white else component._axes(grains)
         points = np.ascontiguousarray(grains.points[:, axes])
@@ -70,7 +71,7 @@ class Term:
         """How much of the variance within a grain is left in the mean of its draws."""
         draws = self.grains._draws
         # White noise on an average is the error of measuring it.
-        return np.where(np.isinf(draws), float(self.is_white), 1 / draws)
+        return np.where(np.isinf(draws), float(self.is_white), self.varies_by_draw / draws)
 
     @property
     def variances(self) -> np.ndarray:

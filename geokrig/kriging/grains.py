@@ -176,6 +176,10 @@ class Grains:
             raise InputError(f"Grain {faulty.argmax()} {problem}.")
 
 
+class Blocks(Grains):
+    """Grains as block Kriging sees them: every draw is the average, plus its own white noise."""
+
+
 def checked(grains: Grains) -> Grains:
     if not isinstance(grains, Grains):
         raise InputError(

@@ -18,6 +18,8 @@ from geokrig.kriging.sums import add_loaded, loading_gradient
 from geokrig.kriging.system import Coefficients, Observations, factorise
 from geokrig.threads import in_threads, slices
 
+RANK = 96  # of the low-rank term
+
 
 @dataclass(frozen=True)
 class _Solved:
@@ -57,7 +59,7 @@ class Likelihood:
     ) -> None:
         self.observations, self.blocks, self.far = observations, blocks, far
         self.start = Support.of(kernel, observations.grains, tolerance)
-        self.anchors = choose_anchors(self.start, far)
+        self.anchors = choose_anchors(self.start, far, RANK)
         self.scatter = scatter
         self.scored = np.concatenate([block.rows[block.given :] for block in blocks])
 
@@ -149,6 +151,7 @@ class Likelihood:
         """Draws on one grain differ only by what varies inside it, apart from their mean."""
         draws = self.observations.grains._draws
         rows = self.scored[draws[self.scored] > 1]
+        gradients = [gradient for gradient in gradients if gradient.term.varies_by_draw]
         shares = [1 - gradient.term.self_sums[rows] for gradient in gradients]
         variance = sum(g.term.variances[rows] * s for g, s in zip(gradients, shares, strict=True))
         freedom, scatter = draws[rows] - 1, scatter[rows]

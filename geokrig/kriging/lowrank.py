@@ -6,11 +6,11 @@ from scipy.linalg.lapack import dpstrf
 from geokrig.kriging.covariance import Support
 from geokrig.kriging.lapack import cholesky, inverse_transposed
 
-RANK, CANDIDATES = 128, 1500
+CANDIDATES = 1500
 JITTER = 1e-9
 
 
-def choose_anchors(support: Support, far: tuple[int, ...]) -> np.ndarray:
+def choose_anchors(support: Support, far: tuple[int, ...], most: int) -> np.ndarray:
     """The observed grains that say most about the far components, by pivoted Cholesky."""
     if not far:
         return np.zeros(0, np.int64)
@@ -19,7 +19,7 @@ def choose_anchors(support: Support, far: tuple[int, ...]) -> np.ndarray:
     matrix = part.lower(candidates)
     np.fill_diagonal(matrix, part.average_variances[candidates])
     _, pivots, rank, _ = dpstrf(matrix, tol=1e-4 * matrix.diagonal().max(), lower=True)
-    return candidates[pivots[: min(rank, RANK)] - 1]
+    return candidates[pivots[: min(rank, most)] - 1]
 
 
 class LowRank:

@@ -25,6 +25,7 @@ from geokrig.progress import stage
 from geokrig.threads import in_threads, slices
 
 EXACT_LIMIT = 3000
+RANK = 224  # of the low-rank term: what it misses is most of a window's error
 CHUNK_ENTRIES = 1_000_000  # of one target-by-observation matrix
 # Covariances of targets with observations, beyond those of the kernel.
 Links: TypeAlias = sparse.csr_array | None
@@ -120,7 +121,7 @@ class System:
             require_exact_fits(len(observations.grains))
         self.support = Support.of(kernel, observations.grains, tolerance)
         far = locality.far if locality else ()
-        self.low_rank = LowRank(self.support, far, choose_anchors(self.support, far))
+        self.low_rank = LowRank(self.support, far, choose_anchors(self.support, far, RANK))
         self.features = FeatureCache(self.low_rank, self.support)
         self._warm(self.support)
         self._condition()
