@@ -1,0 +1,24 @@
+"""One fit of the default model on each real case, with emissions where the case has them."""
+
+import warnings
+from functools import partial
+
+from common import real_data, timed
+
+import geokrig as gk
+
+SCALES = {"paris": "fr-pre2021", "montereau": "fr-pre2021", "brooklyn": "200,280,350,420,500,650"}
+
+
+def main() -> None:
+    warnings.simplefilter("ignore", gk.GeokrigWarning)
+    for case, scale in SCALES.items():
+        folder = real_data() / case
+        stock = gk.read_stock(next(folder.glob("buildings.*")), folder / "certificates.csv")
+        fitting, model = timed(partial(gk.EPCModel(scale).fit, stock), 3)
+        predicting, _ = timed(partial(model.predict, stock))
+        print(f"{case}: fit {fitting:.1f} s, then prediction {predicting:.1f} s")
+
+
+if __name__ == "__main__":
+    main()

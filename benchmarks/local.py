@@ -1,0 +1,29 @@
+"""Local prediction beside the exact solve, with one model, on one tile of the benchmark city."""
+
+import warnings
+from copy import copy
+
+import numpy as np
+from common import city, city_inputs
+
+import geokrig as gk
+from geokrig.kriging import system
+
+
+def main() -> None:
+    warnings.simplefilter("ignore", gk.GeokrigWarning)
+    stock = gk.read_stock(**city_inputs(city(1)))
+    model = gk.EPCModel("fr-2021").fit(stock)
+    exact = model.predict(stock)
+    system.EXACT_LIMIT = 0
+    local = model.predict(copy(stock))  # a copy, so that the exact solve is not reused
+    means, variances = local.z_mean - exact.z_mean, (local.z_var / exact.z_var - 1).abs()
+    print(
+        f"{means.count():,} plots: z_mean differs by {np.mean(means**2) ** 0.5:.4f} RMS and "
+        f"{means.abs().max():.3f} at most; z_var by {np.mean(variances**2) ** 0.5:.2%} RMS and "
+        f"{variances.max():.2%} at most"
+    )
+
+
+if __name__ == "__main__":
+    main()
