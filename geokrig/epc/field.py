@@ -17,7 +17,7 @@ from geokrig.kriging.system import Prediction, System
 
 # Of a covariance, as a share of the variance.
 TOLERANCE, TUNING_TOLERANCE = 0.01, 0.03
-NEIGHBOURS, SCREENING_NEIGHBOURS = 100, 24
+NEIGHBOURS, SCREENING_NEIGHBOURS = 100, 40
 TAIL_FREEDOM = 6  # of the Student law whose weights calm down outliers
 
 

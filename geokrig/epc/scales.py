@@ -61,9 +61,9 @@ def choose_scale(asked: Scale | str | ArrayLike | None, of_register: str | None)
                 "The certificates do not say which label scale they use. "
                 f"Give --scale (scale= in Python): {_CHOICES}."
             )
-        return NAMED[of_register]
+        return parse_scale(of_register)
     scale = parse_scale(asked)
-    if of_register and scale.name in NAMED and scale.name != of_register:
+    if of_register in NAMED and scale.name in NAMED and scale.name != of_register:
         raise InputError(
             f"The certificates are on the scale {of_register}, not {scale.name}, and the two "
             f"count different uses of energy. Use {of_register}, with a model fitted on it."

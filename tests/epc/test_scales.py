@@ -36,6 +36,7 @@ def test_a_bad_scale_lists_the_choices(text):
 
 def test_the_register_tells_the_scale_and_is_not_contradicted():
     assert choose_scale(None, "fr-2021").name == "fr-2021"
+    assert choose_scale(None, "1,2,3,4,5,6").limits == (1, 2, 3, 4, 5, 6)
     with pytest.raises(InputError, match="--scale"):
         choose_scale(None, None)
     with pytest.raises(InputError, match="different uses"):
