@@ -7,6 +7,7 @@ import numpy as np
 from geokrig.epc.components import is_spatial
 from geokrig.epc.field import Field
 from geokrig.epc.fit import Fit
+from geokrig.epc.presets.fit import PresetFit
 
 MEANINGS = {
     "year": "construction year, at any distance",
@@ -41,13 +42,37 @@ def bound_warnings(fit: Fit) -> list[str]:
     ]
 
 
+def _default_lines(fit: Fit) -> list[str]:
+    return [
+        "What consumption varies with (at its range, a correlation is down to 0.37):",
+        *_component_lines(fit.energy),
+    ]
+
+
+def _preset_lines(fit: PresetFit) -> list[str]:
+    preset, search, (field, nugget) = fit.preset, fit.search, fit.energy.kernel.components
+    lengths = zip(fit.axes.names, field.lengths, strict=True)
+    lines = [
+        f"Preset {preset.name}: {preset.title}. It is for comparison, not for decisions.",
+        "Lengths in normal scores: " + ", ".join(f"{axis} {size:.2g}" for axis, size in lengths),
+        f"Nugget: {nugget.variance:.0%} of the variance" if preset.has_nugget else "No nugget",
+        f"The search reached a leave-one-out {preset.goal} of {search.merit:.1%} on "
+        f"{search.plots:,} plots, which flatters.",
+    ]
+    if search.shortened < 1:
+        lines.append(
+            f"Its lengths were then cut to {search.shortened:.2g} of theirs, to be a covariance on "
+            "all plots."
+        )
+    return lines
+
+
 def describe(fit: Fit) -> str:
     joint = " and emissions" if fit.carbon else ""
     lines = [
         f"Model of consumption{joint}, scale {fit.scale.name}, fitted on {fit.certificates:,} "
         f"certificates at {fit.sites:,} places.",
-        "What consumption varies with (at its range, a correlation is down to 0.37):",
-        *_component_lines(fit.energy),
+        *(_preset_lines(fit) if isinstance(fit, PresetFit) else _default_lines(fit)),
     ]
     if fit.year_curve:
         rows = np.unique(np.linspace(0, len(fit.year_curve) - 1, 9).round().astype(int))

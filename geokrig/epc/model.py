@@ -3,6 +3,7 @@
 import os
 import weakref
 from collections.abc import Sequence
+from dataclasses import replace
 from html import escape
 from pathlib import Path
 from typing import Any, Self
@@ -13,7 +14,9 @@ from geokrig.epc import account, saved
 from geokrig.epc.field import Posterior
 from geokrig.epc.fit import Fit, fit_default
 from geokrig.epc.predictor import Predictor
-from geokrig.epc.scales import choose_scale
+from geokrig.epc.presets.catalogue import find_preset
+from geokrig.epc.presets.fit import PresetFit, fit_preset
+from geokrig.epc.scales import Scale, choose_scale
 from geokrig.errors import InputError, warn
 from geokrig.staging import Staging
 from geokrig.stock.stock import Stock
@@ -25,17 +28,20 @@ class EPCModel:
     """Predicts consumption and labels for every plot. It has no parameter to set.
 
     `scale` is "fr-2021", "fr-pre2021", or the upper limits of A to F. It may be left out where
-    the certificates' register tells it.
+    the certificates' register tells it. `preset` puts one of the papers' models in place of the
+    default one, for comparison: "paper", "paper-accuracy", "paper-points" or "paper-year".
     """
 
-    def __init__(self, scale: str | Sequence[float] | None = None) -> None:
-        self.scale = scale
+    def __init__(
+        self, scale: str | Sequence[float] | None = None, *, preset: str | None = None
+    ) -> None:
+        self.scale, self.preset = scale, preset
         self._fit: Fit | None = None
         self._reusable: tuple[weakref.ref[Stock], Posterior] | None = None
 
     def fit(self, stock: Stock) -> Self:
         """Learn the normal scores and the covariances from the stock's certificates."""
-        fit, posterior = fit_default(stock, choose_scale(self.scale, _checked(stock).scale))
+        fit, posterior = learn(stock, self._scale_for(stock), self.preset)
         self._fit, self._reusable = fit, (weakref.ref(stock), posterior)
         if fit.sites < FEW_SITES:
             warn(
@@ -79,10 +85,12 @@ class EPCModel:
         model = cls()
         model._fit = saved.from_json(text, str(path))
         model.scale = model.scale_
+        model.preset = model._fit.preset.name if isinstance(model._fit, PresetFit) else None
         return model
 
     def __repr__(self) -> str:
-        return self.summary() if self._fit else f"EPCModel(scale={self.scale!r})"
+        preset = "" if self.preset is None else f", preset={self.preset!r}"
+        return self.summary() if self._fit else f"EPCModel(scale={self.scale!r}{preset})"
 
     def _repr_html_(self) -> str:
         return f"<pre>{escape(repr(self))}</pre>"
@@ -96,10 +104,29 @@ class EPCModel:
             raise InputError("This model is not fitted. Call fit, or EPCModel.load, first.")
         return self._fit
 
+    def _scale_for(self, stock: Stock) -> Scale:
+        return choose_scale(self.scale, _checked(stock).scale)
+
+    def _as_fitted(self, stock: Stock) -> Stock:
+        """The stock without the covariates that a fitted model does not use."""
+        if self._fit is None:
+            return stock
+        self._fit.axes.of_parts(stock)  # refuses a stock that lacks one
+        unused = stock.covariates.columns.difference(self._fit.axes.covariates)
+        if unused.empty:
+            return stock
+        return replace(stock, covariates=stock.covariates.drop(columns=unused))
+
     def _predictor(self, stock: Stock) -> Predictor:
         choose_scale(self._fitted.scale, _checked(stock).scale)
         reusable = self._reusable[1] if self._reusable and self._reusable[0]() is stock else None
         return Predictor.of(self._fitted, stock, reusable)
+
+
+def learn(stock: Stock, scale: Scale, preset: str | None) -> tuple[Fit, Posterior]:
+    if preset is None:
+        return fit_default(stock, scale)
+    return fit_preset(stock, scale, find_preset(preset))
 
 
 def _checked(stock: Stock) -> Stock:

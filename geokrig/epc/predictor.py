@@ -11,6 +11,7 @@ from geokrig.epc.axes import PartAxes
 from geokrig.epc.columns import label_figures, plots_layer
 from geokrig.epc.field import Posterior
 from geokrig.epc.fit import Fit, carbon_evidence, energy_evidence, has_emissions, require_sites
+from geokrig.epc.presets.fit import PresetFit, PresetPosterior
 from geokrig.errors import warn
 from geokrig.kriging.grains import Grains
 from geokrig.kriging.system import Prediction
@@ -34,7 +35,10 @@ class Predictor:
         if energy is None:
             with stage("Weighing the certificates"):
                 evidence = energy_evidence(stock, parts, scores, fit.scale)
-                energy = Posterior(fit.energy, fit.axes, evidence)
+                if isinstance(fit, PresetFit):
+                    energy = PresetPosterior(fit.energy, evidence)
+                else:
+                    energy = Posterior(fit.energy, fit.axes, evidence)
         if fit.carbon and fit.emissions and has_emissions(stock):
             with stage("Weighing their emissions"):
                 evidence = carbon_evidence(stock, parts, scores, fit.carbon)
@@ -43,7 +47,7 @@ class Predictor:
             warn(
                 f"Labels rest on consumption alone, but {fit.scale.name} takes the worse of "
                 "consumption and emissions, so they are too good where heating burns fuel. Fit "
-                "on certificates with a ghg_kg_m2 column to apply the full rule."
+                "the default model on certificates with a ghg_kg_m2 column to apply the full rule."
             )
         return cls(fit, energy, emissions, stock)
 
@@ -53,9 +57,8 @@ class Predictor:
 
     def scores(self, grains: Grains) -> tuple[Prediction, Prediction | None]:
         """The normal score of consumption, and carbon intensity's own part of its score."""
-        return self.energy.predict(grains), self.emissions.predict(
-            grains
-        ) if self.emissions else None
+        energy = self.energy.predict(grains)
+        return energy, self.emissions.predict(grains) if self.emissions else None
 
     def figures(self, z: Prediction, carbon: Prediction | None) -> pd.DataFrame:
         fit = self.fit

@@ -1,4 +1,4 @@
-"""A fitted model as versioned JSON. It holds parameters and quantiles, and no position."""
+"""A fitted model as versioned JSON. It holds parameters and quantiles, and no plot's position."""
 
 import json
 from dataclasses import asdict
@@ -11,6 +11,9 @@ from geokrig.epc.axes import Axes, Trait
 from geokrig.epc.distribution import Carbon, Consumption
 from geokrig.epc.field import Field
 from geokrig.epc.fit import Fit
+from geokrig.epc.presets.catalogue import find_preset
+from geokrig.epc.presets.fit import PresetFit
+from geokrig.epc.presets.search import Search
 from geokrig.epc.scales import parse_scale
 from geokrig.epc.scores import NormalScores
 from geokrig.errors import InputError
@@ -18,7 +21,9 @@ from geokrig.kriging import kernels
 
 FORMAT, VERSION = "geokrig-model", 1
 KERNELS = {
+    "city-block": kernels.CityBlock,
     "exponential": kernels.Exponential,
+    "matern32": kernels.Matern32,
     "nugget": kernels.Nugget,
     "white": kernels.White,
 }
@@ -50,6 +55,8 @@ def to_json(fit: Fit) -> str:
             "coupling": fit.carbon.coupling,
             "field": _field_document(fit.emissions),
         }
+    if isinstance(fit, PresetFit):
+        document["preset"] = {"name": fit.preset.name, "search": asdict(fit.search)}
     return json.dumps(document, allow_nan=False)
 
 
@@ -110,12 +117,13 @@ def _fit(document: dict[str, Any]) -> Fit:
         )
         for trait in document["traits"]
     )
-    axes = Axes(_scores(document["year"]), traits)
+    preset = find_preset(document["preset"]["name"]) if "preset" in document else None
+    axes = (preset.space if preset else Axes)(_scores(document["year"]), traits)
     energy, carbon = document["consumption"], document["carbon"]
     shares = tuple(map(float, document["label_shares"]))
     if axes.names != document["axes"] or len(shares) != 7:
         raise ValueError("its axes or labels do not add up")
-    return Fit(
+    fit = Fit(
         parse_scale(document["scale"]),
         axes,
         Consumption(_scores(energy["scores"]), float(energy["tail_share"])),
@@ -127,6 +135,11 @@ def _fit(document: dict[str, Any]) -> Fit:
         int(document["sites"]),
         tuple((float(year), float(kwh)) for year, kwh in document["year_curve"]),
     )
+    if preset is None:
+        return fit
+    found = document["preset"]["search"]
+    search = Search(int(found["plots"]), float(found["merit"]), float(found["shortened"]))
+    return PresetFit(**vars(fit), preset=preset, search=search)
 
 
 def _scores(document: dict[str, Any]) -> NormalScores:

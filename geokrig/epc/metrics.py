@@ -1,0 +1,118 @@
+"""Scores of forecasts against hidden certificates. Every plot weighs the same.
+
+A forecast is a frame indexed by plot, with the columns that `Predictor.figures` gives.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from geokrig.epc.columns import PROBABILITIES, certificate_labels
+from geokrig.epc.evidence import site_weights
+from geokrig.epc.scales import LETTERS, Scale
+
+TOP_SHARE = 0.1
+FIRST_POOR = LETTERS.index("F")
+VALUE_SCORES = ("rmse", "mae", "prediction_variance", "coverage_90")
+
+
+@dataclass(frozen=True)
+class Truth:
+    """One entry for each certificate."""
+
+    plot: np.ndarray
+    kwh_m2: np.ndarray  # NaN where it has only a label
+    label: np.ndarray
+
+    @classmethod
+    def of(cls, certificates: pd.DataFrame, scale: Scale) -> "Truth":
+        plot, kwh_m2 = (certificates[name].to_numpy() for name in ("plot", "kwh_m2"))
+        return cls(plot, kwh_m2, certificate_labels(certificates, scale))
+
+    @property
+    def plots(self) -> np.ndarray:
+        return np.unique(self.plot)
+
+    @property
+    def valued(self) -> "Truth":
+        kept = np.isfinite(self.kwh_m2)
+        return Truth(self.plot[kept], self.kwh_m2[kept], self.label[kept])
+
+    def by_plot(self, values: np.ndarray) -> np.ndarray:
+        """The mean over the certificates of each of `plots`."""
+        _, index, counts = np.unique(self.plot, return_inverse=True, return_counts=True)
+        return np.bincount(index, values) / counts
+
+    def beside(self, figures: pd.Series | pd.DataFrame) -> np.ndarray:
+        return figures.loc[self.plot].to_numpy(float)
+
+
+def squared_errors(valued: Truth, forecast: pd.DataFrame) -> np.ndarray:
+    return valued.by_plot((valued.beside(forecast["epc_mean"]) - valued.kwh_m2) ** 2)
+
+
+def ranked_errors(truth: Truth, forecast: pd.DataFrame) -> np.ndarray:
+    """Each plot's ranked probability score, summed over the six limits."""
+    cumulative = truth.beside(forecast[list(PROBABILITIES)]).cumsum(axis=1)
+    return truth.by_plot(((cumulative - (truth.label[:, None] <= np.arange(7))) ** 2).sum(axis=1))
+
+
+def confusion(truth: Truth, labels: pd.Series) -> np.ndarray:
+    """Plots by certified label (row) and predicted one. A plot's certificates share its count."""
+    predicted = pd.Index(list(LETTERS)).get_indexer(labels.loc[truth.plot])
+    return np.bincount(7 * truth.label + predicted, site_weights(truth.plot), 49).reshape(7, 7)
+
+
+def balanced_accuracy(counts: np.ndarray) -> float:
+    """The mean share of each certified label that is predicted right."""
+    totals = counts.sum(axis=1)
+    return float((counts.diagonal()[totals > 0] / totals[totals > 0]).mean())
+
+
+def accuracy(counts: np.ndarray) -> float:
+    return float(counts.trace() / counts.sum())
+
+
+def label_scores(counts: np.ndarray) -> dict[str, float]:
+    gaps, shares = abs(np.subtract.outer(range(7), range(7))), counts / counts.sum()
+    return {
+        "label_rmse": (shares * gaps**2).sum() ** 0.5,
+        "label_mae": (shares * gaps).sum(),
+        "accuracy": accuracy(counts),
+        "balanced_accuracy": balanced_accuracy(counts),
+        "within_one": shares[gaps <= 1].sum(),
+    }
+
+
+def value_scores(valued: Truth, forecast: pd.DataFrame) -> dict[str, float]:
+    if not len(valued.plot):
+        return dict.fromkeys(VALUE_SCORES, np.nan)
+    mean, low, high = valued.beside(forecast[["epc_mean", "epc_q05", "epc_q95"]]).T
+    inside = (low <= valued.kwh_m2) & (valued.kwh_m2 <= high)
+    return {
+        "rmse": squared_errors(valued, forecast).mean() ** 0.5,
+        "mae": valued.by_plot(abs(mean - valued.kwh_m2)).mean(),
+        "prediction_variance": valued.by_plot(mean).var(),
+        "coverage_90": valued.by_plot(inside).mean(),
+    }
+
+
+def fg_found(truth: Truth, p_fg: pd.Series, folds: pd.Series) -> float:
+    """The share of F and G plots that are in their fold's top tenth. Ties share what is left."""
+    poor = truth.by_plot(truth.label >= FIRST_POOR)
+    ranked = p_fg.loc[truth.plots].groupby(folds)
+    first, last = (ranked.rank(method=end, ascending=False) for end in ("min", "max"))
+    places = TOP_SHARE * ranked.transform("size") - (first - 1)
+    chosen = (places / (last - first + 1)).clip(0, 1).to_numpy()
+    return chosen @ poor / poor.sum() if poor.any() else np.nan
+
+
+def score(truth: Truth, forecast: pd.DataFrame, folds: pd.Series) -> dict[str, float]:
+    return {
+        **value_scores(truth.valued, forecast),
+        **label_scores(confusion(truth, forecast["label"])),
+        "balanced_accuracy_bal": balanced_accuracy(confusion(truth, forecast["label_bal"])),
+        "rps": ranked_errors(truth, forecast).mean(),
+        "fg_found": fg_found(truth, forecast["p_fg"], folds),
+    }

@@ -1,0 +1,88 @@
+"""A seeded global search for the kernel with the best leave-one-out labels."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import differential_evolution
+
+from geokrig.epc.evidence import Evidence
+from geokrig.epc.metrics import Truth
+from geokrig.epc.presets.catalogue import Preset
+from geokrig.kriging.kernels import Kernel, White
+from geokrig.kriging.lapack import SingularError
+from geokrig.kriging.system import Observations, System
+from geokrig.progress import stage
+from geokrig.threads import blas
+
+SEED = 0
+# Together these bound the time. The 2024 paper has 365 plots.
+MOST_PLOTS, MOST_POINTS, FEWEST_PLOTS = 365, 4000, 30
+MEMBERS, GENERATIONS = 24, 16
+LENGTHS, NUGGETS = (0.005, 5.0), (0.01, 0.99)
+JITTER = 1e-6  # in place of no nugget, so that two plots may lie on one point
+TOLERANCE = 1e-4  # hardly more than merging equal points: a grain's spread is the only nugget
+
+
+@dataclass(frozen=True)
+class Search:
+    plots: int
+    merit: float  # the criterion on those plots, where it was highest
+    shortened: float = 1.0  # the factor on the lengths found that all plots together needed
+
+
+def kernel_of(preset: Preset, lengths: np.ndarray, nugget: float) -> Kernel:
+    """Labels do not depend on the total variance, so it is that of a normal score."""
+    return preset.profile(1 - nugget, lengths) + White(nugget)
+
+
+def compact_sample(evidence: Evidence, truth: Truth) -> np.ndarray:
+    """The rows of the plots nearest to a random one; with no position, of random plots."""
+    grains, random = evidence.observations.grains, np.random.default_rng(SEED)
+    rows = random.permutation(np.flatnonzero(np.isin(evidence.sites, truth.plots)))
+    places = grains.centres[rows, 1:]
+    rows = rows[np.argsort(((places - places[0]) ** 2).sum(axis=1), kind="stable")]
+    affordable = (grains._sizes[rows].cumsum() <= MOST_POINTS).sum() if places.size else len(rows)
+    return rows[: np.clip(affordable, FEWEST_PLOTS, MOST_PLOTS)]
+
+
+def search(
+    preset: Preset, evidence: Evidence, truth: Truth, edges: np.ndarray
+) -> tuple[np.ndarray, float, Search]:
+    """The best lengths and nugget. `edges` are the normal scores of the labels' limits."""
+    rows, observed = compact_sample(evidence, truth), centred(evidence.observations)
+    sample = Observations(
+        observed.grains[rows], observed.values[rows], observed.drift[rows], observed.noise[rows]
+    )
+    place = np.searchsorted(truth.plots, evidence.sites[rows])
+    certified = np.array([truth.by_plot(truth.label == label)[place] for label in range(7)])
+    axes = sample.grains.points.shape[1]
+
+    def parameters(logs: np.ndarray) -> tuple[np.ndarray, float]:
+        return np.exp(logs[:axes]), float(np.exp(logs[-1])) if preset.has_nugget else JITTER
+
+    def loss(logs: np.ndarray) -> float:
+        advance(1)
+        try:
+            system = System(kernel_of(preset, *parameters(logs)), sample, TOLERANCE)
+        except SingularError:  # not a covariance here: worse than any that is, and more so if long
+            return 1 + float(np.exp(logs[:axes]).sum())
+        labels = np.searchsorted(edges, system.leave_out(np.arange(len(rows))).mean)
+        return -preset.criterion(certified @ np.eye(7)[labels])
+
+    bounds = np.log([LENGTHS] * axes + [NUGGETS] * preset.has_nugget)
+    with stage("Searching for lengths", MEMBERS * GENERATIONS) as advance, blas().limit(limits=1):
+        best = differential_evolution(
+            loss,
+            bounds,
+            popsize=MEMBERS // len(bounds),
+            maxiter=GENERATIONS - 1,
+            tol=0,
+            polish=False,
+            rng=SEED,
+        )
+    return *parameters(best.x), Search(len(rows), max(-float(best.fun), 0.0))
+
+
+def centred(observations: Observations) -> Observations:
+    """For simple Kriging: normal scores have the mean 0."""
+    return replace(observations, drift=observations.drift[:, :0])
