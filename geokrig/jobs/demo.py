@@ -49,6 +49,7 @@ def run_demo(folder: Path, *, language: str = "en", overwrite: bool = False) -> 
         language=language,
         zones=str(folder / "districts.gpkg"),
         overwrite=True,
+        simulated=True,
     )
     run_predict(inputs, options)
     _record(folder, RESULTS)

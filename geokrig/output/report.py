@@ -3,7 +3,6 @@
 import datetime
 from importlib.resources import files
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import geopandas as gpd
 import numpy as np
@@ -11,6 +10,7 @@ import pandas as pd
 
 from geokrig._version import __version__
 from geokrig.epc.columns import certificate_labels
+from geokrig.epc.findings import Validation
 from geokrig.epc.scales import LETTERS, Scale
 from geokrig.output import maps, report_trust
 from geokrig.output.figures import Figures
@@ -19,9 +19,6 @@ from geokrig.output.language import Language, load_language
 from geokrig.output.styles import ZONE_ALIASES
 from geokrig.output.themes import LABEL_COLOURS
 from geokrig.stock.stock import Stock
-
-if TYPE_CHECKING:
-    from geokrig.epc.validation import Validation
 
 SUFFIXES = (".html", ".htm")
 _LISTED_PLOTS = 10
@@ -36,7 +33,7 @@ def write_report(
     plots: gpd.GeoDataFrame,
     stock: Stock,
     scale: Scale,
-    validation: "Validation | None",
+    validation: Validation | None,
     *,
     zones: gpd.GeoDataFrame | None = None,
     language: str = "en",

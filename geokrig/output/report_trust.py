@@ -1,43 +1,43 @@
 """The report's sections on how far to trust it: the checks, the inputs and the limits."""
 
-from typing import TYPE_CHECKING
-
 import pandas as pd
 
+from geokrig.epc.findings import FAIR_COVERAGE, Validation
 from geokrig.output.html import Html, bar, table, tag
 from geokrig.output.language import Language
 from geokrig.stock.stock import Stock
 
-if TYPE_CHECKING:
-    from geokrig.epc.validation import Validation
-
 _METHODS = {"constant": "#9aa5b1", "period_means": "#9aa5b1", "geokrig": "#2f62a8"}
 _MEASURES = ("accuracy", "within_one")
-_FAIR_COVERAGE = 0.85
 
 
-def verdict(validation: "Validation | None", say: Language) -> Html:
+def verdict(validation: Validation | None, say: Language) -> Html:
     """The one sentence that a hurried reader must not miss."""
     if validation is None:
         return tag("p.verdict.weak", tag("b", say("verdict.unchecked")), " ", say("checks.none"))
     ours, constant = validation.scores.loc[["geokrig", "constant"], "rmse"]
     errors = say("verdict.errors", ours=say.number(ours), constant=say.number(constant))
+    if pd.isna(ours):  # the certificates give only labels
+        ours, constant = validation.scores.loc[["geokrig", "constant"], "accuracy"]
+        errors = say("verdict.labels", ours=say.percent(ours), constant=say.percent(constant))
     if validation.hardly_better:
         advice = say("verdict.weak_advice")
         return tag("p.verdict.weak", tag("b", say("verdict.weak")), f" {errors} {advice}")
     return tag("p.verdict", tag("b", say("verdict.useful")), f" {errors}")
 
 
-def checks(validation: "Validation | None", say: Language) -> list[Html]:
+def checks(validation: Validation | None, say: Language) -> list[Html]:
     heading = tag("h2", say("checks.title"))
     if validation is None:
         return [heading, tag("p", say("checks.none"))]
-    scores = validation.scores.reindex(list(_METHODS)).dropna(subset="rmse")
+    scores = validation.scores.reindex(list(_METHODS)).dropna(subset="accuracy")
     longest = scores["rmse"].max() or 1.0
     rows = [
         [
             say(f"checks.{method}"),
-            bar(row["rmse"] / longest, _METHODS[method], say.number(row["rmse"])),
+            bar(row["rmse"] / longest, _METHODS[method], say.number(row["rmse"]))
+            if pd.notna(row["rmse"])
+            else "–",
             *(say.percent(row[measure]) for measure in _MEASURES),
         ]
         for method, row in scores.iterrows()
@@ -46,12 +46,13 @@ def checks(validation: "Validation | None", say: Language) -> list[Html]:
     ours = scores.loc["geokrig"]
     findings = []
     if pd.notna(ours["coverage_90"]):
-        narrow = " " + say("checks.narrow") if ours["coverage_90"] < _FAIR_COVERAGE else ""
+        narrow = " " + say("checks.narrow") if ours["coverage_90"] < FAIR_COVERAGE else ""
         findings.append(say("checks.coverage", share=say.percent(ours["coverage_90"])) + narrow)
     if pd.notna(ours["fg_found"]):
         findings.append(say("checks.fg_found", share=say.percent(ours["fg_found"])))
     listed = tag("ul", *(tag("li", finding) for finding in findings))
-    return [heading, tag("p", say("checks.text")), table(heads, rows, 2), listed]
+    text = say("checks.text", count=say.number(validation.plots))
+    return [heading, tag("p", text), table(heads, rows, 2), listed]
 
 
 def inputs(stock: Stock, say: Language) -> list[Html]:

@@ -9,6 +9,7 @@ import pytest
 
 import geokrig as gk
 from geokrig.epc.scales import parse_scale
+from geokrig.epc.validation import check
 from geokrig.output import figures
 from geokrig.output.language import load_language
 from geokrig.output.report import write_report
@@ -78,7 +79,8 @@ def zones(town):
 def validation(rmse, coverage):
     rows = {"geokrig": rmse, "constant": 100.0, "period_means": np.nan}
     scores = pd.DataFrame({"rmse": rows}).assign(accuracy=0.4, within_one=0.8, fg_found=0.5)
-    return SimpleNamespace(scores=scores.assign(coverage_90=coverage), hardly_better=rmse > 95)
+    scores = scores.assign(coverage_90=coverage)
+    return SimpleNamespace(scores=scores, hardly_better=rmse > 95, plots=40)
 
 
 def test_the_figures_are_those_of_the_result_and_the_inputs(report, plots, town):
@@ -123,7 +125,7 @@ def test_zones_are_ranked_and_empty_ones_left_out(report, plots, zones):
     ("rmse", "coverage", "said", "unsaid"),
     [
         (60, 0.9, "do better than", "too narrow"),
-        (99, 0.7, "hardly better.*too narrow", "do better than"),
+        (99, 0.7, "not clearly better.*too narrow", "do better than"),
     ],
 )
 def test_the_verdict_follows_the_validation(report, plots, rmse, coverage, said, unsaid):
@@ -132,6 +134,26 @@ def test_the_verdict_follows_the_validation(report, plots, rmse, coverage, said,
     assert unsaid not in text
     assert f"{rmse} kWh/m²/year, against 100" in text
     assert not re.search(r"\bnan\b", text)
+
+
+@pytest.mark.parametrize("labels_only", [False, True])
+def test_a_real_prediction_and_its_validation_make_a_report(tmp_path, monkeypatch, labels_only):
+    monkeypatch.setattr(figures, "_DPI", 30)
+    town = make_town(300)
+    certificates = town.certificates.drop(columns=["kwh_m2", "ghg_kg_m2"] * labels_only)
+    stock = gk.read_stock(town.buildings, certificates, town.plots)
+    predictor = gk.EPCModel("fr-2021").fit(stock)._predictor(stock)
+    found = check(predictor)
+    write_report(tmp_path / "r.html", predictor.plots(), stock, predictor.fit.scale, found)
+    page = Page(tmp_path / "r.html")
+    error = "–" if labels_only else f"{found.scores.rmse['geokrig']:.0f}"
+    assert page.tables[3][2][:3] == [
+        "This report",
+        error,
+        f"{found.scores.accuracy['geokrig']:.0%}",
+    ]
+    assert ("the label was right" in page.text) == labels_only
+    assert not re.search(r"\bnan\b", page.text)
 
 
 def test_the_french_report_has_no_english_left(report, plots, zones):
