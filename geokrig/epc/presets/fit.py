@@ -10,7 +10,7 @@ from geokrig.epc.field import Field, Posterior
 from geokrig.epc.fit import FEWEST_SITES, Fit, energy_evidence, label_shares, require_sites
 from geokrig.epc.metrics import Truth
 from geokrig.epc.presets.catalogue import Preset
-from geokrig.epc.presets.search import TOLERANCE, Search, centred, kernel_of, search
+from geokrig.epc.presets.search import TOLERANCE, Search, centred, held_out, kernel_of, search
 from geokrig.epc.scales import Scale
 from geokrig.errors import InputError, warn
 from geokrig.kriging.grains import Grains
@@ -100,9 +100,11 @@ def _admissible(
             kernel = kernel_of(preset, factor * lengths, nugget)
             field = Field(kernel, ("field", "nugget"), (), (1 - nugget, nugget))
             try:
-                return field, PresetPosterior(field, evidence), float(factor)
+                posterior = PresetPosterior(field, evidence)
+                held_out(posterior.system)
             except SingularError:
                 continue
+            return field, posterior, float(factor)
     raise InputError(
         f"No lengths make the kernel of the preset {preset.name} a covariance on these "
         "certificates. Use the default model."

@@ -18,7 +18,9 @@ SEED = 0
 # Together these bound the time. The 2024 paper has 365 plots.
 MOST_PLOTS, MOST_POINTS, FEWEST_PLOTS = 365, 4000, 30
 MEMBERS, GENERATIONS = 24, 16
-LENGTHS, NUGGETS = (0.005, 5.0), (0.01, 0.99)
+# The second range is for when none in the first is a covariance, as where buildings are points.
+LENGTHS = (0.005, 5.0), (0.00005, 0.05)
+NUGGETS = 0.01, 0.99
 JITTER = 1e-6  # in place of no nugget, so that two plots may lie on one point
 TOLERANCE = 1e-4  # hardly more than merging equal points: a grain's spread is the only nugget
 
@@ -63,24 +65,38 @@ def search(
     def loss(logs: np.ndarray) -> float:
         advance(1)
         try:
-            system = System(kernel_of(preset, *parameters(logs)), sample, TOLERANCE)
-        except SingularError:  # not a covariance here: worse than any that is, and more so if long
+            means = held_out(System(kernel_of(preset, *parameters(logs)), sample, TOLERANCE))
+        except SingularError:  # worse than any covariance, and the more so the longer
             return 1 + float(np.exp(logs[:axes]).sum())
-        labels = np.searchsorted(edges, system.leave_out(np.arange(len(rows))).mean)
-        return -preset.criterion(certified @ np.eye(7)[labels])
+        return -preset.criterion(certified @ np.eye(7)[np.searchsorted(edges, means)])
 
-    bounds = np.log([LENGTHS] * axes + [NUGGETS] * preset.has_nugget)
-    with stage("Searching for lengths", MEMBERS * GENERATIONS) as advance, blas().limit(limits=1):
-        best = differential_evolution(
-            loss,
-            bounds,
-            popsize=MEMBERS // len(bounds),
-            maxiter=GENERATIONS - 1,
-            tol=0,
-            polish=False,
-            rng=SEED,
-        )
+    for lengths in LENGTHS:
+        bounds = np.log([lengths] * axes + [NUGGETS] * preset.has_nugget)
+        with (
+            stage("Searching for lengths", MEMBERS * GENERATIONS) as advance,
+            blas().limit(limits=1),
+        ):
+            best = differential_evolution(
+                loss,
+                bounds,
+                popsize=MEMBERS // len(bounds),
+                maxiter=GENERATIONS - 1,
+                tol=0,
+                polish=False,
+                rng=SEED,
+            )
+        if best.fun <= 0:
+            break
     return *parameters(best.x), Search(len(rows), max(-float(best.fun), 0.0))
+
+
+def held_out(system: System) -> np.ndarray:
+    """The leave-one-out means. A matrix that is only just positive definite gives wild ones,
+    and betrays itself by a negative variance, which no covariance gives."""
+    prediction = system.leave_out(np.arange(len(system.observations.values)))
+    if (prediction.average_variance <= 0).any():
+        raise SingularError("A leave-one-out variance is negative.")
+    return prediction.mean
 
 
 def centred(observations: Observations) -> Observations:
