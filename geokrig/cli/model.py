@@ -6,11 +6,17 @@ from pathlib import Path
 import click
 
 FILE = click.Path(path_type=Path)
+PRESETS = ("paper", "paper-accuracy", "paper-points", "paper-year")
 
 
 def model_options(command: Callable[..., None]) -> Callable[..., None]:
     command = click.option(
         "--model", type=FILE, metavar="FILE", help="A saved model to use, with no tuning."
+    )(command)
+    command = click.option(
+        "--preset",
+        type=click.Choice(PRESETS),
+        help="One of the papers' models in place of the default one, for comparison.",
     )(command)
     return click.option(
         "--scale",

@@ -38,16 +38,18 @@ class Options:
 
 
 def choose_model(
-    inputs: Mapping[str, Any], scale: str | None, path: Path | None
+    inputs: Mapping[str, Any], scale: str | None, path: Path | None, preset: str | None
 ) -> tuple[EPCModel, dict[str, Any]]:
     """A model to fit, or a saved one; and the inputs, with the covariates that it needs."""
     if scale is not None:
         scale = parse_scale(scale).name
     if path is None:
-        return EPCModel(scale), dict(inputs)
+        return EPCModel(scale, preset=preset), dict(inputs)
     model = EPCModel.load(path)
     if scale not in (None, model.scale_):
         raise InputError(f"{path} was fitted on the scale {model.scale_}. Leave out --scale.")
+    if preset not in (None, model.preset):
+        raise InputError(f"{path} does not hold the preset {preset}. Leave out --preset.")
     needed = model._fitted.axes.covariates
     if extra := [name for name in inputs.get("covariates", ()) if name not in needed]:
         raise InputError(f"{path} was fitted without {extra[0]!r}. Leave out that --covariate.")
@@ -88,7 +90,7 @@ def record_model(
 
 def run_predict(inputs: Mapping[str, Any], options: Options) -> str:
     """Do the job, and return its summary. `inputs` are the arguments of `read_stock`."""
-    model, inputs = choose_model(inputs, options.scale, options.model)
+    model, inputs = choose_model(inputs, options.scale, options.model, options.preset)
     with Staging(input_files(inputs, options).values(), options.overwrite) as staging:
         claim_outputs(staging, options)
         stock = read_stock(**inputs)

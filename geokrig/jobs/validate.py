@@ -25,5 +25,5 @@ class Options:
 
 def run_validate(inputs: Mapping[str, Any], options: Options) -> Validation:
     """`inputs` are the arguments of `read_stock`."""
-    model, inputs = choose_model(inputs, options.scale, options.model)
+    model, inputs = choose_model(inputs, options.scale, options.model, options.preset)
     return validate(model, read_stock(**inputs), options.method, options.folds, options.seed)
