@@ -1,0 +1,225 @@
+"""Accuracy on hidden plots: the default model, the presets, the baselines and gradient boosting.
+
+Prints the Markdown tables of docs/accuracy.md. Name some of paris, montereau, brooklyn, joint and
+simulated to run only those.
+"""
+
+import sys
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from common import real_data
+from fit import SCALES
+from lightgbm import LGBMRegressor
+from sklearn.model_selection import GroupKFold, cross_val_predict
+
+import geokrig as gk
+from geokrig.epc import metrics
+from geokrig.epc.columns import label_figures
+from geokrig.epc.distribution import Consumption
+from geokrig.epc.evidence import site_weights
+from geokrig.epc.findings import SCORES
+from geokrig.epc.fit import label_shares
+from geokrig.epc.folds import assign_folds
+from geokrig.epc.metrics import Truth
+from geokrig.epc.presets.catalogue import PRESETS
+from geokrig.epc.scales import Scale, parse_scale
+from geokrig.epc.scores import NormalScores
+from geokrig.epc.supports import RIVALS
+from geokrig.epc.validation import cross_forecasts, forecasters
+from geokrig.kriging.system import Prediction
+from geokrig.stock.stock import Stock
+
+FOLDS, SEED, KWH_RANGE = 5, 0, (10, 1500)
+SIMULATED_TOWNS, SIMULATED_SIDE = 3, 24
+HEADS = {
+    "rmse": "RMSE",
+    "mae": "MAE",
+    "rps": "RPS",
+    "accuracy": "Right label",
+    "balanced_accuracy": "BA of `label`",
+    "balanced_accuracy_bal": "BA of `label_bal`",
+    "coverage_90": "Coverage",
+    "fg_found": "F and G found",
+}
+TITLES = {
+    "geokrig": "**geokrig**",
+    "boosting": "Gradient boosting",
+    "centroid_kriging": "Centroid Kriging",
+    "block_kriging": "Block Kriging",
+    "period_means": "Means by period",
+    "constant": "Constant",
+    **{name: f"`{name}`" for name in PRESETS},
+}
+
+
+def print_table(title: str, heads: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    lines = [heads, ["---"] + ["---:"] * (len(heads) - 1), *rows]
+    print(f"\n### {title}\n", *(f"| {' | '.join(line)} |" for line in lines), sep="\n", flush=True)
+
+
+def read_case(case: str) -> tuple[Stock, Path]:
+    folder = real_data() / case
+    buildings = next(folder.glob("buildings.*"))
+    return gk.read_stock(buildings, folder / "certificates.csv", kwh_range=KWH_RANGE), buildings
+
+
+def plot_features(stock: Stock, path: Path) -> np.ndarray:
+    """The mean x, y, year and size of each plot's buildings. Missing years stay missing."""
+    table = gpd.read_file(path)
+    if not isinstance(table, gpd.GeoDataFrame):
+        places = gpd.GeoSeries.from_xy(table["longitude"], table["latitude"], crs=4326)
+        table = gpd.GeoDataFrame(table.replace("", None), geometry=places)
+    shapes = table.geometry.to_crs(table.estimate_utm_crs())
+    features = shapes.centroid.get_coordinates()
+    features["year"], features["size"] = table["year"], table.get("living_area", shapes.area)
+    owners = table["plot_id" if "plot_id" in table else "building_id"].astype(str)
+    return features.astype(float).groupby(owners).mean().reindex(stock.plot_ids).to_numpy()
+
+
+def boosting(features: np.ndarray, scale: Scale, stock: Stock, plots: np.ndarray) -> pd.DataFrame:
+    """LightGBM on normal scores, with the spread of its own cross-validated errors."""
+    plot, kwh = (stock.certificates[name].to_numpy() for name in ("plot", "kwh_m2"))
+    consumption, weights = Consumption(NormalScores.fit(kwh)), site_weights(plot)
+    known, z = features[plot], consumption.scores.to_scores(kwh)
+    trees = LGBMRegressor(num_leaves=8, learning_rate=0.02, n_estimators=300, random_state=0)
+    trees.set_params(subsample=0.7, subsample_freq=1, n_jobs=1, verbose=-1)
+    inner = cross_val_predict(
+        trees, known, z, groups=plot, cv=GroupKFold(4), params={"sample_weight": weights}
+    )
+    variance = np.full(len(plots), np.average((z - inner) ** 2, weights=weights))
+    forecast = Prediction(trees.fit(known, z, weights).predict(features[plots]), variance, variance)
+    labels = label_figures(consumption.cumulative(forecast, scale), label_shares(stock, scale))
+    return pd.DataFrame(consumption.figures(forecast) | labels, plots)
+
+
+def cells(scores: dict[str, float], names: Iterable[str]) -> list[str]:
+    return [format(scores[name], SCORES[name][1]) for name in names]
+
+
+def excess(truth: Truth, theirs: pd.DataFrame, ours: pd.DataFrame) -> list[str]:
+    """By how much their RMSE and RPS exceed ours, with a standard error paired by plot."""
+    texts = []
+    for errors, power in ((metrics.squared_errors, 0.5), (metrics.ranked_errors, 1)):
+        a, b = errors(truth, theirs), errors(truth, ours)
+        ratio = (a.mean() / b.mean()) ** power
+        error = power * ratio * (a / a.mean() - b / b.mean()).std() / len(a) ** 0.5
+        texts.append(f"{ratio - 1:+.1%} ± {error:.1%}")
+    return texts
+
+
+def real_case(case: str) -> list[list[str]]:
+    """Print the case's table, and return its rows of the table of differences."""
+    (stock, buildings), scale = read_case(case), parse_scale(SCALES[case])
+    # These scales ignore emissions, so fitting them would only take time.
+    stock = replace(stock, certificates=stock.certificates.assign(ghg_kg_m2=np.nan))
+    contenders = forecasters(scale) | {
+        name: forecasters(scale, name)["geokrig"] for name in PRESETS
+    }
+    contenders["boosting"] = partial(boosting, plot_features(stock, buildings), scale)
+    truth, folds = Truth.of(stock.certificates, scale), assign_folds(stock, "kfold", FOLDS, SEED)
+    forecasts = cross_forecasts(stock, folds, contenders)
+    print_table(
+        f"{case.title()}: {len(truth.plot):,} certificates on {len(truth.plots):,} plots",
+        ["", *HEADS.values()],
+        (
+            [title, *cells(metrics.score(truth, forecasts[name], folds), HEADS)]
+            for name, title in TITLES.items()
+        ),
+    )
+    return [
+        [f"{case.title()}, {TITLES[name]}", *excess(truth, forecasts[name], forecasts["geokrig"])]
+        for name in ("boosting", *RIVALS)
+    ]
+
+
+def joint_labels() -> None:
+    stock, scale = read_case("montereau")[0], parse_scale("fr-2021")
+    truth, folds = Truth.of(stock.certificates, scale), assign_folds(stock, "kfold", FOLDS, SEED)
+    alone = replace(stock, certificates=stock.certificates.assign(ghg_kg_m2=np.nan))
+    names, rows = ("rps", "accuracy", "balanced_accuracy_bal", "fg_found"), []
+    for title, known in (("Consumption and emissions", stock), ("Consumption alone", alone)):
+        forecast = cross_forecasts(known, folds, {title: forecasters(scale)["geokrig"]})[title]
+        rows.append([title, *cells(metrics.score(truth, forecast, folds), names)])
+    print_table("Montereau under the fr-2021 limits", ["Fitted on", *map(HEADS.get, names)], rows)
+
+
+def mixed_age_town(seed: int) -> tuple[gpd.GeoDataFrame, pd.DataFrame]:
+    """Plots of 120 m with four buildings each, of one year on half of them and of four on the
+    rest. Consumption falls with the year, drifts in space, and differs between dwellings."""
+    random, count = np.random.default_rng(seed), SIMULATED_SIDE**2
+    plot = np.arange(count).repeat(4)
+    corners = 120 * np.column_stack(np.divmod(plot, SIMULATED_SIDE))
+    xy = corners + np.tile([[0, 0], [0, 60], [60, 0], [60, 60]], (count, 1))
+    xy = xy + random.uniform(0, 35, xy.shape)
+    years = random.integers(1900, 2021, (count, 4))
+    mixed = random.random(count) < 0.5
+    years = np.where(mixed[:, None], years, years[:, :1]).ravel()
+    area = random.uniform(300, 1500, len(plot)).round()
+    waves = np.cos(xy @ random.normal(0, 1 / 150, (2, 50)) + random.uniform(0, 2 * np.pi, 50))
+    typical = np.interp(years, (1950, 1975, 2020), (340, 280, 70)) * np.exp(
+        0.03 * waves.sum(axis=1)
+    )
+    on = random.integers(count, size=2 * count)
+    chances = (area.reshape(-1, 4) / area.reshape(-1, 4).sum(axis=1, keepdims=True))[on]
+    certified = 4 * on + random.multinomial(1, chances).argmax(axis=1)
+    kwh = typical[certified] * random.lognormal(0, 0.15, len(on))
+    ids = np.char.mod(f"{seed}-%d", plot)
+    xy += (650_000 + 10_000 * seed, 6_860_000)
+    columns = {"plot_id": ids, "year": years, "living_area": area, "mixed": mixed[plot]}
+    buildings = gpd.GeoDataFrame(columns, geometry=shapely.box(*xy.T, *(xy + 20).T), crs=2154)
+    return buildings, pd.DataFrame({"plot_id": ids[certified], "kwh_m2": kwh})
+
+
+def simulated_case() -> list[list[str]]:
+    scale, names = parse_scale("fr-pre2021"), ("geokrig", *RIVALS)
+    contenders = {name: forecasters(scale)[name] for name in names}
+    certificates, parts = [], []
+    for seed in range(SIMULATED_TOWNS):
+        buildings, table = mixed_age_town(seed)
+        stock, first = gk.read_stock(buildings, table), seed * SIMULATED_SIDE**2
+        forecasts = cross_forecasts(stock, assign_folds(stock, "kfold", FOLDS, SEED), contenders)
+        parts.append(pd.concat(forecasts).rename(partial(np.add, first), level=1))
+        mixed = buildings.groupby("plot_id")["mixed"].first()[stock.plot_ids].to_numpy()
+        plot = stock.certificates["plot"]
+        certificates.append(stock.certificates.assign(plot=plot + first, mixed=mixed[plot]))
+    table, pooled = pd.concat(certificates), pd.concat(parts)
+    truth, rows = Truth.of(table, scale), []
+    for name in names:
+        forecast = pooled.loc[name]
+        scores = metrics.score(truth, forecast, pd.Series(0, truth.plots))
+        rows.append([TITLES[name], *cells(scores, ("rmse", "rps"))])
+        for _, kind in table.groupby("mixed"):
+            rows[-1] += cells(
+                metrics.value_scores(Truth.of(kind, scale), forecast), ["coverage_90"]
+            )
+    print_table(
+        f"Simulated: {len(truth.plot):,} certificates on {len(truth.plots):,} plots",
+        ["", "RMSE", "RPS", "Coverage, one age", "Coverage, mixed ages"],
+        rows,
+    )
+    return [
+        [f"Simulated, {TITLES[name]}", *excess(truth, pooled.loc[name], pooled.loc["geokrig"])]
+        for name in RIVALS
+    ]
+
+
+def main() -> None:
+    warnings.simplefilter("ignore", gk.GeokrigWarning)
+    parts = {case: partial(real_case, case) for case in SCALES}
+    parts |= {"simulated": simulated_case, "joint": joint_labels}
+    if not set(sys.argv[1:]) <= set(parts):
+        sys.exit(__doc__)
+    differences = [row for name in sys.argv[1:] or parts for row in parts[name]() or ()]
+    print_table("Error above geokrig's", ["", "RMSE", "RPS"], differences)
+
+
+if __name__ == "__main__":
+    main()
