@@ -5,14 +5,17 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+import geopandas as gpd
 import pandas as pd
 
 from geokrig.epc import saved
 from geokrig.epc.model import EPCModel
+from geokrig.epc.predictor import Predictor
 from geokrig.epc.scales import LETTERS, parse_scale
 from geokrig.errors import InputError
 from geokrig.output.result import claim_result, write_result
 from geokrig.output.run import describe_run
+from geokrig.progress import stage
 from geokrig.staging import Staging
 from geokrig.stock.read import read_stock
 
@@ -107,20 +110,36 @@ def run_predict(inputs: Mapping[str, Any], options: Options) -> str:
         if options.raster:
             write_raster(staging, options.raster, stock, predictor.predict, options.resolution)
         if options.report:
-            from geokrig.output.report import write_report
-
-            with staging.writing(options.report) as path:
-                scale = predictor.fit.scale
-                write_report(
-                    path,
-                    plots,
-                    stock,
-                    scale,
-                    None,
-                    language=options.language,
-                    simulated=options.simulated,
-                )
+            write_checked_report(staging, options, predictor, plots, None)
     return summarise(plots, len(stock.certificates), stock.issues, model, options)
+
+
+def write_checked_report(
+    staging: Staging,
+    options: Options,
+    predictor: Predictor,
+    plots: gpd.GeoDataFrame,
+    zones: gpd.GeoDataFrame | None,
+) -> None:
+    from geokrig.epc.validation import check
+    from geokrig.output.report import write_report
+
+    try:
+        validation = check(predictor)
+    except InputError:  # too few plots, which the report says
+        validation = None
+    assert options.report
+    with stage("Writing the report"), staging.writing(options.report) as path:
+        write_report(
+            path,
+            plots,
+            predictor.stock,
+            predictor.fit.scale,
+            validation,
+            zones=zones,
+            language=options.language,
+            simulated=options.simulated,
+        )
 
 
 def summarise(
