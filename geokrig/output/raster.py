@@ -1,10 +1,11 @@
 """The EPC raster, in which each pixel is predicted from the living area inside it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyproj
 from rasterio.windows import Window
 
 from geokrig.epc.scales import LETTERS
@@ -70,7 +71,7 @@ def write_raster(
     """Write the raster and its style. `predict` gives the bands as columns, indexed by unit."""
     grid = check_raster(stock, resolution)
     windows = _built_windows(stock, grid)
-    with stage("Predicting the raster", len(windows)) as advance, staging.writing(target) as path:
+    with stage("Predicting the raster", len(windows)) as advance:
         living = pixels.PixelGrid(stock, grid.west, grid.north, resolution)
 
         def blocks() -> Iterator[tuple[Window, np.ndarray]]:
@@ -78,10 +79,21 @@ def write_raster(
                 place = pixels.Window(window.row_off, window.col_off, window.height, window.width)
                 area = living.living_area(place)
                 if len(area.unit):
-                    yield window, _bands(predict(area), window)
+                    yield window, to_bands(predict(area), window)
                 advance(1)
 
-        cog.write_cog(path, grid, stock.crs, BANDS, blocks())
+        write_bands(staging, target, grid, stock.crs, blocks())
+
+
+def write_bands(
+    staging: Staging,
+    target: PathLike,
+    grid: Grid,
+    crs: pyproj.CRS,
+    blocks: Iterable[tuple[Window, np.ndarray]],
+) -> None:
+    with staging.writing(target) as path:
+        cog.write_cog(path, grid, crs, BANDS, blocks)
     with staging.writing(style_file(target)) as path:
         colours = dict(zip(LETTERS, LABEL_COLOURS, strict=True))
         path.write_text(palette_qml(BANDS.index("label") + 1, colours), encoding="utf-8")
@@ -99,7 +111,7 @@ def _built_windows(stock: Stock, grid: Grid) -> list[Window]:
     return [window for window, used in zip(grid.windows(), built.ravel(), strict=True) if used]
 
 
-def _bands(predicted: pd.DataFrame, window: Window) -> np.ndarray:
+def to_bands(predicted: pd.DataFrame, window: Window) -> np.ndarray:
     labels = label_numbers(predicted["label"])
     columns = predicted.assign(label=np.where(labels >= 0, labels + 1, np.nan))[list(BANDS)]
     bands = np.full((len(BANDS), window.height * window.width), np.nan, np.float32)

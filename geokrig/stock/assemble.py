@@ -26,7 +26,7 @@ from geokrig.stock.stock import Account, LivingArea, Stock
 from geokrig.stock.values import TEXT
 
 
-def _in_metres(cleaned: Cleaned, crs: pyproj.CRS) -> tuple[np.ndarray, Ledger]:
+def in_metres(cleaned: Cleaned, crs: pyproj.CRS) -> tuple[np.ndarray, Ledger]:
     ledger, own_crs = cleaned.ledger.copy(), cleaned.layer.frame.crs
     detail = "The coordinates lie in another part of the world than the territory."
     if own_crs is not None and own_crs.is_geographic and crs.utm_zone:
@@ -87,7 +87,7 @@ def assemble(
 
     `territory` is the bounds in `crs` of all plots, where these are only a window of them.
     """
-    shapes, ledger = _in_metres(buildings, crs)
+    shapes, ledger = in_metres(buildings, crs)
     footprints = Footprints.of(shapes)
     size = living_areas(buildings.table, footprints.area, ledger)
     years = year_quantiles(buildings.table, footprints.centre, ledger)
@@ -103,7 +103,7 @@ def assemble(
         whole = {"plot": plot[kept], "area": footprints.area[kept], "clip": -1, "how": how}
         shares = pd.DataFrame({"building": kept, **whole})
     else:
-        plot_shapes, plot_ledger = _in_metres(plots, crs)
+        plot_shapes, plot_ledger = in_metres(plots, crs)
         frame, names, rows = user_frame(plots), plot_names(plots), plot_ledger.rows
         status = np.where(plot_ledger.kept, "no_building", plot_ledger.reasons)
         ids = None
@@ -144,7 +144,7 @@ def assemble(
         _directories(buildings, plots, parts),
         territory or total_bounds((outlines or footprints.outlines).bounds),
     )
-    spots, certificate_ledger = _in_metres(certificates, crs)
+    spots, certificate_ledger = in_metres(certificates, crs)
     matcher = Matcher(certificates.table, spots, targets, certificate_ledger)
     matcher.run(rules.snap_distance)
     used = certificate_ledger.kept

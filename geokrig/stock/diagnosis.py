@@ -1,5 +1,8 @@
 """Why inputs that were each readable do not fit together, and what a user should be told."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 import shapely
@@ -17,13 +20,24 @@ _MARGIN = 0.02  # degrees
 _UNPLACED = ("far_from_territory", "no_plot_nearby", "outside_plots")
 
 
+@dataclass(frozen=True)
+class Census:
+    """What the checks need of a territory, which may be too large for one stock."""
+
+    issues: pd.DataFrame
+    rows: Mapping[str, int]  # read, by source
+    has_years: bool
+    dated_share: float  # of the parts
+    plot_ids: pd.Series
+
+
 def _tally(issues: pd.DataFrame) -> str:
     counts = issues["reason"].value_counts()
     return ", ".join(f"{count:,} {reason}" for reason, count in counts.items())
 
 
-def _set_aside(stock: Stock, source: str) -> pd.DataFrame:
-    issues = stock.issues
+def _set_aside(census: Census, source: str) -> pd.DataFrame:
+    issues = census.issues
     return issues[(issues["source"] == source) & (issues["action"] == "set_aside")]
 
 
@@ -111,9 +125,9 @@ def _remedy(issues: pd.DataFrame, stray: Cleaned, home: Cleaned) -> str:
     return f"Row {commonest['row']}, for instance: {commonest['detail']} {advice}"
 
 
-def _check_use(stock: Stock, stray: Cleaned, home: Cleaned) -> None:
+def _check_use(census: Census, stray: Cleaned, home: Cleaned) -> None:
     layer = stray.layer
-    issues, rows = _set_aside(stock, layer.kind), len(layer.frame)
+    issues, rows = _set_aside(census, layer.kind), census.rows[layer.kind]
     if len(issues) == rows:
         raise InputError(
             f"{layer.title} has no usable {layer.kind.removesuffix('s')}: its {rows:,} rows were "
@@ -127,18 +141,18 @@ def _check_use(stock: Stock, stray: Cleaned, home: Cleaned) -> None:
         )
 
 
-def _warn_of_guesses(stock: Stock, buildings: Cleaned) -> None:
+def _warn_of_guesses(census: Census, buildings: Cleaned) -> None:
     title = buildings.layer.title
-    if np.isnan(stock.years).all():
+    if not census.has_years:
         warn(
             f"{title} gives no construction year, which is the best clue to a building's "
             "consumption. If it has one, name it with --column year=NAME."
         )
-    elif (unknown := 1 - stock.parts["year_known"].mean()) > 0.5:
+    elif (unknown := 1 - census.dated_share) > 0.5:
         warn(f"{title} gives no usable construction year for {unknown:.0%} of its buildings.")
-    issues = stock.issues[stock.issues["source"] == "buildings"]
+    issues = census.issues[census.issues["source"] == "buildings"]
     estimated = issues[issues["reason"].str.startswith("area_")]
-    used = stock.accounts[0].rows_used
+    used = census.rows["buildings"] - len(_set_aside(census, "buildings"))
     if len(estimated) > used / 2:
         warn(
             f"{title} gives no living area for {len(estimated):,} of {used:,} buildings, so it was "
@@ -150,14 +164,24 @@ def check_stock(
     stock: Stock, buildings: Cleaned, certificates: Cleaned, plots: Cleaned | None
 ) -> None:
     """Refuse a stock with no building or no certificate, and warn of a doubtful one."""
-    _check_use(stock, buildings, plots or buildings)
-    _check_use(stock, certificates, plots or buildings)
-    _warn_of_guesses(stock, buildings)
+    rows = {account.source: account.rows_read for account in stock.accounts}
+    has_years, dated = not np.isnan(stock.years).all(), stock.parts["year_known"].mean()
+    census = Census(stock.issues, rows, has_years, dated, pd.Series(stock.plot_ids))
+    check_census(census, buildings, certificates, plots)
+
+
+def check_census(
+    census: Census, buildings: Cleaned, certificates: Cleaned, plots: Cleaned | None
+) -> None:
+    """A sample of the buildings and plots will do."""
+    _check_use(census, buildings, plots or buildings)
+    _check_use(census, certificates, plots or buildings)
+    _warn_of_guesses(census, buildings)
     known = {*buildings.table, *(plots.table if plots else ["plot_id"])}
     for role in ID_ROLES:
         if role in certificates.table and role not in known and certificates.layer.register is None:
             warn(f"The certificates' {role} is of no use, as no plot or building has that column.")
-    repeated = pd.Series(stock.plot_ids).loc[lambda ids: ids.duplicated()]
+    repeated = census.plot_ids[census.plot_ids.duplicated()]
     if len(repeated):
         warn(
             f"{(plots or buildings).layer.title}: {len(repeated):,} rows repeat an id, such as "

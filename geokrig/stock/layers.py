@@ -16,7 +16,7 @@ from geokrig.errors import InputError
 from geokrig.stock import files, registers, values
 from geokrig.stock.crs import WGS84, is_on_earth, settle_crs
 from geokrig.stock.registers import POSITION_ROLES, ROLES, Register
-from geokrig.stock.request import Bounds, Request, meets
+from geokrig.stock.request import Request
 from geokrig.stock.shapes import only
 
 Data: TypeAlias = str | os.PathLike[str] | pd.DataFrame
@@ -180,8 +180,8 @@ def _coordinates(layer: Layer, role: str) -> np.ndarray:
     return layer.numbers(role)
 
 
-def load_layer(source: Source, bbox: Bounds | None = None, *, lean: bool = False) -> Layer:
-    """Read an input, or its rows whose bounds touch `bbox` (in the input's own CRS).
+def load_layer(source: Source, rows: np.ndarray | None = None, *, lean: bool = False) -> Layer:
+    """Read an input, or some `rows` of a GeoPackage or GeoParquet file.
 
     With `lean`, columns that can play no role may be left unread.
     """
@@ -208,20 +208,17 @@ def load_layer(source: Source, bbox: Bounds | None = None, *, lean: bool = False
     elif isinstance(source.data, str | os.PathLike):
         path, title = files.local_path(source.data), os.fspath(source.data)
         expected = frozenset(map(values.fold, useful)) - {""}
-        request = Request(title, source.kind, source.layer, expected, select, bbox)
+        request = Request(title, source.kind, source.layer, expected, select, rows)
         frame = files.read_file(path, request)
     else:
         given = type(source.data).__name__
         raise InputError(f"The {source.kind} must be a path or a (Geo)DataFrame, not {given}.")
-    if not len(frame) and bbox is None:
+    if not len(frame):
         raise InputError(f"{title} has no rows. Check the export.")
     frame.attrs = {"all_columns": all_columns or list(frame.columns)}
     register = _recognise(frame, candidates, title)
     columns = _assign_roles(frame, source, register, title)
-    layer = _locate(Layer(source.kind, title, path, frame, columns, register), source)
-    if bbox is not None:
-        return replace(layer, frame=layer.frame[meets(shapely.bounds(layer.shapes), bbox)])
-    return layer
+    return _locate(Layer(source.kind, title, path, frame, columns, register), source)
 
 
 def _has_named_index(frame: pd.DataFrame) -> bool:

@@ -5,6 +5,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from geokrig.errors import InputError
 from geokrig.progress import stage
 from geokrig.stock import cleaning, registers
@@ -14,7 +16,6 @@ from geokrig.stock.crs import metric_crs, parse_crs
 from geokrig.stock.diagnosis import check_stock
 from geokrig.stock.layers import Data, Source, load_layer, require_positions
 from geokrig.stock.registers import ROLES
-from geokrig.stock.request import Bounds
 from geokrig.stock.rules import Rules
 from geokrig.stock.stock import Stock
 
@@ -57,17 +58,17 @@ class Inputs:
             raise InputError(f"--keep takes {', '.join(sorted(reasons))}, not {min(unknown)!r}.")
         return cls(sources, Rules(keep=keep, **options), _listed(covariates))
 
-    def clean(self, kind: str, bbox: Bounds | None = None) -> Cleaned:
-        """Read and clean one input, or its rows whose bounds touch `bbox` (in its own CRS)."""
-        layer = load_layer(self.sources[kind], bbox, lean=kind == "certificates")
+    def clean(self, kind: str, rows: np.ndarray | None = None) -> Cleaned:
+        """Read and clean one input, or some `rows` of a GeoPackage or GeoParquet file."""
+        layer = load_layer(self.sources[kind], rows, lean=kind == "certificates")
         if kind == "certificates":
             return cleaning.clean_certificates(layer, self.rules)
-        if bbox is None:
+        if rows is None:
             require_positions(layer)
         if kind == "buildings":
             return cleaning.clean_buildings(layer, self.rules, self.covariates)
         plots = cleaning.clean_plots(layer)
-        if bbox is None and not plots.ledger.kept.any():
+        if rows is None and not plots.ledger.kept.any():
             raise InputError(f"{layer.title} holds no polygon. Give plot outlines, or no --plots.")
         return plots
 
@@ -91,7 +92,7 @@ def _columns_by_kind(columns: Mapping[str, str]) -> dict[str, dict[str, str]]:
     return named
 
 
-def _check_shared_columns(inputs: Inputs, cleaned: Collection[Cleaned]) -> None:
+def check_shared_columns(inputs: Inputs, cleaned: Collection[Cleaned]) -> None:
     frames = [each.layer.frame for each in cleaned]
     for role, name in inputs.sources["buildings"].shared_columns.items():
         taken = any(role in each.layer.columns for each in cleaned) and role == "geometry"
@@ -144,7 +145,7 @@ def read_stock(
     for kind in inputs.sources:
         with stage(f"Reading {kind}"):
             cleaned[kind] = inputs.clean(kind)
-    _check_shared_columns(inputs, cleaned.values())
+    check_shared_columns(inputs, cleaned.values())
     with stage("Matching buildings and certificates to plots"):
         metric = metric_crs(
             *(cleaned[k].layer.frame for k in ("plots", "buildings") if k in cleaned)

@@ -1,4 +1,4 @@
-"""What is asked of a file: which layer, which columns and which window."""
+"""What is asked of a file: which layer, which columns and which rows."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ class Request:
     layer: str | None = None
     expected: frozenset[str] = frozenset()  # folded column names, which mark a header row
     select: tables.Selector = list  # the columns worth keeping
-    bbox: Bounds | None = None  # in the file's own CRS; may return more rows than it covers
+    rows: np.ndarray | None = None  # ascending row numbers, of a GeoPackage or GeoParquet
 
 
 def choose_layer(layers: Sequence[str], request: Request) -> str:

@@ -22,7 +22,7 @@ import shapely
 
 from geokrig.errors import InputError
 from geokrig.stock import tables
-from geokrig.stock.request import Bounds, Request, choose_layer, meets
+from geokrig.stock.request import Request, choose_layer
 
 
 def _to_pandas(table: pa.Table) -> pd.DataFrame:
@@ -51,9 +51,12 @@ def read_vector(source: Path | bytes, request: Request, **options: Any) -> pd.Da
         layer = layers[0] if source.suffix.lower() == ".shp" else choose_layer(layers, request)
     info = pyogrio.read_info(source, layer=layer, **options) if layer else {}
     keyed = info.get("driver") == "GPKG"
-    options |= {"layer": layer, "bbox": request.bbox if keyed else None}
+    options["layer"] = layer
+    if request.rows is not None:
+        key = info["fid_column"].replace('"', '""')
+        options["where"] = f'"{key}" IN ({",".join(map(str, request.rows.tolist()))})'
     meta, table = pyogrio.read_arrow(source, return_fids=keyed, **options)
-    if options["bbox"] is None and table.num_rows < info.get("features", 0):
+    if request.rows is None and table.num_rows < info.get("features", 0):
         raise ValueError(f"only {table.num_rows} of its {info['features']} features were found")
     rows = np.arange(1, table.num_rows + 1)
     if keyed:
@@ -160,34 +163,26 @@ def read_parquet(path: Path, request: Request) -> pd.DataFrame:
             return frame.set_axis(np.arange(1, len(frame) + 1))
         covering = about.get("covering", {}).get("bbox", {}).get("xmin", [None])[0]
         names = [n for n in file.schema_arrow.names if n not in (covering, "__index_level_0__")]
-        if request.bbox is None:
+        if request.rows is None:
             table = file.read(columns=names)
             rows = np.arange(1, table.num_rows + 1)
         else:
-            table, rows = _parquet_window(file, names, column, covering, request.bbox)
+            table, rows = _parquet_rows(file, names, request.rows), request.rows
     crs = about.get("crs", "OGC:CRS84")
     return _with_geometry(table, column, crs and pyproj.CRS(crs)).set_axis(rows)
 
 
-def _parquet_window(
-    file: pyarrow.parquet.ParquetFile,
-    names: list[str],
-    column: str,
-    covering: str | None,
-    bbox: Bounds,
-) -> tuple[pa.Table, np.ndarray]:
-    """Hold one row group at a time, and decode no geometry where the file lists its bounds."""
-    pieces, rows, start = [file.schema_arrow.empty_table().select(names)], [np.zeros(0, int)], 1
+def _parquet_rows(
+    file: pyarrow.parquet.ParquetFile, names: list[str], rows: np.ndarray
+) -> pa.Table:
+    """Decode only the row groups that hold some of the rows, a batch at a time."""
+    pieces, end = [file.schema_arrow.empty_table().select(names)], 1
     for group in range(file.num_row_groups):
-        cells = file.read_row_group(group, [covering or column])
-        if covering:
-            sides = [f"{covering}.{side}" for side in ("xmin", "ymin", "xmax", "ymax")]
-            bounds = np.column_stack([cells.flatten()[side].to_numpy() for side in sides])
-        else:
-            bounds = shapely.bounds(shapely.from_wkb(cells[column].to_numpy(), on_invalid="fix"))
-        inside = np.flatnonzero(meets(bounds, bbox))
-        if len(inside):
-            pieces.append(file.read_row_group(group, names).take(inside))
-            rows.append(start + inside)
-        start += len(bounds)
-    return pa.concat_tables(pieces), np.concatenate(rows)
+        start, end = end, end + file.metadata.row_group(group).num_rows
+        wanted = rows[(rows >= start) & (rows < end)] - start
+        batches = file.iter_batches(row_groups=[group], columns=names)
+        while len(wanted):
+            batch = pa.Table.from_batches([next(batches)])
+            pieces.append(batch.take(wanted[wanted < len(batch)]))
+            wanted = wanted[wanted >= len(batch)] - len(batch)
+    return pa.concat_tables(pieces)
