@@ -14,16 +14,25 @@ from qgis.core import (
     QgsProcessingException,
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingFeedback,
+    QgsProcessingOutputLayerDefinition,
     QgsProcessingParameterFileDestination,
     QgsProcessingParameters,
     QgsProperty,
     QgsVectorLayer,
 )
+from qgis.PyQt.QtCore import QCoreApplication, QThread
 
 from . import settings, sources
 from .destinations import check_destination, publish
 from .engine.locate import find_engine
 from .engine.process import EngineError, run
+
+WORDING = {
+    "--column": "the field pickers",
+    "geokrig inspect": "“Inspect inputs”",
+    "geokrig predict": "“Predict energy performance”",
+    "geokrig validate": "“Validate predictions”",
+}
 
 
 class Job:
@@ -53,7 +62,7 @@ class Job:
         self._inputs: list[Path] = []
         self._staged: dict[Path, Path] = {}
         # The engine's flags and files, as the user knows them.
-        self._wording = {"--column": "the field pickers"}
+        self._wording = dict(WORDING)
         self._error = ""
         self._stage = ""
 
@@ -139,7 +148,9 @@ class Job:
 
     def stage(self, name: str) -> Path | None:
         """Where to write an output, which `finish` then moves to its destination."""
-        definition = self.algorithm.parameterDefinition(name)
+        definition, value = self.algorithm.parameterDefinition(name), self.parameters.get(name)
+        if isinstance(value, QgsProcessingOutputLayerDefinition) and value.sink.staticValue() == "":
+            return None  # an empty cell of batch mode, which QGIS would then try to load
         if isinstance(definition, QgsProcessingParameterFileDestination):
             chosen = self.algorithm.parameterAsFileOutput(self.parameters, name, self.context)
         else:
@@ -162,7 +173,7 @@ class Job:
         finished = run(
             [*self.engine.command, command, *self.arguments, "--progress=json", "--watch-stdin"],
             on_stderr=self._show,
-            cancelled=self.feedback.isCanceled,
+            cancelled=self._cancelled,
             variables={"TMPDIR": str(self.scratch)},
         )
         if finished.code == 0:
@@ -190,6 +201,12 @@ class Job:
         )
         return dict(self.outputs)
 
+    def _cancelled(self) -> bool:
+        # Batch mode runs in the main thread, where Cancel could not otherwise be pressed.
+        if QThread.currentThread() == QCoreApplication.instance().thread():
+            QCoreApplication.processEvents()
+        return self.feedback.isCanceled()
+
     def _layer(self, name: str) -> QgsVectorLayer | None:
         value = self.parameters.get(name)
         if isinstance(value, QgsProcessingFeatureSourceDefinition):
@@ -215,5 +232,6 @@ class Job:
 
     def reword(self, message: str) -> str:
         """Speak of parameters and layers, where the engine speaks of flags and files."""
+        message = re.sub(r" \(\w+= in Python\)", "", message)
         known = "|".join(map(re.escape, sorted(self._wording, key=len, reverse=True)))
         return re.sub(rf"['`]?({known})(?![\w-])['`]?", lambda m: self._wording[m[1]], message)

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
-    QgsCoordinateTransform,
     QgsLayoutItem,
     QgsLayoutItemLabel,
     QgsLayoutItemLegend,
@@ -29,6 +28,7 @@ from qgis.core import (
     QgsUnitTypes,
     QgsVectorLayer,
 )
+from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QColor, QFont
 
 # Places on the sheet, in millimetres.
@@ -37,6 +37,7 @@ MAP_TOP, MAP_WIDTH, MAP_BOTTOM = 30, 207, 188
 PANEL = MARGIN + MAP_WIDTH + 6
 PANEL_WIDTH = WIDTH - MARGIN - PANEL
 INK, MUTED, RULE = "#1f2933", "#52606d", "#cbd2d9"
+DETAIL_SCALE = 12_000  # beyond it, dots and outlines only dull the colours and swell the file
 NORTH_ARROW = ":/images/north_arrows/layout_default_north_arrow.svg"
 
 
@@ -50,15 +51,19 @@ class Texts:
     credit: str
 
 
-def printing_crs(layer: QgsVectorLayer, project: QgsProject) -> QgsCoordinateReferenceSystem:
-    """The layer's CRS, or its UTM zone if that would distort shapes or the scale bar."""
-    crs = layer.crs()
-    if not crs.isGeographic() and crs.projectionAcronym() != "merc":
-        return crs
-    degrees = QgsCoordinateTransform(crs, QgsCoordinateReferenceSystem("EPSG:4326"), project)
-    centre = degrees.transform(layer.extent().center())
-    zone = int((centre.x() + 180) // 6) % 60 + 1
-    return QgsCoordinateReferenceSystem(f"EPSG:{(32600 if centre.y() >= 0 else 32700) + zone}")
+def fill_frame(extent: QgsRectangle) -> QgsRectangle:
+    """Widen an extent to the shape of the sheet's map."""
+    shape = MAP_WIDTH / (MAP_BOTTOM - MAP_TOP)
+    width = max(extent.width(), shape * extent.height())
+    return QgsRectangle.fromCenterAndSize(extent.center(), width, width / shape)
+
+
+def drop_rule(layer: QgsVectorLayer, words: str) -> None:
+    """Take the rules whose filter has these words off the map and its legend."""
+    root = layer.renderer().rootRule()
+    for position, rule in reversed(list(enumerate(root.children()))):
+        if words in rule.filterExpression():
+            root.removeChildAt(position)
 
 
 def make_layout(
@@ -72,6 +77,8 @@ def make_layout(
     layout = QgsPrintLayout(project)
     layout.initializeDefaults()
     view = _add_map(layout, [layer, *background], crs, extent)
+    if view.scale() > DETAIL_SCALE and "n_certs" in layer.fields().names():  # plots, not zones
+        _drop_details(layer)
     _add_scale_bar(layout, view)
     _add_north_arrow(layout, view)
     _add_line(layout, "Title", texts.title, 10, _font(19, bold=True), INK)
@@ -87,6 +94,12 @@ def make_layout(
     note = _label(layout, texts.explanation, _font(9), MUTED)
     _place(note, "Explanation", PANEL, top, PANEL_WIDTH, MAP_BOTTOM - top)
     return layout
+
+
+def _drop_details(layer: QgsVectorLayer) -> None:
+    drop_rule(layer, "n_certs")
+    for rule in layer.renderer().rootRule().children():
+        rule.symbol().symbolLayer(0).setStrokeStyle(Qt.PenStyle.NoPen)
 
 
 def _font(size: float, bold: bool = False) -> QFont:
@@ -111,6 +124,7 @@ def _label(layout: QgsPrintLayout, text: str, font: QFont, colour: str) -> QgsLa
     label.setFont(font)
     label.setFontColor(QColor(colour))
     label.setMargin(0)
+    label.setHAlign(Qt.AlignmentFlag.AlignLeft)
     return label
 
 

@@ -18,6 +18,7 @@ class Words:
     name: str
     themes: dict[str, Theme]
     facts: str
+    outside: str
     caution: str
     credit: str
     thousands: str
@@ -27,7 +28,7 @@ class Words:
         return f"{number:,}".replace(",", self.thousands)
 
     def legend_entry(self, english: str) -> str:
-        entry = english.replace(" kWh/m²/year", "")  # the legend's title gives the unit
+        entry = english.removesuffix(" kWh/m²")  # the legend's title gives the unit
         for pattern, replacement in self.legend_terms.items():
             entry = re.sub(pattern, replacement, entry)
         return entry
@@ -67,6 +68,7 @@ ENGLISH = Words(
         ),
     },
     facts="Plots estimated: {estimated}  ·  With a certificate: {observed}",
+    outside="Outside the frame: {count}",
     caution="These are statistical estimates, not certificates. "
     "They cannot replace the assessment of a dwelling.",
     credit="Made with geokrig and QGIS",
@@ -109,6 +111,7 @@ FRENCH = Words(
         ),
     },
     facts="Parcelles estimées : {estimated}  ·  Avec un DPE : {observed}",
+    outside="Hors du cadre\u00a0: {count}",
     caution="Ces valeurs sont des estimations statistiques, et non des DPE. "
     "Elles ne remplacent pas le diagnostic d’un logement.",
     credit="Réalisé avec geokrig et QGIS",

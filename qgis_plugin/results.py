@@ -72,44 +72,45 @@ class _Group:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.node: QgsLayerTreeGroup | None = None
-        self.has_plots = False
+        self.themes = 0  # they come first, then the raster, then the table
 
     def add_plots(self, layer: QgsMapLayer, project: QgsProject) -> None:
         result = ResultFile(self.path)
         first, *others = result.themes()
         result.apply(first, layer)
-        node = self._adopt(layer, project, position=0)
+        node = self._adopt(layer, project)
         node.setName(layer.name())
         layer.setName(LAYER_NAMES[first])
         for position, theme in enumerate(others, start=1):
-            view = project.addMapLayer(result.themed(theme, LAYER_NAMES[theme]), False)
-            node.insertLayer(position, view).setExpanded(False)
+            view = result.themed(theme, LAYER_NAMES[theme])
+            node.insertLayer(position, project.addMapLayer(view, False))
+        self.themes = 1 + len(others)
         issues = result.table("issues", ISSUES_NAME)
         if issues.isValid() and issues.featureCount():
             node.addLayer(project.addMapLayer(issues, False))
-        self.has_plots = True
-        node.setIsMutuallyExclusive(True, 0)
+        _show_first(node)
 
     def add_raster(self, layer: QgsMapLayer, project: QgsProject) -> None:
         layer.loadDefaultStyle()
         layer.setName(RASTER_NAME)
-        drawn = (
-            [node for node in self.node.findLayers() if node.layer().isSpatial()]
-            if self.node
-            else []
-        )
-        group = self._adopt(layer, project, position=len(drawn))
-        group.findLayer(layer).setExpanded(False)
-        if self.has_plots:
-            group.setIsMutuallyExclusive(True, 0)
+        _show_first(self._adopt(layer, project))
 
-    def _adopt(self, layer: QgsMapLayer, project: QgsProject, position: int) -> QgsLayerTreeGroup:
+    def _adopt(self, layer: QgsMapLayer, project: QgsProject) -> QgsLayerTreeGroup:
         root = project.layerTreeRoot()
         loaded = root.findLayer(layer)
         if self.node is None:
             self.node = root.insertGroup(0, self.path.stem)
         self.node.setIsMutuallyExclusive(False)
-        self.node.insertLayer(position, layer)
+        # QGIS may have put the raster anywhere, even in this group.
+        inside = loaded is not None and loaded in self.node.children()[: self.themes]
+        self.node.insertLayer(self.themes + inside, layer)
         if loaded is not None:  # only now: a layer with no node is dropped from the project
             loaded.parent().removeChildNode(loaded)
         return self.node
+
+
+def _show_first(group: QgsLayerTreeGroup) -> None:
+    group.setIsMutuallyExclusive(True, 0)
+    for position, node in enumerate(group.children()):
+        node.setExpanded(position != 0)  # the panel follows only a change
+        node.setExpanded(position == 0)

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from qgis.core import (
+    Qgis,
     QgsCoordinateTransform,
-    QgsFeatureRequest,
     QgsLayoutExporter,
     QgsPrintLayout,
     QgsProcessing,
@@ -25,12 +25,13 @@ from qgis.core import (
     QgsProcessingParameterString,
     QgsProcessingParameterVectorLayer,
     QgsProject,
-    QgsRenderContext,
+    QgsRectangle,
     QgsVectorLayer,
 )
 
 from ..destinations import check_destination, publish
-from ..layout import Texts, make_layout, printing_crs
+from ..framing import count, count_outside, main_extent, printing_crs
+from ..layout import Texts, drop_rule, fill_frame, make_layout
 from ..map_words import LANGUAGES, Words
 from ..result_file import THEMES, ResultFile
 from ..results import LAYER_NAMES
@@ -49,7 +50,8 @@ class ExportMap(Algorithm):
         "The sheet has a title, a legend, a scale bar, a north arrow, a credit line, and a note "
         "that the values are estimates.",
         "<b>Prediction</b> is any layer that <i>Predict energy performance</i> loaded. "
-        "If the layer is filtered, so is the map.",
+        "If the layer is filtered, so is the map. A few distant plots are left outside the frame, "
+        "and counted, unless you set the <b>Extent</b>.",
         "The layout stays in the project, under Project &gt; Layouts, where you can edit it and "
         "export it again.",
     )
@@ -100,16 +102,18 @@ class ExportMap(Algorithm):
         title = self.parameterAsString(parameters, "TITLE", context).strip()
         credit = self.parameterAsString(parameters, "CREDIT", context).strip()
         layer = _printable_layer(result, chosen, theme, words)
-        plots = layer if THEMES[theme] == "plots" else result.table("plots")
-        texts = _texts(words, theme, plots, title, credit)
-
         project = context.project() or QgsProject()
         crs = printing_crs(layer, project)
+        to_map = QgsCoordinateTransform(layer.crs(), crs, project)
         extent = self.parameterAsExtent(parameters, "EXTENT", context, crs)
         if extent.isEmpty():
-            to_map = QgsCoordinateTransform(layer.crs(), crs, project)
-            extent = to_map.transformBoundingBox(layer.extent())
+            extent = to_map.transformBoundingBox(main_extent(layer))
             extent.grow(max(0.02 * extent.width(), 0.02 * extent.height(), 20))
+        extent = fill_frame(extent)
+
+        plots = layer if THEMES[theme] == "plots" else result.table("plots")
+        frame = QgsCoordinateTransform(crs, plots.crs(), project).transformBoundingBox(extent)
+        texts = _texts(words, theme, _facts(words, plots, frame), title, credit)
         background = self.parameterAsLayerList(parameters, "BACKGROUND", context)
         layout = make_layout(project, layer, background, crs, extent, texts)
         layout.setName(_unused_name(project, texts.title))
@@ -144,21 +148,26 @@ def _printable_layer(
     layer = result.themed(theme, words.themes[theme].title)
     if (uri_parts(chosen).get("layerName") or "plots") == THEMES[theme]:
         layer.setSubsetString(chosen.subsetString())
-    if not layer.featureCount():
+    if not count(layer, "NOT is_empty($geometry)"):
         raise QgsProcessingException(f"“{chosen.name()}” shows nothing. Change its filter.")
+    if not count(layer, "epc_mean IS NULL"):
+        drop_rule(layer, "IS NULL")
     for rule in layer.renderer().rootRule().children():
         rule.setLabel(words.legend_entry(rule.label()))
     return layer
 
 
-def _texts(words: Words, theme: str, plots: QgsVectorLayer, title: str, credit: str) -> Texts:
-    def count(condition: str) -> str:
-        request = QgsFeatureRequest().setFilterExpression(condition).setNoAttributes()
-        request.setFlags(QgsFeatureRequest.Flag.NoGeometry | request.flags())
-        return words.count(sum(1 for _ in plots.getFeatures(request)))
+def _facts(words: Words, plots: QgsVectorLayer, frame: QgsRectangle) -> str:
+    facts = words.facts.format(
+        estimated=words.count(count(plots, "label IS NOT NULL")),
+        observed=words.count(count(plots, "n_certs > 0")),
+    )
+    outside = count_outside(plots, frame)
+    return f"{facts}  ·  {words.outside.format(count=words.count(outside))}" if outside else facts
 
+
+def _texts(words: Words, theme: str, facts: str, title: str, credit: str) -> Texts:
     about = words.themes[theme]
-    facts = words.facts.format(estimated=count("label IS NOT NULL"), observed=count("n_certs > 0"))
     return Texts(
         title=title or about.title,
         subtitle=f"{about.title}  ·  {facts}" if title else facts,
@@ -180,7 +189,7 @@ def _unused_name(project: QgsProject, title: str) -> str:
 def _export(layout: QgsPrintLayout, destination: Path) -> None:
     settings = QgsLayoutExporter.PdfExportSettings()
     settings.appendGeoreference = False
-    settings.textRenderFormat = QgsRenderContext.TextRenderFormat.TextFormatAlwaysText
+    settings.textRenderFormat = Qgis.TextRenderFormat.AlwaysText
     with tempfile.TemporaryDirectory() as scratch:
         staged = Path(scratch) / "map.pdf"
         code = QgsLayoutExporter(layout).exportToPdf(str(staged), settings)

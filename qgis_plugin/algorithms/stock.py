@@ -28,11 +28,17 @@ INPUTS_HELP = (
 
 # Saved models hold positions in these lists, so new entries go at the end.
 SCALES = {
-    "": "Automatic",
-    "fr-2021": "France, since July 2021",
-    "fr-pre2021": "France, before July 2021",
+    "": "That of the certificates' register",
+    "fr-2021": "France, since July 2021 (fr-2021)",
+    "fr-pre2021": "France, before July 2021 (fr-pre2021)",
 }
-PRESETS = {"": "Default", "paper": "The model of the 2024 paper"}
+PRESETS = {
+    "": "Default",
+    **{
+        name: f"Published model “{name}”, for comparison"
+        for name in ("paper", "paper-accuracy", "paper-points", "paper-year")
+    },
+}
 
 
 @dataclass(frozen=True)
@@ -153,7 +159,7 @@ def add_inputs(job: Job) -> None:
 def declare_model(algorithm: Algorithm) -> None:
     algorithm.declare(
         QgsProcessingParameterEnum("SCALE", "Label scale", list(SCALES.values()), defaultValue=0),
-        "Automatic follows the register that the certificates come from.",
+        "Choose one unless the certificates are an export of a known register.",
     )
     algorithm.declare(
         QgsProcessingParameterString("LIMITS", "Limits of another label scale", optional=True),

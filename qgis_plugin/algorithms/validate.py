@@ -20,9 +20,9 @@ from . import stock
 from .base import HTML, EngineAlgorithm, optional_file
 
 METHODS = {
-    "loo": "One plot at a time",
-    "kfold": "Random folds of plots",
-    "blocks": "Whole areas (the hardest test)",
+    "loo": "One plot at a time (loo)",
+    "kfold": "Random folds of plots (kfold)",
+    "blocks": "Whole areas, the hardest test (blocks)",
 }
 PREDICTORS = {
     "geokrig": "geokrig",
@@ -38,6 +38,7 @@ SCORES = {
     "within_one": ("Within one label", ".0%"),
     "balanced_accuracy": ("Balanced accuracy (chance is 14%)", ".0%"),
     "rps": ("Ranked probability score (lower is better)", ".3f"),
+    "fg_found": ("F and G plots found in the top tenth (chance is 10%)", ".0%"),
     "coverage_90": ("Inside the 90% interval", ".0%"),
 }
 LETTERS = "ABCDEFG"
@@ -80,7 +81,7 @@ class Validate(EngineAlgorithm):
         job.arguments.append("--json")
         printed = job.run("validate")
         validation = json.loads(printed)
-        job.feedback.pushInfo(_verdict(validation))
+        job.feedback.pushInfo(validation["verdict"])
         if page:
             write_page(page, "How good are the estimates?", _describe(validation))
         if scores_file:
@@ -99,18 +100,6 @@ def _score(scores: dict[str, float | None], name: str) -> str:
     return "–" if scores.get(name) is None else format(scores[name], SCORES[name][1])
 
 
-def _verdict(validation: dict[str, Any]) -> str:
-    ours, constant = (validation["scores"][name] for name in ("geokrig", "constant"))
-    degree = "hardly better" if validation["hardly_better"] else "better"
-    verdict = f"The estimates are {degree} than one value for all plots."
-    if ours["rmse"] is None:  # certificates with labels only
-        return verdict
-    return (
-        f"{verdict} Their typical error is {_score(ours, 'rmse')} kWh/m²/year, "
-        f"against {_score(constant, 'rmse')}."
-    )
-
-
 def _describe(validation: dict[str, Any]) -> str:
     scores = validation["scores"]
     comparison = table(
@@ -120,12 +109,11 @@ def _describe(validation: dict[str, Any]) -> str:
             for name, (label, _) in SCORES.items()
         ),
     )
+    counts = ([f"{count:.0f}" for count in row] for row in validation["confusion"])
     confusion = table(
         ["Certified ↓ Estimated →", *LETTERS],
-        ([letter, *map(str, row)] for letter, row in zip(LETTERS, validation["confusion"])),
+        ([letter, *row] for letter, row in zip(LETTERS, counts)),
     )
-    hidden = METHODS[validation["method"]].lower()
-    return (
-        f"<p><b>{escape(_verdict(validation))}</b></p><p>Hidden from the model: {hidden}.</p>"
-        f"{comparison}<h2>Labels</h2>{confusion}"
-    )
+    notes = "".join(f"<p>{escape(note)}</p>" for note in validation["notes"])
+    verdict = escape(validation["verdict"])
+    return f"<p><b>{verdict}</b></p>{comparison}{notes}<h2>Plots by label</h2>{confusion}"
