@@ -1,0 +1,1 @@
+"""Figures for districts or grid cells, with intervals that allow for shared errors."""

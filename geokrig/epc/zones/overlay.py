@@ -1,0 +1,116 @@
+"""A user's zones, and how much of each plot's living area they hold."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pyproj
+import shapely
+
+from geokrig.errors import InputError, warn
+from geokrig.stock.crs import project
+from geokrig.stock.joins import join
+from geokrig.stock.layers import Data, read_layer
+from geokrig.stock.moments import Grids, Outlines, measure
+from geokrig.stock.shapes import only, repair
+from geokrig.stock.stock import Stock
+
+# What rounding a common border leaves across it is less than both: of a plot's living area, in m².
+SLIVER_SHARE, SLIVER_AREA = 0.01, 1.0
+NUDGE = (1.0e-4, -1.7e-4)  # m: a point on the border of two zones counts in one
+
+
+@dataclass(frozen=True)
+class Zones:
+    frame: gpd.GeoDataFrame  # as it was read
+    shapes: np.ndarray  # valid polygons or None, in the frame's CRS
+
+
+@dataclass(frozen=True)
+class Overlay:
+    """One entry for each plot in each zone, sorted by zone."""
+
+    zone: np.ndarray
+    plot: np.ndarray
+    area: np.ndarray  # m² of living area
+
+
+def read_zones(
+    data: Data, *, layer: str | None = None, crs: Any = None, default_crs: Any = None
+) -> Zones:
+    frame = read_layer(data, "zones", layer=layer, crs=crs, default_crs=default_crs)
+    title = os.fspath(data) if isinstance(data, str | os.PathLike) else "`zones`"
+    shapes = repair(frame.geometry.to_numpy())[0]
+    wide = shapely.get_dimensions(shapes) == 2
+    if not wide.any():
+        raise InputError(f"{title} holds no polygon. Give the outlines of the zones.")
+    if not wide.all():
+        warn(
+            f"{title}: {np.sum(~wide):,} zones, such as row {frame.index[~wide][0]}, have no "
+            "polygon and get no figures."
+        )
+    frame.attrs = {}
+    return Zones(frame.reset_index(drop=True), only(shapes, wide))
+
+
+def overlay(zones: Zones, stock: Stock) -> Overlay:
+    """Plots move to the zones' CRS: a zone's long edges would bend on the way to theirs."""
+    crs, parts = zones.frame.crs, stock.parts
+    living = np.bincount(parts["plot"], parts["living_area"], len(stock.plots))
+    outlines = only(stock.plots.geometry.to_numpy(), living > 0)
+    outlines = repair(project(outlines, stock.plots.crs, crs))[0]
+    # A plot made of point buildings has no outline, so a box around them stands for one.
+    flat = (living > 0) & (shapely.get_dimensions(outlines) != 2)
+    outlines[flat] = project(_boxes(stock, np.flatnonzero(flat)), stock.crs, crs)
+
+    tree, count = shapely.STRtree(outlines), len(outlines)
+    zone, plot = tree.query(zones.shapes, "intersects")
+    held = tree.query(zones.shapes, "covers")
+    cut = ~np.isin(zone * count + plot, held[0] * count + held[1])
+    shares = np.ones(len(zone))
+    inside = _area_inside(stock, plot[cut], outlines[plot[cut]], zones.shapes[zone[cut]], crs)
+    shares[cut] = inside / living[plot[cut]]
+    sliver = np.minimum(SLIVER_SHARE, SLIVER_AREA / living[plot])
+    shares[shares > 1 - sliver] = 1
+    shares[(shares < sliver) & np.isin(plot, plot[shares == 1])] = 0
+    kept = np.lexsort((plot, zone))
+    kept = kept[shares[kept] > 1e-9]
+    if not len(kept):
+        warn("No zone holds any living area. Check that the zones cover the plots, and their CRS.")
+    return Overlay(zone[kept], plot[kept], (shares * living[plot])[kept])
+
+
+def _boxes(stock: Stock, plots: np.ndarray) -> np.ndarray:
+    bounds, owner = stock.part_shapes.bounds, stock.parts["plot"].to_numpy()
+    built, starts = np.unique(owner, return_index=True)
+    low, high = np.minimum.reduceat(bounds, starts), np.maximum.reduceat(bounds, starts)
+    rows = np.searchsorted(built, plots)
+    return shapely.box(*(low[rows, :2] - 1).T, *(high[rows, 2:] + 1).T)
+
+
+def _area_inside(
+    stock: Stock, plots: np.ndarray, outlines: np.ndarray, zones: np.ndarray, crs: pyproj.CRS
+) -> np.ndarray:
+    """The living area of each plot in the zone that cuts it, from its buildings' footprints."""
+    pieces, where = shapely.intersection(outlines, zones), stock.part_shapes
+    pair, part = join(plots, stock.parts["plot"].to_numpy())
+    is_point = np.isnan(where.area[part])
+    spots = project(shapely.points(where.bounds[part, :2] + NUDGE), stock.crs, crs)
+    shares = np.where(is_point, shapely.intersects(zones[pair], spots), 0.0)
+
+    clips = Outlines.of(repair(project(pieces, crs, stock.crs))[0])
+    wide = np.flatnonzero(~is_point)
+    grids = Grids.over(where.bounds[part[wide]])
+    cells = measure(where.footprints, where.building[part[wide]], grids, clips, pair[wide])
+    shares[wide[cells.owner]] = cells.area / where.area[part[wide[cells.owner]]]
+
+    if where.plots is not None:
+        # A building that was given to a plot from outside it may stand anywhere on it.
+        on_plot = np.where(
+            is_point, shapely.intersects(outlines[pair], spots), where.clip[part] >= 0
+        )
+        ground = shapely.area(pieces) / shapely.area(outlines)
+        shares = np.where(on_plot, shares, ground[pair])
+    return np.bincount(pair, shares * stock.parts["living_area"].to_numpy()[part], len(plots))
