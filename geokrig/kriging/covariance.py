@@ -209,7 +209,10 @@ class Support:
                 left._add(rows[batch], right, columns, first[batch], last[batch], out[batch])
 
         row_cost = len(columns) * self._points_per_grain * other._points_per_grain
-        list(in_threads(work, slices(len(rows), max(4, int(TASK_PAIRS / row_cost)))))
+        if row_cost * len(rows) <= TASK_PAIRS:
+            work(slice(None))
+        else:
+            list(in_threads(work, slices(len(rows), max(4, int(TASK_PAIRS / row_cost)))))
         for left, right in pairs:
             if (gain := left.coincidence(rows, right, columns)) is not None:
                 out += gain * (left.loadings[:, rows].T @ right.loadings[:, columns])

@@ -56,7 +56,7 @@ class FeatureCache:
         return FeatureCache, (self.low_rank, self.support)  # a worker needs few of the rows
 
     def __getitem__(self, rows: np.ndarray) -> np.ndarray:
-        if (new := rows[~self.known[rows]]).size:
+        if self.table.size and (new := rows[~self.known[rows]]).size:
             self.table[new] = self.low_rank.features(self.support, new)
             self.known[new] = True
         return self.table[rows]

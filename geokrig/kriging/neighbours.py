@@ -13,6 +13,7 @@ from scipy.spatial import cKDTree
 
 from geokrig.kriging.grains import Grains
 from geokrig.kriging.kernels import Kernel
+from geokrig.threads import in_threads
 
 BLOCK_SIZE, BLOCK_NEIGHBOURS = 90, 64
 FIRST_BLOCK = 192
@@ -58,10 +59,11 @@ class Cells:
         while len(self.members[-1]) > size:  # the last cell is always a largest one
             members, boxes, axes, cuts = [], [], [], []
             for rows, box in zip(self.members, self.boxes, strict=True):
-                axis = np.ptp(positions[rows], axis=0).argmax()
-                rows = rows[np.argsort(positions[rows, axis], kind="stable")]
+                inside = np.ascontiguousarray(positions[rows].T)
+                axis = np.ptp(inside, axis=1).argmax()
+                rows = rows[inside[axis].argsort(kind="stable")]
                 half = len(rows) // 2
-                cut = positions[rows[half - 1 : half + 1], axis].mean()
+                cut = (positions[rows[half - 1], axis] + positions[rows[half], axis]) / 2
                 below, above = box.copy(), box.copy()
                 below[1, axis] = above[0, axis] = cut
                 members += [rows[:half], rows[half:]]
@@ -92,9 +94,11 @@ class Windows:
 
     def rows(self, cell: int) -> np.ndarray:
         members = self.cells.members[cell]
-        corners = np.take_along_axis(self.cells.boxes[cell], self.corners, axis=0)
+        corners = np.where(self.corners, *self.cells.boxes[cell])
         probes = np.concatenate([self.positions[members[:: 1 + len(members) // 9]], corners])
-        return np.union1d(members, self.tree.query(probes, self.neighbours)[1])
+        rows = np.concatenate([members, self.tree.query(probes, self.neighbours)[1].ravel()])
+        rows.sort()  # several times quicker than np.unique, at this size
+        return rows[np.concatenate([[True], rows[1:] != rows[:-1]])]
 
 
 class Block(NamedTuple):
@@ -130,9 +134,10 @@ def vecchia_blocks(positions: np.ndarray, most: int | None = None) -> list[Block
         count = round(len(level) * min(1, allowance / len(levels[index]))) if most else len(level)
         tree = cKDTree(positions[order[:start]])
         chosen = np.unique(np.linspace(0, len(level) - 1, max(count, 1)).round().astype(int))
-        for block in chosen:
-            given = order[_nearest_earlier(tree, positions[level[block]], starts[block])]
-            blocks.append(Block(np.concatenate([given, level[block]]), len(given)))
+        tasks = [(tree, positions[level[block]], starts[block]) for block in chosen]
+        found = in_threads(lambda task: _nearest_earlier(*task), tasks)
+        for block, given in zip(chosen, found, strict=True):
+            blocks.append(Block(np.concatenate([order[given], level[block]]), len(given)))
             budget -= len(level[block])
     return blocks
 

@@ -220,8 +220,7 @@ class System:
         support = self.support_of(targets)
         mean, explained = np.empty(len(targets)), np.empty(len(targets))
 
-        def work(task: tuple[int, np.ndarray]) -> int:
-            cell, rows = task
+        def serve(cell: int, rows: np.ndarray) -> int:
             window = self.everything or self.window(self.windows.rows(cell))
             for chunk in slices(len(rows), 1 + CHUNK_ENTRIES // len(window.rows)):
                 part = self.project(window, support, rows[chunk], drift, links)
@@ -234,7 +233,9 @@ class System:
         size = 1 + CHUNK_ENTRIES // len(self.everything.rows) if self.everything else 20_000
         tasks = [(c, rows[s]) for c, rows in self.by_cell(targets) for s in slices(len(rows), size)]
         with stage("Predicting", len(targets)) as advance:
-            for done in in_threads(work, tasks):
+            # Small windows go in batches, or handing them out would cost as much as solving them.
+            batches = [tasks[batch] for batch in slices(len(tasks), 1 + len(tasks) // 128)]
+            for done in in_threads(lambda batch: sum(serve(*task) for task in batch), batches):
                 advance(done)
         return _prediction(mean, support.average_variances - explained, support.position_variances)
 
