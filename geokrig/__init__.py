@@ -17,6 +17,7 @@ _HOMES = {
     "KnownMean": "geokrig.kriging.mean",
     "MixtureKriging": "geokrig.kriging.model",
     "covariance": "geokrig.kriging.covariance",
+    "plot_map": "geokrig.output.maps",
     "read_stock": "geokrig.stock.read",
     "validate": "geokrig.epc.validation",
 }

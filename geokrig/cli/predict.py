@@ -27,6 +27,14 @@ from geokrig.cli.model import FILE, model_options
     show_default=True,
     help="The report's language.",
 )
+@click.option("--zones", metavar="FILE", help="Districts or a grid: also sum up each of them.")
+@click.option("--zones-layer", metavar="NAME", help="Layer of the zones.")
+@click.option("--zones-crs", metavar="CRS", help="CRS of the zones, whatever they declare.")
+@click.option(
+    "--scheduler",
+    metavar="local|ADDRESS",
+    help="Work in tiles on a Dask cluster: a local one, or one that is running.",
+)
 @click.option("--save-model", type=FILE, metavar="FILE", help="Also write the model as JSON.")
 @click.option("--overwrite", is_flag=True, help="Replace outputs that exist.")
 @reports

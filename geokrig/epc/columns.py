@@ -76,4 +76,6 @@ def plots_layer(stock: Stock, predicted: pd.DataFrame, scale: Scale) -> gpd.GeoD
         ours["plot_id"] = theirs["plot_id"]
         theirs = theirs.drop(columns="plot_id")
     layer = beside(theirs, ours)
-    return layer[["plot_id", *layer.columns.drop("plot_id")]]
+    layer = layer[["plot_id", *layer.columns.drop("plot_id")]]
+    layer.attrs["scale"] = scale.name  # for the legend of `plot_map`
+    return layer

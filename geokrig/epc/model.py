@@ -17,6 +17,8 @@ from geokrig.epc.predictor import Predictor
 from geokrig.epc.presets.catalogue import find_preset
 from geokrig.epc.presets.fit import PresetFit, fit_preset
 from geokrig.epc.scales import Scale, choose_scale
+from geokrig.epc.zones.figures import plots_and_zones, refuse_preset
+from geokrig.epc.zones.overlay import read_zones
 from geokrig.errors import InputError, warn
 from geokrig.staging import Staging
 from geokrig.stock.stock import Stock
@@ -55,6 +57,13 @@ class EPCModel:
     def predict(self, stock: Stock) -> gpd.GeoDataFrame:
         """One row for each plot, given this stock's certificates. Nothing is tuned again."""
         return self._predictor(stock).plots()
+
+    def predict_zones(
+        self, stock: Stock, zones: gpd.GeoDataFrame | str | os.PathLike[str]
+    ) -> gpd.GeoDataFrame:
+        """One row for each polygon of `zones`: mean consumption and share in F or G."""
+        refuse_preset(self.preset)
+        return plots_and_zones(self._predictor(stock), read_zones(zones))[1]
 
     @property
     def scale_(self) -> str:

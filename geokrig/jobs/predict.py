@@ -12,6 +12,8 @@ from geokrig.epc import saved
 from geokrig.epc.model import EPCModel
 from geokrig.epc.predictor import Predictor
 from geokrig.epc.scales import LETTERS, parse_scale
+from geokrig.epc.zones.figures import plots_and_zones, refuse_preset
+from geokrig.epc.zones.overlay import read_zones
 from geokrig.errors import InputError
 from geokrig.output.result import claim_result, write_result
 from geokrig.output.run import describe_run
@@ -32,6 +34,7 @@ class Options:
     language: str = "en"
     zones: str | None = None
     zones_layer: str | None = None
+    zones_crs: str | None = None
     model: Path | None = None
     save_model: Path | None = None
     preset: str | None = None
@@ -96,6 +99,19 @@ def run_predict(inputs: Mapping[str, Any], options: Options) -> str:
     model, inputs = choose_model(inputs, options.scale, options.model, options.preset)
     with Staging(input_files(inputs, options).values(), options.overwrite) as staging:
         claim_outputs(staging, options)
+        if options.scheduler:
+            from geokrig.jobs.tiles.run import run_tiled
+
+            return run_tiled(inputs, options, model, staging)
+        zones = None
+        if options.zones:
+            refuse_preset(model.preset)
+            zones = read_zones(
+                options.zones,
+                layer=options.zones_layer,
+                crs=options.zones_crs,
+                default_crs=inputs.get("crs"),
+            )
         stock = read_stock(**inputs)
         if options.raster:
             from geokrig.output.raster import check_raster, write_raster
@@ -104,13 +120,16 @@ def run_predict(inputs: Mapping[str, Any], options: Options) -> str:
         if options.model is None:
             model.fit(stock)
         predictor = model._predictor(stock)
-        plots = predictor.plots()
+        if zones is None:
+            plots = predictor.plots()
+        else:
+            plots, zones = plots_and_zones(predictor, zones)
         run = record_model(staging, inputs, options, model)
-        write_result(staging, options.output, plots, issues=stock.issues, run=run)
+        write_result(staging, options.output, plots, issues=stock.issues, run=run, zones=zones)
         if options.raster:
             write_raster(staging, options.raster, stock, predictor.predict, options.resolution)
         if options.report:
-            write_checked_report(staging, options, predictor, plots, None)
+            write_checked_report(staging, options, predictor, plots, zones)
     return summarise(plots, len(stock.certificates), stock.issues, model, options)
 
 
