@@ -37,13 +37,22 @@ def reporting(reporter: Reporter) -> Iterator[None]:
         _reporter.reset(token)
 
 
+def _current() -> Reporter:
+    in_notebook = "ipykernel" in sys.modules and "ipywidgets" in sys.modules
+    return _reporter.get() or (bars if in_notebook else silent)
+
+
+def about(subject: str) -> AbstractContextManager[None]:
+    """Tell apart stages that run a second time, on another subject."""
+    reporter = _current()
+    return reporting(lambda name, total: reporter(f"{name} ({subject})", total))
+
+
 @contextmanager
 def stage(name: str, total: int | None = None) -> Iterator[Advance]:
     """Announce a stage, and yield a function that counts finished steps.
 
     Stages inside it stay silent, so that ten folds show one bar and not thirty.
     """
-    in_notebook = "ipykernel" in sys.modules and "ipywidgets" in sys.modules
-    reporter = _reporter.get() or (bars if in_notebook else silent)
-    with reporter(name, total) as advance, reporting(silent):
+    with _current()(name, total) as advance, reporting(silent):
         yield advance

@@ -22,7 +22,7 @@ from geokrig.epc.scales import Scale
 from geokrig.epc.scores import NormalScores
 from geokrig.errors import InputError
 from geokrig.kriging.grains import Grains
-from geokrig.progress import reporting, silent, stage
+from geokrig.progress import about, reporting, silent, stage
 from geokrig.stock.stock import Stock
 
 FEWEST_SITES = 3
@@ -105,7 +105,8 @@ def fit_default(stock: Stock, scale: Scale, space: type[Axes] = Axes) -> tuple[F
     energy, carbon, emissions = Field.tune(axes, evidence), None, None
     if has_emissions(stock):
         carbon = _fit_carbon(stock, scores)
-        emissions = Field.tune(axes, carbon_evidence(stock, parts, scores, carbon))
+        with about("emissions"):
+            emissions = Field.tune(axes, carbon_evidence(stock, parts, scores, carbon))
     with stage("Weighing the certificates"):
         posterior = Posterior(energy, axes, evidence)
     fit = Fit(
