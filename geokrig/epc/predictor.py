@@ -15,7 +15,7 @@ from geokrig.epc.presets.fit import PresetFit, PresetPosterior
 from geokrig.errors import warn
 from geokrig.kriging.grains import Grains
 from geokrig.kriging.system import Prediction
-from geokrig.progress import stage
+from geokrig.progress import about, stage
 from geokrig.stock.stock import LivingArea, Stock
 
 
@@ -58,7 +58,8 @@ class Predictor:
     def scores(self, grains: Grains) -> tuple[Prediction, Prediction | None]:
         """The normal score of consumption, and carbon intensity's own part of its score."""
         energy = self.energy.predict(grains)
-        return energy, self.emissions.predict(grains) if self.emissions else None
+        with about("emissions"):
+            return energy, self.emissions.predict(grains) if self.emissions else None
 
     def figures(self, z: Prediction, carbon: Prediction | None) -> pd.DataFrame:
         fit = self.fit

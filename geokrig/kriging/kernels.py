@@ -1,6 +1,6 @@
 """Covariance kernels: a correlation profile on chosen axes, times a variance; and their sums."""
 
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -66,6 +66,7 @@ class Component(Kernel):
     variance: Any = 1.0
     lengths: Any = 1.0
     axes: Any = None
+    _: KW_ONLY
     # The log of the variance grows by these slopes with a grain's centre on these axes.
     _slope_axes: tuple[int, ...] = ()
     _slopes: tuple[float, ...] = ()
