@@ -47,12 +47,12 @@ class Figures:
                 keys.append(tag("p.note", say("map.left_out", count=say.number(left_out))))
             return keys
 
-        title = maps.legend_title(theme, self._scale, say)
-        return _figure(canvas, draw, legend, title, say(f"titles.{theme}"))
+        return _figure(canvas, draw, legend, say(f"titles.{theme}"))
 
     def zones(self, zones: gpd.GeoDataFrame, names: Sequence[str]) -> Html:
         canvas = Canvas(zones.geometry)
-        legend = maps.class_legend(themes.shares("share_fg"), zones, self._say)
+        title = self._say("zones.share")
+        legend = maps.class_legend(title, themes.shares("share_fg"), zones, self._say)
 
         def draw(axes: Axes) -> list[Html]:
             canvas.prepare(axes)
@@ -63,15 +63,13 @@ class Figures:
             add_scale_and_north(axes, self._say)
             return []
 
-        title = self._say("zones.share")
-        return _figure(canvas, draw, legend, title, title)
+        return _figure(canvas, draw, legend, title)
 
 
 def _figure(
     canvas: Canvas,
     draw: Callable[[Axes], list[Html]],
     legend: maps.Legend,
-    title: str,
     description: str,
 ) -> Html:
     """`draw` fills the axes, and returns what it adds to the legend."""
@@ -90,7 +88,7 @@ def _figure(
         _entry(tag("span.swatch", style=f"background:{colour}"), name)
         for colour, name in legend.entries
     ]
-    caption = tag("figcaption", tag("b", title), *entries, *keys)
+    caption = tag("figcaption", tag("b", legend.title), *entries, *keys)
     return tag("figure", tag("img", src=source, alt=description), caption)
 
 

@@ -52,6 +52,7 @@ def write_report(
         tag("p", intro),
         _cards(estimated, say),
         report_trust.verdict(validation, say),
+        *[tag("p.verdict.weak", say("report.no_emissions"))] * maps.lacks_emissions(plots, scale),
     )
     sections = [
         [*_heading("label", say), figures.theme("label"), *_labels(estimated, stock, scale, say)],

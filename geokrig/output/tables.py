@@ -22,6 +22,7 @@ from geokrig.output import arrow
 
 SUFFIXES = (".gpkg", ".parquet", ".csv")
 _BATCH = 50_000  # rows between two chances to notice Ctrl-C
+_SPARE_BYTES = 1 << 16
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 _NUMBER = r"^[+-]?\d+([.,]\d+)?$"
 
@@ -144,6 +145,11 @@ class Table:
             counts = [_count(database, table) for table in tables]
         if counts[0] != self._rows:
             raise OSError(f"only {counts[0]} of {self._rows} rows reached the disk")
+        # Nor does it report the triggers that it could not add on closing: see that it had room.
+        with path.open("ab") as file:
+            end = file.tell()
+            file.write(bytes(_SPARE_BYTES))
+            file.truncate(end)
 
     def _write_parquet(
         self, path: Path, empty: pa.Table, batches: Iterator[pa.Table], metadata: Mapping[str, str]

@@ -16,9 +16,18 @@ def plot_variogram(
 
     A kernel with a length for each axis gets a curve along each. Save with `savefig`.
     """
+    from matplotlib import pyplot  # which picks a backend, and the command line needs none
+
     if np.ndim(noise):
         raise InputError("The plot takes one noise variance. Give the mean of the variances.")
-    figure = Figure(figsize=(7, 4.4), dpi=150, layout="constrained")
+    return draw_variogram(pyplot.figure(dpi=150), table, kernel, noise, title)
+
+
+def draw_variogram(
+    figure: Figure, table: LagTable, kernel: Kernel | None, noise: float, title: str
+) -> Figure:
+    figure.set_size_inches(7, 4.4)
+    figure.set_layout_engine("constrained")
     axes = figure.add_subplot()
     sizes = 12 + 70 * table.pairs / table.pairs.max()
     axes.scatter(table.lags, table.values, sizes, COOL[3], label="Data", zorder=3, clip_on=False)

@@ -31,6 +31,7 @@ def plots():
         epc_q05=mean - 1.645 * sd,
         epc_q95=mean + 1.645 * sd,
         **{f"p_{letter}": chances[:, index] for index, letter in enumerate("abcdefg")},
+        ghg_mean=np.nan,
         p_fg=chances[:, 5:].sum(axis=1),
         label=np.where(built, letters, None),
         n_certs=observed.astype(int),

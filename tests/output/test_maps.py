@@ -7,11 +7,13 @@ import pandas as pd
 import pyproj
 import pytest
 import shapely
+from matplotlib import pyplot
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from PIL import Image
 
+import geokrig as gk
 from geokrig.epc.scales import parse_scale
 from geokrig.errors import InputError
 from geokrig.output import themes
@@ -89,6 +91,38 @@ def test_the_sheet_takes_the_colour_of_its_plots(tmp_path, plots):
     counts = {colour[:3]: n for n, colour in Image.open(tmp_path / "a.png").getcolors(1 << 20)}
     *others, worst = (counts[tuple(bytes.fromhex(c[1:]))] for c in themes.LABEL_COLOURS)
     assert worst > 50 * max(others)
+
+
+@pytest.mark.parametrize(
+    ("scale", "emissions", "title", "entry"),
+    [
+        ("fr-2021", 30.0, "Label (energy and emissions)", "B"),
+        ("fr-2021", np.nan, "Label from consumption alone (kWh/m²/year)", "B   70 – 110"),
+        ("fr-pre2021", np.nan, "Label (kWh/m²/year)", "B   50 – 90"),
+        (None, np.nan, "Label", "B"),
+    ],
+)
+def test_plot_map_says_what_its_labels_rest_on(plots, scale, emissions, title, entry):
+    plots = plots.assign(ghg_mean=emissions)
+    plots.attrs = {"scale": scale} if scale else {}
+    figure = gk.plot_map(plots)
+    assert pyplot.gcf() is figure
+    pyplot.close(figure)
+    assert f" {title} A " in " ".join(texts := [text.get_text() for text in figure.axes[0].texts])
+    assert entry in texts
+
+
+def test_plot_map_refuses_what_it_cannot_draw_and_leaves_no_figure(plots):
+    before = pyplot.get_fignums()
+    for frame, theme, message in [
+        (plots, "colour", "no theme"),
+        (pd.DataFrame(plots), "label", "no geometry"),
+        (plots.drop(columns="p_fg"), "p_fg", "no column 'p_fg'"),
+        (plots[:0], "label", "nothing to draw"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            gk.plot_map(frame, theme)
+    assert pyplot.get_fignums() == before
 
 
 def test_a_title_stays_text(tmp_path, plots):

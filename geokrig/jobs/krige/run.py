@@ -74,13 +74,15 @@ def _grid(survey: Survey, resolution: float) -> cog.Grid:
 
 
 def _plot(staging: Staging, target: Path, surface: Surface) -> None:
-    from geokrig.output.variogram import plot_variogram  # Matplotlib is slow to import
+    from matplotlib.figure import Figure  # slow to import
+
+    from geokrig.output.variogram import draw_variogram
 
     title = surface.options.value
     if surface.survey.observations.has_polygons:
         title += " (data between polygon centres, model between points)"
     noise = surface.nugget + surface.survey.variances.mean()
-    figure = plot_variogram(surface.variogram(), surface.kernel, noise, title=title)
+    figure = draw_variogram(Figure(dpi=150), surface.variogram(), surface.kernel, noise, title)
     figure.axes[0].set_xlabel("Distance (m)")
     with staging.writing(target) as path:
         figure.savefig(path)
