@@ -13,7 +13,7 @@ from geokrig.kriging.covariance import covariance
 from geokrig.kriging.grains import Grains
 from geokrig.kriging.kernels import Kernel, Sum
 from geokrig.kriging.neighbours import Locality
-from geokrig.kriging.system import Prediction, System
+from geokrig.kriging.system import Observations, Prediction, System
 
 # Of a covariance, as a share of the variance.
 TOLERANCE, TUNING_TOLERANCE = 0.01, 0.03
@@ -50,19 +50,30 @@ class Field:
                 for i, kind in tuned.at_bound
             )
         )
-        shares = _shares(tuned.kernel, evidence.observations.grains)
+        shares = _shares(tuned.kernel, evidence.observations)
         return replace(start, kernel=tuned.kernel, shares=shares, at_bound=at_bound)
 
     def locality(self, neighbours: int) -> Locality:
         return Locality((X, Y), (1, 1), self.far, neighbours)
 
 
-def _shares(kernel: Kernel, grains: Grains) -> tuple[float, ...]:
-    """What a component varies within the territory: less than its sill, if its range is long."""
-    sample = grains[:: 1 + len(grains) // 400]._repeated(1)
-    matrices = (covariance(part, sample, tolerance=0.05) for part in kernel.components)
-    variances = np.array([matrix.diagonal().mean() - matrix.mean() for matrix in matrices]).clip(0)
-    return tuple((variances / variances.sum()).tolist())
+def _shares(kernel: Kernel, observed: Observations) -> tuple[float, ...]:
+    """The variance that each component is expected to have among the certificates, given a sample.
+
+    Sills would mislead: a long range hardly shows within a town, and a year curve is one draw.
+    """
+    sample = slice(None, None, 1 + len(observed.values) // 600)
+    grains, values = observed.grains[sample], observed.values[sample]
+    matrices = [covariance(part, grains, tolerance=0.05) for part in kernel.components]
+    inverse = np.linalg.inv(sum(matrices) + np.diag(observed.noise[sample]))
+    inverse -= np.outer(inverse.sum(axis=0), inverse.sum(axis=0)) / inverse.sum()
+    variances = []
+    for part, matrix in zip(kernel.components, matrices, strict=True):
+        centred, prior = matrix - matrix.mean(axis=0), part._loadings(grains) ** 2
+        gain = centred @ inverse
+        found, foreseen = np.mean((gain @ values) ** 2), (gain * centred).sum(axis=1).mean()
+        variances.append(max(prior.mean() - matrix.mean() + found - foreseen, 0))
+    return tuple((np.array(variances) / sum(variances)).tolist())
 
 
 class Posterior:
