@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
+    QgsExpression,
     QgsLayoutItem,
     QgsLayoutItemLabel,
     QgsLayoutItemLegend,
@@ -21,12 +22,17 @@ from qgis.core import (
     QgsLegendRenderer,
     QgsLegendStyle,
     QgsMapLayer,
+    QgsMapLayerLegendUtils,
+    QgsMarkerSymbol,
+    QgsPalLayerSettings,
     QgsPrintLayout,
     QgsProject,
     QgsRectangle,
+    QgsTextBufferSettings,
     QgsTextFormat,
     QgsUnitTypes,
     QgsVectorLayer,
+    QgsVectorLayerSimpleLabeling,
 )
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QColor, QFont
@@ -38,6 +44,7 @@ PANEL = MARGIN + MAP_WIDTH + 6
 PANEL_WIDTH = WIDTH - MARGIN - PANEL
 INK, MUTED, RULE = "#1f2933", "#52606d", "#cbd2d9"
 DETAIL_SCALE = 12_000  # beyond it, dots and outlines only dull the colours and swell the file
+MOST_LABELS = 60
 NORTH_ARROW = ":/images/north_arrows/layout_default_north_arrow.svg"
 
 
@@ -64,6 +71,31 @@ def drop_rule(layer: QgsVectorLayer, words: str) -> None:
     for position, rule in reversed(list(enumerate(root.children()))):
         if words in rule.filterExpression():
             root.removeChildAt(position)
+
+
+def label_zones(zones: QgsVectorLayer, percent: str) -> None:
+    """Write each zone's name and share on it, unless they are too many, as in a grid."""
+    if zones.featureCount() > MOST_LABELS:
+        return
+    lines = [f"round(100 * share_fg) || {QgsExpression.quotedString(percent)}"]
+    name = zones.displayField()  # QGIS's guess, which is a number if nothing looks like a name
+    if name and not zones.fields().field(name).isNumeric():
+        lines.insert(0, f"{QgsExpression.quotedColumnRef(name)} || '\\n'")
+    halo = QgsTextBufferSettings()
+    halo.setEnabled(True)
+    halo.setSize(0.7)
+    text = QgsTextFormat.fromQFont(_font(8, bold=True))
+    text.setColor(QColor(INK))
+    text.setBuffer(halo)
+    labels = QgsPalLayerSettings()
+    labels.fieldName, labels.isExpression = f"concat({', '.join(lines)})", True
+    labels.centroidInside = True
+    labels.setFormat(text)
+    labels.dataDefinedProperties().setProperty(
+        QgsPalLayerSettings.Property.MultiLineAlignment, "Center"
+    )
+    zones.setLabeling(QgsVectorLayerSimpleLabeling(labels))
+    zones.setLabelsEnabled(True)
 
 
 def make_layout(
@@ -199,7 +231,15 @@ def _add_legend(
     legend.setAutoUpdateModel(False)
     root = legend.model().rootGroup()
     root.clear()
-    QgsLegendRenderer.setNodeLegendStyle(root.addLayer(layer), QgsLegendStyle.Style.Hidden)
+    node = root.addLayer(layer)
+    QgsLegendRenderer.setNodeLegendStyle(node, QgsLegendStyle.Style.Hidden)
+    for position, rule in enumerate(layer.renderer().rootRule().children()):
+        # Plots that are points can be too small on the map for their colour to be read here.
+        if isinstance(rule.symbol(), QgsMarkerSymbol) and "n_certs" not in rule.filterExpression():
+            look = {"color": rule.symbol().color().name(), "size": "4", "outline_style": "no"}
+            swatch = QgsMarkerSymbol.createSimple(look)
+            QgsMapLayerLegendUtils.setLegendNodeCustomSymbol(node, position, swatch)
+    legend.model().refreshLayerLegend(node)
     legend.setTitle(title.replace(" (", "\n("))
     legend.setStyleFont(QgsLegendStyle.Style.Title, _font(10, bold=True))
     legend.setStyleFont(QgsLegendStyle.Style.SymbolLabel, _font(9.5))

@@ -22,6 +22,7 @@ class Words:
     caution: str
     credit: str
     thousands: str
+    percent: str
     legend_terms: dict[str, str]  # the file's styles are in English
 
     def count(self, number: int) -> str:
@@ -29,6 +30,7 @@ class Words:
 
     def legend_entry(self, english: str) -> str:
         entry = english.removesuffix(" kWh/m²")  # the legend's title gives the unit
+        entry = entry.replace("%", self.percent)
         for pattern, replacement in self.legend_terms.items():
             entry = re.sub(pattern, replacement, entry)
         return entry
@@ -73,6 +75,7 @@ ENGLISH = Words(
     "They cannot replace the assessment of a dwelling.",
     credit="Made with geokrig and QGIS",
     thousands=",",
+    percent="%",
     legend_terms={},
 )
 
@@ -107,7 +110,7 @@ FRENCH = Words(
         "share_fg": Theme(
             "Part estimée des logements classés F ou G",
             "Part en F ou G",
-            "La part de la surface habitable de chaque zone qui devrait être classée F ou G.",
+            "La part de la surface habitable de chaque zone qui serait classée F ou G.",
         ),
     },
     facts="Parcelles estimées : {estimated}  ·  Avec un DPE : {observed}",
@@ -116,11 +119,11 @@ FRENCH = Words(
     "Elles ne remplacent pas le diagnostic d’un logement.",
     credit="Réalisé avec geokrig et QGIS",
     thousands="\N{NO-BREAK SPACE}",
+    percent="\N{NO-BREAK SPACE}%",
     legend_terms={
         "No estimate": "Pas d’estimation",
         "Has a certificate": "Au moins un DPE",
         r"(?<=\d)\.(?=\d)": ",",
-        r"(?<=\d)%": "\N{NO-BREAK SPACE}%",
     },
 )
 

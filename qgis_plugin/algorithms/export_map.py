@@ -31,7 +31,7 @@ from qgis.core import (
 
 from ..destinations import check_destination, publish
 from ..framing import count, count_outside, main_extent, printing_crs
-from ..layout import Texts, drop_rule, fill_frame, make_layout
+from ..layout import Texts, drop_rule, fill_frame, label_zones, make_layout
 from ..map_words import LANGUAGES, Words
 from ..result_file import THEMES, ResultFile
 from ..results import LAYER_NAMES
@@ -154,6 +154,8 @@ def _printable_layer(
         drop_rule(layer, "IS NULL")
     for rule in layer.renderer().rootRule().children():
         rule.setLabel(words.legend_entry(rule.label()))
+    if THEMES[theme] == "zones":
+        label_zones(layer, words.percent)
     return layer
 
 

@@ -36,7 +36,7 @@ SCORES = {
     "mae": ("Mean absolute error (kWh/m²/year)", ".1f"),
     "accuracy": ("Right label", ".0%"),
     "within_one": ("Within one label", ".0%"),
-    "balanced_accuracy": ("Balanced accuracy (chance is 14%)", ".0%"),
+    "balanced_accuracy": ("Balanced accuracy", ".0%"),
     "rps": ("Ranked probability score (lower is better)", ".3f"),
     "fg_found": ("F and G plots found in the top tenth (chance is 10%)", ".0%"),
     "coverage_90": ("Inside the 90% interval", ".0%"),
