@@ -20,6 +20,7 @@ from geokrig.stock.request import Request
 from geokrig.stock.shapes import only
 
 Data: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+DECIMAL_ROWS = 200
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class Layer:
     @cached_property
     def decimal(self) -> str | None:
         """The decimal mark that the top of the table shows, if it shows only one."""
-        top = self.frame.head(200).select_dtypes("string")
+        top = self.frame.head(DECIMAL_ROWS).select_dtypes("string")
         if top.empty:
             return None
         return values.decimal_mark(values.parse_text(pd.concat([top[name] for name in top])))

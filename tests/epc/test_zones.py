@@ -174,6 +174,16 @@ class Simulation:
         self.posterior.system = self.system.revised(self.system.observations.noise, 40)
 
 
+def true_figures(fit, energy, carbon):
+    """Each plot's mean consumption and share in F or G, from its scores' means and deviations."""
+    steps = np.linspace(-6, 6, 241)[:, None]
+    z, density = energy[0] + energy[1] * steps, np.exp(-(steps[:, 0] ** 2) / 2)
+    kwh = fit.consumption.scores.from_scores(z)
+    most = fit.carbon.scores.to_scores(70 / kwh) - fit.carbon.coupling * z
+    bad = np.where(kwh >= 330, 1, ndtr((carbon[0] - most) / carbon[1]))
+    return np.c_[density @ kwh, density @ bad] / density.sum()
+
+
 def coverage(stock, model, shapes, count, seed=0):
     """Whether each zone's two intervals hold its true figures, in each draw of the model."""
     predictor, zones = Predictor.of(model._fitted, stock), zones_of(shapes)
@@ -185,10 +195,7 @@ def coverage(stock, model, shapes, count, seed=0):
         for field in fields:
             field.observe(draw)
         found = plots_and_zones(predictor, zones)[1]
-        z, own = (f.means[draw] + f.within * random.normal(size=(200, len(units))) for f in fields)
-        kwh = fit.consumption.scores.from_scores(z)
-        ghg = kwh * fit.carbon.scores.from_scores(own + fit.carbon.coupling * z)
-        plots = np.c_[kwh.mean(axis=0), (fit.scale.classify(kwh, ghg) >= 5).mean(axis=0)]
+        plots = true_figures(fit, *((f.means[draw], f.within) for f in fields))
         sums = pd.DataFrame(plots[np.searchsorted(units, held.plot)] * held.area[:, None])
         truth = sums.groupby(held.zone).sum().reindex(found.index).to_numpy()
         truth = truth / found[["area_m2"]].to_numpy()

@@ -1,0 +1,1 @@
+"""`geokrig predict --scheduler`: the same result, tile by tile, on Dask workers."""

@@ -1,0 +1,119 @@
+"""The first pass: workers match their tiles, and the driver gathers the observed plots."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from geokrig.jobs.tiles.cluster import Task, Workers
+from geokrig.jobs.tiles.excerpts import excerpt, joined
+from geokrig.jobs.tiles.plan import Plan, Tile
+from geokrig.jobs.tiles.reader import Reader
+from geokrig.jobs.tiles.store import Store, Tables
+from geokrig.stock.cleaning import Cleaned
+from geokrig.stock.diagnosis import Census, check_census
+from geokrig.stock.stock import Stock
+
+_SOURCES = ["buildings", "certificates", "plots"]  # in the order of `issues`
+
+
+@dataclass(frozen=True)
+class Matched:
+    tiles: list[str]  # the checkpoints that own plots
+    owners: pd.DataFrame  # `row` and `tile` of every plot, in the input's order
+    certificates: pd.DataFrame  # as in a stock, but `plot` is a row number
+    issues: pd.DataFrame
+    ids_as_given: bool  # whether the input's own plot_id column can be the output's
+
+
+def _match(reader: Reader, tile: Tile) -> Tables:
+    stock = reader.stock(tile.window, tile.certificates)
+    own = np.flatnonzero(np.isin(stock.plot_rows, tile.own[reader.home]))
+    theirs = stock.plots.iloc[own]
+    yield "own columns", theirs.to_wkb()
+    yield from excerpt(stock, own, "own")
+    parts = stock.parts["plot"].isin(own).to_numpy()
+    ids = pd.array(stock.plot_ids[own], "string")
+    facts = {
+        "plots": len(own),
+        "parts": parts.sum(),
+        "dated": stock.parts["year_known"][parts].sum(),
+        "has_years": not np.isnan(stock.years[parts]).all(),
+        "ids_as_given": "plot_id" in theirs
+        and theirs["plot_id"].astype("string").array.equals(ids),
+    }
+    yield "facts", pd.DataFrame([facts])
+
+    issues = stock.issues
+    mine = issues["source"] == "certificates"
+    for kind, rows in tile.own.items():
+        mine |= (issues["source"] == kind) & issues["row"].isin(rows)
+    yield "issues", issues[mine]
+
+    certificates, localities = stock.certificates, stock.localities
+    if not tile.with_localities:  # the window may hold only a piece of one
+        certificates, localities = certificates[certificates["plot"] >= 0], localities[:0]
+    observed = np.union1d(certificates["plot"], localities["plot"])
+    yield from excerpt(stock, observed[observed >= 0], "observed")
+    rows = np.append(stock.plot_rows, -1)
+    yield "certificates", certificates.assign(plot=rows[certificates["plot"]])
+    yield "localities", localities.assign(plot=rows[localities["plot"]])
+
+
+def match(
+    reader: Reader, plan: Plan, samples: Mapping[str, Cleaned], workers: Workers, store: Store
+) -> tuple[Matched, Stock]:
+    """Also returns the stock of the plots that have certificates, which is all that a fit needs."""
+
+    def task(number: int | None, certificates: np.ndarray) -> Task:
+        return partial(_match, reader, plan.tile(number, certificates))
+
+    tiles = {f"matched-{n}": partial(task, n, some) for n, some in plan.by_tile().items()}
+    workers.run("Matching buildings and certificates to plots", store, tiles)
+    certificates, issues = store.gather(tiles, "certificates"), store.gather(tiles, "issues")
+    localities = store.gather(tiles, "localities")
+
+    left = plan.by_locality(certificates["row"].to_numpy())
+    extras = {f"localities-{n}": partial(task, None, some) for n, some in left.items()}
+    if extras:
+        workers.run("Matching certificates to streets and districts", store, extras)
+        again = plan.certificates.ledger.rows[np.concatenate(list(left.values()))]
+        issues = issues[(issues["source"] != "certificates") | ~issues["row"].isin(again)]
+        issues = pd.concat([issues, store.gather(extras, "issues")])
+        certificates, localities = (
+            pd.concat([first, *(_numbered(store, name, i, table) for i, name in enumerate(extras))])
+            for table, first in (("certificates", certificates), ("localities", localities))
+        )
+    certificates = certificates.sort_values("row", kind="stable", ignore_index=True)
+    source = pd.Index(_SOURCES).get_indexer(issues["source"])
+    issues = issues.iloc[np.lexsort((issues["row"], source))].reset_index(drop=True)
+
+    facts = store.gather(tiles, "facts").set_axis(list(tiles))
+    owning = facts[facts["plots"] > 0]
+    owners = store.gather(owning.index, "own plots")
+    owners["tile"] = np.repeat(np.arange(len(owning), dtype=np.int32), owning["plots"])
+    owners = owners.sort_values("row", ignore_index=True)
+    rows = {kind: len(index.rows) for kind, index in plan.indexes.items()}
+    census = Census(
+        issues,
+        rows | {"certificates": len(plan.certificates.table)},
+        facts["has_years"].any(),
+        facts["dated"].sum() / max(facts["parts"].sum(), 1),
+        owners["plot_id"],
+    )
+    check_census(census, samples["buildings"], plan.certificates, samples.get("plots"))
+
+    observed = joined(store, [*tiles, *extras], "observed", reader.crs, certificates, localities)
+    register, as_given = plan.certificates.layer.register, bool(owning["ids_as_given"].all())
+    matched = Matched(list(owning.index), owners[["row", "tile"]], certificates, issues, as_given)
+    return matched, replace(observed, scale=register.scale if register else None)
+
+
+def _numbered(store: Store, name: str, index: int, table: str) -> pd.DataFrame:
+    """With locality numbers that no other task uses."""
+    frame = store.frame(name, table)
+    return frame.assign(
+        locality=frame["locality"].mask(lambda n: n >= 0, lambda n: n + (index << 32))
+    )

@@ -1,0 +1,81 @@
+"""The predictor, handed to the workers once and not with every task."""
+
+import hashlib
+import pickle  # nosec B403
+import threading
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from copy import copy
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+from geokrig.epc.field import Posterior
+from geokrig.epc.fit import Fit
+from geokrig.epc.predictor import Predictor
+from geokrig.errors import InputError
+from geokrig.jobs.tiles.cluster import Workers
+from geokrig.jobs.tiles.store import Store
+from geokrig.stock.stock import Stock
+
+_loading = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Sealed:
+    """A pickle in the shared folder. Its digest travels with the task and never touches the disk,
+    so a worker loads nothing but what this very run wrote."""
+
+    path: Path
+    digest: str
+
+    def predictor(self, stock: Stock) -> Predictor:
+        with _loading:
+            fit, energy, emissions = _load(self)
+        return Predictor(fit, _fresh(energy), emissions and _fresh(emissions), stock)
+
+
+@lru_cache(maxsize=1)
+def _load(sealed: Sealed) -> tuple[Fit, Posterior, Posterior | None]:
+    content = sealed.path.read_bytes()
+    if hashlib.sha256(content).hexdigest() != sealed.digest:
+        raise InputError(f"{sealed.path} changed during the run. Run the command again.")
+    return pickle.loads(content)  # nosec B301
+
+
+def _forget() -> None:
+    _load.cache_clear()
+
+
+def _fresh(posterior: Posterior) -> Posterior:
+    """With an empty cache of features, which would grow to the whole territory's."""
+    posterior = copy(posterior)
+    posterior.system = copy(posterior.system)
+    posterior.system.features = copy(posterior.system.features)
+    return posterior
+
+
+def seal(predictor: Predictor, store: Store) -> Sealed:
+    name, digest = f"predictor-{uuid.uuid4().hex}", hashlib.sha256()
+    with store.writing(name) as file:
+
+        class Hashed:
+            def write(self, content: bytes) -> None:
+                raw = pickle.PickleBuffer(content).raw()  # arrays come as they lie in memory
+                digest.update(raw)
+                file.write(raw)
+
+        pickle.dump((predictor.fit, predictor.energy, predictor.emissions), Hashed(), 5)
+    return Sealed(store.folder / name, digest.hexdigest())
+
+
+@contextmanager
+def clearing(workers: Workers, store: Store) -> Iterator[None]:
+    """Leave no predictor on the disk, be it a killed run's, or in the workers' memory."""
+    try:
+        yield
+        workers.everywhere(_forget)
+    finally:
+        for path in store.folder.glob("predictor-*"):
+            path.unlink(missing_ok=True)
