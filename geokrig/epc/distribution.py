@@ -35,7 +35,9 @@ class Consumption:
         return NormalScores(tuple((self.scores.from_scores(knots) - start).clip(0)), tuple(knots))
 
     def _surplus(self, score: np.ndarray, sd: np.ndarray) -> np.ndarray:
-        return self._excess.mean(score, sd) - self._excess.mean(np.zeros(1), np.ones(1))
+        surplus = self._excess.mean(score, sd) - self._excess.mean(np.zeros(1), np.ones(1))
+        # Where an extreme value is to be expected, it is no slip.
+        return surplus * np.interp(ndtr((score - TAIL_SCORE) / sd.clip(1e-9)), (0.2, 0.5), (1, 0))
 
     def mean(self, score: np.ndarray, sd: np.ndarray) -> np.ndarray:
         return self.scores.mean(score, sd) - (1 - self.tail_share) * self._surplus(score, sd)

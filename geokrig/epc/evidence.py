@@ -15,6 +15,7 @@ from geokrig.stock.stock import LivingArea, Stock
 
 # The certificates of a block of flats copy one another: many tell no more than a few.
 MOST_DRAWS = 4
+USUAL_SPREAD = 0.4  # standard deviation of log consumption in a town
 LOCALITY_POINTS = 400  # at most, in a street or district
 
 
@@ -23,6 +24,7 @@ class Evidence:
     sites: np.ndarray  # as in `sites_of`
     observations: Observations
     scatter: np.ndarray
+    on_plot: np.ndarray  # False for a street or district
 
 
 def sites_of(stock: Stock) -> np.ndarray:
@@ -53,7 +55,7 @@ def consumption_scores(stock: Stock, scale: Scale) -> NormalScores:
         spread = like if len(like) >= 20 else np.geomspace(bounds[k], bounds[k + 1], 41)[1::2]
         values.append(spread)
         weights.append(np.full(len(spread), weight[~valued & (label == k)].sum() / len(spread)))
-    return NormalScores.fit(np.concatenate(values), np.concatenate(weights)).with_tails()
+    return NormalScores.fit_positive(np.concatenate(values), np.concatenate(weights), USUAL_SPREAD)
 
 
 def scored_consumption(
@@ -112,7 +114,7 @@ def gather(stock: Stock, axes: PartAxes, scores: np.ndarray, doubts: np.ndarray)
         np.ones((len(sites), 1)),
         (doubt / counts)[order],
     )
-    return Evidence(sites[order], observations, scatter[order])
+    return Evidence(sites[order], observations, scatter[order], ~wide[order])
 
 
 def _thinned(grains: Grains, wide: np.ndarray) -> Grains:

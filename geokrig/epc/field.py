@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geokrig.epc import components
-from geokrig.epc.axes import Axes, X, Y
-from geokrig.epc.evidence import MOST_DRAWS, Evidence
+from geokrig.epc.axes import PLOT, Axes, X, Y
+from geokrig.epc.evidence import Evidence
 from geokrig.epc.spread import Spread
 from geokrig.kriging import system, tuning
 from geokrig.kriging.covariance import covariance
 from geokrig.kriging.grains import Grains
-from geokrig.kriging.kernels import Kernel, Sum
+from geokrig.kriging.kernels import GroupEffects, Kernel, Sum
 from geokrig.kriging.neighbours import Locality
 from geokrig.kriging.system import Observations, Prediction, System
 
@@ -79,8 +79,8 @@ def _shares(kernel: Kernel, observed: Observations) -> tuple[float, ...]:
 class Posterior:
     """A field given certificates.
 
-    A first pass leaves each site out. Sites that it finds far off get more noise, and the sizes
-    of its residuals give the spread.
+    A first pass leaves each site out. Plots that it finds far off get more variance of their own,
+    and the sizes of its residuals give the spread.
     """
 
     def __init__(self, field: Field, axes: Axes, evidence: Evidence) -> None:
@@ -93,8 +93,14 @@ class Posterior:
         residuals = (observed.values - left_out.mean) / np.sqrt(expected)
         self.spread = Spread(components.spread_kernel(axes), observed.grains, residuals)
         excess = expected * (residuals**2 - 1).clip(0) / (TAIL_FREEDOM + 1)
-        excess[observed.grains._draws > MOST_DRAWS] = 0  # a district's mean is no slip
-        self.system = first.revised(observed.noise + excess, NEIGHBOURS)
+        # One odd certificate may be a slip, or an odd plot. Several that agree are an odd plot,
+        # which then keeps its own level without passing it on to its neighbours.
+        codes = observed.grains.points[observed.grains.offsets[:-1], PLOT]
+        self.oddity = np.where(evidence.on_plot, excess * (1 - 0.5 / observed.grains._draws**2), 0)
+        slips = np.where(evidence.on_plot, excess - self.oddity, 0)
+        order = np.lexsort((-self.oddity, codes))
+        odd_plots = GroupEffects(axes=PLOT, codes=codes[order], variances=self.oddity[order])
+        self.system = first.revised(observed.noise + slips, odd_plots, NEIGHBOURS)
         self.screened = _widened(left_out, self.spread.left_out)
 
     def predict(self, grains: Grains) -> Prediction:
@@ -103,7 +109,10 @@ class Posterior:
 
     def leave_out(self) -> Prediction:
         """Each of `sites` without its own certificates, in closed form."""
-        return _widened(self.system.leave_out(self.sites), self.spread.left_out)
+        z = self.system.leave_out(self.sites)
+        # That a plot is odd is only known from its own certificates.
+        unseen = Prediction(z.mean, z.variance - self.oddity, z.average_variance - self.oddity)
+        return _widened(unseen, self.spread.left_out)
 
 
 def _widened(prediction: Prediction, factors: np.ndarray) -> Prediction:

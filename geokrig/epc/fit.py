@@ -26,7 +26,7 @@ from geokrig.progress import about, reporting, silent, stage
 from geokrig.stock.stock import Stock
 
 FEWEST_SITES = 3
-FEWEST_EMISSION_SITES = 10
+USUAL_CARBON_SPREAD = 0.8  # standard deviation of log carbon intensity in a town
 LEAST_EMISSIONS = 0.1  # kg CO2e/m²/year: registers round a clean dwelling's to 0
 
 
@@ -61,7 +61,7 @@ def _intensities(stock: Stock) -> np.ndarray:
 
 def has_emissions(stock: Stock) -> bool:
     with_both = sites_of(stock)[np.isfinite(_intensities(stock))]
-    return len(np.unique(with_both)) >= FEWEST_EMISSION_SITES
+    return len(np.unique(with_both)) >= FEWEST_SITES
 
 
 def energy_evidence(stock: Stock, parts: PartAxes, scores: NormalScores, scale: Scale) -> Evidence:
@@ -80,7 +80,7 @@ def _fit_carbon(stock: Stock, scores: NormalScores) -> Carbon:
     intensities = _intensities(stock)
     known = np.isfinite(intensities)
     weights = certificate_weights(stock)[known]
-    own = NormalScores.fit(intensities[known], weights).with_tails()
+    own = NormalScores.fit_positive(intensities[known], weights, USUAL_CARBON_SPREAD)
     pair = [
         scores.to_scores(stock.certificates["kwh_m2"][known]),
         own.to_scores(intensities[known]),

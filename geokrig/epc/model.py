@@ -47,8 +47,8 @@ class EPCModel:
         self._fit, self._reusable = fit, (weakref.ref(stock), posterior)
         if fit.sites < FEW_SITES:
             warn(
-                f"Only {fit.sites} plots have a certificate. The estimates rest mostly on the "
-                "model's defaults, and their intervals are rough: add certificates if you can."
+                f"Only {fit.sites} plots have a certificate. The estimates are rough, and their "
+                "intervals may be too narrow: add certificates if you can."
             )
         for message in account.bound_warnings(fit):
             warn(message)

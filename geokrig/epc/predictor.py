@@ -10,7 +10,14 @@ import pandas as pd
 from geokrig.epc.axes import PartAxes
 from geokrig.epc.columns import label_figures, plots_layer
 from geokrig.epc.field import Posterior
-from geokrig.epc.fit import Fit, carbon_evidence, energy_evidence, has_emissions, require_sites
+from geokrig.epc.fit import (
+    FEWEST_SITES,
+    Fit,
+    carbon_evidence,
+    energy_evidence,
+    has_emissions,
+    require_sites,
+)
 from geokrig.epc.presets.fit import PresetFit, PresetPosterior
 from geokrig.errors import warn
 from geokrig.kriging.grains import Grains
@@ -38,16 +45,22 @@ class Predictor:
                 if isinstance(fit, PresetFit):
                     energy = PresetPosterior(fit.energy, evidence)
                 else:
+                    _warn_if_unlike(evidence.observations.values)
                     energy = Posterior(fit.energy, fit.axes, evidence)
         if fit.carbon and fit.emissions and has_emissions(stock):
             with stage("Weighing their emissions"):
                 evidence = carbon_evidence(stock, parts, scores, fit.carbon)
                 emissions = Posterior(fit.emissions, fit.axes, evidence)
-        elif fit.scale.emission_limits:
+        elif fit.scale.emission_limits and stock.certificates["kwh_m2"].notna().any():
+            remedy = (
+                "This model was fitted without emissions: fit the default model again."
+                if has_emissions(stock)
+                else f"Give certificates with ghg_kg_m2, on {FEWEST_SITES} plots at least."
+            )
             warn(
                 f"Labels rest on consumption alone, but {fit.scale.name} takes the worse of "
-                "consumption and emissions, so they are too good where heating burns fuel. Fit "
-                "the default model on certificates with a ghg_kg_m2 column to apply the full rule."
+                "consumption and emissions, so they are too good where heating burns fuel. "
+                + remedy
             )
         return cls(fit, energy, emissions, stock)
 
@@ -80,3 +93,13 @@ class Predictor:
 
     def plots(self) -> gpd.GeoDataFrame:
         return plots_layer(self.stock, self.predict(self.stock.living_area), self.fit.scale)
+
+
+def _warn_if_unlike(scores: np.ndarray) -> None:
+    """On the certificates that a model was fitted to, scores have mean 0 and variance near 1."""
+    if abs(scores.mean()) > 0.5 + 3 / len(scores) ** 0.5:
+        side = "higher" if scores.mean() > 0 else "lower"
+        warn(
+            f"These certificates are much {side} than those that the model was fitted on, so its "
+            "estimates and intervals are doubtful. Fit a model on them."
+        )

@@ -9,6 +9,7 @@ from scipy.ndimage import map_coordinates
 from scipy.special import ndtr, ndtri
 
 MOST_KNOTS = 201
+LENT, ENOUGH = 8, 100  # in plots
 FAR = 9.0  # the score of the last knot of a tail
 MEANS, SDS = np.linspace(-7, 7, 561), np.linspace(0, 3, 121)
 
@@ -47,6 +48,16 @@ class NormalScores:
         sd = np.sqrt(np.average((logs - mean) ** 2, weights=weights[known]))
         scores = np.linspace(-3, 3, 25) if sd > 0.02 else np.zeros(1)
         return cls(tuple(np.exp(mean + max(sd, 0.2) * scores).tolist()), tuple(scores.tolist()))
+
+    @classmethod
+    def fit_positive(cls, values: np.ndarray, weights: np.ndarray, spread: float) -> "NormalScores":
+        """With tails. A few values say little of their spread, so under a total weight of
+        ENOUGH, some weight goes to a lognormal law whose logarithm has this `spread`."""
+        if (lent := LENT * (1 - weights.sum() / ENOUGH)) > 0:
+            usual = np.exp(spread * ndtri((np.arange(40) + 0.5) / 40))
+            values = np.r_[values, usual * np.exp(np.average(np.log(values), weights=weights))]
+            weights = np.r_[weights, np.full(len(usual), lent / len(usual))]
+        return cls.fit(values, weights).with_tails()
 
     def with_tails(self) -> "NormalScores":
         """For a positive quantity: what was not seen yet, such as a G, keeps some probability."""

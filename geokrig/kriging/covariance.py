@@ -155,7 +155,7 @@ class Support:
     def of(cls, kernel: Kernel, grains: Grains, tolerance: float) -> "Support":
         if not 0 <= tolerance < 1:
             raise InputError(f"The tolerance is {tolerance}. Give 0 (exact) or more, below 1.")
-        sills = np.array([np.max(component.variance) for component in kernel.components])
+        sills = np.array([component._sill for component in kernel.components])
         # Weak components may be rougher: their shares of the error go as the root of their sills.
         roots = np.sqrt(np.maximum(sills / max(sills.sum(), 1e-300), 1e-12))
         roots[[not component._has_lengths for component in kernel.components]] = 1e-6

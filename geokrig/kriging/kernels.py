@@ -106,6 +106,10 @@ class Component(Kernel):
     def components(self) -> tuple["Component", ...]:
         return (self,)
 
+    @property
+    def _sill(self) -> float:
+        return float(np.max(self.variance))
+
     def _axes(self, grains: Grains) -> list[int]:
         dimension = grains.points.shape[1]
         axes = list(range(dimension) if self.axes is None else self.axes)
@@ -199,6 +203,23 @@ class Nugget(Component):
 
     _profile = Profile.NUGGET
     _has_lengths = False
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class GroupEffects(Nugget):
+    """An effect for each of some ascending `codes` on one axis, each with a variance of its own."""
+
+    codes: np.ndarray
+    variances: np.ndarray
+
+    @property
+    def _sill(self) -> float:
+        return 0.0  # few grains have one, so it loosens no tolerance
+
+    def _modulation(self, grains: Grains) -> np.ndarray:
+        codes = grains.points[:, self.axes[0]]
+        found = np.searchsorted(self.codes, codes).clip(0, len(self.codes) - 1)
+        return grains._mean(np.where(self.codes[found] == codes, self.variances[found] ** 0.5, 0))
 
 
 class CityBlock(Component):

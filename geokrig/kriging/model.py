@@ -1,10 +1,12 @@
 """Mixture Kriging as an estimator: `fit`, then `predict`."""
 
+from copy import copy
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import cKDTree
 
 from geokrig.errors import InputError, warn
 from geokrig.kriging import tuning
@@ -54,6 +56,12 @@ class MixtureKriging:
 
     def fit(self, grains: Grains, values: ArrayLike) -> Self:
         """Sets `kernel_`, `noise_`, `coefficients_` and `coefficient_covariance_`."""
+        fitted = copy(self)  # a fit that fails leaves an earlier one whole
+        fitted._fit(grains, values)
+        vars(self).update(vars(fitted))
+        return self
+
+    def _fit(self, grains: Grains, values: ArrayLike) -> None:
         if not isinstance(self.kernel, Kernel):
             raise InputError(f"{self.kernel!r} is no kernel. Take one from geokrig.kernels.")
         if self.neighbours is not None and self.neighbours < 1:
@@ -75,7 +83,6 @@ class MixtureKriging:
         if self.tune:
             self._tune(observed)
         self._solve(observed)
-        return self
 
     def _with_noise(self, observed: Observations, noise: ArrayLike) -> Observations:
         parts = np.asarray(noise), self._mean.covariances(observed.grains, self._coefficients)
@@ -93,8 +100,9 @@ class MixtureKriging:
             raise InputError(f"{len(grains)} observations are too few to tune on. Give parameters.")
         free_noise = np.ndim(self.noise_) == 0 and self.noise_ > 0
         white = White(self.noise_ * np.eye(self._outputs)) if free_noise else None
+        start = _in_scale(self.kernel, grains)
         tuned = tuning.tune(
-            self.kernel + white if white else self.kernel,
+            start + white if white else start,
             self._with_noise(observed, 0.0 if white else self.noise_),
             self._locality(grains),
             self.tolerance,
@@ -150,6 +158,8 @@ class MixtureKriging:
 
     def predict(self, targets: Grains) -> Prediction:
         """`mean`, `variance` and `average_variance`. A target is a new draw, even if observed."""
+        if isinstance(targets, Grains) and not len(targets):
+            return Prediction(*np.zeros((3, 0)))
         known, drift = self._mean_on(targets)
         part = self._system.predict(targets, drift, self._links(targets))
         return self._completed(part, targets, known)
@@ -184,6 +194,20 @@ class MixtureKriging:
         if groups.shape != (len(grains),) or len(np.unique(groups)) < 2:
             raise InputError(f"Give {len(grains)} group labels, not all the same.")
         return self._completed(self._system.leave_out(groups), grains, self._known)
+
+
+def _in_scale(kernel: Kernel, grains: Grains) -> Kernel:
+    """Lengths so short that no two grains are correlated give the search no slope: stretch them."""
+    components = []
+    for component in kernel.components:
+        if component._has_lengths:
+            spots = np.unique(grains.centres[:, component._axes(grains)], axis=0)
+            spots *= component._scale(grains)
+            gap = np.median(cKDTree(spots).query(spots[:: 1 + len(spots) // 500], 2)[0][:, 1])
+            if 0.9 < gap < np.inf:
+                component = replace(component, lengths=np.multiply(component.lengths, 3 * gap))
+        components.append(component)
+    return Sum(tuple(components))
 
 
 def _values(values: ArrayLike, count: int) -> np.ndarray:

@@ -14,9 +14,9 @@ import numpy as np
 from scipy import sparse
 
 from geokrig.errors import InputError
-from geokrig.kriging.covariance import Support, mirrored
+from geokrig.kriging.covariance import Support, Term, mirrored
 from geokrig.kriging.grains import Grains
-from geokrig.kriging.kernels import Kernel
+from geokrig.kriging.kernels import Component, Kernel
 from geokrig.kriging.lapack import SingularError, cholesky, downdate, solve
 from geokrig.kriging.lowrank import FeatureCache, LowRank, choose_anchors
 from geokrig.kriging.neighbours import Block, Locality, Windows, vecchia_blocks
@@ -126,9 +126,13 @@ class System:
         self._warm(self.support)
         self._condition()
 
-    def revised(self, noise: np.ndarray, neighbours: int) -> "System":
-        """The same observations with another noise and, if there are windows, other ones."""
+    def revised(self, noise: np.ndarray, added: Component, neighbours: int) -> "System":
+        """With another noise, one more near component and, if there are windows, other ones."""
         system = copy(self)
+        system.kernel = self.kernel + added
+        term = Term(added, self.support.grains, self.tolerance)
+        system.support = Support((*self.support.terms, term))
+        self._warm(system.support)
         system.__dict__.pop("_estimate", None)
         system.observations = replace(self.observations, noise=noise)
         system.locality = self.locality and replace(self.locality, neighbours=neighbours)

@@ -30,7 +30,6 @@ REACH = {
 class Tuned:
     kernel: Kernel
     at_bound: tuple[tuple[int, str], ...]  # component, and kind of parameter
-    evaluations: int
 
 
 def tune(
@@ -92,14 +91,12 @@ def tune(
     shift = result.x * units
     bound = (abs(shift) > 0.999 * reach)[source]
     at_bound = zip(parameters.owners(kernel)[bound].tolist(), kinds[bound].tolist(), strict=True)
-    return Tuned(
-        parameters.unpack(kernel, start + shift[source]), tuple(dict.fromkeys(at_bound)), len(seen)
-    )
+    return Tuned(parameters.unpack(kernel, start + shift[source]), tuple(dict.fromkeys(at_bound)))
 
 
 def _units(kernel: Kernel, count: int, stiffness: np.ndarray) -> np.ndarray:
     """A rough standard error for each parameter, in which the search is well scaled."""
-    sills = np.array([np.max(component.variance) for component in kernel.components])
+    sills = np.array([component._sill for component in kernel.components])
     rough = np.array([not component._has_lengths for component in kernel.components])
     # Every observation tells of a noise; a smooth component has far fewer degrees of freedom.
     information = np.where(rough, 0.5, 0.02) * count * (sills / sills.sum()) ** (1 + rough)

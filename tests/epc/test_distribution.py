@@ -64,7 +64,7 @@ def test_the_tail_follows_predictions_only_if_the_data_say_so(slips, least, most
         kwh = np.minimum(kwh, start) + random.permutation((kwh - start).clip(0))
     fitted = Consumption(scores).calibrated(mean, sd, kwh, np.ones(len(kwh)))
     assert least <= fitted.tail_share <= most
-    assert fitted.mean(mean, sd).mean() == pytest.approx(kwh.mean(), rel=0.005)
+    assert fitted.mean(mean, sd).mean() == pytest.approx(kwh.mean(), rel=0.01)
 
 
 @pytest.mark.parametrize("name", ["fr-2021", "fr-pre2021"])

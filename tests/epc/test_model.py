@@ -158,7 +158,7 @@ def test_certificates_known_by_district_only_still_count():
 def test_equal_certificates_and_no_year_still_give_finite_figures():
     buildings = houses(30)[0].drop(columns="year")
     plots = predict(buildings, pd.DataFrame({"plot_id": buildings.plot_id[:12], "kwh_m2": 200.0}))
-    assert plots.epc_mean.to_numpy() == pytest.approx(200, rel=0.02)
+    assert plots.epc_mean.to_numpy() == pytest.approx(200, rel=0.05)
     assert (plots.epc_var >= 0).all()
 
 
@@ -227,3 +227,32 @@ def test_misuse_is_explained():
         gk.EPCModel(SCALE).predict(two)
     with pytest.raises(gk.InputError, match="read_stock"):
         gk.EPCModel(SCALE).fit(buildings)
+
+
+def test_a_block_whose_certificates_agree_keeps_its_level_and_spares_its_neighbours():
+    buildings, random = houses(700)
+    others = pd.DataFrame({"plot_id": buildings.plot_id[1:500]})
+    others["kwh_m2"] = (2150 - buildings.year) * random.lognormal(0, 0.25, 700)
+    block = pd.DataFrame({"plot_id": "p0", "kwh_m2": 500 * random.lognormal(0, 0.1, 60)})
+    plots = predict(buildings, pd.concat([others, block], ignore_index=True))
+    assert plots.p_fg.idxmax() == 0
+    assert plots.p_fg[0] > 0.9
+    assert plots.epc_q05[0] < plots.epc_mean[0] == pytest.approx(500, rel=0.15)
+    assert (plots.epc_mean / predict(buildings, others).epc_mean)[1:].max() < 1.15
+
+
+def test_three_close_values_do_not_make_a_town_certain():
+    buildings = houses(50)[0]
+    three = pd.DataFrame({"plot_id": ["p0", "p1", "p2"], "kwh_m2": [200, 205, 210]})
+    plots = predict(buildings, three)[3:]
+    assert (plots.epc_q95 - plots.epc_q05).min() > 100
+
+
+def test_a_model_warns_of_certificates_unlike_its_own(simulated):
+    town, _, model, _ = simulated
+    tripled = town.certificates.assign(kwh_m2=2.5 * town.certificates.kwh_m2)
+    with pytest.warns(gk.GeokrigWarning, match="much higher"):
+        plots = model.predict(gk.read_stock(town.buildings, tripled, town.plots)).dropna(
+            subset="epc_mean"
+        )
+    assert plots.epc_mean.between(plots.epc_q05, plots.epc_q95).all()

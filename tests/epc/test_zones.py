@@ -171,7 +171,8 @@ class Simulation:
 
     def observe(self, draw):
         self.system.observations = replace(self.system.observations, values=self.values[draw])
-        self.posterior.system = self.system.revised(self.system.observations.noise, 40)
+        nothing = gk.kernels.Nugget(0, axes=0)
+        self.posterior.system = self.system.revised(self.system.observations.noise, nothing, 40)
 
 
 def true_figures(fit, energy, carbon):

@@ -158,3 +158,13 @@ def test_variance_at_an_observed_point_is_never_negative():
 def test_bad_input_names_its_cause(options, values, message):
     with pytest.raises(gk.InputError, match=message):
         gk.MixtureKriging(gk.kernels.Matern32(0.7), **options).fit(points([0, 0, 1]), values)
+
+
+def test_a_failed_fit_leaves_the_earlier_one_and_no_target_gives_no_figure():
+    grains = points([0, 1, 2])
+    kriging = gk.MixtureKriging(gk.kernels.Matern32(), 5, 0.1).fit(grains, [4, 5, 6])
+    before, kriging.mean = kriging.predict(grains).mean, 100
+    with pytest.raises(gk.InputError):
+        kriging.fit(grains, [1, 2])
+    assert kriging.predict(grains).mean == pytest.approx(before)
+    assert figures(kriging.predict(grains[:0])).shape == (3, 0)

@@ -115,3 +115,11 @@ def test_a_parameter_on_its_bound_warns():
     kriging = gk.MixtureKriging(gk.kernels.Matern32(1e-9, 1), noise=np.full(30, 1e-4), tune=True)
     with pytest.warns(gk.GeokrigWarning, match="on a bound for a"):
         kriging.fit(gk.Grains.from_coordinates(x), 100 * np.sin(3 * x))
+
+
+def test_lengths_far_too_short_for_the_data_are_no_trap():
+    random = np.random.default_rng(0)
+    x = random.uniform(0, 1000, (60, 2))
+    y = np.sin(x[:, 0] / 200) + random.normal(0, 0.1, 60)
+    kriging = gk.MixtureKriging(gk.kernels.Matern32(), "constant", 0.1, tune=True)
+    assert kriging.fit(gk.Grains.from_coordinates(x), y).kernel_.lengths > 200
