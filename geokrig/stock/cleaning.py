@@ -133,6 +133,9 @@ def clean_buildings(layer: Layer, rules: Rules, covariates: Sequence[str] = ()) 
         ledger.set_aside(evidence != "", reason, "{}.", evidence)
     detail = "The building has no usable geometry or coordinates."
     ledger.set_aside(shapely.is_missing(buildings.shapes), "no_geometry", detail)
+    if layer.register and layer.register.plot_by_point and "plot_id" not in table:
+        x, y = pd.DataFrame(shapely.bounds(buildings.shapes)[:, :2]).astype(values.TEXT).T.values
+        table["plot_id"] = (pd.Series(x, dtype=values.TEXT) + " " + y).fillna("")
     table[["first_year", "last_year"]] = _years(layer, rules, ledger)
     for role in ("living_area", "floors", "height"):
         table[role] = _measures(layer, role, ledger)

@@ -107,6 +107,15 @@ def _remedy(issues: pd.DataFrame, stray: Cleaned, home: Cleaned) -> str:
         return problem
     layer = stray.layer
     if (reasons == "no_position").any() and shapely.is_missing(layer.shapes).all():
+        if role := next((r for r in ("plot_id", "building_id") if r in layer.columns), None):
+            kind = home.layer.kind if role == "plot_id" else "buildings"
+            among = (
+                f", among: {registers.listed(home.layer.frame)}" if kind == home.layer.kind else ""
+            )
+            return (
+                f"They have a {role}, but the {kind} have none. Name that column with "
+                f"--column {kind}.{role}=NAME{among}."
+            )
         return (
             "A certificate needs longitude and latitude, x and y, or a plot_id or building_id that "
             "the plots or buildings have too. Name them with --column, among: "

@@ -72,7 +72,9 @@ def plots_of_buildings(buildings: Cleaned, plot: np.ndarray) -> gpd.GeoDataFrame
     several = sizes > 1
     if not several.any():
         return frame
-    for name in frame.columns.drop(["geometry", buildings.layer.columns["plot_id"]]):
+    for name in frame.columns.drop(
+        ["geometry", buildings.layer.columns.get("plot_id", "geometry")]
+    ):
         cells = frame[name].convert_dtypes() if frame[name].dtype.kind in "iub" else frame[name]
         frame[name] = cells.mask(several)
     merged = _merged(buildings.shapes[several[plot]], plot[several[plot]], len(frame))

@@ -83,6 +83,7 @@ class Register:
     rules: Sequence[Rule] = ()
     scale: str | None = None
     crs: str | None = None
+    plot_by_point: bool = False  # rows are dwellings: with no plot id, one point is one plot
 
     def recognises(self, names: Sequence[str]) -> bool:
         return any(all(find_columns(names, n) for n in group) for group in self.recognised_by)
