@@ -234,7 +234,7 @@ def test_checkpoints_of_other_inputs_are_discarded(town, client, tmp_path_factor
 def test_a_worker_loads_only_the_predictor_that_the_driver_wrote(tmp_path):
     (tmp_path / "predictor").write_bytes(b"something else")
     with pytest.raises(gk.InputError, match="changed during the run"):
-        Sealed(tmp_path / "predictor", "0" * 64).predictor(None)
+        Sealed(tmp_path / "predictor", "0" * 64, ((0, 14),)).predictor(None)
 
 
 def test_what_cannot_be_tiled_is_refused_with_a_remedy(town, client, tmp_path, monkeypatch):

@@ -77,7 +77,7 @@ class Plan:
         kept = certificates.ledger.kept
         self.keys = {r: np.where(kept, id_keys(certificates.table[r]), NO_ID) for r in sought}
         corners = indexes[reader.home].bounds[:, :2]
-        self.size = int(np.clip(len(corners) / FEWEST_TILES, SMALLEST_TILE, LARGEST_TILE))
+        self.size = int(np.clip(1 + len(corners) // FEWEST_TILES, SMALLEST_TILE, LARGEST_TILE))
         placed = corners[~np.isnan(corners[:, 0])]
         self.cells = Cells(placed if len(placed) else np.zeros((1, 2)), self.size)
         self.tiles = {kind: self._locate(index.bounds) for kind, index in indexes.items()}

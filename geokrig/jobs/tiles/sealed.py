@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
+import numpy as np
+
 from geokrig.epc.field import Posterior
 from geokrig.epc.fit import Fit
 from geokrig.epc.predictor import Predictor
@@ -19,6 +21,7 @@ from geokrig.jobs.tiles.cluster import Workers
 from geokrig.jobs.tiles.store import Store
 from geokrig.stock.stock import Stock
 
+_LARGE, _ALIGNMENT = 65_536, 64  # bytes
 _loading = threading.Lock()
 
 
@@ -29,6 +32,7 @@ class Sealed:
 
     path: Path
     digest: str
+    spans: tuple[tuple[int, int], ...]  # of the large arrays, then of the pickle
 
     def predictor(self, stock: Stock) -> Predictor:
         with _loading:
@@ -38,10 +42,11 @@ class Sealed:
 
 @lru_cache(maxsize=1)
 def _load(sealed: Sealed) -> tuple[Fit, Posterior, Posterior | None]:
-    content = sealed.path.read_bytes()
+    content = np.fromfile(sealed.path, np.uint8).data
     if hashlib.sha256(content).hexdigest() != sealed.digest:
         raise InputError(f"{sealed.path} changed during the run. Run the command again.")
-    return pickle.loads(content)  # nosec B301
+    *arrays, rest = (content[start:end] for start, end in sealed.spans)
+    return pickle.loads(rest, buffers=arrays)  # nosec B301
 
 
 def _forget() -> None:
@@ -57,17 +62,24 @@ def _fresh(posterior: Posterior) -> Posterior:
 
 
 def seal(predictor: Predictor, store: Store) -> Sealed:
-    name, digest = f"predictor-{uuid.uuid4().hex}", hashlib.sha256()
+    """Large arrays lie outside the pickle, so that a worker uses them where it read them."""
+    pieces: list[memoryview] = []
+
+    def is_small(buffer: pickle.PickleBuffer) -> bool:
+        if buffer.raw().nbytes >= _LARGE:
+            pieces.append(buffer.raw())
+        return buffer.raw().nbytes < _LARGE
+
+    state = predictor.fit, predictor.energy, predictor.emissions
+    rest = pickle.dumps(state, 5, buffer_callback=is_small)
+    name, digest, spans = f"predictor-{uuid.uuid4().hex}", hashlib.sha256(), []
     with store.writing(name) as file:
-
-        class Hashed:
-            def write(self, content: bytes) -> None:
-                raw = pickle.PickleBuffer(content).raw()  # arrays come as they lie in memory
-                digest.update(raw)
-                file.write(raw)
-
-        pickle.dump((predictor.fit, predictor.energy, predictor.emissions), Hashed(), 5)
-    return Sealed(store.folder / name, digest.hexdigest())
+        for piece in (*pieces, memoryview(rest)):
+            spans.append((file.tell(), file.tell() + piece.nbytes))
+            for content in (piece, bytes(-piece.nbytes % _ALIGNMENT)):
+                digest.update(content)
+                file.write(content)
+    return Sealed(store.folder / name, digest.hexdigest(), tuple(spans))
 
 
 @contextmanager
