@@ -5,8 +5,10 @@ from pathlib import Path
 
 def test_algorithms_keep_their_parameters_choices_and_outputs(qgis):
     def describe(app):
-        lines = []
-        for algorithm in app.processingRegistry().providerById("geokrig").algorithms():
+        from qgis.core import QgsApplication
+
+        lines, registry = [], QgsApplication.processingRegistry()
+        for algorithm in registry.providerById("geokrig").algorithms():
             name = algorithm.name()
             lines += [f"{name} output {output.name()}" for output in algorithm.outputDefinitions()]
             for parameter in algorithm.parameterDefinitions():
