@@ -24,6 +24,10 @@ from geokrig.errors import InputError
 from geokrig.stock import tables
 from geokrig.stock.request import Request, choose_layer
 
+if pyogrio.__gdal_version__ < (3, 11, 4):
+    # Its threaded GeoPackage reader has a race, which now and then corrupts rows or crashes.
+    pyogrio.set_gdal_config_options({"OGR_GPKG_STREAM_BASE_IMPL": True})
+
 
 def _to_pandas(table: pa.Table) -> pd.DataFrame:
     """Integers and booleans with gaps keep their type, so that long ids keep their digits."""

@@ -50,7 +50,7 @@ def test_every_score_is_given_for_the_model_and_each_baseline(loo, simulated):
     assert loo.scores.loc["constant", "balanced_accuracy_bal"] == pytest.approx(1 / 7)
     assert loo.scores.loc["constant", "fg_found"] == pytest.approx(0.1)
     assert loo.plots == simulated[1].certificates["plot"].nunique()
-    assert loo.confusion.sum(axis=None) == pytest.approx(loo.plots)
+    assert loo.confusion.to_numpy().sum() == pytest.approx(loo.plots)
     assert not loo.hardly_better
     assert "reuses the parameters" in " ".join(loo.summary().split())
 
