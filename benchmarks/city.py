@@ -34,7 +34,7 @@ def run_geokrig(tiles: int, *options: str) -> float:
     both = pd.read_csv(folder / "truth.csv").merge(plots, how="left", validate="one_to_one")
     quality = scores(both.kwh_m2, both.epc_mean, both.epc_q05, both.epc_q95)
     print(
-        f"geokrig {' '.join(options)}, {tiles} tiles, {len(plots):,} plots: {seconds:.1f} s, "
+        f"{' '.join(['geokrig', *options])}, {tiles} tiles, {len(plots):,} plots: {seconds:.1f} s, "
         f"{peak:.1f} GB, {quality}"
     )
     return seconds
