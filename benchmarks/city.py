@@ -1,7 +1,8 @@
-"""The whole command on the benchmark city: beside GPBoost, or on a local cluster as it grows.
+"""The whole command on the benchmark city: beside GPBoost, on a cluster, or with more outputs.
 
 python benchmarks/city.py gpboost
 python benchmarks/city.py cluster
+python benchmarks/city.py commands
 """
 
 import sys
@@ -22,13 +23,17 @@ def scores(truth: pd.Series, mean: np.ndarray, low: np.ndarray, high: np.ndarray
     return f"RMSE {rmse:.1f}, coverage {truth.between(low, high).mean():.1%}"
 
 
+def geokrig(command: str, folder: Path, *options: str | Path) -> tuple[float, float]:
+    inputs = [f"--{name}={path}" for name, path in city_inputs(folder).items()]
+    fixed = ["--scale", "fr-2021", "--progress", "none"]
+    return watched([sys.executable, "-m", "geokrig", command, *inputs, *fixed, *options])
+
+
 def run_geokrig(tiles: int, *options: str) -> float:
     folder = city(tiles)
-    inputs = [word for name, path in city_inputs(folder).items() for word in (f"--{name}", path)]
     with tempfile.TemporaryDirectory() as scratch:
         out = Path(scratch, "out.gpkg")
-        command = [sys.executable, "-m", "geokrig", "predict", *inputs, "--scale", "fr-2021"]
-        seconds, peak = watched([*command, "-o", out, "--progress", "none", *options])
+        seconds, peak = geokrig("predict", folder, "-o", out, *options)
         columns = ["plot_id", "epc_mean", "epc_q05", "epc_q95"]
         plots = pyogrio.read_dataframe(out, "plots", columns=columns, read_geometry=False)
     both = pd.read_csv(folder / "truth.csv").merge(plots, how="left", validate="one_to_one")
@@ -77,13 +82,30 @@ def run_gpboost(tiles: int) -> float:
     return seconds
 
 
+def run_commands(tiles: int) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        out = Path(scratch)
+        commands = {
+            "inspect": [],
+            "validate": [],
+            "predict --raster": [out / "a.tif", "-o", out / "a.gpkg"],
+            "predict --report": [out / "b.html", "-o", out / "b.gpkg"],
+        }
+        for title, options in commands.items():
+            command, *flags = title.split()
+            seconds, peak = geokrig(command, city(tiles), *flags, *options)
+            print(f"{title}, {tiles} tiles: {seconds:.1f} s, {peak:.1f} GB")
+
+
 def main() -> None:
-    if sys.argv[1:] not in (["gpboost"], ["cluster"]):
+    if sys.argv[1:] not in (["gpboost"], ["cluster"], ["commands"]):
         sys.exit(__doc__)
     run_geokrig(1)  # also fills the cache of compiled code
     alone = run_geokrig(16)
     if sys.argv[1] == "gpboost":
         print(f"geokrig is {run_gpboost(16) / alone:.1f} times faster")
+    elif sys.argv[1] == "commands":
+        run_commands(16)
     else:
         small, large = (run_geokrig(tiles, "--scheduler", "local") for tiles in (16, 160))
         print(
