@@ -12,7 +12,7 @@ import geokrig as gk
 from geokrig.epc.zones.overlay import overlay, read_zones
 from geokrig.stock import town as towns
 
-TOWNS, PLOTS, SIDES, DRAWS = 60, 900, (1, 3, 8), 60
+TOWNS, PLOTS, SIDES, DRAWS = 150, 900, (1, 3, 8), 60
 
 
 def grids(bounds: np.ndarray) -> gpd.GeoDataFrame:
