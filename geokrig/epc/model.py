@@ -11,6 +11,7 @@ from typing import Any, Self
 import geopandas as gpd
 
 from geokrig.epc import account, saved
+from geokrig.epc.columns import warn_of_another_scale
 from geokrig.epc.field import Posterior
 from geokrig.epc.fit import Fit, fit_default
 from geokrig.epc.predictor import Predictor
@@ -21,6 +22,7 @@ from geokrig.epc.zones.figures import plots_and_zones, refuse_preset
 from geokrig.epc.zones.overlay import read_zones
 from geokrig.errors import InputError, warn
 from geokrig.staging import Staging
+from geokrig.stock.layers import with_index_of
 from geokrig.stock.stock import Stock
 
 FEW_SITES = 30
@@ -63,7 +65,7 @@ class EPCModel:
     ) -> gpd.GeoDataFrame:
         """One row for each polygon of `zones`: mean consumption and share in F or G."""
         refuse_preset(self.preset)
-        return plots_and_zones(self._predictor(stock), read_zones(zones))[1]
+        return with_index_of(zones, plots_and_zones(self._predictor(stock), read_zones(zones))[1])
 
     @property
     def scale_(self) -> str:
@@ -128,6 +130,7 @@ class EPCModel:
 
     def _predictor(self, stock: Stock) -> Predictor:
         choose_scale(self._fitted.scale, _checked(stock).scale)
+        warn_of_another_scale(stock.certificates, self._fitted.scale)
         reusable = self._reusable[1] if self._reusable and self._reusable[0]() is stock else None
         return Predictor.of(self._fitted, stock, reusable)
 

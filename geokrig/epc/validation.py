@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geokrig.epc import baselines
+from geokrig.epc.columns import warn_of_another_scale
 from geokrig.epc.evidence import site_area
 from geokrig.epc.field import Posterior
 from geokrig.epc.findings import METHODS, Validation, assess
@@ -52,6 +53,7 @@ def validate(
         return _assess(stock, scale, forecasts, method)
     if folds > (count := tested.certificates["plot"].nunique()):
         raise InputError(f"{count} plots have a certificate, too few for {folds} folds. Use fewer.")
+    warn_of_another_scale(tested.certificates, scale)
     assigned = assign_folds(tested, method, folds, seed)
     forecasts = cross_forecasts(tested, assigned, forecasters(scale, model.preset))
     return _assess(stock, scale, forecasts, method, assigned)

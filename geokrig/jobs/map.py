@@ -21,7 +21,7 @@ def map_result(
     with Staging([source], overwrite) as staging:
         staging.claim(output, *maps.SUFFIXES)
         with stage("Reading the result"):
-            result = read_result(source, [themes.COLUMNS[theme], "n_certs", "ghg_mean"])
+            result = read_result(source, [themes.COLUMNS[theme], "n_certs", "obs_mean", "ghg_mean"])
         with stage("Drawing the map"), staging.writing(output) as path:
             plots, scale = result.plots, result.scale
             maps.write_map(path, plots, scale, theme, title=title, credit=credit, language=language)

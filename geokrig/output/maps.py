@@ -62,11 +62,18 @@ def lacks_emissions(plots: pd.DataFrame, scale: Scale) -> bool:
     return scale.emission_limits is not None and not modelled
 
 
+def rests_on_labels(plots: pd.DataFrame) -> bool:
+    """Whether most certified plots have no consumption, so that the given labels were kriged."""
+    if "obs_mean" not in plots or "n_certs" not in plots:
+        return False
+    return bool(plots["obs_mean"].count() < (plots["n_certs"] > 0).sum() / 2)
+
+
 def theme_legend(theme: str, plots: pd.DataFrame, scale: Scale | None, say: Language) -> Legend:
     if theme != "label":
         return class_legend(say(f"legends.{theme}"), themes.theme_classes(theme, plots), plots, say)
     names = list(LETTERS)
-    if scale is None:
+    if scale is None or rests_on_labels(plots):
         title = say("labels.label")
     elif scale.emission_limits is not None and not lacks_emissions(plots, scale):
         title = say("legends.label_joint")  # consumption alone does not give the label

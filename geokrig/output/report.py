@@ -52,7 +52,7 @@ def write_report(
         tag("p", intro),
         _cards(estimated, say),
         report_trust.verdict(validation, say),
-        *[tag("p.verdict.weak", say("report.no_emissions"))] * maps.lacks_emissions(plots, scale),
+        *[tag("p.verdict.weak", say(f"report.{key}")) for key in _cautions(plots, scale)],
     )
     sections = [
         [*_heading("label", say), figures.theme("label"), *_labels(estimated, stock, scale, say)],
@@ -90,6 +90,12 @@ def _heading(theme: str, say: Language) -> list[Html]:
 
 def _by_area(estimated: pd.DataFrame, column: str) -> float:
     return float(np.average(estimated[column], weights=estimated["area_m2"]))
+
+
+def _cautions(plots: pd.DataFrame, scale: Scale) -> list[str]:
+    if maps.rests_on_labels(plots):
+        return ["labels_only"]
+    return ["no_emissions"] if maps.lacks_emissions(plots, scale) else []
 
 
 def _cards(estimated: pd.DataFrame, say: Language) -> Html:

@@ -11,7 +11,7 @@ import pandas as pd
 import pyproj
 import shapely
 
-from geokrig.stock.buildings import Footprints, living_areas, year_quantiles
+from geokrig.stock.buildings import Footprints, living_areas, set_aside_repeats, year_quantiles
 from geokrig.stock.cleaning import ID_ROLES, Cleaned
 from geokrig.stock.crs import crs_name, is_far_outside, project
 from geokrig.stock.joins import Places
@@ -88,6 +88,9 @@ def assemble(
     `territory` is the bounds in `crs` of all plots, where these are only a window of them.
     """
     shapes, ledger = in_metres(buildings, crs)
+    if "repeated_building" not in rules.keep:
+        set_aside_repeats(shapes, buildings.table, ledger)
+        shapes = only(shapes, ledger.kept)
     footprints = Footprints.of(shapes)
     size = living_areas(buildings.table, footprints.area, ledger)
     years = year_quantiles(buildings.table, footprints.centre, ledger)

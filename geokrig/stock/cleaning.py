@@ -17,7 +17,13 @@ from geokrig.stock.shapes import repair
 ID_ROLES = ("plot_id", "building_id", "street_id", "district_id")
 # The largest believable value of each, in m², storeys, m and kg CO2e/m²/year.
 LARGEST = {"living_area": 1e6, "floors": 200, "height": 900, "ghg_kg_m2": 1000}
-OPTIONAL_RULES = ("replaced", "repeated_number", "geocoding_failed", "street_level")
+OPTIONAL_RULES = (
+    "replaced",
+    "repeated_number",
+    "repeated_building",
+    "geocoding_failed",
+    "street_level",
+)
 
 
 @dataclass(frozen=True)

@@ -152,7 +152,12 @@ def _check_use(census: Census, stray: Cleaned, home: Cleaned) -> None:
 
 def _warn_of_guesses(census: Census, buildings: Cleaned) -> None:
     title = buildings.layer.title
-    if not census.has_years:
+    if not census.has_years and (census.issues["reason"] == "impossible_year").any():
+        warn(
+            f"{title} gives no usable construction year, which is the best clue to a building's "
+            "consumption. Write years with four digits, or widen --year-range."
+        )
+    elif not census.has_years:
         warn(
             f"{title} gives no construction year, which is the best clue to a building's "
             "consumption. If it has one, name it with --column year=NAME."
@@ -166,6 +171,29 @@ def _warn_of_guesses(census: Census, buildings: Cleaned) -> None:
         warn(
             f"{title} gives no living area for {len(estimated):,} of {used:,} buildings, so it was "
             f"estimated from their footprint and floors where known ({_tally(estimated)})."
+        )
+
+
+def _warn_of_certificates(census: Census, certificates: Cleaned) -> None:
+    layer, kept = certificates.layer, certificates.ledger.kept
+    if (share := certificates.table["kwh_m2"][kept].isna().mean()) > 0.5:
+        remedy = (
+            f"Check that {layer.columns['kwh_m2']!r} holds plain numbers, with no unit."
+            if "kwh_m2" in layer.columns
+            else "If a column has it, name it with --column kwh_m2=NAME, among: "
+            f"{registers.listed(layer.frame)}."
+        )
+        warn(
+            f"{layer.title}: {share:.0%} of the certificates have a label but no consumption. "
+            "Figures in kWh are then inferred from the labels' limits: they are rough, and too "
+            f"high where emissions decided the label. {remedy}"
+        )
+    used = census.rows["certificates"] - len(_set_aside(census, "certificates"))
+    if (astray := (census.issues["reason"] == "far_from_its_id").sum()) > used / 10:
+        warn(
+            f"{layer.title}: {astray:,} of {used:,} certificates lie far from the plot that their "
+            "id gives, and the id was followed. If the ids are wrong, leave them unused with "
+            "--column certificates.plot_id= or --column certificates.building_id=."
         )
 
 
@@ -186,6 +214,7 @@ def check_census(
     _check_use(census, buildings, plots or buildings)
     _check_use(census, certificates, plots or buildings)
     _warn_of_guesses(census, buildings)
+    _warn_of_certificates(census, certificates)
     known = {*buildings.table, *(plots.table if plots else ["plot_id"])}
     for role in ID_ROLES:
         if role in certificates.table and role not in known and certificates.layer.register is None:

@@ -226,6 +226,16 @@ def _has_named_index(frame: pd.DataFrame) -> bool:
     return all(name is not None and name not in frame.columns for name in frame.index.names)
 
 
+def with_index_of(
+    data: Data, frame: gpd.GeoDataFrame, rows: np.ndarray | slice = slice(None)
+) -> gpd.GeoDataFrame:
+    """Label a result like the `rows` of the user's frame, so that pandas aligns the two."""
+    if not isinstance(data, pd.DataFrame):
+        return frame
+    # A named index is also a column by now, and one name for both would be ambiguous.
+    return frame.set_axis(data.index[rows].set_names([None] * data.index.nlevels))
+
+
 def require_positions(layer: Layer) -> None:
     if shapely.is_missing(layer.shapes).all():
         raise InputError(

@@ -60,6 +60,7 @@ class Matcher:
         for role in ("plot_id", "building_id"):
             self._by_id(role)
         street_level = self.table["street_level"].to_numpy()
+        self._note_contradictions(~street_level, max(snap_distance, STREET_RADIUS))
         self._by_position(self.open & ~street_level, snap_distance)
         bounds = shapely.bounds(self.points)
         placed = ~np.isnan(bounds[:, 0])
@@ -107,6 +108,16 @@ class Matcher:
         self.ledger.note(several, "imputed", "several_plots", detail, ids)
         detail = f"The {role} {{}} leads to no plot with a usable building."
         self.ledger.set_aside(self.open & (keys >= 0), "no_building", detail, ids)
+
+    def _note_contradictions(self, precise: np.ndarray, reach: float) -> None:
+        """The id wins over the point, but a sorted column or a renumbering must not go unseen."""
+        both = np.flatnonzero(precise & (self.plot >= 0) & ~shapely.is_missing(self.points))
+        pair, place = join(self.plot[both], self.targets.plot)
+        distance = np.full(len(self.plot), np.nan)
+        gaps = shapely.distance(self.points[both[pair]], self.targets.places.shapes[place])
+        np.fmin.at(distance, both[pair], gaps)
+        detail = "The point lies {} m from the plot that the id gives, and is ignored."
+        self.ledger.note(distance > reach, "repaired", "far_from_its_id", detail, distance.round())
 
     def _by_position(self, sought: np.ndarray, snap_distance: float) -> None:
         if not sought.any():

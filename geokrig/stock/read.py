@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from geokrig.stock.assemble import assemble
 from geokrig.stock.cleaning import Cleaned
 from geokrig.stock.crs import metric_crs, parse_crs
 from geokrig.stock.diagnosis import check_stock
-from geokrig.stock.layers import Data, Source, load_layer, require_positions
+from geokrig.stock.layers import Data, Source, load_layer, require_positions, with_index_of
 from geokrig.stock.registers import ROLES
 from geokrig.stock.rules import Rules
 from geokrig.stock.stock import Stock
@@ -153,4 +153,5 @@ def read_stock(
         layers = cleaned["buildings"], cleaned["certificates"], cleaned.get("plots")
         stock = assemble(*layers, metric, inputs.rules)
         check_stock(stock, *layers)
-    return stock
+    home = buildings if plots is None else plots
+    return replace(stock, plots=with_index_of(home, stock.plots, stock.plot_rows))

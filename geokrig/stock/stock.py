@@ -44,9 +44,9 @@ class Account:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Stock:
-    """What `read_stock` returns. Every index is a position, from 0."""
+    """What `read_stock` returns. Its parts refer to one another by position, from 0."""
 
-    # Every input plot, in the input's order and CRS, with the user's columns untouched.
+    # Every input plot, in the input's order and CRS, with the user's columns and index.
     plots: gpd.GeoDataFrame
     plot_ids: np.ndarray  # text, one for each plot
     status: np.ndarray  # "ok", or why the plot has no living area, such as "no_building"

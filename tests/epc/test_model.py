@@ -1,4 +1,5 @@
 import pickle
+import warnings
 from copy import copy
 
 import geopandas as gpd
@@ -256,3 +257,41 @@ def test_a_model_warns_of_certificates_unlike_its_own(simulated):
             subset="epc_mean"
         )
     assert plots.epc_mean.between(plots.epc_q05, plots.epc_q95).all()
+
+
+@pytest.mark.parametrize("named", [False, True])
+def test_results_align_with_the_frames_that_were_given(simulated, named):
+    town, _, model, _ = simulated
+    theirs, zones = town.plots[town.plots.district != "Centre"][::-1], town.districts[::-2]
+    ids = theirs.plot_id.tolist()
+    if named:
+        theirs, zones = theirs.set_index("plot_id"), zones.set_index("name")
+    stock = gk.read_stock(town.buildings, town.certificates, theirs)
+    plots = model.predict(stock)
+    assert theirs.assign(found=plots.plot_id).found.tolist() == ids
+    assert len(plots.merge(town.truth, on="plot_id")) > 100
+    assert model.predict_zones(stock, zones).geometry.geom_equals(zones.geometry).all()
+
+
+def test_buildings_lend_their_index_where_there_are_no_plots(simulated):
+    town, _, model, _ = simulated
+    buildings = town.buildings.set_axis(np.arange(len(town.buildings)) // 2 + 7)
+    plots = model.predict(gk.read_stock(buildings, town.certificates))
+    assert plots.plot_id.to_dict() == buildings.building_id.to_dict()
+    assert plots.index.equals(buildings.index)
+
+
+def test_labels_that_contradict_the_scale_draw_a_warning(simulated):
+    _, stock, model, _ = simulated
+    wrong = gk.EPCModel("fr-pre2021").fit(stock)
+    with pytest.warns(gk.GeokrigWarning, match="another label than the scale fr-pre2021"):
+        wrong.predict(stock)
+    with warnings.catch_warnings(action="error", category=gk.GeokrigWarning):
+        model.predict(stock)
+
+
+def test_without_emissions_the_observed_label_is_still_the_certified_one(simulated):
+    town, _, model, plots = simulated
+    stock = gk.read_stock(town.buildings, town.certificates.drop(columns="ghg_kg_m2"), town.plots)
+    single = plots.n_certs == 1
+    assert model.predict(stock).obs_label[single].equals(plots.obs_label[single])

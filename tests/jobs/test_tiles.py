@@ -126,6 +126,7 @@ def tangled_town(seed):
     certificates["district_id"] = some(0.5, ["d1"])
     certificates.loc[::6, "geometry"] = None
     certificates.loc[1::50, "geometry"] = shapely.Point(street.ORIGIN + 9000)
+    buildings = pd.concat([buildings, buildings[20::40]])
     frames = {"buildings": buildings, "certificates": certificates, "plots": land}
     return {k: f.sample(frac=1, random_state=seed, ignore_index=True) for k, f in frames.items()}
 
@@ -145,6 +146,7 @@ def test_ids_that_lead_far_away(client, tmp_path, with_plots, suffix):
     inputs = write(tmp_path, suffix, **frames) | {"covariates": ["use"]}
     reasons = compare(inputs, tmp_path, client, resolution=40.0)
     assert reasons >= {"district_only", "unknown_id", "no_geometry", "far_from_territory"}
+    assert reasons >= {"repeated_building", "far_from_its_id"}
     assert not with_plots or reasons >= {"street_only", "several_plots", "no_id"}
 
 

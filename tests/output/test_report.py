@@ -136,7 +136,7 @@ def test_the_verdict_follows_the_validation(report, plots, rmse, coverage, said,
     assert not re.search(r"\bnan\b", text)
 
 
-@pytest.mark.filterwarnings("ignore:Labels rest on consumption")
+@pytest.mark.filterwarnings("ignore:.*a label but no consumption")
 @pytest.mark.parametrize("labels_only", [False, True])
 def test_a_real_prediction_and_its_validation_make_a_report(tmp_path, monkeypatch, labels_only):
     monkeypatch.setattr(figures, "_DPI", 30)
@@ -154,7 +154,8 @@ def test_a_real_prediction_and_its_validation_make_a_report(tmp_path, monkeypatc
         f"{found.scores.accuracy['geokrig']:.0%}",
     ]
     assert ("the label was right" in page.text) == labels_only
-    assert ("rest on consumption alone" in page.text) == labels_only
+    assert ("a label but no consumption" in page.text) == labels_only
+    assert "consumption alone" not in page.text
     assert not re.search(r"\bnan\b", page.text)
 
 

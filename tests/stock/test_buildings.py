@@ -147,3 +147,22 @@ def test_covariates_are_numbers_where_they_can_be():
 def test_bad_options(options, message):
     with pytest.raises(InputError, match=message):
         read_stock(street.buildings(), ONE, **options)
+
+
+def test_a_building_given_twice_counts_once():
+    again = street.buildings()[:2]
+    again = again.set_geometry(again.reverse()).assign(living_area=[120.5, 50])
+    merged = pd.concat([street.buildings(), again])
+    stock = read_stock(merged, ONE, street.plots())
+    assert street.reasons(stock, "buildings") == {3: "repeated_building"}
+    assert stock.parts.living_area.sum() == 120.5 + 1250 + 90 + 50
+    assert read_stock(merged, ONE, street.plots(), keep="repeated_building").issues.empty
+
+
+def test_equal_flats_at_one_point_all_count():
+    assert on_plots([Point(5, 5)] * 3).parts.living_area.sum() == 300
+
+
+def test_years_of_two_digits_get_their_own_remedy():
+    with pytest.warns(GeokrigWarning, match="four digits"):
+        on_plots([box(5, 5, 15, 15)], year=75)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from shapely import box
 
-from geokrig.errors import InputError
+from geokrig.errors import GeokrigWarning, InputError
 from geokrig.stock.read import read_stock
 from tests.stock import street
 
@@ -122,3 +122,22 @@ def test_no_usable_certificate_says_why():
         read(street.certificates().assign(kwh_m2=25_000))
     with pytest.raises(InputError, match="needs longitude and latitude"):
         read(street.certificates().drop(columns="plot_id"))
+
+
+def test_an_id_that_contradicts_its_point_wins_and_is_reported():
+    table = street.points([(10, 129), (10, 150), NOWHERE], plot_id="001", kwh_m2=100)
+    with pytest.warns(GeokrigWarning, match="1 of 3 certificates lie far.*certificates.plot_id="):
+        stock = read(table)
+    assert stock.certificates["plot"].tolist() == [0, 0, 0]
+    assert street.reasons(stock, "certificates") == {1: "far_from_its_id"}
+    assert "120 m" in stock.issues.detail.item()
+
+
+@pytest.mark.parametrize(
+    ("columns", "remedy"),
+    [({"conso": 200}, "kwh_m2=NAME, among: .*conso"), ({"kwh_m2": "200 kWh"}, "with no unit")],
+)
+def test_falling_back_on_labels_draws_a_warning(columns, remedy):
+    table = pd.DataFrame({"plot_id": ["001", "002"], "label": "D", **columns})
+    with pytest.warns(GeokrigWarning, match=f"100% .* a label but no consumption.*{remedy}"):
+        assert read(table).certificates.label.tolist() == [3, 3]
