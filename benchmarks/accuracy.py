@@ -143,7 +143,8 @@ def real_case(case: str) -> list[list[str]]:
 def joint_labels() -> None:
     stock, scale = read_case("montereau")[0], parse_scale("fr-2021")
     truth, folds = Truth.of(stock.certificates, scale), assign_folds(stock, "kfold", FOLDS, SEED)
-    alone = replace(stock, certificates=stock.certificates.assign(ghg_kg_m2=np.nan))
+    # The labels as issued are on the older scale, and would be taken to tell of emissions.
+    alone = replace(stock, certificates=stock.certificates.assign(ghg_kg_m2=np.nan, label=-1))
     names, rows = ("rps", "accuracy", "balanced_accuracy_bal", "fg_found"), []
     for title, known in (("Consumption and emissions", stock), ("Consumption alone", alone)):
         forecast = cross_forecasts(known, folds, {title: forecasters(scale)["geokrig"]})[title]
