@@ -41,6 +41,10 @@ def _set_aside(census: Census, source: str) -> pd.DataFrame:
     return issues[(issues["source"] == source) & (issues["action"] == "set_aside")]
 
 
+def _rows_used(census: Census, source: str) -> int:
+    return census.rows[source] - len(_set_aside(census, source))
+
+
 def _corners(cleaned: Cleaned) -> np.ndarray:
     bounds = sample_bounds(cleaned.shapes)
     return np.concatenate([bounds[:, :2], bounds[:, 2:]])
@@ -152,21 +156,21 @@ def _check_use(census: Census, stray: Cleaned, home: Cleaned) -> None:
 
 def _warn_of_guesses(census: Census, buildings: Cleaned) -> None:
     title = buildings.layer.title
-    if not census.has_years and (census.issues["reason"] == "impossible_year").any():
-        warn(
-            f"{title} gives no usable construction year, which is the best clue to a building's "
-            "consumption. Write years with four digits, or widen --year-range."
+    if not census.has_years:
+        lack, remedy = (
+            ("no usable", "Write years with four digits, or widen --year-range.")
+            if (census.issues["reason"] == "impossible_year").any()
+            else ("no", "If it has one, name it with --column year=NAME.")
         )
-    elif not census.has_years:
         warn(
-            f"{title} gives no construction year, which is the best clue to a building's "
-            "consumption. If it has one, name it with --column year=NAME."
+            f"{title} gives {lack} construction year, which is the best clue to a building's "
+            f"consumption. {remedy}"
         )
     elif (unknown := 1 - census.dated_share) > 0.5:
         warn(f"{title} gives no usable construction year for {unknown:.0%} of its buildings.")
     issues = census.issues[census.issues["source"] == "buildings"]
     estimated = issues[issues["reason"].str.startswith("area_")]
-    used = census.rows["buildings"] - len(_set_aside(census, "buildings"))
+    used = _rows_used(census, "buildings")
     if len(estimated) > used / 2:
         warn(
             f"{title} gives no living area for {len(estimated):,} of {used:,} buildings, so it was "
@@ -188,7 +192,7 @@ def _warn_of_certificates(census: Census, certificates: Cleaned) -> None:
             "Figures in kWh are then inferred from the labels' limits: they are rough, and too "
             f"high where emissions decided the label. {remedy}"
         )
-    used = census.rows["certificates"] - len(_set_aside(census, "certificates"))
+    used = _rows_used(census, "certificates")
     if (astray := (census.issues["reason"] == "far_from_its_id").sum()) > used / 10:
         warn(
             f"{layer.title}: {astray:,} of {used:,} certificates lie far from the plot that their "

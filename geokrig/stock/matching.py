@@ -82,6 +82,12 @@ class Matcher:
         self.unknown_id[unknown] = (f"{role} " + ids[unknown]).to_numpy(object)
         return keys
 
+    def _gaps(self, certificates: np.ndarray, plots: np.ndarray) -> tuple[np.ndarray, ...]:
+        """For each place of each certificate's plot: which pair, which place, and how far."""
+        pair, place = join(plots, self.targets.plot)
+        points, shapes = self.points[certificates[pair]], self.targets.places.shapes[place]
+        return pair, place, shapely.distance(points, shapes)
+
     def _by_id(self, role: str) -> None:
         if (keys := self._keys(role)) is None:
             return
@@ -94,11 +100,8 @@ class Matcher:
         self.plot[certificate] = plot
         # Where an id leads to several plots, the nearest wins, and then the one with most area.
         contested = np.flatnonzero(several[certificate])
-        pair, place = join(plot[contested], self.targets.plot)
-        pair = contested[pair]
-        distance = np.nan_to_num(
-            shapely.distance(self.points[certificate[pair]], places.shapes[place])
-        )
+        pair, place, gaps = self._gaps(certificate[contested], plot[contested])
+        pair, distance = contested[pair], np.nan_to_num(gaps)
         rivals = Places(places.shapes[place], area.to_numpy()[pair], places.names[place])
         best = pair[rivals.choose(certificate[pair], np.arange(len(pair)), distance)]
         self.plot[certificate[best]] = plot[best]
@@ -112,9 +115,8 @@ class Matcher:
     def _note_contradictions(self, precise: np.ndarray, reach: float) -> None:
         """The id wins over the point, but a sorted column or a renumbering must not go unseen."""
         both = np.flatnonzero(precise & (self.plot >= 0) & ~shapely.is_missing(self.points))
-        pair, place = join(self.plot[both], self.targets.plot)
+        pair, _, gaps = self._gaps(both, self.plot[both])
         distance = np.full(len(self.plot), np.nan)
-        gaps = shapely.distance(self.points[both[pair]], self.targets.places.shapes[place])
         np.fmin.at(distance, both[pair], gaps)
         detail = "The point lies {} m from the plot that the id gives, and is ignored."
         self.ledger.note(distance > reach, "repaired", "far_from_its_id", detail, distance.round())
