@@ -23,17 +23,17 @@ from sklearn.model_selection import GroupKFold, cross_val_predict
 import geokrig as gk
 from geokrig.epc import metrics
 from geokrig.epc.columns import label_figures
-from geokrig.epc.distribution import Consumption
-from geokrig.epc.evidence import site_weights
-from geokrig.epc.findings import SCORES
-from geokrig.epc.fit import label_shares
-from geokrig.epc.folds import assign_folds
 from geokrig.epc.metrics import Truth
+from geokrig.epc.model.distribution import Consumption
+from geokrig.epc.model.fit import label_shares
+from geokrig.epc.model.normal_scores import NormalScores
+from geokrig.epc.model.observations import site_weights
 from geokrig.epc.presets.catalogue import PRESETS
 from geokrig.epc.scales import Scale, parse_scale
-from geokrig.epc.scores import NormalScores
-from geokrig.epc.supports import RIVALS
-from geokrig.epc.validation import cross_forecasts, forecasters
+from geokrig.epc.validation.cross_validation import cross_forecasts, forecasters
+from geokrig.epc.validation.folds import assign_folds
+from geokrig.epc.validation.rivals import RIVALS
+from geokrig.epc.validation.verdict import SCORES
 from geokrig.kriging.system import Prediction
 from geokrig.stock.stock import Stock
 

@@ -15,7 +15,7 @@ import pyogrio
 from common import city, city_inputs, timed, watched
 
 import geokrig as gk
-from geokrig.epc.scores import NormalScores
+from geokrig.epc.model.normal_scores import NormalScores
 
 
 def scores(truth: pd.Series, mean: np.ndarray, low: np.ndarray, high: np.ndarray) -> str:

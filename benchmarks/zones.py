@@ -10,7 +10,7 @@ import shapely
 
 import geokrig as gk
 from geokrig.epc.zones.overlay import overlay, read_zones
-from geokrig.stock import town as towns
+from geokrig.simulated import town as towns
 
 TOWNS, PLOTS, SIDES, DRAWS = 150, 900, (1, 3, 8), 60
 

@@ -10,16 +10,16 @@ from geokrig._version import __version__
 
 # Loaded on first use, so that `geokrig --help` does not import the numeric stack.
 _HOMES = {
-    "EPCModel": "geokrig.epc.model",
+    "EPCModel": "geokrig.epc.estimator",
     "GeokrigWarning": "geokrig.errors",
     "Grains": "geokrig.kriging.grains",
     "InputError": "geokrig.errors",
     "KnownMean": "geokrig.kriging.mean",
     "MixtureKriging": "geokrig.kriging.model",
     "covariance": "geokrig.kriging.covariance",
-    "plot_map": "geokrig.output.maps",
+    "plot_map": "geokrig.output.maps.sheet",
     "read_stock": "geokrig.stock.read",
-    "validate": "geokrig.epc.validation",
+    "validate": "geokrig.epc.validation.cross_validation",
 }
 _MODULES = ("geostat", "kernels")
 

@@ -2,11 +2,13 @@
 
 import functools
 from collections.abc import Callable
+from dataclasses import fields
 from typing import Any
 
 import click
 
-from geokrig.stock.rules import Rules
+from geokrig.files.input import pop_input
+from geokrig.stock.inputs import Inputs, Rules
 
 
 def _parse_columns(
@@ -76,11 +78,22 @@ _SINGULAR = {"columns": "column", "covariates": "covariate"}
 
 
 def input_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Hand the command one argument, `inputs`, that is ready for `read_stock(**inputs)`."""
+    """Hand the command these options as one argument, `inputs`."""
 
     @functools.wraps(command)
     def run(**options: Any) -> None:
-        inputs = {name: options.pop(name) for name in _OPTIONS}
+        buildings, certificates, plots = (pop_input(kind, options) for kind in _KINDS)
+        assert buildings and certificates  # click requires them
+        inputs = Inputs(
+            buildings,
+            certificates,
+            plots,
+            options.pop("crs"),
+            options.pop("columns"),
+            options.pop("covariates"),
+            options.pop("register"),
+            Rules(**{field.name: options.pop(field.name) for field in fields(Rules)}),
+        )
         command(inputs=inputs, **options)
 
     for name, settings in reversed(_OPTIONS.items()):

@@ -7,6 +7,8 @@ import click
 from geokrig.cli.console import reports
 from geokrig.cli.inputs import input_options
 from geokrig.cli.model import FILE, model_options
+from geokrig.files.input import pop_input
+from geokrig.stock.inputs import Inputs
 
 
 @click.command("predict")
@@ -38,8 +40,10 @@ from geokrig.cli.model import FILE, model_options
 @click.option("--save-model", type=FILE, metavar="FILE", help="Also write the model as JSON.")
 @click.option("--overwrite", is_flag=True, help="Replace outputs that exist.")
 @reports
-def command(inputs: dict[str, Any], **options: Any) -> None:
+def command(inputs: Inputs, **options: Any) -> None:
     """Estimate consumption, label and uncertainty for every plot."""
-    from geokrig.jobs.predict import Options, run_predict
+    from geokrig.jobs.options import Options
+    from geokrig.jobs.predict import run_predict
 
-    click.echo(run_predict(inputs, Options(**options)))
+    zones = pop_input("zones", options)
+    click.echo(run_predict(inputs, Options(zones=zones, **options)))

@@ -7,6 +7,7 @@ import click
 from geokrig.cli.console import reports
 from geokrig.cli.inputs import input_options
 from geokrig.cli.model import model_options
+from geokrig.stock.inputs import Inputs
 
 
 @click.command("validate")
@@ -26,7 +27,7 @@ from geokrig.cli.model import model_options
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="Of the folds.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")
 @reports
-def command(inputs: dict[str, Any], as_json: bool, **options: Any) -> None:
+def command(inputs: Inputs, as_json: bool, **options: Any) -> None:
     """Predict hidden certificates, beside simpler methods."""
     from geokrig.jobs.validate import Options, run_validate
 

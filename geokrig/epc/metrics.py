@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geokrig.epc.columns import PROBABILITIES, certificate_labels
-from geokrig.epc.evidence import site_weights
+from geokrig.epc.model.observations import site_weights
 from geokrig.epc.scales import LETTERS, Scale
 
 TOP_SHARE = 0.1

@@ -7,14 +7,14 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geokrig.epc.axes import PartAxes
 from geokrig.epc.columns import label_figures, plots_layer
-from geokrig.epc.field import Posterior
-from geokrig.epc.fit import (
+from geokrig.epc.model.axes import PartAxes
+from geokrig.epc.model.field import Posterior
+from geokrig.epc.model.fit import (
     FEWEST_SITES,
     Fit,
-    carbon_evidence,
-    energy_evidence,
+    carbon_observations,
+    energy_observations,
     has_emissions,
     require_sites,
 )
@@ -41,16 +41,16 @@ class Predictor:
         parts, scores, emissions = fit.axes.of_parts(stock), fit.consumption.scores, None
         if energy is None:
             with stage("Weighing the certificates"):
-                evidence = energy_evidence(stock, parts, scores, fit.scale)
+                by_site = energy_observations(stock, parts, scores, fit.scale)
                 if isinstance(fit, PresetFit):
-                    energy = PresetPosterior(fit.energy, evidence)
+                    energy = PresetPosterior(fit.energy, by_site)
                 else:
-                    _warn_if_unlike(evidence.observations.values)
-                    energy = Posterior(fit.energy, fit.axes, evidence)
+                    _warn_if_unlike(by_site.observations.values)
+                    energy = Posterior(fit.energy, fit.axes, by_site)
         if fit.carbon and fit.emissions and has_emissions(stock):
             with stage("Weighing their emissions"):
-                evidence = carbon_evidence(stock, parts, scores, fit.carbon)
-                emissions = Posterior(fit.emissions, fit.axes, evidence)
+                by_site = carbon_observations(stock, parts, scores, fit.carbon)
+                emissions = Posterior(fit.emissions, fit.axes, by_site)
         elif fit.scale.emission_limits and stock.certificates["kwh_m2"].notna().any():
             remedy = (
                 "This model was fitted without emissions: fit the default model again."

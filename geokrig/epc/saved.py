@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from geokrig._version import __version__
-from geokrig.epc.axes import Axes, Trait
-from geokrig.epc.distribution import Carbon, Consumption
-from geokrig.epc.field import Field
-from geokrig.epc.fit import Fit
+from geokrig.epc.model.axes import Axes, Trait
+from geokrig.epc.model.distribution import Carbon, Consumption
+from geokrig.epc.model.field import Field
+from geokrig.epc.model.fit import Fit
+from geokrig.epc.model.normal_scores import NormalScores
 from geokrig.epc.presets.catalogue import find_preset
 from geokrig.epc.presets.fit import PresetFit
 from geokrig.epc.presets.search import Search
 from geokrig.epc.scales import parse_scale
-from geokrig.epc.scores import NormalScores
 from geokrig.errors import InputError
-from geokrig.kriging import kernels
+from geokrig.kriging import internals, kernels
 
 FORMAT, VERSION = "geokrig-model", 1
 KERNELS = {
@@ -69,8 +69,8 @@ def _field_document(field: Field) -> dict[str, Any]:
             "variance": component.variance,
             "lengths": component.lengths,
             "axes": component.axes,
-            "slope_axes": component._slope_axes,
-            "slopes": component._slopes,
+            "slope_axes": internals.modulation(component)[0],
+            "slopes": internals.modulation(component)[1],
             "far": index in field.far,
             "share": field.shares[index],
         }
@@ -152,8 +152,10 @@ def _scores(document: dict[str, Any]) -> NormalScores:
 def _field(document: dict[str, Any]) -> Field:
     entries = document["components"]
     components = [
-        KERNELS[entry["kernel"]](entry["variance"], entry["lengths"], entry["axes"])._modulated(
-            entry["slope_axes"], entry["slopes"]
+        internals.modulated(
+            KERNELS[entry["kernel"]](entry["variance"], entry["lengths"], entry["axes"]),
+            entry["slope_axes"],
+            entry["slopes"],
         )
         for entry in entries
     ]

@@ -7,13 +7,16 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from geokrig.errors import InputError
+from geokrig.files.input import Input
 from geokrig.jobs.map import map_result
-from geokrig.jobs.predict import Options, run_predict
+from geokrig.jobs.options import Options
+from geokrig.jobs.predict import run_predict
 from geokrig.output.language import load_language
 from geokrig.output.run import checksum
 from geokrig.progress import stage
+from geokrig.simulated import town
 from geokrig.staging import Staging
-from geokrig.stock import town
+from geokrig.stock.inputs import Inputs
 
 RESULTS = ("epc.gpkg", "epc.tif", "epc.qml", "report.html")
 MAP = "map.png"
@@ -35,11 +38,11 @@ def run_demo(folder: Path, *, language: str = "en", overwrite: bool = False) -> 
         _write_town(folder)
     _record(folder, town.FILES)
 
-    inputs = {
-        "plots": str(folder / "plots.gpkg"),
-        "buildings": str(folder / "buildings.gpkg"),
-        "certificates": str(folder / "certificates.csv"),
-    }
+    inputs = Inputs(
+        buildings=Input(str(folder / "buildings.gpkg")),
+        certificates=Input(str(folder / "certificates.csv")),
+        plots=Input(str(folder / "plots.gpkg")),
+    )
     options = Options(
         output=folder / "epc.gpkg",
         scale="fr-2021",
@@ -47,7 +50,7 @@ def run_demo(folder: Path, *, language: str = "en", overwrite: bool = False) -> 
         resolution=5.0,
         report=folder / "report.html",
         language=language,
-        zones=str(folder / "districts.gpkg"),
+        zones=Input(str(folder / "districts.gpkg")),
         overwrite=True,
         simulated=True,
     )

@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from geokrig.output import maps, themes
+from geokrig.output import themes
+from geokrig.output.maps import sheet
 from geokrig.output.result import read_result
 from geokrig.progress import stage
 from geokrig.staging import Staging
@@ -19,9 +20,11 @@ def map_result(
     overwrite: bool = False,
 ) -> None:
     with Staging([source], overwrite) as staging:
-        staging.claim(output, *maps.SUFFIXES)
+        staging.claim(output, *sheet.SUFFIXES)
         with stage("Reading the result"):
             result = read_result(source, [themes.COLUMNS[theme], "n_certs", "obs_mean", "ghg_mean"])
         with stage("Drawing the map"), staging.writing(output) as path:
             plots, scale = result.plots, result.scale
-            maps.write_map(path, plots, scale, theme, title=title, credit=credit, language=language)
+            sheet.write_map(
+                path, plots, scale, theme, title=title, credit=credit, language=language
+            )

@@ -1,14 +1,13 @@
 """The validation job: the inputs of `predict` in, scores on hidden certificates out."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from geokrig.epc.findings import Validation
-from geokrig.epc.validation import validate
-from geokrig.jobs.predict import choose_model
-from geokrig.stock.read import read_stock
+from geokrig.epc.validation.cross_validation import cross_validate
+from geokrig.epc.validation.verdict import Validation
+from geokrig.jobs.models import choose_model
+from geokrig.stock.inputs import Inputs
+from geokrig.stock.read import read
 
 
 @dataclass(frozen=True)
@@ -23,7 +22,6 @@ class Options:
     seed: int = 0
 
 
-def run_validate(inputs: Mapping[str, Any], options: Options) -> Validation:
-    """`inputs` are the arguments of `read_stock`."""
+def run_validate(inputs: Inputs, options: Options) -> Validation:
     model, inputs = choose_model(inputs, options.scale, options.model, options.preset)
-    return validate(model, read_stock(**inputs), options.method, options.folds, options.seed)
+    return cross_validate(model, read(inputs), options.method, options.folds, options.seed)

@@ -2,6 +2,13 @@
 
 Each block gives the derivative of the objective in its covariance entries; compiled sums then
 carry that to the lengths, so no derivative matrix is ever stored.
+
+A block has the covariance C = K − ΦΦᵀ + noise = L Lᵀ, the design X = [Φ, drift] and values y.
+With S picking its scored rows, Q = L⁻ᵀ S Sᵀ L⁻¹, and sums over blocks, the objective is
+
+    f = 2 Σ log Lᵢᵢ (scored i) + Σ rᵀ Q r + |β_Φ|² + log det A,
+
+where A = Σ Xᵀ Q X + diag(I, 0), β = A⁻¹ Σ Xᵀ Q y and r = y − X β.
 """
 
 from dataclasses import dataclass
@@ -127,7 +134,10 @@ class Likelihood:
         gradients: list[_Gradient],
         chunks: list[np.ndarray],
     ) -> None:
-        """The objective sees the features only through K_nm K_mm⁻¹ K_mn."""
+        """The objective sees the features only through K_nm K_mm⁻¹ K_mn.
+
+        With Φ = K_nm W and G = (∂f/∂Φ) Wᵀ: ∂f/∂K_nm = G and ∂f/∂K_mm = −½ Gᵀ Φ Wᵀ.
+        """
         anchors = self.anchors
         by_cross = by_features @ low_rank.whitener.T
         by_anchors = -0.5 * by_cross.T @ features @ low_rank.whitener.T
@@ -148,7 +158,10 @@ class Likelihood:
                 gradient.add(anchors, right, 0.0)
 
     def _within_grains(self, scatter: np.ndarray, gradients: list[_Gradient]) -> float:
-        """Draws on one grain differ only by what varies inside it, apart from their mean."""
+        """Draws on one grain differ only by what varies inside it, apart from their mean.
+
+        For n draws with that variance v and the scatter s, f gains (n − 1) log v + s / v.
+        """
         draws = self.observations.grains._draws
         rows = self.scored[draws[self.scored] > 1]
         gradients = [gradient for gradient in gradients if gradient.term.varies_by_draw]
@@ -173,6 +186,10 @@ def _block_derivatives(
     """The objective's derivatives in a block's covariance entries and in its features.
 
     `whitener` times its transpose is the covariance of the `coefficients`.
+
+    With M = L⁻¹ (r rᵀ + X A⁻¹ Xᵀ) L⁻ᵀ, split into given (g) and scored (s) rows,
+        ∂f/∂C = −L⁻ᵀ [[0, M_gs], [M_sg, M_ss − I]] L⁻¹,
+        ∂f/∂Φ = 2 Q (X A⁻¹ − r βᵀ)_Φ − 2 (∂f/∂C) Φ.
     """
     (rows, given), rank = part.block, features.shape[1]
     design = part.whitened[:-1]
@@ -191,6 +208,7 @@ def _block_derivatives(
 def _through_triangle(
     term: Term, rows: np.ndarray, correlation: np.ndarray, by_entries: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
+    """For C = (aᵀa) ∘ R: ∂f/∂a = 2 a (∂f/∂C ∘ R), and ∂f/∂R = ∂f/∂C ∘ aᵀa."""
     loadings = term.loadings.take(rows, 1)
     by_loadings = loading_gradient(correlation, loadings, by_entries)
     if not term.component._has_lengths:

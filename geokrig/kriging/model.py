@@ -71,7 +71,7 @@ class MixtureKriging:
         self._mean = Mean(self.mean, self._outputs, grains.centres.mean(axis=0))
         self._known, drift = self._mean_on(grains)
         self.kernel_: Kernel = self.kernel
-        self.noise_ = _noise(self.noise, len(grains))
+        self.noise_ = checked_noise(self.noise, len(grains))
         observed = Observations(
             grains, _values(values, len(grains)) - self._known, drift, np.ones(0)
         )
@@ -223,7 +223,7 @@ def _values(values: ArrayLike, count: int) -> np.ndarray:
     return array
 
 
-def _noise(noise: ArrayLike, count: int) -> Any:
+def checked_noise(noise: ArrayLike, count: int) -> Any:
     array = np.array(noise, float)
     if array.shape not in ((), (count,), (count, count)):
         raise InputError(

@@ -12,12 +12,13 @@ from rasterio.windows import Window
 from scipy.special import ndtri
 
 from geokrig.kriging.system import Prediction
-from geokrig.output import cog, themes
-from geokrig.output.arrow import free_name
-from geokrig.output.qml import Style, class_rules, classes_qml, save_styles
+from geokrig.output import themes
+from geokrig.output.layers import cog
+from geokrig.output.layers.arrow import free_name
+from geokrig.output.layers.tables import SUFFIXES, Table, write_table
+from geokrig.output.qgis.qml import Style, class_rules, classes_qml, save_styles
 from geokrig.output.raster import style_file
 from geokrig.output.result import _is_geopackage, _side_file
-from geokrig.output.tables import SUFFIXES, Table, write_table
 from geokrig.staging import Staging
 
 LAYER = "predictions"

@@ -10,9 +10,9 @@ from rasterio.windows import Window
 
 from geokrig.epc.scales import LETTERS
 from geokrig.errors import InputError
-from geokrig.output import cog
-from geokrig.output.cog import BLOCK, Grid
-from geokrig.output.qml import palette_qml
+from geokrig.output.layers import cog
+from geokrig.output.layers.cog import BLOCK, Grid
+from geokrig.output.qgis.qml import palette_qml
 from geokrig.output.themes import LABEL_COLOURS, label_numbers
 from geokrig.progress import stage
 from geokrig.staging import PathLike, Staging

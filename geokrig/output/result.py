@@ -17,9 +17,9 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from geokrig.epc.scales import Scale, parse_scale
 from geokrig.errors import InputError
+from geokrig.output.layers.tables import SUFFIXES, Table, write_table
+from geokrig.output.qgis.styles import PLOT_ALIASES, ZONE_ALIASES, style_result
 from geokrig.output.run import FORMAT_VERSION
-from geokrig.output.styles import PLOT_ALIASES, ZONE_ALIASES, style_result
-from geokrig.output.tables import SUFFIXES, Table, write_table
 from geokrig.staging import PathLike, Staging
 
 _SIDE_TABLES = ("zones", "issues", "run")

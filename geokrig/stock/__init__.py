@@ -1,1 +1,1 @@
-"""From users' files to plots, certificates and weighted living-area points."""
+"""Buildings and certificates, cleaned and matched to plots."""

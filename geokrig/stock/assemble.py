@@ -11,19 +11,20 @@ import pandas as pd
 import pyproj
 import shapely
 
+from geokrig.files.crs import crs_name, is_far_outside, project
+from geokrig.files.request import Bounds
+from geokrig.files.values import TEXT
+from geokrig.geometry.shapes import only
 from geokrig.stock.buildings import Footprints, living_areas, set_aside_repeats, year_quantiles
 from geokrig.stock.cleaning import ID_ROLES, Cleaned
-from geokrig.stock.crs import crs_name, is_far_outside, project
+from geokrig.stock.inputs import Rules
 from geokrig.stock.joins import Places
 from geokrig.stock.ledger import Ledger, all_issues
 from geokrig.stock.matching import Directory, Matcher, Targets
 from geokrig.stock.parts import part_shapes, share_out
 from geokrig.stock.plots import group_buildings, plot_names, plots_of_buildings, user_frame
-from geokrig.stock.request import Bounds
-from geokrig.stock.rules import Rules
-from geokrig.stock.shapes import only
-from geokrig.stock.stock import Account, LivingArea, Stock
-from geokrig.stock.values import TEXT
+from geokrig.stock.stock import LivingArea, Stock
+from geokrig.stock.summary import Account
 
 
 def in_metres(cleaned: Cleaned, crs: pyproj.CRS) -> tuple[np.ndarray, Ledger]:

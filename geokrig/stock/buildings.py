@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geokrig.geometry.moments import Grids, Outlines, measure
+from geokrig.geometry.shapes import SMALLEST_POLYGON
 from geokrig.stock.ledger import Ledger
-from geokrig.stock.moments import Grids, Outlines, measure
-from geokrig.stock.shapes import SMALLEST_POLYGON
-from geokrig.stock.stock import YEAR_QUANTILES
 
+YEAR_QUANTILES = 5
 STOREY_HEIGHT = 3.0  # m
 POINT_LIVING_AREA = 80.0  # m²: one dwelling
 YEAR_NEIGHBOURS = 15

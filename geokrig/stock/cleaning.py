@@ -8,11 +8,12 @@ import pandas as pd
 import shapely
 
 from geokrig.errors import InputError
-from geokrig.stock import registers, values
-from geokrig.stock.layers import Layer
+from geokrig.files import values
+from geokrig.geometry.shapes import repair
+from geokrig.registers.columns import listed, required_column
+from geokrig.registers.layers import Layer
+from geokrig.stock.inputs import Rules
 from geokrig.stock.ledger import Ledger
-from geokrig.stock.rules import Rules
-from geokrig.stock.shapes import repair
 
 ID_ROLES = ("plot_id", "building_id", "street_id", "district_id")
 # The largest believable value of each, in m², storeys, m and kg CO2e/m²/year.
@@ -121,7 +122,7 @@ def _years(layer: Layer, rules: Rules, ledger: Ledger) -> np.ndarray:
 
 
 def _covariate(layer: Layer, name: str) -> np.ndarray:
-    cells = layer.frame[registers.required_column(layer.frame, name, layer.title)]
+    cells = layer.frame[required_column(layer.frame, name, layer.title)]
     numbers = values.parse_numbers(cells, layer.title, layer.decimal)
     if pd.api.types.is_numeric_dtype(cells):
         return numbers
@@ -203,7 +204,7 @@ def clean_certificates(layer: Layer, rules: Rules) -> Cleaned:
     if not layer.columns.keys() & {"kwh_m2", "label"}:
         raise InputError(
             f"{layer.title} has no kwh_m2 or label column. Name the consumption with "
-            f"--column kwh_m2=NAME, among: {registers.listed(layer.frame)}."
+            f"--column kwh_m2=NAME, among: {listed(layer.frame)}."
         )
     certificates = _start(layer)
     ledger, table, points = certificates.ledger, certificates.table, certificates.shapes

@@ -8,12 +8,12 @@ import pandas as pd
 import shapely
 
 from geokrig.errors import InputError, warn
-from geokrig.stock import registers
+from geokrig.files.crs import WGS84, crs_name, project, sample_bounds
+from geokrig.files.request import Bounds, meets
+from geokrig.registers.columns import listed
+from geokrig.registers.layers import Layer
 from geokrig.stock.assemble import total_bounds
 from geokrig.stock.cleaning import ID_ROLES, Cleaned
-from geokrig.stock.crs import WGS84, crs_name, project, sample_bounds
-from geokrig.stock.layers import Layer
-from geokrig.stock.request import Bounds, meets
 from geokrig.stock.stock import Stock
 
 _MARGIN = 0.02  # degrees
@@ -113,9 +113,7 @@ def _remedy(issues: pd.DataFrame, stray: Cleaned, home: Cleaned) -> str:
     if (reasons == "no_position").any() and shapely.is_missing(layer.shapes).all():
         if role := next((r for r in ("plot_id", "building_id") if r in layer.columns), None):
             kind = home.layer.kind if role == "plot_id" else "buildings"
-            among = (
-                f", among: {registers.listed(home.layer.frame)}" if kind == home.layer.kind else ""
-            )
+            among = f", among: {listed(home.layer.frame)}" if kind == home.layer.kind else ""
             return (
                 f"They have a {role}, but the {kind} have none. Name that column with "
                 f"--column {kind}.{role}=NAME{among}."
@@ -123,7 +121,7 @@ def _remedy(issues: pd.DataFrame, stray: Cleaned, home: Cleaned) -> str:
         return (
             "A certificate needs longitude and latitude, x and y, or a plot_id or building_id that "
             "the plots or buildings have too. Name them with --column, among: "
-            f"{registers.listed(layer.frame)}."
+            f"{listed(layer.frame)}."
         )
     commonest = issues[reasons == reasons.value_counts().index[0]].iloc[0]
     advice = {
@@ -185,7 +183,7 @@ def _warn_of_certificates(census: Census, certificates: Cleaned) -> None:
             f"Check that {layer.columns['kwh_m2']!r} holds plain numbers, with no unit."
             if "kwh_m2" in layer.columns
             else "If a column has it, name it with --column kwh_m2=NAME, among: "
-            f"{registers.listed(layer.frame)}."
+            f"{listed(layer.frame)}."
         )
         warn(
             f"{layer.title}: {share:.0%} of the certificates have a label but no consumption. "

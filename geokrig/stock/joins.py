@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geokrig.stock.moments import ranges
-from geokrig.stock.values import loosened, positions_in
+from geokrig.files.values import loosened, positions_in
+from geokrig.geometry.moments import ranges
 
 ROW_NAME = "row-"  # with its row number, names a plot that has no id
 

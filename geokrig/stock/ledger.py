@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from geokrig.stock.values import TEXT
+from geokrig.files.values import TEXT
 
 COLUMNS = ["source", "row", "action", "reason", "detail"]
 

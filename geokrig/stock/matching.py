@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geokrig.files.request import Bounds, meets
+from geokrig.files.values import positions_in
 from geokrig.stock.joins import Places, first_known, join
 from geokrig.stock.ledger import Ledger
-from geokrig.stock.request import Bounds, meets
-from geokrig.stock.values import positions_in
 
 STREET_RADIUS = 100.0  # m around a point that stands for a whole street
 FAR = 1000.0  # m beyond the territory's bounds

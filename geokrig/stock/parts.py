@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geokrig.geometry.moments import Cells, Grids, Outlines, measure
+from geokrig.geometry.shapes import WeightedPoints, grids_for, weighted_points
 from geokrig.stock.buildings import Footprints
 from geokrig.stock.joins import Places, join_ids
 from geokrig.stock.ledger import Ledger
-from geokrig.stock.moments import Cells, Grids, Outlines, measure
-from geokrig.stock.shapes import WeightedPoints, grids_for, weighted_points
 
 # An overlap is a sliver if it is a small share of the footprint, and also small or thin.
 SLIVER_SHARE = 0.0999

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from geokrig.stock.moments import Grids
-from geokrig.stock.shapes import corner_points
+from geokrig.geometry.moments import Grids
+from geokrig.geometry.shapes import corner_points
 from geokrig.stock.stock import LivingArea, Stock
 
 FINE_RESOLUTION = 5.0  # m: up to this, one point stands for a part's piece of a pixel

@@ -5,10 +5,10 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geokrig.stock import values
+from geokrig.files import values
+from geokrig.geometry.shapes import repair
 from geokrig.stock.cleaning import ID_ROLES, Cleaned
 from geokrig.stock.joins import ROW_NAME
-from geokrig.stock.shapes import repair
 
 
 def plot_names(cleaned: Cleaned) -> np.ndarray:

@@ -8,55 +8,45 @@ from typing import Any
 import numpy as np
 
 from geokrig.errors import InputError
+from geokrig.files.crs import metric_crs, parse_crs
+from geokrig.files.input import Data, Input
 from geokrig.progress import stage
-from geokrig.stock import cleaning, registers
+from geokrig.registers import descriptions
+from geokrig.registers.columns import find_columns
+from geokrig.registers.layers import Source, load_layer, require_positions, with_index_of
+from geokrig.registers.roles import ROLES
+from geokrig.stock import cleaning
 from geokrig.stock.assemble import assemble
 from geokrig.stock.cleaning import Cleaned
-from geokrig.stock.crs import metric_crs, parse_crs
 from geokrig.stock.diagnosis import check_stock
-from geokrig.stock.layers import Data, Source, load_layer, require_positions, with_index_of
-from geokrig.stock.registers import ROLES
-from geokrig.stock.rules import Rules
+from geokrig.stock.inputs import Inputs, Rules
 from geokrig.stock.stock import Stock
 
 
 @dataclass(frozen=True)
-class Inputs:
-    """The arguments of `read_stock`, checked. Small enough to send to a worker."""
+class Cleaner:
+    """Reads and cleans inputs that were checked. Small enough to send to a worker."""
 
     sources: Mapping[str, Source]  # by kind
     rules: Rules
     covariates: Sequence[str]
 
     @classmethod
-    def of(
-        cls,
-        *,
-        crs: Any = None,
-        columns: Mapping[str, str] | None = None,
-        covariates: Sequence[str] = (),
-        register: str | os.PathLike[str] | None = None,
-        **options: Any,
-    ) -> "Inputs":
-        """Takes the arguments of `read_stock`, by name."""
-        own = registers.read_registers(register) if register else ()
-        named = _columns_by_kind(columns or {})
-        sources = {}
-        for kind in ROLES:
-            data, layer, override = (
-                options.pop(kind + end, None) for end in ("", "_layer", "_crs")
+    def of(cls, inputs: Inputs) -> "Cleaner":
+        own = descriptions.read_registers(inputs.register) if inputs.register else ()
+        named, default = _columns_by_kind(inputs.columns), _parsed(inputs.crs)
+        sources = {
+            kind: Source(
+                kind, replace(given, crs=_parsed(given.crs)), default, named[kind], named[""], own
             )
-            if data is not None or kind != "plots":
-                override, default = (c if c is None else parse_crs(c) for c in (override, crs))
-                sources[kind] = Source(
-                    kind, data, layer, override, default, named[kind], named[""], own
-                )
-        keep = _listed(options.pop("keep", ()))
-        reasons = {rule.reason for r in (*own, *registers.known_registers()) for rule in r.rules}
+            for kind, given in inputs.by_kind.items()
+        }
+        reasons = {rule.reason for r in (*own, *descriptions.known_registers()) for rule in r.rules}
         reasons = reasons - {"blank"} | set(cleaning.OPTIONAL_RULES)
-        if unknown := set(keep) - reasons:
+        if unknown := set(inputs.rules.keep) - reasons:
             raise InputError(f"--keep takes {', '.join(sorted(reasons))}, not {min(unknown)!r}.")
-        return cls(sources, Rules(keep=keep, **options), _listed(covariates))
+        inputs.rules.check()
+        return cls(sources, inputs.rules, _listed(inputs.covariates))
 
     def clean(self, kind: str, rows: np.ndarray | None = None) -> Cleaned:
         """Read and clean one input, or some `rows` of a GeoPackage or GeoParquet file."""
@@ -71,6 +61,10 @@ class Inputs:
         if rows is None and not plots.ledger.kept.any():
             raise InputError(f"{layer.title} holds no polygon. Give plot outlines, or no --plots.")
         return plots
+
+
+def _parsed(crs: Any) -> Any:
+    return None if crs is None else parse_crs(crs)
 
 
 def _listed(names: Collection[str]) -> tuple[str, ...]:
@@ -92,11 +86,11 @@ def _columns_by_kind(columns: Mapping[str, str]) -> dict[str, dict[str, str]]:
     return named
 
 
-def check_shared_columns(inputs: Inputs, cleaned: Collection[Cleaned]) -> None:
+def check_shared_columns(cleaner: Cleaner, cleaned: Collection[Cleaned]) -> None:
     frames = [each.layer.frame for each in cleaned]
-    for role, name in inputs.sources["buildings"].shared_columns.items():
+    for role, name in cleaner.sources["buildings"].shared_columns.items():
         taken = any(role in each.layer.columns for each in cleaned) and role == "geometry"
-        if name and not taken and not any(registers.find_columns(f.columns, name) for f in frames):
+        if name and not taken and not any(find_columns(f.columns, name) for f in frames):
             raise InputError(f"--column {role}={name}: no input has that column. Check its name.")
 
 
@@ -140,12 +134,26 @@ def read_stock(
 
     Every row that is set aside, repaired or imputed is listed in the stock's `issues`.
     """
-    inputs = Inputs.of(**locals())
-    cleaned = {}
-    for kind in inputs.sources:
+    return read(
+        Inputs(
+            Input(buildings, buildings_layer, buildings_crs),
+            Input(certificates, certificates_layer, certificates_crs),
+            None if plots is None else Input(plots, plots_layer, plots_crs),
+            crs,
+            columns or {},
+            _listed(covariates),
+            register,
+            Rules(snap_distance, kwh_range, year_range, min_geocoding_score, _listed(keep)),
+        )
+    )
+
+
+def read(inputs: Inputs) -> Stock:
+    cleaner, cleaned = Cleaner.of(inputs), {}
+    for kind in cleaner.sources:
         with stage(f"Reading {kind}"):
-            cleaned[kind] = inputs.clean(kind)
-    check_shared_columns(inputs, cleaned.values())
+            cleaned[kind] = cleaner.clean(kind)
+    check_shared_columns(cleaner, cleaned.values())
     with stage("Matching buildings and certificates to plots"):
         metric = metric_crs(
             *(cleaned[k].layer.frame for k in ("plots", "buildings") if k in cleaned)
@@ -153,5 +161,5 @@ def read_stock(
         layers = cleaned["buildings"], cleaned["certificates"], cleaned.get("plots")
         stock = assemble(*layers, metric, inputs.rules)
         check_stock(stock, *layers)
-    home = buildings if plots is None else plots
+    home = (inputs.plots or inputs.buildings).data
     return replace(stock, plots=with_index_of(home, stock.plots, stock.plot_rows))

@@ -1,19 +1,15 @@
 """A territory's plots, living area and certificates, matched to each other."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyproj
 
-if TYPE_CHECKING:
-    from geokrig.stock.parts import PartShapes
-
-YEAR_QUANTILES = 5
+from geokrig.stock.parts import PartShapes
+from geokrig.stock.summary import Account, Summary, as_html, as_text, draw
 
 
 @dataclass(frozen=True)
@@ -24,22 +20,6 @@ class LivingArea:
     part: np.ndarray  # (n,) int64: row of `Stock.parts`
     xy: np.ndarray  # (n, 2) metres, in `Stock.crs`
     area: np.ndarray  # (n,) m² of living area, positive
-
-
-@dataclass(frozen=True)
-class Account:
-    """How one input was read, and what became of its rows."""
-
-    source: str  # "buildings", "certificates" or "plots"
-    path: Path | None  # None for a frame
-    register: str | None
-    crs: str | None
-    crs_origin: str
-    columns: Mapping[str, str]  # by role
-    rows_read: int
-    rows_used: int
-    rows_set_aside: int
-    matched: Mapping[str, int]  # the rows used, by how they found their plot; plots by status
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -74,20 +54,27 @@ class Stock:
 
     accounts: tuple[Account, ...]  # buildings, certificates, then plots if they were given
     plot_rows: np.ndarray  # each plot's row number, or that of its first building
-    part_shapes: "PartShapes"
+    part_shapes: PartShapes
+
+    @property
+    def summary(self) -> Summary:
+        plot = self.certificates["plot"].to_numpy()
+        return Summary(
+            built=self.status == "ok",
+            certified=np.bincount(plot[plot >= 0], minlength=len(self.plots)) > 0,
+            living_area=float(self.parts["living_area"].sum()),
+            crs=self.crs,
+            scale=self.scale,
+            accounts=self.accounts,
+            issues=self.issues,
+        )
 
     def __repr__(self) -> str:
-        from geokrig.stock.summary import as_text
-
-        return as_text(self)
+        return as_text(self.summary)
 
     def _repr_html_(self) -> str:
-        from geokrig.stock.summary import as_html
-
-        return as_html(self)
+        return as_html(self.summary)
 
     def plot(self, ax: Any = None) -> Any:
         """Map which plots have certificates, on Matplotlib axes that are returned."""
-        from geokrig.stock.summary import draw
-
-        return draw(self, ax)
+        return draw(self.summary, self.plots.geometry, ax)

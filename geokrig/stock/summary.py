@@ -1,13 +1,17 @@
 """What a stock holds and how it was read: as data, as text, as HTML and as a map."""
 
-from dataclasses import asdict
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
 from html import escape
+from pathlib import Path
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
+import pandas as pd
+import pyproj
 
-from geokrig.stock.crs import crs_name
-from geokrig.stock.stock import Account, Stock
+from geokrig.files.crs import crs_name
 
 _HOW = {
     "overlap": "by overlap",
@@ -20,46 +24,68 @@ _HOW = {
 }
 
 
-def _certified(stock: Stock) -> np.ndarray:
-    plot = stock.certificates["plot"].to_numpy()
-    return np.bincount(plot[plot >= 0], minlength=len(stock.plots)) > 0
+@dataclass(frozen=True)
+class Account:
+    """How one input was read, and what became of its rows."""
+
+    source: str  # "buildings", "certificates" or "plots"
+    path: Path | None  # None for a frame
+    register: str | None
+    crs: str | None
+    crs_origin: str
+    columns: Mapping[str, str]  # by role
+    rows_read: int
+    rows_used: int
+    rows_set_aside: int
+    matched: Mapping[str, int]  # the rows used, by how they found their plot; plots by status
 
 
-def _issue_counts(stock: Stock, source: str) -> list[dict[str, Any]]:
-    issues = stock.issues[stock.issues["source"] == source]
+@dataclass(frozen=True)
+class Summary:
+    built: np.ndarray  # for each plot, whether it has living area
+    certified: np.ndarray
+    living_area: float
+    crs: pyproj.CRS
+    scale: str | None
+    accounts: tuple[Account, ...]
+    issues: pd.DataFrame
+
+
+def _issue_counts(summary: Summary, source: str) -> list[dict[str, Any]]:
+    issues = summary.issues[summary.issues["source"] == source]
     groups = issues.groupby(["action", "reason"]).agg(
         rows=("row", "size"), first_row=("row", "first"), detail=("detail", "first")
     )
     return groups.reset_index().sort_values(["action", "rows"], ascending=False).to_dict("records")
 
 
-def as_data(stock: Stock) -> dict[str, Any]:
+def as_data(summary: Summary) -> dict[str, Any]:
     """The summary in plain types, ready for JSON."""
     inputs = {}
-    for account in stock.accounts:
+    for account in summary.accounts:
         facts = asdict(account) | {"path": account.path and str(account.path)}
-        inputs[facts.pop("source")] = facts | {"issues": _issue_counts(stock, account.source)}
+        inputs[facts.pop("source")] = facts | {"issues": _issue_counts(summary, account.source)}
     return {
-        "plots": len(stock.plots),
-        "plots_with_living_area": int((stock.status == "ok").sum()),
-        "plots_with_certificates": int(_certified(stock).sum()),
-        "living_area_m2": round(float(stock.parts["living_area"].sum()), 1),
-        "crs": crs_name(stock.crs),
-        "scale": stock.scale,
+        "plots": len(summary.built),
+        "plots_with_living_area": int(summary.built.sum()),
+        "plots_with_certificates": int(summary.certified.sum()),
+        "living_area_m2": round(summary.living_area, 1),
+        "crs": crs_name(summary.crs),
+        "scale": summary.scale,
         "inputs": inputs,
     }
 
 
-def _headline(stock: Stock) -> list[str]:
-    area, scale = stock.parts["living_area"].sum(), stock.scale or "not told by a register"
+def _headline(summary: Summary) -> list[str]:
+    area, scale = summary.living_area, summary.scale or "not told by a register"
     return [
-        f"{len(stock.plots):,} plots: {(stock.status == 'ok').sum():,} with living area "
-        f"({area:,.0f} m²), {_certified(stock).sum():,} with certificates",
-        f"Measured in {crs_name(stock.crs)}; label scale {scale}",
+        f"{len(summary.built):,} plots: {summary.built.sum():,} with living area "
+        f"({area:,.0f} m²), {summary.certified.sum():,} with certificates",
+        f"Measured in {crs_name(summary.crs)}; label scale {scale}",
     ]
 
 
-def _facts(stock: Stock, account: Account) -> list[tuple[str, str]]:
+def _facts(summary: Summary, account: Account) -> list[tuple[str, str]]:
     columns = [r if r == name else f"{r} = {name}" for r, name in account.columns.items()]
     matched = [f"{n:,} {_HOW.get(how, f'by {how}')}" for how, n in account.matched.items()]
     rows = f"{account.rows_used:,} used + {account.rows_set_aside:,} set aside"
@@ -70,7 +96,7 @@ def _facts(stock: Stock, account: Account) -> list[tuple[str, str]]:
         ("rows", f"{account.rows_read:,} read = {rows}"),
         ("used", ", ".join(matched)),
     ]
-    for count in _issue_counts(stock, account.source):
+    for count in _issue_counts(summary, account.source):
         example = f"row {count['first_row']}: {count['detail']}"
         action = count["action"].replace("_", " ")
         facts.append((action, f"{count['rows']:,} {count['reason']} ({example})"))
@@ -81,35 +107,35 @@ def _heading(account: Account) -> str:
     return account.source.capitalize() + (f": {account.path.name}" if account.path else "")
 
 
-def as_text(stock: Stock) -> str:
-    lines = _headline(stock)
-    for account in stock.accounts:
+def as_text(summary: Summary) -> str:
+    lines = _headline(summary)
+    for account in summary.accounts:
         lines += ["", _heading(account)]
-        lines += [f"  {name:<10} {text}" for name, text in _facts(stock, account)]
+        lines += [f"  {name:<10} {text}" for name, text in _facts(summary, account)]
     # Cells are quoted here, and must not be able to steer a terminal.
     return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)
 
 
-def as_html(stock: Stock) -> str:
+def as_html(summary: Summary) -> str:
     left = 'style="text-align: left"'
     rows = []
-    for account in stock.accounts:
+    for account in summary.accounts:
         rows.append(f'<tr><th colspan="2" {left}>{escape(_heading(account))}</th></tr>')
         rows += [
             f"<tr><td {left}>{escape(name)}</td><td {left}>{escape(text)}</td></tr>"
-            for name, text in _facts(stock, account)
+            for name, text in _facts(summary, account)
         ]
-    return f"<p>{'<br>'.join(map(escape, _headline(stock)))}</p><table>{''.join(rows)}</table>"
+    return f"<p>{'<br>'.join(map(escape, _headline(summary)))}</p><table>{''.join(rows)}</table>"
 
 
-def draw(stock: Stock, ax: Any = None) -> Any:
+def draw(summary: Summary, plots: gpd.GeoSeries, ax: Any = None) -> Any:
     import matplotlib.pyplot as plt
     from matplotlib.patches import Patch
 
     ax = ax or plt.subplots(figsize=(8, 7), layout="constrained")[1]
-    shapes = stock.plots.geometry.to_crs(stock.crs)
+    shapes = plots.to_crs(summary.crs)
     drawable = np.isfinite(shapes.bounds.to_numpy()).all(1)
-    built, certified = stock.status == "ok", _certified(stock)
+    built, certified = summary.built, summary.certified
     groups = (
         (~built, "#e3e3e3", "No living area"),
         (built & ~certified, "#9ecae1", "No certificate"),

@@ -7,7 +7,7 @@ from click.testing import CliRunner
 
 import geokrig as gk
 from geokrig.cli import main
-from geokrig.stock.town import make_town
+from geokrig.simulated.town import make_town
 
 FILES = "--buildings buildings.gpkg --certificates certificates.csv --plots plots.gpkg"
 

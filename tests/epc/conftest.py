@@ -1,7 +1,7 @@
 import pytest
 
 import geokrig as gk
-from geokrig.stock.town import make_town
+from geokrig.simulated.town import make_town
 
 
 @pytest.fixture(scope="session")

@@ -20,12 +20,15 @@ import shapely
 
 import geokrig as gk
 from geokrig import progress
-from geokrig.jobs.predict import Options, run_predict
+from geokrig.files.input import Input
+from geokrig.jobs.options import Options
+from geokrig.jobs.predict import run_predict
 from geokrig.jobs.tiles import cluster, plan, plots, survey
-from geokrig.jobs.tiles.sealed import Sealed
+from geokrig.jobs.tiles.shared_predictor import SharedPredictor
 from geokrig.kriging import system
-from geokrig.stock.town import make_town
+from geokrig.simulated.town import make_town
 from tests.stock import street
+from tests.stock.inputs import inputs_of
 from tests.stock.test_properties import messy_town
 
 distributed = pytest.importorskip("distributed")
@@ -70,7 +73,9 @@ def town(tmp_path_factory):
 
 def predict(inputs, output, client=None, **options):
     address = client and client.scheduler.address
-    return run_predict(inputs, Options(output, **{"scale": SCALE, "scheduler": address} | options))
+    return run_predict(
+        inputs_of(**inputs), Options(output, **{"scale": SCALE, "scheduler": address} | options)
+    )
 
 
 def assert_same(one, other):
@@ -236,7 +241,7 @@ def test_checkpoints_of_other_inputs_are_discarded(town, client, tmp_path_factor
 def test_a_worker_loads_only_the_predictor_that_the_driver_wrote(tmp_path):
     (tmp_path / "predictor").write_bytes(b"something else")
     with pytest.raises(gk.InputError, match="changed during the run"):
-        Sealed(tmp_path / "predictor", "0" * 64, ((0, 14),)).predictor(None)
+        SharedPredictor(tmp_path / "predictor", "0" * 64, ((0, 14),)).predictor(None)
 
 
 def test_what_cannot_be_tiled_is_refused_with_a_remedy(town, client, tmp_path, monkeypatch):
@@ -246,7 +251,7 @@ def test_what_cannot_be_tiled_is_refused_with_a_remedy(town, client, tmp_path, m
         assert not list(tmp_path.iterdir())
 
     refused("Leave out --report or --scheduler", report=tmp_path / "out.html")
-    refused("Leave out --zones or --scheduler", zones=town[0]["plots"])
+    refused("Leave out --zones or --scheduler", zones=Input(town[0]["plots"]))
     refused("preset paper runs in one process", preset="paper")
     refused("Convert it", town[0] | {"buildings": town[0]["certificates"]})
     refused("Use --resolution", raster=tmp_path / "out.tif", resolution=0.001)

@@ -6,8 +6,8 @@ from scipy.stats import norm
 from geokrig.epc.scales import parse_scale
 from geokrig.output.result import claim_result, write_result
 from geokrig.output.run import describe_run
+from geokrig.simulated.town import make_town
 from geokrig.staging import Staging
-from geokrig.stock.town import make_town
 
 SCALE = "fr-pre2021"
 

@@ -16,7 +16,7 @@ from geopandas.testing import assert_geodataframe_equal
 
 import geokrig
 from geokrig.errors import GeokrigWarning, InputError
-from geokrig.output import arrow
+from geokrig.output.layers import arrow
 from geokrig.output.result import ResultWriter, claim_result, read_result
 from geokrig.output.run import describe_run
 from geokrig.staging import Staging

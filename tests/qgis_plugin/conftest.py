@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from geokrig.stock.town import make_town
+from geokrig.simulated.town import make_town
 
 collect_ignore = ["headless.py"]  # only QGIS can import it
 

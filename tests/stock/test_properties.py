@@ -7,10 +7,11 @@ import pytest
 import shapely
 
 from geokrig import EPCModel
+from geokrig.simulated.town import make_town
 from geokrig.stock.assemble import assemble, total_bounds
-from geokrig.stock.read import Inputs, read_stock
-from geokrig.stock.town import make_town
+from geokrig.stock.read import Cleaner, read_stock
 from tests.stock import street
+from tests.stock.inputs import inputs_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::geokrig.errors.GeokrigWarning")
 SEEDS = range(3)
@@ -124,7 +125,7 @@ def test_a_window_with_a_halo_gives_the_answer_of_the_whole(tmp_path, suffix):
         else:
             frame.to_parquet(path, row_group_size=100, write_covering_bbox="covered" in suffix)
     whole = read_stock(certificates=certificates, **paths)
-    inputs = Inputs.of(certificates=certificates, **paths)
+    inputs = Cleaner.of(inputs_of(certificates=certificates, **paths))
 
     def window(core):
         wide = core.buffer(500).envelope

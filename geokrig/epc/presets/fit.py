@@ -4,11 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geokrig.epc.distribution import Consumption
-from geokrig.epc.evidence import Evidence, consumption_scores
-from geokrig.epc.field import Field, Posterior
-from geokrig.epc.fit import FEWEST_SITES, Fit, energy_evidence, label_shares, require_sites
 from geokrig.epc.metrics import Truth
+from geokrig.epc.model.distribution import Consumption
+from geokrig.epc.model.field import Field, Posterior
+from geokrig.epc.model.fit import (
+    FEWEST_SITES,
+    Fit,
+    energy_observations,
+    label_shares,
+    require_sites,
+)
+from geokrig.epc.model.observations import SiteObservations, consumption_scores
 from geokrig.epc.presets.catalogue import Preset
 from geokrig.epc.presets.search import TOLERANCE, Search, centred, held_out, kernel_of, search
 from geokrig.epc.scales import Scale
@@ -32,11 +38,11 @@ class PresetFit(Fit):
 class PresetPosterior(Posterior):
     """Plain simple Kriging in one exact solve: no outlier is calmed, and no spread is learnt."""
 
-    def __init__(self, field: Field, evidence: Evidence) -> None:
-        self.sites = evidence.sites
+    def __init__(self, field: Field, by_site: SiteObservations) -> None:
+        self.sites = by_site.sites
         require_exact_fits(len(self.sites), _REMEDY)
         try:
-            self.system = System(field.kernel, centred(evidence.observations), TOLERANCE)
+            self.system = System(field.kernel, centred(by_site.observations), TOLERANCE)
         except SingularError:
             raise SingularError(
                 "With this preset's lengths, the paper's kernel is not a covariance on these "
@@ -68,13 +74,13 @@ def fit_preset(stock: Stock, scale: Scale, preset: Preset) -> tuple[PresetFit, P
             "in streets or districts. Use the default model."
         )
     axes, scores = preset.space.of_territory(stock), consumption_scores(stock, scale)
-    evidence = energy_evidence(stock, axes.of_parts(stock), scores, scale)
+    by_site = energy_observations(stock, axes.of_parts(stock), scores, scale)
     # The papers know no emissions: a value is labelled by consumption alone.
     by_value = np.where(np.isnan(truth.kwh_m2), truth.label, scale.classify(truth.kwh_m2))
     lengths, nugget, found = search(
-        preset, evidence, replace(truth, label=by_value), scores.to_scores(scale.edges)
+        preset, by_site, replace(truth, label=by_value), scores.to_scores(scale.edges)
     )
-    field, posterior, factor = _admissible(preset, lengths, nugget, evidence)
+    field, posterior, factor = _admissible(preset, lengths, nugget, by_site)
     fit = PresetFit(
         scale,
         axes,
@@ -92,7 +98,7 @@ def fit_preset(stock: Stock, scale: Scale, preset: Preset) -> tuple[PresetFit, P
 
 
 def _admissible(
-    preset: Preset, lengths: np.ndarray, nugget: float, evidence: Evidence
+    preset: Preset, lengths: np.ndarray, nugget: float, by_site: SiteObservations
 ) -> tuple[Field, Posterior, float]:
     """Lengths that suit the sample may make the whole matrix indefinite: shorten them."""
     with stage("Weighing the certificates"):
@@ -100,7 +106,7 @@ def _admissible(
             kernel = kernel_of(preset, factor * lengths, nugget)
             field = Field(kernel, ("field", "nugget"), (), (1 - nugget, nugget))
             try:
-                posterior = PresetPosterior(field, evidence)
+                posterior = PresetPosterior(field, by_site)
                 held_out(posterior.system)
             except SingularError:
                 continue

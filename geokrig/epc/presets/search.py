@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import differential_evolution
 
-from geokrig.epc.evidence import Evidence
 from geokrig.epc.metrics import Truth
+from geokrig.epc.model.observations import SiteObservations
 from geokrig.epc.presets.catalogue import Preset
+from geokrig.kriging import internals
 from geokrig.kriging.kernels import Kernel, White
 from geokrig.kriging.lapack import SingularError
 from geokrig.kriging.system import Observations, System
@@ -37,25 +38,27 @@ def kernel_of(preset: Preset, lengths: np.ndarray, nugget: float) -> Kernel:
     return preset.profile(1 - nugget, lengths) + White(nugget)
 
 
-def compact_sample(evidence: Evidence, truth: Truth) -> np.ndarray:
+def compact_sample(by_site: SiteObservations, truth: Truth) -> np.ndarray:
     """The rows of the plots nearest to a random one; with no position, of random plots."""
-    grains, random = evidence.observations.grains, np.random.default_rng(SEED)
-    rows = random.permutation(np.flatnonzero(np.isin(evidence.sites, truth.plots)))
+    grains, random = by_site.observations.grains, np.random.default_rng(SEED)
+    rows = random.permutation(np.flatnonzero(np.isin(by_site.sites, truth.plots)))
     places = grains.centres[rows, 1:]
     rows = rows[np.argsort(((places - places[0]) ** 2).sum(axis=1), kind="stable")]
-    affordable = (grains._sizes[rows].cumsum() <= MOST_POINTS).sum() if places.size else len(rows)
+    affordable = (
+        (internals.sizes(grains)[rows].cumsum() <= MOST_POINTS).sum() if places.size else len(rows)
+    )
     return rows[: np.clip(affordable, FEWEST_PLOTS, MOST_PLOTS)]
 
 
 def search(
-    preset: Preset, evidence: Evidence, truth: Truth, edges: np.ndarray
+    preset: Preset, by_site: SiteObservations, truth: Truth, edges: np.ndarray
 ) -> tuple[np.ndarray, float, Search]:
     """The best lengths and nugget. `edges` are the normal scores of the labels' limits."""
-    rows, observed = compact_sample(evidence, truth), centred(evidence.observations)
+    rows, observed = compact_sample(by_site, truth), centred(by_site.observations)
     sample = Observations(
         observed.grains[rows], observed.values[rows], observed.drift[rows], observed.noise[rows]
     )
-    place = np.searchsorted(truth.plots, evidence.sites[rows])
+    place = np.searchsorted(truth.plots, by_site.sites[rows])
     certified = np.array([truth.by_plot(truth.label == label)[place] for label in range(7)])
     axes = sample.grains.points.shape[1]
 

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geokrig.epc.axes import ANYTHING, PLOT, YEAR, Axes, PartAxes, Trait, X, Y
-from geokrig.epc.scores import NormalScores
+from geokrig.epc.model.axes import ANYTHING, PLOT, YEAR, Axes, PartAxes, Trait, X, Y
+from geokrig.epc.model.normal_scores import NormalScores
 from geokrig.errors import InputError
 from geokrig.kriging.grains import Grains
-from geokrig.stock.stock import YEAR_QUANTILES, LivingArea, Stock
+from geokrig.stock.buildings import YEAR_QUANTILES
+from geokrig.stock.stock import LivingArea, Stock
 
 WITHIN_YEAR = np.array([-1, 0, 1]) / 3  # stands for an interval of length 1
 COLUMNS = {"y": Y, "x": X}

@@ -2,6 +2,14 @@
 
 Such a sum is the field summed over a signed measure, the plots' weights less the Kriging weights
 of the observations, plus the error in the coefficients that all windows share.
+
+With weights w on the targets, their Kriging weights λ = K_oo⁻¹ K_ot w in each window, and K the
+covariance less its low-rank part:
+
+    variance = wᵀ K_tt w − 2 wᵀ K_to λ + λᵀ K_oo λ + |Σ w slack|²
+
+The first three terms are `Measure.variance` of (w, −λ); `slack` is as in `system.Projection`. In
+one window, λᵀ K_oo λ = wᵀ K_to λ is `Projected.explained`, and only wᵀ K_tt w is left to sum.
 """
 
 from collections.abc import Iterator

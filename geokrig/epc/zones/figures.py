@@ -6,8 +6,8 @@ import pandas as pd
 from scipy.special import ndtr, ndtri, owens_t
 
 from geokrig.epc.columns import beside, plots_layer
-from geokrig.epc.distribution import Q95
-from geokrig.epc.fit import Fit
+from geokrig.epc.model.distribution import Q95
+from geokrig.epc.model.fit import Fit
 from geokrig.epc.predictor import Predictor
 from geokrig.epc.zones.errors import summed_variances
 from geokrig.epc.zones.overlay import Overlay, Zones, overlay
@@ -99,6 +99,7 @@ def shape_doubt(fit: Fit) -> np.ndarray:
     fitted to a sample. It does not shrink with a zone's size.
 
     Kriging allows for the part of a sample's luck that is linear in its scores; this is the rest.
+    For a figure g(Z) it is (Var g / E[Z g]² − 1) / n. For a share p, E[Z g] = φ(Φ⁻¹(p)).
     """
     kwh = fit.consumption.scores.from_scores(NODES)
     slope, variance = WEIGHTS @ (NODES * kwh), np.cov(kwh, aweights=WEIGHTS, ddof=0)
@@ -115,7 +116,11 @@ def lognormal_interval(mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
 
 
 def probit_interval(share: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """Likewise for a share whose probit is normal, as that of a single plot is."""
+    """Likewise for a share whose probit is normal, as that of a single plot is.
+
+    S = Φ((m + √ρ U) / √(1 − ρ)) has the mean p = Φ(m) and, with Owen's T, the variance
+    p (1 − p) − 2 T(m, √((1 − ρ) / (1 + ρ))).
+    """
     score = ndtri(share.clip(1e-12, 1 - 1e-12))
     low, high = np.zeros(len(share)), np.ones(len(share))
     for _ in range(40):  # the correlation between two dwellings' scores that gives this variance

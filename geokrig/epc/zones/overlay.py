@@ -10,11 +10,12 @@ import pyproj
 import shapely
 
 from geokrig.errors import InputError, warn
-from geokrig.stock.crs import project
+from geokrig.files.crs import project
+from geokrig.files.input import Input
+from geokrig.geometry.moments import Grids, Outlines, measure
+from geokrig.geometry.shapes import only, repair
+from geokrig.registers.layers import read_layer
 from geokrig.stock.joins import join
-from geokrig.stock.layers import Data, read_layer
-from geokrig.stock.moments import Grids, Outlines, measure
-from geokrig.stock.shapes import only, repair
 from geokrig.stock.stock import Stock
 
 # What rounding a common border leaves across it is less than both: of a plot's living area, in m².
@@ -37,11 +38,9 @@ class Overlay:
     area: np.ndarray  # m² of living area
 
 
-def read_zones(
-    data: Data, *, layer: str | None = None, crs: Any = None, default_crs: Any = None
-) -> Zones:
-    frame = read_layer(data, "zones", layer=layer, crs=crs, default_crs=default_crs)
-    title = os.fspath(data) if isinstance(data, str | os.PathLike) else "`zones`"
+def read_zones(given: Input, default_crs: Any = None) -> Zones:
+    frame = read_layer(given, "zones", default_crs)
+    title = os.fspath(given.data) if isinstance(given.data, str | os.PathLike) else "`zones`"
     shapes = repair(frame.geometry.to_numpy())[0]
     wide = shapely.get_dimensions(shapes) == 2
     if not wide.any():

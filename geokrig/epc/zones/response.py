@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, roots_hermitenorm
 
-from geokrig.epc.fit import Fit
+from geokrig.epc.model.fit import Fit
 from geokrig.kriging.system import Prediction
 from geokrig.threads import in_threads, slices
 
@@ -61,7 +61,11 @@ def _levels(z: Prediction, chunk: slice) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _regress(table: np.ndarray, z: Prediction, own: Prediction | None) -> Response:
-    """From a figure at each (plot, level of consumption, level of carbon intensity)."""
+    """From a figure at each (plot, level of consumption, level of carbon intensity).
+
+    With U and V the standardised errors of the two levels, by Gauss-Hermite quadrature:
+    slopes E[f U] / sd_U and E[f V] / sd_V, and remainder Var f − E[f U]² − E[f V]².
+    """
     across = WEIGHTS if own else np.ones(1)
     table = table - (table @ across @ WEIGHTS)[:, None, None]
     energy = table @ across @ (WEIGHTS * NODES)

@@ -8,12 +8,15 @@ import pyproj
 import shapely
 
 from geokrig.errors import InputError, warn
+from geokrig.files import values
+from geokrig.files.crs import metric_crs, project
+from geokrig.files.input import Input
+from geokrig.geometry.shapes import repair
 from geokrig.jobs.krige.options import Options
-from geokrig.stock import registers, values
-from geokrig.stock.crs import metric_crs, project
-from geokrig.stock.layers import Layer, Source, load_layer, require_positions
+from geokrig.registers.columns import find_columns, required_column
+from geokrig.registers.layers import Layer, Source, load_layer, require_positions
+from geokrig.registers.roles import POSITION_ROLES
 from geokrig.stock.ledger import Ledger
-from geokrig.stock.shapes import repair
 
 KINDS = ("observations", "targets")
 
@@ -68,9 +71,9 @@ def _load(options: Options) -> dict[str, Layer]:
     named: dict[str, dict[str, str]] = {kind: {} for kind in ("", *KINDS)}
     for key, name in options.columns.items():
         kind, _, role = key.rpartition(".")
-        if kind not in named or role not in registers.POSITION_ROLES:
+        if kind not in named or role not in POSITION_ROLES:
             raise InputError(
-                f"--column {key}: give one of {', '.join(registers.POSITION_ROLES)}, alone or "
+                f"--column {key}: give one of {', '.join(POSITION_ROLES)}, alone or "
                 "after observations. or targets."
             )
         named[kind][role] = name
@@ -78,12 +81,12 @@ def _load(options: Options) -> dict[str, Layer]:
     for kind in KINDS:
         data, layer, crs = (getattr(options, kind + end) for end in ("", "_layer", "_crs"))
         if data is not None:
-            source = Source(kind, data, layer, crs, options.crs, named[kind], named[""])
+            source = Source(kind, Input(data, layer, crs), options.crs, named[kind], named[""])
             layers[kind] = load_layer(source)
             require_positions(layers[kind])
     for role, name in named[""].items():
         if name and not any(
-            registers.find_columns([layer.columns.get(role)], name) for layer in layers.values()
+            find_columns([layer.columns.get(role)], name) for layer in layers.values()
         ):
             raise InputError(
                 f"--column {role}={name}: no input takes its position from that column. "
@@ -118,7 +121,7 @@ def _stand_ins(shapes: np.ndarray) -> np.ndarray:
 
 
 def _numbers(layer: Layer, name: str, role: str, ledger: Ledger) -> np.ndarray:
-    cells = layer.frame[registers.required_column(layer.frame, name, layer.title)]
+    cells = layer.frame[required_column(layer.frame, name, layer.title)]
     numbers = values.parse_numbers(cells, layer.title, layer.decimal)
     if np.isnan(numbers).all():
         raise InputError(f"{layer.title}, column {cells.name!r}, holds no number. Check --{role}.")

@@ -12,7 +12,8 @@ from geokrig.errors import InputError, warn
 from geokrig.jobs.krige.features import Features, Survey, read_survey
 from geokrig.jobs.krige.options import Options
 from geokrig.jobs.krige.surface import POINTS_AT_ONCE, Surface
-from geokrig.output import cog, kriged
+from geokrig.output import kriged
+from geokrig.output.layers import cog
 from geokrig.output.raster import claim_raster
 from geokrig.output.run import describe_run
 from geokrig.progress import Advance, stage
@@ -76,7 +77,7 @@ def _grid(survey: Survey, resolution: float) -> cog.Grid:
 def _plot(staging: Staging, target: Path, surface: Surface) -> None:
     from matplotlib.figure import Figure  # slow to import
 
-    from geokrig.output.variogram import draw_variogram
+    from geokrig.geostat.variogram_plot import draw_variogram
 
     title = surface.options.value
     if surface.survey.observations.has_polygons:

@@ -9,18 +9,18 @@ import numpy as np
 import shapely
 
 from geokrig.errors import InputError, warn
+from geokrig.files.crs import crs_name
+from geokrig.geometry.shapes import discretise, grids_for
+from geokrig.geostat.interpolation import Interpolator
+from geokrig.geostat.variogram import LagTable, empirical_variogram
 from geokrig.jobs.krige.features import Survey
 from geokrig.jobs.krige.options import Options
 from geokrig.kriging import kernels
 from geokrig.kriging.grains import Grains, offsets_of
-from geokrig.kriging.interpolation import Interpolator
 from geokrig.kriging.lapack import SingularError
 from geokrig.kriging.model import MixtureKriging
 from geokrig.kriging.starts import starting_point
 from geokrig.kriging.system import Prediction
-from geokrig.kriging.variogram import LagTable, empirical_variogram
-from geokrig.stock.crs import crs_name
-from geokrig.stock.shapes import discretise, grids_for
 
 KERNELS = {
     "exponential": kernels.Exponential,

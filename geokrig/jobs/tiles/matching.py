@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from geokrig.jobs.tiles.cluster import Task, Workers
-from geokrig.jobs.tiles.excerpts import excerpt, joined
 from geokrig.jobs.tiles.plan import Plan, Tile
 from geokrig.jobs.tiles.reader import Reader
+from geokrig.jobs.tiles.stock_tables import as_tables, joined
 from geokrig.jobs.tiles.store import Store, Tables
 from geokrig.stock.cleaning import Cleaned
 from geokrig.stock.diagnosis import Census, check_census
@@ -33,7 +33,7 @@ def _match(reader: Reader, tile: Tile) -> Tables:
     own = np.flatnonzero(np.isin(stock.plot_rows, tile.own[reader.home]))
     theirs = stock.plots.iloc[own]
     yield "own columns", theirs.to_wkb()
-    yield from excerpt(stock, own, "own")
+    yield from as_tables(stock, own, "own")
     parts = stock.parts["plot"].isin(own).to_numpy()
     ids = pd.array(stock.plot_ids[own], "string")
     facts = {
@@ -56,7 +56,7 @@ def _match(reader: Reader, tile: Tile) -> Tables:
     if not tile.with_localities:  # the window may hold only a piece of one
         certificates, localities = certificates[certificates["plot"] >= 0], localities[:0]
     observed = np.union1d(certificates["plot"], localities["plot"])
-    yield from excerpt(stock, observed[observed >= 0], "observed")
+    yield from as_tables(stock, observed[observed >= 0], "observed")
     rows = np.append(stock.plot_rows, -1)
     yield "certificates", certificates.assign(plot=rows[certificates["plot"]])
     yield "localities", localities.assign(plot=rows[localities["plot"]])

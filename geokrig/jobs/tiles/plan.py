@@ -72,7 +72,7 @@ class Plan:
         sought: Directories,
     ) -> None:
         self.indexes, self.certificates, self.sought = indexes, certificates, sought
-        self.snap = reader.inputs.rules.snap_distance
+        self.snap = reader.cleaner.rules.snap_distance
         self.spots = shapely.bounds(in_metres(certificates, reader.crs)[0])
         kept = certificates.ledger.kept
         self.keys = {r: np.where(kept, id_keys(certificates.table[r]), NO_ID) for r in sought}

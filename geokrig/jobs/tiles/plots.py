@@ -13,12 +13,12 @@ import pyproj
 
 from geokrig.epc.columns import beside
 from geokrig.jobs.tiles.cluster import Task, Workers
-from geokrig.jobs.tiles.excerpts import joined
 from geokrig.jobs.tiles.matching import Matched
 from geokrig.jobs.tiles.plan import NOTHING, groups
-from geokrig.jobs.tiles.sealed import Sealed
+from geokrig.jobs.tiles.shared_predictor import SharedPredictor
+from geokrig.jobs.tiles.stock_tables import joined
 from geokrig.jobs.tiles.store import Store, Tables
-from geokrig.output import arrow
+from geokrig.output.layers import arrow
 from geokrig.progress import stage
 
 CHUNK = 50_000  # consecutive plots of the output, which the driver holds at a time
@@ -27,7 +27,7 @@ CHUNK = 50_000  # consecutive plots of the output, which the driver holds at a t
 def _predict(
     store: Store,
     name: str,
-    sealed: Sealed,
+    shared: SharedPredictor,
     crs: pyproj.CRS,
     certificates: pd.DataFrame,
     ids_as_given: bool,
@@ -39,14 +39,14 @@ def _predict(
     theirs = gpd.GeoDataFrame(theirs, geometry=gpd.GeoSeries.from_wkb(theirs["geometry"]))
     if not ids_as_given:  # even if they are in this tile: all tiles must have the same columns
         theirs = beside(theirs, pd.DataFrame({"plot_id": stock.plot_ids})).drop(columns="plot_id")
-    table = arrow.to_arrow(sealed.predictor(replace(stock, plots=theirs)).plots())
+    table = arrow.to_arrow(shared.predictor(replace(stock, plots=theirs)).plots())
     table = table.add_column(0, "row", pa.array(stock.plot_rows))
     for chunk, rows in groups(np.searchsorted(starts, stock.plot_rows, "right") - 1).items():
         yield str(chunk), table.slice(rows[0], len(rows))
 
 
 def predict_plots(
-    matched: Matched, sealed: Sealed, crs: pyproj.CRS, workers: Workers, store: Store
+    matched: Matched, shared: SharedPredictor, crs: pyproj.CRS, workers: Workers, store: Store
 ) -> tuple[list[str], int]:
     """The names of the tiles' checkpoints, and how many were there already."""
     rows, tiles = (matched.owners[name].to_numpy() for name in ("row", "tile"))
@@ -55,7 +55,7 @@ def predict_plots(
 
     def task(tile: int, name: str) -> Task:
         own, starts = certificates.iloc[seen.get(tile, NOTHING)], rows[::CHUNK].copy()
-        return partial(_predict, store, name, sealed, crs, own, matched.ids_as_given, starts)
+        return partial(_predict, store, name, shared, crs, own, matched.ids_as_given, starts)
 
     plans = {f"plots-{i}": partial(task, i, name) for i, name in enumerate(matched.tiles)}
     return list(plans), workers.run("Predicting", store, plans)

@@ -10,13 +10,13 @@ from rasterio import windows
 from rasterio.windows import Window
 
 from geokrig.jobs.tiles.cluster import Task, Workers
-from geokrig.jobs.tiles.excerpts import extents
 from geokrig.jobs.tiles.plan import NOTHING, Plan
 from geokrig.jobs.tiles.reader import Reader, Rows
-from geokrig.jobs.tiles.sealed import Sealed
+from geokrig.jobs.tiles.shared_predictor import SharedPredictor
+from geokrig.jobs.tiles.stock_tables import extents
 from geokrig.jobs.tiles.store import Store, Tables
 from geokrig.jobs.tiles.survey import SIDES
-from geokrig.output.cog import Grid
+from geokrig.output.layers.cog import Grid
 from geokrig.output.raster import BANDS, check_raster, to_bands
 from geokrig.stock import pixels
 from geokrig.stock.cleaning import Cleaned
@@ -44,10 +44,15 @@ def _rectangles(whole: Window, places: np.ndarray, size: int) -> Iterator[Window
 
 
 def _predict(
-    reader: Reader, rows: Rows, nothing: Cleaned, sealed: Sealed, grid: Grid, rectangle: Window
+    reader: Reader,
+    rows: Rows,
+    nothing: Cleaned,
+    shared: SharedPredictor,
+    grid: Grid,
+    rectangle: Window,
 ) -> Tables:
     stock = reader.stock(rows, nothing)
-    predictor = sealed.predictor(stock)
+    predictor = shared.predictor(stock)
     living = pixels.PixelGrid(stock, grid.west, grid.north, grid.resolution)
     for block in grid.windows():
         if windows.intersect(block, rectangle):
@@ -60,7 +65,7 @@ def _predict(
 
 
 def predict_raster(
-    reader: Reader, plan: Plan, grid: Grid, sealed: Sealed, workers: Workers, store: Store
+    reader: Reader, plan: Plan, grid: Grid, shared: SharedPredictor, workers: Workers, store: Store
 ) -> list[str]:
     """The names of the rectangles' checkpoints."""
     buildings, side = plan.indexes["buildings"], grid.resolution
@@ -72,7 +77,7 @@ def predict_raster(
         bounds = [west, north - side * rectangle.height, west + side * rectangle.width, north]
         rows = plan.window({"buildings": buildings.near(np.array([bounds]), 0)})
         nothing = plan.certificates.take(NOTHING)
-        return partial(_predict, reader, rows, nothing, sealed, grid, rectangle)
+        return partial(_predict, reader, rows, nothing, shared, grid, rectangle)
 
     rectangles = _rectangles(Window(0, 0, grid.width, grid.height), places, plan.size)
     plans = {f"raster-{side!r}-{i}": partial(task, each) for i, each in enumerate(rectangles)}

@@ -16,13 +16,14 @@ import pyproj
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from geokrig.errors import InputError
-from geokrig.stock import files, registers, values
+from geokrig.files import formats, values
+from geokrig.files.crs import metric_crs
+from geokrig.files.request import Bounds, Request, choose_layer
+from geokrig.registers.columns import required_column
+from geokrig.registers.layers import DECIMAL_ROWS, Source, require_positions
 from geokrig.stock.assemble import assemble
 from geokrig.stock.cleaning import Cleaned
-from geokrig.stock.crs import metric_crs
-from geokrig.stock.layers import DECIMAL_ROWS, Source, require_positions
-from geokrig.stock.read import Inputs
-from geokrig.stock.request import Bounds, Request, choose_layer
+from geokrig.stock.read import Cleaner
 from geokrig.stock.stock import Stock
 
 Rows = Mapping[str, np.ndarray]  # ascending row numbers, by kind of input
@@ -32,12 +33,12 @@ SAMPLE = 2000  # rows of each input, from which its columns and CRS are first wo
 def row_numbers(source: Source) -> np.ndarray:
     """Those of a GeoPackage or GeoParquet file. Any other input is refused."""
     title, rows = f"`{source.kind}`", None
-    if isinstance(source.data, str | os.PathLike):
-        title, path = os.fspath(source.data), files.local_path(source.data)
+    if isinstance(source.given.data, str | os.PathLike):
+        title, path = os.fspath(source.given.data), formats.local_path(source.given.data)
         if re.search("[!;]", str(path)):
             raise InputError(f"With --scheduler, the path {path} may not hold ! or ;. Rename it.")
         try:
-            rows = _listed_rows(path, Request(title, source.kind, source.layer))
+            rows = _listed_rows(path, Request(title, source.kind, source.given.layer))
         except (OSError, KeyError, pa.ArrowException, DataLayerError, DataSourceError) as error:
             raise InputError(f"{title} cannot be read ({error}). Export it again.") from error
     if rows is None:
@@ -70,31 +71,32 @@ def _listed_rows(path: Path, request: Request) -> np.ndarray | None:
     return None
 
 
-def sample(inputs: Inputs, kind: str, rows: np.ndarray) -> Cleaned:
-    cleaned = inputs.clean(kind, np.union1d(rows[:DECIMAL_ROWS], rows[:: 1 + len(rows) // SAMPLE]))
+def sample(cleaner: Cleaner, kind: str, rows: np.ndarray) -> Cleaned:
+    cleaned = cleaner.clean(kind, np.union1d(rows[:DECIMAL_ROWS], rows[:: 1 + len(rows) // SAMPLE]))
     require_positions(cleaned.layer)
     return cleaned
+
+
+def _with_full_path(source: Source) -> Source:
+    return replace(source, given=replace(source.given, data=formats.local_path(source.given.data)))
 
 
 @dataclass(frozen=True)
 class Reader:
     """What a worker must know of the whole territory."""
 
-    inputs: Inputs
+    cleaner: Cleaner
     heads: Rows  # read with every window: they settle the decimal mark
     crs: pyproj.CRS
     territory: Bounds | None = None
     text_covariates: tuple[str, ...] = ()  # even in a window where they look like numbers
 
     @classmethod
-    def of(cls, inputs: Inputs, rows: Rows, samples: Mapping[str, Cleaned]) -> "Reader":
-        sources = {
-            kind: replace(inputs.sources[kind], data=files.local_path(inputs.sources[kind].data))
-            for kind in rows
-        }
+    def of(cls, cleaner: Cleaner, rows: Rows, samples: Mapping[str, Cleaned]) -> "Reader":
+        sources = {kind: _with_full_path(cleaner.sources[kind]) for kind in rows}
         heads = {kind: numbers[:DECIMAL_ROWS].copy() for kind, numbers in rows.items()}
         crs = metric_crs(*(samples[k].layer.frame for k in ("plots", "buildings") if k in rows))
-        return cls(replace(inputs, sources=sources), heads, crs)
+        return cls(replace(cleaner, sources=sources), heads, crs)
 
     @property
     def home(self) -> str:
@@ -103,13 +105,13 @@ class Reader:
 
     def clean(self, kind: str, rows: np.ndarray) -> Cleaned:
         rows = np.union1d(self.heads[kind], rows)
-        cleaned = self.inputs.clean(kind, rows)
+        cleaned = self.cleaner.clean(kind, rows)
         layer = cleaned.layer
         if not np.array_equal(cleaned.ledger.rows, rows):
             raise InputError(f"{layer.title} changed during the run. Run the command again.")
         if cleaned.covariates is not None:
             for name in self.text_covariates:
-                cells = layer.frame[registers.required_column(layer.frame, name, layer.title)]
+                cells = layer.frame[required_column(layer.frame, name, layer.title)]
                 text = values.parse_text(cells)
                 cleaned.covariates[name] = pd.array(text.mask(text == ""))
         return cleaned
@@ -117,4 +119,4 @@ class Reader:
     def stock(self, window: Rows, certificates: Cleaned) -> Stock:
         cleaned = {kind: self.clean(kind, rows) for kind, rows in window.items()}
         layers = cleaned["buildings"], certificates, cleaned.get("plots")
-        return assemble(*layers, self.crs, self.inputs.rules, self.territory)
+        return assemble(*layers, self.crs, self.cleaner.rules, self.territory)

@@ -1,51 +1,50 @@
 """The driver: survey, match by tiles, fit once, predict by tiles, and write."""
 
 import os
-from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from geokrig.epc import saved
-from geokrig.epc.model import EPCModel
+from geokrig.epc.model_state import ModelState
 from geokrig.errors import InputError
-from geokrig.jobs.predict import Options, input_files, record_model, summarise
+from geokrig.files.formats import local_path
+from geokrig.jobs.models import record_model
+from geokrig.jobs.options import Options, input_files
+from geokrig.jobs.summary import summarise
 from geokrig.jobs.tiles import plan as planning
 from geokrig.jobs.tiles import plots, raster, survey
 from geokrig.jobs.tiles.cluster import connect, require_dask
 from geokrig.jobs.tiles.matching import match
 from geokrig.jobs.tiles.reader import Reader, row_numbers, sample
-from geokrig.jobs.tiles.sealed import Sealed, clearing, seal
+from geokrig.jobs.tiles.shared_predictor import SharedPredictor, clearing, share
 from geokrig.jobs.tiles.store import Store, checkpoints
-from geokrig.output.cog import Grid
+from geokrig.output.layers.cog import Grid
 from geokrig.output.raster import write_bands
 from geokrig.output.result import ResultWriter
 from geokrig.output.run import checksum, describe_run
 from geokrig.progress import stage
 from geokrig.staging import Staging
-from geokrig.stock.files import local_path
-from geokrig.stock.read import Inputs, check_shared_columns
+from geokrig.stock.inputs import Inputs
+from geokrig.stock.read import Cleaner, check_shared_columns
 from geokrig.stock.stock import Stock
 
 _SUMMARISED = {"label": "string", "n_certs": np.int32, "p_fg": float, "area_m2": float}
 
 
-def run_tiled(
-    inputs: Mapping[str, Any], options: Options, model: EPCModel, staging: Staging
-) -> str:
+def run_tiled(inputs: Inputs, options: Options, model: ModelState, staging: Staging) -> str:
     """Do `run_predict`'s job on Dask workers, once its outputs are claimed."""
     _refuse_options(options, model)
-    checked = Inputs.of(**inputs)
-    kinds = [kind for kind in checked.sources if kind != "certificates"]
-    rows = {kind: row_numbers(checked.sources[kind]) for kind in kinds}
+    cleaner = Cleaner.of(inputs)
+    kinds = [kind for kind in cleaner.sources if kind != "certificates"]
+    rows = {kind: row_numbers(cleaner.sources[kind]) for kind in kinds}
     with stage("Reading certificates"):
-        certificates = checked.clean("certificates")
-        samples = {kind: sample(checked, kind, numbers) for kind, numbers in rows.items()}
-    reader = Reader.of(checked, rows, samples)
-    check_shared_columns(checked, [certificates, *samples.values()])
+        certificates = cleaner.clean("certificates")
+        samples = {kind: sample(cleaner, kind, numbers) for kind, numbers in rows.items()}
+    reader = Reader.of(cleaner, rows, samples)
+    check_shared_columns(cleaner, [certificates, *samples.values()])
     sought = planning.directories(samples, certificates)
     roles = planning.linking_roles(samples, sought)
 
@@ -58,13 +57,13 @@ def run_tiled(
                 grid = raster.raster_grid(observed, matched.tiles, store, options.resolution)
             else:
                 del plan, indexes, certificates  # the fit has a better use for their memory
-            model, sealed = _condition(model, observed, store)
+            model, shared = _condition(model, observed, store)
             del observed
-            tiles, reused = plots.predict_plots(matched, sealed, reader.crs, workers, store)
+            tiles, reused = plots.predict_plots(matched, shared, reader.crs, workers, store)
             if options.raster:
-                rectangles = raster.predict_raster(reader, plan, grid, sealed, workers, store)
+                rectangles = raster.predict_raster(reader, plan, grid, shared, workers, store)
 
-        run, figures = record_model(staging, inputs, options, model), []
+        run, figures = record_model(staging, inputs, options, model.fitted), []
         with ResultWriter(staging, options.output) as writer:
             for chunk in plots.in_order(store, tiles, samples[reader.home].layer.frame.crs):
                 writer.append(chunk)
@@ -76,12 +75,12 @@ def run_tiled(
                 blocks = raster.raster_blocks(store, rectangles)
                 write_bands(staging, options.raster, grid, reader.crs, blocks)
     figured = pd.concat(figures, ignore_index=True)
-    summary = summarise(figured, len(matched.certificates), matched.issues, model, options)
+    summary = summarise(figured, len(matched.certificates), matched.issues, model.fitted, options)
     resumed = f"Resumed an earlier run, which had finished {reused} of {len(tiles)} tiles.\n"
     return resumed + summary if reused else summary
 
 
-def _refuse_options(options: Options, model: EPCModel) -> None:
+def _refuse_options(options: Options, model: ModelState) -> None:
     require_dask()
     if model.preset is not None:
         raise InputError(f"The preset {model.preset} runs in one process. Leave out --scheduler.")
@@ -96,11 +95,11 @@ def _refuse_options(options: Options, model: EPCModel) -> None:
         Grid.over((0, 0, 0, 0), options.resolution)  # refuses one that is no length
 
 
-def _identity(inputs: Mapping[str, Any], options: Options) -> dict[str, object]:
+def _identity(inputs: Inputs, options: Options) -> dict[str, object]:
     """All that the checkpoints depend on."""
     sizes = (planning.SMALLEST_TILE, planning.LARGEST_TILE, survey.CHUNK, plots.CHUNK)
     files = {name: local_path(path) for name, path in input_files(inputs, options).items() if path}
-    settings = {name: value for name, value in inputs.items() if name not in files}
+    settings = {name: value for name, value in inputs.as_options().items() if name not in files}
     with stage("Checking for an earlier run"):
         identity = describe_run(settings | {"scale": options.scale, "sizes": sizes}, files, "")
     for name, path in files.items():
@@ -110,16 +109,16 @@ def _identity(inputs: Mapping[str, Any], options: Options) -> dict[str, object]:
     return dict(identity)
 
 
-def _condition(model: EPCModel, observed: Stock, store: Store) -> tuple[EPCModel, Sealed]:
+def _condition(
+    model: ModelState, observed: Stock, store: Store
+) -> tuple[ModelState, SharedPredictor]:
     """Fit, unless an earlier run did. The model that is returned holds no certificates."""
     path = store.folder / "model.json"
-    if model._fit is None:
+    if model.fit is None:
         with suppress(InputError):
-            model = EPCModel.load(path)
-    if model._fit is None:
-        text = saved.to_json(model.fit(observed)._fitted)
+            model = ModelState.load(path)
+    if model.fit is None:
+        model = model.fitted_on(observed)
         with store.writing(path.name) as file:
-            file.write(text.encode())
-    sealed = seal(model._predictor(observed), store)
-    model._reusable = None
-    return model, sealed
+            file.write(saved.to_json(model.fitted).encode())
+    return model.without_certificates(), share(model.predictor(observed), store)

@@ -10,14 +10,14 @@ import pandas as pd
 import shapely
 
 from geokrig.errors import InputError
+from geokrig.files.crs import metric_crs
+from geokrig.files.values import loosened
 from geokrig.jobs.tiles.cluster import Workers
 from geokrig.jobs.tiles.reader import Reader, Rows
 from geokrig.jobs.tiles.store import Store, Tables
 from geokrig.kriging.grains import ranges
 from geokrig.stock.assemble import in_metres, total_bounds
 from geokrig.stock.cleaning import Cleaned
-from geokrig.stock.crs import metric_crs
-from geokrig.stock.values import loosened
 from geokrig.threads import slices
 
 CHUNK = 50_000  # rows

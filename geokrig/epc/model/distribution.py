@@ -1,0 +1,137 @@
+"""From a normal law on scores to consumption, emissions and label probabilities."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr, ndtri, roots_hermitenorm
+
+from geokrig.epc.model.normal_scores import NormalScores
+from geokrig.epc.scales import Scale
+from geokrig.kriging.system import Prediction
+from geokrig.threads import in_threads, slices
+
+Q95 = float(ndtri(0.95))
+TAIL_SCORE = 1.8  # the highest 3.6% of certificates
+TAIL_PRIOR, TAIL_PRIOR_SD = 0.25, 0.25
+SCORE_BINS = np.linspace(-4, 4, 65)
+
+
+@dataclass(frozen=True)
+class Consumption:
+    """Consumption in kWh/m²/year, where its normal score is normal.
+
+    Extreme certificates are often slips, which may befall any building. So of the excess beyond
+    TAIL_SCORE, only `tail_share` follows the prediction in the mean; the rest is spread evenly.
+    """
+
+    scores: NormalScores
+    tail_share: float = 1.0
+
+    @cached_property
+    def _excess(self) -> NormalScores:
+        start = self.scores.from_scores(TAIL_SCORE)
+        knots = np.union1d(self.scores.scores, TAIL_SCORE)
+        return NormalScores(tuple((self.scores.from_scores(knots) - start).clip(0)), tuple(knots))
+
+    def _surplus(self, score: np.ndarray, sd: np.ndarray) -> np.ndarray:
+        """E[e(Z)] − E[e(N)], with Z ~ N(score, sd²), N standard normal, and the excess
+        e(z) = max(kWh(z) − kWh(TAIL_SCORE), 0). It fades as P(Z > TAIL_SCORE) goes from 0.2 to 0.5.
+        """
+        surplus = self._excess.mean(score, sd) - self._excess.mean(np.zeros(1), np.ones(1))
+        # Where an extreme value is to be expected, it is no slip.
+        return surplus * np.interp(ndtr((score - TAIL_SCORE) / sd.clip(1e-9)), (0.2, 0.5), (1, 0))
+
+    def mean(self, score: np.ndarray, sd: np.ndarray) -> np.ndarray:
+        return self.scores.mean(score, sd) - (1 - self.tail_share) * self._surplus(score, sd)
+
+    def calibrated(
+        self, score: np.ndarray, sd: np.ndarray, kwh_m2: np.ndarray, weights: np.ndarray
+    ) -> "Consumption":
+        """With the `tail_share` that held-out predictions of these certificates support.
+
+        A ridge regression of the errors r on the surpluses s, with weights w:
+        share = TAIL_PRIOR + Σ w s r / (Σ w s² + σ² / TAIL_PRIOR_SD²), where σ² is the larger of
+        the errors' variance and its sandwich estimate Σ (w s r)² / Σ w s².
+        """
+        errors = kwh_m2 - replace(self, tail_share=TAIL_PRIOR).mean(score, sd)
+        surplus = self._surplus(score, sd)
+        doubt = np.sum((weights * surplus * errors) ** 2) / max(weights @ surplus**2, 1e-12)
+        stiffness = max(doubt, weights @ errors**2 / max(weights.sum(), 1)) / TAIL_PRIOR_SD**2
+        shift = (weights * surplus) @ errors / (weights @ surplus**2 + stiffness + 1e-12)
+        return replace(self, tail_share=float(np.clip(TAIL_PRIOR + shift, 0, 1)))
+
+    def figures(self, z: Prediction) -> dict[str, np.ndarray]:
+        sd = np.sqrt(z.variance)
+        spread = self.scores.sd(z.mean, sd)
+        return {
+            "epc_mean": self.mean(z.mean, sd),
+            "epc_median": self.scores.from_scores(z.mean),
+            "epc_var": spread**2,
+            "epc_sd": spread,
+            "epc_q05": self.scores.from_scores(z.mean - Q95 * sd),
+            "epc_q95": self.scores.from_scores(z.mean + Q95 * sd),
+            "avg_sd": np.minimum(self._average_sd(z), spread),
+            "z_mean": z.mean,
+            "z_var": z.variance,
+        }
+
+    def _average_sd(self, z: Prediction) -> np.ndarray:
+        """How the mean over a plot's dwellings varies with the unknown mean of their scores."""
+        nodes, weights = roots_hermitenorm(9)
+        weights /= weights.sum()
+        levels = z.mean + nodes[:, None] * np.sqrt(z.average_variance)
+        means = self.scores.mean(levels, np.sqrt(z.variance - z.average_variance))
+        return np.sqrt(weights @ (means - weights @ means) ** 2)
+
+    def cumulative(self, z: Prediction, scale: Scale) -> np.ndarray:
+        """The probability of A or better, and so on to F or better, by consumption alone."""
+        return ndtr(_standardised(self.scores.to_scores(scale.edges), z))
+
+
+@dataclass(frozen=True)
+class Carbon:
+    """Emissions are consumption times a carbon intensity, whose normal score is `coupling` times
+    that of consumption, plus a field of its own: a triangular model of coregionalisation."""
+
+    scores: NormalScores
+    coupling: float
+
+    def joint(
+        self, consumption: Consumption, z: Prediction, own: Prediction, scale: Scale
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Mean emissions, and cumulative label probabilities by the scale's rule.
+
+        Over narrow bins b of consumption's score, with middle z_b and value k_b:
+        P(label ≤ L) = Σ_{k_b < limit_L} P(b) Φ((score(ghg_L / k_b) − coupling z_b − μ) / σ),
+        where μ and σ are those of the intensity's own field.
+        """
+        edges = consumption.scores.to_scores(scale.edges)
+        cuts = np.union1d(SCORE_BINS, edges)
+        middles = np.r_[cuts[0] - 0.2, (cuts[1:] + cuts[:-1]) / 2, cuts[-1] + 0.2]
+        kwh, shifts = consumption.scores.from_scores(middles), self.coupling * middles
+
+        def work(chunk: slice) -> np.ndarray:
+            energy, carbon = (_part(prediction, chunk) for prediction in (z, own))
+            masses = np.diff(ndtr(_standardised(cuts, energy)), prepend=0, append=1)
+            sd = np.sqrt(carbon.variance)[:, None]
+            columns = [masses * self.scores.mean(carbon.mean[:, None] + shifts, sd) @ kwh]
+            for label, edge in enumerate(edges):
+                below = middles < edge
+                within = masses[:, below]
+                if scale.emission_limits:
+                    most = self.scores.to_scores(scale.emission_limits[label] / kwh[below])
+                    within = within * ndtr(_standardised(most - shifts[below], carbon))
+                columns.append(within.sum(axis=1))
+            return np.column_stack(columns)
+
+        table = np.vstack(list(in_threads(work, slices(len(z.mean), 5000))))
+        return table[:, 0], table[:, 1:]
+
+
+def _part(z: Prediction, chunk: slice) -> Prediction:
+    return Prediction(z.mean[chunk], z.variance[chunk], z.average_variance[chunk])
+
+
+def _standardised(scores: np.ndarray, z: Prediction) -> np.ndarray:
+    return (scores - z.mean[:, None]) / np.sqrt(z.variance.clip(1e-18))[:, None]

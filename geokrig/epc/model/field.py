@@ -1,0 +1,129 @@
+"""One variable on the normal-score scale: its tuned kernel, and that kernel given certificates."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geokrig.epc.model import components
+from geokrig.epc.model.axes import PLOT, Axes, X, Y
+from geokrig.epc.model.observations import SiteObservations
+from geokrig.epc.model.spread import Spread
+from geokrig.kriging import internals, system, tuning
+from geokrig.kriging.covariance import covariance
+from geokrig.kriging.grains import Grains
+from geokrig.kriging.kernels import GroupEffects, Kernel, Sum
+from geokrig.kriging.neighbours import Locality
+from geokrig.kriging.system import Observations, Prediction, System
+
+# Of a covariance, as a share of the variance.
+TOLERANCE, TUNING_TOLERANCE = 0.01, 0.03
+NEIGHBOURS, SCREENING_NEIGHBOURS = 100, 40
+TAIL_FREEDOM = 6  # of the Student law whose weights calm down outliers
+
+
+@dataclass(frozen=True)
+class Field:
+    kernel: Kernel
+    names: tuple[str, ...]  # of its components
+    far: tuple[int, ...]
+    shares: tuple[float, ...] = ()  # of the variance among the certificates
+    at_bound: tuple[str, ...] = ()
+
+    @classmethod
+    def tune(cls, axes: Axes, by_site: SiteObservations) -> "Field":
+        named, far = components.starting_components(axes)
+        start = cls(Sum(tuple(named.values())), tuple(named), far)
+        sd, ties = components.prior(start.kernel)
+        tuned = tuning.tune(
+            start.kernel,
+            by_site.observations,
+            start.locality(NEIGHBOURS),
+            TUNING_TOLERANCE,
+            scatter=by_site.scatter,
+            prior_sd=sd,
+            ties=ties,
+            precision=0.1,
+        )
+        at_bound = tuple(
+            dict.fromkeys(
+                "a slope of the variance" if kind == "slope" else f"a {kind} of '{start.names[i]}'"
+                for i, kind in tuned.at_bound
+            )
+        )
+        shares = _shares(tuned.kernel, by_site.observations)
+        return replace(start, kernel=tuned.kernel, shares=shares, at_bound=at_bound)
+
+    def locality(self, neighbours: int) -> Locality:
+        return Locality((X, Y), (1, 1), self.far, neighbours)
+
+
+def _shares(kernel: Kernel, observed: Observations) -> tuple[float, ...]:
+    """The variance that each component is expected to have among the certificates, given a sample.
+
+    Sills would mislead: a long range hardly shows within a town, and a year curve is one draw.
+
+    With K = Σ K_c + noise, P = K⁻¹ − K⁻¹11ᵀK⁻¹ / 1ᵀK⁻¹1 and H = I − 11ᵀ/n, which centres, the
+    values f of component c have the posterior mean K_c P y, and
+        E|H f|² = |H K_c P y|² + tr(H K_c H) − tr(H K_c P K_c H):
+    what is found, plus the prior's spread, less what the data were foreseen to explain.
+    """
+    sample = slice(None, None, 1 + len(observed.values) // 600)
+    grains, values = observed.grains[sample], observed.values[sample]
+    matrices = [covariance(part, grains, tolerance=0.05) for part in kernel.components]
+    inverse = np.linalg.inv(sum(matrices) + np.diag(observed.noise[sample]))
+    inverse -= np.outer(inverse.sum(axis=0), inverse.sum(axis=0)) / inverse.sum()
+    variances = []
+    for part, matrix in zip(kernel.components, matrices, strict=True):
+        centred, prior = matrix - matrix.mean(axis=0), internals.variances(part, grains)
+        gain = centred @ inverse
+        found, foreseen = np.mean((gain @ values) ** 2), (gain * centred).sum(axis=1).mean()
+        variances.append(max(prior.mean() - matrix.mean() + found - foreseen, 0))
+    return tuple((np.array(variances) / sum(variances)).tolist())
+
+
+class Posterior:
+    """A field given certificates.
+
+    A first pass leaves each site out. Plots that it finds far off get more variance of their own,
+    and the sizes of its residuals give the spread.
+    """
+
+    def __init__(self, field: Field, axes: Axes, by_site: SiteObservations) -> None:
+        self.sites, observed = by_site.sites, by_site.observations
+        exact = len(self.sites) <= system.EXACT_LIMIT
+        screening = None if exact else field.locality(SCREENING_NEIGHBOURS)
+        first = System(field.kernel, observed, TOLERANCE, screening)
+        left_out = first.leave_out(self.sites)
+        expected = left_out.average_variance + first.support.position_variances + observed.noise
+        residuals = (observed.values - left_out.mean) / np.sqrt(expected)
+        self.spread = Spread(components.spread_kernel(axes), observed.grains, residuals)
+        excess = expected * (residuals**2 - 1).clip(0) / (TAIL_FREEDOM + 1)
+        # One odd certificate may be a slip, or an odd plot. Several that agree are an odd plot,
+        # which then keeps its own level without passing it on to its neighbours.
+        codes = observed.grains.points[observed.grains.offsets[:-1], PLOT]
+        self.oddity = np.where(
+            by_site.on_plot, excess * (1 - 0.5 / internals.draws(observed.grains) ** 2), 0
+        )
+        slips = np.where(by_site.on_plot, excess - self.oddity, 0)
+        order = np.lexsort((-self.oddity, codes))
+        odd_plots = GroupEffects(axes=PLOT, codes=codes[order], variances=self.oddity[order])
+        self.system = first.revised(observed.noise + slips, odd_plots, NEIGHBOURS)
+        self.screened = _widened(left_out, self.spread.left_out)
+
+    def predict(self, grains: Grains) -> Prediction:
+        prediction = self.system.predict(grains, np.ones((len(grains), 1)))
+        return _widened(prediction, self.spread.factors(grains))
+
+    def leave_out(self) -> Prediction:
+        """Each of `sites` without its own certificates, in closed form."""
+        z = self.system.leave_out(self.sites)
+        # That a plot is odd is only known from its own certificates.
+        unseen = Prediction(z.mean, z.variance - self.oddity, z.average_variance - self.oddity)
+        return _widened(unseen, self.spread.left_out)
+
+
+def _widened(prediction: Prediction, factors: np.ndarray) -> Prediction:
+    squares = factors**2
+    return Prediction(
+        prediction.mean, prediction.variance * squares, prediction.average_variance * squares
+    )

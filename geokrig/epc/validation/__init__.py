@@ -1,0 +1,1 @@
+"""Hidden certificates, predicted by the model and by its rivals."""

@@ -1,0 +1,1 @@
+"""Any table or vector file as a frame. Knows nothing of certificates."""

@@ -1,0 +1,98 @@
+"""Some plots of a stock as plain tables, and one stock from such tables."""
+
+from collections.abc import Sequence
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyproj
+
+from geokrig.geometry.moments import Outlines
+from geokrig.jobs.tiles.store import Store, Tables
+from geokrig.jobs.tiles.survey import SIDES
+from geokrig.stock.buildings import YEAR_QUANTILES
+from geokrig.stock.ledger import COLUMNS
+from geokrig.stock.parts import PartShapes
+from geokrig.stock.stock import LivingArea, Stock
+
+YEARS = [f"year {quantile}" for quantile in range(YEAR_QUANTILES)]
+_COVARIATE = "covariate "
+
+
+def as_tables(stock: Stock, plots: np.ndarray, label: str) -> Tables:
+    """All that a model needs of some plots. They go by row number, which every window shares."""
+    names = {"row": stock.plot_rows, "plot_id": stock.plot_ids, "status": stock.status}
+    yield f"{label} plots", pd.DataFrame({name: cells[plots] for name, cells in names.items()})
+    kept, area = np.isin(stock.parts["plot"], plots), stock.living_area
+    parts = stock.parts.assign(plot=stock.plot_rows[stock.parts["plot"]])
+    parts[YEARS], parts[SIDES] = stock.years, stock.part_shapes.bounds
+    parts["ground"] = stock.part_shapes.area
+    yield f"{label} parts", parts.join(stock.covariates.add_prefix(_COVARIATE))[kept]
+    points = {"part": (kept.cumsum() - 1)[area.part], "x": area.xy[:, 0], "y": area.xy[:, 1]}
+    yield f"{label} points", pd.DataFrame(points).assign(area=area.area)[kept[area.part]]
+
+
+def extents(parts: pd.DataFrame) -> PartShapes:
+    """Bounds and areas without outlines: enough to lay out a raster."""
+    none, nothing = Outlines.of(np.zeros(0, object)), np.zeros(0, np.int64)
+    area, bounds = parts["ground"].to_numpy(), parts[SIDES].to_numpy()
+    return PartShapes(none, None, nothing, nothing, area, bounds)
+
+
+def joined(
+    store: Store,
+    names: Sequence[str],
+    label: str,
+    crs: pyproj.CRS,
+    certificates: pd.DataFrame,
+    localities: pd.DataFrame | None = None,
+) -> Stock:
+    """The plots of several checkpoints, each once and in the input's order, with no geometry.
+
+    The `plot` of `certificates` and `localities` is a row number.
+    """
+    plots, parts, points = (
+        [store.frame(name, f"{label} {table}") for name in names]
+        for table in ("plots", "parts", "points")
+    )
+    source = np.repeat(np.arange(len(names)), [len(each) for each in plots])
+    named = pd.concat(plots)
+    rows, first = np.unique(named["row"], return_index=True)
+    sizes = [len(each) for each in parts]
+    table, spots = pd.concat(parts), pd.concat(points)
+    plot = np.searchsorted(rows, table["plot"])
+    kept = np.flatnonzero(source[first][plot] == np.repeat(np.arange(len(names)), sizes))
+    kept = kept[np.argsort(plot[kept], kind="stable")]
+    renumbered = np.full(len(table), -1)
+    renumbered[kept] = np.arange(len(kept))
+    table = table.iloc[kept].assign(plot=plot[kept]).reset_index(drop=True)
+
+    starts = np.repeat(np.cumsum(sizes) - sizes, [len(each) for each in points])
+    part = renumbered[spots["part"].to_numpy() + starts]
+    order = np.argsort(part, kind="stable")[np.sum(part < 0) :]
+    xy, area = spots[["x", "y"]].to_numpy()[order], spots["area"].to_numpy()[order]
+    covariates = [name for name in table if name.startswith(_COVARIATE)]
+
+    def by_position(frame: pd.DataFrame) -> pd.DataFrame:
+        on_plot = frame["locality"] < 0 if "row" in frame else True
+        return frame.assign(plot=np.where(on_plot, np.searchsorted(rows, frame["plot"]), -1))
+
+    if localities is None:
+        localities = pd.DataFrame(np.zeros((0, 2), np.int64), columns=["locality", "plot"])
+    return Stock(
+        plots=gpd.GeoDataFrame(index=range(len(rows))),
+        plot_ids=named["plot_id"].to_numpy(object)[first],
+        status=named["status"].to_numpy(object)[first],
+        crs=crs,
+        parts=table.drop(columns=[*YEARS, *SIDES, "ground", *covariates]),
+        years=np.ascontiguousarray(table[YEARS]),
+        covariates=table[covariates].rename(columns=lambda name: name.removeprefix(_COVARIATE)),
+        living_area=LivingArea(plot[kept][part[order]], part[order], xy, area),
+        certificates=by_position(certificates).reset_index(drop=True),
+        localities=by_position(localities),
+        scale=None,
+        issues=pd.DataFrame(columns=COLUMNS),
+        accounts=(),
+        plot_rows=rows,
+        part_shapes=extents(table),
+    )

@@ -1,0 +1,186 @@
+"""QGIS styles as QML, and their place in a GeoPackage. Nothing here knows of EPCs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from xml.etree.ElementTree import Element, SubElement, tostring  # nosec B405
+
+import pandas as pd
+import pyogrio
+import shapely
+
+from geokrig.output.layers.tables import write_table
+from geokrig.output.themes import INK, NO_ESTIMATE, Classes
+
+_QGIS = "3.22.0"
+_OUTLINE = {"outline_color": "255,255,255,210", "outline_width": "0.2"}
+
+
+@dataclass(frozen=True)
+class Rule:
+    """One legend entry. Without a colour, it is a dot on top of the other rules."""
+
+    name: str
+    filter: str
+    colour: str | None
+
+
+@dataclass(frozen=True)
+class Style:
+    name: str
+    description: str
+    rules: Sequence[Rule]
+
+
+def quoted(column: str) -> str:
+    return '"' + column.replace('"', '""') + '"'
+
+
+def escaped(column: str) -> str:
+    """An expression for a column's value that stays text in a map tip's HTML."""
+    return f"replace(replace(to_string({quoted(column)}), '&', '&amp;'), '<', '&lt;')"
+
+
+def class_rules(classes: Classes, unit: str = "") -> list[Rule]:
+    """A rule for each class, and a pale one for missing values."""
+    column = quoted(classes.column)
+    lower = [[], *([f"{column} >= {edge!r}"] for edge in classes.breaks)]
+    upper = [*([f"{column} < {edge!r}"] for edge in classes.breaks), []]
+    rules = [
+        Rule(f"{name} {unit}".strip(), " AND ".join(low + high), colour)
+        for name, low, high, colour in zip(
+            classes.names(), lower, upper, classes.colours, strict=True
+        )
+    ]
+    return [*rules, Rule("No estimate", f"{column} IS NULL", NO_ESTIMATE)]
+
+
+def save_styles(
+    path: Path,
+    layers: Mapping[str, Sequence[Style]],
+    aliases: Mapping[str, Mapping[str, str]] | None = None,
+    tips: Mapping[str, str] | None = None,
+) -> None:
+    """Store the styles of a GeoPackage's layers, in one call. Each layer's first is its default."""
+    rows = []
+    for layer, styles in layers.items():
+        info = pyogrio.read_info(path, layer=layer)
+        points = _is_of_points(path, layer, info["geometry_type"])
+        known = (aliases or {}).get(layer, {})
+        named = {field: known[field] for field in info["fields"] if field in known}
+        rows += [
+            {
+                "f_table_catalog": "",
+                "f_table_schema": "",  # QGIS ignores a row where it is NULL
+                "f_table_name": layer,
+                "f_geometry_column": info["geometry_name"],
+                "styleName": style.name,
+                "styleQML": _vector_qml(style.rules, points, named, (tips or {}).get(layer, "")),
+                "styleSLD": "",
+                "useAsDefault": style is styles[0],
+                "description": style.description,
+                "owner": "",
+                "ui": "",
+                "update_time": pd.NaT,  # older QGIS warns about the times that newer GDAL writes
+            }
+            for style in styles
+        ]
+    write_table(path, pd.DataFrame(rows), "layer_styles")
+
+
+def _is_of_points(path: Path, layer: str, declared: str) -> bool:
+    if declared != "Unknown":
+        return "Point" in declared
+    sample = pyogrio.read_dataframe(path, layer=layer, columns=[], max_features=1000)
+    return not (shapely.get_dimensions(sample.geometry.to_numpy()) == 2).any()
+
+
+def _vector_qml(rules: Sequence[Rule], points: bool, aliases: Mapping[str, str], tip: str) -> str:
+    root = Element("qgis", version=_QGIS, styleCategories="Symbology|Fields|MapTips")
+    renderer = SubElement(root, "renderer-v2", type="RuleRenderer", symbollevels="0")
+    listed, symbols = SubElement(renderer, "rules", key="root"), SubElement(renderer, "symbols")
+    for number, rule in enumerate(rules):
+        name = str(number)
+        SubElement(listed, "rule", key=name, symbol=name, label=rule.name, filter=rule.filter)
+        symbol = SubElement(symbols, "symbol", name=name, type="marker" if points else "fill")
+        if rule.colour is None:
+            _dot(symbol, points)
+        elif points:
+            _marker(symbol, rule.colour, metres=14, least=1.2, most=4)
+        else:
+            fill = _layer(symbol, "SimpleFill", color=rule.colour, **_OUTLINE)
+            _define(fill, outlineWidth=_scaled(0.6, 0.001, 0.3))  # fades out over a whole city
+    listed = SubElement(root, "aliases")
+    for field, alias in aliases.items():
+        SubElement(listed, "alias", field=field, name=alias)
+    SubElement(root, "mapTip").text = tip
+    SubElement(root, "layerGeometryType").text = "0" if points else "2"
+    return tostring(root, encoding="unicode")
+
+
+def _dot(symbol: Element, points: bool) -> None:
+    holder = symbol
+    if not points:
+        centre = _layer(symbol, "CentroidFill", point_on_surface="1", point_on_all_parts="0")
+        holder = SubElement(centre, "symbol", name=f"@{symbol.get('name')}@0", type="marker")
+    _marker(holder, INK, metres=6, least=0.001, most=1.6)
+    symbol[0].set("pass", "1")  # drawn after every fill
+
+
+def _marker(symbol: Element, colour: str, metres: float, least: float, most: float) -> None:
+    disc = _layer(symbol, "SimpleMarker", name="circle", color=colour, size=str(most), **_OUTLINE)
+    size = _scaled(metres, least, most)
+    _define(disc, size=size, outlineWidth=f"min(0.2, {size} / 8)")
+
+
+def _scaled(metres: float, least: float, most: float) -> str:
+    """Millimetres that follow the map's scale. QGIS's own metres would swamp a legend's icons."""
+    return f"coalesce(clamp({least}, {1000 * metres} / @map_scale, {most}), {most})"
+
+
+def _define(layer: Element, **expressions: str) -> None:
+    defined = SubElement(SubElement(layer, "data_defined_properties"), "Option", type="Map")
+    properties = SubElement(defined, "Option", name="properties", type="Map")
+    for name, expression in expressions.items():
+        option = SubElement(properties, "Option", name=name, type="Map")
+        SubElement(option, "Option", name="active", value="true", type="bool")
+        SubElement(option, "Option", name="expression", value=expression, type="QString")
+        SubElement(option, "Option", name="type", value="3", type="int")
+
+
+def _layer(symbol: Element, kind: str, **properties: str) -> Element:
+    layer = SubElement(symbol, "layer", {"class": kind, "enabled": "1"})
+    options = SubElement(layer, "Option", type="Map")
+    for name, value in properties.items():
+        SubElement(options, "Option", name=name, value=value, type="QString")
+    return layer
+
+
+def palette_qml(band: int, colours: Mapping[str, str]) -> str:
+    """A raster style for a band whose values 1, 2, ... stand for the named colours."""
+    root, renderer = _raster("paletted", band)
+    palette = SubElement(renderer, "colorPalette")
+    for value, (name, colour) in enumerate(colours.items(), start=1):
+        SubElement(palette, "paletteEntry", value=str(value), label=name, color=colour, alpha="255")
+    return tostring(root, encoding="unicode")
+
+
+def classes_qml(band: int, classes: Classes) -> str:
+    """A raster style for a band of measurements."""
+    root, renderer = _raster("singlebandpseudocolor", band)
+    ramp = SubElement(
+        SubElement(renderer, "rastershader"), "colorrampshader", colorRampType="DISCRETE"
+    )
+    tops = (*map(repr, classes.breaks), "inf")
+    for top, name, colour in zip(tops, classes.names(), classes.colours, strict=True):
+        SubElement(ramp, "item", value=top, label=name, color=colour, alpha="255")
+    return tostring(root, encoding="unicode")
+
+
+def _raster(kind: str, band: int) -> tuple[Element, Element]:
+    root = Element("qgis", version=_QGIS, styleCategories="AllStyleCategories")
+    pipe = SubElement(root, "pipe")
+    renderer = SubElement(
+        pipe, "rasterrenderer", type=kind, band=str(band), opacity="1", alphaBand="-1"
+    )
+    return root, renderer

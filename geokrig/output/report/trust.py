@@ -1,0 +1,89 @@
+"""The report's sections on how far to trust it: the checks, the inputs and the limits."""
+
+import pandas as pd
+
+from geokrig.epc.validation.verdict import FAIR_COVERAGE, Validation
+from geokrig.output.language import Language
+from geokrig.output.report.html import Html, bar, table, tag
+from geokrig.stock.stock import Stock
+
+_METHODS = {"constant": "#9aa5b1", "period_means": "#9aa5b1", "geokrig": "#2f62a8"}
+_MEASURES = ("accuracy", "within_one")
+
+
+def verdict(validation: Validation | None, say: Language) -> Html:
+    """The one sentence that a hurried reader must not miss."""
+    if validation is None:
+        return tag("p.verdict.weak", tag("b", say("verdict.unchecked")), " ", say("checks.none"))
+    ours, constant = validation.scores.loc[["geokrig", "constant"], "rmse"]
+    errors = say("verdict.errors", ours=say.number(ours), constant=say.number(constant))
+    if pd.isna(ours):  # the certificates give only labels
+        ours, constant = validation.scores.loc[["geokrig", "constant"], "accuracy"]
+        errors = say("verdict.labels", ours=say.percent(ours), constant=say.percent(constant))
+    if validation.hardly_better:
+        advice = say("verdict.weak_advice")
+        return tag("p.verdict.weak", tag("b", say("verdict.weak")), f" {errors} {advice}")
+    return tag("p.verdict", tag("b", say("verdict.useful")), f" {errors}")
+
+
+def checks(validation: Validation | None, say: Language) -> list[Html]:
+    heading = tag("h2", say("checks.title"))
+    if validation is None:
+        return [heading, tag("p", say("checks.none"))]
+    scores = validation.scores.reindex(list(_METHODS)).dropna(subset="accuracy")
+    longest = scores["rmse"].max() or 1.0
+    rows = [
+        [
+            say(f"checks.{method}"),
+            bar(row["rmse"] / longest, _METHODS[method], say.number(row["rmse"]))
+            if pd.notna(row["rmse"])
+            else "–",
+            *(say.percent(row[measure]) for measure in _MEASURES),
+        ]
+        for method, row in scores.iterrows()
+    ]
+    heads = [say(f"checks.{key}") for key in ("method", "rmse", *_MEASURES)]
+    ours = scores.loc["geokrig"]
+    findings = []
+    if pd.notna(ours["coverage_90"]):
+        narrow = " " + say("checks.narrow") if ours["coverage_90"] < FAIR_COVERAGE else ""
+        findings.append(say("checks.coverage", share=say.percent(ours["coverage_90"])) + narrow)
+    if pd.notna(ours["fg_found"]):
+        findings.append(say("checks.fg_found", share=say.percent(ours["fg_found"])))
+    listed = tag("ul", *(tag("li", finding) for finding in findings))
+    text = say("checks.text", count=say.number(validation.plots))
+    return [heading, tag("p", text), table(heads, rows, 2), listed]
+
+
+def inputs(stock: Stock, say: Language) -> list[Html]:
+    rows = [
+        [
+            say.term("sources", account.source),
+            account.path.name if account.path else "–",
+            *map(say.number, (account.rows_read, account.rows_used, account.rows_set_aside)),
+        ]
+        for account in stock.accounts
+    ]
+    heads = [say(f"inputs.{key}") for key in ("source", "file", "read", "used", "set_aside")]
+    pieces = [tag("h2", say("inputs.title")), table(heads, rows, 2)]
+
+    aside = stock.issues["action"] == "set_aside"
+    for title, issues in (("set_aside", stock.issues[aside]), ("repaired", stock.issues[~aside])):
+        counts = issues.groupby(["source", "reason"]).size().reset_index(name="rows")
+        counts = counts.sort_values(["source", "rows"], ascending=[True, False])
+        rows = [
+            [say.term("sources", source), say.term("reasons", reason), say.number(count)]
+            for source, reason, count in counts.to_numpy()
+        ]
+        if rows:
+            heads = [say(f"inputs.{key}") for key in ("source", "reason", "rows")]
+            pieces += [tag("h3", say(f"inputs.{title}_title")), table(heads, rows, 2)]
+    pieces.append(tag("p.note", say("inputs.details")))
+    if left := (stock.status != "ok").sum():
+        pieces.append(tag("p", say("inputs.unestimated", count=say.number(left))))
+    return pieces
+
+
+def limits(say: Language) -> list[Html]:
+    points = [tag("li", tag("b", lead), " ", text) for lead, text in say.words["limits"]["points"]]
+    return [tag("h2", say("limits.title")), tag("ul", *points)]

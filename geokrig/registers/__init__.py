@@ -1,0 +1,1 @@
+"""Which column of an input plays which role."""

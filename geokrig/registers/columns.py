@@ -1,0 +1,39 @@
+"""Columns found by name, whatever their case and accents."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import pandas as pd
+
+from geokrig.errors import InputError
+from geokrig.files.values import fold
+
+_fold = cache(fold)
+
+
+def find_columns(names: Sequence[Any], wanted: str) -> list[Any]:
+    """The columns with that name, whatever its case and accents."""
+    return [name for name in names if _fold(name) == _fold(wanted) != ""]
+
+
+def one_column(frame: pd.DataFrame, wanted: str, title: str) -> Any | None:
+    found = find_columns(frame.columns, wanted)
+    if any(not frame[other].equals(frame[found[0]]) for other in found[1:]):
+        raise InputError(
+            f"{title} has several columns named like {wanted!r}, with different values: "
+            f"{', '.join(map(repr, found))}. Choose one with --column, or remove the others."
+        )
+    return found[0] if found else None
+
+
+def required_column(frame: pd.DataFrame, wanted: str, title: str) -> Any:
+    found = wanted if wanted in frame.columns else one_column(frame, wanted, title)
+    if found is None:
+        raise InputError(f"{title} has no column {wanted!r}. Its columns are {listed(frame)}.")
+    return found
+
+
+def listed(frame: pd.DataFrame) -> str:
+    names = [str(name)[:40] for name in frame.attrs.get("all_columns", frame.columns)]
+    return ", ".join(names[:30]) + (f" and {len(names) - 30} more" if len(names) > 30 else "")

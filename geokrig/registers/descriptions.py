@@ -1,0 +1,129 @@
+"""Registers as data: how to recognise one, which column plays which role, and its rules."""
+
+import fnmatch
+import os
+import re
+import tomllib
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geokrig.errors import InputError
+from geokrig.files.formats import local_path
+from geokrig.files.tables import read_text
+from geokrig.files.values import trimmed
+from geokrig.registers.columns import find_columns
+from geokrig.registers.roles import ROLES, SYNONYMS
+
+Patterns = Mapping[str, Sequence[str]]
+
+
+def _plain(text: str) -> str:
+    letters = unicodedata.normalize("NFKD", text).casefold()
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+def _any_match(frame: pd.DataFrame, patterns: Patterns) -> pd.Series:
+    """For each row, "column is value" for a cell that matches, else ""."""
+    found = pd.Series("", index=frame.index, dtype=object)
+    for name, wildcards in patterns.items():
+        for column in find_columns(frame.columns, name):
+            wanted = re.compile("|".join(fnmatch.translate(_plain(w)) for w in wildcards))
+            codes, cells = pd.factorize(trimmed(frame[column]))
+            said = [f"{column} is {c!r}" if wanted.match(_plain(c)) else "" for c in cells]
+            found = found.where(found != "", np.array(said, object)[codes])
+    return found
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Rows with a cell that matches `when`, and none that matches `unless`, have this reason."""
+
+    reason: str
+    when: Patterns
+    unless: Patterns = field(default_factory=dict)
+
+    def evidence(self, frame: pd.DataFrame) -> np.ndarray:
+        """For each row, what makes the rule apply, or ""."""
+        return _any_match(frame, self.when).where(_any_match(frame, self.unless) == "", "").values
+
+
+@dataclass(frozen=True)
+class Register:
+    name: str
+    source: str
+    recognised_by: Sequence[Sequence[str]]
+    columns: Patterns = field(default_factory=dict)
+    rules: Sequence[Rule] = ()
+    scale: str | None = None
+    crs: str | None = None
+    plot_by_point: bool = False  # rows are dwellings: with no plot id, one point is one plot
+
+    def recognises(self, names: Sequence[str]) -> bool:
+        return any(all(find_columns(names, n) for n in group) for group in self.recognised_by)
+
+    def names(self) -> list[str]:
+        """Every column that the register speaks of."""
+        groups = [*self.recognised_by, *self.columns.values()]
+        groups += [[*rule.when, *rule.unless] for rule in self.rules]
+        return [name for group in groups for name in group]
+
+
+def _texts(value: Any) -> list[str]:
+    texts = [value] if isinstance(value, str) else value
+    if not isinstance(texts, list) or not texts or not all(isinstance(t, str) for t in texts):
+        raise ValueError(f"{value!r} should be a list of texts")
+    return texts
+
+
+def _patterns(table: Mapping[str, Any]) -> Patterns:
+    return {name: _texts(value) for name, value in table.items()}
+
+
+def _register(entry: dict[str, Any]) -> Register:
+    rules = [
+        Rule(**rule | {key: _patterns(rule[key]) for key in ("when", "unless") if key in rule})
+        for rule in entry.get("rules", [])
+    ]
+    parsed: dict[str, Any] = {
+        "recognised_by": [_texts(group) for group in entry["recognised_by"]],
+        "columns": _patterns(entry.get("columns", {})),
+        "rules": rules,
+    }
+    register = Register(**entry | parsed | {key: entry[key] for key in ("name", "source")})
+    if register.source not in ROLES:
+        raise ValueError(f"source should be one of {', '.join(ROLES)}")
+    if unknown := set(register.columns) - set(ROLES[register.source]):
+        raise ValueError(f"{min(unknown)} is not a role of {register.source}")
+    if not isinstance(register.scale, str | None):
+        raise ValueError('scale should be a text, such as "50,90,150,230,330,450"')
+    return register
+
+
+def read_registers(name: str | os.PathLike[str]) -> tuple[Register, ...]:
+    path = local_path(name)
+    try:
+        entries = tomllib.loads(read_text(path))["register"]
+        return tuple(map(_register, entries))
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise InputError(
+            f"{name} does not describe a register ({cause}). Follow the example in the manual's "
+            "page on inputs."
+        ) from error
+
+
+@cache
+def known_registers() -> tuple[Register, ...]:
+    countries = sorted(Path(__file__).with_name("countries").glob("*.toml"))
+    return tuple(register for path in countries for register in read_registers(path))
+
+
+def spellings(role: str, register: Register | None) -> list[str]:
+    return [role, *(register.columns.get(role, ()) if register else ()), *SYNONYMS.get(role, ())]

@@ -1,0 +1,1 @@
+"""Towns whose truth is known."""

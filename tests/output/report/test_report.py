@@ -1,0 +1,176 @@
+import re
+from html.parser import HTMLParser
+from importlib.resources import files
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import geokrig as gk
+from geokrig.epc.estimator import state_of
+from geokrig.epc.scales import parse_scale
+from geokrig.epc.validation.cross_validation import check
+from geokrig.output.language import load_language
+from geokrig.output.report import figures
+from geokrig.output.report.page import write_report
+from geokrig.simulated.town import make_town
+
+MARKUP = "<script>alert(1)</script> & {x} $a$"
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.tables, self.words, self._cell = [], [], [], False
+        self.rawtext = path.read_text(encoding="utf-8")
+        self.feed(self.rawtext)
+        self.text = " ".join(self.words)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+        if tag == "tbody":
+            self.tables.append([])
+        elif tag == "td":
+            self._cell = True
+            self._row.append("")
+        elif tag == "tr":
+            self._row = []
+
+    def handle_endtag(self, tag):
+        self._cell &= tag != "td"
+        if tag == "tr" and self._row:
+            self.tables[-1].append(self._row)
+
+    def handle_data(self, data):
+        if self.lasttag != "style":
+            self.words.append(data)
+        if self._cell:
+            self._row[-1] += data
+
+
+@pytest.fixture(scope="module")
+def town():
+    return make_town(150)
+
+
+@pytest.fixture
+def report(tmp_path, town, monkeypatch):
+    monkeypatch.setattr(figures, "_DPI", 30)
+    stock = gk.read_stock(town.buildings, town.certificates, town.plots)
+
+    def report(plots, validation=None, **options):
+        write_report(
+            tmp_path / "r.html", plots, stock, parse_scale("fr-2021"), validation, **options
+        )
+        return Page(tmp_path / "r.html")
+
+    return report
+
+
+@pytest.fixture
+def zones(town):
+    count = len(town.districts)
+    shares = np.linspace(0.1, 0.6, count)
+    sizes = {"n_plots": 5, "area_m2": 900.0, "epc_mean": 200.0, "epc_q05": 190.0, "epc_q95": 210.0}
+    spread = {"share_fg": shares, "share_fg_q05": shares - 0.05, "share_fg_q95": shares + 0.05}
+    return town.districts.assign(**sizes, **spread)
+
+
+def validation(rmse, coverage):
+    rows = {"geokrig": rmse, "constant": 100.0, "period_means": np.nan}
+    scores = pd.DataFrame({"rmse": rows}).assign(accuracy=0.4, within_one=0.8, fg_found=0.5)
+    scores = scores.assign(coverage_90=coverage)
+    return SimpleNamespace(scores=scores, hardly_better=rmse > 95, plots=40)
+
+
+def test_the_figures_are_those_of_the_result_and_the_inputs(report, plots, town):
+    plots["area_m2"] = np.arange(1.0, 151)
+    page = report(plots)
+    labels, uncertified, certified, inputs, set_aside, _ = page.tables
+    built = plots.dropna(subset="p_fg")
+    assert (
+        f"{(built.p_fg * built.area_m2).sum() / built.area_m2.sum():.0%} of the living" in page.text
+    )
+    assert labels[4][2] == f"{(built.p_e * built.area_m2).sum() / built.area_m2.sum():.0%}"
+    used = town.certificates.dropna()
+    used = used[used.latitude < used.latitude.max()]  # the stray one
+    assert labels[4][1] == f"{(used.label == 'E').mean():.0%}"
+    for rows, group in ((uncertified, built.n_certs == 0), (certified, built.n_certs > 0)):
+        worst = built[group].sort_values("p_fg", ascending=False).plot_id[:10]
+        assert [row[0] for row in rows] == worst.tolist()
+    assert inputs[1][2:] == [str(len(town.certificates)), str(len(used)), "2"]
+    assert ["Certificates", "Blank certificate", "1"] in set_aside
+    assert "have not been checked" in page.text
+    assert "By zone" not in page.text
+
+
+def test_the_page_is_offline_and_users_text_stays_text(report, plots, zones):
+    page = report(plots.assign(plot_id=MARKUP), zones=zones.assign(name=MARKUP))
+    assert page.tables[1][0][0] == page.tables[3][0][0] == MARKUP
+    assert not {"script", "link", "a", "iframe"} & {tag for tag, _ in page.tags}
+    sources = [attributes["src"] for _, attributes in page.tags if "src" in attributes]
+    assert len(sources) == 5
+    assert all(source.startswith("data:image/png") for source in sources)
+    assert "url(" not in page.rawtext
+
+
+def test_zones_are_ranked_and_empty_ones_left_out(report, plots, zones):
+    zones.loc[0, "share_fg"] = np.nan
+    rows = report(plots, zones=zones.drop(columns="name")).tables[3]
+    assert len(rows) == len(zones) - 1
+    assert rows[0][:2] == [f"Zone {len(zones)}", "60% (55% – 65%)"]
+
+
+@pytest.mark.parametrize(
+    ("rmse", "coverage", "said", "unsaid"),
+    [
+        (60, 0.9, "do better than", "too narrow"),
+        (99, 0.7, "not clearly better.*too narrow", "do better than"),
+    ],
+)
+def test_the_verdict_follows_the_validation(report, plots, rmse, coverage, said, unsaid):
+    text = report(plots, validation(rmse, coverage)).text
+    assert re.search(said, text)
+    assert unsaid not in text
+    assert f"{rmse} kWh/m²/year, against 100" in text
+    assert not re.search(r"\bnan\b", text)
+
+
+@pytest.mark.filterwarnings("ignore:.*a label but no consumption")
+@pytest.mark.parametrize("labels_only", [False, True])
+def test_a_real_prediction_and_its_validation_make_a_report(tmp_path, monkeypatch, labels_only):
+    monkeypatch.setattr(figures, "_DPI", 30)
+    town = make_town(300)
+    certificates = town.certificates.drop(columns=["kwh_m2", "ghg_kg_m2"] * labels_only)
+    stock = gk.read_stock(town.buildings, certificates, town.plots)
+    predictor = state_of(gk.EPCModel("fr-2021").fit(stock)).predictor(stock)
+    found = check(predictor)
+    write_report(tmp_path / "r.html", predictor.plots(), stock, predictor.fit.scale, found)
+    page = Page(tmp_path / "r.html")
+    error = "–" if labels_only else f"{found.scores.rmse['geokrig']:.0f}"
+    assert page.tables[3][2][:3] == [
+        "This report",
+        error,
+        f"{found.scores.accuracy['geokrig']:.0%}",
+    ]
+    assert ("the label was right" in page.text) == labels_only
+    assert ("a label but no consumption" in page.text) == labels_only
+    assert "consumption alone" not in page.text
+    assert not re.search(r"\bnan\b", page.text)
+
+
+def test_the_french_report_has_no_english_left(report, plots, zones):
+    page = report(plots, validation(60, 0.9), zones=zones, language="fr", simulated=True)
+    assert page.tags[0] == ("html", {"lang": "fr"})
+    assert "simulés" in page.text
+    assert not re.search(r"\b(the|of|and|plots?|certificates?|year)\b", page.text, re.IGNORECASE)
+
+
+def test_every_reason_of_a_register_has_its_words():
+    text = (
+        files("geokrig.registers").joinpath("countries", "france.toml").read_text(encoding="utf-8")
+    )
+    reasons = set(re.findall(r'^reason = "(\w+)"', text, re.MULTILINE)) - {"street_level"}
+    assert reasons
+    assert reasons <= set(load_language("fr").words["reasons"])
