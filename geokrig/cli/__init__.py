@@ -1,12 +1,14 @@
 """The command line. Commands import the numeric stack only when they run."""
 
 from importlib import import_module
+from importlib.util import find_spec
 
 import click
 
 from geokrig._version import __version__
 
-COMMANDS = ("demo", "inspect", "predict", "validate", "map", "krige")
+_IN_ORDER = "demo commune inspect predict validate worklist explore map krige doctor"
+COMMANDS = tuple(name for name in _IN_ORDER.split() if find_spec(f"geokrig.cli.{name}"))
 
 
 class _Commands(click.Group):

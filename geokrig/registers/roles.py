@@ -1,13 +1,18 @@
 """The roles that a column of each input can play, and the names that give them away."""
 
 POSITION_ROLES = ("geometry", "longitude", "latitude", "x", "y")
-_PLACE = ("plot_id", "street_id", "district_id", *POSITION_ROLES)
+_PLACE = ("plot_id", "street_id", "district_id", "address", *POSITION_ROLES)
 ROLES = {
     "plots": _PLACE,
-    "buildings": ("building_id", "year", "period", "living_area", "floors", "height", *_PLACE),
+    "buildings": (
+        *("building_id", "rnb_id", "year", "period", "living_area", "floors", "height"),
+        *("dwellings", "use", *_PLACE),
+    ),
     "certificates": (
-        *("kwh_m2", "label", "ghg_kg_m2", "certificate_id", "replaces_id", "date"),
-        *("geocoding_score", "building_id", *_PLACE),
+        *("kwh_m2", "label", "ghg_kg_m2", "final_kwh_m2", "certificate_id", "replaces_id", "date"),
+        *("dwelling_id", "dwelling_type", "dwelling_area", "block_id", "block_area"),
+        *("year", "period", "altitude", "climate_zone"),
+        *("geocoding_score", "building_id", "rnb_id", *_PLACE),
     ),
 }
 SYNONYMS = {
