@@ -17,7 +17,7 @@ import pandas as pd
 from geokrig.errors import InputError
 from geokrig.files.formats import local_path
 from geokrig.files.tables import read_text
-from geokrig.files.values import trimmed
+from geokrig.files.values import TEXT, trimmed
 from geokrig.registers.columns import find_columns
 from geokrig.registers.roles import ROLES, SYNONYMS
 
@@ -29,12 +29,30 @@ def _plain(text: str) -> str:
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
+def _pattern(wildcards: Sequence[str]) -> re.Pattern[str]:
+    return re.compile("|".join(fnmatch.translate(_plain(wildcard)) for wildcard in wildcards))
+
+
+def translated(cells: pd.Series, meanings: Patterns) -> pd.Series:
+    """Each cell as the first meaning with a wildcard that it matches, else as it is."""
+    patterns = {meaning: _pattern(wildcards) for meaning, wildcards in meanings.items()}
+    codes, distinct = pd.factorize(trimmed(cells))
+    found = [
+        cell
+        if cell and cell in patterns
+        else next((meaning for meaning, p in patterns.items() if p.match(_plain(cell))), None)
+        for cell in distinct
+    ]
+    meant = pd.Series(np.array(found, object)[codes], cells.index, TEXT, cells.name)
+    return meant.fillna(cells.astype(TEXT))
+
+
 def _any_match(frame: pd.DataFrame, patterns: Patterns) -> pd.Series:
     """For each row, "column is value" for a cell that matches, else ""."""
     found = pd.Series("", index=frame.index, dtype=object)
     for name, wildcards in patterns.items():
         for column in find_columns(frame.columns, name):
-            wanted = re.compile("|".join(fnmatch.translate(_plain(w)) for w in wildcards))
+            wanted = _pattern(wildcards)
             codes, cells = pd.factorize(trimmed(frame[column]))
             said = [f"{column} is {c!r}" if wanted.match(_plain(c)) else "" for c in cells]
             found = found.where(found != "", np.array(said, object)[codes])
@@ -64,13 +82,16 @@ class Register:
     scale: str | None = None
     crs: str | None = None
     plot_by_point: bool = False  # rows are dwellings: with no plot id, one point is one plot
+    values: Mapping[str, Patterns] = field(default_factory=dict)  # by role, then by meaning
+    constants: Mapping[str, str | float] = field(default_factory=dict)  # for roles with no column
+    covariates: Sequence[Sequence[str]] = ()  # spellings of each column that is safe to model on
 
     def recognises(self, names: Sequence[str]) -> bool:
         return any(all(find_columns(names, n) for n in group) for group in self.recognised_by)
 
     def names(self) -> list[str]:
         """Every column that the register speaks of."""
-        groups = [*self.recognised_by, *self.columns.values()]
+        groups = [*self.recognised_by, *self.columns.values(), *self.covariates]
         groups += [[*rule.when, *rule.unless] for rule in self.rules]
         return [name for group in groups for name in group]
 
@@ -95,12 +116,17 @@ def _register(entry: dict[str, Any]) -> Register:
         "recognised_by": [_texts(group) for group in entry["recognised_by"]],
         "columns": _patterns(entry.get("columns", {})),
         "rules": rules,
+        "values": {role: _patterns(table) for role, table in entry.get("values", {}).items()},
+        "covariates": [_texts(group) for group in entry.get("covariates", [])],
     }
     register = Register(**entry | parsed | {key: entry[key] for key in ("name", "source")})
     if register.source not in ROLES:
         raise ValueError(f"source should be one of {', '.join(ROLES)}")
-    if unknown := set(register.columns) - set(ROLES[register.source]):
+    roles = {*register.columns, *register.values, *register.constants}
+    if unknown := roles - set(ROLES[register.source]):
         raise ValueError(f"{min(unknown)} is not a role of {register.source}")
+    if not all(isinstance(value, str | int | float) for value in register.constants.values()):
+        raise ValueError("a constant should be a text or a number")
     if not isinstance(register.scale, str | None):
         raise ValueError('scale should be a text, such as "50,90,150,230,330,450"')
     return register

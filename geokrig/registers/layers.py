@@ -60,11 +60,26 @@ class Layer:
             return None
         return values.decimal_mark(values.parse_text(pd.concat([top[name] for name in top])))
 
+    @property
+    def covariates(self) -> list[Any]:
+        """The columns present that the register declares safe for the model."""
+        groups = self.register.covariates if self.register else ()
+        found = ([one_column(self.frame, name, self.title) for name in group] for group in groups)
+        return [next(filter(None, columns)) for columns in found if any(columns)]
+
+    def has(self, role: str) -> bool:
+        """Whether a column or a constant of the register plays the role."""
+        return role in self.columns or bool(self.register and role in self.register.constants)
+
     def cells(self, role: str) -> pd.Series:
-        """The role's column, or one that is all blank."""
-        if role in self.columns:
-            return self.frame[self.columns[role]]
-        return pd.Series(np.nan, self.frame.index)
+        """The role's column in geokrig's words, else the register's constant, else blanks."""
+        if role not in self.columns:
+            constants = self.register.constants if self.register else {}
+            return pd.Series(constants.get(role, np.nan), self.frame.index)
+        cells = self.frame[self.columns[role]]
+        if self.register and role in self.register.values:
+            return descriptions.translated(cells, self.register.values[role])
+        return cells
 
     def numbers(self, role: str) -> np.ndarray:
         return values.parse_numbers(self.cells(role), self.title, self.decimal)
