@@ -2,11 +2,8 @@
 
 import csv
 import gzip
-import os
-import re
 import shutil
 import struct
-import tempfile
 import zipfile
 import zlib
 from dataclasses import replace
@@ -20,12 +17,13 @@ import shapely
 
 from geokrig.errors import InputError
 from geokrig.files import tables, vectors
+from geokrig.files.paths import local_path as local_path
+from geokrig.files.paths import readable, scratch_folder
 from geokrig.files.request import Request, choose_layer
 
 FORMATS = "GeoPackage, Shapefile, GeoJSON, FlatGeobuf, GeoParquet, GML, CSV or Excel (.xlsx)"
 _TEXT = (".csv", ".tsv", ".txt", ".tab")
 _SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".parquet", ".gml", ".xlsx", *_TEXT)
-_COMPANIONS = (".shx", ".dbf", ".prj", ".cpg", ".xsd")
 _DAMAGE = (
     *(OSError, EOFError, ValueError, KeyError, IndexError, RuntimeError, SyntaxError, csv.Error),
     *(zipfile.BadZipFile, zlib.error, struct.error, expat.ExpatError, pa.ArrowException),
@@ -33,24 +31,11 @@ _DAMAGE = (
 )
 
 
-def local_path(name: str | os.PathLike[str]) -> Path:
-    text = os.fspath(name)
-    if not text:
-        raise InputError("A path is empty. Give that of a file.")
-    if re.match(r"[A-Za-z][\w+.-]+:/|[/\\]vsi", text):
-        raise InputError(f"{text} is not a local file. Download it, and give its path.")
-    path = Path(os.path.expanduser(text))  # noqa: PTH111  Path.expanduser may raise.
-    if os.path.isdir(path):  # noqa: PTH112
-        raise InputError(f"{text} is a folder. Give the path of one file in it: {FORMATS}.")
-    if not os.path.isfile(path):  # noqa: PTH113  Unlike Path.is_file, it never raises.
-        raise InputError(f"{text} does not exist, or is not a regular file. Check the path.")
-    return path.absolute()
-
-
 def read_file(path: Path, request: Request) -> pd.DataFrame:
     """A GeoDataFrame if the format has geometry, else a frame of text."""
     try:
-        return _read_copy(path, request) if re.search("[!;]", str(path)) else _read(path, request)
+        with readable(path) as plain:
+            return _read(plain, request)
     except InputError:
         raise
     except PermissionError as error:
@@ -96,17 +81,8 @@ def _read(path: Path, request: Request) -> pd.DataFrame:
     raise InputError(f"{request.title} is in no format that geokrig reads. Save it as {FORMATS}.")
 
 
-def _read_copy(path: Path, request: Request) -> pd.DataFrame:
-    """For paths that pyogrio would take for the address of something in an archive."""
-    with tempfile.TemporaryDirectory() as folder:
-        for other in path.parent.iterdir():
-            if other == path or (other.stem == path.stem and other.suffix.lower() in _COMPANIONS):
-                shutil.copyfile(other, Path(folder, "copy" + other.suffix))
-        return _read(Path(folder, "copy" + path.suffix), request)
-
-
 def _read_gzip(path: Path, request: Request) -> pd.DataFrame:
-    with tempfile.TemporaryDirectory() as folder:
+    with scratch_folder() as folder:
         plain = Path(folder, "unpacked" + Path(path.stem).suffix)
         with gzip.open(path) as packed, plain.open("wb") as file:
             shutil.copyfileobj(packed, file)
@@ -114,7 +90,7 @@ def _read_gzip(path: Path, request: Request) -> pd.DataFrame:
 
 
 def _read_zip(path: Path, request: Request) -> pd.DataFrame:
-    with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory() as folder:
+    with zipfile.ZipFile(path) as archive, scratch_folder() as folder:
         members = [name for name in archive.namelist() if not Path(name).name.startswith("._")]
         data = [name for name in members if Path(name).suffix.lower() in _SUFFIXES]
         data = [name for name in data if not name.lower().endswith(".txt")] or data

@@ -4,7 +4,6 @@ import json
 import re
 import shutil
 import struct
-import tempfile
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -22,6 +21,7 @@ import shapely
 
 from geokrig.errors import InputError
 from geokrig.files import tables
+from geokrig.files.paths import companion, scratch_folder
 from geokrig.files.request import Request, choose_layer
 
 if pyogrio.__gdal_version__ < (3, 11, 4):
@@ -80,14 +80,8 @@ def read_vector(source: Path | bytes, request: Request, **options: Any) -> pd.Da
     return frame if frame.index.is_monotonic_increasing else frame.sort_index()
 
 
-def _companion(path: Path, suffix: str) -> Path | None:
-    """The file beside a Shapefile that holds its index, attributes, CRS or encoding."""
-    names = (path.with_suffix(suffix), path.with_suffix(suffix.upper()))
-    return next((name for name in names if name.is_file()), None)
-
-
 def read_shapefile(path: Path, request: Request) -> pd.DataFrame:
-    index, attributes = _companion(path, ".shx"), _companion(path, ".dbf")
+    index, attributes = companion(path, ".shx"), companion(path, ".dbf")
     if index is None or attributes is None:
         raise InputError(
             f"{request.title} lacks its {'.dbf' if index else '.shx'} file. "
@@ -102,7 +96,7 @@ def read_shapefile(path: Path, request: Request) -> pd.DataFrame:
     count, start, width = struct.unpack("<4xIHH", content[:12])
     if start + count * width > len(content):
         raise ValueError("its .dbf file is shorter than it declares")
-    if _companion(path, ".cpg"):
+    if companion(path, ".cpg"):
         return read_vector(path, request)
     try:
         content[start:].decode()
@@ -139,10 +133,10 @@ def read_gml(path: Path, request: Request) -> pd.DataFrame:
         parser.ParseFile(file)  # GDAL returns what precedes a cut without complaint.
     if re.search("VRT|WFS_Capabilities|OGRWFS|GDAL_", root[0], re.IGNORECASE):
         raise ValueError("it describes a service and holds no features")
-    with tempfile.TemporaryDirectory() as folder:
+    with scratch_folder() as folder:
         # GDAL writes a .gfs file beside what it reads.
         copy = Path(shutil.copyfile(path, Path(folder, "copy.gml")))
-        schema = _companion(path, ".xsd")
+        schema = companion(path, ".xsd")
         if schema and not re.search(rb"<(\w+:)?include", schema.read_bytes()):
             shutil.copyfile(schema, copy.with_suffix(".xsd"))
         options = {"DOWNLOAD_SCHEMA": "NO", "USE_SCHEMA_IMPORT": "NO"}

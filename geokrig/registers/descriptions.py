@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from geokrig.errors import InputError
-from geokrig.files.formats import local_path
+from geokrig.files.paths import local_path
 from geokrig.files.tables import read_text
 from geokrig.files.values import TEXT, trimmed
 from geokrig.registers.columns import find_columns

@@ -13,7 +13,7 @@ import pandas as pd
 import shapely
 
 from geokrig.errors import InputError
-from geokrig.files import formats, values
+from geokrig.files import formats, paths, values
 from geokrig.files.crs import WGS84, is_on_earth, settle_crs
 from geokrig.files.input import Data, Input
 from geokrig.files.request import Request
@@ -223,7 +223,7 @@ def load_layer(source: Source, rows: np.ndarray | None = None, *, lean: bool = F
             repeated = frame.columns[frame.columns.duplicated()][0]
             raise InputError(f"{title} has several columns named {repeated!r}. Rename them.")
     elif isinstance(source.given.data, str | os.PathLike):
-        path, title = formats.local_path(source.given.data), os.fspath(source.given.data)
+        path, title = paths.local_path(source.given.data), os.fspath(source.given.data)
         expected = frozenset(map(values.fold, useful)) - {""}
         request = Request(title, source.kind, source.given.layer, expected, select, rows)
         frame = formats.read_file(path, request)

@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,7 +15,7 @@ import pyproj
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from geokrig.errors import InputError
-from geokrig.files import formats, values
+from geokrig.files import paths, values
 from geokrig.files.crs import metric_crs
 from geokrig.files.request import Bounds, Request, choose_layer
 from geokrig.registers.columns import required_column
@@ -34,11 +33,10 @@ def row_numbers(source: Source) -> np.ndarray:
     """Those of a GeoPackage or GeoParquet file. Any other input is refused."""
     title, rows = f"`{source.kind}`", None
     if isinstance(source.given.data, str | os.PathLike):
-        title, path = os.fspath(source.given.data), formats.local_path(source.given.data)
-        if re.search("[!;]", str(path)):
-            raise InputError(f"With --scheduler, the path {path} may not hold ! or ;. Rename it.")
+        title, path = os.fspath(source.given.data), paths.local_path(source.given.data)
         try:
-            rows = _listed_rows(path, Request(title, source.kind, source.given.layer))
+            with paths.readable(path) as plain:
+                rows = _listed_rows(plain, Request(title, source.kind, source.given.layer))
         except (OSError, KeyError, pa.ArrowException, DataLayerError, DataSourceError) as error:
             raise InputError(f"{title} cannot be read ({error}). Export it again.") from error
     if rows is None:
@@ -78,7 +76,7 @@ def sample(cleaner: Cleaner, kind: str, rows: np.ndarray) -> Cleaned:
 
 
 def _with_full_path(source: Source) -> Source:
-    return replace(source, given=replace(source.given, data=formats.local_path(source.given.data)))
+    return replace(source, given=replace(source.given, data=paths.local_path(source.given.data)))
 
 
 @dataclass(frozen=True)

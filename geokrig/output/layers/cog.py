@@ -1,7 +1,6 @@
 """A Cloud-Optimized GeoTIFF with named bands, written window by window."""
 
 import math
-import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -16,6 +15,7 @@ from rasterio.transform import Affine
 from rasterio.windows import Window
 
 from geokrig.errors import InputError
+from geokrig.files.paths import writable
 
 SUFFIXES = (".tif", ".tiff")
 NODATA = -9999.0
@@ -79,20 +79,23 @@ def write_cog(
         "sparse_ok": True,
         "bigtiff": "yes",
     }
-    folder = Path(tempfile.mkdtemp(dir=path.parent))
     try:
-        with rasterio.Env(GDAL_CACHEMAX=_CACHE_MEGABYTES << 20):
+        with (
+            writable(path) as plain,
+            tempfile.TemporaryDirectory(dir=plain.parent, ignore_cleanup_errors=True) as folder,
+            rasterio.Env(GDAL_CACHEMAX=_CACHE_MEGABYTES << 20),
+        ):
             # A COG can only be made as a copy of a finished raster.
             filled = []
-            with rasterio.open(folder / "draft.tif", "w", driver="GTiff", **profile) as draft:
+            with rasterio.open(Path(folder, "draft.tif"), "w", driver="GTiff", **profile) as draft:
                 draft.descriptions = tuple(bands)
                 for window, values in windows:
                     draft.write(np.where(np.isnan(values), NODATA, values), window=window)
                     filled.append((window, int(np.sum(~np.isnan(values[0])))))
             # Overviews pick pixels: an average of labels B and F would invent a D.
             rasterio.shutil.copy(
-                folder / "draft.tif",
-                path,
+                Path(folder, "draft.tif"),
+                plain,
                 driver="COG",
                 compress="deflate",
                 level=3,
@@ -101,11 +104,9 @@ def write_cog(
                 sparse_ok=True,
                 bigtiff="if_safer",
             )
-            _verify(path, filled)
+            _verify(plain, filled)
     except CPLE_BaseError as error:
         raise OSError(str(error)) from error
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _verify(path: Path, filled: list[tuple[Window, int]]) -> None:

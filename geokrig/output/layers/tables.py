@@ -18,6 +18,7 @@ import pyogrio
 import pyproj
 import shapely
 
+from geokrig.files.paths import writable
 from geokrig.output.layers import arrow
 
 SUFFIXES = (".gpkg", ".parquet", ".csv")
@@ -57,7 +58,10 @@ class Table:
             if chunk.column_names != self._latest.column_names:
                 raise ValueError("Every chunk must have the same columns, in the same order.")
             self._spooled.append(folder / f"chunk-{len(self._spooled)}.arrow")
-            with pa.ipc.new_stream(str(self._spooled[-1]), self._latest.schema) as spool:
+            with (
+                self._spooled[-1].open("wb") as file,
+                pa.ipc.new_stream(file, self._latest.schema) as spool,
+            ):
                 spool.write_table(self._latest)
         self._latest = chunk
         self._schemas.append(chunk.schema)
@@ -73,14 +77,15 @@ class Table:
         names = arrow.distinct_names(schema.names, self._ours, fold_case=suffix == ".gpkg")
         empty = schema.empty_table().rename_columns(names)
         batches = self._batches(schema, names)
-        if suffix == ".gpkg":
-            self._write_geopackage(path, layer, empty, batches)
-        elif suffix == ".parquet":
-            self._write_parquet(path, empty, batches, metadata or {})
-        else:
-            with pyarrow.csv.CSVWriter(str(path), self._for_csv(empty).schema) as file:
-                for batch in batches:
-                    file.write_table(self._for_csv(batch))
+        with writable(path) as plain:
+            if suffix == ".gpkg":
+                self._write_geopackage(plain, layer, empty, batches)
+            elif suffix == ".parquet":
+                self._write_parquet(plain, empty, batches, metadata or {})
+            else:
+                with pyarrow.csv.CSVWriter(str(plain), self._for_csv(empty).schema) as file:
+                    for batch in batches:
+                        file.write_table(self._for_csv(batch))
 
     def _batches(self, schema: pa.Schema, names: list[str]) -> Iterator[pa.Table]:
         for chunk in self._chunks():
@@ -93,7 +98,7 @@ class Table:
 
     def _chunks(self) -> Iterator[pa.Table]:
         for path in self._spooled:
-            with pa.OSFile(str(path)) as file:
+            with path.open("rb") as file:
                 chunk = pa.ipc.open_stream(file).read_all()
             path.unlink()
             yield chunk
