@@ -2,18 +2,34 @@
 
 import os
 
+from geokrig import system
 from geokrig.errors import InputError
 
-_ASSUMED_BYTES = 16e9  # where the system does not tell, as on Windows
+_ASSUMED_BYTES = 16e9  # where the system does not tell
+
+
+def memory_limit() -> float:
+    """The bytes that this process may use: the machine's, or its container's quota if less."""
+    try:
+        physical = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    except (AttributeError, ValueError, OSError):
+        physical = system.memory_on_windows() or _ASSUMED_BYTES
+    return float(min(physical, system.memory_quota() or physical))
+
+
+def describe_memory() -> str:
+    limit = memory_limit()
+    if limit == system.memory_quota():
+        return f"this process is limited to {_gigabytes(limit)} by its container or by ulimit"
+    return f"this machine has about {_gigabytes(limit)}"
 
 
 def require_memory(needed: float, what: str, remedy: str) -> None:
-    try:
-        total = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    except (AttributeError, ValueError, OSError):
-        total = _ASSUMED_BYTES
-    if needed > 0.8 * total:
+    if needed > 0.8 * memory_limit():
         raise InputError(
-            f"{what} needs about {needed / 1e9:,.0f} GB of memory, and this machine has about "
-            f"{total / 1e9:,.0f} GB. {remedy}"
+            f"{what} needs about {_gigabytes(needed)} of memory, and {describe_memory()}. {remedy}"
         )
+
+
+def _gigabytes(size: float) -> str:
+    return f"{size / 1e9:,.{int(size < 9.95e9)}f} GB"

@@ -2,9 +2,9 @@
 
 import glob
 import os
+import secrets
 import shutil
 import sqlite3
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,6 +12,7 @@ from typing import Self
 
 from pyogrio.errors import DataLayerError, DataSourceError
 
+from geokrig import system
 from geokrig.errors import InputError
 
 PathLike = str | os.PathLike[str]
@@ -60,8 +61,11 @@ class Staging:
             if path.exists() and not os.access(path, os.W_OK):
                 raise InputError(f"{target} is read-only. Choose another name for the output.")
             # Only a real write tells of permissions, quotas, full disks and overlong names.
-            with tempfile.TemporaryDirectory(prefix=_prefix(path), dir=path.parent) as folder:
-                (Path(folder) / path.name).write_bytes(b"\0")
+            folder = new_folder(path.parent, _prefix(path))
+            try:
+                (folder / path.name).write_bytes(b"\0")
+            finally:
+                shutil.rmtree(folder, ignore_errors=True)
         self._claimed.append(path)
 
     @contextmanager
@@ -72,7 +76,7 @@ class Staging:
             raise ValueError(f"{target} was not claimed.")
         with _explained(target):
             if path not in self._folders:
-                self._folders[path] = Path(tempfile.mkdtemp(prefix=_prefix(path), dir=path.parent))
+                self._folders[path] = new_folder(path.parent, _prefix(path))
             yield self._folders[path]
 
     @contextmanager
@@ -92,12 +96,26 @@ class Staging:
                 self._written[_real(target)] = None
 
     def _refuse_existing(self, path: Path, shown: PathLike) -> None:
-        if path.exists() and not self._overwrite:
+        if not path.exists():
+            return
+        if not self._overwrite:
             raise InputError(f"{shown} exists. Choose another name, or add --overwrite.")
+        remedy = "Close it there, or choose another name for the output."
+        if system.is_held_open(path):
+            raise InputError(f"{shown} is open in another program, such as QGIS or Excel. {remedy}")
+        # LibreOffice and Excel say so in a file, which also shows from another computer.
+        for note in (f".~lock.{path.name}#", f"~${path.name}"):
+            if os.path.lexists(path.with_name(note)):
+                raise InputError(
+                    f"{shown} is open in another program, such as LibreOffice or Excel. {remedy} "
+                    f"If nobody has it open, delete {note} beside it."
+                )
 
     def _publish(self) -> None:
         for path in self._written:
-            self._refuse_existing(path, path)  # it may have appeared during the work
+            self._refuse_existing(
+                path, path
+            )  # it may have appeared, or been opened, during the work
         undo: list[tuple[Path, Path | None]] = []
         try:
             for path, staged in self._written.items():
@@ -134,6 +152,16 @@ class Staging:
             path.unlink(missing_ok=True)
         else:
             staged.replace(path)
+
+
+def new_folder(parent: Path, prefix: str = "") -> Path:
+    """A fresh folder whose files take the permissions of `parent`.
+
+    On Windows, files from `tempfile`'s folders stay their owner's alone wherever they are moved.
+    """
+    folder = parent / f"{prefix}{secrets.token_hex(4)}"
+    folder.mkdir()
+    return folder
 
 
 def _real(path: PathLike) -> Path:

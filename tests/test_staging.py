@@ -131,3 +131,50 @@ with Staging(overwrite=True) as staging:
     with Staging(overwrite=True) as staging:
         write(staging, earlier)
     assert contents(tmp_path) == {"a.txt": "new"}
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        "db.execute('pragma journal_mode=wal'); db.execute('create table edits (a)')",
+        "db.execute('begin immediate')",
+        pytest.param(
+            "db.execute('select * from t').fetchall()",
+            marks=pytest.mark.skipif(sys.platform == "darwin", reason="an idle reader is unseen"),
+        ),
+    ],
+    ids=["edited", "being edited", "only shown"],
+)
+def test_a_target_that_another_program_has_open_is_refused_and_left_whole(tmp_path, use):
+    script = (
+        "import sqlite3, sys; db = sqlite3.connect(sys.argv[1]); db.execute('create table t (a)');"
+        f"{use}; print(flush=True); input(); db.close()"
+    )
+    target, pipes = tmp_path / "a.gpkg", {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", script, target], **pipes) as other:
+        other.stdout.readline()
+        before = {path.name: path.stat().st_mtime_ns for path in tmp_path.iterdir()}
+        with pytest.raises(InputError, match=r"a\.gpkg is open in another program"):
+            Staging(overwrite=True).claim(target)
+        assert {path.name: path.stat().st_mtime_ns for path in tmp_path.iterdir()} == before
+        other.communicate(b"\n")
+    with Staging(overwrite=True) as staging:
+        write(staging, target)
+    assert contents(tmp_path) == {"a.gpkg": "new"}
+
+
+@pytest.mark.parametrize("note", [".~lock.a.txt#", "~$a.txt"])
+def test_a_file_opened_in_an_office_program_during_the_work_is_kept(tmp_path, earlier, note):
+    with pytest.raises(InputError, match="is open in"), Staging(overwrite=True) as staging:
+        write(staging, earlier)
+        (tmp_path / note).write_text("")
+    assert contents(tmp_path) == {"a.txt": "old", note: ""}
+
+
+def test_no_working_folder_is_private(tmp_path, monkeypatch):
+    """On Windows the mode 0o700 cuts a folder and its files off from inherited rights."""
+    modes, mkdir = [], os.mkdir
+    monkeypatch.setattr(os, "mkdir", lambda path, mode: (modes.append(mode), mkdir(path, mode)))
+    with Staging() as staging:
+        write(staging, tmp_path / "b.txt")
+    assert set(modes) == {0o777}

@@ -1,6 +1,5 @@
 """How every command shows progress, warnings and errors, and how it stops."""
 
-import _thread
 import functools
 import json
 import os
@@ -9,16 +8,18 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import click
 
-from geokrig import progress
+from geokrig import progress, system
 from geokrig.errors import GeokrigWarning, InputError
 
 BAD_INPUT = 2
 INTERRUPTED = 130
+_POLL_SECONDS = 0.1
+_GRACE_SECONDS = 15
 
 
 def _emit(**event: Any) -> None:
@@ -51,13 +52,25 @@ def _reporter(style: str) -> progress.Reporter:
     return _json_lines if style == "json" else progress.silent
 
 
-def _stop_at_end_of_stdin() -> None:
-    def watch() -> None:
-        while os.read(0, 1024):
-            pass
-        _thread.interrupt_main()
+@contextmanager
+def _stopping_at_end_of_stdin() -> Iterator[None]:
+    finished = threading.Event()
 
-    threading.Thread(target=watch, daemon=True).start()
+    def watch() -> None:
+        while not system.stdin_has_ended():
+            if finished.wait(_POLL_SECONDS):
+                return
+        if not finished.is_set():
+            system.interrupt_main_thread()
+        if not finished.wait(_GRACE_SECONDS):  # compiled code does not listen
+            os._exit(INTERRUPTED)
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    try:
+        watcher.start()
+        yield
+    finally:
+        finished.set()
 
 
 def reports(command: Callable[..., None]) -> Callable[..., None]:
@@ -84,9 +97,11 @@ def reports(command: Callable[..., None]) -> Callable[..., None]:
             signal.signal(signal.SIGINT, signal.default_int_handler)
             signal.signal(signal.SIGTERM, signal.default_int_handler)
         try:
-            if watch_stdin:
-                _stop_at_end_of_stdin()
-            with warnings.catch_warnings(), progress.reporting(_reporter(style)):
+            with (
+                _stopping_at_end_of_stdin() if watch_stdin else nullcontext(),
+                warnings.catch_warnings(),
+                progress.reporting(_reporter(style)),
+            ):
                 warnings.simplefilter("default", GeokrigWarning)
                 warnings.showwarning = lambda message, *_, **__: say("warning", message)
                 command(**options)

@@ -1,0 +1,160 @@
+"""All that differs between Linux, macOS and Windows. Uses the standard library only."""
+
+import ctypes
+import errno
+import os
+import select
+import signal
+import stat
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+WINDOWS = sys.platform == "win32"
+_PROC = Path("/proc")
+_SHARING_VIOLATIONS = (32, 33)  # Windows's codes for a file that is open, or locked
+_DATABASES = (".gpkg", ".sqlite")
+
+
+class _MemoryStatus(ctypes.Structure):
+    """Windows's MEMORYSTATUSEX."""
+
+    _fields_ = (
+        ("size", ctypes.c_uint32),
+        ("load", ctypes.c_uint32),
+        ("physical", ctypes.c_uint64),
+        ("others", ctypes.c_uint64 * 6),
+    )
+
+
+def _kernel32() -> Any:
+    return ctypes.WinDLL("kernel32")  # type: ignore[attr-defined]
+
+
+def memory_on_windows() -> int | None:
+    """The machine's, in bytes. Other systems tell `os.sysconf`."""
+    status = _MemoryStatus(ctypes.sizeof(_MemoryStatus))
+    told = WINDOWS and _kernel32().GlobalMemoryStatusEx(ctypes.pointer(status))
+    return status.physical if told else None
+
+
+def memory_quota() -> int | None:
+    """The least of the limits, in bytes, that a container or `ulimit -v` sets on this process."""
+    if WINDOWS:
+        return None
+    import resource
+
+    limits = [resource.getrlimit(resource.RLIMIT_AS)[0]]
+    for file in _quota_files():
+        with suppress(OSError, ValueError):  # absent, or "max"
+            limits.append(int(file.read_text()))
+    # No limit is written as -1, or as nearly 2^63.
+    return min((limit for limit in limits if 0 < limit < 2**62), default=None)
+
+
+def _quota_files() -> Iterator[Path]:
+    """Those of this process's control group, version 1 or 2, and of each group above it."""
+    try:
+        memberships, mounts = (
+            (_PROC / "self" / name).read_text(errors="replace").splitlines()
+            for name in ("cgroup", "mountinfo")
+        )
+    except OSError:
+        return
+    groups = {
+        controller: Path(group)
+        for _, controllers, group in (line.split(":", 2) for line in memberships)
+        for controller in controllers.split(",")
+    }
+    for line in mounts:
+        place, _, described = line.partition(" - ")
+        kind, options = described.split(" ")[0], described.split(" ")[-1].split(",")
+        if kind == "cgroup2":
+            group, name = groups.get(""), "memory.max"
+        elif kind == "cgroup" and "memory" in options:
+            group, name = groups.get("memory"), "memory.limit_in_bytes"
+        else:
+            continue
+        # A container may see its group under the host's name, but mounted as the root.
+        root, mount = place.split(" ")[3:5]
+        inner = group.relative_to(root) if group and group.is_relative_to(root) else Path()
+        yield from (Path(mount, folder, name) for folder in (inner, *inner.parents))
+
+
+def stdin_has_ended() -> bool:
+    """Discard what has arrived on stdin, and tell whether it is closed. Never waits.
+
+    On Windows, NumPy and SciPy cannot be imported while any thread waits on a stdin pipe.
+    """
+    try:
+        if sys.__stdin__ is None:
+            return True
+        ready = _ready_on_windows() if WINDOWS else select.select([0], [], [], 0)[0]
+        return bool(ready) and not os.read(0, 1 << 16)
+    except OSError:
+        return True
+
+
+def _ready_on_windows() -> bool:
+    """Whether a read of stdin would return at once, with data or at its end."""
+    kernel = _kernel32()
+    kernel.GetStdHandle.restype = ctypes.c_void_p
+    handle, answer = ctypes.c_void_p(kernel.GetStdHandle(-10)), ctypes.c_uint32()
+    if stat.S_ISFIFO(os.fstat(0).st_mode):
+        is_open = kernel.PeekNamedPipe(handle, None, 0, None, ctypes.pointer(answer), None)
+        return not is_open or answer.value > 0
+    return not kernel.GetConsoleMode(handle, ctypes.pointer(answer))  # a file, or NUL
+
+
+def interrupt_main_thread() -> None:
+    """As Ctrl-C does. `_thread.interrupt_main` would not end a sleep or a download."""
+    if WINDOWS:
+        signal.raise_signal(signal.SIGINT)
+    else:
+        signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+
+
+def is_held_open(path: Path) -> bool:
+    """Whether another program has an existing file open, so that replacing it fails or harms."""
+    if WINDOWS:
+        try:
+            path.rename(path)  # needs what a replacement needs, and changes nothing
+        except OSError as error:
+            return getattr(error, "winerror", None) in _SHARING_VIOLATIONS
+        return False
+    # A database's reader would later write its journal beside the replacement, and corrupt it.
+    return _is_locked(path) or (path.suffix.lower() in _DATABASES and _has_reader(path))
+
+
+def _is_locked(path: Path) -> bool:
+    import fcntl
+
+    for lock in (fcntl.lockf, fcntl.flock):
+        try:
+            with path.open("rb+") as file:
+                lock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            # Some network drives know no locks. A file that cannot be opened has a name here.
+            if error.errno in (errno.EAGAIN, errno.EACCES) and error.filename is None:
+                return True
+    return False
+
+
+def _has_reader(path: Path) -> bool:
+    """Only Linux tells of readers that hold no lock."""
+    for process in _PROC.glob("[0-9]*"):
+        if process.name != str(os.getpid()):
+            with suppress(OSError):  # it has ended, or is another user's
+                if any(_target(link) == path for link in (process / "fd").iterdir()):
+                    return True
+    return False
+
+
+def _target(link: Path) -> Path | None:
+    try:
+        return link.readlink()
+    except OSError:
+        return None
