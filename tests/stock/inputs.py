@@ -1,6 +1,11 @@
+from dataclasses import fields
+
 from geokrig.files.input import Input
-from geokrig.stock.inputs import Inputs
+from geokrig.stock.inputs import Inputs, Rules
 
 
 def inputs_of(buildings, certificates, plots=None, **rest):
-    return Inputs(Input(buildings), Input(certificates), plots and Input(plots), **rest)
+    rules = Rules(**{f.name: rest.pop(f.name) for f in fields(Rules) if f.name in rest})
+    return Inputs(
+        Input(buildings), Input(certificates), plots and Input(plots), rules=rules, **rest
+    )

@@ -10,7 +10,7 @@ import pandas as pd
 from geokrig.epc import saved
 from geokrig.epc.model_state import ModelState
 from geokrig.errors import InputError
-from geokrig.files.formats import local_path
+from geokrig.files.paths import local_path
 from geokrig.jobs.models import record_model
 from geokrig.jobs.options import Options, input_files
 from geokrig.jobs.summary import summarise
