@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geokrig.errors import InputError
-from geokrig.kriging.grains import Grains
+from geokrig.kriging.grains import Grains, floats
 from geokrig.kriging.kernels import Kernel, Matern32
 from geokrig.kriging.model import MixtureKriging
 from geokrig.kriging.starts import starting_point
@@ -44,7 +44,12 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         points, values = validate_data(
-            self, X, y, dtype=float, y_numeric=True, ensure_min_samples=4 if self.tune else 1
+            self,
+            _with_gaps(X),
+            _with_gaps(y),
+            dtype=float,
+            y_numeric=True,
+            ensure_min_samples=4 if self.tune else 1,
         )
         grains, values = Grains.from_coordinates(points), values.astype(float)
         kernel, noise = self.kernel, self.noise
@@ -62,8 +67,19 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         if return_std and return_cov:
             raise InputError("Ask for return_std or for return_cov, not for both.")
-        targets = Grains.from_coordinates(validate_data(self, X, dtype=float, reset=False))
+        points = validate_data(self, _with_gaps(X), dtype=float, reset=False)
+        targets = Grains.from_coordinates(points)
         prediction = self.kriging_.predict(targets)
         if return_cov:
             return prediction.mean, self.kriging_.error_covariance(targets)
         return (prediction.mean, np.sqrt(prediction.variance)) if return_std else prediction.mean
+
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """R², as for any regressor."""
+        return super().score(X, _with_gaps(y), _with_gaps(sample_weight))
+
+
+def _with_gaps(array: Any) -> Any:
+    """scikit-learn refuses NaN, but would read the fill value of what is masked."""
+    rows = array if isinstance(array, list | tuple) else [array]
+    return floats(array) if any(isinstance(row, np.ma.MaskedArray) for row in rows) else array

@@ -72,6 +72,8 @@ def non_overlapping(*granularities: Any) -> gpd.GeoSeries:
 def _polygons(granularity: Any, name: str) -> np.ndarray:
     source = getattr(granularity, "geometry", granularity)
     grains = np.atleast_1d(np.asarray(source, dtype=object))
+    if np.ma.isMaskedArray(source):
+        grains = np.where(np.ma.getmaskarray(source), np.array(None), grains)
     if not shapely.is_valid_input(grains).all():
         raise InputError(f"`{name}` must hold Shapely polygons, or be a GeoSeries of them.")
     unusable = ~np.isin(shapely.get_type_id(grains), POLYGONAL) | shapely.is_empty(grains)

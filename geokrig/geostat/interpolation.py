@@ -16,6 +16,7 @@ from scipy.spatial import Delaunay, QhullError
 
 from geokrig.errors import InputError
 from geokrig.geostat.samples import as_points, as_values
+from geokrig.kriging.grains import floats
 from geokrig.kriging.kernels import Kernel
 from geokrig.kriging.model import checked_noise
 
@@ -36,7 +37,10 @@ class Interpolation:
 
 
 class Interpolator:
-    """The segments, triangles or rectangles between some points, built once."""
+    """The segments, triangles or rectangles between some points, built once.
+
+    `embed` takes points to where the kernel measures their distances, if that is elsewhere.
+    """
 
     def __init__(
         self,
@@ -45,6 +49,7 @@ class Interpolator:
         method: str,
         kernel: Kernel | None = None,
         noise: ArrayLike = 0.0,
+        embed: Callable[[np.ndarray], np.ndarray] = np.asarray,
     ) -> None:
         if method not in AXES:
             raise InputError(f"The method {method!r} is unknown. Choose from {', '.join(AXES)}.")
@@ -58,9 +63,10 @@ class Interpolator:
                 "interpolation takes one value a place. Average them, or use Kriging."
             )
         self.corners = (_triangles if method == "tin" else _cells)(self.points)
+        self.embed, self.sites = embed, embed(self.points)
 
     def __call__(self, targets: ArrayLike) -> Interpolation:
-        grid, axes = np.asarray(targets, dtype=float), self.points.shape[1]
+        grid, axes = floats(targets), self.points.shape[1]
         if axes == 1 and grid.ndim < 2:
             grid = grid[..., None]
         flat = as_points(grid.reshape(-1, grid.shape[-1]) if grid.ndim else grid, "targets", axes)
@@ -68,12 +74,13 @@ class Interpolator:
 
         # Equations 38 to 40, as variances of a weighted sum less its objective.
         drift, shared = np.zeros(len(flat)), np.zeros(len(flat))
+        sites, wanted = self.sites, self.embed(flat)
         for row, weight in zip(rows.T, weights.T, strict=True):
-            shared += weight * self._signal(self.points[row] - flat)
+            shared += weight * self._signal(sites[row] - wanted)
             for other, other_weight in zip(rows.T, weights.T, strict=True):
-                signal = self._signal(self.points[row] - self.points[other])
+                signal = self._signal(sites[row] - sites[other])
                 drift += weight * other_weight * (signal + self._error(row, other))
-        signal = (self._signal(np.zeros((1, axes))) - 2 * shared + drift).clip(0)
+        signal = (self._signal(np.zeros_like(sites[:1])) - 2 * shared + drift).clip(0)
         measured = (self.points[rows] == flat[:, None]).all(axis=2).any(axis=1)
         attribute = signal + (weights * self._error(rows, rows)).sum(axis=1)
         attribute[measured & np.isfinite(attribute)] = 0

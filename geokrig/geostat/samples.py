@@ -4,11 +4,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geokrig.errors import InputError
+from geokrig.kriging.grains import floats
 
 
 def as_points(points: ArrayLike, name: str, dimensions: int | None = None) -> np.ndarray:
     """An (n, d) array of finite coordinates. A flat array is n points on a line."""
-    array = np.asarray(points, dtype=float)
+    array = floats(points)
     if array.ndim == 1 and dimensions in (None, 1):
         array = array[:, None]
     if array.ndim != 2 or dimensions not in (None, array.shape[1]):
@@ -21,7 +22,7 @@ def as_points(points: ArrayLike, name: str, dimensions: int | None = None) -> np
 
 
 def as_values(values: ArrayLike, count: int) -> np.ndarray:
-    array = np.asarray(values, dtype=float)
+    array = floats(values)
     if array.shape != (count,):
         raise InputError(f"`values` has shape {array.shape} for {count} points. Give one each.")
     _refuse_gaps(np.isfinite(array), "values")
@@ -30,4 +31,6 @@ def as_values(values: ArrayLike, count: int) -> np.ndarray:
 
 def _refuse_gaps(finite: np.ndarray, name: str) -> None:
     if not np.all(finite):
-        raise InputError(f"Row {finite.argmin()} of `{name}` is NaN or infinite. Remove it.")
+        raise InputError(
+            f"Row {finite.argmin()} of `{name}` is masked, NaN or infinite. Remove it."
+        )

@@ -13,15 +13,17 @@ from scipy.spatial.distance import cdist
 
 from geokrig.errors import InputError
 from geokrig.geostat.samples import as_points, as_values
+from geokrig.kriging.grains import floats
 from geokrig.threads import slices
 
 MAX_PAIRS = 100_000_000
 PAIRS_AT_ONCE = 2_000_000
+WITHIN_SECTOR = np.cos(np.radians(22.5))
 
 
 @dataclass(frozen=True)
 class LagTable:
-    """An isotropic covariance or semivariance, known at some distances.
+    """A covariance or semivariance, known at some distances.
 
     Call it on any distances to interpolate: linearly, or from the `nearest` lag as in the paper.
     """
@@ -33,12 +35,14 @@ class LagTable:
     sites: int
     cutoff: float
     beyond: float  # the value past the cutoff: 0 for a covariance, the sill for a variogram
+    azimuth: float | None = None  # the direction of the pairs, or None for all
 
     def __call__(self, distances: ArrayLike, *, nearest: bool = False) -> np.ndarray:
-        distances, lags, values = np.asarray(distances, dtype=float), self.lags, self.values
+        distances, lags, values = floats(distances), self.lags, self.values
         if nearest:
             index = np.searchsorted((lags[1:] + lags[:-1]) / 2, distances)
-            return np.where(distances <= self.cutoff, values[index], self.beyond)
+            found = np.where(distances <= self.cutoff, values[index], self.beyond)
+            return np.where(np.isnan(distances), np.nan, found)
         if lags[-1] < self.cutoff:
             lags, values = np.append(lags, self.cutoff), np.append(values, self.beyond)
         return np.interp(distances, lags, values, right=self.beyond)
@@ -72,17 +76,25 @@ def grid_variogram(
 
 
 def empirical_variogram(
-    points: ArrayLike, values: ArrayLike, *, bins: int = 15, cutoff: float | None = None
+    points: ArrayLike,
+    values: ArrayLike,
+    *,
+    bins: int = 15,
+    cutoff: float | None = None,
+    azimuth: float | None = None,
 ) -> LagTable:
     """Matheron's estimator in equal bins up to `cutoff`, a third of the diagonal by default.
 
     A bin's lag is the mean distance of its pairs, and empty bins are left out. Past 10,000
     points, only the pairs that start from a fixed random sample of the points are used.
+    With an `azimuth`, in degrees clockwise from the second axis, only the pairs within 22.5° of it.
     """
     points = as_points(points, "points")
     values = as_values(values, len(points))
     if len(points) < 2 or bins < 1:
         raise InputError(f"A variogram needs 2 points and 1 bin, not {len(points)} and {bins}.")
+    if azimuth is not None and (points.shape[1] < 2 or not np.isfinite(azimuth)):
+        raise InputError("`azimuth` is a number of degrees, for points with two axes or more.")
     cutoff = _checked_cutoff(cutoff, float(np.linalg.norm(np.ptp(points, axis=0))))
     order = np.random.default_rng(0).permutation(len(points))
     points, values = points[order], values[order]
@@ -92,6 +104,9 @@ def empirical_variogram(
     for rows in slices(starts, max(1, PAIRS_AT_ONCE // len(points))):
         distances = cdist(points[rows], points[rows.start :])
         later = np.triu(np.ones(distances.shape, dtype=bool), 1)
+        if azimuth is not None:
+            along = points[:, :2] @ [np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))]
+            later &= abs(along[rows, None] - along[rows.start :]) > WITHIN_SECTOR * distances
         distances = distances[later]
         halves = 0.5 * (values[rows, None] - values[rows.start :])[later] ** 2
         index = np.clip(np.ceil(distances / cutoff * bins) - 1, 0, bins).astype(int)
@@ -101,9 +116,8 @@ def empirical_variogram(
         raise InputError(f"No two points lie within {cutoff:g} of each other. Raise `cutoff`.")
     pairs, lags, sums = totals[:, filled]
     sill = totals[2, bins] / totals[0, bins] if totals[0, bins] else sums[-1] / pairs[-1]
-    return LagTable(
-        "variogram", lags / pairs, sums / pairs, pairs.astype(int), len(points), cutoff, sill
-    )
+    columns = lags / pairs, sums / pairs, pairs.astype(int)
+    return LagTable("variogram", *columns, len(points), cutoff, sill, azimuth)
 
 
 def _checked_cutoff(cutoff: float | None, diagonal: float) -> float:
@@ -118,13 +132,11 @@ class _Grid:
     """Pools sums taken at each offset of a grid into sums at each distance."""
 
     def __init__(self, field: ArrayLike, spacing: ArrayLike, cutoff: float | None) -> None:
-        self.field: np.ndarray = np.atleast_1d(
-            np.ma.filled(np.ma.asarray(field, dtype=float), np.nan)
-        )
+        self.field: np.ndarray = np.atleast_1d(floats(field))
         self.known = np.isfinite(self.field)
         if self.known.sum() < 2:
             raise InputError(f"`field` has {self.known.sum()} finite values. It needs at least 2.")
-        steps = np.asarray(spacing, dtype=float)
+        steps = floats(spacing)
         if steps.shape not in ((), (self.field.ndim,)) or not np.all(
             np.isfinite(steps) & (steps > 0)
         ):

@@ -1,6 +1,7 @@
 """A plot of an empirical variogram with a fitted model."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from geokrig.errors import InputError
@@ -14,31 +15,27 @@ def plot_variogram(
 ) -> Figure:
     """The estimates as dots, larger with more pairs, and the model of `kernel` and `noise`.
 
-    A kernel with a length for each axis gets a curve along each. Save with `savefig`.
+    A kernel with a length for each axis gets a curve along each, and one with an anisotropy along
+    and across it. A table with an azimuth gets the curve in that direction. Save with `savefig`.
     """
     from matplotlib import pyplot  # which picks a backend, and the command line needs none
 
     if np.ndim(noise):
         raise InputError("The plot takes one noise variance. Give the mean of the variances.")
-    return draw_variogram(pyplot.figure(dpi=150), table, kernel, noise, title)
+    figure = pyplot.figure(figsize=(7, 4.4), dpi=150, layout="constrained")
+    draw_variogram(figure.add_subplot(), table, kernel, noise, title)
+    return figure
 
 
 def draw_variogram(
-    figure: Figure, table: LagTable, kernel: Kernel | None, noise: float, title: str
-) -> Figure:
-    figure.set_size_inches(7, 4.4)
-    figure.set_layout_engine("constrained")
-    axes = figure.add_subplot()
+    axes: Axes, table: LagTable, kernel: Kernel | None, noise: float, title: str
+) -> None:
     sizes = 12 + 70 * table.pairs / table.pairs.max()
     axes.scatter(table.lags, table.values, sizes, COOL[3], label="Data", zorder=3, clip_on=False)
     if kernel is not None:
-        distances = np.linspace(1e-9, 1, 300) * table.cutoff
-        curves = _covariances(kernel, distances)
-        if table.kind == "variogram":
-            curves = noise + sum(np.ravel(c.variance)[0] for c in kernel.components) - curves
-        for axis, curve in enumerate(curves):
-            label = f"Model along axis {axis}" if len(curves) > 1 else "Model"
-            dashes = ("-", "--", ":", "-.")[axis % 4]
+        distances, curves = model_curves(table, kernel, noise)
+        for index, (label, curve) in enumerate(curves.items()):
+            dashes = ("-", "--", ":", "-.")[index % 4]
             axes.plot(distances, curve, dashes, color=WARM[3], linewidth=2, label=label)
     axes.set_xlim(0, 1.02 * table.cutoff)
     axes.set_ylim(bottom=min(0, 1.1 * table.values.min()))
@@ -48,14 +45,38 @@ def draw_variogram(
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.25)
     axes.legend(frameon=False, loc="lower right" if table.kind == "variogram" else "upper right")
-    return figure
 
 
-def _covariances(kernel: Kernel, distances: np.ndarray) -> np.ndarray:
-    """One row for each axis, or a single one where all the axes are alike."""
+def model_curves(
+    table: LagTable, kernel: Kernel, noise: float
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Distances, and what the model expects of the table there, in each direction that differs."""
+    distances = np.linspace(1e-9, 1, 300) * table.cutoff
+    curves = {
+        label: kernel(np.zeros((1, len(step))), np.outer(distances, step))[0]
+        for label, step in _directions(kernel, table.azimuth).items()
+    }
+    first = next(iter(curves.values()))
+    if all(np.allclose(curve, first, atol=0) for curve in curves.values()):
+        curves = {"Model": first}
+    if table.kind == "variogram":
+        sill = noise + sum(np.ravel(c.variance)[0] for c in kernel.components)
+        curves = {label: sill - curve for label, curve in curves.items()}
+    return distances, curves
+
+
+def _directions(kernel: Kernel, azimuth: float | None) -> dict[str, np.ndarray]:
     spatial = [c for c in kernel.components if not isinstance(c, White)]
     count = max([1, *(max(c.axes) + 1 if c.axes else np.size(c.lengths) for c in spatial)])
-    curves = np.vstack(
-        [kernel(np.zeros((1, count)), np.outer(distances, axis)) for axis in np.eye(count)]
-    )
-    return curves[:1] if np.allclose(curves, curves[0], atol=0) else curves
+    turned = next((c for c in spatial if isinstance(c.anisotropy, tuple)), None)
+    if azimuth is None and not turned:
+        return {f"Model along axis {axis}": step for axis, step in enumerate(np.eye(count))}
+    east, north = np.eye(max(count, 2))[list(turned.axes[:2] if turned and turned.axes else (0, 1))]
+    if turned and azimuth is None:
+        angles = np.add(turned.anisotropy[0], (0, 90)) % 180
+    else:
+        angles = np.array([azimuth])
+    return {
+        f"Model at {angle:.0f}°": east * np.sin(turn) + north * np.cos(turn)
+        for angle, turn in zip(angles, np.radians(angles), strict=True)
+    }

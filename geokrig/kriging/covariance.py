@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy import sparse
 from geokrig.errors import InputError
 from geokrig.kriging.compression import compress
 from geokrig.kriging.grains import Blocks, Grains, checked
-from geokrig.kriging.kernels import Component, Kernel, Nugget, White
+from geokrig.kriging.kernels import Component, Kernel, Nugget, White, turned
 from geokrig.kriging.shared import shared_parts
 from geokrig.kriging.sums import Cloud, add_double_sums, length_gradient
 from geokrig.memory import require_memory
@@ -28,13 +29,12 @@ class Term:
         self.varies_by_draw = self.is_white or not isinstance(grains, Blocks)
         self._adopt(component)
         axes = [] if self.is_white else component._axes(grains)
-        points = np.ascontiguousarray(grains.points[:, axes])
+        points = np.ascontiguousarray(turned(grains.points[:, axes], component._turn))
         self.cloud = Cloud(points, grains.weights, grains.offsets)
         self.shared = None if self.is_white else shared_parts(grains)
         self.parts = None
         if self.shared:
-            plain = type(component)(1.0, component.lengths, component.axes)
-            self.parts = Term(plain, self.shared.grains, 0.0)
+            self.parts = Term(_unit(component), self.shared.grains, 0.0)
         elif tolerance and not self.is_white:
             # Codes must stay as they are, so a nugget only merges equal points.
             allowed = 0.0 if isinstance(component, Nugget) else tolerance
@@ -47,10 +47,13 @@ class Term:
     def retuned(self, component: Component) -> "Term":
         """The same points under other parameters."""
         term = copy(self)
-        term.__dict__.pop("self_sums", None)
+        for cached in ("self_sums", "_on_diagonals"):
+            term.__dict__.pop(cached, None)
         term._adopt(component)
+        points = turned(self.cloud.points, component._turn, undo=self.component._turn)
+        term.cloud = self.cloud._replace(points=points)
         if self.parts:
-            term.parts = self.parts.retuned(type(component)(1.0, component.lengths, component.axes))
+            term.parts = self.parts.retuned(_unit(component))
         return term
 
     @cached_property
@@ -110,16 +113,36 @@ class Term:
         other: "Term | None" = None,
         columns: np.ndarray | None = None,
     ) -> np.ndarray:
-        """Derivative of `(factors * correlation(...)).sum()` in each log length.
+        """Derivative of `(factors * correlation(...)).sum()` in each log length, and then
+        in an azimuth that is being tuned.
 
         One-dimensional `factors` weigh the self sums.
         """
         if not self.component._has_lengths or not len(rows):
-            return np.zeros(len(self.scale))
+            return np.zeros(self.gradient_size)
         limits = _diagonal(rows) if factors.ndim == 1 else _limits(rows, columns)
-        pair = (self.cloud, rows, (other or self).cloud, rows if columns is None else columns)
         factors = np.ascontiguousarray(factors.reshape(len(rows), -1))
-        return length_gradient(self.profile, self.scale, *pair, *limits, factors)
+
+        def between(left: Cloud, right: Cloud) -> np.ndarray:
+            pair = (left, rows, right, rows if columns is None else columns)
+            return length_gradient(self.profile, self.scale, *pair, *limits, factors)
+
+        by_lengths = between(self.cloud, (other or self).cloud)
+        if not self.component._turning:
+            return by_lengths
+        # With u along and v across, dk/dθ = (1 / r − r) u v (−k′ / distance). The sums give only
+        # squares, so u v is taken as half the difference of those on the two diagonals.
+        first, second = between(self._on_diagonals, (other or self)._on_diagonals)[:2]
+        ratio = self.component.anisotropy[1]
+        return np.r_[by_lengths, (1 / ratio - ratio) * (first - second) / 2]
+
+    @property
+    def gradient_size(self) -> int:
+        return len(self.scale) + self.component._turning
+
+    @cached_property
+    def _on_diagonals(self) -> Cloud:
+        return self.cloud._replace(points=turned(self.cloud.points, (45, 1)))
 
     def coincidence(
         self, rows: np.ndarray, other: "Term", columns: np.ndarray
@@ -133,6 +156,10 @@ class Term:
         gain = sparse.diags_array(1 - self.parts.self_sums[mine])
         left, right = self.shared.masses[rows][:, mine], other.shared.masses[columns][:, theirs]
         return (left @ gain @ right.T).toarray()
+
+
+def _unit(component: Component) -> Component:
+    return replace(component, variance=1.0, _slope_axes=(), _slopes=())
 
 
 def _limits(rows: np.ndarray, columns: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:

@@ -21,15 +21,29 @@ def ranges(starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     return np.repeat(starts - offsets[:-1], sizes) + np.arange(offsets[-1])
 
 
+def floats(values: ArrayLike) -> np.ndarray:
+    """An array with NaN for what is masked. `np.asarray` would give the fill value instead."""
+    if isinstance(values, list | tuple) and values and np.ndim(values[0]) > 1:
+        values = [floats(part) for part in values]  # NumPy looks for masks only one level down
+    return np.asarray(np.ma.filled(np.ma.asarray(values, dtype=float), np.nan))
+
+
+def unmasked(labels: ArrayLike, name: str) -> np.ndarray:
+    """Flags, counts or labels, for which nothing can stand for a gap."""
+    if np.ma.is_masked(labels):
+        raise InputError(f"{name} has masked entries. Fill them in, or leave out their rows.")
+    return np.asarray(labels)
+
+
 def _each(value: ArrayLike, count: int, name: str, dtype: type) -> np.ndarray:
-    array = np.asarray(value)
+    array = floats(value) if dtype is float else unmasked(value, name)
     if array.shape not in ((), (count,)):
         raise InputError(f"{name} has shape {array.shape}. Give one value, or {count}.")
     return np.broadcast_to(array, count).astype(dtype)
 
 
 def _as_points(points: ArrayLike) -> np.ndarray:
-    array = np.array(points, dtype=float, order="C")
+    array = np.array(floats(points), order="C")
     if array.ndim == 1:
         array = array[:, None]
     if array.ndim != 2 or not array.shape[1]:
@@ -62,7 +76,7 @@ class Grains:
         shared: ArrayLike | None = None,
     ) -> None:
         self.points = _as_points(points)
-        self.offsets = np.array(offsets, dtype=np.int64)
+        self.offsets = np.array(unmasked(offsets, "offsets"), dtype=np.int64)
         self.weights = _each(weights, len(self.points), "weights", float)
         self._check()
         self.weights /= np.repeat(self._sum(self.weights), self._sizes)
@@ -163,7 +177,7 @@ class Grains:
         self._refuse(self._sizes < 1, "has no point. Give it one, or leave it out")
         if not np.isfinite(self.points).all():
             faulty = self._sum(~np.isfinite(self.points).all(axis=1)) > 0
-            self._refuse(faulty, "has a missing or infinite coordinate. Fill it in or remove it")
+            self._refuse(faulty, "has a missing, masked or infinite coordinate. Leave it out")
         unusable = self._sum(~(np.isfinite(self.weights) & (self.weights >= 0))) > 0
         self._refuse(
             unusable | (self._sum(self.weights) <= 0),

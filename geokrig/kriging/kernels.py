@@ -1,14 +1,35 @@
 """Covariance kernels: a correlation profile on chosen axes, times a variance; and their sums."""
 
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from geokrig.errors import InputError
-from geokrig.kriging.grains import Grains
+from geokrig.kriging.grains import Grains, floats
 from geokrig.kriging.profiles import Profile, add_correlations, squared_distances
+
+Turn: TypeAlias = tuple[float, float] | None  # an azimuth in degrees, and a ratio
+
+
+def turned(points: np.ndarray, turn: Turn, undo: Turn = None) -> np.ndarray:
+    """Points whose first two axes, east and north, run along and across an anisotropy.
+
+    With azimuth θ and ratio r, they become x sin θ + y cos θ and (x cos θ − y sin θ) / r.
+    `undo` is a turn that the points have already had.
+    """
+    if turn == undo:
+        return points
+
+    def matrix(turn: Turn) -> np.ndarray:
+        azimuth, ratio = turn or (0, 1)
+        sine, cosine = np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))
+        return np.array([[sine, cosine / ratio], [cosine, -sine / ratio]]) if turn else np.eye(2)
+
+    moved = points.copy()
+    moved[:, :2] = points[:, :2] @ np.linalg.solve(matrix(undo), matrix(turn))
+    return moved
 
 
 class Kernel:
@@ -32,8 +53,11 @@ class Kernel:
         for component in self.components:
             axes, scale = component._axes(left), component._scale(left)
             origin = right.points[:1, axes]
-            columns = np.ascontiguousarray(((right.points[:, axes] - origin) * scale).T)
-            rows = np.ascontiguousarray((left.points[:, axes] - origin) * scale)
+            rows, columns = (
+                turned(side.points[:, axes] - origin, component._turn) * scale
+                for side in (left, right)
+            )
+            rows, columns = np.ascontiguousarray(rows), np.ascontiguousarray(columns.T)
             profile, sill = int(component._profile), float(np.ravel(component.variance)[0])
             for row, out in zip(rows, matrix, strict=True):
                 squared_distances(profile, columns, 0, len(right), row, squares)
@@ -61,12 +85,18 @@ def _plain(values: np.ndarray) -> Any:
 @dataclass(frozen=True, repr=False)
 class Component(Kernel):
     """`variance` is a number, or a matrix with a row for each output. `lengths` is one length,
-    or one for each of `axes`, the columns of the points that count (by default all)."""
+    or one for each of `axes`, the columns of the points that count (by default all).
+
+    `anisotropy` is (azimuth, ratio), as in gstat: the length holds along the azimuth, in degrees
+    clockwise from the second axis, and that share of it across. With "auto", tuning finds both.
+    """
 
     variance: Any = 1.0
     lengths: Any = 1.0
     axes: Any = None
     _: KW_ONLY
+    anisotropy: Any = None
+    _turning: bool = False  # whether the anisotropy is among the parameters to tune
     # The log of the variance grows by these slopes with a grain's centre on these axes.
     _slope_axes: tuple[int, ...] = ()
     _slopes: tuple[float, ...] = ()
@@ -75,7 +105,7 @@ class Component(Kernel):
     _has_lengths: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        variance, lengths = np.array(self.variance, float), np.array(self.lengths, float)
+        variance, lengths = floats(self.variance), floats(self.lengths)
         square = np.atleast_2d(variance)
         if not (
             variance.shape in ((), (len(square),) * 2)
@@ -93,6 +123,27 @@ class Component(Kernel):
         object.__setattr__(self, "lengths", _plain(lengths))
         if self.axes is not None:
             object.__setattr__(self, "axes", _plain(np.atleast_1d(self.axes).astype(int)))
+        if self.anisotropy is not None:
+            object.__setattr__(self, "anisotropy", self._checked_anisotropy())
+
+    def _checked_anisotropy(self) -> Any:
+        given = self.anisotropy
+        if not self._has_lengths or np.size(self.lengths) > 1:
+            raise InputError("An anisotropy goes with a single length: that of its long axis.")
+        if isinstance(given, str) and given == "auto":
+            return given
+        pair = np.zeros(0) if isinstance(given, str) else floats(given)
+        largest = np.inf if self._turning else 1
+        if pair.shape != (2,) or not (np.isfinite(pair[0]) and 0 < pair[1] <= largest):
+            raise InputError(
+                f'The anisotropy is {given!r}. Give "auto", or the azimuth of the long axis in '
+                "degrees and the short length over the long one, such as (30, 0.5)."
+            )
+        return _plain(pair)
+
+    @property
+    def _turn(self) -> Turn:
+        return None if self.anisotropy == "auto" else self.anisotropy
 
     def __repr__(self) -> str:
         def short(value: Any) -> str:
@@ -100,7 +151,9 @@ class Component(Kernel):
 
         lengths = f", lengths={short(self.lengths)}" if self._has_lengths else ""
         axes = "" if self.axes is None else f", axes={self.axes}"
-        return f"{type(self).__name__}(variance={short(self.variance)}{lengths}{axes})"
+        turn = short(self._turn) if self._turn else repr(self.anisotropy)
+        turn = f", anisotropy={turn}" if self.anisotropy else ""
+        return f"{type(self).__name__}(variance={short(self.variance)}{lengths}{axes}{turn})"
 
     @property
     def components(self) -> tuple["Component", ...]:
@@ -117,6 +170,8 @@ class Component(Kernel):
             raise InputError(f"{self} does not fit the grains. Use axes 0 to {dimension - 1}.")
         if np.size(self.lengths) not in (1, len(axes)):
             raise InputError(f"{self} works on {len(axes)} axes. Give one length, or {len(axes)}.")
+        if self.anisotropy and len(axes) < 2:
+            raise InputError(f"{self} works on one axis. An anisotropy needs two.")
         return axes
 
     def _scale(self, grains: Grains) -> np.ndarray:

@@ -41,7 +41,7 @@ class _Gradient:
 
     def __init__(self, term: Term) -> None:
         self.term = term
-        self.loadings, self.lengths = np.zeros_like(term.loadings), np.zeros(len(term.scale))
+        self.loadings, self.lengths = np.zeros_like(term.loadings), np.zeros(term.gradient_size)
 
     def add(self, rows: np.ndarray, loadings: np.ndarray, lengths: np.ndarray | float) -> None:
         self.loadings[:, rows] += loadings
@@ -212,7 +212,7 @@ def _through_triangle(
     loadings = term.loadings.take(rows, 1)
     by_loadings = loading_gradient(correlation, loadings, by_entries)
     if not term.component._has_lengths:
-        return by_loadings, np.zeros(len(term.scale))
+        return by_loadings, np.zeros(term.gradient_size)
     factors = np.zeros_like(by_entries)
     add_loaded(by_entries, loadings, factors)
     # The lower triangle counts twice, but not its diagonal.

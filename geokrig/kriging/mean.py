@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from geokrig.errors import InputError
-from geokrig.kriging.grains import Grains
+from geokrig.kriging.grains import Grains, floats
 from geokrig.kriging.shared import shared_parts
 
 
@@ -23,7 +23,7 @@ class KnownMean:
 
 
 def _columns(function: Callable[[np.ndarray], ArrayLike], points: np.ndarray) -> np.ndarray:
-    values = np.asarray(function(points), float)
+    values = floats(function(points))
     if values.ndim not in (1, 2) or len(values) != len(points) or not np.isfinite(values).all():
         raise InputError(
             f"The mean's function gave shape {values.shape} for {len(points)} points. It must give "
@@ -59,7 +59,7 @@ class Mean:
         elif isinstance(mean, str) and mean == "linear":
             self.basis, self.origin, self.varies = partial(_linear, origin), origin, True
         elif np.asarray(mean).dtype.kind in "iuf" and np.shape(mean) in ((), (outputs,)):
-            self.known = partial(_repeated, mean)
+            self.known = partial(_repeated, floats(mean))
         else:
             raise InputError(
                 f'The mean {mean!r} is not understood. Give a number for each output, "constant", '

@@ -1,5 +1,6 @@
 """Mixture Kriging as an estimator: `fit`, then `predict`."""
 
+import warnings
 from copy import copy
 from dataclasses import replace
 from typing import Any, Self
@@ -8,10 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
-from geokrig.errors import InputError, warn
+from geokrig.errors import InputError
 from geokrig.kriging import tuning
-from geokrig.kriging.grains import Grains, checked
-from geokrig.kriging.kernels import Kernel, Sum, White
+from geokrig.kriging.anisotropy import with_anisotropy
+from geokrig.kriging.checks.conditioning import DoubtWarning, DriftReach, is_ill_conditioned
+from geokrig.kriging.checks.repeats import originals
+from geokrig.kriging.grains import Grains, checked, floats, unmasked
+from geokrig.kriging.kernels import Kernel, Sum, White, turned
 from geokrig.kriging.lapack import solve
 from geokrig.kriging.mean import Mean
 from geokrig.kriging.neighbours import Locality
@@ -28,8 +32,9 @@ class MixtureKriging:
     each observation, or their covariance matrix; it is no part of a predicted variance.
 
     With `tune`, the kernel is only the start of a maximum-likelihood search, and so is a single
-    positive noise. `tolerance` compresses grains, as in `covariance`. Up to 3,000 observations the
-    solve is exact, and beyond that local; `neighbours` overrides this choice.
+    positive noise; rows that repeat another's place and value then count once. `tolerance`
+    compresses grains, as in `covariance`. Up to 3,000 observations the solve is exact, and beyond
+    that local; `neighbours` overrides this choice.
 
     >>> from geokrig.kernels import Gaussian
     >>> grains = Grains.from_points([[[0], [1]], [[3]]])
@@ -68,13 +73,14 @@ class MixtureKriging:
             raise InputError(f"neighbours is {self.neighbours}. Give 1 or more, or None.")
         self._outputs = min(len(np.atleast_2d(c.variance)) for c in self.kernel.components)
         self._axes = checked(grains).points.shape[1]
-        self._mean = Mean(self.mean, self._outputs, grains.centres.mean(axis=0))
-        self._known, drift = self._mean_on(grains)
+        if not self.tune and any(c.anisotropy == "auto" for c in self.kernel.components):
+            raise InputError('The anisotropy "auto" is found by tuning. Pass tune=True.')
         self.kernel_: Kernel = self.kernel
         self.noise_ = checked_noise(self.noise, len(grains))
-        observed = Observations(
-            grains, _values(values, len(grains)) - self._known, drift, np.ones(0)
-        )
+        grains, values = self._distinct(grains, _values(values, len(grains)))
+        self._mean = Mean(self.mean, self._outputs, grains.centres.mean(axis=0))
+        self._known, drift = self._mean_on(grains)
+        observed = Observations(grains, values - self._known, drift, np.ones(0))
 
         # A drift's variance over a grain needs its coefficients: estimate them, then refine once.
         self._coefficients = np.zeros(drift.shape[1])
@@ -83,9 +89,32 @@ class MixtureKriging:
         if self.tune:
             self._tune(observed)
         self._solve(observed)
+        self._reach = DriftReach(drift) if drift.size and self._mean.varies else None
+        if is_ill_conditioned(self._system):
+            _doubt(
+                "The Kriging system is ill-conditioned: the kernel is too smooth for these values, "
+                "so predictions may swing far beyond them, with a tiny variance. Add noise, or use "
+                "a rougher kernel or shorter lengths."
+            )
+
+    def _distinct(self, grains: Grains, values: np.ndarray) -> tuple[Grains, np.ndarray]:
+        """Sets `_kept`, the rows that are solved for, and `_stands_for`, each row's among them."""
+        self._kept = self._stands_for = np.arange(len(grains))
+        if self.tune:
+            self._kept, self._stands_for = np.unique(originals(grains, values), return_inverse=True)
+        if not (copies := len(grains) - len(self._kept)):
+            return grains, values
+        _doubt(
+            f"{copies:,} of {len(grains):,} observations repeat the place and value of another. "
+            "Each counts once, or the noise would seem to be 0."
+        )
+        return grains[self._kept], values[self._kept]
 
     def _with_noise(self, observed: Observations, noise: ArrayLike) -> Observations:
-        parts = np.asarray(noise), self._mean.covariances(observed.grains, self._coefficients)
+        noise = np.asarray(noise)
+        if noise.ndim and len(noise) > len(self._kept):
+            noise = noise[np.ix_(*[self._kept] * noise.ndim)]
+        parts = noise, self._mean.covariances(observed.grains, self._coefficients)
         if max(part.ndim for part in parts) < 2:
             return replace(observed, noise=parts[0] + parts[1])
         eye = np.eye(len(observed.grains))
@@ -101,20 +130,21 @@ class MixtureKriging:
         free_noise = np.ndim(self.noise_) == 0 and self.noise_ > 0
         white = White(self.noise_ * np.eye(self._outputs)) if free_noise else None
         start = _in_scale(self.kernel, grains)
-        tuned = tuning.tune(
-            start + white if white else start,
-            self._with_noise(observed, 0.0 if white else self.noise_),
-            self._locality(grains),
-            self.tolerance,
-        )
-        fitted = tuned.kernel.components
+        observed = self._with_noise(observed, 0.0 if white else self.noise_)
+        setting = observed, self._locality(grains), self.tolerance
+        tuned = tuning.tune(start + white if white else start, *setting)
+        for index, term in enumerate(terms):
+            if term.anisotropy == "auto":
+                tuned = with_anisotropy(tuned, index, *setting)
+        fitted = tuple(replace(c, anisotropy=c._turn) for c in tuned.kernel.components)
         self.kernel_ = Sum(fitted[: len(terms)]) if len(terms) > 1 else fitted[0]
         if white:
             variances = np.diagonal(fitted[-1].variance)
-            self.noise_ = variances[grains.outputs] if self._outputs > 1 else float(variances[0])
+            outputs = grains.outputs[self._stands_for]
+            self.noise_ = variances[outputs] if self._outputs > 1 else float(variances[0])
         for index, kind in tuned.at_bound:
             name = fitted[index] if index < len(terms) else "the noise"
-            warn(
+            _doubt(
                 f"Tuning stopped on a bound for a {kind} of {name}. The data may not need it; "
                 "otherwise start from a value of the right size."
             )
@@ -149,6 +179,14 @@ class MixtureKriging:
             component._loadings(grains)  # refuses an output that the kernel lacks
         return self._mean.on(grains)
 
+    def _check_reach(self, drift: np.ndarray) -> None:
+        if self._reach and self._reach.exceeded(drift).any():
+            _doubt(
+                "The drift is extrapolated far beyond what the observations support: they lie "
+                "nearly in a line, a term hardly varies over them, or targets lie far away. Use "
+                "fewer drift terms, or add observations."
+            )
+
     def _links(self, targets: Grains) -> Any:
         return self._mean.links(targets, self._system.observations.grains, self._coefficients)
 
@@ -161,12 +199,14 @@ class MixtureKriging:
         if isinstance(targets, Grains) and not len(targets):
             return Prediction(*np.zeros((3, 0)))
         known, drift = self._mean_on(targets)
+        self._check_reach(drift)
         part = self._system.predict(targets, drift, self._links(targets))
         return self._completed(part, targets, known)
 
     def predict_drift(self, targets: Grains) -> Prediction:
         """The mean of the field alone, with the variance of its estimate."""
         known, drift = self._mean_on(targets)
+        self._check_reach(drift)
         variance = ((drift @ self._root) ** 2).sum(axis=1)
         return Prediction(known + drift @ self._coefficients, variance, variance)
 
@@ -180,7 +220,8 @@ class MixtureKriging:
     def weights(self, targets: Grains) -> np.ndarray:
         """The weight of each observation (column) in each target's prediction (row)."""
         drift = self._mean_on(targets)[1]
-        return self._system.weights(targets, drift, self._links(targets))
+        found = self._system.weights(targets, drift, self._links(targets))
+        return (found / np.bincount(self._stands_for))[:, self._stands_for]
 
     def leave_out(self, groups: ArrayLike | None = None) -> Prediction:
         """Each observed grain predicted without its group, by default without itself alone.
@@ -189,11 +230,24 @@ class MixtureKriging:
         """
         if not hasattr(self, "_system"):
             raise InputError("This model is not fitted. Call fit first.")
-        grains = self._system.observations.grains
-        groups = np.arange(len(grains)) if groups is None else np.asarray(groups)
-        if groups.shape != (len(grains),) or len(np.unique(groups)) < 2:
-            raise InputError(f"Give {len(grains)} group labels, not all the same.")
-        return self._completed(self._system.leave_out(groups), grains, self._known)
+        observed, rows = self._system.observations, self._stands_for
+        if groups is None and not self.tune:
+            first = originals(observed.grains, observed.values + self._known)
+            if copies := np.count_nonzero(first != rows):
+                _doubt(
+                    f"{copies:,} observations repeat the place and value of another, and are "
+                    "predicted from it. Remove them, or give `groups`."
+                )
+        groups = rows if groups is None else unmasked(groups, "groups")
+        if groups.shape != rows.shape or len(np.unique(groups[self._kept])) < 2:
+            raise InputError(f"Give {len(rows)} group labels, not all the same.")
+        found = self._system.leave_out(groups[self._kept])
+        found = self._completed(found, observed.grains, self._known)
+        return Prediction(found.mean[rows], found.variance[rows], found.average_variance[rows])
+
+
+def _doubt(message: str) -> None:
+    warnings.warn(message, DoubtWarning, stacklevel=4)
 
 
 def _in_scale(kernel: Kernel, grains: Grains) -> Kernel:
@@ -202,7 +256,7 @@ def _in_scale(kernel: Kernel, grains: Grains) -> Kernel:
     for component in kernel.components:
         if component._has_lengths:
             spots = np.unique(grains.centres[:, component._axes(grains)], axis=0)
-            spots *= component._scale(grains)
+            spots = turned(spots, component._turn) * component._scale(grains)
             gap = np.median(cKDTree(spots).query(spots[:: 1 + len(spots) // 500], 2)[0][:, 1])
             if 0.9 < gap < np.inf:
                 component = replace(component, lengths=np.multiply(component.lengths, 3 * gap))
@@ -211,20 +265,21 @@ def _in_scale(kernel: Kernel, grains: Grains) -> Kernel:
 
 
 def _values(values: ArrayLike, count: int) -> np.ndarray:
-    array = np.asarray(values, float)
+    array = floats(values)
     if array.shape != (count,):
         raise InputError(
             f"There are {count} grains but values of shape {array.shape}. Give one each."
         )
     if not np.isfinite(array).all():
         raise InputError(
-            f"Value {np.isfinite(array).argmin()} is missing or infinite. Leave out its grain."
+            f"Value {np.isfinite(array).argmin()} is missing, masked or infinite. Leave out its "
+            "grain."
         )
     return array
 
 
 def checked_noise(noise: ArrayLike, count: int) -> Any:
-    array = np.array(noise, float)
+    array = floats(noise).copy()
     if array.shape not in ((), (count,), (count, count)):
         raise InputError(
             f"The noise has shape {array.shape}. Give one variance, {count}, or a {count} by "

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from geokrig.kriging.grains import Grains
-from geokrig.kriging.kernels import Kernel
+from geokrig.kriging.kernels import Kernel, Turn, turned
 from geokrig.threads import in_threads
 
 BLOCK_SIZE, BLOCK_NEIGHBOURS = 90, 64
@@ -30,6 +30,7 @@ class Locality:
     lengths: tuple[float, ...]
     far: tuple[int, ...]
     neighbours: int
+    turn: Turn = None
 
     @classmethod
     def infer(cls, kernel: Kernel, grains: Grains, neighbours: int) -> "Locality":
@@ -43,10 +44,11 @@ class Locality:
             for index, component in enumerate(kernel.components)
             if not set(axes) & set(component._axes(grains))
         ]
-        return cls(tuple(axes), tuple(1 / finest._scale(grains)), tuple(far), neighbours)
+        lengths = tuple(1 / finest._scale(grains))
+        return cls(tuple(axes), lengths, tuple(far), neighbours, finest._turn)
 
     def positions(self, grains: Grains) -> np.ndarray:
-        return grains.centres[:, self.axes] / self.lengths
+        return turned(grains.centres[:, self.axes], self.turn) / self.lengths
 
 
 class Cells:

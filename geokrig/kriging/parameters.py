@@ -1,7 +1,8 @@
 """A kernel's parameters as one vector that an optimiser may move freely.
 
 For each component: the variance's Cholesky factor (log variances on its diagonal), the slopes of
-the log variance, and the log lengths.
+the log variance, the log lengths and, where an anisotropy is tuned, its azimuth in radians and its
+log ratio.
 """
 
 from dataclasses import replace
@@ -12,6 +13,7 @@ from geokrig.kriging.covariance import Term
 from geokrig.kriging.kernels import Component, Kernel, Sum
 
 VARIANCE, CROSS, SLOPE, LENGTH = "variance", "cross", "slope", "length"
+AZIMUTH, RATIO = "azimuth", "ratio"
 
 
 def _lengths(component: Component) -> np.ndarray:
@@ -23,7 +25,11 @@ def _pack(component: Component) -> np.ndarray:
     floor = max(1e-4 * abs(factor).max(), 1e-150)
     diagonal = factor.diagonal().clip(floor)
     crosses = (factor / diagonal[:, None])[np.tril_indices(len(factor), -1)]
-    return np.r_[2 * np.log(diagonal), crosses, component._slopes, np.log(_lengths(component))]
+    packed = np.r_[2 * np.log(diagonal), crosses, component._slopes, np.log(_lengths(component))]
+    if component._turning:
+        azimuth, ratio = component.anisotropy
+        return np.r_[packed, np.radians(azimuth), np.log(ratio)]
+    return packed
 
 
 def _kinds(component: Component) -> list[str]:
@@ -34,6 +40,7 @@ def _kinds(component: Component) -> list[str]:
         + [CROSS] * crosses
         + [SLOPE] * len(component._slopes)
         + [LENGTH] * lengths
+        + [AZIMUTH, RATIO] * component._turning
     )
 
 
@@ -69,6 +76,9 @@ def unpack(kernel: Kernel, vector: np.ndarray) -> Kernel:
             lengths=lengths.reshape(np.shape(component.lengths)) if lengths.size else 1.0,
             _slopes=tuple(vector[own & (kind == SLOPE)].tolist()),
         )
+        if component._turning:
+            azimuth, log_ratio = vector[own][-2:]
+            tuned = replace(tuned, anisotropy=(np.degrees(azimuth), np.exp(log_ratio)))
         components.append(tuned)
     return Sum(tuple(components)) if len(components) > 1 else components[0]
 
@@ -80,6 +90,7 @@ def chain(term: Term, by_loadings: np.ndarray, by_lengths: np.ndarray) -> np.nda
     carries = grains.outputs[:, None] == np.arange(len(factor))
     by_factor = ((by_loadings * component._modulation(grains)) @ carries).T
     by_log_variance = 0.5 * (by_loadings * term.loadings).sum(axis=0)
+    by_lengths, by_azimuth = np.split(by_lengths, [len(term.scale)])
     return np.r_[
         by_log_variance @ carries,
         (by_factor * factor.diagonal()[:, None])[np.tril_indices(len(factor), -1)],
@@ -87,4 +98,5 @@ def chain(term: Term, by_loadings: np.ndarray, by_lengths: np.ndarray) -> np.nda
         by_lengths.reshape(len(_lengths(component)), -1).sum(axis=1)
         if component._has_lengths
         else [],
+        [*by_azimuth, by_lengths[1]] if component._turning else [],
     ]

@@ -1,10 +1,13 @@
 """Where tuning starts when the user gives no parameters."""
 
+import warnings
 from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from geokrig.kriging.checks.conditioning import DoubtWarning
+from geokrig.kriging.checks.repeats import originals
 from geokrig.kriging.grains import Grains
 from geokrig.kriging.kernels import Component
 from geokrig.kriging.model import MixtureKriging
@@ -21,6 +24,8 @@ def starting_point(
 
     With `spreads`, one for each axis, the kernel has lengths in those proportions.
     """
+    distinct = np.unique(originals(grains, values))
+    grains, values = grains[distinct], values[distinct]
     variance = float(values.var()) or 1.0
     if spreads is None:
         spreads = float(np.linalg.norm(grains.points.std(axis=0))) or 1.0
@@ -35,4 +40,5 @@ def starting_point(
         (kind((1 - share) * variance, length * np.asarray(spreads)), share * variance)
         for length, share in product(LENGTHS, NOISE_SHARES)
     ]
-    return max(starts, key=likelihood)
+    with warnings.catch_warnings(action="ignore", category=DoubtWarning):
+        return max(starts, key=likelihood)

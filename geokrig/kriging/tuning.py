@@ -23,6 +23,8 @@ REACH = {
     parameters.CROSS: 1e3,
     parameters.SLOPE: 3.0,
     parameters.LENGTH: np.log(1e3),
+    parameters.AZIMUTH: 2 * np.pi,
+    parameters.RATIO: np.log(20),
 }
 
 
@@ -48,7 +50,7 @@ def tune(
     Parameters with the same number in `ties` move together.
     The search ends when five steps gain less than `precision` in log likelihood.
     """
-    likelihood = _likelihood(kernel, observations, locality, tolerance, scatter)
+    likelihood = likelihood_of(kernel, observations, locality, tolerance, scatter)
     start, kinds = parameters.pack(kernel), parameters.kinds(kernel)
     stiffness = np.zeros(len(start)) if prior_sd is None else prior_sd**-2.0
     reach = np.array([REACH[kind] for kind in kinds])
@@ -103,13 +105,14 @@ def _units(kernel: Kernel, count: int, stiffness: np.ndarray) -> np.ndarray:
     return (1 + information[parameters.owners(kernel)] + stiffness) ** -0.5
 
 
-def _likelihood(
+def likelihood_of(
     kernel: Kernel,
     observations: Observations,
     locality: Locality,
     tolerance: float,
-    scatter: np.ndarray | None,
+    scatter: np.ndarray | None = None,
 ) -> Likelihood:
+    """What `tune` minimises: exact on few observations, else by blocks on a sample of them."""
     grains, noise = observations.grains, observations.noise
     if len(grains) <= EXACT_LIMIT * (grains.outputs.max() + 1):
         blocks = [Block(np.arange(len(grains)), 0)]

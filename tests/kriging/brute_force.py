@@ -64,3 +64,10 @@ def krige(kernel, grains, values, noise, targets, drift, target_drift):
     explained = (solution * right).sum(axis=0)
     averages = double_sums(kernel, targets, targets).diagonal()
     return values @ solution[: len(grains)], sill(kernel) - explained, averages - explained
+
+
+def gstat_distances(left, right, azimuth, ratio):
+    """Distances under gstat's `anis = c(azimuth, ratio)`, from each pair's compass bearing."""
+    east, north = np.moveaxis(left[:, None] - right, 2, 0)
+    off_axis = np.arctan2(east, north) - np.radians(azimuth)
+    return np.hypot(east, north) * np.hypot(np.cos(off_axis), np.sin(off_axis) / ratio)

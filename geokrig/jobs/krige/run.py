@@ -83,7 +83,8 @@ def _plot(staging: Staging, target: Path, surface: Surface) -> None:
     if surface.survey.observations.has_polygons:
         title += " (data between polygon centres, model between points)"
     noise = surface.nugget + surface.survey.variances.mean()
-    figure = draw_variogram(Figure(dpi=150), surface.variogram(), surface.kernel, noise, title)
+    figure = Figure(dpi=150)
+    draw_variogram(figure.add_subplot(), surface.variogram(), surface.kernel, noise, title)
     figure.axes[0].set_xlabel("Distance (m)")
     with staging.writing(target) as path:
         figure.savefig(path)

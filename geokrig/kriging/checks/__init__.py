@@ -1,0 +1,1 @@
+"""What makes a fit look better than it is: repeated rows, and systems that data cannot bear."""
