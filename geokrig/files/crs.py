@@ -1,5 +1,6 @@
 """Which CRS coordinates are in, what is wrong with it, and which one to measure in."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import geopandas as gpd
@@ -7,16 +8,24 @@ import numpy as np
 import pyproj
 import shapely
 
-from geokrig.errors import InputError
+from geokrig.errors import InputError, warn
 
 WGS84 = pyproj.CRS(4326)
+# Plain metres that are tied to no place, such as those of a field trial.
+LOCAL = pyproj.CRS(
+    'ENGCRS["Local metres",EDATUM["Local"],CS[Cartesian,2],AXIS["x",east],AXIS["y",north],'
+    'LENGTHUNIT["metre",1]]'
+)
 LARGEST_SCALE_ERROR = 0.01
 _SAMPLE = 2000
 _FAR_DEGREES = 20
+_MARGIN_DEGREES = 0.5
 _WORLD = (-180.0, -90.0, 180.0, 90.0)
 
 
 def parse_crs(crs: Any) -> pyproj.CRS:
+    if crs is LOCAL:
+        return LOCAL
     try:
         parsed = pyproj.CRS.from_user_input(crs)
     except pyproj.exceptions.CRSError as error:
@@ -60,6 +69,47 @@ def _suggestion(x: float, y: float) -> str:
     return "EPSG:NUMBER, with the code that the data's provider states"
 
 
+def _or_local(kind: str, option: str) -> str:
+    may_be_local = kind in ("observations", "targets", "mask")
+    return f", or {option} local if they are plain metres" * may_be_local
+
+
+def _area_of_use(crs: pyproj.CRS) -> tuple[float, float, float, float]:
+    known = pyproj.CRS(code) if (code := crs.to_epsg()) else crs
+    return known.area_of_use.bounds if known.area_of_use else _WORLD
+
+
+def _degrees_outside(crs: pyproj.CRS, longitude: Any, latitude: Any) -> Any:
+    """How far positions lie from the region that the CRS is meant for; negative within it."""
+    west, south, east, north = _area_of_use(crs)
+    half_width = (east - west + (360 if east < west else 0)) / 2
+    beside = np.abs((longitude - west - half_width + 180) % 360 - 180) - half_width
+    return np.maximum(beside, np.maximum(south - latitude, latitude - north))
+
+
+def _resembles_degrees(bounds: np.ndarray, crs: pyproj.CRS) -> tuple[bool, bool]:
+    """Whether coordinates in a projected CRS may be degrees, and whether they surely are.
+
+    A field's grid may borrow a code. It has round coordinates, or reaches to near its origin.
+    """
+    x, y = np.median(bounds[:, :2], axis=0)
+    if not (_are_degrees(x, y) or _are_degrees(y, x)):
+        return False, False
+    if size := np.median(bounds[:, 2] - bounds[:, 0]):
+        return (size < 0.005,) * 2
+    xy = np.unique(bounds[:, :2], axis=0)
+    low, high = np.quantile(xy, [0.05, 0.95], axis=0, method="nearest")
+    span, fine = (high - low).max(), np.mean(np.abs(xy - xy.round(2)) > 1e-9) > 0.5
+    if np.hypot(*low) < span / 3:
+        return False, False
+    west, _, east, _ = _area_of_use(crs)
+    at_home = (east - west) % 360 < 90 and (west, east) != (-180, 180)
+    at_home &= any(np.mean(_degrees_outside(crs, *way) < 1) > 0.9 for way in (xy.T, xy.T[::-1]))
+    huddled = len(xy) >= 3 and span < min(2, np.hypot(x, y) / 3)
+    surely = (at_home or huddled) and (fine or (at_home and huddled))
+    return surely or (fine and len(xy) >= 10 and span < np.hypot(x, y) / 2), surely
+
+
 def settle_crs(
     shapes: np.ndarray, candidates: list[tuple[Any, str]], title: str, kind: str
 ) -> tuple[pyproj.CRS | None, str]:
@@ -69,13 +119,19 @@ def settle_crs(
     if not len(bounds):
         return known[0] if known else (None, "")
     x, y = np.median(bounds[:, :2], axis=0)
-    size = np.median(bounds[:, 2] - bounds[:, 0])
     for crs, origin in known:
-        if crs.is_projected and _are_degrees(x, y) and 0 < size < 0.005:
-            raise InputError(
+        if crs is LOCAL:
+            return crs, origin
+        may_be, surely = _resembles_degrees(bounds, crs) if crs.is_projected else (False, False)
+        if may_be:
+            doubt = (
                 f"{title} is said to be in {crs_name(crs)}, but coordinates such as "
-                f"({x:.5f}, {y:.5f}) look like degrees. Give --{kind}-crs {_suggestion(x, y)}."
+                f"({x:.5f}, {y:.5f}) look like degrees. Give --{kind}-crs EPSG:4326 if they are "
+                f"longitudes and latitudes{_or_local(kind, f'--{kind}-crs')}."
             )
+            if surely:
+                raise InputError(doubt)
+            warn(doubt)
         if crs.is_projected or _are_degrees(x, y):
             return crs, origin
         if abs(y) <= 180 and abs(x) <= 90:
@@ -89,7 +145,34 @@ def settle_crs(
             f"{title} should be in longitude and latitude (GeoJSON is, unless it declares a CRS), "
             f"but has projected {example}. Give --crs {_suggestion(x, y)}."
         )
-    raise InputError(f"{title} declares no CRS for its {example}. Give --crs {_suggestion(x, y)}.")
+    raise InputError(
+        f"{title} declares no CRS for its {example}. "
+        f"Give --crs {_suggestion(x, y)}{_or_local(kind, '--crs')}."
+    )
+
+
+def regions_of(shapes: np.ndarray, systems: Sequence[pyproj.CRS]) -> np.ndarray:
+    """For each shape, the first CRS that puts it in the region that it is meant for, else -1."""
+    corners, found = shapely.bounds(shapes)[:, :2], np.full(len(shapes), -1)
+    for number, crs in enumerate(systems):
+        sought = np.flatnonzero((found < 0) & np.isfinite(corners).all(1) & corners.any(1))
+        if len(sought):
+            to_degrees = pyproj.Transformer.from_crs(crs, crs.geodetic_crs, always_xy=True)
+            with np.errstate(invalid="ignore"):
+                outside = _degrees_outside(crs, *to_degrees.transform(*corners[sought].T))
+            found[sought[outside < _MARGIN_DEGREES]] = number
+    return found
+
+
+def in_commonest_crs(
+    shapes: np.ndarray, systems: Sequence[pyproj.CRS], which: np.ndarray
+) -> tuple[np.ndarray, pyproj.CRS]:
+    """Shapes that each have a CRS, all in one. Those whose number in `which` is -1 stay."""
+    counts = np.bincount(which[which >= 0], minlength=1)
+    commonest, shapes = systems[int(counts.argmax())], shapes.copy()
+    for number in np.flatnonzero(counts).tolist():
+        shapes[which == number] = project(shapes[which == number], systems[number], commonest)
+    return shapes, commonest
 
 
 def project(shapes: np.ndarray, source: pyproj.CRS | None, target: pyproj.CRS) -> np.ndarray:
@@ -108,11 +191,7 @@ def project(shapes: np.ndarray, source: pyproj.CRS | None, target: pyproj.CRS) -
 
 def is_far_outside(crs: pyproj.CRS, longitude: Any, latitude: Any) -> Any:
     """Whether positions lie far from the region that the CRS is meant for."""
-    known = pyproj.CRS(code) if (code := crs.to_epsg()) else crs
-    west, south, east, north = known.area_of_use.bounds if known.area_of_use else _WORLD
-    half_width = (east - west + (360 if east < west else 0)) / 2
-    beside = np.abs((longitude - west - half_width + 180) % 360 - 180) - half_width
-    return np.maximum(beside, np.maximum(south - latitude, latitude - north)) > _FAR_DEGREES
+    return _degrees_outside(crs, longitude, latitude) > _FAR_DEGREES
 
 
 def _is_in_metres(crs: pyproj.CRS) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pandas.api import types
 
-from geokrig.errors import InputError
+from geokrig.errors import InputError, warn
 
 TEXT = "string[pyarrow]"
 # How far a period with one open end is taken to reach.
@@ -22,7 +23,16 @@ _BLANKS = (
     *("", "-", "--", "–", "—", ".", "?", "\\n", "<na>", "#n/a", "na", "n.a.", "n/a", "nan", "nat"),
     *("nc", "n.c.", "n.c", "n/c", "nd", "n.d.", "nr", "null", "none", "unknown", "inconnu"),
     *("inconnue", "non renseigné", "non communiqué", "indéterminé", "not available"),
+    *("no data", "no data!", "nodata", "nodata!", "invalid!", "missing", "(blank)", "(vide)"),
+    *("#value!", "#valeur!", "#div/0!", "#ref!", "#num!", "#null!", "<null>", "(null)", "k.a."),
 )
+# What instruments, rasters and statistical packages write for a missing number.
+_NINES = (999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99_999, 999_999, 9_999_999, 99_999_999)
+NO_DATA_CODES = (
+    *(*_NINES, *(-code for code in _NINES), -99, -99.9, -99.99, -999.25, -9998, -8888, -7777),
+    *(-32_768, -32_767, 32_767, 65_535, -(2**31), 1 - 2**31, 2**31 - 1, 2**32 - 1),
+)
+_HUGE = 1e20  # from here on, as 3.4e38 and 9.97e36 are, a number can only be a code
 _NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
 
 
@@ -75,12 +85,60 @@ def _floats(text: pd.Series) -> np.ndarray:
     return numbers.to_numpy(float, na_value=np.nan)
 
 
-def _looks_like_thousands(text: pd.Series, doubtful: np.ndarray) -> bool:
-    """Whether the few dotted cells would be the smallest of a column of whole numbers."""
-    whole = matches(text, r"[1-9]\d*")
-    if whole.sum() <= doubtful.sum():
-        return False
-    return bool(_floats(text[doubtful]).max() < _floats(text[whole]).min())
+def _weigh_thousands(text: pd.Series, marked: np.ndarray) -> tuple[bool, bool]:
+    """Whether cells such as 1.300 may be thousands, and surely are, by the column's other cells."""
+    whole = np.abs(_floats(text[matches(text, r"[+-]?[1-9]\d*")]))
+    if not len(whole):
+        return False, False
+    small = np.abs(_floats(text[marked].str.replace(",", ".", regex=False)))
+    # What writes 80 without decimals would write 1.3 without zeros.
+    padded = bool(text[marked].str.endswith("0").any()) and whole.max() < 1000
+    fits = np.median(small) * 1000**0.5 < np.quantile(whole, 0.9, method="higher")
+    return padded or (fits and len(whole) > len(small)), padded and fits and len(whole) >= 5
+
+
+def _bare(cells: pd.Series) -> pd.Series:
+    text = parse_text(cells).str.replace("−", "-")
+    return text.str.replace(f"^'|[{_GROUPERS}](\\d{{3}})", r"\1", regex=True)
+
+
+def table_decimal_mark(top: pd.DataFrame) -> str | None:
+    """The decimal mark that the text columns of a table show, if they show only one."""
+    columns = [_bare(cells) for _, cells in top.select_dtypes("string").items()]
+    if not columns:
+        return None
+    together = pd.concat(columns)
+    if mark := decimal_mark(together):
+        return mark
+    implied = {
+        other
+        for group, other in (".,", ",.")
+        if matches(together, _grouped(group)).any()
+        for text in columns
+        if (marked := matches(text, _grouped(group))).any() and _weigh_thousands(text, marked)[1]
+    }
+    has_decimals = matches(together, r"[+-]?\d*[.,](\d\d?|\d{4,})").any()
+    return implied.pop() if len(implied) == 1 and not has_decimals else None
+
+
+def _is_thousands_mark(
+    group: str, text: pd.Series, marked: np.ndarray, where: str, decimal: str | None
+) -> bool:
+    """For a column whose every `group` mark stands before three digits."""
+    first = int(marked.argmax())
+    cell = f"{where or 'The table'}, column {text.name!r}, row {text.index[first]}: "
+    cell += repr(text.iloc[first])
+    if decimal not in (None, group):
+        return True
+    may_be, surely = _weigh_thousands(text, marked)
+    if surely:
+        warn(f"{cell} stands among whole numbers, so its mark is taken to set off thousands.")
+    elif decimal is None and (may_be or group == ","):
+        raise InputError(
+            f"{cell} is ambiguous, as its mark may set off decimals or thousands. "
+            "Save the column with a decimal point and no thousands separator."
+        )
+    return surely
 
 
 def parse_numbers(cells: pd.Series, where: str = "", decimal: str | None = None) -> np.ndarray:
@@ -92,32 +150,57 @@ def parse_numbers(cells: pd.Series, where: str = "", decimal: str | None = None)
     if types.is_numeric_dtype(cells):
         numbers = cells.to_numpy(float, na_value=np.nan)
         return np.where(np.isfinite(numbers), numbers, np.nan)
-    text = parse_text(cells).str.replace("−", "-")
-    text = text.str.replace(f"^'|[{_GROUPERS}](\\d{{3}})", r"\1", regex=True)
+    if cells.dtype == object:
+        cells = cells.map(cell_text, na_action="ignore")
+    text = _bare(cells)
     own_mark = decimal_mark(text)
-    mark = own_mark or decimal
-    commas, dots = matches(text, _grouped(",")), matches(text, _grouped("."))
-    doubtful = commas if mark is None else np.zeros(len(text), bool)
-    if own_mark is None and mark != "." and dots.any():
-        if _looks_like_thousands(text, dots):
-            doubtful = doubtful if mark else doubtful | dots
-        else:
-            dots = np.zeros(len(text), bool)
-    if doubtful.any():
-        first = int(doubtful.argmax())
-        raise InputError(
-            f"{where or 'The table'}, column {cells.name!r}, row {cells.index[first]}: "
-            f"{text.iloc[first]!r} is ambiguous, as its mark may set off decimals or thousands. "
-            "Save the column with a decimal point and no thousands separator."
-        )
-    for group, single in ((",", commas & (mark == ".")), (".", dots & (mark == ","))):
-        other = "." if group == "," else ","
+    for group, other in (",.", ".,"):
+        grouped = matches(text, _grouped(group))
+        if grouped.any():
+            grouped = grouped & (
+                own_mark == other
+                if own_mark
+                else _is_thousands_mark(group, text, grouped, where, decimal)
+            )
         several = rf"[+-]?\d{{1,3}}([{group}]\d{{3}})+([{other}]\d*|[{group}]\d{{3}})"
-        grouped = single | matches(text, several)
+        grouped = grouped | matches(text, several)
         if grouped.any():
             text = text.mask(grouped, text.str.replace(group, "", regex=False))
     numbers = _floats(text.str.replace(",", ".", regex=False))
     return np.where(np.isfinite(numbers), numbers, np.nan)
+
+
+def cell_text(value: object) -> str:
+    """A typed cell as text that is read back as it was."""
+    if isinstance(value, float) and abs(value) < 1e15:
+        if value.is_integer():
+            return str(int(value))
+        # Four decimals or more, so that a true number never looks like thousands.
+        return np.format_float_positional(value, min_digits=4 if round(value, 3) == value else 0)
+    return "" if value is None else str(value)
+
+
+def no_data_codes(numbers: np.ndarray, codes: Sequence[float] = NO_DATA_CODES) -> np.ndarray:
+    """Which numbers are a code for no data: one far beyond the others, or a spike among them.
+
+    >>> no_data_codes(np.array([8.0, 12, 9, 11, 10, -9999])).tolist()
+    [False, False, False, False, False, True]
+    """
+    found = np.abs(numbers) >= _HUGE
+    with np.errstate(over="ignore"):
+        single = numbers.astype(np.float32)  # as rasters hold them
+    suspect = np.isin(single, np.array(codes, np.float32))
+    others = numbers[np.isfinite(numbers) & ~suspect & ~found]
+    if len(others) < 5:
+        return found
+    low, high = others.min(), others.max()
+    for code in np.unique(single[suspect]):
+        rows = single == code
+        gap = max(low - code, code - high)
+        apart = gap > 2 * max(high - low, 0.1 * abs(code)) or code < 0 <= low
+        spike = rows.sum() >= 3 * (1 + np.sum(np.abs(others - code) <= 0.1 * abs(code)))
+        found |= rows & (apart or spike)
+    return found
 
 
 def _period(text: str) -> tuple[float, float]:

@@ -55,10 +55,7 @@ class Layer:
     @cached_property
     def decimal(self) -> str | None:
         """The decimal mark that the top of the table shows, if it shows only one."""
-        top = self.frame.head(DECIMAL_ROWS).select_dtypes("string")
-        if top.empty:
-            return None
-        return values.decimal_mark(values.parse_text(pd.concat([top[name] for name in top])))
+        return values.table_decimal_mark(self.frame.head(DECIMAL_ROWS))
 
     @property
     def covariates(self) -> list[Any]:

@@ -4,7 +4,7 @@ import pytest
 import shapely
 
 from geokrig.errors import InputError
-from geokrig.files.crs import metric_crs
+from geokrig.files.crs import metric_crs, settle_crs
 from geokrig.stock.read import read_stock
 from tests.stock import street
 
@@ -100,3 +100,35 @@ def test_stray_points_among_buildings_do_not_stretch_the_territory():
     strays = table.iloc[:2].assign(longitude=[0, 48.8], latitude=[0, 2.3])
     stock = read_stock(pd.concat([table, strays]), located())
     assert stock.status.tolist() == ["ok", "ok", "ok", "no_geometry", "far_from_territory"]
+
+
+def settled(xy, crs):
+    return settle_crs(shapely.points(xy), [(crs, "given")], "a.csv", "observations")[0]
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "crs"),
+    [
+        ((2.32, 48.3), (2.34, 48.31), 2154),
+        ((-4, 43), (7, 50), 2154),
+        ((43, -4), (50, 7), 2154),
+        ((-74, 40.6), (-73.9, 40.7), 3857),
+        ((-33.9, 151.1), (-33.8, 151.2), 32631),
+    ],
+)
+def test_points_in_degrees_are_not_taken_for_metres(low, high, crs):
+    with pytest.raises(InputError, match=r"look like degrees.*-crs EPSG:4326.*-crs local"):
+        settled(np.random.default_rng(0).uniform(low, high, (40, 2)), crs)
+
+
+def test_a_continent_in_degrees_draws_a_warning():
+    with pytest.warns(UserWarning, match="look like degrees"):
+        settled(np.random.default_rng(0).uniform((-120, 25), (-75, 49), (40, 2)), 3857)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("crs", [2154, 3857, 32631])
+@pytest.mark.parametrize("size", [1, 10, 50, 100])
+def test_a_field_may_borrow_a_code(size, crs):
+    assert settled(np.random.default_rng(0).uniform(0, size, (40, 2)), crs) == crs
+    assert settled([(5, 45), (6, 46)], crs) == crs

@@ -4,8 +4,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from geokrig.errors import InputError
-from geokrig.files.values import parse_ids, parse_labels, parse_numbers, parse_years
+from geokrig.errors import GeokrigWarning, InputError
+from geokrig.files.values import (
+    no_data_codes,
+    parse_ids,
+    parse_labels,
+    parse_numbers,
+    parse_years,
+    table_decimal_mark,
+)
 
 NAN = np.nan
 
@@ -77,3 +84,37 @@ def test_ids():
     assert parse_ids(pd.Series([3053340064.0, NAN])).tolist() == ["3053340064", ""]
     cells = pd.Series([" 007", "'007", '="007"', "7.0", "1.10", "NA"])
     assert parse_ids(cells).tolist() == ["007", "007", "007", "7", "1.10", ""]
+
+
+@pytest.mark.parametrize("mark", ".,")
+def test_a_padded_mark_among_whole_numbers_sets_off_thousands(mark):
+    cells = pd.Series(["80", "91", "1", "124", "146", f"1{mark}300"], name="kwh", dtype="string")
+    for decimal in (None, mark):
+        with pytest.warns(GeokrigWarning, match="row 5: .* taken to set off thousands"):
+            assert parse_numbers(cells, decimal=decimal).tolist() == [80, 91, 1, 124, 146, 1300]
+    total = pd.Series([f"12{mark}500"] * 6, dtype="string")
+    decimal = table_decimal_mark(pd.concat([cells, total], axis=1))
+    assert parse_numbers(total, decimal=decimal).tolist() == [12_500] * 6
+
+
+def test_one_small_value_does_not_hide_the_doubt():
+    with pytest.raises(InputError, match="ambiguous"):
+        parse_numbers(pd.Series(["1", "250", "310", "1.234"]))
+
+
+def test_typed_numbers_among_text_are_never_thousands():
+    cells = pd.Series([250, 310, 1.234, "N.C."], dtype=object)
+    np.testing.assert_array_equal(parse_numbers(cells, decimal=","), [250, 310, 1.234, NAN])
+
+
+@pytest.mark.parametrize("code", [-9999, -999, -99.9, 9999, -32768, -3.4028235e38, 9.96921e36])
+def test_codes_for_no_data(code):
+    numbers = np.append(np.random.default_rng(0).normal(10, 3, 50), code).astype(np.float32)
+    assert np.flatnonzero(no_data_codes(numbers.astype(float))).tolist() == [50]
+
+
+def test_a_code_among_its_like_is_a_number_unless_it_is_a_spike():
+    heights = np.random.default_rng(0).uniform(100, 2000, 60).round()
+    assert not no_data_codes(np.append(heights, 999)).any()
+    assert not no_data_codes(np.append(-heights, -999)).any()
+    assert no_data_codes(np.append(heights, [999] * 40)).sum() == 40
