@@ -1,6 +1,6 @@
 PYTHON ?= python3
 
-.PHONY: demo test lint plugin
+.PHONY: demo test lint plugin test-qgis test-qgis-3.22 test-qgis-3.40 screenshots wheels
 
 demo: .venv/demo
 	.venv/bin/geokrig demo
@@ -17,6 +17,21 @@ lint: .venv/lint
 
 plugin: .venv/test
 	.venv/bin/python scripts/build_plugin.py
+
+# Each on the Debian release that has that QGIS: this machine's own, or a chroot.
+test-qgis: test-qgis-3.22 test-qgis-3.40
+
+test-qgis-3.22: .venv/test
+	GEOKRIG_REQUIRE_QGIS=1 scripts/debian.sh bookworm python -m pytest tests/qgis_plugin
+
+test-qgis-3.40: .venv/test
+	GEOKRIG_REQUIRE_QGIS=1 scripts/debian.sh trixie python -m pytest tests/qgis_plugin
+
+screenshots: .venv/test
+	scripts/debian.sh trixie python scripts/qgis_screenshots.py
+
+wheels: .venv/test
+	.venv/bin/python scripts/check_wheels.py
 
 .venv/bin/python:
 	$(PYTHON) -m venv .venv

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -25,14 +25,9 @@ from qgis.PyQt.QtCore import QCoreApplication, QThread
 from . import settings, sources
 from .destinations import check_destination, publish
 from .engine.locate import find_engine
-from .engine.process import EngineError, run
-
-WORDING = {
-    "--column": "the field pickers",
-    "geokrig inspect": "“Inspect inputs”",
-    "geokrig predict": "“Predict energy performance”",
-    "geokrig validate": "“Validate predictions”",
-}
+from .engine.process import EngineError, run, temporary_in
+from .rewording import Rewording
+from .words import tr
 
 
 class Job:
@@ -61,8 +56,7 @@ class Job:
         self.outputs: dict[str, str] = {}
         self._inputs: list[Path] = []
         self._staged: dict[Path, Path] = {}
-        # The engine's flags and files, as the user knows them.
-        self._wording = dict(WORDING)
+        self.reword = Rewording()
         self._error = ""
         self._stage = ""
 
@@ -70,7 +64,15 @@ class Job:
         return self.algorithm.parameterAsString(self.parameters, name, self.context).strip()
 
     def fields(self, name: str) -> list[str]:
-        return self.algorithm.parameterAsFields(self.parameters, name, self.context)
+        # QGIS 3.32 renamed it.
+        read = getattr(self.algorithm, "parameterAsStrings", self.algorithm.parameterAsFields)
+        return read(self.parameters, name, self.context)
+
+    def is_ticked(self, name: str) -> bool:
+        return self.algorithm.parameterAsBoolean(self.parameters, name, self.context)
+
+    def label(self, name: str) -> str:
+        return f"“{self.algorithm.parameterDefinition(name).description()}”"
 
     def add(self, flag: str, value: object) -> None:
         # In one argument, so that a value that starts with a dash stays a value.
@@ -78,12 +80,17 @@ class Job:
 
     def call(self, flag: str, name: str) -> None:
         """Where the engine's messages say `flag`, name the parameter instead."""
-        self._wording[flag] = f"“{self.algorithm.parameterDefinition(name).description()}”"
+        self.reword.say(flag, self.label(name))
 
     def add_text(self, flag: str, name: str) -> None:
         self.call(flag, name)
         if self.text(name):
             self.add(flag, self.text(name))
+
+    def add_flag(self, flag: str, name: str) -> None:
+        self.call(flag, name)
+        if self.is_ticked(name):
+            self.arguments.append(flag)
 
     def add_integer(self, flag: str, name: str) -> None:
         self.call(flag, name)
@@ -105,12 +112,16 @@ class Job:
     def add_file(self, flag: str, name: str) -> None:
         self.add_text(flag, name)
         if self.text(name):
-            self._inputs.append(Path(self.text(name)))
+            self.protect(Path(self.text(name)))
+
+    def protect(self, path: Path) -> None:
+        """Let no output replace this input."""
+        self._inputs.append(path)
 
     def add_layer(self, flag: str, name: str, needed: Collection[str] = ()) -> bool:
         """`needed` are the fields that other options name. Returns whether there is a layer."""
         self.call(flag, name)
-        self._wording[f"{flag}-crs"] = f"the layer {self._wording[flag]} the CRS"
+        self.reword.say_crs(f"{flag}-crs", self.label(name))
         value = self.parameters.get(name)
         source = self.algorithm.parameterAsSource(self.parameters, name, self.context)
         if source is None:
@@ -124,12 +135,13 @@ class Job:
         whole = not isinstance(value, (QgsProcessingFeatureSourceDefinition, QgsProperty))
         file = sources.in_place(layer, needed) if layer is not None and whole else None
         if file is None:
-            self.feedback.setProgressText(f"Copying layer “{source.sourceName()}”")
+            self.feedback.setProgressText(tr("Copying layer “{name}”", name=source.sourceName()))
             copy = self.scratch / f"{name.lower()}-layer.gpkg"
             file = sources.write_copy(source, copy, self.context, self.feedback)
-            self._wording[str(copy)] = self._wording[copy.name] = f"“{source.sourceName()}”"
+            for spelling in (copy, copy.name):
+                self.reword.say(spelling, f"“{source.sourceName()}”")
         if layer is not None:
-            self._inputs.append(sources.file_of(layer) or file.path)
+            self.protect(sources.file_of(layer) or file.path)
 
         self.add(flag, file.path)
         if file.layer:
@@ -159,22 +171,27 @@ class Job:
             return None
         destination = Path(chosen).absolute()
         if re.match(r"\w{2,}:", chosen):
-            raise QgsProcessingException(f"“{definition.description()}” must be a file.")
+            raise QgsProcessingException(
+                tr("{parameter} must be a file.", parameter=self.label(name))
+            )
         check_destination(destination, self._inputs, self.context.project())
         staged = self.scratch / name / destination.name
         staged.parent.mkdir()
         self._staged[staged.parent] = destination.parent
-        self._wording[str(staged)] = str(destination)
+        self.reword.say(staged, str(destination))
         self.outputs[name] = chosen
         return staged
 
-    def run(self, command: str) -> str:
+    def run(
+        self, command: str, *operands: object, variables: Mapping[str, str] | None = None
+    ) -> str:
         """Run the engine, and return what it printed."""
+        options = [*self.arguments, "--progress=json", "--watch-stdin"]
         finished = run(
-            [*self.engine.command, command, *self.arguments, "--progress=json", "--watch-stdin"],
+            [*self.engine.command, command, *options, "--", *map(str, operands)],
             on_stderr=self._show,
             cancelled=self._cancelled,
-            variables={"TMPDIR": str(self.scratch)},
+            variables={**temporary_in(self.scratch), **(variables or {})},
         )
         if finished.code == 0:
             return finished.stdout
@@ -183,8 +200,8 @@ class Job:
         if finished.code == 2:  # an option's value, refused before the command started
             raise EngineError(self.reword(finished.last_line().removeprefix("Error: ")))
         self.feedback.pushDebugInfo(finished.stderr[-4000:])
-        cause = "it may have run out of memory" if finished.code < 0 else finished.last_line()
-        raise EngineError(f"The geokrig engine stopped unexpectedly: {cause}")
+        cause = tr("it may have run out of memory") if finished.code < 0 else finished.last_line()
+        raise EngineError(tr("The geokrig engine stopped unexpectedly: {cause}", cause=cause))
 
     def log(self, text: str) -> None:
         if text.strip():
@@ -229,9 +246,3 @@ class Job:
             self.feedback.pushWarning(self.reword(event["message"]))
         elif kind == "error":
             self._error = self.reword(event["message"])
-
-    def reword(self, message: str) -> str:
-        """Speak of parameters and layers, where the engine speaks of flags and files."""
-        message = re.sub(r" \(\w+= in Python\)", "", message)
-        known = "|".join(map(re.escape, sorted(self._wording, key=len, reverse=True)))
-        return re.sub(rf"['`]?({known})(?![\w-])['`]?", lambda m: self._wording[m[1]], message)

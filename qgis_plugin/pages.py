@@ -6,6 +6,8 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
 
+from .words import qgis_language
+
 STYLE = """
 body { font: 15px/1.5 sans-serif; color: #1f2933; max-width: 72em; margin: 2em }
 pre { white-space: pre-wrap }
@@ -27,7 +29,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 def write_page(path: Path, title: str, body: str) -> None:
     """`body` is HTML, so the caller escapes what goes into it."""
     path.write_text(
-        f'<!DOCTYPE html><html lang="en"><head><meta charset="utf-8"><title>{escape(title)}</title>'
+        f'<!DOCTYPE html><html lang="{qgis_language()}"><head><meta charset="utf-8">'
+        f"<title>{escape(title)}</title>"
         f"<style>{STYLE}</style></head><body><h1>{escape(title)}</h1>{body}</body></html>\n",
         encoding="utf-8",
     )

@@ -12,6 +12,7 @@ from . import settings
 from .engine.locate import is_present
 from .provider import Provider
 from .setup_dialog import SetupDialog
+from .words import tr
 
 MENU = "&geokrig"
 
@@ -30,10 +31,10 @@ class Plugin:
     def initGui(self) -> None:
         self.initProcessing()
         window = self.iface.mainWindow()
-        predict = QAction(QIcon(settings.ICON), "Predict energy performance…", window)
+        predict = QAction(QIcon(settings.ICON), f"{tr('Predict energy performance')}…", window)
         predict.setObjectName("geokrigPredict")
         predict.triggered.connect(lambda: self.open_predict())
-        setup = QAction("Set up the engine…", window)
+        setup = QAction(tr("Set up the engine…"), window)
         setup.setObjectName("geokrigSetup")
         setup.triggered.connect(lambda: self.open_setup())
         self.actions = [predict, setup]

@@ -9,6 +9,7 @@ from pathlib import Path
 from qgis.core import QgsApplication, QgsSettings
 
 from .engine.locate import Installation
+from .engine.system import engine_folders
 
 FOLDER = Path(__file__).parent
 ICON = str(FOLDER / "icon.svg")
@@ -26,9 +27,13 @@ def wheel() -> Path:
     return FOLDER / "wheel" / f"geokrig-{plugin_version()}-py3-none-any.whl"
 
 
+def private_folders() -> list[Path]:
+    """Where the engine is built, then where an earlier version built it."""
+    return engine_folders(Path(QgsApplication.qgisSettingsDirPath()))
+
+
 def private_folder() -> Path:
-    """In the profile, but outside the plugin's folder, which an upgrade deletes."""
-    return Path(QgsApplication.qgisSettingsDirPath()) / "geokrig" / "engine"
+    return private_folders()[0]
 
 
 def existing_engine() -> str:
@@ -44,4 +49,5 @@ def installation() -> Installation:
     existing = existing_engine()
     if existing:
         return Installation(Path(existing).expanduser(), private=False)
-    return Installation(private_folder(), private=True)
+    built = next(filter(Path.is_dir, private_folders()), private_folder())
+    return Installation(built, private=True)

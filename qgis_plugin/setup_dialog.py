@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import os
+import shutil
 from pathlib import Path
 from typing import Callable
 
+from qgis.core import Qgis
 from qgis.gui import QgsFileWidget
 from qgis.PyQt.QtCore import Qt, QThread, pyqtSignal
+from qgis.PyQt.QtGui import QFontDatabase
 from qgis.PyQt.QtWidgets import (
+    QApplication,
+    QCheckBox,
     QDialog,
     QDialogButtonBox,
     QFormLayout,
@@ -21,14 +26,17 @@ from qgis.PyQt.QtWidgets import (
 )
 
 from . import settings
-from .engine.install import candidate_pythons, install
-from .engine.locate import REMEDY, Installation, find_engine
+from .engine.install import install
+from .engine.locate import REMEDY, Installation, find_engine, self_test
 from .engine.process import Cancelled, EngineError
+from .engine.system import candidate_pythons
+from .network import proxy_variables
+from .words import tr
 
-CONSENT = (
+CONSENT = tr(
     "The plugin carries geokrig itself. The libraries that it needs (NumPy, SciPy, GeoPandas and "
-    "others) will be downloaded with pip and take about 1 GB in your QGIS profile. "
-    "QGIS's own Python is not changed."
+    "others) will be downloaded with pip, through QGIS's proxy if it has one, and take about 1 GB "
+    "on this computer. QGIS's own Python is not changed."
 )
 
 
@@ -50,12 +58,14 @@ class _Worker(QThread):
         except EngineError as error:
             self.status = str(error).replace(REMEDY, "").strip()
         except Cancelled:
-            self.status = "Cancelled. Nothing was changed."
+            self.status = tr("Cancelled. Nothing was changed.")
 
 
-def _check(installation: Installation, worker: _Worker) -> str:
+def _check(installation: Installation, worker: _Worker, tested: bool = False) -> str:
     engine = find_engine(installation, settings.plugin_version(), worker.isInterruptionRequested)
-    return f"The engine is ready: geokrig {engine.version}."
+    if not tested:
+        self_test(engine, worker.logged.emit, worker.isInterruptionRequested)
+    return tr("The engine is ready: geokrig {version}.", version=engine.version)
 
 
 def _text(words: str) -> QLabel:
@@ -75,37 +85,43 @@ def _file_picker(placeholder: str, path: str = "") -> QgsFileWidget:
 class SetupDialog(QDialog):
     def __init__(self, parent: QWidget | None = None) -> None:
         super().__init__(parent)
-        self.setWindowTitle("Set up the geokrig engine")
-        self.resize(620, 470)
+        self.setWindowTitle(tr("Set up the geokrig engine"))
+        self.resize(700, 540)
         self.worker: _Worker | None = None
         self.setting_on_success: str | None = None
 
         self.status = _text("")
+        self.status.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.status.setStyleSheet("font-weight: bold")
-        self.private = QRadioButton("Install a private engine (recommended)")
-        self.python = _file_picker("3.11 or later; found automatically if empty")
-        self.existing = QRadioButton("Use an existing installation of geokrig")
+        self.private = QRadioButton(tr("Install a private engine (recommended)"))
+        self.python = _file_picker(tr("3.11 or later; found automatically if empty"))
+        self.fetch = QCheckBox(tr("If none will do, download one with the tool uv (100 MB more)"))
+        self.existing = QRadioButton(tr("Use an existing installation of geokrig"))
         self.program = _file_picker(
-            "Its Python, or the geokrig program", settings.existing_engine()
+            tr("Its Python, or the geokrig program"), settings.existing_engine()
         )
         self.log = QPlainTextEdit()
         self.log.setReadOnly(True)
+        self.log.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
         self.bar = QProgressBar()
         self.bar.setRange(0, 0)
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
         self.close_button = buttons.button(QDialogButtonBox.StandardButton.Close)
+        self.copy = buttons.addButton(tr("Copy the report"), QDialogButtonBox.ButtonRole.HelpRole)
         self.go = buttons.addButton("", QDialogButtonBox.ButtonRole.ActionRole)
 
         page = QVBoxLayout(self)
         page.addWidget(self.status)
         for choice, note, name, picker in (
             (self.private, CONSENT, "Python", self.python),
-            (self.existing, "Nothing will be downloaded.", "Program", self.program),
+            (self.existing, tr("Nothing will be downloaded."), tr("Program"), self.program),
         ):
             details = QFormLayout()
             details.setContentsMargins(24, 0, 0, 6)
             details.addRow(_text(note))
             details.addRow(name, picker)
+            if choice is self.private:
+                details.addRow("", self.fetch)
             page.addWidget(choice)
             page.addLayout(details)
         for widget in (self.log, self.bar, buttons):
@@ -113,12 +129,15 @@ class SetupDialog(QDialog):
 
         (self.existing if settings.existing_engine() else self.private).setChecked(True)
         if os.environ.get(settings.ENGINE_VARIABLE):
-            self.log.setPlainText(f"{settings.ENGINE_VARIABLE} is set, and overrides this dialog.")
+            self.log.setPlainText(
+                tr("{name} is set, and overrides this dialog.", name=settings.ENGINE_VARIABLE)
+            )
         self.private.toggled.connect(lambda: self._refresh())
         self.go.clicked.connect(lambda: self._set_up())
+        self.copy.clicked.connect(lambda: QApplication.clipboard().setText(self.report()))
         buttons.rejected.connect(self.reject)
         current = settings.installation()
-        self._start("Looking for the engine…", lambda worker: _check(current, worker))
+        self._start(tr("Testing the engine…"), lambda worker: _check(current, worker))
 
     def reject(self) -> None:
         """While a job runs, Cancel, Escape and the close box stop it and keep the dialog."""
@@ -127,6 +146,12 @@ class SetupDialog(QDialog):
         else:
             self.worker.requestInterruption()
 
+    def report(self) -> str:
+        """What to paste when asking for help."""
+        versions = f"QGIS {Qgis.version()}, plugin {settings.plugin_version()}"
+        text = "\n".join([versions, self.log.toPlainText(), self.status.text()])
+        return text.replace(str(Path.home()), "~")
+
     def _set_up(self) -> None:
         self.log.clear()
         if self.private.isChecked():
@@ -134,22 +159,26 @@ class SetupDialog(QDialog):
         elif self.program.filePath():
             chosen = Installation(Path(self.program.filePath()).expanduser(), private=False)
             self.setting_on_success = str(chosen.path)
-            self._start("Checking…", lambda worker: _check(chosen, worker))
+            self._start(tr("Testing the engine…"), lambda worker: _check(chosen, worker))
         else:
-            self.status.setText("Choose the program first.")
+            self.status.setText(tr("Choose the program first."))
 
     def _install(self) -> None:
         chosen = self.python.filePath()
         pythons = [Path(chosen).expanduser()] if chosen else list(candidate_pythons())
-        folder = settings.private_folder()
+        folder, *earlier = settings.private_folders()
+        fetch, proxy = self.fetch.isChecked(), proxy_variables(self.log.appendPlainText)
 
         def job(worker: _Worker) -> str:
             log, cancelled = worker.logged.emit, worker.isInterruptionRequested
-            install(settings.wheel(), folder, pythons, log, cancelled)
-            return _check(Installation(folder, private=True), worker)
+            wheel = settings.wheel()
+            install(wheel, folder, pythons, log, cancelled, may_fetch_python=fetch, proxy=proxy)
+            for replaced in earlier:
+                shutil.rmtree(replaced, ignore_errors=True)
+            return _check(Installation(folder, private=True), worker, tested=True)
 
         self.setting_on_success = ""
-        self._start("Installing. This takes a few minutes…", job)
+        self._start(tr("Installing. This takes a few minutes…"), job)
 
     def _start(self, status: str, job: Callable[[_Worker], str]) -> None:
         self.status.setText(status)
@@ -172,7 +201,8 @@ class SetupDialog(QDialog):
         for widget in (self.private, self.existing, self.go):
             widget.setEnabled(idle)
         self.python.setEnabled(idle and private)
+        self.fetch.setEnabled(idle and private)
         self.program.setEnabled(idle and not private)
         self.bar.setVisible(not idle)
-        self.go.setText("Download and install" if private else "Use this installation")
-        self.close_button.setText("Close" if idle else "Cancel")
+        self.go.setText(tr("Download and install") if private else tr("Use this installation"))
+        self.close_button.setText(tr("Close") if idle else tr("Cancel"))

@@ -22,6 +22,7 @@ from qgis.core import (
 )
 
 from .engine.process import Cancelled
+from .words import tr
 
 # Formats that the engine reads just as QGIS does, or better.
 READ_IN_PLACE = (".gpkg", ".shp", ".geojson", ".fgb", ".csv")
@@ -108,7 +109,11 @@ def write_copy(
             feedback.setProgress(100 * done / total)
         if writer.hasError():
             raise QgsProcessingException(
-                f"Layer “{source.sourceName()}” cannot be copied: {writer.errorMessage()}"
+                tr(
+                    "Layer “{name}” cannot be copied: {cause}",
+                    name=source.sourceName(),
+                    cause=writer.errorMessage(),
+                )
             )
     finally:
         del writer  # the only way to close the file

@@ -1,11 +1,13 @@
-"""Build the QGIS plugin's zip, with the engine's wheel and the licence inside."""
+"""Build the QGIS plugin's zip, with the engine's wheel, its words and the licence inside."""
 
 import argparse
+import json
 import re
 import runpy
 import subprocess
 import sys
 import tempfile
+import tomllib
 import zipfile
 from pathlib import Path
 
@@ -13,6 +15,7 @@ ROOT = Path(__file__).resolve().parent.parent
 SOURCE = ROOT / "qgis_plugin"
 # Not "geokrig", which would hide the engine wherever both are on one Python path.
 PACKAGE = "geokrig_qgis"
+SHIPPED = (".py", ".svg", ".json")
 
 
 def build_wheel(folder: Path) -> Path:
@@ -36,7 +39,10 @@ def build_plugin(folder: Path) -> Path:
             archive.writestr(f"{PACKAGE}/metadata.txt", metadata)
             archive.write(ROOT / "LICENSE", f"{PACKAGE}/LICENSE")
             archive.write(wheel, f"{PACKAGE}/wheel/{wheel.name}")
-            for path in sorted([*SOURCE.rglob("*.py"), *SOURCE.rglob("*.svg")]):
+            for path in sorted((ROOT / "geokrig/output/assets").glob("??.toml")):
+                words = json.dumps(tomllib.loads(path.read_text(encoding="utf-8")))
+                archive.writestr(f"{PACKAGE}/words/{path.stem}.json", words)
+            for path in sorted(p for p in SOURCE.rglob("*") if p.suffix in SHIPPED):
                 archive.write(path, f"{PACKAGE}/{path.relative_to(SOURCE).as_posix()}")
         partial.replace(target)
     return target

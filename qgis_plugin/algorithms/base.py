@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import shutil
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from qgis.core import (
     QgsProcessingException,
     QgsProcessingFeedback,
     QgsProcessingParameterDefinition,
+    QgsProcessingParameterEnum,
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterNumber,
     QgsProcessingUtils,
@@ -23,6 +25,7 @@ from qgis.PyQt.QtGui import QIcon
 from .. import settings
 from ..engine.process import Cancelled, EngineError
 from ..job import Job
+from ..words import LANGUAGES, qgis_language, tr
 
 POINTS = QgsProcessing.SourceType.TypeVectorPoint
 POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
@@ -34,6 +37,18 @@ def length(name: str, label: str, default: float | None = None) -> QgsProcessing
     """A real number that cannot be negative; optional if it has no default."""
     kind = QgsProcessingParameterNumber.Type.Double
     return QgsProcessingParameterNumber(name, label, kind, default, default is None, minValue=0)
+
+
+def choice(name: str, label: str, options: Iterable[str]) -> QgsProcessingParameterEnum:
+    """The first is the default. Saved models hold positions, so new options go at the end."""
+    return QgsProcessingParameterEnum(name, label, list(options), defaultValue=0)
+
+
+def language(label: str) -> QgsProcessingParameterEnum:
+    """The dialog opens on QGIS's language. A script gets English, whichever QGIS runs it."""
+    parameter = choice("LANGUAGE", label, LANGUAGES.values())
+    parameter.setGuiDefaultValueOverride(list(LANGUAGES).index(qgis_language()))
+    return parameter
 
 
 def optional_file(name: str, label: str, formats: str) -> QgsProcessingParameterFileDestination:
@@ -83,6 +98,8 @@ class Algorithm(QgsProcessingAlgorithm):
 class EngineAlgorithm(Algorithm):
     """An algorithm that runs a command of the engine."""
 
+    CANCELLED = tr("Cancelled. Nothing was written.")
+
     def work(self, job: Job) -> dict[str, Any]:
         raise NotImplementedError
 
@@ -92,11 +109,13 @@ class EngineAlgorithm(Algorithm):
         context: QgsProcessingContext,
         feedback: QgsProcessingFeedback,
     ) -> dict[str, Any]:
-        with tempfile.TemporaryDirectory(dir=QgsProcessingUtils.tempFolder()) as scratch:
-            try:
-                return self.work(Job(self, parameters, context, feedback, Path(scratch)))
-            except Cancelled:
-                message = "Cancelled. Nothing was written."
-            except EngineError as error:
-                message = str(error)
+        scratch = Path(tempfile.mkdtemp(dir=QgsProcessingUtils.tempFolder()))
+        try:
+            return self.work(Job(self, parameters, context, feedback, scratch))
+        except Cancelled:
+            message = self.CANCELLED
+        except EngineError as error:
+            message = str(error)
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)  # Windows may not have let go of it yet
         raise QgsProcessingException(message)

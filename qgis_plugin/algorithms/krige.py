@@ -17,43 +17,50 @@ from qgis.core import (
 
 from ..job import Job
 from ..results import load_styled
+from ..words import tr
 from .base import POINTS, POLYGONS, EngineAlgorithm, length, optional_file
 
 # Saved models hold positions in these lists, so new entries go at the end.
 SUPPORTS = {
-    "mixture": "The value at one unknown point of the polygon",
-    "average": "The average over the polygon",
+    "mixture": tr("The value at one unknown point of the polygon"),
+    "average": tr("The average over the polygon"),
 }
 KERNELS = {
-    "exponential": "Exponential",
+    "exponential": tr("Exponential"),
     "matern32": "Matérn 3/2",
     "matern52": "Matérn 5/2",
-    "gaussian": "Gaussian",
-    "spherical": "Spherical",
-    "cubic": "Cubic",
-    "truncated-power": "Truncated power",
+    "gaussian": tr("Gaussian"),
+    "spherical": tr("Spherical"),
+    "cubic": tr("Cubic"),
+    "truncated-power": tr("Truncated power"),
 }
-MEANS = {"constant": "Constant (ordinary Kriging)", "linear": "Linear (universal Kriging)"}
+MEANS = {"constant": tr("Constant (ordinary Kriging)"), "linear": tr("Linear (universal Kriging)")}
 OBJECTIVES = {
-    "attribute": "The variable",
-    "signal": "The variable without measurement error",
-    "drift": "The drift alone",
+    "attribute": tr("The variable"),
+    "signal": tr("The variable without measurement error"),
+    "drift": tr("The drift alone"),
 }
-METHODS = {"kriging": "Kriging", "tin": "Triangulation (TIN)", "bilinear": "Bilinear"}
+METHODS = {"kriging": tr("Kriging"), "tin": tr("Triangulation (TIN)"), "bilinear": tr("Bilinear")}
 
 
 class Krige(EngineAlgorithm):
     NAME = "krige"
-    TITLE = "Krige any variable"
-    SUMMARY = "Interpolates a variable from points or polygons, with its error variance."
+    TITLE = tr("Krige any variable")
+    SUMMARY = tr("Interpolates a variable from points or polygons, with its error variance.")
     HELP = (
-        "Predicts at <b>Targets</b> (points or polygons), on a <b>Raster</b>, or both.",
-        "A polygon's value is either its average, or a measurement made somewhere in it, such as "
-        "a record whose exact address is withheld. The two have different uncertainties.",
-        "Sill, length and nugget are fitted by maximum likelihood, unless you give them under the "
-        "advanced parameters. Check the fit on the <b>Variogram plot</b>.",
-        "The result has <i>pred_mean</i>, <i>pred_sd</i>, and a 90% interval from "
-        "<i>pred_q05</i> to <i>pred_q95</i>.",
+        tr("Predicts at <b>Targets</b> (points or polygons), on a <b>Raster</b>, or both."),
+        tr(
+            "A polygon's value is either its average, or a measurement made somewhere in it, such "
+            "as a record whose exact address is withheld. The two have different uncertainties."
+        ),
+        tr(
+            "Sill, length and nugget are fitted by maximum likelihood, unless you give them under "
+            "the advanced parameters. Check the fit on the <b>Variogram plot</b>."
+        ),
+        tr(
+            "The result has <i>pred_mean</i>, <i>pred_sd</i>, and a 90% interval from "
+            "<i>pred_q05</i> to <i>pred_q95</i>."
+        ),
     )
 
     def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
@@ -64,38 +71,45 @@ class Krige(EngineAlgorithm):
             return QgsProcessingParameterEnum(name, label, list(options.values()), defaultValue=0)
 
         shapes = [POINTS, POLYGONS]
-        self.declare(QgsProcessingParameterFeatureSource("OBSERVATIONS", "Observations", shapes))
-        self.declare(field("VALUE", "Value", optional=False))
-        self.declare(choice("SUPPORT", "What a polygon's value is", SUPPORTS))
         self.declare(
-            QgsProcessingParameterFeatureSource("TARGETS", "Targets", shapes, optional=True)
+            QgsProcessingParameterFeatureSource("OBSERVATIONS", tr("Observations"), shapes)
         )
-        self.declare(choice("KERNEL", "Covariance", KERNELS))
-        self.declare(length("RESOLUTION", "Pixel size (m)"), "Needed for the raster.")
+        self.declare(field("VALUE", tr("Value"), optional=False))
+        self.declare(choice("SUPPORT", tr("What a polygon's value is"), SUPPORTS))
+        self.declare(
+            QgsProcessingParameterFeatureSource("TARGETS", tr("Targets"), shapes, optional=True)
+        )
+        self.declare(choice("KERNEL", tr("Covariance"), KERNELS))
+        self.declare(length("RESOLUTION", tr("Pixel size (m)")), tr("Needed for the raster."))
         real = QgsProcessingParameterNumber.Type.Double
-        fitted = "Fitted, unless sill and length are both given."
+        fitted = tr("Fitted, unless sill and length are both given.")
         for parameter, tip in (
-            (length("SILL", "Sill"), fitted),
-            (length("LENGTH", "Length (m)"), fitted),
-            (length("NUGGET", "Nugget"), fitted),
-            (choice("MEAN", "Mean", MEANS), ""),
+            (length("SILL", tr("Sill")), fitted),
+            (length("LENGTH", tr("Length (m)")), fitted),
+            (length("NUGGET", tr("Nugget")), fitted),
+            (choice("MEAN", tr("Mean"), MEANS), ""),
             (
-                QgsProcessingParameterNumber("KNOWN_MEAN", "Known mean", real, optional=True),
-                "For simple Kriging. Replaces “Mean”.",
+                QgsProcessingParameterNumber("KNOWN_MEAN", tr("Known mean"), real, optional=True),
+                tr("For simple Kriging. Replaces “Mean”."),
             ),
-            (field("VARIANCE", "Error variance of each observation", optional=True), ""),
-            (choice("OBJECTIVE", "What to predict", OBJECTIVES), ""),
-            (choice("METHOD", "Interpolator", METHODS), ""),
-            (QgsProcessingParameterCrs("CRS", "CRS of inputs that have none", optional=True), ""),
+            (field("VARIANCE", tr("Error variance of each observation"), optional=True), ""),
+            (choice("OBJECTIVE", tr("What to predict"), OBJECTIVES), ""),
+            (choice("METHOD", tr("Interpolator"), METHODS), ""),
+            (
+                QgsProcessingParameterCrs("CRS", tr("CRS of inputs that have none"), optional=True),
+                "",
+            ),
         ):
             self.declare(parameter, tip, advanced=True)
         self.declare(
-            QgsProcessingParameterVectorDestination("OUTPUT", "Predictions", optional=True),
-            "Written if there are targets.",
+            QgsProcessingParameterVectorDestination("OUTPUT", tr("Predictions"), optional=True),
+            tr("Written if there are targets."),
         )
-        self.declare(QgsProcessingParameterRasterDestination("RASTER", "Raster", None, True, False))
+        self.declare(
+            QgsProcessingParameterRasterDestination("RASTER", tr("Raster"), None, True, False)
+        )
         pictures = "PNG (*.png);;PDF (*.pdf);;SVG (*.svg)"
-        self.declare(optional_file("VARIOGRAM", "Variogram plot", pictures))
+        self.declare(optional_file("VARIOGRAM", tr("Variogram plot"), pictures))
 
     def work(self, job: Job) -> dict[str, Any]:
         job.add_layer("--observations", "OBSERVATIONS", [job.text("VALUE"), job.text("VARIANCE")])
@@ -121,7 +135,7 @@ class Krige(EngineAlgorithm):
             job.add_text("--resolution", "RESOLUTION")
         if not job.outputs:
             raise QgsProcessingException(
-                "There is nothing to write. Choose “Targets” and “Predictions”, or a “Raster”."
+                tr("There is nothing to write. Choose “Targets” and “Predictions”, or a “Raster”.")
             )
         job.add_output("--variogram", "VARIOGRAM")
         job.log(job.run("krige"))

@@ -15,37 +15,52 @@ from qgis.core import (
 from ..job import Job
 from ..map_words import LANGUAGES
 from ..results import load_as_group
+from ..words import tr
 from . import stock
 from .base import HTML, POLYGONS, EngineAlgorithm, length, optional_file
 
 
 class Predict(EngineAlgorithm):
     NAME = "predict"
-    TITLE = "Predict energy performance"
-    SUMMARY = "Estimates the energy label and consumption of every plot, with their uncertainty."
+    TITLE = tr("Predict energy performance")
+    SUMMARY = tr(
+        "Estimates the energy label and consumption of every plot, with their uncertainty."
+    )
     HELP = (
         *stock.INPUTS_HELP,
-        "<b>Zones</b>, such as districts, each get a mean consumption and a share in F or G.",
-        "The result loads as a group of themes. A dot marks a plot that has a certificate, and "
-        "View &gt; Show Map Tips gives a plot's probabilities.",
-        "The values are estimates, not certificates. <i>Validate predictions</i> tells how good "
-        "they are, and <i>Export map</i> prints them.",
+        tr("<b>Zones</b>, such as districts, each get a mean consumption and a share in F or G."),
+        tr(
+            "The result loads as a group of themes. A dot marks a plot that has a certificate, and "
+            "View &gt; Show Map Tips gives a plot's probabilities."
+        ),
+        tr(
+            "The values are estimates, not certificates. <i>Validate predictions</i> tells how "
+            "good they are, and <i>Export map</i> prints them."
+        ),
     )
 
     def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
         stock.declare_inputs(self)
-        self.declare(QgsProcessingParameterFeatureSource("ZONES", "Zones", [POLYGONS], None, True))
+        self.declare(
+            QgsProcessingParameterFeatureSource("ZONES", tr("Zones"), [POLYGONS], None, True)
+        )
         stock.declare_model(self)
         languages = [words.name for words in LANGUAGES.values()]
         for parameter in (
-            length("RESOLUTION", "Pixel size of the raster (m)", 10),
-            QgsProcessingParameterEnum("LANGUAGE", "Language of the report", languages, False, 0),
+            length("RESOLUTION", tr("Pixel size of the raster (m)"), 10),
+            QgsProcessingParameterEnum(
+                "LANGUAGE", tr("Language of the report"), languages, False, 0
+            ),
         ):
             self.declare(parameter, advanced=True)
-        self.declare(QgsProcessingParameterVectorDestination("OUTPUT", "EPC estimates"))
-        self.declare(QgsProcessingParameterRasterDestination("RASTER", "Raster", None, True, False))
-        self.declare(optional_file("REPORT", "Report", HTML))
-        self.declare(optional_file("SAVE_MODEL", "Fitted model", "JSON (*.json)"), advanced=True)
+        self.declare(QgsProcessingParameterVectorDestination("OUTPUT", tr("EPC estimates")))
+        self.declare(
+            QgsProcessingParameterRasterDestination("RASTER", tr("Raster"), None, True, False)
+        )
+        self.declare(optional_file("REPORT", tr("Report"), HTML))
+        self.declare(
+            optional_file("SAVE_MODEL", tr("Fitted model"), "JSON (*.json)"), advanced=True
+        )
 
     def work(self, job: Job) -> dict[str, Any]:
         stock.add_inputs(job)
@@ -53,7 +68,9 @@ class Predict(EngineAlgorithm):
         job.add_layer("--zones", "ZONES")
         job.add_output("--output", "OUTPUT")
         if not job.outputs.get("OUTPUT", "").lower().endswith(".gpkg"):
-            raise QgsProcessingException("“EPC estimates” must be a GeoPackage, ending in .gpkg.")
+            raise QgsProcessingException(
+                tr("“EPC estimates” must be a GeoPackage, ending in .gpkg.")
+            )
         if job.add_output("--raster", "RASTER"):
             job.add_text("--resolution", "RESOLUTION")
         if job.add_output("--report", "REPORT"):

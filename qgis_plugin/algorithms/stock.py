@@ -17,25 +17,28 @@ from qgis.core import (
 )
 
 from ..job import Job
+from ..words import tr
 from .base import ANY_TABLE, POINTS, POLYGONS, Algorithm, length
 
 INPUTS_HELP = (
-    "<b>Buildings</b> are footprints or points, at best with a construction year and a living "
-    "area. <b>Certificates</b> give a consumption or a label, and a position or the identifier of "
-    "their plot or building. Without <b>Plots</b>, each building stands for one.",
-    "A field left empty is found by its name, as are those of the French registers.",
+    tr(
+        "<b>Buildings</b> are footprints or points, at best with a construction year and a living "
+        "area. <b>Certificates</b> give a consumption or a label, and a position or the identifier "
+        "of their plot or building. Without <b>Plots</b>, each building stands for one."
+    ),
+    tr("A field left empty is found by its name, as are those of the French registers."),
 )
 
 # Saved models hold positions in these lists, so new entries go at the end.
 SCALES = {
-    "": "That of the certificates' register",
-    "fr-2021": "France, since July 2021 (fr-2021)",
-    "fr-pre2021": "France, before July 2021 (fr-pre2021)",
+    "": tr("That of the certificates' register"),
+    "fr-2021": tr("France, since July 2021 (fr-2021)"),
+    "fr-pre2021": tr("France, before July 2021 (fr-pre2021)"),
 }
 PRESETS = {
-    "": "Default",
+    "": tr("Default"),
     **{
-        name: f"Published model “{name}”, for comparison"
+        name: tr("Published model “{name}”, for comparison", name=name)
         for name in ("paper", "paper-accuracy", "paper-points", "paper-year")
     },
 }
@@ -51,31 +54,33 @@ class Field:
 
 
 FIELDS = (
-    Field("YEAR", "Construction year", "BUILDINGS", "year", advanced=False),
-    Field("LIVING_AREA", "Living area (m²)", "BUILDINGS", "living_area", advanced=False),
-    Field("FLOORS", "Number of floors", "BUILDINGS", "floors"),
-    Field("HEIGHT", "Building height (m)", "BUILDINGS", "height"),
-    Field("BUILDING_ID", "Building identifier", "BUILDINGS", "building_id"),
-    Field("BUILDING_PLOT_ID", "Plot of each building", "BUILDINGS", "plot_id"),
-    Field("CONSUMPTION", "Consumption (kWh/m²/year)", "CERTIFICATES", "kwh_m2", advanced=False),
-    Field("LABEL", "Label (A to G)", "CERTIFICATES", "label"),
-    Field("EMISSIONS", "Emissions (kg CO₂e/m²/year)", "CERTIFICATES", "ghg_kg_m2"),
-    Field("CERTIFICATE_PLOT_ID", "Plot of each certificate", "CERTIFICATES", "plot_id"),
-    Field("CERTIFICATE_BUILDING_ID", "Building of each certificate", "CERTIFICATES", "building_id"),
-    Field("LONGITUDE", "Longitude of each certificate", "CERTIFICATES", "longitude"),
-    Field("LATITUDE", "Latitude of each certificate", "CERTIFICATES", "latitude"),
-    Field("X", "X of each certificate", "CERTIFICATES", "x"),
-    Field("Y", "Y of each certificate", "CERTIFICATES", "y"),
-    Field("PLOT_ID", "Plot identifier", "PLOTS", "plot_id"),
+    Field("YEAR", tr("Construction year"), "BUILDINGS", "year", advanced=False),
+    Field("LIVING_AREA", tr("Living area (m²)"), "BUILDINGS", "living_area", advanced=False),
+    Field("FLOORS", tr("Number of floors"), "BUILDINGS", "floors"),
+    Field("HEIGHT", tr("Building height (m)"), "BUILDINGS", "height"),
+    Field("BUILDING_ID", tr("Building identifier"), "BUILDINGS", "building_id"),
+    Field("BUILDING_PLOT_ID", tr("Plot of each building"), "BUILDINGS", "plot_id"),
+    Field("CONSUMPTION", tr("Consumption (kWh/m²/year)"), "CERTIFICATES", "kwh_m2", advanced=False),
+    Field("LABEL", tr("Label (A to G)"), "CERTIFICATES", "label"),
+    Field("EMISSIONS", tr("Emissions (kg CO₂e/m²/year)"), "CERTIFICATES", "ghg_kg_m2"),
+    Field("CERTIFICATE_PLOT_ID", tr("Plot of each certificate"), "CERTIFICATES", "plot_id"),
+    Field(
+        "CERTIFICATE_BUILDING_ID", tr("Building of each certificate"), "CERTIFICATES", "building_id"
+    ),
+    Field("LONGITUDE", tr("Longitude of each certificate"), "CERTIFICATES", "longitude"),
+    Field("LATITUDE", tr("Latitude of each certificate"), "CERTIFICATES", "latitude"),
+    Field("X", tr("X of each certificate"), "CERTIFICATES", "x"),
+    Field("Y", tr("Y of each certificate"), "CERTIFICATES", "y"),
+    Field("PLOT_ID", tr("Plot identifier"), "PLOTS", "plot_id"),
 )
 LAYERS = {
-    "BUILDINGS": ("Buildings", [POLYGONS, POINTS]),
-    "CERTIFICATES": ("Certificates", [ANY_TABLE]),
-    "PLOTS": ("Plots", [POLYGONS]),
+    "BUILDINGS": (tr("Buildings"), [POLYGONS, POINTS]),
+    "CERTIFICATES": (tr("Certificates"), [ANY_TABLE]),
+    "PLOTS": (tr("Plots"), [POLYGONS]),
 }
 RANGES = {
-    "KWH_RANGE": ("--kwh-range", "Consumptions to believe (kWh/m²/year)"),
-    "YEAR_RANGE": ("--year-range", "Construction years to believe"),
+    "KWH_RANGE": ("--kwh-range", tr("Consumptions to believe (kWh/m²/year)")),
+    "YEAR_RANGE": ("--year-range", tr("Construction years to believe")),
 }
 
 
@@ -87,35 +92,40 @@ def declare_inputs(algorithm: Algorithm) -> None:
             picker = QgsProcessingParameterField(
                 field.name, field.label, field.role, layer, optional=True
             )
-            algorithm.declare(picker, "Found by its name if left empty.", field.advanced)
+            algorithm.declare(picker, tr("Found by its name if left empty."), field.advanced)
     for parameter, tip in (
         (
             QgsProcessingParameterField(
                 "COVARIATES",
-                "Further fields of the buildings",
+                tr("Further fields of the buildings"),
                 parentLayerParameterName="BUILDINGS",
                 allowMultiple=True,
                 optional=True,
             ),
-            "Whatever may explain consumption, such as wall material or heating.",
+            tr("Whatever may explain consumption, such as wall material or heating."),
         ),
         (
-            QgsProcessingParameterCrs("CRS", "CRS of inputs that have none", optional=True),
-            "Such as a table with X and Y fields.",
+            QgsProcessingParameterCrs("CRS", tr("CRS of inputs that have none"), optional=True),
+            tr("Such as a table with X and Y fields."),
         ),
-        (length("SNAP_DISTANCE", "Farthest distance from a point to its plot (m)"), ""),
+        (length("SNAP_DISTANCE", tr("Farthest distance from a point to its plot (m)")), ""),
         *(
-            (QgsProcessingParameterRange(name, label, optional=True), "Others are set aside.")
+            (QgsProcessingParameterRange(name, label, optional=True), tr("Others are set aside."))
             for name, (_, label) in RANGES.items()
         ),
-        (length("MIN_GEOCODING_SCORE", "Lowest geocoding score to believe"), "From 0 to 1."),
         (
-            QgsProcessingParameterString("KEEP", "Reasons that set no row aside", optional=True),
-            "Separated by commas, such as: non_residential, geocoding_failed.",
+            length("MIN_GEOCODING_SCORE", tr("Lowest geocoding score to believe")),
+            tr("From 0 to 1."),
+        ),
+        (
+            QgsProcessingParameterString(
+                "KEEP", tr("Reasons that set no row aside"), optional=True
+            ),
+            tr("Separated by commas, such as: non_residential, geocoding_failed."),
         ),
         (
             QgsProcessingParameterFile(
-                "REGISTER", "Description of another register", extension="toml", optional=True
+                "REGISTER", tr("Description of another register"), extension="toml", optional=True
             ),
             "",
         ),
@@ -152,27 +162,31 @@ def add_inputs(job: Job) -> None:
         ends = job.algorithm.parameterAsRange(job.parameters, name, job.context)
         given = [str(end) for end in ends if not math.isnan(end)]
         if len(given) == 1:
-            raise QgsProcessingException(f"“{label}” needs both a minimum and a maximum.")
+            raise QgsProcessingException(
+                tr("“{label}” needs both a minimum and a maximum.", label=label)
+            )
         job.arguments += [flag, *given] if given else []
 
 
 def declare_model(algorithm: Algorithm) -> None:
     algorithm.declare(
-        QgsProcessingParameterEnum("SCALE", "Label scale", list(SCALES.values()), defaultValue=0),
-        "Choose one unless the certificates are an export of a known register.",
+        QgsProcessingParameterEnum(
+            "SCALE", tr("Label scale"), list(SCALES.values()), defaultValue=0
+        ),
+        tr("Choose one unless the certificates are an export of a known register."),
     )
     algorithm.declare(
-        QgsProcessingParameterString("LIMITS", "Limits of another label scale", optional=True),
-        "The upper limits of A to F, such as 50,90,150,230,330,450. Replaces “Label scale”.",
+        QgsProcessingParameterString("LIMITS", tr("Limits of another label scale"), optional=True),
+        tr("The upper limits of A to F, such as 50,90,150,230,330,450. Replaces “Label scale”."),
         advanced=True,
     )
     algorithm.declare(
-        QgsProcessingParameterEnum("PRESET", "Model", list(PRESETS.values()), defaultValue=0),
+        QgsProcessingParameterEnum("PRESET", tr("Model"), list(PRESETS.values()), defaultValue=0),
         advanced=True,
     )
     algorithm.declare(
-        QgsProcessingParameterFile("MODEL", "Saved model", extension="json", optional=True),
-        "Used instead of fitting a new one.",
+        QgsProcessingParameterFile("MODEL", tr("Saved model"), extension="json", optional=True),
+        tr("Used instead of fitting a new one."),
         advanced=True,
     )
 

@@ -16,41 +16,44 @@ from qgis.core import (
 
 from ..job import Job
 from ..pages import table, write_page
+from ..words import tr
 from . import stock
 from .base import HTML, EngineAlgorithm, optional_file
 
 METHODS = {
-    "loo": "One plot at a time (loo)",
-    "kfold": "Random folds of plots (kfold)",
-    "blocks": "Whole areas, the hardest test (blocks)",
+    "loo": tr("One plot at a time (loo)"),
+    "kfold": tr("Random folds of plots (kfold)"),
+    "blocks": tr("Whole areas, the hardest test (blocks)"),
 }
 PREDICTORS = {
     "geokrig": "geokrig",
-    "constant": "One value for all",
-    "period_means": "Mean of each period",
-    "centroid_kriging": "Kriging on centroids",
-    "block_kriging": "Block Kriging",
+    "constant": tr("One value for all"),
+    "period_means": tr("Mean of each period"),
+    "centroid_kriging": tr("Kriging on centroids"),
+    "block_kriging": tr("Block Kriging"),
 }
 SCORES = {
-    "rmse": ("Typical error (RMSE, kWh/m²/year)", ".1f"),
-    "mae": ("Mean absolute error (kWh/m²/year)", ".1f"),
-    "accuracy": ("Right label", ".0%"),
-    "within_one": ("Within one label", ".0%"),
-    "balanced_accuracy": ("Balanced accuracy", ".0%"),
-    "rps": ("Ranked probability score (lower is better)", ".3f"),
-    "fg_found": ("F and G plots found in the top tenth (chance is 10%)", ".0%"),
-    "coverage_90": ("Inside the 90% interval", ".0%"),
+    "rmse": (tr("Typical error (RMSE, kWh/m²/year)"), ".1f"),
+    "mae": (tr("Mean absolute error (kWh/m²/year)"), ".1f"),
+    "accuracy": (tr("Right label"), ".0%"),
+    "within_one": (tr("Within one label"), ".0%"),
+    "balanced_accuracy": (tr("Balanced accuracy"), ".0%"),
+    "rps": (tr("Ranked probability score (lower is better)"), ".3f"),
+    "fg_found": (tr("F and G plots found in the top tenth (chance is 10%)"), ".0%"),
+    "coverage_90": (tr("Inside the 90% interval"), ".0%"),
 }
 LETTERS = "ABCDEFG"
 
 
 class Validate(EngineAlgorithm):
     NAME = "validate"
-    TITLE = "Validate predictions"
-    SUMMARY = "Predicts certificates that are hidden from the model, and measures the errors."
+    TITLE = tr("Validate predictions")
+    SUMMARY = tr("Predicts certificates that are hidden from the model, and measures the errors.")
     HELP = (
-        "Simpler methods take the same test. If geokrig is hardly better than one value for all "
-        "plots, differences between plots on its maps mean little.",
+        tr(
+            "Simpler methods take the same test. If geokrig is hardly better than one value for "
+            "all plots, differences between plots on its maps mean little."
+        ),
         *stock.INPUTS_HELP,
     )
 
@@ -58,18 +61,25 @@ class Validate(EngineAlgorithm):
         stock.declare_inputs(self)
         stock.declare_model(self)
         methods = list(METHODS.values())
-        self.declare(QgsProcessingParameterEnum("METHOD", "What is hidden", methods, False, 0))
-        for name, label, least in (("FOLDS", "Number of folds", 2), ("SEED", "Random seed", 0)):
+        self.declare(QgsProcessingParameterEnum("METHOD", tr("What is hidden"), methods, False, 0))
+        for name, label, least in (
+            ("FOLDS", tr("Number of folds"), 2),
+            ("SEED", tr("Random seed"), 0),
+        ):
             number = QgsProcessingParameterNumber(name, label, optional=True, minValue=least)
             self.declare(number, advanced=True)
         self.declare(
-            QgsProcessingParameterFileDestination("OUTPUT", "Validation", HTML, None, True)
+            QgsProcessingParameterFileDestination("OUTPUT", tr("Validation"), HTML, None, True)
         )
-        self.declare(optional_file("SCORES", "All scores", "JSON (*.json)"))
-        self.addOutput(QgsProcessingOutputNumber("RMSE", "Typical error"))
-        self.addOutput(QgsProcessingOutputNumber("CONSTANT_RMSE", "Typical error of a constant"))
-        self.addOutput(QgsProcessingOutputNumber("COVERAGE", "Share inside the 90% interval"))
-        self.addOutput(QgsProcessingOutputBoolean("HARDLY_BETTER", "Hardly better than a constant"))
+        self.declare(optional_file("SCORES", tr("All scores"), "JSON (*.json)"))
+        self.addOutput(QgsProcessingOutputNumber("RMSE", tr("Typical error")))
+        self.addOutput(
+            QgsProcessingOutputNumber("CONSTANT_RMSE", tr("Typical error of a constant"))
+        )
+        self.addOutput(QgsProcessingOutputNumber("COVERAGE", tr("Share inside the 90% interval")))
+        self.addOutput(
+            QgsProcessingOutputBoolean("HARDLY_BETTER", tr("Hardly better than a constant"))
+        )
 
     def work(self, job: Job) -> dict[str, Any]:
         stock.add_inputs(job)
@@ -83,7 +93,7 @@ class Validate(EngineAlgorithm):
         validation = json.loads(printed)
         job.feedback.pushInfo(validation["verdict"])
         if page:
-            write_page(page, "How good are the estimates?", _describe(validation))
+            write_page(page, tr("How good are the estimates?"), _describe(validation))
         if scores_file:
             scores_file.write_text(printed + "\n", encoding="utf-8")
         scores = validation["scores"]
@@ -111,7 +121,7 @@ def _describe(validation: dict[str, Any]) -> str:
     )
     counts = ([f"{count:.0f}" for count in row] for row in validation["confusion"])
     confusion = table(
-        ["Certified ↓ Estimated →", *LETTERS],
+        [tr("Certified ↓ Estimated →"), *LETTERS],
         ([letter, *row] for letter, row in zip(LETTERS, counts)),
     )
     notes = "".join(f"<p>{escape(note)}</p>" for note in validation["notes"])

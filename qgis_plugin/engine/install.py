@@ -2,129 +2,159 @@
 
 from __future__ import annotations
 
-import os
+import re
 import shutil
-import sys
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+import time
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Callable
 
-from .locate import PYTHON_FLAGS, PYTHONS_IN_A_FOLDER, program_at
-from .process import EngineError, run
+from ..words import tr
+from . import pythons, system
+from .locate import PYTHON_FLAGS, Engine, program_at, self_test
+from .process import EngineError
+from .pythons import Python
+from .steps import MachineError, Steps
 
-OLDEST_PYTHON = (3, 11)
-PYTHON_NAMES = ("python3", "python", "python3.14", "python3.13", "python3.12", "python3.11")
-PROBE = (
-    "import sys; from importlib.util import find_spec;"
-    "print(*sys.version_info[:2], *(int(bool(find_spec(m))) for m in ('ensurepip', 'pip')))"
-)
-
-
-@dataclass(frozen=True)
-class Python:
-    path: Path
-    version: tuple[int, int]
-    has_ensurepip: bool
-    has_pip: bool
-
-    def problem(self) -> str:
-        if self.version < OLDEST_PYTHON:
-            return f"{self.path} is Python {self.version[0]}.{self.version[1]}, which is too old."
-        if not (self.has_ensurepip or self.has_pip):
-            return f"{self.path} has no pip (on Debian and Ubuntu, install python3-venv)."
-        return ""
-
-
-def candidate_pythons() -> Iterator[Path]:
-    """QGIS's own Python first. `sys.executable` is QGIS itself on Windows and macOS."""
-    for folder in (Path(sys.prefix), Path(sys.executable).parent):
-        yield from (folder / name for name in PYTHONS_IN_A_FOLDER)
-    # Desktop programs get a short PATH on macOS, and QGIS resets it on Windows.
-    folders = [*os.get_exec_path(), "/opt/homebrew/bin", "/usr/local/bin"]
-    for name in PYTHON_NAMES:
-        found = shutil.which(name, path=os.pathsep.join(folders))
-        if found:
-            yield Path(found)
-    for variable, pattern in (
-        ("LOCALAPPDATA", "Programs/Python/Python3*/python.exe"),
-        ("PROGRAMFILES", "Python3*/python.exe"),
-    ):
-        if variable in os.environ:
-            yield from sorted(Path(os.environ[variable]).glob(pattern), reverse=True)
-
-
-def choose_python(candidates: Iterable[Path], cancelled: Callable[[], bool]) -> Python:
-    problems = []
-    for path in dict.fromkeys(filter(Path.is_file, candidates)):
-        try:
-            answer = run([str(path), "-I", "-c", PROBE], cancelled=cancelled, timeout=60)
-            major, minor, ensurepip, pip = map(int, answer.stdout.split())
-        except (EngineError, ValueError):
-            problems.append(f"{path} does not run as Python 3.")
-            continue
-        python = Python(path, (major, minor), bool(ensurepip), bool(pip))
-        if not python.problem():
-            return python
-        problems.append(python.problem())
-    needed = ".".join(map(str, OLDEST_PYTHON))
-    remedy = "Install one, and choose it under “Python”."
-    raise EngineError(" ".join([f"The engine needs Python {needed} or later.", *problems, remedy]))
+MOST_ATTEMPTS = 3  # each may download all the libraries
 
 
 def install(
     wheel: Path,
     folder: Path,
-    pythons: Iterable[Path],
+    candidates: Iterable[Path],
     log: Callable[[str], None],
     cancelled: Callable[[], bool],
+    *,
+    may_fetch_python: bool = False,
+    proxy: Mapping[str, str] | None = None,
 ) -> None:
-    """Build an environment at `folder`. One that is there stays until the new one works."""
+    """Build an environment at `folder`, with the first Python whose engine passes its self-test.
+
+    One that is there stays until the new one works.
+    """
     if not wheel.is_file():
         raise EngineError(
-            f"This copy of the plugin does not carry the engine ({wheel.name}). "
-            "Install the plugin from its zip, or use an existing installation."
-        )
-    python = choose_python(pythons, cancelled)
-    partial = folder.with_name(f"{folder.name}.partial")
-    scratch = partial / "scratch"
-
-    def step(purpose: str, program: Path, *arguments: str) -> None:
-        log(f"{purpose}…")
-        finished = run(
-            [str(program), *PYTHON_FLAGS, *arguments],
-            on_stdout=log,
-            on_stderr=log,
-            cancelled=cancelled,
-            variables={"TMPDIR": str(scratch), "PIP_DISABLE_PIP_VERSION_CHECK": "1"},
-        )
-        if finished.code:
-            raise EngineError(
-                f"{purpose} failed: {finished.last_line()}\n"
-                "Check the network connection and the free disk space, or choose another Python."
+            tr(
+                "This copy of the plugin does not carry the engine ({name}). "
+                "Install the plugin from its zip, or use an existing installation.",
+                name=wheel.name,
             )
-
+        )
+    partial, scratch = (folder.with_suffix(ending) for ending in (".new", ".tmp"))
+    steps = Steps(scratch, log, cancelled, proxy or {})
+    store = folder.with_name("python") if may_fetch_python else None
+    problems: list[str] = []
     try:
-        shutil.rmtree(partial, ignore_errors=True)
-        scratch.mkdir(parents=True)
-        venv = ["-m", "venv", *([] if python.has_ensurepip else ["--without-pip"]), str(partial)]
-        step(f"Creating an environment with {python.path}", python.path, *venv)
-        own = program_at(partial)
-        if own is None:
-            raise EngineError(f"{python.path} built no environment. Choose another Python.")
-        # By path, never by name: geokrig is on no package index.
-        request = ["install", "--no-input", "--progress-bar=off", "--only-binary=:all:", str(wheel)]
-        purpose = "Installing the libraries"
-        if python.has_ensurepip:
-            step(purpose, own, "-m", "pip", *request)
-        else:
-            step(purpose, python.path, "-m", "pip", "--python", str(own), *request)
-        step("Checking the engine", own, "-m", "geokrig", "--version")
-        shutil.rmtree(scratch, ignore_errors=True)
-        if folder.exists():
-            shutil.rmtree(folder)
-        partial.rename(folder)
+        scratch.mkdir(parents=True, exist_ok=True)
+        for python in _suitable(candidates, store, steps, problems):
+            try:
+                shutil.rmtree(partial, ignore_errors=True)
+                _build(python, wheel, partial, steps)
+            except MachineError:
+                raise
+            except EngineError as error:
+                problems.append(f"{python.path}: {error}")
+                log(problems[-1])
+            else:
+                _replace(folder, partial, scratch)
+                return
     except OSError as error:
-        raise EngineError(f"The engine cannot be written to {folder}: {error.strerror}.") from None
+        facts = {"folder": folder, "cause": error.strerror}
+        raise EngineError(
+            tr("The engine cannot be written to {folder}: {cause}.", **facts)
+        ) from None
     finally:
-        shutil.rmtree(partial, ignore_errors=True)
+        for leftover in (partial, scratch):
+            shutil.rmtree(leftover, ignore_errors=True)
+    remedy = f"{system.python_to_install()} {tr('Then try again.')}"
+    if not may_fetch_python:
+        remedy += " " + tr("Or allow the plugin to download a Python.")
+    need = tr("No Python here could carry the engine, which needs 3.11 or later.")
+    raise EngineError("\n".join([need, *problems, remedy]))
+
+
+def _suitable(
+    candidates: Iterable[Path], store: Path | None, steps: Steps, problems: list[str]
+) -> Iterator[Python]:
+    """The machine's Pythons, then one downloaded into `store`, if that is allowed."""
+    met, attempts = [], 0
+    for python in pythons.examine(candidates, steps, problems):
+        met.append(python)
+        if python.problem():
+            problems.append(python.problem())
+        elif attempts < MOST_ATTEMPTS:
+            attempts += 1
+            yield python
+    if store is not None:
+        try:
+            fetched = pythons.fetched_in(store) or pythons.fetch(store, met, steps)
+        except EngineError as error:
+            problems.append(str(error))
+        else:
+            yield from pythons.examine(fetched[:1], steps, problems)
+
+
+def _build(python: Python, wheel: Path, folder: Path, steps: Steps) -> None:
+    base, variables = pythons.invocation(python.interpreter)
+    purpose = tr("Creating an environment with {path}", path=python.path)
+    # pip comes only once the environment can start, and can load OpenSSL.
+    steps.do(purpose, [*base, "-m", "venv", "--without-pip", str(folder)], variables)
+    program = program_at(folder)
+    if program is None:
+        raise EngineError(tr("It built no environment."))
+    _complete(folder, python.interpreter)
+
+    own = (str(program), *PYTHON_FLAGS)
+    # By path, never by name: geokrig is on no package index.
+    request = ["install", "--no-input", "--progress-bar=off", "--only-binary=:all:", str(wheel)]
+    purpose = tr("Installing the libraries")
+    if python.has_ensurepip:
+        steps.do(tr("Installing pip"), [*own, "-m", "ensurepip"])
+        steps.do(purpose, [*own, "-m", "pip", *request])
+    else:
+        steps.do(purpose, [*base, "-m", "pip", "--python", str(program), *request], variables)
+    steps.log(tr("Testing the engine, and compiling its code…"))
+    self_test(Engine((*own, "-m", "geokrig"), ""), steps.log, steps.cancelled)
+
+
+def _complete(folder: Path, interpreter: system.Interpreter) -> None:
+    """Give an environment what QGIS's launcher gives its Python, so that it needs no variable."""
+    if interpreter.home is not None:
+        # Python looks for its library from this line's folder upwards.
+        settings, line = folder / "pyvenv.cfg", f"home = {interpreter.home}"
+        text = re.sub(r"(?m)^home *=.*", lambda _: line, settings.read_text(encoding="utf-8"))
+        settings.write_text(text, encoding="utf-8")
+    if interpreter.dll_folder is not None:
+        # Python runs the imports of a .pth at start-up, and may read it in any encoding.
+        line = (
+            f"import os; dlls = {str(interpreter.dll_folder)!a}; "
+            "hasattr(os, 'add_dll_directory') and os.path.isdir(dlls) "
+            "and os.add_dll_directory(dlls)\n"
+        )
+        for packages in (*folder.glob("Lib/site-packages"), *folder.glob("lib/*/site-packages")):
+            (packages / "_geokrig_dlls.pth").write_text(line, encoding="ascii")
+
+
+def _replace(folder: Path, new: Path, scratch: Path) -> None:
+    """By renaming, which fails whole if the old engine is in use, where deleting would maim it."""
+    old = scratch / "old"
+    shutil.rmtree(old, ignore_errors=True)
+    if folder.exists():
+        _rename(folder, old)
+    try:
+        _rename(new, folder)
+    except OSError:
+        if old.exists():
+            old.rename(folder)
+        raise
+
+
+def _rename(source: Path, target: Path) -> None:
+    for wait in (0.2, 0.5, 1, 2, 4):
+        try:
+            source.rename(target)
+            return
+        except PermissionError:  # an antivirus holds new files for a moment
+            time.sleep(wait)
+    source.rename(target)

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Callable
 
+from ..words import tr
 from .process import EngineError, run
+from .system import PYTHONS_IN_A_FOLDER
 
 PYTHON_FLAGS = ("-I", "-u", "-X", "utf8")
-PYTHONS_IN_A_FOLDER = ("bin/python", "bin/python3", "Scripts/python.exe", "python.exe")
-REMEDY = "Open Plugins > geokrig > Set up the engine."
+REMEDY = tr("Open Plugins > geokrig > Set up the engine.")
 
 
 @dataclass(frozen=True)
@@ -40,10 +41,13 @@ def find_engine(
     installation: Installation, wanted: str, cancelled: Callable[[], bool] = lambda: False
 ) -> Engine:
     """Start the engine once, and check its version against `wanted`, the plugin's."""
-    where = "The geokrig engine" if installation.private else f"The engine at {installation.path}"
+    where = tr("The engine at {path}", path=installation.path)
+    where = tr("The geokrig engine") if installation.private else where
     program = program_at(installation.path)
     if program is None:
-        problem = "is not set up yet" if installation.private else "was not found"
+        problem = tr("is not set up yet") if installation.private else tr("was not found")
+        if (installation.path / "pyvenv.cfg").exists():
+            problem = tr("has lost its Python, as happens when QGIS is upgraded")
         raise EngineError(f"{where} {problem}. {REMEDY}")
 
     command: tuple[str, ...] = (str(program),)
@@ -55,22 +59,38 @@ def find_engine(
         raise EngineError(f"{error} {REMEDY}") from None
     found = re.search(r"^geokrig (\d+\.\d+\S*)$", answer.stdout, re.MULTILINE)
     if answer.code or not found:
-        raise EngineError(f"{where} is not a working geokrig ({answer.last_line()}). {REMEDY}")
+        problem = tr("is not a working geokrig ({cause})", cause=answer.last_line())
+        raise EngineError(f"{where} {problem}. {REMEDY}")
 
     version = found[1]
     problem = _version_problem(version, wanted, exact=installation.private)
     if problem:
-        raise EngineError(f"{where} is version {version}, {problem}. {REMEDY}")
+        raise EngineError(f"{where} {problem}. {REMEDY}")
     return Engine(command, version)
+
+
+def self_test(engine: Engine, log: Callable[[str], None], cancelled: Callable[[], bool]) -> None:
+    """Run `geokrig doctor`, whose report goes to `log`."""
+    command = [*engine.command, "doctor", "--progress=none", "--watch-stdin"]
+    answer = run(command, on_stdout=log, on_stderr=log, cancelled=cancelled)
+    if answer.code:
+        # Its verdict, or else what a crash left.
+        verdict = answer.stdout.rpartition("\n")[2]
+        if not verdict.startswith("geokrig does not work"):
+            verdict = answer.stderr.strip().rpartition("\n")[2] or f"exit code {answer.code}"
+        raise EngineError(tr("The engine fails its self-test: {cause}", cause=verdict))
 
 
 def _version_problem(version: str, wanted: str, exact: bool) -> str:
     """A later engine of the same major version keeps every flag that the plugin uses."""
     have, want = _numbers(version), _numbers(wanted)
+    both = {"version": version, "wanted": wanted}
     if have[:2] < want[:2]:
-        return f"too old for this plugin, which needs {wanted}"
+        return tr("is version {version}, too old for this plugin, which needs {wanted}", **both)
     if have[0] != want[0] or (exact and version != wanted):
-        return f"which does not match this plugin, version {wanted}"
+        return tr(
+            "is version {version}, which does not match this plugin, version {wanted}", **both
+        )
     return ""
 
 

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-import contextlib
 import os
 import queue
-import signal
 import subprocess  # nosec B404
-import sys
 import threading
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import IO, Callable
+
+from ..words import tr
+from . import system
 
 POLL_SECONDS = 0.05
 
@@ -21,6 +22,7 @@ QGIS_VARIABLES = (
     "PYTHONHOME",
     "PYTHONPATH",
     "PYTHONEXECUTABLE",
+    "__PYVENV_LAUNCHER__",
     "PROJ_LIB",
     "PROJ_DATA",
     "GDAL_DATA",
@@ -47,6 +49,11 @@ class Finished:
         return lines[-1] if lines else f"exit code {self.code}"
 
 
+def temporary_in(folder: Path) -> dict[str, str]:
+    """Variables that keep a process's temporary files where they are cleared after a kill."""
+    return dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(folder))
+
+
 def run(
     command: Sequence[str],
     *,
@@ -71,7 +78,8 @@ def run(
             if cancelled():
                 raise Cancelled
             if time.monotonic() > deadline:
-                raise EngineError(f"{command[0]} did not answer in {timeout:g} seconds.")
+                facts = {"program": command[0], "count": f"{timeout:g}"}
+                raise EngineError(tr("{program} did not answer in {count} seconds.", **facts))
             try:
                 number, line = arrived.get(timeout=POLL_SECONDS)
             except queue.Empty:
@@ -98,11 +106,11 @@ def _start(command: Sequence[str], variables: Mapping[str, str]) -> subprocess.P
             env={**inherited, "PYTHONUTF8": "1", **variables},
             encoding="utf-8",
             errors="replace",
-            start_new_session=sys.platform != "win32",
-            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+            **system.process_options(),
         )
     except OSError as error:
-        raise EngineError(f"{command[0]} cannot be started: {error.strerror}.") from None
+        facts = {"program": command[0], "cause": str(error.strerror)}
+        raise EngineError(tr("{program} cannot be started: {cause}.", **facts)) from None
 
 
 def _forward(pipe: IO[str], number: int, arrived: queue.Queue[tuple[int, str | None]]) -> None:
@@ -115,11 +123,7 @@ def _forward(pipe: IO[str], number: int, arrived: queue.Queue[tuple[int, str | N
 def _stop(process: subprocess.Popen[str]) -> None:
     """Kill rather than ask: compiled loops do not listen, and callers own all partial files."""
     if process.poll() is None:
-        if sys.platform == "win32":
-            process.kill()
-        else:
-            with contextlib.suppress(ProcessLookupError, PermissionError):
-                os.killpg(process.pid, signal.SIGKILL)
+        system.kill_tree(process)
     process.wait()
     if process.stdin:
         process.stdin.close()

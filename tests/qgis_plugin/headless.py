@@ -4,6 +4,7 @@ import json
 import os
 import sys
 import traceback
+import warnings
 from pathlib import Path
 
 import qgis.utils
@@ -87,6 +88,7 @@ def main():
 
     Processing.initialize()
     qgis.utils.uninstallErrorHook()
+    warnings.filterwarnings("error", category=DeprecationWarning, module="geokrig_qgis")
     import geokrig_qgis
 
     plugin = geokrig_qgis.classFactory(None)

@@ -8,6 +8,8 @@ import pyogrio
 import pytest
 import shapely
 
+from qgis_plugin.rewording import Rewording
+
 
 def rows_read(summary):
     return [int(count) for count in re.findall(r"(\d+) read", summary)]
@@ -76,6 +78,7 @@ def test_a_copy_keeps_order_repeated_fids_and_broken_shapes(qgis, tmp_path):
         from geokrig_qgis.sources import write_copy
         from qgis.core import (
             QgsFeature,
+            QgsFeatureRequest,
             QgsGeometry,
             QgsProcessingContext,
             QgsProcessingFeatureSource,
@@ -90,7 +93,8 @@ def test_a_copy_keeps_order_repeated_fids_and_broken_shapes(qgis, tmp_path):
             feature.setGeometry(QgsGeometry.fromWkt(shape))
             layer.dataProvider().addFeature(feature)
         context = QgsProcessingContext()
-        context.setInvalidGeometryCheck(2)  # abort, as the desktop does by default
+        # As the desktop does by default.
+        context.setInvalidGeometryCheck(QgsFeatureRequest.GeometryAbortOnInvalid)
         write_copy(QgsProcessingFeatureSource(layer, context), Path(path), context, app.feedback)
 
     shapes = ["POLYGON ((0 0, 1 1, 1 0, 0 1, 0 0))", "", "POLYGON ((0 0, 1 0, 1 1, 0 0))"]
@@ -126,6 +130,24 @@ def test_bad_input_is_one_message_in_the_dialogs_words(qgis, inputs, tmp_path, r
     assert remedy in message
     assert not re.search(r"\n|--|Traceback|\.gpkg", message)
     assert [path.name for path in tmp_path.iterdir()] == ["survey.csv"]
+
+
+@pytest.mark.parametrize(
+    ("engines", "users"),
+    [
+        (
+            "correct a CRS with --certificates-crs or --plots-crs.",
+            "correct a CRS with “Set Layer CRS” on “Certificates” or “Set Layer CRS” on “Plots”.",
+        ),
+        ("Give --plots-crs EPSG:4326.", "Give the layer “Plots” the CRS EPSG:4326."),
+    ],
+)
+def test_a_wrong_crs_is_explained_in_a_sentence(engines, users):
+    reword = Rewording()
+    for name in ("Certificates", "Plots"):
+        reword.say(f"--{name.lower()}", f"“{name}”")
+        reword.say_crs(f"--{name.lower()}-crs", f"“{name}”")
+    assert reword(engines) == users
 
 
 def test_a_text_layer_matches_by_zero_padded_id_where_it_has_no_point(qgis, inputs, tmp_path):

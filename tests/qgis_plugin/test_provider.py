@@ -190,12 +190,70 @@ def test_the_setup_dialog_keeps_only_an_installation_that_works(qgis, inputs, fa
         settings.set_existing_engine("")
         return states, settings.private_folder().parent.exists()
 
-    (opened, old, good), installed = qgis(choose, [fake_engine("0.1.0"), sys.executable])
+    unsound = "print('geokrig does not work: it cannot import scipy.'); sys.exit(1)"
+    programs = [fake_engine("0.1.0"), fake_engine(__version__, unsound), fake_engine(__version__)]
+    (opened, old, bare, good), installed = qgis(choose, programs)
     assert opened == ["The geokrig engine is not set up yet.", ""]
     assert "too old" in old[0]
-    assert old[1] == ""
-    assert good == [f"The engine is ready: geokrig {__version__}.", sys.executable]
+    assert "cannot import scipy" in bare[0]
+    assert old[1] == bare[1] == ""
+    assert good == [f"The engine is ready: geokrig {__version__}.", str(programs[-1])]
     assert not installed
+
+
+def test_on_windows_the_engine_stays_local_and_one_in_the_profile_is_found(qgis, tmp_path):
+    def locate(app, local):
+        import os
+        import shutil
+        from pathlib import Path
+        from unittest import mock
+
+        from geokrig_qgis import settings
+        from geokrig_qgis.engine import system
+        from qgis.core import QgsApplication
+
+        os.environ.update(GEOKRIG_ENGINE="", LOCALAPPDATA=local)
+        earlier = Path(QgsApplication.qgisSettingsDirPath(), "geokrig", "engine")
+        with mock.patch.object(system, "SYSTEM", "win32"):
+            found = [settings.installation().path]
+            for folder in (earlier, settings.private_folder()):
+                folder.mkdir(parents=True)
+                found.append(settings.installation().path)
+        shutil.rmtree(earlier.parent)
+        return [str(path) for path in (earlier, *found)]
+
+    earlier, fresh, upgraded, rebuilt = qgis(locate, tmp_path)
+    assert fresh.startswith(str(tmp_path))
+    assert (upgraded, rebuilt) == (earlier, fresh)
+
+
+def test_the_proxy_of_qgis_is_passed_on(qgis):
+    def variables(app):
+        from geokrig_qgis.network import proxy_variables
+        from qgis.core import QgsSettings
+
+        settings, warnings, found = QgsSettings(), [], []
+        login = {"proxyUser": "town\\me", "proxyPassword": "p@ss:é"}
+        where = {"proxyHost": "127.0.0.1", "proxyPort": "3128", "proxyType": "HttpProxy"}
+        for change in (
+            {**login, **where, "noProxyUrls": ["https://mirror.example/simple", ""]},
+            {"proxyEnabled": True},
+            {"proxyType": "DefaultProxy"},
+            {"proxyType": "Socks5Proxy"},
+        ):
+            for name, value in change.items():
+                settings.setValue(f"proxy/{name}", value)
+            found.append(proxy_variables(warnings.append))
+        settings.remove("proxy")
+        return found, warnings
+
+    (off, on, of_system, socks), warnings = qgis(variables)
+    assert off == of_system == socks == {}
+    assert (
+        on["HTTPS_PROXY"] == on["http_proxy"] == "http://town%5Cme:p%40ss%3A%C3%A9@127.0.0.1:3128"
+    )
+    assert on["no_proxy"].endswith(",mirror.example")
+    assert len(warnings) == 1
 
 
 def test_cancel_leaves_no_process_and_no_file(qgis, long_job, tmp_path):

@@ -1,0 +1,32 @@
+"""The engine speaks of flags and files. The user knows parameters and layers."""
+
+from __future__ import annotations
+
+import re
+
+from .words import tr
+
+
+class Rewording:
+    def __init__(self) -> None:
+        self._words = {
+            "--column": "the field pickers",
+            "geokrig inspect": f"“{tr('Inspect inputs')}”",
+            "geokrig predict": f"“{tr('Predict energy performance')}”",
+            "geokrig validate": f"“{tr('Validate predictions')}”",
+            "geokrig commune": f"“{tr('Map a French commune')}”",
+        }
+
+    def say(self, engines: object, users: str) -> None:
+        self._words[str(engines)] = users
+
+    def say_crs(self, flag: str, layer: str) -> None:
+        """A layer's CRS is no parameter: it is set on the layer."""
+        self.say(flag, f"“{tr('Set Layer CRS')}” on {layer}")
+        for verb in ("Give", "give"):  # before the CRS that the engine suggests
+            self.say(f"{verb} {flag} EPSG", f"{verb} the layer {layer} the CRS EPSG")
+
+    def __call__(self, message: str) -> str:
+        message = re.sub(r" \(\w+= in Python\)", "", message)
+        known = "|".join(map(re.escape, sorted(self._words, key=len, reverse=True)))
+        return re.sub(rf"['`]?({known})(?![\w-])['`]?", lambda m: self._words[m[1]], message)
