@@ -7,6 +7,7 @@ import click
 from geokrig.cli.console import reports
 from geokrig.cli.inputs import input_options
 from geokrig.cli.model import FILE, model_options
+from geokrig.cli.presentation import LANGUAGES, PALETTES
 from geokrig.files.input import pop_input
 from geokrig.stock.inputs import Inputs
 
@@ -24,10 +25,27 @@ from geokrig.stock.inputs import Inputs
 @click.option("--report", type=FILE, metavar="FILE", help="Also write an HTML report.")
 @click.option(
     "--language",
-    type=click.Choice(["en", "fr"]),
+    type=LANGUAGES,
     default="en",
     show_default=True,
-    help="The report's language.",
+    help="Of the report, of the styles in QGIS, and of what is made from the result.",
+)
+@click.option("--title", metavar="TEXT", help="The title of the report, and of maps of the result.")
+@click.option(
+    "--credit", metavar="TEXT", help="A credit line for them, such as your data's sources."
+)
+@click.option(
+    "--palette", type=PALETTES, default="standard", show_default=True, help="The colours of A to G."
+)
+@click.option("--addresses", metavar="FILE", help="Points with an address, to name the plots by.")
+@click.option("--addresses-layer", metavar="NAME", help="Layer or sheet of the addresses.")
+@click.option("--addresses-crs", metavar="CRS", help="CRS of the addresses, whatever they declare.")
+@click.option(
+    "--addresses-column",
+    "addresses_columns",
+    multiple=True,
+    metavar="NAME",
+    help="Column with the address. Repeat it for an address in pieces.",
 )
 @click.option("--zones", metavar="FILE", help="Districts or a grid: also sum up each of them.")
 @click.option("--zones-layer", metavar="NAME", help="Layer of the zones.")
@@ -45,5 +63,5 @@ def command(inputs: Inputs, **options: Any) -> None:
     from geokrig.jobs.options import Options
     from geokrig.jobs.predict import run_predict
 
-    zones = pop_input("zones", options)
-    click.echo(run_predict(inputs, Options(zones=zones, **options)))
+    zones, addresses = (pop_input(kind, options) for kind in ("zones", "addresses"))
+    click.echo(run_predict(inputs, Options(zones=zones, addresses=addresses, **options)))

@@ -2,11 +2,11 @@
 
 import json
 import shutil
-import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
 from geokrig.errors import InputError
+from geokrig.files import paths
 from geokrig.files.input import Input
 from geokrig.jobs.map import map_result
 from geokrig.jobs.options import Options
@@ -66,12 +66,11 @@ def _write_town(folder: Path) -> None:
     with Staging(overwrite=True) as staging:
         for name in town.FILES:
             staging.claim(folder / name)
-        with staging.scratch(folder / town.FILES[0]) as scratch:
-            drafts = Path(tempfile.mkdtemp(dir=scratch))
+        with paths.scratch_folder() as drafts:
             town.make_town().write(drafts)
-        for name in town.FILES:
-            with staging.writing(folder / name) as path:
-                shutil.move(drafts / name, path)
+            for name in town.FILES:
+                with staging.writing(folder / name) as path:
+                    shutil.copyfile(drafts / name, path)
 
 
 def _refuse_foreign_files(folder: Path) -> None:

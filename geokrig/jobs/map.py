@@ -1,10 +1,17 @@
-"""From a result file to a printable map."""
+"""From a result file to a printable map, or an atlas."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
+from geokrig.errors import InputError
+from geokrig.files.input import Input
 from geokrig.output import themes
 from geokrig.output.maps import sheet
-from geokrig.output.result import read_result
+from geokrig.output.maps.atlas import with_squares, write_atlas
+from geokrig.output.maps.background import open_background
+from geokrig.output.maps.extent import Extent
+from geokrig.output.maps.scene import Scene
+from geokrig.output.view import read_view
 from geokrig.progress import stage
 from geokrig.staging import Staging
 
@@ -13,18 +20,36 @@ def map_result(
     source: Path,
     output: Path,
     *,
-    theme: str = "label",
+    theme: str | None = None,
+    atlas: bool = False,
+    extent: Sequence[float] | None = None,
+    extent_crs: str | None = None,
+    background: Input | None = None,
     title: str | None = None,
     credit: str | None = None,
-    language: str = "en",
+    palette: str | None = None,
+    language: str | None = None,
     overwrite: bool = False,
 ) -> None:
-    with Staging([source], overwrite) as staging:
+    if atlas and output.suffix.lower() != ".pdf":
+        raise InputError(f"An atlas has several pages, so {output} must end in .pdf.")
+    with Staging([source, background and background.data], overwrite) as staging:
         staging.claim(output, *sheet.SUFFIXES)
-        with stage("Reading the result"):
-            result = read_result(source, [themes.COLUMNS[theme], "n_certs", "obs_mean", "ghg_mean"])
-        with stage("Drawing the map"), staging.writing(output) as path:
-            plots, scale = result.plots, result.scale
-            sheet.write_map(
-                path, plots, scale, theme, title=title, credit=credit, language=language
+        view = read_view(source, title=title, credit=credit, palette=palette, language=language)
+        theme = theme or view.themes[0]
+        view.require(themes.COLUMNS[theme])
+        part = None if extent is None else Extent.of(view, extent, extent_crs)
+        if atlas and view.zones is None:
+            view = with_squares(view, part)
+        under = open_background(background, view.local_crs) if background else None
+        with staging.writing(output) as path:
+            if atlas:
+                write_atlas(path, Scene(view, under), theme, part)
+            else:
+                with stage("Drawing the map"):
+                    sheet.write_map(path, Scene(view, under), theme, part)
+        if background and under and not under.shown:
+            raise InputError(
+                f"{background.data} has nothing within the map. Give a background of this "
+                "territory, or name its true CRS with --background-crs."
             )

@@ -22,6 +22,11 @@ class Options:
     model: Path | None = None
     save_model: Path | None = None
     preset: str | None = None
+    addresses: Input | None = None
+    addresses_columns: tuple[str, ...] = ()
+    title: str | None = None
+    credit: str | None = None
+    palette: str = "standard"
     scheduler: str | None = None
     overwrite: bool = False
     simulated: bool = False  # for the demo, whose report says so
@@ -33,8 +38,10 @@ class Options:
     def as_options(self) -> dict[str, Any]:
         """Under the names of the flags, for the record of a run."""
         plain = {field.name: getattr(self, field.name) for field in fields(self)}
-        return plain | as_options("zones", self.zones)
+        return plain | as_options("zones", self.zones) | as_options("addresses", self.addresses)
 
 
 def input_files(inputs: Inputs, options: Options) -> dict[str, Any]:
-    return inputs.files | {"zones": options.zones and options.zones.data, "model": options.model}
+    layers = {"zones": options.zones, "addresses": options.addresses}
+    given = {name: layer and layer.data for name, layer in layers.items()}
+    return inputs.files | given | {"model": options.model}

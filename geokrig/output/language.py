@@ -1,5 +1,6 @@
 """The words and number formats of maps and reports, kept as one TOML file for each language."""
 
+import datetime
 import functools
 import math
 import tomllib
@@ -31,6 +32,21 @@ class Language:
             return "–"
         marks = {ord(","): self("numbers.thousands"), ord("."): self("numbers.decimal")}
         return f"{value:,.{decimals}f}".translate(marks)
+
+    def count(self, value: float) -> str:
+        """An expected number of dwellings: a decimal while it matters, and never a false zero."""
+        if 0 < value < 0.05:
+            return f"< {self.number(0.1, 1)}"
+        return self.number(value, int(value < 9.95 and value % 1 != 0))
+
+    def span(self, low: str, high: str) -> str:
+        return self("units.range", low=low, high=high)
+
+    def date(self, iso: str) -> str:
+        try:
+            return datetime.date.fromisoformat(iso[:10]).strftime(self("numbers.date"))
+        except ValueError:
+            return iso
 
     def percent(self, share: float) -> str:
         """A whole percentage that does not round a chance into a certainty."""

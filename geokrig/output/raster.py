@@ -13,7 +13,7 @@ from geokrig.errors import InputError
 from geokrig.output.layers import cog
 from geokrig.output.layers.cog import BLOCK, Grid
 from geokrig.output.qgis.qml import palette_qml
-from geokrig.output.themes import LABEL_COLOURS, label_numbers
+from geokrig.output.themes import PALETTES, label_numbers
 from geokrig.progress import stage
 from geokrig.staging import PathLike, Staging
 from geokrig.stock import pixels
@@ -67,6 +67,7 @@ def write_raster(
     stock: Stock,
     predict: Callable[[LivingArea], pd.DataFrame],
     resolution: float,
+    palette: str = "standard",
 ) -> None:
     """Write the raster and its style. `predict` gives the bands as columns, indexed by unit."""
     grid = check_raster(stock, resolution)
@@ -82,7 +83,7 @@ def write_raster(
                     yield window, to_bands(predict(area), window)
                 advance(1)
 
-        write_bands(staging, target, grid, stock.crs, blocks())
+        write_bands(staging, target, grid, stock.crs, blocks(), palette)
 
 
 def write_bands(
@@ -91,11 +92,12 @@ def write_bands(
     grid: Grid,
     crs: pyproj.CRS,
     blocks: Iterable[tuple[Window, np.ndarray]],
+    palette: str = "standard",
 ) -> None:
     with staging.writing(target) as path:
         cog.write_cog(path, grid, crs, BANDS, blocks)
     with staging.writing(style_file(target)) as path:
-        colours = dict(zip(LETTERS, LABEL_COLOURS, strict=True))
+        colours = dict(zip(LETTERS, PALETTES[palette].colours, strict=True))
         path.write_text(palette_qml(BANDS.index("label") + 1, colours), encoding="utf-8")
 
 

@@ -1,10 +1,10 @@
-"""A prediction's result as a file: its plots, zones, issues and run."""
+"""A prediction's result as a file: its plots, zones, issues, run and details."""
 
 import json
 import sqlite3
 from collections.abc import Mapping
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
@@ -17,12 +17,15 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from geokrig.epc.scales import Scale, parse_scale
 from geokrig.errors import InputError
+from geokrig.files import paths
+from geokrig.output import places
+from geokrig.output.columns import PLOT_COLUMNS, SUFFIX, ZONE_COLUMNS, plot_names
+from geokrig.output.details import DETAILS
 from geokrig.output.layers.tables import SUFFIXES, Table, write_table
-from geokrig.output.qgis.styles import PLOT_ALIASES, ZONE_ALIASES, style_result
-from geokrig.output.run import FORMAT_VERSION
+from geokrig.output.qgis.styles import style_result
+from geokrig.output.run import READABLE_VERSIONS
 from geokrig.staging import PathLike, Staging
 
-_SIDE_TABLES = ("zones", "issues", "run")
 _METADATA_KEY = "geokrig"
 _SAMPLE = 20_000  # plots that set the styles' class limits
 
@@ -30,7 +33,7 @@ _SAMPLE = 20_000  # plots that set the styles' class limits
 def claim_result(staging: Staging, target: PathLike) -> None:
     staging.claim(target, *SUFFIXES)
     if not _is_geopackage(target):
-        for name in _SIDE_TABLES:
+        for name in _side_tables(target):
             staging.claim(_side_file(target, name))
 
 
@@ -42,10 +45,11 @@ def write_result(
     issues: pd.DataFrame,
     run: Mapping[str, str],
     zones: gpd.GeoDataFrame | None = None,
+    details: Mapping[str, pd.DataFrame] | None = None,
 ) -> None:
     with ResultWriter(staging, target) as writer:
         writer.append(plots)
-        writer.finish(issues=issues, run=run, zones=zones)
+        writer.finish(issues=issues, run=run, zones=zones, details=details)
 
 
 class ResultWriter:
@@ -54,7 +58,8 @@ class ResultWriter:
     def __init__(self, staging: Staging, target: PathLike) -> None:
         self._staging = staging
         self._target = target
-        self._plots = Table(PLOT_ALIASES)
+        self._plots = Table(PLOT_COLUMNS)
+        self._names: dict[str, str] = {}
         self._samples: list[pd.DataFrame] = []
         self._stride = 1
         self._rows = 0
@@ -72,6 +77,7 @@ class ResultWriter:
         with self._staging.scratch(self._target) as folder:
             self._plots.append(plots, folder)
         self._crs = plots.crs.to_string() if plots.crs else ""
+        self._names = plot_names(plots.columns)
         # Every so many rows of the whole, so that the sample does not depend on the chunks.
         rows = pd.RangeIndex(self._rows, self._rows + len(plots))
         self._rows += len(plots)
@@ -87,24 +93,28 @@ class ResultWriter:
         issues: pd.DataFrame,
         run: Mapping[str, str],
         zones: gpd.GeoDataFrame | None = None,
+        details: Mapping[str, pd.DataFrame] | None = None,
     ) -> None:
         run = {**run, "crs": self._crs}
+        if zones is not None and isinstance(column := places.name_column(zones), str):
+            run["zone_names"] = column
         facts = pd.DataFrame({"name": list(run), "value": list(run.values())})
-        tables = dict(zip(_SIDE_TABLES, (zones, issues, facts), strict=True))
+        given = {"zones": zones, "issues": issues, "run": facts, **(details or {})}
+        tables = {name: given.get(name) for name in _side_tables(self._target)}
         with self._staging.writing(self._target) as path:
             self._plots.write(path, "plots", {_METADATA_KEY: json.dumps(run)})
             if _is_geopackage(path):
                 for name, table in tables.items():
                     if table is not None:
-                        write_table(path, table, name, ZONE_ALIASES)
-                style_result(path, self._samples[0], with_zones=zones is not None)
+                        write_table(path, table, name, ZONE_COLUMNS)
+                style_result(path, self._names, self._samples[0], zones, run)
         if not _is_geopackage(self._target):
             for name, table in tables.items():
                 if table is None:
                     self._staging.remove(_side_file(self._target, name))
                     continue
                 with self._staging.writing(_side_file(self._target, name)) as path:
-                    write_table(path, table, name, ZONE_ALIASES)
+                    write_table(path, table, name, ZONE_COLUMNS)
         self._finished = True
 
 
@@ -113,54 +123,78 @@ class Result:
     plots: gpd.GeoDataFrame
     zones: gpd.GeoDataFrame | None
     run: dict[str, str]
-    scale: Scale
+    scale: Scale | None  # which only a frame of the user's may lack
+    details: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
 
-def read_result(source: PathLike, columns: list[str] | None = None) -> Result:
-    """Read a GeoPackage or GeoParquet result; of its plots, only `columns` if they are given."""
-    path = Path(source)
+def read_result(source: PathLike, *, lean: bool = False, details: bool = False) -> Result:
+    """Read a GeoPackage or GeoParquet result. With `lean`, the user's columns of the plots may be
+    left out. The `details` are read only if they are asked for."""
+    path = Path(source).expanduser()
     if not path.is_file():
         raise InputError(f"{path} does not exist. Give the file that `geokrig predict` wrote.")
     remedy = "Give a .gpkg or .parquet file written by `geokrig predict`."
     try:
         run = _read_run(path)
-        if "format_version" in run and run["format_version"] != FORMAT_VERSION:
+        if "format_version" in run and run["format_version"] not in READABLE_VERSIONS:
             raise InputError(
                 f"{path} has format version {run['format_version']}, written by geokrig "
-                f"{run.get('geokrig_version', 'unknown')}, and this geokrig reads only version "
-                f"{FORMAT_VERSION}. Upgrade geokrig, or run `geokrig predict` again."
+                f"{run.get('geokrig_version', 'unknown')}, and this geokrig reads only up to "
+                f"{READABLE_VERSIONS[-1]}. Upgrade geokrig, or run `geokrig predict` again."
             )
         if not {"format_version", "scale"} <= set(run):
             raise InputError(f"{path} is not an EPC result. {remedy}")
-        plots, zones = _read_layers(path, columns)
+        plots = _read_plots(path, lean)
+        tables = _read_tables(path, ("zones", *DETAILS) if details else ("zones",))
     except (OSError, sqlite3.Error, pa.ArrowException, DataLayerError, DataSourceError) as error:
         raise InputError(f"{path} cannot be read as a result ({error}). {remedy}") from error
-    if missing := [name for name in columns or () if name not in plots]:
-        raise InputError(f"{path} has lost its column {missing[0]!r}. Run `geokrig predict` again.")
-    return Result(plots, zones, run, parse_scale(run["scale"]))
+    return Result(plots, tables.pop("zones", None), run, parse_scale(run["scale"]), tables)
 
 
 def _read_run(path: Path) -> dict[str, str]:
     if path.suffix.lower() == ".parquet":
-        metadata = pyarrow.parquet.read_schema(path).metadata or {}
+        with paths.readable(path) as plain:
+            metadata = pyarrow.parquet.read_schema(plain).metadata or {}
         return json.loads(metadata.get(_METADATA_KEY.encode(), "{}"))
     if not _is_geopackage(path):
         return {}
-    with closing(sqlite3.connect(path)) as database:
-        return dict(database.execute("SELECT name, value FROM run"))
+    with closing(paths.connect(path)) as database:
+        return dict(database.execute("SELECT name, value FROM run WHERE value IS NOT NULL"))
 
 
-def _read_layers(
-    path: Path, columns: list[str] | None
-) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame | None]:
+def _read_plots(path: Path, lean: bool) -> gpd.GeoDataFrame:
+    def wanted(names: list[str]) -> list[str]:
+        return [name for name in names if not lean or _may_serve(name)]
+
+    with paths.readable(path) as plain:
+        if _is_geopackage(path):
+            names = list(pyogrio.read_info(plain, layer="plots")["fields"])
+            return pyogrio.read_dataframe(plain, "plots", columns=wanted(names), use_arrow=True)
+        *names, geometry = pyarrow.parquet.read_schema(plain).names
+        return gpd.read_parquet(plain, [*wanted(names), geometry])
+
+
+def _may_serve(column: str) -> bool:
+    return column.lower().removesuffix(SUFFIX) in (*PLOT_COLUMNS, *places.ADDRESS_COLUMNS)
+
+
+def _read_tables(path: Path, names: tuple[str, ...]) -> dict[str, pd.DataFrame]:
+    """Those of the `names` that the result has."""
     if _is_geopackage(path):
-        plots = pyogrio.read_dataframe(path, layer="plots", columns=columns, use_arrow=True)
-        has_zones = "zones" in pyogrio.list_layers(path)[:, 0]
-        return plots, pyogrio.read_dataframe(path, layer="zones") if has_zones else None
-    names = pyarrow.parquet.read_schema(path).names
-    wanted = columns and [name for name in names if name in columns or name == names[-1]]
-    zones = _side_file(path, "zones")
-    return gpd.read_parquet(path, wanted), gpd.read_parquet(zones) if zones.exists() else None
+        with paths.readable(path) as plain:
+            held = set(pyogrio.list_layers(plain)[:, 0])
+            return {name: pyogrio.read_dataframe(plain, name) for name in names if name in held}
+    tables = {}
+    for name in names:
+        if _side_file(path, name).exists():
+            with paths.readable(_side_file(path, name)) as plain:
+                tables[name] = (gpd if name == "zones" else pd).read_parquet(plain)
+    return tables
+
+
+def _side_tables(target: PathLike) -> tuple[str, ...]:
+    """Nothing reads a CSV result back, so it goes without the details."""
+    return ("zones", "issues", "run", *(() if Path(target).suffix.lower() == ".csv" else DETAILS))
 
 
 def _is_geopackage(path: PathLike) -> bool:

@@ -1,5 +1,6 @@
 """The `run` table: what is needed to trace a result, and to compute it again."""
 
+import datetime
 import hashlib
 import json
 import os
@@ -9,7 +10,11 @@ from pathlib import Path
 from geokrig._version import __version__
 from geokrig.epc.scales import Scale
 
-FORMAT_VERSION = "1"
+FORMAT_VERSION = "2"
+READABLE_VERSIONS = ("1", FORMAT_VERSION)
+_PLAIN_VERSION = "1"  # of runs with no label scale, whose tables have not changed
+# Options that whatever is drawn from the result takes up.
+_PRESENTATION = ("language", "title", "credit", "palette")
 
 
 def describe_run(
@@ -19,9 +24,11 @@ def describe_run(
     scale: Scale | None = None,
 ) -> dict[str, str]:
     """The table's names and values. Inputs that are not files have no checksum."""
-    run = {"geokrig_version": __version__, "format_version": FORMAT_VERSION}
+    run = {"geokrig_version": __version__, "format_version": _PLAIN_VERSION}
     if scale is not None:
-        run["scale"] = scale.name
+        run |= {"format_version": FORMAT_VERSION, "scale": scale.name}
+        run |= {name: str(options[name]) for name in _PRESENTATION if options.get(name)}
+        run["computed_on"] = datetime.date.today().isoformat()
     run["options"] = json.dumps(dict(options), default=_option, ensure_ascii=False, sort_keys=True)
     for name, source in inputs.items():
         if isinstance(source, str | os.PathLike) and (path := Path(source)).is_file():

@@ -1,5 +1,6 @@
 """The classes and colours of each theme, shared by the QGIS styles, the maps and the report."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -8,17 +9,58 @@ import pandas as pd
 
 from geokrig.epc.scales import LETTERS
 
-COLUMNS = {"label": "label", "consumption": "epc_mean", "uncertainty": "epc_sd", "p_fg": "p_fg"}
+COLUMNS = {
+    "best_label": "best_label",
+    "fg_dwellings": "fg_dwellings",
+    "information": "information",
+    "label": "label",
+    "consumption": "epc_mean",
+    "uncertainty": "epc_sd",
+    "p_fg": "p_fg",
+}
+LABEL_THEMES = ("best_label", "label")
+BASES = ("certified", "partly_certified", "estimated")
 LABEL_COLOURS = ("#009c6d", "#52b153", "#a5cc74", "#f4e70f", "#f5b50f", "#eb7a30", "#d7221f")
 NO_ESTIMATE = "#e6e6e6"
 INK = "#1f2933"
-RING = "#3de0e8"  # stands out on the darkest and on the lightest plots
+FEWEST_DWELLINGS = 0.5  # under this, a plot probably holds none: a shed of unknown use, say
 
 # Each darkens steadily, so its order survives colour blindness and a black-and-white printer.
 WARM = ("#fff3b8", "#fdc560", "#ee8a2b", "#b8500f", "#632806")
 COOL = ("#cdf0e6", "#8fcbdb", "#569fcb", "#2f62a8", "#1b2a63")
 PURPLE = ("#ffe0c8", "#f9a8ab", "#e266a0", "#a02185", "#470d63")
 _SHARE_BREAKS = (0.05, 0.1, 0.2, 0.35, 0.5, 0.75)
+_DWELLING_BREAKS = (0.2, 0.5, 1, 2, 5, 10)
+_INFORMATION_BREAKS = (0.2, 0.4, 0.6, 0.8)
+
+
+@dataclass(frozen=True)
+class Palette:
+    """The colours of A to G, and how each of `BASES` is told from the others."""
+
+    colours: tuple[str, ...]
+    veils: tuple[float, float, float]  # how much white is mixed into the colour
+    edges: tuple[float, float, float] = (1.0, 0.4, 0.0)  # the weight of the dark outline
+
+    def shades(self, basis: int) -> list[str]:
+        rgb = np.array([list(bytes.fromhex(colour[1:])) for colour in self.colours])
+        veiled = np.round(rgb + self.veils[basis] * (255 - rgb)).astype(int)
+        return ["#" + bytes(row).hex() for row in veiled.tolist()]
+
+
+PALETTES = {
+    "standard": Palette(LABEL_COLOURS, (0.0, 0.2, 0.5)),
+    # Blue to brown. Lightness carries the order here, so it cannot carry the basis too.
+    "colour-blind": Palette(
+        ("#2a4a9c", "#5590cc", "#aed6ec", "#fdf3b0", "#f6b042", "#cf5a1a", "#741a12"), (0, 0, 0)
+    ),
+}
+
+
+def text_colour(background: str) -> str:
+    """Black or white, whichever has the higher contrast."""
+    light = (np.array(list(bytes.fromhex(background[1:]))) / 255) ** 2.2 @ (0.21, 0.72, 0.07)
+    return "#000000" if light > 0.18 else "#ffffff"
 
 
 @dataclass(frozen=True)
@@ -66,12 +108,26 @@ def shares(column: str) -> Classes:
     return Classes(column, _SHARE_BREAKS, PURPLE, percent=True)
 
 
+def zone_counts(column: str, zones: pd.DataFrame) -> Classes:
+    return graduated(column, zones[column], PURPLE)
+
+
 def theme_classes(theme: str, plots: pd.DataFrame) -> Classes:
-    """The classes of any theme but `label`."""
+    """The classes of any theme but those of labels."""
     column = COLUMNS[theme]
+    if theme == "fg_dwellings":
+        return Classes(column, _DWELLING_BREAKS, PURPLE)
+    if theme == "information":
+        return Classes(column, _INFORMATION_BREAKS, COOL, percent=True)
     if theme == "p_fg":
         return shares(column)
     return graduated(column, plots[column], WARM if theme == "consumption" else COOL)
+
+
+def available(columns: Collection[str]) -> list[str]:
+    """The themes that plots with these columns can show. The first is the default."""
+    found = [theme for theme, column in COLUMNS.items() if column in columns]
+    return sorted(found, key=lambda theme: theme != "label" and "best_label" not in found)
 
 
 def label_numbers(labels: pd.Series) -> np.ndarray:

@@ -1,11 +1,14 @@
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 from scipy.stats import norm
 
 from geokrig.epc.scales import parse_scale
-from geokrig.output.result import claim_result, write_result
+from geokrig.output.result import Result, claim_result, write_result
 from geokrig.output.run import describe_run
+from geokrig.output.view import View
 from geokrig.simulated.town import make_town
 from geokrig.staging import Staging
 
@@ -27,6 +30,7 @@ def plots():
     return frame.assign(
         status=np.where(built, "ok", "no_building"),
         epc_mean=mean,
+        epc_median=mean,
         epc_sd=sd,
         epc_q05=mean - 1.645 * sd,
         epc_q95=mean + 1.645 * sd,
@@ -42,6 +46,71 @@ def plots():
 
 
 @pytest.fixture
+def counted(plots):
+    """The same with dwellings and addresses. Certified dwellings bear the plot's label."""
+    built, rows = plots.status == "ok", np.arange(len(plots))
+    count = np.where(built, 1 + rows % 3 * (rows % 7), np.nan)
+    certified = plots.n_certs.where(built)
+    poor = certified * plots.label.isin(["F", "G"])
+    basis = np.select(
+        [certified == count, certified > 0], ["certified", "partly_certified"], "estimated"
+    )
+    y = plots.centroid.y
+    street = ((y - y.min()) // 60).astype(int).astype(str)
+    return plots.assign(
+        address=(pd.Series(rows + 1).astype(str) + " Rue Écluse " + street + " 48000 Mende").where(
+            rows % 10 != 5
+        ),
+        n_dwellings=count,
+        n_certified=certified,
+        fg_certified=poor,
+        fg_dwellings=poor + (count - certified) * plots.p_fg,
+        best_label=plots.label,
+        basis=pd.Series(basis).where(built),
+        information=np.where(built, 0.3 + 0.5 * plots.n_certs, np.nan),
+        area_m2=70 * count,
+    )
+
+
+@pytest.fixture
+def districts(counted):
+    """The western and the eastern half, with the sums of their plots."""
+    west, south, east, north = counted.total_bounds
+    middle = (west + east) / 2
+    shapes = shapely.box([west, middle], south, [middle, east], north)
+    sums = counted.groupby(counted.representative_point().x > middle)
+    poor = sums.fg_dwellings.sum().to_numpy()
+    figures = {
+        "name": ["West", "East"],
+        "n_plots": sums.epc_mean.count().to_numpy(),
+        **{name: sums[name].sum().to_numpy() for name in ("area_m2", "n_dwellings")},
+        **{"fg_dwellings": poor, "fg_dwellings_q05": 0.8 * poor, "fg_dwellings_q95": 1.25 * poor},
+        **{"share_fg": [0.3, 0.2], "share_fg_q05": [0.25, 0.1], "share_fg_q95": [0.35, 0.3]},
+        **{"epc_mean": 200.0, "epc_q05": 190.0, "epc_q95": 210.0},
+    }
+    return gpd.GeoDataFrame(figures, geometry=shapes, crs=counted.crs)
+
+
+@pytest.fixture
+def verdicts():
+    """The lines of `run`, by verdict."""
+    lines = {"verdict_measure": "errors", "verdict_constant": "100"}
+    return {
+        "useful": lines | {"verdict": "useful", "verdict_ours": "60"},
+        "weak": lines | {"verdict": "weak", "verdict_ours": "99"},
+        "unchecked": {},
+    }
+
+
+@pytest.fixture
+def view(run):
+    def view(plots, zones=None, **lines):
+        return View.of(Result(plots, zones, run | lines, parse_scale(lines.get("scale", SCALE))))
+
+    return view
+
+
+@pytest.fixture
 def issues():
     row = ("certificates", 3, "set_aside", "blank", "=1+1")
     return pd.DataFrame([row], columns=["source", "row", "action", "reason", "detail"])
@@ -54,10 +123,18 @@ def run():
 
 @pytest.fixture
 def save(tmp_path, issues, run):
-    def save(plots, name="out.gpkg", zones=None):
+    def save(plots, name="out.gpkg", zones=None, details=None, **lines):
         with Staging(overwrite=True) as staging:
             claim_result(staging, tmp_path / name)
-            write_result(staging, tmp_path / name, plots, issues=issues, run=run, zones=zones)
+            write_result(
+                staging,
+                tmp_path / name,
+                plots,
+                issues=issues,
+                run=run | lines,
+                zones=zones,
+                details=details,
+            )
         return tmp_path / name
 
     return save

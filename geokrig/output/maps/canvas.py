@@ -1,6 +1,8 @@
 """Shapes drawn with matplotlib, north up and to scale, fast enough for a city."""
 
 from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -9,64 +11,70 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.path import Path
-from matplotlib.patheffects import withStroke
 from scipy.spatial import KDTree
 
 from geokrig.errors import InputError
 from geokrig.output.language import Language
-from geokrig.output.themes import INK, RING
+from geokrig.output.places import local_crs
+from geokrig.output.themes import INK
+
+Frame = tuple[np.ndarray, np.ndarray]  # the south-west and north-east corners, in metres
 
 # Sizes on the page are in typographic points.
 _SMALLEST_POLYGON = 0.5  # below this a typical polygon would fade out, so all become dots
 _SMALLEST_MARKED = 2.5  # below this a mark would hide its shape
 _SMALLEST_EDGED = 4
+_SMALLEST_OUTLINED = 1.5
 _MOST_VECTORS = 30_000  # more shapes go into a PDF or SVG as a picture
 _VERTICES_AT_ONCE = 50_000
-_HALO = [withStroke(linewidth=2.5, foreground="white")]
+_ON_WHITE: dict[str, Any] = {
+    "color": INK,
+    "zorder": 5,
+    "bbox": {"fc": "white", "lw": 0, "pad": 0.8, "alpha": 0.8},
+}
 
 
 class Canvas:
     """A layer's shapes in metres around their own centre, prepared once for several maps."""
 
-    def __init__(self, geometry: gpd.GeoSeries) -> None:
+    def __init__(self, geometry: gpd.GeoSeries, local: pyproj.CRS | None = None) -> None:
+        """Canvases that share their `local` projection can be drawn on one map."""
         shapes = geometry.to_numpy()
         corners = shapely.bounds(shapes)
         self._present = np.isfinite(corners).all(axis=1)
         if not self._present.any():
             raise InputError("There is nothing to draw: no row has a geometry.")
         middles = (corners[:, :2] + corners[:, 2:]) / 2
-        self._to_local = _local_projection(geometry.crs, np.nanmedian(middles, axis=0))
+        local = local or local_crs(geometry.crs, np.nanmedian(middles, axis=0))
+        self._to_local = None
+        if local and geometry.crs:
+            self._to_local = pyproj.Transformer.from_crs(geometry.crs, local, always_xy=True)
         self._shapes = shapes
         self._centres = self._project(middles)
         self._is_polygon = self._present & (shapely.get_dimensions(shapes) == 2)
         self._vertices, self._codes, self._owners = self._trace(shapes)
-        self._low, self._high = self._frame()
         self._typical = self._typical_size()
 
-    @property
-    def aspect(self) -> float:
-        """Height over width."""
-        width, height = self._high - self._low
-        return height / width
+    def reaching(self, axes: Axes) -> np.ndarray:
+        """Whether each shape may show on the axes."""
+        low, high = visible(axes)
+        lows, highs = self._boxes
+        return self._present & (highs >= low).all(axis=1) & (lows <= high).all(axis=1)
 
-    def prepare(self, axes: Axes) -> None:
-        """Fit the shapes into the axes, above a strip for the scale bar."""
-        box = _size_in_points(axes)
-        margin, strip = 10, np.array([0, 24])
-        metres = np.max((self._high - self._low) / (box - 2 * margin - strip))
-        low = (self._low + self._high) / 2 - (box + strip) / 2 * metres
-        high = low + box * metres
-        axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xticks=[], yticks=[])
-        axes.set_autoscale_on(False)
+    def frame_of(self, rows: np.ndarray | list[int]) -> Frame:
+        lows, highs = self._boxes
+        return _padded(np.nanmin(lows[rows], axis=0), np.nanmax(highs[rows], axis=0))
 
     def left_out(self, axes: Axes) -> int:
         """How many shapes are not wholly in view."""
-        low, high = np.transpose([axes.get_xlim(), axes.get_ylim()])
-        outside = ((self._centres < low) | (self._centres > high)).any(axis=1)
+        low, high = visible(axes)
+        outside = np.asarray(((self._centres < low) | (self._centres > high)).any(axis=1))
         outside[self._owners[((self._vertices < low) | (self._vertices > high)).any(axis=1)]] = True
         return int((outside & self._present).sum())
 
-    def fill(self, axes: Axes, classes: np.ndarray, colours: Sequence[str]) -> None:
+    def fill(
+        self, axes: Axes, classes: np.ndarray, colours: Sequence[str], alpha: float = 1
+    ) -> None:
         """Colour each shape by its class. Class -1 takes the last colour, and lies underneath."""
         size = self._size_on(axes)
         as_picture = len(classes) > _MOST_VECTORS
@@ -84,6 +92,7 @@ class Canvas:
                 # White edges part large shapes, and would wash out small ones.
                 edgecolors="white" if size > _SMALLEST_EDGED else "face",
                 linewidths=min(0.5, size / 28),
+                alpha=alpha,
                 rasterized=as_picture,
             )
             axes.add_collection(polygons, autolim=False)
@@ -105,7 +114,7 @@ class Canvas:
         """Put a dark dot on the chosen shapes, unless they are too small; tell whether it did."""
         size = self._size_on(axes) if self._is_polygon.any() else self._dot_size(axes)
         crowded = (
-            not self._is_polygon.any() and self._spacing() < size * _metres_in_a_point(axes) / 2
+            not self._is_polygon.any() and self._spacing() < size * metres_in_a_point(axes) / 2
         )
         if size < _SMALLEST_MARKED or crowded:
             return False
@@ -121,21 +130,22 @@ class Canvas:
         )
         return True
 
-    def ring(self, axes: Axes, chosen: np.ndarray) -> None:
-        x, y = self._inside(chosen).T
-        for colour, width in ((INK, 2.0), (RING, 1.1)):
-            axes.scatter(x, y, s=130, fc="none", ec=colour, lw=width, zorder=4)
+    def edge(self, axes: Axes, chosen: np.ndarray, weight: float) -> None:
+        """Draw a dark line round the chosen shapes, unless they are too small."""
+        size, as_picture = self._size_on(axes), len(chosen) > _MOST_VECTORS
+        if size >= _SMALLEST_OUTLINED:
+            self.outline(axes, chosen, lw=weight * min(0.9, size / 14), rasterized=as_picture)
+        if (dot := self._dot_size(axes)) >= _SMALLEST_OUTLINED:
+            x, y = self._centres[chosen & self._present & ~self._is_polygon].T
+            width = weight * min(0.9, dot / 7)
+            axes.scatter(x, y, s=dot**2, fc="none", ec=INK, lw=width, rasterized=as_picture)
 
-    def outline(self, axes: Axes) -> None:
-        paths = self._paths(self._is_polygon)
-        lines = PathCollection(paths, facecolors="none", edgecolors=INK, linewidths=0.4, alpha=0.6)
+    def outline(self, axes: Axes, chosen: np.ndarray | None = None, **style: Any) -> None:
+        paths = self._paths(self._is_polygon if chosen is None else chosen)
+        style = {"fc": "none", "ec": INK, "joinstyle": "round"} | style
+        lines = PathCollection(paths)
+        lines.set(**style)
         axes.add_collection(lines, autolim=False)
-
-    def name(self, axes: Axes, names: Sequence[str]) -> None:
-        shown = np.flatnonzero(self._present).tolist()
-        for row, (x, y) in zip(shown, self._inside(self._present), strict=True):
-            style = {"color": INK, "size": 9, "weight": "bold", "path_effects": _HALO}
-            axes.text(x, y, names[row], style, ha="center", va="center")
 
     def _project(self, xy: np.ndarray) -> np.ndarray:
         return np.column_stack(self._to_local.transform(*xy.T)) if self._to_local else xy
@@ -170,7 +180,17 @@ class Canvas:
         pieces = [piece for piece in np.split(kept, cuts) if len(piece)]
         return [Path(self._vertices[piece], self._codes[piece]) for piece in pieces]
 
-    def _frame(self) -> tuple[np.ndarray, np.ndarray]:
+    @cached_property
+    def _boxes(self) -> Frame:
+        lows, highs = self._centres.copy(), self._centres.copy()
+        rows, starts = np.unique(self._owners, return_index=True)
+        if len(rows):
+            lows[rows] = np.minimum.reduceat(self._vertices, starts)
+            highs[rows] = np.maximum.reduceat(self._vertices, starts)
+        return lows, highs
+
+    @cached_property
+    def frame(self) -> Frame:
         """The corners to show: all, unless a few far-off shapes would shrink the rest."""
         centres = self._centres[self._present]
         everything = np.vstack([centres, self._vertices])
@@ -179,9 +199,7 @@ class Canvas:
         near = everything[((everything >= low - reach) & (everything <= high + reach)).all(axis=1)]
         worthwhile = np.ptp(everything, axis=0).max() > 1.25 * np.ptp(near, axis=0).max()
         seen = near if worthwhile and len(centres) >= 100 else everything
-        low, high = seen.min(axis=0), seen.max(axis=0)
-        padding = np.maximum(0, 50 - (high - low)) / 2
-        return low - padding, high + padding
+        return _padded(seen.min(axis=0), seen.max(axis=0))
 
     def _spacing(self) -> float:
         """In metres, how near a median shape's centre is to another."""
@@ -198,16 +216,36 @@ class Canvas:
         return float(np.sqrt(np.median(shapely.area(shapely.transform(sample, self._project)))))
 
     def _size_on(self, axes: Axes) -> float:
-        return self._typical / _metres_in_a_point(axes)
+        return self._typical / metres_in_a_point(axes)
 
     def _dot_size(self, axes: Axes) -> float:
-        room = _size_in_points(axes).prod() / len(self._shapes)
+        room = size_in_points(axes).prod() / len(self._shapes)
         return float(np.clip(np.sqrt(0.1 * room), 0.7, 9))
 
 
+def _padded(low: np.ndarray, high: np.ndarray) -> Frame:
+    padding = np.maximum(0, 50 - (high - low)) / 2
+    return low - padding, high + padding
+
+
+def fit(axes: Axes, frame: Frame, margin: float = 10, strip: float = 24) -> None:
+    """Fit a frame into the axes, above a `strip` for the scale bar."""
+    box, below = size_in_points(axes), np.array([0, strip])
+    metres = np.max((frame[1] - frame[0]) / (box - 2 * margin - below))
+    low = (frame[0] + frame[1]) / 2 - (box + below) / 2 * metres
+    high = low + box * metres
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xticks=[], yticks=[])
+    axes.set_autoscale_on(False)
+
+
+def visible(axes: Axes) -> Frame:
+    low, high = np.transpose([axes.get_xlim(), axes.get_ylim()])
+    return low, high
+
+
 def add_scale_and_north(axes: Axes, say: Language) -> None:
-    metres = _metres_in_a_point(axes)
-    longest = 0.22 * _size_in_points(axes)[0] * metres
+    metres = metres_in_a_point(axes)
+    longest = 0.22 * size_in_points(axes)[0] * metres
     options = 10 ** np.floor(np.log10(longest)) * np.array([1, 2, 5])
     length = options[options <= longest].max()
     x, y = axes.get_xlim()[0] + 14 * metres, axes.get_ylim()[0] + 10 * metres
@@ -217,26 +255,16 @@ def add_scale_and_north(axes: Axes, say: Language) -> None:
         axes.fill_between(span, y, y + 3.5 * metres, fc=colour, ec=INK, lw=0.6, zorder=5)
     text = f"{say.number(length / 1000)} km" if length >= 1000 else f"{length:g} m"
     for along, label in ((0, "0"), (length, text)):
-        axes.text(x + along, y + 6 * metres, label, ha="center", va="bottom", size=8, color=INK)
+        axes.text(x + along, y + 6 * metres, label, ha="center", va="bottom", size=8, **_ON_WHITE)
     x = axes.get_xlim()[1] - 16 * metres
     arrow = np.array([(0, 15), (5, -2), (0, 2), (-5, -2)]) * metres + (x, y)
     axes.fill(*arrow.T, color=INK, lw=0, zorder=5)
-    axes.text(x - 11 * metres, y, "N", ha="center", va="bottom", size=9, color=INK)
+    axes.text(x - 11 * metres, y, "N", ha="center", va="bottom", size=9, **_ON_WHITE)
 
 
-def _local_projection(crs: pyproj.CRS | None, centre: np.ndarray) -> pyproj.Transformer | None:
-    """A projection in which north is up and lengths are true at the centre."""
-    if crs is None or crs.geodetic_crs is None:
-        return None
-    to_degrees = pyproj.Transformer.from_crs(crs, 4326, always_xy=True)
-    longitude, latitude = to_degrees.transform(*centre.tolist())
-    local = pyproj.CRS(proj="sterea", lon_0=longitude, lat_0=latitude, datum="WGS84")
-    return pyproj.Transformer.from_crs(crs, local, always_xy=True)
-
-
-def _size_in_points(axes: Axes) -> np.ndarray:
+def size_in_points(axes: Axes) -> np.ndarray:
     return np.array(axes.bbox.size) * 72 / axes.figure.dpi
 
 
-def _metres_in_a_point(axes: Axes) -> float:
-    return float(np.ptp(axes.get_xlim()) / _size_in_points(axes)[0])
+def metres_in_a_point(axes: Axes) -> float:
+    return float(np.ptp(axes.get_xlim()) / size_in_points(axes)[0])

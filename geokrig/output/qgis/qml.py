@@ -9,20 +9,25 @@ import pandas as pd
 import pyogrio
 import shapely
 
+from geokrig.files import paths
+from geokrig.output.language import load_language
 from geokrig.output.layers.tables import write_table
 from geokrig.output.themes import INK, NO_ESTIMATE, Classes
 
 _QGIS = "3.22.0"
 _OUTLINE = {"outline_color": "255,255,255,210", "outline_width": "0.2"}
+_POINT = (14, 1.2, 4)  # a point's size in metres, and its least and greatest in millimetres
 
 
 @dataclass(frozen=True)
 class Rule:
-    """One legend entry. Without a colour, it is a dot on top of the other rules."""
+    """One legend entry. Without a colour, it lies on top of the other rules: as a white veil
+    with a dark edge if it has a `cover`, else as a dot."""
 
     name: str
     filter: str
     colour: str | None
+    cover: tuple[float, float] | None = None  # the veil's opacity and the edge's weight, 0 to 1
 
 
 @dataclass(frozen=True)
@@ -30,29 +35,37 @@ class Style:
     name: str
     description: str
     rules: Sequence[Rule]
+    names: str | None = None  # the column to write on each shape
 
 
 def quoted(column: str) -> str:
     return '"' + column.replace('"', '""') + '"'
 
 
+def literal(text: str) -> str:
+    return "'" + text.replace("\\", "\\\\").replace("'", "''") + "'"
+
+
 def escaped(column: str) -> str:
     """An expression for a column's value that stays text in a map tip's HTML."""
-    return f"replace(replace(to_string({quoted(column)}), '&', '&amp;'), '<', '&lt;')"
+    # A tip's expressions end at the first "%]", even inside a column's name.
+    name = " || ']' || ".join(map(literal, column.split("]")))
+    value = f"attribute({name})" if "]" in column else quoted(column)
+    return f"replace(replace(to_string({value}), '&', '&amp;'), '<', '&lt;')"
 
 
-def class_rules(classes: Classes, unit: str = "") -> list[Rule]:
+def class_rules(classes: Classes, unit: str = "", language: str = "en") -> list[Rule]:
     """A rule for each class, and a pale one for missing values."""
+    say = load_language(language)
+    names = classes.names(say("numbers.decimal"), say("numbers.percent"))
     column = quoted(classes.column)
     lower = [[], *([f"{column} >= {edge!r}"] for edge in classes.breaks)]
     upper = [*([f"{column} < {edge!r}"] for edge in classes.breaks), []]
     rules = [
         Rule(f"{name} {unit}".strip(), " AND ".join(low + high), colour)
-        for name, low, high, colour in zip(
-            classes.names(), lower, upper, classes.colours, strict=True
-        )
+        for name, low, high, colour in zip(names, lower, upper, classes.colours, strict=True)
     ]
-    return [*rules, Rule("No estimate", f"{column} IS NULL", NO_ESTIMATE)]
+    return [*rules, Rule(say("map.no_estimate"), f"{column} IS NULL", NO_ESTIMATE)]
 
 
 def save_styles(
@@ -64,8 +77,9 @@ def save_styles(
     """Store the styles of a GeoPackage's layers, in one call. Each layer's first is its default."""
     rows = []
     for layer, styles in layers.items():
-        info = pyogrio.read_info(path, layer=layer)
-        points = _is_of_points(path, layer, info["geometry_type"])
+        with paths.readable(path) as plain:
+            info = pyogrio.read_info(plain, layer=layer)
+            points = _is_of_points(plain, layer, info["geometry_type"])
         known = (aliases or {}).get(layer, {})
         named = {field: known[field] for field in info["fields"] if field in known}
         rows += [
@@ -75,7 +89,7 @@ def save_styles(
                 "f_table_name": layer,
                 "f_geometry_column": info["geometry_name"],
                 "styleName": style.name,
-                "styleQML": _vector_qml(style.rules, points, named, (tips or {}).get(layer, "")),
+                "styleQML": _vector_qml(style, points, named, (tips or {}).get(layer, "")),
                 "styleSLD": "",
                 "useAsDefault": style is styles[0],
                 "description": style.description,
@@ -95,18 +109,22 @@ def _is_of_points(path: Path, layer: str, declared: str) -> bool:
     return not (shapely.get_dimensions(sample.geometry.to_numpy()) == 2).any()
 
 
-def _vector_qml(rules: Sequence[Rule], points: bool, aliases: Mapping[str, str], tip: str) -> str:
+def _vector_qml(style: Style, points: bool, aliases: Mapping[str, str], tip: str) -> str:
     root = Element("qgis", version=_QGIS, styleCategories="Symbology|Fields|MapTips")
+    if style.names is not None:
+        _write_names(root, style.names)
     renderer = SubElement(root, "renderer-v2", type="RuleRenderer", symbollevels="0")
     listed, symbols = SubElement(renderer, "rules", key="root"), SubElement(renderer, "symbols")
-    for number, rule in enumerate(rules):
+    for number, rule in enumerate(style.rules):
         name = str(number)
         SubElement(listed, "rule", key=name, symbol=name, label=rule.name, filter=rule.filter)
         symbol = SubElement(symbols, "symbol", name=name, type="marker" if points else "fill")
-        if rule.colour is None:
+        if rule.cover is not None:
+            _cover(symbol, points, *rule.cover)
+        elif rule.colour is None:
             _dot(symbol, points)
         elif points:
-            _marker(symbol, rule.colour, metres=14, least=1.2, most=4)
+            _marker(symbol, rule.colour, *_POINT)
         else:
             fill = _layer(symbol, "SimpleFill", color=rule.colour, **_OUTLINE)
             _define(fill, outlineWidth=_scaled(0.6, 0.001, 0.3))  # fades out over a whole city
@@ -116,6 +134,29 @@ def _vector_qml(rules: Sequence[Rule], points: bool, aliases: Mapping[str, str],
     SubElement(root, "mapTip").text = tip
     SubElement(root, "layerGeometryType").text = "0" if points else "2"
     return tostring(root, encoding="unicode")
+
+
+def _write_names(root: Element, column: str) -> None:
+    root.attrib |= {"styleCategories": "Symbology|Labeling|Fields|MapTips", "labelsEnabled": "1"}
+    settings = SubElement(SubElement(root, "labeling", type="simple"), "settings")
+    font = {"fontSize": "9", "fontWeight": "75", "textColor": INK, "textOpacity": "1"}
+    text = SubElement(settings, "text-style", font, fieldName=column, isExpression="0")
+    SubElement(text, "text-buffer", bufferDraw="1", bufferSize="0.8", bufferColor="255,255,255,255")
+    SubElement(settings, "placement", placement="4")  # horizontal, inside the polygon
+    SubElement(settings, "rendering", drawLabels="1")
+
+
+def _cover(symbol: Element, points: bool, veil: float, edge: float) -> None:
+    look = {"color": f"255,255,255,{round(255 * veil)}", "outline_color": INK}
+    look |= {"outline_style": "solid" if edge else "no", "outline_width": f"{0.4 * edge:g}"}
+    if points:
+        size = _scaled(*_POINT)
+        cover = _layer(symbol, "SimpleMarker", name="circle", size=str(_POINT[-1]), **look)
+        _define(cover, size=size, outlineWidth=f"{edge} * {size} / 7")
+    else:
+        cover = _layer(symbol, "SimpleFill", **look)
+        _define(cover, outlineWidth=f"{edge} * {_scaled(1.2, 0.02, 0.5)}")
+    cover.set("pass", "2" if edge else "1")  # edges last, or a neighbour's veil would fade them
 
 
 def _dot(symbol: Element, points: bool) -> None:

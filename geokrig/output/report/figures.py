@@ -2,9 +2,8 @@
 
 import base64
 import io
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
-import geopandas as gpd
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,85 +11,94 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from geokrig.epc.scales import Scale
+from geokrig.epc.scales import LETTERS
 from geokrig.output import themes
-from geokrig.output.language import Language
-from geokrig.output.maps import sheet
-from geokrig.output.maps.canvas import Canvas, add_scale_and_north
-from geokrig.output.report.html import Html, tag
+from geokrig.output.maps.canvas import Frame, add_scale_and_north, fit
+from geokrig.output.maps.legend import Legend, class_legend, theme_legend
+from geokrig.output.maps.lettering import Lettering
+from geokrig.output.maps.paper import SETTINGS
+from geokrig.output.maps.scene import Part, Scene
+from geokrig.output.report.html import Html, chip, tag
+from geokrig.output.view import View
 
 # A picture's weight is bounded by its pixels, however many plots it shows.
 _INCHES, _DPI = 8, 200
-_MOST_NAMES = 25
 
 
 class Figures:
-    def __init__(self, plots: gpd.GeoDataFrame, scale: Scale, say: Language) -> None:
-        self._plots, self._scale, self._say = plots, scale, say
-        self._canvas = Canvas(plots.geometry)
+    def __init__(self, view: View) -> None:
+        self._view, self._scene = view, Scene(view)
 
-    def theme(self, theme: str, ringed: np.ndarray | None = None) -> Html:
-        say, canvas = self._say, self._canvas
-        legend = sheet.theme_legend(theme, self._plots, self._scale, say)
+    def theme(self, theme: str, pinned: np.ndarray | None = None) -> Html:
+        say, scene, legend = self._view.say, self._scene, theme_legend(theme, self._view)
 
         def draw(axes: Axes) -> list[Html]:
             keys = []
-            if sheet.draw_plots(axes, canvas, self._plots, legend, say):
+            if scene.draw(axes, legend, Part(pinned=[] if pinned is None else pinned)):
                 keys.append(_entry(tag("span.swatch", "•"), say("map.observed")))
-            if ringed is not None:
-                canvas.ring(axes, ringed)
-                keys.append(
-                    _entry(
-                        tag("span.ring", style=f"border-color:{themes.RING}"), say("report.listed")
-                    )
-                )
-            if left_out := canvas.left_out(axes):
+            if left_out := scene.plots.left_out(axes):
                 keys.append(tag("p.note", say("map.left_out", count=say.number(left_out))))
             return keys
 
-        return _figure(canvas, draw, legend, say(f"titles.{theme}"))
+        return self._figure(scene.plots.frame, draw, legend, say(f"titles.{theme}"))
 
-    def zones(self, zones: gpd.GeoDataFrame, names: Sequence[str]) -> Html:
-        canvas = Canvas(zones.geometry)
-        title = self._say("zones.share")
-        legend = sheet.class_legend(title, themes.shares("share_fg"), zones, self._say)
+    def zones(self) -> Html:
+        say, zones, canvas = self._view.say, self._view.zones, self._scene.zones
+        assert zones is not None and canvas is not None
+        name, classes = "share_fg", themes.shares("share_fg")
+        if "fg_dwellings" in zones:
+            name, classes = "zone_fg_dwellings", themes.zone_counts("fg_dwellings", zones)
+        legend = class_legend(say(f"legends.{name}"), classes, zones, say)
+        lived = np.flatnonzero(zones["share_fg"].notna())
+        frame = canvas.frame_of(lived) if len(lived) else canvas.frame
 
         def draw(axes: Axes) -> list[Html]:
-            canvas.prepare(axes)
+            fit(axes, frame)
             canvas.fill(axes, legend.classes, legend.colours)
-            canvas.outline(axes)
-            if len(names) <= _MOST_NAMES:
-                canvas.name(axes, [sheet.printable(name)[:24] for name in names])
-            add_scale_and_north(axes, self._say)
+            canvas.outline(axes, lw=0.4, alpha=0.6)
+            self._scene.name_zones(Lettering(axes), Part())
+            add_scale_and_north(axes, say)
             return []
 
-        return _figure(canvas, draw, legend, title)
+        return self._figure(frame, draw, legend, say(f"titles.{name}"))
+
+    def _figure(
+        self, frame: Frame, draw: Callable[[Axes], list[Html]], legend: Legend, description: str
+    ) -> Html:
+        """`draw` fills the axes, and returns what it adds to the legend."""
+        width, height = frame[1] - frame[0]
+        with matplotlib.style.context(SETTINGS):
+            shape = float(np.clip(height / width + 0.04, 0.5, 1.0))
+            figure = Figure(figsize=(_INCHES, _INCHES * shape), dpi=_DPI)
+            keys = draw(figure.add_axes((0, 0, 1, 1), frameon=False))
+            surface = FigureCanvasAgg(figure)
+            surface.draw()
+        picture = Image.fromarray(np.asarray(surface.buffer_rgba())[..., :3])
+        file = io.BytesIO()
+        picture.quantize(256, Image.Quantize.FASTOCTREE).save(file, "png")
+        source = "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()
+        facts = self._view.facts
+        # A map that is copied out of the page, or printed alone, keeps its verdict.
+        caption = tag(
+            "figcaption",
+            tag("b", legend.title),
+            *_keys(legend),
+            *keys,
+            tag("p.small" if facts.trusted else "p.small.weak", facts.verdict()[0]),
+            tag("p.small", ". ".join([*facts.provenance(), *facts.credits()[:-1]]) + "."),
+        )
+        return tag("figure", tag("img", src=source, alt=description), caption)
 
 
-def _figure(
-    canvas: Canvas,
-    draw: Callable[[Axes], list[Html]],
-    legend: sheet.Legend,
-    description: str,
-) -> Html:
-    """`draw` fills the axes, and returns what it adds to the legend."""
-    with matplotlib.style.context(sheet.SETTINGS):
-        height = _INCHES * float(np.clip(canvas.aspect + 0.04, 0.5, 1.0))
-        figure = Figure(figsize=(_INCHES, height), dpi=_DPI)
-        axes = figure.add_axes((0, 0, 1, 1), frameon=False)
-        keys = draw(axes)
-        surface = FigureCanvasAgg(figure)
-        surface.draw()
-    picture = Image.fromarray(np.asarray(surface.buffer_rgba())[..., :3])
-    file = io.BytesIO()
-    picture.quantize(128, Image.Quantize.FASTOCTREE).save(file, "png")
-    source = "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()
-    entries = [
-        _entry(tag("span.swatch", style=f"background:{colour}"), name)
-        for colour, name in legend.entries
+def _keys(legend: Legend) -> list[Html]:
+    keys = []
+    for band in legend.bands:
+        chips = (chip(*pair, edge=band.edge) for pair in zip(LETTERS, band.colours, strict=True))
+        keys += [tag("div", band.name), tag("div.band", *chips)]
+    keys += [
+        _entry(tag("span.swatch", style=f"background:{c}"), name) for c, name in legend.entries
     ]
-    caption = tag("figcaption", tag("b", legend.title), *entries, *keys)
-    return tag("figure", tag("img", src=source, alt=description), caption)
+    return keys + [tag("p.small", legend.note)] * bool(legend.note)
 
 
 def _entry(swatch: Html, name: str) -> Html:

@@ -3,7 +3,9 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
-_VOID = {"img", "meta"}
+from geokrig.output.themes import INK, text_colour
+
+_VOID = {"img", "input", "meta"}
 
 
 class Html(str):
@@ -31,6 +33,11 @@ def table(heads: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int
 
     body = tag("tbody", *(row("td", cells) for cells in rows))
     return tag("div.scroll", tag("table", tag("thead", row("th", heads)), body))
+
+
+def chip(letter: str, colour: str, edge: float = 0) -> Html:
+    style = f"background:{colour};color:{text_colour(colour)}"
+    return tag("span.chip", letter, style=f"{style};box-shadow:inset 0 0 0 {1.6 * edge:g}px {INK}")
 
 
 def bar(fraction: float, colour: str, text: str) -> Html:

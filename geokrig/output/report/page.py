@@ -1,76 +1,68 @@
 """One offline HTML page about a result, for a reader who is no statistician."""
 
-import datetime
+from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geokrig._version import __version__
 from geokrig.epc.columns import certificate_labels
-from geokrig.epc.scales import LETTERS, Scale
+from geokrig.epc.scales import LETTERS
 from geokrig.epc.validation.verdict import Validation
-from geokrig.output.language import Language, load_language
-from geokrig.output.maps import sheet
-from geokrig.output.qgis.styles import ZONE_ALIASES
+from geokrig.output.language import Language
 from geokrig.output.report import trust
 from geokrig.output.report.figures import Figures
-from geokrig.output.report.html import Html, bar, table, tag
-from geokrig.output.themes import LABEL_COLOURS
+from geokrig.output.report.html import Html, bar, chip, table, tag
+from geokrig.output.tables import plot_table, reach_table, zone_figure, zone_order
+from geokrig.output.view import View
 from geokrig.stock.stock import Stock
 
 SUFFIXES = (".html", ".htm")
-_LISTED_PLOTS = 10
+_LISTED_PLOTS = 20
 _LISTED_ZONES = 30
-_ZONE_NAMES = ("name", "nom", "libelle", "nom_iris", "nom_com", "label")
+_LISTED_TRAITS = 8
 # The page can load nothing and run nothing, whatever its text.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
 def write_report(
     path: Path,
-    plots: gpd.GeoDataFrame,
+    view: View,
     stock: Stock,
-    scale: Scale,
     validation: Validation | None,
-    *,
-    zones: gpd.GeoDataFrame | None = None,
-    language: str = "en",
-    simulated: bool = False,
+    influences: Sequence[Any] = (),
 ) -> None:
-    say = load_language(language)
-    figures = Figures(plots, scale, say)
-    estimated = plots.reset_index(drop=True).dropna(subset="epc_mean")
-    title = say("report.simulated_title" if simulated else "report.title")
-    ribbon = tag("div.ribbon", *(tag("span", style=f"background:{c}") for c in LABEL_COLOURS))
-    intro = say("report.intro") + (" " + say("report.simulated") if simulated else "")
+    say, facts, figures = view.say, view.facts, Figures(view)
+    title = facts.title or say("report.title")
+    ribbon = (tag("span", style=f"background:{colour}") for colour in view.palette.colours)
     header = tag(
         "header",
-        ribbon,
+        tag("div.ribbon", *ribbon),
         tag("h1", title),
-        tag("p", intro),
-        _cards(estimated, say),
-        trust.verdict(validation, say),
-        *[tag("p.verdict.weak", say(f"report.{key}")) for key in _cautions(plots, scale)],
+        tag("p", say("report.intro") + (" " + say("report.simulated")) * facts.simulated),
+        _cards(view),
+        *[tag("p", " ".join(view.guesses()))] * bool(view.guesses()),
+        trust.verdict(facts),
+        *[tag("p.verdict.weak", caution) for caution in view.cautions()],
     )
+
+    def themed(theme: str, pinned: np.ndarray | None = None) -> list[Html]:
+        text = facts.advised(say(f"explanations.{theme}"), theme)
+        return [tag("h2", say(f"titles.{theme}")), tag("p", text), figures.theme(theme, pinned)]
+
+    top = view.order[:_LISTED_PLOTS]
     sections = [
-        [*_heading("label", say), figures.theme("label"), *_labels(estimated, stock, scale, say)],
-        _priorities(estimated, len(plots), figures, say),
-        [] if zones is None or zones.empty else _zones(zones, figures, say),
-        [*_heading("consumption", say), figures.theme("consumption")],
-        [*_heading("uncertainty", say), figures.theme("uncertainty")],
+        [*themed(view.themes[0]), *_labels(view, stock)],
+        [*themed("fg_dwellings" if view.counts_dwellings else "p_fg", top), *_worklist(view, top)],
+        [] if view.zones is None else _zones(view.zones, figures, say),
+        [*themed("consumption"), *_influences(influences, say)],
+        themed("information" if "information" in view.themes else "uncertainty"),
         trust.checks(validation, say),
         trust.inputs(stock, say),
         trust.limits(say),
     ]
-    made = say(
-        "report.footer",
-        version=__version__,
-        date=datetime.date.today().strftime(say("numbers.date")),
-        scale=say.term("scales", scale.name),
-    )
     styles = files(__package__).joinpath("report.css").read_text(encoding="utf-8")
     head = tag(
         "head",
@@ -81,49 +73,57 @@ def write_report(
         tag("style", Html(styles)),
     )
     main = tag("main", *(tag("section", *section) for section in sections if section))
-    page = tag("html", head, tag("body", header, main, tag("footer", made)), lang=language)
+    footer = tag(
+        "footer", ". ".join([*facts.provenance(), *facts.credits()]) + say("report.method")
+    )
+    page = tag("html", head, tag("body", header, main, footer), lang=say.code)
     path.write_text(f"<!DOCTYPE html>\n{page}\n", encoding="utf-8", errors="replace")
 
 
-def _heading(theme: str, say: Language) -> list[Html]:
-    return [tag("h2", say(f"titles.{theme}")), tag("p", say(f"explanations.{theme}"))]
-
-
-def _by_area(estimated: pd.DataFrame, column: str) -> float:
+def _by_area(plots: pd.DataFrame, column: str) -> float:
+    estimated = plots.dropna(subset=column)
     return float(np.average(estimated[column], weights=estimated["area_m2"]))
 
 
-def _cautions(plots: pd.DataFrame, scale: Scale) -> list[str]:
-    if sheet.rests_on_labels(plots):
-        return ["labels_only"]
-    return ["no_emissions"] if sheet.lacks_emissions(plots, scale) else []
+def _cards(view: View) -> Html:
+    say, plots = view.say, view.plots
+
+    def card(key: str, figure: str, *more: str, **values: str) -> Html:
+        return tag("div.card", tag("b", figure), say(f"cards.{key}", **values), *more)
+
+    share = card("share_fg", say.percent(_by_area(plots, "p_fg")))
+    if not view.counts_dwellings:
+        estimated = plots.dropna(subset="epc_mean")
+        return tag(
+            "div.cards",
+            share,
+            card("plots", say.number(len(estimated))),
+            card("observed", say.percent((estimated["n_certs"] > 0).mean())),
+            card("consumption", say.number(_by_area(plots, "epc_mean"))),
+        )
+    poor, count, certified = plots[["fg_dwellings", "n_dwellings", "n_certified"]].sum()
+    interval = view.interval()
+    return tag(
+        "div.cards.counted",
+        card("poor", say.number(poor), *[tag("i", interval)] * bool(interval)),
+        card("poor_share", say.percent(poor / count), count=say.number(count)),
+        share,
+        card("certified", say.percent(certified / count)),
+    )
 
 
-def _cards(estimated: pd.DataFrame, say: Language) -> Html:
-    cards = {
-        "plots": say.number(len(estimated)),
-        "observed": say.percent(sheet.observed(estimated).mean()),
-        "consumption": say.number(_by_area(estimated, "epc_mean")),
-        "share_fg": say.percent(_by_area(estimated, "p_fg")),
-    }
-    listed = [tag("div.card", tag("b", value), say(f"cards.{key}")) for key, value in cards.items()]
-    return tag("div.cards", *listed)
-
-
-def _chip(letter: str) -> Html:
-    colour = LABEL_COLOURS[LETTERS.index(letter)]
-    return tag(f"span.chip.{letter}", letter, style=f"background:{colour}")
-
-
-def _labels(estimated: pd.DataFrame, stock: Stock, scale: Scale, say: Language) -> list[Html]:
+def _labels(view: View, stock: Stock) -> list[Html]:
     """The labels of the certificates, beside those expected of the whole stock."""
-    labels = certificate_labels(stock.certificates, scale)
+    assert view.scale is not None
+    say, labels = view.say, certificate_labels(stock.certificates, view.scale)
     seen = np.bincount(labels, minlength=len(LETTERS)) / len(labels)
-    expected = np.array([_by_area(estimated, f"p_{letter.lower()}") for letter in LETTERS])
+    expected = np.array([_by_area(view.plots, f"p_{letter.lower()}") for letter in LETTERS])
     longest = max(seen.max(), expected.max())
     rows = [
-        [_chip(letter), *(bar(share / longest, colour, say.percent(share)) for share in shares)]
-        for letter, colour, *shares in zip(LETTERS, LABEL_COLOURS, seen, expected, strict=True)
+        [chip(letter, colour), *(bar(part / longest, colour, say.percent(part)) for part in shares)]
+        for letter, colour, *shares in zip(
+            LETTERS, view.palette.colours, seen, expected, strict=True
+        )
     ]
     heads = [
         say("labels.label"),
@@ -133,76 +133,70 @@ def _labels(estimated: pd.DataFrame, stock: Stock, scale: Scale, say: Language) 
     return [tag("h3", say("labels.title")), tag("p", say("labels.text")), table(heads, rows, 3)]
 
 
-def _span(low: str, high: str) -> Html:
-    return tag("span.note", f" ({low} – {high})")
-
-
-def _consumption(row: pd.Series, say: Language) -> Html:
-    mean, low, high = (say.number(row[f"epc_{name}"]) for name in ("mean", "q05", "q95"))
-    return tag("span", mean, _span(low, high))
-
-
-def _priorities(estimated: pd.DataFrame, count: int, figures: Figures, say: Language) -> list[Html]:
-    """Two lists, or the plots that are already known to be F or G would fill the only one."""
-    observed = sheet.observed(estimated)
-    groups = {"without": estimated[~observed], "with": estimated[observed]}
-    worst = {key: group.nlargest(_LISTED_PLOTS, "p_fg") for key, group in groups.items()}
-    ringed = np.isin(np.arange(count), worst["without"].index.union(worst["with"].index))
-    pieces = [*_heading("p_fg", say), figures.theme("p_fg", ringed)]
-    for key, plots in worst.items():
-        if len(plots):
-            pieces += [tag("h3", say(f"priorities.{key}")), _plot_table(plots, say)]
-    return [*pieces, tag("p.note", say("priorities.text"))]
-
-
-def _plot_table(plots: pd.DataFrame, say: Language) -> Html:
+def _worklist(view: View, top: np.ndarray) -> list[Html]:
+    say, colours = view.say, dict(zip(LETTERS, view.palette.colours, strict=True))
+    named = bool((view.plots["address"] != "").any())
+    texts = ["rank", *["place"] * named, "plot", *["zone"] * (view.zones is not None)]
+    split = ["poor_certified"] * ("fg_certified" in view.plots)
+    heads, rows = plot_table(view, top, [*texts, "poor", *split, "size", "certified", "label"])
     rows = [
-        {
-            "plot": str(plot["plot_id"]),
-            "p_fg": say.percent(plot["p_fg"]),
-            "label": _chip(plot["label"]),
-            "consumption": _consumption(plot, say),
-            "area": say.number(plot["area_m2"]),
-        }
-        | (
-            {"certificates": say.number(plot["n_certs"]), "observed": _chip(plot["obs_label"])}
-            if plot["n_certs"]
-            else {}
-        )
-        for _, plot in plots.iterrows()
+        [tag("span.pin", rank), *cells, chip(label, colours[label])] for rank, *cells, label in rows
     ]
-    return table([say(f"priorities.{key}") for key in rows[0]], [[*row.values()] for row in rows])
-
-
-def _zone_names(zones: gpd.GeoDataFrame, say: Language) -> list[str]:
-    """From a column called `name` or the like, else the first text that tells zones apart."""
-    own = [name for name in zones if name not in (*ZONE_ALIASES, zones.geometry.name)]
-    named = [name for known in _ZONE_NAMES for name in own if str(name).lower() == known]
-    texts = [name for name in own if pd.api.types.is_string_dtype(zones[name])]
-    distinct = [name for name in texts if zones[name].is_unique]
-    values = zones[(named + distinct)[0]] if named or distinct else [None] * len(zones)
+    (names, reached), trial = reach_table(view)
     return [
-        say("zones.unnamed", number=row + 1) if pd.isna(value) else str(value)
-        for row, value in enumerate(values)
+        tag("h3", say("priorities.title", count=len(top))),
+        tag("p", view.facts.advised(say(f"worklist.text_{view.unit}"), "worklist")),
+        table(heads, rows, len(texts)),
+        tag("p.note", say("priorities.text")),
+        tag("h3", say("reach.title")),
+        table(names, reached),
+        tag("p.note", trial),
     ]
 
 
-def _zones(zones: gpd.GeoDataFrame, figures: Figures, say: Language) -> list[Html]:
-    names = _zone_names(zones, say)
-    ranked = zones.reset_index(drop=True).dropna(subset="share_fg")
-    rows = []
-    for row, zone in ranked.nlargest(_LISTED_ZONES, "share_fg").iterrows():
-        share, low, high = (say.percent(zone[f"share_fg{end}"]) for end in ("", "_q05", "_q95"))
-        sizes = [say.number(zone["n_plots"]), say.number(zone["area_m2"])]
-        rows.append(
-            [names[row], tag("span", share, _span(low, high)), _consumption(zone, say), *sizes]
-        )
-    keys = ("zones.zone", "zones.share", "priorities.consumption", "zones.plots", "priorities.area")
-    cut = say("zones.cut", shown=len(rows), count=say.number(len(ranked)))
+def _spanned(figure: str, interval: str) -> Html:
+    return tag("span", figure, tag("span.note", f" ({interval})"))
+
+
+def _zones(zones: pd.DataFrame, figures: Figures, say: Language) -> list[Html]:
+    order, rows = zone_order(zones), []
+    for _, zone in zones.iloc[order[:_LISTED_ZONES]].iterrows():
+        row = {"zones.zone": zone["name"]}
+        if "fg_dwellings" in zone:
+            row["zones.poor"] = _spanned(*zone_figure(zone, say))
+            row["zone_fields.n_dwellings"] = say.number(zone["n_dwellings"])
+        share, *ends = (say.percent(zone[f"share_fg{end}"]) for end in ("", "_q05", "_q95"))
+        mean, *limits = (say.number(zone[f"epc_{name}"]) for name in ("mean", "q05", "q95"))
+        row["zones.share"] = _spanned(share, say.span(*ends))
+        row["zones.consumption"] = _spanned(mean, say.span(*limits))
+        rows.append(row | {"zones.plots": say.number(zone["n_plots"])})
+    if not rows:
+        return []
+    cut = say("zones.cut", shown=len(rows), count=say.number(len(order)))
     return [
         tag("h2", say("zones.title")),
         tag("p", say("zones.text")),
-        figures.zones(zones, names),
-        table([say(key) for key in keys], rows),
-        *[tag("p.note", cut)] * (len(rows) < len(ranked)),
+        figures.zones(),
+        table([say(key) for key in rows[0]], [[*row.values()] for row in rows]),
+        *[tag("p.note", cut)] * (len(rows) < len(order)),
+    ]
+
+
+def _influences(influences: Sequence[Any], say: Language) -> list[Html]:
+    shown, ways = influences[:_LISTED_TRAITS], say.words["influences"]
+    if not shown:
+        return []
+    rows = [
+        [
+            say.words["traits"].get(each.name, each.name),
+            ways.get(f"{each.name}_{each.direction}") or ways[each.direction],
+            bar(each.share / (shown[0].share or 1), "#2f62a8", say.percent(each.share)),
+        ]
+        for each in shown
+    ]
+    heads = [say(f"influences.{key}") for key in ("trait", "way", "weight")]
+    return [
+        tag("h3", say("influences.title")),
+        tag("p", say("influences.text")),
+        table(heads, rows, 3),
     ]

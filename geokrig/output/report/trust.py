@@ -3,6 +3,7 @@
 import pandas as pd
 
 from geokrig.epc.validation.verdict import FAIR_COVERAGE, Validation
+from geokrig.output.facts import Facts
 from geokrig.output.language import Language
 from geokrig.output.report.html import Html, bar, table, tag
 from geokrig.stock.stock import Stock
@@ -11,19 +12,10 @@ _METHODS = {"constant": "#9aa5b1", "period_means": "#9aa5b1", "geokrig": "#2f62a
 _MEASURES = ("accuracy", "within_one")
 
 
-def verdict(validation: Validation | None, say: Language) -> Html:
-    """The one sentence that a hurried reader must not miss."""
-    if validation is None:
-        return tag("p.verdict.weak", tag("b", say("verdict.unchecked")), " ", say("checks.none"))
-    ours, constant = validation.scores.loc[["geokrig", "constant"], "rmse"]
-    errors = say("verdict.errors", ours=say.number(ours), constant=say.number(constant))
-    if pd.isna(ours):  # the certificates give only labels
-        ours, constant = validation.scores.loc[["geokrig", "constant"], "accuracy"]
-        errors = say("verdict.labels", ours=say.percent(ours), constant=say.percent(constant))
-    if validation.hardly_better:
-        advice = say("verdict.weak_advice")
-        return tag("p.verdict.weak", tag("b", say("verdict.weak")), f" {errors} {advice}")
-    return tag("p.verdict", tag("b", say("verdict.useful")), f" {errors}")
+def verdict(facts: Facts) -> Html:
+    sentence, grounds = facts.verdict()
+    kind = "p.verdict" if facts.trusted else "p.verdict.weak"
+    return tag(kind, tag("b", sentence), " ", grounds or facts.say("checks.none"))
 
 
 def checks(validation: Validation | None, say: Language) -> list[Html]:

@@ -14,14 +14,13 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import geokrig as gk
-from geokrig.epc.scales import parse_scale
 from geokrig.errors import InputError
 from geokrig.output import themes
 from geokrig.output.language import load_language
-from geokrig.output.maps.canvas import Canvas, add_scale_and_north
+from geokrig.output.maps.canvas import Canvas, add_scale_and_north, fit
+from geokrig.output.maps.scene import Scene
 from geokrig.output.maps.sheet import write_map
 
-SCALE = parse_scale("fr-pre2021")
 RED, BLUE, GREY = "#ff0000", "#0000ff", "#808080"
 
 
@@ -30,7 +29,7 @@ def drawn(geometry, classes):
     figure = Figure(figsize=(4, 4))
     axes = figure.add_axes((0, 0, 1, 1))
     canvas = Canvas(geometry)
-    canvas.prepare(axes)
+    fit(axes, canvas.frame)
     canvas.fill(axes, np.array(classes), [RED, BLUE, GREY])
     surface = FigureCanvasAgg(figure)
     surface.draw()
@@ -72,7 +71,7 @@ def test_holes_parts_and_collections_are_drawn_as_they_are():
 def test_one_far_plot_does_not_shrink_the_town_and_is_counted(plots):
     def left_out():
         canvas, axes = Canvas(plots.geometry), Figure().add_axes((0, 0, 1, 1))
-        canvas.prepare(axes)
+        fit(axes, canvas.frame)
         assert np.ptp(axes.get_ylim()) < 1000
         return canvas.left_out(axes)
 
@@ -86,8 +85,8 @@ def test_a_layer_with_no_geometry_is_refused():
         Canvas(gpd.GeoSeries([None]))
 
 
-def test_the_sheet_takes_the_colour_of_its_plots(tmp_path, plots):
-    write_map(tmp_path / "a.png", plots.assign(label="G"), SCALE, dpi=50)
+def test_the_sheet_takes_the_colour_of_its_plots(tmp_path, plots, view):
+    write_map(tmp_path / "a.png", Scene(view(plots.assign(label="G"))), "label", dpi=50)
     counts = {colour[:3]: n for n, colour in Image.open(tmp_path / "a.png").getcolors(1 << 20)}
     *others, worst = (counts[tuple(bytes.fromhex(c[1:]))] for c in themes.LABEL_COLOURS)
     assert worst > 50 * max(others)
@@ -97,8 +96,8 @@ def test_the_sheet_takes_the_colour_of_its_plots(tmp_path, plots):
     ("scale", "emissions", "title", "entry"),
     [
         ("fr-2021", 30.0, "Label (energy and emissions)", "B"),
-        ("fr-2021", np.nan, "Label from consumption alone (kWh/m²/year)", "B   70 – 110"),
-        ("fr-pre2021", np.nan, "Label (kWh/m²/year)", "B   50 – 90"),
+        ("fr-2021", np.nan, "Label from consumption alone (kWh/m²/year)", "B 70 – 110"),
+        ("fr-pre2021", np.nan, "Label (kWh/m²/year)", "B 50 – 90"),
         (None, np.nan, "Label", "B"),
     ],
 )
@@ -125,9 +124,9 @@ def test_plot_map_refuses_what_it_cannot_draw_and_leaves_no_figure(plots):
     assert pyplot.get_fignums() == before
 
 
-def test_a_title_stays_text(tmp_path, plots):
+def test_a_title_stays_text(tmp_path, plots, view):
     title = "$\\oops$ <b>&\x07 50% --"
-    write_map(tmp_path / "a.svg", plots[:1], SCALE, "p_fg", title=title, language="fr")
+    write_map(tmp_path / "a.svg", Scene(view(plots[:1], title=title, language="fr")), "p_fg")
     assert ElementTree.parse(tmp_path / "a.svg").getroot().tag.endswith("svg")
     text = (tmp_path / "a.svg").read_text(encoding="utf-8")
     assert "$\\oops$ &lt;b&gt;&amp; 50%" in text

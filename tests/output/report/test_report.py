@@ -9,11 +9,13 @@ import pytest
 
 import geokrig as gk
 from geokrig.epc.estimator import state_of
-from geokrig.epc.scales import parse_scale
 from geokrig.epc.validation.cross_validation import check
+from geokrig.jobs.report import check_and_report
+from geokrig.output.facts import record_verdict
 from geokrig.output.language import load_language
 from geokrig.output.report import figures
 from geokrig.output.report.page import write_report
+from geokrig.output.result import Result
 from geokrig.simulated.town import make_town
 
 MARKUP = "<script>alert(1)</script> & {x} $a$"
@@ -55,14 +57,14 @@ def town():
 
 
 @pytest.fixture
-def report(tmp_path, town, monkeypatch):
+def report(tmp_path, town, view, monkeypatch):
     monkeypatch.setattr(figures, "_DPI", 30)
     stock = gk.read_stock(town.buildings, town.certificates, town.plots)
 
-    def report(plots, validation=None, **options):
-        write_report(
-            tmp_path / "r.html", plots, stock, parse_scale("fr-2021"), validation, **options
-        )
+    def report(plots, validation=None, zones=None, influences=(), **lines):
+        lines |= record_verdict(validation) if validation else {}
+        shown = view(plots, zones, scale="fr-2021", **lines)
+        write_report(tmp_path / "r.html", shown, stock, validation, influences)
         return Page(tmp_path / "r.html")
 
     return report
@@ -87,7 +89,7 @@ def validation(rmse, coverage):
 def test_the_figures_are_those_of_the_result_and_the_inputs(report, plots, town):
     plots["area_m2"] = np.arange(1.0, 151)
     page = report(plots)
-    labels, uncertified, certified, inputs, set_aside, _ = page.tables
+    labels, listed, _, inputs, set_aside, _ = page.tables
     built = plots.dropna(subset="p_fg")
     assert (
         f"{(built.p_fg * built.area_m2).sum() / built.area_m2.sum():.0%} of the living" in page.text
@@ -96,9 +98,8 @@ def test_the_figures_are_those_of_the_result_and_the_inputs(report, plots, town)
     used = town.certificates.dropna()
     used = used[used.latitude < used.latitude.max()]  # the stray one
     assert labels[4][1] == f"{(used.label == 'E').mean():.0%}"
-    for rows, group in ((uncertified, built.n_certs == 0), (certified, built.n_certs > 0)):
-        worst = built[group].sort_values("p_fg", ascending=False).plot_id[:10]
-        assert [row[0] for row in rows] == worst.tolist()
+    worst = (built.p_fg * built.area_m2).nlargest(20).index
+    assert [row[1] for row in listed] == built.plot_id[worst].tolist()
     assert inputs[1][2:] == [str(len(town.certificates)), str(len(used)), "2"]
     assert ["Certificates", "Blank certificate", "1"] in set_aside
     assert "have not been checked" in page.text
@@ -106,8 +107,10 @@ def test_the_figures_are_those_of_the_result_and_the_inputs(report, plots, town)
 
 
 def test_the_page_is_offline_and_users_text_stays_text(report, plots, zones):
-    page = report(plots.assign(plot_id=MARKUP), zones=zones.assign(name=MARKUP))
-    assert page.tables[1][0][0] == page.tables[3][0][0] == MARKUP
+    page = report(
+        plots.assign(plot_id=MARKUP), zones=zones.assign(name=MARKUP), title=MARKUP, credit=MARKUP
+    )
+    assert page.tables[1][0][1] == page.tables[3][0][0] == MARKUP
     assert not {"script", "link", "a", "iframe"} & {tag for tag, _ in page.tags}
     sources = [attributes["src"] for _, attributes in page.tags if "src" in attributes]
     assert len(sources) == 5
@@ -119,7 +122,7 @@ def test_zones_are_ranked_and_empty_ones_left_out(report, plots, zones):
     zones.loc[0, "share_fg"] = np.nan
     rows = report(plots, zones=zones.drop(columns="name")).tables[3]
     assert len(rows) == len(zones) - 1
-    assert rows[0][:2] == [f"Zone {len(zones)}", "60% (55% – 65%)"]
+    assert rows[0][:2] == [f"Zone {len(zones)}", "60% (55% to 65%)"]
 
 
 @pytest.mark.parametrize(
@@ -146,10 +149,12 @@ def test_a_real_prediction_and_its_validation_make_a_report(tmp_path, monkeypatc
     stock = gk.read_stock(town.buildings, certificates, town.plots)
     predictor = state_of(gk.EPCModel("fr-2021").fit(stock)).predictor(stock)
     found = check(predictor)
-    write_report(tmp_path / "r.html", predictor.plots(), stock, predictor.fit.scale, found)
+    result = Result(predictor.plots(), None, {}, predictor.fit.scale)
+    lines = check_and_report(tmp_path / "r.html", result, predictor, stock)
+    assert lines["verdict"] == ("weak" if found.hardly_better else "useful")
     page = Page(tmp_path / "r.html")
     error = "–" if labels_only else f"{found.scores.rmse['geokrig']:.0f}"
-    assert page.tables[3][2][:3] == [
+    assert next(row for rows in page.tables for row in rows if row[0] == "This report")[:3] == [
         "This report",
         error,
         f"{found.scores.accuracy['geokrig']:.0%}",
@@ -160,8 +165,9 @@ def test_a_real_prediction_and_its_validation_make_a_report(tmp_path, monkeypatc
     assert not re.search(r"\bnan\b", page.text)
 
 
-def test_the_french_report_has_no_english_left(report, plots, zones):
-    page = report(plots, validation(60, 0.9), zones=zones, language="fr", simulated=True)
+def test_the_french_report_has_no_english_left(report, counted, districts):
+    options = '{"simulated": true}'
+    page = report(counted, validation(60, 0.9), districts, language="fr", options=options)
     assert page.tags[0] == ("html", {"lang": "fr"})
     assert "simulés" in page.text
     assert not re.search(r"\b(the|of|and|plots?|certificates?|year)\b", page.text, re.IGNORECASE)

@@ -1,0 +1,45 @@
+"""The tables of a result that have rows about its plots: what the explorer shows on a click."""
+
+import numpy as np
+import pandas as pd
+
+from geokrig.epc.columns import certificate_labels, letters
+from geokrig.epc.predictor import Predictor
+from geokrig.epc.scales import Scale
+from geokrig.files.values import positions_in
+from geokrig.stock.stock import Stock
+
+CERTIFICATES, REASONS, ADDRESSES = DETAILS = ("plot_certificates", "plot_reasons", "plot_addresses")
+_OF_A_CERTIFICATE = ("row", "date", "label", "kwh_m2", "ghg_kg_m2")
+_OF_ITS_DWELLING = ("dwelling_type", "dwelling_area", "covers", "address")
+
+
+def by_plot(stock: Stock, plots: np.ndarray, table: pd.DataFrame) -> pd.DataFrame:
+    """The table with each row's plot in front. Ids may repeat, so the plot's row is there too."""
+    keys = pd.DataFrame(
+        {"plot_id": pd.array(stock.plot_ids[plots], "string"), "plot_row": plots + 1}
+    )
+    joined = pd.concat([keys, table.reset_index(drop=True)], axis=1)
+    return joined.sort_values("plot_row", kind="stable", ignore_index=True)
+
+
+def explain(predictor: Predictor) -> dict[str, pd.DataFrame]:
+    """The tables that say what each plot's estimate rests on."""
+    return {CERTIFICATES: certificates_in_use(predictor.stock, predictor.fit.scale)}
+
+
+def certificates_in_use(stock: Stock, scale: Scale) -> pd.DataFrame:
+    placed = stock.certificates[stock.certificates["plot"] >= 0]
+    table = placed.assign(label=letters(certificate_labels(placed, scale)))
+    table = table[[name for name in (*_OF_A_CERTIFICATE, *_OF_ITS_DWELLING) if name in table]]
+    if "date" in table:
+        table = table.assign(date=table["date"].dt.strftime("%Y-%m-%d").astype("string"))
+    return by_plot(stock, placed["plot"].to_numpy(), table)
+
+
+def plot_rows(table: pd.DataFrame, plot_ids: pd.Series) -> np.ndarray:
+    """Each row's position among the plots, or -1. The user may have deleted or sorted some."""
+    ids, known = table["plot_id"].astype("string").fillna(""), plot_ids.astype("string").fillna("")
+    rows = table["plot_row"].to_numpy(np.int64).clip(1, len(known)) - 1
+    unmoved = known.to_numpy(object)[rows] == ids.to_numpy(object)
+    return np.where(unmoved, rows, positions_in(ids, known))

@@ -1,0 +1,98 @@
+"""Each plot's class under a theme, and what the classes mean."""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from geokrig.epc.scales import LETTERS
+from geokrig.output import themes
+from geokrig.output.language import Language
+from geokrig.output.ranking import is_unlived
+from geokrig.output.themes import BASES, NO_ESTIMATE, Classes, Palette
+from geokrig.output.view import View, lacks_emissions, rests_on_labels
+
+
+@dataclass(frozen=True)
+class Band:
+    """The seven labels, as they look on plots of one basis."""
+
+    name: str
+    colours: list[str]
+    edge: float
+    plots: np.ndarray
+
+
+@dataclass(frozen=True)
+class Legend:
+    """The last colour and name are those of class -1, with no estimate."""
+
+    title: str
+    classes: np.ndarray
+    colours: list[str]
+    names: list[str]
+    bands: list[Band] = field(default_factory=list)  # which stand for all classes but -1
+    note: str = ""
+
+    @property
+    def entries(self) -> list[tuple[str, str]]:
+        entries = list(zip(self.colours, self.names, strict=True))
+        return (entries[:-1] * (not self.bands)) + entries[-1:] * bool((self.classes < 0).any())
+
+
+def class_legend(title: str, classes: Classes, frame: pd.DataFrame, say: Language) -> Legend:
+    names = classes.names(say("numbers.decimal"), say("numbers.percent"))
+    return Legend(
+        title,
+        classes.classify(frame[classes.column]),
+        [*classes.colours, NO_ESTIMATE],
+        [*names, say("map.no_estimate")],
+    )
+
+
+def theme_legend(theme: str, view: View, palette: Palette | None = None) -> Legend:
+    say, plots, palette = view.say, view.plots, palette or view.palette
+    if theme not in themes.LABEL_THEMES:
+        return class_legend(say(f"legends.{theme}"), themes.theme_classes(theme, plots), plots, say)
+    title, limits = _label_title(view)
+    labels = themes.label_numbers(plots[theme])
+    if theme == "best_label":
+        basis = basis_numbers(plots)
+        bands = [
+            Band(
+                say(f"basis.{name}"), palette.shades(number), palette.edges[number], basis == number
+            )
+            for number, name in enumerate(BASES)
+        ]
+        return Legend(
+            say("legends.best_label"),
+            np.where((labels < 0) | (basis < 0), -1, len(LETTERS) * basis + labels),
+            [*(colour for band in bands for colour in band.colours), NO_ESTIMATE],
+            [*LETTERS * len(bands), say("map.no_dwelling")],
+            bands,
+            say("map.limits", limits=" / ".join(limits)) if limits else "",
+        )
+    names = list(LETTERS)
+    if limits:
+        spans = [f"{low} – {high}" for low, high in pairwise(limits)]
+        spans = [say("map.up_to", limit=limits[0]), *spans, say("map.above", limit=limits[-1])]
+        names = [f"{letter}   {span}" for letter, span in zip(LETTERS, spans, strict=True)]
+    return Legend(title, labels, [*palette.colours, NO_ESTIMATE], [*names, say("map.no_estimate")])
+
+
+def basis_numbers(plots: pd.DataFrame) -> np.ndarray:
+    """Positions in `BASES`, or -1 for a plot with no estimate or probably no dwelling."""
+    found = pd.Index(BASES).get_indexer(plots["basis"].astype(object))
+    return np.where(is_unlived(plots), -1, found)
+
+
+def _label_title(view: View) -> tuple[str, list[str]]:
+    """The legend's title, and the limits if consumption alone gives the label."""
+    say, scale = view.say, view.scale
+    if scale is None or not getattr(scale, "has_limits", True) or rests_on_labels(view.plots):
+        return say("labels.label"), []
+    if scale.emission_limits is not None and not lacks_emissions(view.plots, scale):
+        return say("legends.label_joint"), []
+    title = say("legends.label_energy" if scale.emission_limits else "legends.label")
+    return title, [say.number(limit, 0 if limit % 1 == 0 else 1) for limit in scale.limits]

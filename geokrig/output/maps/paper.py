@@ -1,0 +1,153 @@
+"""An A4 sheet on its side, and what is written on it. Places are in millimetres from top left."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.patches import Rectangle
+from matplotlib.textpath import text_to_path
+
+from geokrig.epc.scales import LETTERS
+from geokrig.output.facts import Facts
+from geokrig.output.maps.legend import Legend
+from geokrig.output.maps.lettering import printable
+from geokrig.output.themes import INK, text_colour
+
+WIDTH, HEIGHT = 297, 210
+INCHES = (WIDTH / 25.4, HEIGHT / 25.4)
+MARGIN, TOP, BOTTOM = 12, 29, 183  # the map lies between the last two
+RIGHT = WIDTH - MARGIN
+MUTED, RULE, WARNING = "#52606d", "#cbd2d9", "#9a3c06"
+DOT = "  ·  "
+# Fonts are embedded as TrueType, and a user's dollar signs are not mathematics.
+SETTINGS: list[Any] = ["default", {"pdf.fonttype": 42, "text.parse_math": False}]
+
+
+def length(text: str, size: float, weight: str = "normal") -> float:
+    font = FontProperties(size=size, weight=weight)
+    return text_to_path.get_text_width_height_descent(text, font, False)[0] * 25.4 / 72
+
+
+class Paper:
+    def __init__(self, figure: Figure) -> None:
+        self.figure = figure
+        self._page = figure.add_axes((0, 0, 1, 1), xlim=(0, WIDTH), ylim=(HEIGHT, 0))
+        self._page.set_axis_off()
+
+    def add_map(self, left: float, top: float, right: float, bottom: float) -> Axes:
+        place = (left / WIDTH, 1 - bottom / HEIGHT, (right - left) / WIDTH, (bottom - top) / HEIGHT)
+        axes = self.figure.add_axes(place)
+        axes.spines[:].set(color=RULE, linewidth=0.6)
+        return axes
+
+    def add_heading(self, title: str, subtitle: str, corner: str = "") -> None:
+        room = RIGHT - MARGIN - (length(corner, 10) + 6 if corner else 0)
+        self.line(MARGIN, 17, title, 19, room, weight="bold")
+        self.line(MARGIN, 24.5, subtitle, 10, RIGHT - MARGIN, color=MUTED)
+        if corner:
+            self.line(RIGHT, 17, corner, 10, color=MUTED, ha="right")
+
+    def add_footer(self, facts: Facts) -> None:
+        room, (verdict, grounds) = RIGHT - MARGIN, facts.verdict()
+        colour = INK if facts.trusted else WARNING
+        self.line(
+            MARGIN,
+            BOTTOM + 5.5,
+            f"{verdict} {facts.say('map.caution')}",
+            8,
+            room,
+            weight="bold",
+            color=colour,
+        )
+        lines = [grounds, DOT.join(facts.provenance()), DOT.join(facts.credits())]
+        for number, text in enumerate(filter(None, lines)):
+            self.line(MARGIN, BOTTOM + 10 + 4 * number, text, 7.5, room, color=MUTED)
+
+    def add_legend(
+        self, x: float, y: float, legend: Legend, mark: str | None, columns: int = 1
+    ) -> float:
+        """From `x` to the right margin. Returns where it ends."""
+        y = self.paragraph(x, y, legend.title, 9.5, weight="bold") + 2
+        for band in legend.bands:
+            # A wide panel has room for each band's name beside it.
+            left, top = (x + 32, y) if columns > 1 else (x, y + 4.6)
+            self.line(x, y + 3.4, band.name, 8.5)
+            step = (RIGHT - left) / len(LETTERS)
+            for number, (letter, colour) in enumerate(zip(LETTERS, band.colours, strict=True)):
+                box = (left + number * step, top, step - 1, 4.8)
+                self.swatch(*box, colour, 1.1 * band.edge)
+                self.line(
+                    box[0] + box[2] / 2,
+                    top + 3.5,
+                    letter,
+                    8,
+                    color=text_colour(colour),
+                    ha="center",
+                )
+            y = top + 6.2
+        entries = [*legend.entries, *([(None, mark)] if mark else [])]
+        rows, step = -(-len(entries) // columns), 6.2 if columns == 1 else 5.2
+        for number, (fill, name) in enumerate(entries):
+            left, top = x + number // rows * (RIGHT - x) / columns, y + 0.6 + number % rows * step
+            if fill:
+                self.swatch(left, top, 7, step - 1.4, fill)
+            else:
+                self._page.plot(left + 3.5, top + step / 2 - 0.7, "o", color=INK, markersize=2.5)
+            room = (RIGHT - x) / min(columns, len(entries)) - 10
+            self.line(left + 9, top + step / 2 + 0.4, name, 8.5, room)
+        y += rows * step
+        return self.paragraph(x, y + 1, legend.note, 7.5, color=MUTED) if legend.note else y
+
+    def add_table(
+        self,
+        x: float,
+        y: float,
+        widths: Sequence[float],
+        heads: Sequence[str],
+        rows: Sequence[Sequence[str]],
+    ) -> float:
+        """A column whose width is negative is set to the right. Returns where the table ends."""
+        for number, cells in enumerate([heads, *rows]):
+            left, y = x, y + 4.9
+            for width, cell in zip(widths, cells, strict=True):
+                at, side = (left, "left") if width > 0 else (left - width, "right")
+                size, colour = (8, INK) if number else (7, MUTED)
+                self.line(at, y - 1.5, cell, size, abs(width) - 1, color=colour, ha=side)
+                left += abs(width)
+            self._page.plot([x, left], [y, y], color=RULE if number else MUTED, lw=0.4)
+        return y
+
+    def swatch(
+        self, x: float, y: float, width: float, height: float, colour: str, edge: float = 0
+    ) -> None:
+        outline = {"ec": INK, "lw": edge} if edge else {"ec": RULE, "lw": 0.2}
+        self._page.add_patch(Rectangle((x, y), width, height, fc=colour, **outline))  # type: ignore[arg-type]
+
+    def paragraph(self, x: float, y: float, text: str, size: float, **style: str) -> float:
+        """Write from `x` to the right margin, and return where the text ends."""
+        lines: list[str] = []
+        for word in text.split(" "):
+            if (
+                lines
+                and length(f"{lines[-1]} {word}", size, style.get("weight", "normal")) <= RIGHT - x
+            ):
+                lines[-1] += f" {word}"
+            else:
+                lines.append(word)
+        for line in lines:
+            y += size * 0.48
+            self._page.text(x, y - 1, line, {"color": INK} | style, size=size)
+        return y
+
+    def line(
+        self, x: float, y: float, text: str, size: float, room: float = WIDTH, **style: str
+    ) -> None:
+        """Text that is longer than its `room` is set smaller, and cut if that is not enough."""
+        text, weight = printable(text, 400), style.get("weight", "normal")
+        needed = max(length(text, size, weight), 1e-9)
+        fitted = max(min(size, 5.5), size * min(1, room / needed))
+        if (excess := needed * fitted / size / room) > 1.001:
+            text = printable(text, max(2, int(len(text) / excess) - 1))
+        self._page.text(x, y, text, {"color": INK} | style, size=fitted)

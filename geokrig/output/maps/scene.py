@@ -1,0 +1,108 @@
+"""One theme of a result, drawn on any axes: the whole territory, or a part of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from geokrig.output.maps.background import Background
+from geokrig.output.maps.canvas import Canvas, Frame, add_scale_and_north, fit, visible
+from geokrig.output.maps.legend import Legend
+from geokrig.output.maps.lettering import Lettering, printable
+from geokrig.output.streets import street_labels
+from geokrig.output.view import View
+
+_ELSEWHERE = "#f3f4f6"  # plots outside the zone of a sheet
+_STREET = "#323f4b"
+_MOST_STREETS = 400  # that are tried on one map
+_MOST_ZONES = 150  # past this, their outlines would hide the plots
+
+
+@dataclass(frozen=True)
+class Part:
+    """What to show, and what to point out."""
+
+    frame: Frame | None = None  # the whole territory, if there is none
+    zone: int | None = None  # only its plots are coloured
+    pinned: Sequence[int] | np.ndarray = field(default_factory=list)  # plots to number
+    zone_names: Sequence[str] | None = None  # in place of their own
+
+
+class Scene:
+    def __init__(self, view: View, background: Background | None = None) -> None:
+        self.view, self._background = view, background
+        self.plots = Canvas(view.plots.geometry, view.local_crs)
+        self.zones = None
+        if view.zones is not None and not (view.zones.geometry.isna() | view.zones.is_empty).all():
+            self.zones = Canvas(view.zones.geometry, view.local_crs)
+
+    def draw(self, axes: Axes, legend: Legend, part: Part) -> bool:
+        """Tell whether the plots that have a certificate were given a dot."""
+        view = self.view
+        fit(axes, part.frame or self.plots.frame)
+        if self._background:
+            self._background.draw(axes)
+        marked = self._draw_plots(axes, legend, part)
+        lettering = Lettering(axes)
+        lettering.pins(view.metres[list(part.pinned)])
+        if self.zones is not None and self.zones.reaching(axes).sum() <= _MOST_ZONES:
+            self.zones.outline(axes, ec="white", lw=1.4, alpha=0.7, zorder=3)
+            self.zones.outline(axes, ec=_STREET, lw=0.5, alpha=0.8, zorder=3)
+            self.name_zones(lettering, part)
+        if self.zones is not None and part.zone is not None:
+            self.zones.outline(
+                axes, np.arange(len(self.view.zone_anchors)) == part.zone, lw=1.3, zorder=4
+            )
+        self._name_streets(axes, lettering, room=4 if part.frame else 26)
+        add_scale_and_north(axes, view.say)
+        return marked
+
+    def name_zones(self, lettering: Lettering, part: Part) -> None:
+        """The zones with the most plots are served first."""
+        assert self.view.zones is not None
+        names = part.zone_names or self.view.zones["name"].tolist()
+        counts = np.bincount(self.view.members[0], minlength=len(names))
+        order = [
+            row for row in np.argsort(-counts, kind="stable") if counts[row] and row != part.zone
+        ]
+        size = 8.5 if len(order) <= 15 else 7
+        lettering.names(self.view.zone_anchors[order], [names[row] for row in order], size)
+
+    def _draw_plots(self, axes: Axes, legend: Legend, part: Part) -> bool:
+        plots, classes, colours = self.view.plots, legend.classes, legend.colours
+        own = np.ones(len(plots), bool)
+        if part.zone is not None:
+            zone, plot = self.view.members
+            own = np.isin(np.arange(len(plots)), plot[zone == part.zone])
+            classes = np.where(own, classes, len(colours) - 1)
+            colours = [*colours[:-1], _ELSEWHERE, colours[-1]]
+        shown = self.plots.reaching(axes) if part.frame else np.ones(len(plots), bool)
+        if on_image := bool(self._background and self._background.hides_empty_plots):
+            shown = shown & own & (classes >= 0)
+        if not (shown & self.plots.reaching(axes)).any():
+            return False
+        canvas = self.plots if shown.all() else Canvas(plots.geometry[shown], self.view.local_crs)
+        canvas.fill(axes, classes[shown], colours, 0.85 if on_image else 1)
+        for band in legend.bands:
+            if band.edge:
+                canvas.edge(axes, (band.plots & own)[shown], band.edge)
+        return not legend.bands and canvas.mark(
+            axes, ((plots["n_certs"] > 0).to_numpy() & own)[shown]
+        )
+
+    def _name_streets(self, axes: Axes, lettering: Lettering, room: float) -> None:
+        low, high = visible(axes)
+        xy, written = self._streets[["x", "y"]].to_numpy(), set()
+        inside = self._streets[((xy > low) & (xy < high)).all(axis=1)]
+        for name, x, y, angle in inside.head(_MOST_STREETS).itertuples(index=False):
+            if name not in written and lettering.write(
+                np.array([x, y]), printable(name, 36), 6, angle, room, color=_STREET, style="italic"
+            ):
+                written.add(name)
+
+    @cached_property
+    def _streets(self) -> pd.DataFrame:
+        return street_labels(self.view.plots["address"], self.view.metres)

@@ -1,0 +1,105 @@
+"""What tells a reader where a plot is: its zone, its street, and the nearest address."""
+
+from collections.abc import Hashable
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyproj
+import shapely
+from scipy.spatial import KDTree
+
+from geokrig.files.crs import project
+from geokrig.geometry.shapes import repair
+from geokrig.output.columns import zone_names
+from geokrig.output.language import Language
+
+ADDRESS_COLUMNS = ("address", "adresse", "adresse_ban", "full_address")
+NEARBY = 60.0  # m
+_ZONE_NAMES = ("name", "nom", "libelle", "nom_iris", "nom_com", "label")
+_NUMBER = r"^\d+(?:[-/]\d+)?\s?(?i:bis|ter|quater|[a-z])?[\s,]+"
+_TOWN = r"(?:,\s*|\s+)\d{4,5}\s+\D.*$"
+
+
+def name_column(zones: gpd.GeoDataFrame) -> Hashable | None:
+    """A column called `name` or the like, else the first text that tells the zones apart."""
+    ours = (*zone_names(zones.columns).values(), zones.geometry.name)
+    own = [name for name in zones if name not in ours and zones[name].notna().any()]
+    named = [name for known in _ZONE_NAMES for name in own if str(name).lower() == known]
+    texts = [name for name in own if pd.api.types.is_string_dtype(zones[name])]
+    return next(iter(named + [name for name in texts if zones[name].is_unique]), None)
+
+
+def name_zones(zones: gpd.GeoDataFrame, say: Language) -> list[str]:
+    column = name_column(zones)
+    return [
+        say("zones.unnamed", number=row + 1) if pd.isna(value) or value == "" else str(value)
+        for row, value in enumerate([None] * len(zones) if column is None else zones[column])
+    ]
+
+
+def inner_points(geometry: gpd.GeoSeries) -> np.ndarray:
+    """(n, 2): a point on each shape, in its CRS; NaN where there is none."""
+    return shapely.bounds(shapely.point_on_surface(geometry.to_numpy()))[:, :2]
+
+
+def moved(xy: np.ndarray, source: pyproj.CRS | None, target: pyproj.CRS | int | None) -> np.ndarray:
+    if source is None or target is None:
+        return xy
+    found = np.column_stack(
+        pyproj.Transformer.from_crs(source, target, always_xy=True).transform(*xy.T)
+    )
+    return np.where(np.isfinite(found), found, np.nan)
+
+
+def local_crs(crs: pyproj.CRS | None, centre: np.ndarray) -> pyproj.CRS | None:
+    """A projection in which north is up and lengths are true at the centre."""
+    if crs is None or crs.geodetic_crs is None:
+        return None
+    longitude, latitude = moved(centre[None], crs, 4326)[0]
+    return pyproj.CRS(proj="sterea", lon_0=longitude, lat_0=latitude, datum="WGS84")
+
+
+def members(zones: gpd.GeoSeries, xy: np.ndarray, crs: pyproj.CRS | None) -> np.ndarray:
+    """(2, n): pairs of a zone and a point in it. Where zones overlap, the smallest comes first."""
+    shapes = repair(zones.to_numpy())[0]
+    placed = np.flatnonzero(np.isfinite(xy).all(axis=1))
+    points = shapely.points(xy[placed])
+    points = points if zones.crs is None else project(points, crs, zones.crs)
+    zone, point = shapely.STRtree(points).query(shapes, "intersects")
+    order = np.lexsort((zone, shapely.area(shapes)[zone]))
+    return np.array([zone, placed[point]])[:, order]
+
+
+def without_town(addresses: pd.Series) -> pd.Series:
+    """ "12 Rue Haute 48000 Mende" is "12 Rue Haute" on a map of Mende.
+
+    Where one street and number are found in two towns, all addresses stay whole.
+    """
+    short = addresses.str.replace(_TOWN, "", regex=True)
+    towns = (
+        addresses.str.extract(f"({_TOWN})")[0].str.lower().str.replace(r"[^a-z]", "", regex=True)
+    )
+    shared = towns.groupby(short.str.lower()).nunique() > 1
+    return addresses if shared.sum() > 0.01 * len(shared) else short
+
+
+def streets(addresses: pd.Series) -> pd.Series:
+    """Each address without its town and its number, which may stand first or last."""
+    short = addresses.str.replace(_TOWN, "", regex=True)
+    street = short.str.replace(_NUMBER, "", regex=True)
+    numbered = street != short
+    street = street.str.replace(r",.*$", "", regex=True)
+    return street.where(numbered, street.str.replace(r"\s\d+\s?[a-z]?$", "", regex=True))
+
+
+def nearest_address(addresses: pd.Series, xy: np.ndarray) -> np.ndarray:
+    """For each plot that has no address, the row of one close by that has; else -1. `xy` is in
+    metres."""
+    placed, known = np.isfinite(xy).all(axis=1), (addresses != "").to_numpy(bool)
+    givers, takers = np.flatnonzero(placed & known), np.flatnonzero(placed & ~known)
+    found = np.full(len(xy), -1)
+    if len(givers) and len(takers):
+        nearest = KDTree(xy[givers]).query(xy[takers], distance_upper_bound=NEARBY)[1]
+        found[takers] = np.append(givers, -1)[nearest]
+    return found

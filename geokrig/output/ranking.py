@@ -1,0 +1,79 @@
+"""The order in which to visit plots, and how much of the F and G stock its top should reach."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+
+import numpy as np
+import pandas as pd
+
+from geokrig.epc.metrics import FIRST_POOR, Truth
+from geokrig.output.themes import FEWEST_DWELLINGS
+
+SHARES = (0.05, 0.1, 0.2)
+FEWEST_POOR = 10  # plots with an F or G certificate, below which a trial would show only luck
+
+
+def sizes(plots: pd.DataFrame) -> pd.Series:
+    """Dwellings; or living area, in a result that does not count them."""
+    return plots["n_dwellings" if "n_dwellings" in plots else "area_m2"]
+
+
+def stakes(plots: pd.DataFrame) -> pd.Series:
+    """How much of each plot's size is expected in F or G."""
+    return plots["fg_dwellings"] if "fg_dwellings" in plots else plots["p_fg"] * plots["area_m2"]
+
+
+def is_unlived(plots: pd.DataFrame) -> np.ndarray:
+    if "n_dwellings" not in plots:
+        return np.zeros(len(plots), bool)
+    return (plots["n_dwellings"] < FEWEST_DWELLINGS).to_numpy(bool)
+
+
+def ranked(plots: pd.DataFrame) -> np.ndarray:
+    """The positions of the plots that have an estimate and probably a dwelling, first to last."""
+    keys = pd.DataFrame(
+        {"stake": stakes(plots).round(9), "chance": plots["p_fg"], "id": plots["plot_id"]}
+    )
+    keys = keys.reset_index(drop=True).dropna(subset="stake")
+    keys = keys[~is_unlived(plots)[keys.index]]
+    return keys.sort_values(list(keys), ascending=[False, False, True]).index.to_numpy()
+
+
+def top_count(share: float, count: int) -> int:
+    return max(1, round(share * count))
+
+
+def reach(scores: np.ndarray, amounts: np.ndarray) -> list[float]:
+    """The share of all `amounts` in each of `SHARES` of the best scores. Ties share their place."""
+    _, group, counts = np.unique(-scores, return_inverse=True, return_counts=True)
+    held = np.cumsum(np.bincount(group, amounts)) / (amounts.sum() or np.nan)
+    tops = [top_count(share, len(scores)) for share in SHARES]
+    return np.interp(tops, np.r_[0, np.cumsum(counts)], np.r_[0, held]).tolist()
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The certified plots, ranked as if each had no certificate. The lists follow `SHARES`."""
+
+    plots: int
+    promised: list[float]
+    found: list[float]
+    by_size: list[float]  # what ranking by size alone would have found
+
+    @classmethod
+    def of(cls, size: np.ndarray, hidden_p_fg: pd.Series, truth: Truth) -> "Trial | None":
+        """A plot's certificates stand for all its dwellings. `size` has every plot."""
+        poor = truth.by_plot(truth.label >= FIRST_POOR)
+        size = np.nan_to_num(size[truth.plots])
+        if np.count_nonzero(size * poor) < FEWEST_POOR:
+            return None
+        expected, real = size * hidden_p_fg.loc[truth.plots].to_numpy(), size * poor
+        return cls(len(size), reach(expected, expected), reach(expected, real), reach(size, real))
+
+    @classmethod
+    def recorded(cls, run: Mapping[str, str]) -> "Trial | None":
+        return cls(**json.loads(run["ranking_trial"])) if "ranking_trial" in run else None
+
+    def record(self) -> dict[str, str]:
+        return {"ranking_trial": json.dumps(asdict(self))}

@@ -1,0 +1,262 @@
+"""A result of any version as maps, pages and lists need it, in one language and one palette."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyproj
+
+from geokrig.epc.scales import Scale
+from geokrig.errors import InputError
+from geokrig.files.values import TEXT, parse_text, trimmed
+from geokrig.output import places, ranking, themes
+from geokrig.output.columns import plot_names, zone_names
+from geokrig.output.details import plot_rows
+from geokrig.output.facts import Facts
+from geokrig.output.language import Language, load_language
+from geokrig.output.result import Result, read_result
+from geokrig.output.themes import PALETTES, Palette
+from geokrig.progress import stage
+from geokrig.staging import PathLike
+from geokrig.stock.joins import best_of
+
+_AGAIN = "Run `geokrig predict` again."
+
+
+@dataclass(frozen=True)
+class View:
+    """`plots` and `zones` hold only our columns, under their plain names, indexed by position.
+
+    Plots always have `plot_id` and `address`, and zones `name`, as text with "" for none.
+    """
+
+    plots: gpd.GeoDataFrame
+    zones: gpd.GeoDataFrame | None
+    facts: Facts
+    details: Mapping[str, pd.DataFrame]
+
+    @classmethod
+    def of(cls, result: Result, **presentation: str | None) -> "View":
+        """A `language`, `title`, `credit` or `palette` that is given replaces the result's own."""
+        run = result.run | {name: value for name, value in presentation.items() if value}
+        if run.get("palette", "standard") not in PALETTES:
+            raise InputError(
+                f"There is no palette {run['palette']!r}. Choose {' or '.join(PALETTES)}."
+            )
+        say, version = load_language(run.get("language", "en")), run.get("format_version")
+        plots = _ours(result.plots, plot_names(result.plots.columns, version))
+        plots["plot_id"] = trimmed(plots["plot_id"]) if "plot_id" in plots else ""
+        plots["address"] = _addresses(plots, result.plots)
+        zones = result.zones
+        if zones is not None:
+            names = places.name_zones(zones, say)
+            zones = _ours(zones, zone_names(zones.columns, version)).assign(name=names)
+        return cls(
+            plots,
+            None if zones is None or zones.empty else zones,
+            Facts(run, result.scale, say),
+            result.details,
+        )
+
+    @property
+    def say(self) -> Language:
+        return self.facts.say
+
+    @property
+    def scale(self) -> Scale | None:
+        return self.facts.scale
+
+    @property
+    def palette(self) -> Palette:
+        return PALETTES[self.facts.run.get("palette", "standard")]
+
+    @property
+    def counts_dwellings(self) -> bool:
+        return "fg_dwellings" in self.plots
+
+    @property
+    def unit(self) -> str:
+        """What plots are ranked by, as the ending of the words that depend on it."""
+        return "dwellings" if self.counts_dwellings else "area"
+
+    @property
+    def themes(self) -> list[str]:
+        return themes.available(self.plots.columns)
+
+    def require(self, *columns: str) -> None:
+        if missing := [name for name in columns if name not in self.plots]:
+            if self.facts.run.get("format_version") == "1" and missing[0] in themes.COLUMNS:
+                raise InputError(
+                    f"This result is of geokrig 1.0, which did not compute {missing[0]}. "
+                    "Choose another theme, or run `geokrig predict` again."
+                )
+            raise InputError(f"The result's plots have no column {missing[0]!r}. {_AGAIN}")
+        if self.plots.empty:
+            raise InputError(f"The result has no plot left: there is nothing to draw. {_AGAIN}")
+
+    @cached_property
+    def order(self) -> np.ndarray:
+        """The worklist, as positions of plots."""
+        return ranking.ranked(self.plots)
+
+    @cached_property
+    def points(self) -> np.ndarray:
+        """A point on each plot, in the plots' CRS."""
+        return places.inner_points(self.plots.geometry)
+
+    @cached_property
+    def local_crs(self) -> pyproj.CRS | None:
+        placed = self.points[np.isfinite(self.points).all(axis=1)]
+        return places.local_crs(self.plots.crs, np.median(placed, axis=0)) if len(placed) else None
+
+    @cached_property
+    def metres(self) -> np.ndarray:
+        """The same points in `local_crs`."""
+        return places.moved(self.points, self.plots.crs, self.local_crs)
+
+    @cached_property
+    def members(self) -> np.ndarray:
+        """(2, n): pairs of a zone and a plot in it."""
+        if self.zones is None:
+            return np.empty((2, 0), int)
+        return places.members(self.zones.geometry, self.points, self.plots.crs)
+
+    @cached_property
+    def zone_of(self) -> np.ndarray:
+        """Each plot's smallest zone, or -1."""
+        found = np.full(len(self.plots), -1)
+        plots, first = np.unique(self.members[1], return_index=True)
+        found[plots] = self.members[0, first]
+        return found
+
+    @cached_property
+    def zone_anchors(self) -> np.ndarray:
+        """Where to write each zone's name, in metres: on the plot nearest to its plots' middle."""
+        zone, plot = self.members
+        xy = pd.DataFrame(self.metres[plot])
+        gaps = ((xy - xy.groupby(zone).transform("median")) ** 2).sum(axis=1).to_numpy()
+        anchors = np.full((0 if self.zones is None else len(self.zones), 2), np.nan)
+        best = best_of(zone, gaps)
+        anchors[zone[best]] = self.metres[plot[best]]
+        return anchors
+
+    @cached_property
+    def nearby(self) -> np.ndarray:
+        """For each plot without an address, a plot close by that has one; else -1."""
+        return places.nearest_address(self.plots["address"], self.metres)
+
+    @cached_property
+    def short_addresses(self) -> pd.Series:
+        return places.without_town(self.plots["address"])
+
+    def place(self, row: int) -> str:
+        """What to call a plot in a short list."""
+        if address := self.short_addresses[row]:
+            return address
+        if (other := self.nearby[row]) >= 0:
+            return self.say("worklist.near", address=self.short_addresses[other])
+        return self.say("tips.plot", plot=self.plots["plot_id"][row])
+
+    def detail(self, name: str) -> pd.DataFrame | None:
+        """A table of `details`, sorted by the position of its plot, which is its column `plot`."""
+        if name not in self.details:
+            return None
+        table = self.details[name].assign(plot=plot_rows(self.details[name], self.plots["plot_id"]))
+        return table[table["plot"] >= 0].sort_values("plot", kind="stable", ignore_index=True)
+
+    def interval(self) -> str:
+        """That of the dwellings in F or G, unless plots have been removed since it was made."""
+        total, low, high = (self.facts.figure(f"fg_dwellings{end}") for end in ("", "_q05", "_q95"))
+        whole = self.counts_dwellings and abs(self.plots["fg_dwellings"].sum() - total) <= 0.51
+        if not whole or np.isnan(low + high):
+            return ""
+        return self.say("map.interval", range=self.say.span(*map(self.say.number, (low, high))))
+
+    def guesses(self) -> list[str]:
+        """How much of the total is certified, and how much rests on guesses."""
+        say, plots, sentences = self.say, self.plots, []
+        if "fg_certified" in plots:
+            poor, certified = plots[["fg_dwellings", "fg_certified"]].sum().round()
+            sentences.append(
+                say(
+                    "guesses.split",
+                    certified=say.number(certified),
+                    estimated=say.number(poor - certified),
+                )
+            )
+        shares = {
+            "dwellings": self.facts.figure("guessed_dwellings")
+            / (self.facts.figure("n_dwellings") or np.nan),
+            "area": self.facts.figure("guessed_area_share"),
+        }
+        return sentences + [
+            say(f"guesses.{key}", share=say.percent(min(share, 1)))
+            for key, share in shares.items()
+            if share >= 0.005
+        ]
+
+    def figures(self, rows: np.ndarray | None = None) -> str:
+        """The leading figures of some plots, or of all, on one line."""
+        say, plots = self.say, self.plots if rows is None else self.plots.iloc[rows]
+        if not self.counts_dwellings:
+            estimated = plots[themes.COLUMNS[self.themes[0]]].count()
+            observed = (plots["n_certs"] > 0).sum()
+            return say("map.facts", estimated=say.number(estimated), observed=say.number(observed))
+        dwellings, certified, poor = (
+            say.number(plots[name].sum()) for name in ("n_dwellings", "n_certified", "fg_dwellings")
+        )
+        if rows is None and (interval := self.interval()):
+            poor += f" ({interval})"
+        return say("map.dwellings", dwellings=dwellings, certified=certified, poor=poor)
+
+    def cautions(self) -> list[str]:
+        if rests_on_labels(self.plots):
+            return [self.say("report.labels_only")]
+        return [self.say("report.no_emissions")] if lacks_emissions(self.plots, self.scale) else []
+
+
+def read_view(source: PathLike, details: bool = False, **presentation: str | None) -> View:
+    with stage("Reading the result"):
+        view = View.of(read_result(source, lean=True, details=details), **presentation)
+    view.require("label", "p_fg", "area_m2", "n_certs")
+    return view
+
+
+def lacks_emissions(plots: pd.DataFrame, scale: Scale | None) -> bool:
+    """Whether the scale counts emissions, and these labels could not."""
+    modelled = "ghg_mean" in plots and plots["ghg_mean"].notna().any()
+    return scale is not None and scale.emission_limits is not None and not modelled
+
+
+def rests_on_labels(plots: pd.DataFrame) -> bool:
+    """Whether most certified plots have no consumption, so that the given labels were kriged."""
+    if "obs_mean" not in plots or "n_certs" not in plots:
+        return False
+    return bool(plots["obs_mean"].count() < (plots["n_certs"] > 0).sum() / 2)
+
+
+def _ours(layer: gpd.GeoDataFrame, names: Mapping[str, str]) -> gpd.GeoDataFrame:
+    columns = {name: _plain(layer[found]) for name, found in names.items()}
+    frame = pd.DataFrame(columns, pd.RangeIndex(len(layer)))
+    return gpd.GeoDataFrame(frame, geometry=layer.geometry.array)
+
+
+def _plain(column: pd.Series) -> pd.Series:
+    """Numbers as floats, whose gaps are NaN however the file marked them."""
+    column = column.reset_index(drop=True)
+    if column.name != "plot_id" and pd.api.types.is_numeric_dtype(column):
+        return pd.Series(column.to_numpy(float, na_value=np.nan))
+    return column
+
+
+def _addresses(ours: pd.DataFrame, layer: pd.DataFrame) -> pd.Series:
+    """Ours, and in its gaps a column of the user's, which is all that a result of 1.0 may have."""
+    columns = [ours["address"]] if "address" in ours else []
+    columns += [layer[name] for name in layer if str(name).lower() in places.ADDRESS_COLUMNS]
+    found = pd.Series("", ours.index, TEXT)
+    for column in columns:
+        found = found.where(found != "", parse_text(column).set_axis(ours.index))
+    return found

@@ -1,0 +1,1 @@
+"""The worklist: plots in the order in which to visit them."""
