@@ -1,0 +1,49 @@
+"""`geokrig commune`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from geokrig.cli.console import reports
+
+
+@click.command("commune")
+@click.argument("places", nargs=-1, required=True, metavar="PLACE...")
+@click.option(
+    "-o",
+    "--output",
+    "folder",
+    type=click.Path(path_type=Path),
+    required=True,
+    metavar="FOLDER",
+    help="Where to keep the inputs and write the results.",
+)
+@click.option("--download-only", is_flag=True, help="Stop once the inputs are in the folder.")
+@click.option("--refresh", is_flag=True, help="Download again what the folder holds.")
+@click.option(
+    "--title", metavar="TEXT", help="The results' title, in place of the communes' names."
+)
+@click.option(
+    "--language",
+    type=click.Choice(["en", "fr"]),
+    default="en",
+    show_default=True,
+    help="The results' language.",
+)
+@click.option(
+    "--overwrite", is_flag=True, help="Also replace files that were changed, or other communes'."
+)
+@reports
+def command(places: tuple[str, ...], folder: Path, **options: Any) -> None:
+    """Download a French commune's open data, and map it.
+
+    PLACE is a name or an INSEE code: Mende, 48095, "Saint-Denis (93)", "Lyon 3e". Several make one
+    map. An interrupted run resumes, and a second run needs no network.
+
+    This is the only command that uses the network. It was built from the services' documentation,
+    and never run against the live ones: the manual also gives the route by manual download.
+    """
+    from geokrig.jobs.commune import run_commune
+
+    click.echo(run_commune(places, folder, **options).summary)

@@ -1,0 +1,174 @@
+"""What can go wrong with a request: whose fault it is, and what the user can do."""
+
+import email.utils
+import errno
+import html
+import re
+import socket
+import ssl
+import time
+from collections.abc import Iterator, Mapping
+from urllib.parse import urlsplit
+
+import requests
+import urllib3
+
+from geokrig.errors import InputError
+
+ATTEMPTS = 5
+LATER = "Try again later."
+_NO_ROUTE = (errno.ENETUNREACH, errno.ENETDOWN, errno.EHOSTUNREACH)
+_SET_PROXY = "If your network needs a proxy, set HTTPS_PROXY to its address."
+_SIGN_IN = "wants a name and password. Set HTTPS_PROXY to http://NAME:PASSWORD@HOST:PORT."
+
+
+class ServiceError(InputError):
+    """A download that failed."""
+
+
+class Passing(ServiceError):
+    """A failure that another attempt at the same request may not meet."""
+
+    def __init__(self, message: str, attempts: int = ATTEMPTS, wait: float | None = None) -> None:
+        super().__init__(message)
+        self.attempts = attempts
+        self.wait = wait  # seconds, as the service asks
+
+
+class Refused(ServiceError):
+    """The service understood the request, and will not answer it."""
+
+    def __init__(self, message: str, status: int) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class Unsound(ServiceError):
+    """Answers that arrived whole but do not add up. They must not be kept."""
+
+
+def excerpt(body: bytes) -> str:
+    """The start of what a service said, fit for a terminal."""
+    text = body[:20_000].decode(errors="replace")
+    text = re.sub(r"(?is)<(style|script)\b.*?(</\1>|$)|<[^>]*>?", " ", text)
+    return printable(html.unescape(text))
+
+
+def printable(text: object) -> str:
+    return " ".join("".join(c if c.isprintable() else " " for c in str(text)).split())[:200]
+
+
+def _proxy_name(proxy: str) -> str:
+    """Without its password."""
+    return proxy.split("://")[-1].rpartition("@")[2].rstrip("/")
+
+
+def _causes(error: BaseException | None) -> Iterator[BaseException]:
+    waiting, seen = [error], set()
+    while waiting:
+        if isinstance(each := waiting.pop(0), BaseException) and id(each) not in seen:
+            seen.add(id(each))
+            yield each
+            waiting += [each.__cause__, each.__context__, getattr(each, "reason", None), *each.args]
+
+
+def of_connection(error: Exception, url: str, proxy: str | None) -> ServiceError:
+    """For a request to `url` that got no answer, or half of one."""
+    host, causes = urlsplit(url).hostname, list(_causes(error))
+
+    def due_to(*kinds: type[BaseException]) -> bool:
+        return any(isinstance(cause, kinds) for cause in causes)
+
+    if due_to(ssl.SSLCertVerificationError):
+        cause = next(c for c in causes if isinstance(c, ssl.SSLCertVerificationError))
+        reason = printable(getattr(cause, "verify_message", None) or cause).rstrip(".")
+        return ServiceError(
+            f"The security certificate of {host} is not trusted ({reason}). Check the computer's "
+            "date. If your network inspects HTTPS, have its certificate added to the system's, or "
+            "set SSL_CERT_FILE to its file."
+        )
+    tunnel = re.search(r"Tunnel connection failed: (\d{3})", str(error))
+    if proxy and tunnel:
+        return _of_proxy(int(tunnel[1]), url, proxy)
+    if (
+        proxy
+        and isinstance(error, (*_PROXY_ERRORS, ValueError))
+        and not due_to(ConnectionResetError)
+    ):
+        return Passing(
+            f"The proxy {_proxy_name(proxy)} cannot be reached. Check the network, and the "
+            "system's proxy settings or HTTPS_PROXY.",
+            attempts=2,
+        )
+    if due_to(socket.gaierror) or any(getattr(c, "errno", None) in _NO_ROUTE for c in causes):
+        return Passing(
+            f"There seems to be no network: {host} cannot be found. Check the connection. "
+            f"{_SET_PROXY}",
+            attempts=3,
+        )
+    if due_to(ConnectionRefusedError, requests.ConnectTimeout):
+        return Passing(
+            f"{host} accepts no connection: the service is down, or a firewall is in the way. "
+            f"{LATER} {_SET_PROXY}",
+            attempts=3,
+        )
+    if due_to(TimeoutError, requests.Timeout, urllib3.exceptions.ReadTimeoutError):
+        return Passing(f"{host} timed out: the service is down or overloaded. {LATER}", attempts=3)
+    return Passing(
+        f"The connection to {host} broke off ({printable(causes[-1])}): the service or the network "
+        f"is unsteady. {LATER}"
+    )
+
+
+_PROXY_ERRORS = (requests.exceptions.ProxyError, requests.ConnectTimeout)
+
+
+def _of_proxy(status: int, url: str, proxy: str) -> ServiceError:
+    name, host = f"The proxy {_proxy_name(proxy)}", urlsplit(url).hostname
+    if status == 407:
+        return ServiceError(f"{name} {_SIGN_IN}")
+    if status >= 500:
+        return Passing(f"{name} cannot reach {host} (HTTP {status}), which may be down. {LATER}")
+    return ServiceError(f"{name} blocks {host} (HTTP {status}). Ask its keeper to allow it.")
+
+
+def of_status(
+    status: int, headers: Mapping[str, str], body: bytes, url: str, proxy: str | None
+) -> ServiceError:
+    host = urlsplit(url).hostname
+    said = f"HTTP {status}: {excerpt(body)}".rstrip(": .")
+    wait = _retry_after(headers.get("Retry-After", ""))
+    if status == 407:
+        return _of_proxy(status, url, proxy or "of your network")
+    if status == 429:
+        return Passing(f"{host} finds the requests too many ({said}). {LATER}", ATTEMPTS + 3, wait)
+    if status >= 500 or status == 408:
+        return Passing(f"The service at {host} is down ({said}). {LATER}", wait=wait)
+    advice = "The service may have changed since this version of geokrig."
+    if status in (401, 403):
+        advice = "It needs no key: a proxy or a firewall may block it, or the service has changed."
+    return Refused(f"{host} refused the request ({said}). {advice}", status)
+
+
+def _retry_after(header: str) -> float | None:
+    if re.fullmatch(r"\d+(\.\d*)?", header.strip()):
+        return float(header)
+    try:
+        date = email.utils.parsedate_tz(header)
+        return date and max(0.0, email.utils.mktime_tz(date) - time.time())
+    except (OverflowError, ValueError):
+        return None
+
+
+def of_content(body: bytes, error: Exception, url: str) -> Passing:
+    """For an answer with status 200 that cannot be read."""
+    host, start = urlsplit(url).hostname, body.lstrip(b"\xef\xbb\xbf \t\r\n")
+    if b"ExceptionReport" in body:
+        return Passing(f"The service at {host} reports an error ({excerpt(body)}). {LATER}")
+    if start.startswith(b"<"):
+        return Passing(
+            f"{host} sent a web page in place of data ({excerpt(body)}): the service is down, or "
+            f"a proxy or a sign-in page is in the way. Check that a browser reaches it. {LATER}"
+        )
+    cause = f"no {error}" if isinstance(error, KeyError) else printable(error)
+    return Passing(f"{host} sent an answer that is cut short or unreadable ({cause}). {LATER}")

@@ -1,0 +1,168 @@
+"""A folder of inputs, brought up to date. Its files change together, or not at all."""
+
+from collections.abc import Sequence
+from contextlib import nullcontext
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+
+from geokrig.downloads import routes
+from geokrig.downloads.answers import Answers
+from geokrig.downloads.client import Client
+from geokrig.downloads.failures import ServiceError
+from geokrig.downloads.manifest import Manifest, checksums, is_unchanged
+from geokrig.downloads.places import Commune, Place, find_place, means
+from geokrig.downloads.services import Source, sources
+from geokrig.downloads.territory import Gathered, Territory
+from geokrig.errors import InputError, warn
+from geokrig.files import paths
+from geokrig.progress import stage
+from geokrig.staging import Staging
+
+BY_HAND = "The manual's page on communes tells how to download the files by hand."
+
+
+def fill_folder(
+    typed: Sequence[str], folder: Path, held: Manifest, *, refresh: bool, overwrite: bool
+) -> Manifest:
+    """Download what the folder lacks. If that is nothing, no request is made."""
+    intact = _intact_sources(folder, held, overwrite)
+    wanted = [source for source in sources().values() if refresh or source.kind not in intact]
+    known = [[place for place in held.known_places if means(t, place)] for t in typed]
+    is_held = {found[0].code for found in known if len(found) == 1} == set(held.places)
+    is_held = is_held and all(len(found) == 1 for found in known)
+    if is_held and not wanted:
+        return held
+    can_do_without = is_held and not refresh and all(source.optional for source in wanted)
+    with Client() as client, client.briefly() if can_do_without else nullcontext():
+        try:
+            places = _find(client, list(held.places) if is_held else typed)
+        except ServiceError as error:
+            if can_do_without:
+                warn(f"Going on without the {' and '.join(s.kind for s in wanted)}. {error}")
+                return held
+            way_out = "Leave out --refresh to work offline." if is_held and refresh else BY_HAND
+            raise ServiceError(f"Cannot look up {', '.join(typed)}. {error} {way_out}") from error
+        communes = {commune.code: commune for place in places for commune in place.communes}
+        if set(held.communes) - set(communes) and not overwrite:
+            raise InputError(
+                f"{folder} holds {', '.join(f'{n} ({c})' for c, n in held.places.items())}. Name "
+                "that too, choose another folder with -o, or add --overwrite to replace it."
+            )
+        manifest = replace(
+            held,
+            places={place.code: place.name for place in places},
+            communes={code: commune.name for code, commune in communes.items()},
+            files={s.file: held.files[s.file] for s in sources().values() if s.kind in intact},
+            missing={},
+        )
+        # One day for all the communes: ADEME rewrites older figures when the law changes.
+        if set(communes) != set(held.communes):
+            manifest, wanted = replace(manifest, files={}, neighbours={}), list(sources().values())
+        _download(client, list(communes.values()), wanted, folder, manifest, refresh)
+    return manifest
+
+
+def _intact_sources(folder: Path, held: Manifest, overwrite: bool) -> set[str]:
+    intact = set()
+    for source in sources().values():
+        path, entry = folder / source.file, held.files.get(source.file)
+        if entry and is_unchanged(path, entry):
+            intact.add(source.kind)
+        elif path.exists() and not overwrite:
+            how = "has changed since it was downloaded" if entry else "is not geokrig's download"
+            raise InputError(
+                f"{path} {how}. To use it as it is, run `geokrig predict` on it. To replace it "
+                "with a new download, delete it or add --overwrite."
+            )
+    return intact
+
+
+def _find(client: Client, typed: Sequence[str]) -> list[Place]:
+    with stage(f"Finding {', '.join(typed)}"):
+        places = list({p.code: p for p in (find_place(client, each) for each in typed)}.values())
+    crs = places[0].communes[0].crs
+    if other := next((place for place in places if place.communes[0].crs != crs), None):
+        raise InputError(
+            f"{places[0].name} and {other.name} lie in different parts of the world, which one map "
+            "cannot show. Give each its own folder."
+        )
+    return places
+
+
+def _download(
+    client: Client,
+    communes: Sequence[Commune],
+    wanted: Sequence[Source],
+    folder: Path,
+    manifest: Manifest,
+    refresh: bool,
+) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot use {folder} as a folder: {error.strerror}. Choose another with -o."
+        ) from error
+    if any(not source.commune for source in wanted):  # Such rows are told by the plots.
+        wanted = [s for s in sources().values() if s in wanted or s.kind == "plots"]
+    answers = client.answers = Answers(folder, refresh)
+    territory = Territory(client, communes)
+    with Staging(overwrite=True) as staging:
+        for source in wanted:
+            staging.claim(folder / source.file)
+        for source in wanted:
+            try:
+                with answers.together():
+                    gathered = territory.gather(source)
+            except ServiceError as error:
+                _do_without(source, error, manifest)
+                if source.file not in manifest.files:
+                    staging.remove(folder / source.file)
+                continue
+            with staging.writing(folder / source.file) as path:
+                _write(gathered.frame, path, source)
+                manifest.files[source.file] = _entry(source, gathered, answers) | checksums(path)
+        manifest.neighbours = dict(sorted(territory.neighbours.items())) or manifest.neighbours
+        manifest.write(staging, folder)
+    answers.clear()
+
+
+def _do_without(source: Source, error: ServiceError, manifest: Manifest) -> None:
+    failure = f"Cannot download the {source.kind}. {error}"
+    if not source.optional:
+        raise ServiceError(f"{failure} The same command resumes from here. {BY_HAND}") from error
+    if earlier := manifest.files.get(source.file):
+        warn(f"{failure} Going on with those of {earlier['date']}.")
+    else:
+        manifest.missing[source.file] = str(error)
+        warn(f"{failure} Going on without them: the next run will ask again.")
+
+
+def _entry(source: Source, gathered: Gathered, answers: Answers) -> dict[str, Any]:
+    mirror = routes.mirror_name()
+    return {
+        "source": source.title,
+        "publisher": source.publisher,
+        "licence": source.licence,
+        "date": answers.date.date().isoformat(),
+        "count": len(gathered.frame),
+        "columns": [name for name in gathered.frame.columns if name != "geometry"],
+        "requests": [asdict(tally) | {"kept": tally.kept} for tally in gathered.tallies],
+    } | ({"mirror": mirror} if mirror else {})
+
+
+def _write(frame: pd.DataFrame, path: Path, source: Source) -> None:
+    if not isinstance(frame, gpd.GeoDataFrame):
+        # Excel needs the mark to read accents.
+        frame.to_csv(path, index=False, encoding="utf-8-sig", lineterminator="\n")
+        return
+    cells = pd.DataFrame(frame.drop(columns="geometry")).convert_dtypes()
+    cells = cells.astype({name: "string" for name in cells if cells[name].dtype == object})
+    with paths.writable(path) as plain:
+        gpd.GeoDataFrame(cells, geometry=frame.geometry).to_file(
+            plain, layer=source.kind, promote_to_multi=True, dataset_options={"VERSION": "1.3"}
+        )

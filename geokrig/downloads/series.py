@@ -1,0 +1,65 @@
+"""A series of pages: its account, and new passes over it until the account is right."""
+
+from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import dataclass
+from typing import Any, TypeVar
+from urllib.parse import urlsplit
+
+from geokrig.downloads.client import Client
+from geokrig.downloads.failures import LATER, Unsound
+
+T = TypeVar("T")
+Row = dict[str, Any]
+
+PASSES = 3
+SMALLEST_PAGE = 100
+
+
+@dataclass
+class Tally:
+    """For the manifest: received = repeated + elsewhere + kept."""
+
+    url: str
+    total: int | None = None  # as the service counts; a file comes with none
+    received: int = 0
+    repeated: int = 0
+    elsewhere: int = 0  # rows of another commune
+
+    @property
+    def kept(self) -> int:
+        return self.received - self.repeated - self.elsewhere
+
+
+class Miscount(Unsound):
+    def __init__(self, tally: Tally) -> None:
+        super().__init__(
+            f"{urlsplit(tally.url).hostname} counts {tally.total:,} rows but sent "
+            f"{tally.received - tally.repeated:,} different ones, and a part would give a wrong "
+            f"map. It may be in the middle of an update. {LATER}"
+        )
+
+
+def whole(client: Client, read: Callable[[int], T], page: int) -> T:
+    """Call `read` with a size of page, and with smaller ones if its count is wrong."""
+    passes = 0
+    while True:
+        passes += 1
+        try:
+            with client.answers.together() if client.answers else nullcontext():
+                return read(page)
+        except Miscount:
+            if passes == PASSES:
+                raise
+            page = min(page, max(page // 3, SMALLEST_PAGE))
+
+
+def code_of(cell: object) -> str:
+    """An INSEE code, which a service may send as a number."""
+    return str(cell or "").strip().upper().zfill(5)
+
+
+def as_count(value: object) -> int:
+    if not isinstance(value, int) or value < 0:
+        raise ValueError(f"{value!r} is not a count")
+    return value

@@ -1,0 +1,178 @@
+"""Each source's rows for some communes: gathered, rid of repeats, and checked to be theirs."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geokrig.downloads import wfs, whole_files
+from geokrig.downloads.client import Client
+from geokrig.downloads.data_fair import DataSet
+from geokrig.downloads.failures import LATER, Refused, Unsound, printable
+from geokrig.downloads.places import CODE, TOUCHING, Commune, department_of
+from geokrig.downloads.series import Tally, code_of
+from geokrig.downloads.services import Source, gazetteer
+from geokrig.errors import warn
+from geokrig.files.crs import WGS84, parse_crs, project
+from geokrig.files.values import fold
+from geokrig.registers.columns import find_columns
+
+MOST_OFF_PLOTS = 0.1  # of a commune's buildings, before its cadastre is called partial
+Pieces = Iterator[tuple[pd.DataFrame, Tally]]
+
+
+@dataclass(frozen=True)
+class Gathered:
+    frame: pd.DataFrame
+    tallies: list[Tally]
+
+
+class Territory:
+    def __init__(self, client: Client, communes: Sequence[Commune]) -> None:
+        self._client, self._communes = client, communes
+        self._crs = parse_crs(communes[0].crs)
+        self._codes = {code for commune in communes for code in commune.codes}
+        self._plots: dict[str, np.ndarray] = {}  # by commune
+        self.neighbours: dict[str, str] = {}  # names by code
+
+    def gather(self, source: Source) -> Gathered:
+        """Plots must come before a source whose rows name no commune."""
+        read = {
+            "geojson_file": self._files_by_commune,
+            "csv_file": self._files_by_department,
+            "wfs": self._boxes,
+            "data_fair": self._data_sets,
+        }[source.protocol]
+        pieces, tallies = zip(*read(source), strict=True)
+        frame = pd.concat(pieces, ignore_index=True)
+        piece = np.repeat(np.arange(len(pieces)), list(map(len, pieces)))
+        repeated = _repeated(frame, source)
+        counts = np.bincount(piece[repeated], minlength=len(pieces))
+        for tally, count in zip(tallies, counts, strict=True):
+            tally.repeated += int(count)
+        frame = frame[~repeated].reset_index(drop=True)
+        if (register := source.description) and not register.recognises(frame.columns):
+            raise Unsound(
+                f"They lack the columns of {register.name}, and have {', '.join(frame.columns)}. "
+                "The service may have changed since this version of geokrig."
+            )
+        if source.optional and frame.empty:
+            raise Unsound(f"{source.title} has none there.")
+        return Gathered(self._in_degrees_too(frame, source), list(tallies))
+
+    def _files_by_commune(self, source: Source) -> Pieces:
+        for commune in self._communes:
+            url = source.urls[0].format(code=commune.code, department=department_of(commune.code))
+            try:
+                frame, tally = whole_files.read_geojson(self._client, source, url, commune.name)
+            except Refused as refusal:
+                if refusal.status != 404:
+                    raise
+                raise Unsound(
+                    f"{source.title} has no file for {commune}. A few communes have no digital "
+                    "cadastre, and one that was just created is listed under its former ones."
+                ) from refusal
+            if source.commune in frame:
+                frame = frame[frame[source.commune].map(code_of).isin(commune.codes)]
+            shapes = project(frame.geometry.to_numpy(), frame.crs, self._crs)
+            if not len(shapes) or _near(commune, shapes).mean() < 0.5:
+                raise Unsound(f"The file for {commune} holds none, or those of elsewhere. {LATER}")
+            tally.elsewhere = tally.received - len(frame)
+            if tally.elsewhere:
+                warn(f"{tally.elsewhere:,} {source.kind} sent for {commune} are another commune's.")
+            self._plots[commune.code] = shapes
+            yield frame, tally
+
+    def _files_by_department(self, source: Source) -> Pieces:
+        for department in dict.fromkeys(department_of(c.code) for c in self._communes):
+            url, name = source.urls[0].format(department=department), f"department {department}"
+            frame, tally = whole_files.read_csv(self._client, source, url, name, self._codes)
+            for commune in self._communes:
+                if department_of(commune.code) == department:
+                    self._note_gap(source, commune, frame[source.commune].map(code_of))
+            yield frame, tally
+
+    def _boxes(self, source: Source) -> Pieces:
+        for commune in self._communes:
+            frame, tally = wfs.read_box(self._client, source, commune)
+            if source.commune:
+                codes = frame.reindex(columns=[source.commune])[source.commune].map(code_of)
+                own = codes.isin(commune.codes).to_numpy()
+                self._note_gap(source, commune, codes)
+                self._note_neighbours(source, commune, frame[~codes.isin(self._codes)])
+            else:
+                own = self._stands_in(commune, frame.geometry.to_numpy(), source)
+            tally.elsewhere = int(np.sum(~own))
+            yield frame[own], tally
+
+    def _data_sets(self, source: Source) -> Pieces:
+        spelling: dict[str, str] = {}  # one for each column, whichever data set it comes from
+        for url in source.urls:
+            data_set = DataSet(self._client, source, url)
+            names = [spelling.setdefault(fold(name), name) for name in data_set.columns]
+            for commune in self._communes:
+                for code in commune.codes:  # A row keeps the code of the day that it was made.
+                    rows, tally = data_set.read(code, commune.name)
+                    frame = pd.DataFrame(rows, columns=data_set.columns, dtype=object)
+                    yield frame.set_axis(names, axis=1), tally
+
+    def _stands_in(self, commune: Commune, shapes: np.ndarray, source: Source) -> np.ndarray:
+        """By a point inside each: a neighbour's house may overlap one of our plots by a sliver."""
+        points = shapely.point_on_surface(shapely.make_valid(shapes))
+        on_plot = np.zeros(len(points), bool)
+        on_plot[shapely.STRtree(points).query(self._plots[commune.code], "intersects")[1]] = True
+        shapely.prepare(commune.outline)
+        own = on_plot | shapely.intersects(commune.outline, points)
+        if not own.any():
+            raise Unsound(f"{source.title} gives none in {commune}. If it has some, try later.")
+        if (off := np.sum(own & ~on_plot)) > MOST_OFF_PLOTS * own.sum():
+            warn(
+                f"{off:,} of the {own.sum():,} {source.kind} of {commune} stand on none of its "
+                "plots. Its cadastre may be partial, as it is for some months after a merger."
+            )
+        return own | shapely.is_missing(shapes)  # which `predict` lists
+
+    def _note_gap(self, source: Source, commune: Commune, codes: pd.Series) -> None:
+        if len(self._communes) > 1 and not codes.isin(commune.codes).any():
+            warn(f"{source.title} has no {source.kind} in {commune}.")
+
+    def _note_neighbours(self, source: Source, commune: Commune, others: gpd.GeoDataFrame) -> None:
+        """The box around a commune holds its neighbours' districts, across departments too."""
+        near = others[_near(commune, others.geometry.to_numpy())]
+        for row in near.to_dict("records"):
+            if CODE.fullmatch(code := code_of(row.get(source.commune))) and int(code[2:]):
+                self.neighbours[code] = printable(row.get(source.commune_name) or code)
+
+    def _in_degrees_too(self, frame: pd.DataFrame, source: Source) -> pd.DataFrame:
+        """Overseas, x and y are local, and a CSV file cannot say so."""
+        if not source.description or self._communes[0].crs == gazetteer().crs:
+            return frame
+        spellings = (source.description.columns.get(role, ()) for role in "xy")
+        pair = [
+            [c for name in names for c in find_columns(frame.columns, name)] for names in spellings
+        ]
+        if not all(pair):
+            return frame
+        x, y = (
+            pd.to_numeric(frame[found[0]], errors="coerce").replace(0, np.nan) for found in pair
+        )
+        known = (x.notna() & y.notna()).to_numpy()
+        points = gpd.GeoSeries.from_xy(x[known], y[known], crs=self._crs).to_crs(WGS84)
+        return frame.assign(longitude=points.x.round(9), latitude=points.y.round(9))
+
+
+def _near(commune: Commune, shapes: np.ndarray) -> np.ndarray:
+    around = commune.outline.buffer(TOUCHING)
+    shapely.prepare(around)
+    return shapely.intersects(around, shapes)
+
+
+def _repeated(frame: pd.DataFrame, source: Source) -> np.ndarray:
+    """A key may be shared by the two halves of a plot. Rows with no key are all kept."""
+    keys = frame.reindex(columns=[source.key]).fillna("").astype(str)
+    if isinstance(frame, gpd.GeoDataFrame):
+        keys["shape"] = frame.geometry.to_wkb()
+    return (keys.duplicated() & (keys[source.key] != "")).to_numpy()
