@@ -1,108 +1,136 @@
-"""Local files of every supported format, as frames indexed by row number."""
+"""Local files of every supported format, opened by their content."""
 
-import csv
-import gzip
-import shutil
-import struct
+import re
 import zipfile
-import zlib
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
-from xml.parsers import expat
 
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet
-import shapely
 
 from geokrig.errors import InputError
-from geokrig.files import tables, vectors
+from geokrig.files import archives, failures, limits, paths
+from geokrig.files.layers import gml, parquet, vectors
 from geokrig.files.paths import local_path as local_path
-from geokrig.files.paths import readable, scratch_folder
-from geokrig.files.request import Request, choose_layer
+from geokrig.files.request import Dataset, Request, choose_layer, named_layer
+from geokrig.files.tables import delimited, records, sheets
 
-FORMATS = "GeoPackage, Shapefile, GeoJSON, FlatGeobuf, GeoParquet, GML, CSV or Excel (.xlsx)"
 _TEXT = (".csv", ".tsv", ".txt", ".tab")
-_SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".parquet", ".gml", ".xlsx", *_TEXT)
-_DAMAGE = (
-    *(OSError, EOFError, ValueError, KeyError, IndexError, RuntimeError, SyntaxError, csv.Error),
-    *(zipfile.BadZipFile, zlib.error, struct.error, expat.ExpatError, pa.ArrowException),
-    shapely.errors.ShapelyError,
+_SUFFIXES = (
+    *(".gpkg", ".shp", ".fgb", ".parquet", ".gml", ".mif", ".xlsx", ".xlsm", ".xls", ".ods"),
+    *(".geojson", ".json", ".jsonl", ".ndjson", *_TEXT),
 )
+# Many an export to Excel is text under another name.
+_MAY_BE_TEXT = (*_TEXT, "", ".dat", ".xyz", ".prn", ".xls")
 
 
-def read_file(path: Path, request: Request) -> pd.DataFrame:
-    """A GeoDataFrame if the format has geometry, else a frame of text."""
-    try:
-        with readable(path) as plain:
-            return _read(plain, request)
-    except InputError:
-        raise
-    except PermissionError as error:
-        raise InputError(f"{request.title} may not be read. Check its permissions.") from error
-    except _DAMAGE as error:
-        cause = str(error).split(";")[0].strip(" .\n")[:200]
-        raise InputError(
-            f"{request.title} cannot be read, and may be truncated or corrupt ({cause}). "
-            "Fetch or export it again."
-        ) from error
+@contextmanager
+def open_dataset(path: Path, request: Request) -> Iterator[Dataset]:
+    """Open a file and choose its layer. Any failure, here or in reading, is an `InputError`."""
+    with ExitStack() as stack:
+        with failures.explained(request.title):
+            plain = stack.enter_context(paths.readable(path))
+            dataset = _Opener(stack).open(plain, path.name, request)
+
+        def read(layer: str, request: Request) -> pd.DataFrame:
+            with failures.explained(request.title):
+                return dataset.read(layer, request)
+
+        yield replace(dataset, read=read)
 
 
-def _read(path: Path, request: Request) -> pd.DataFrame:
-    # The content picks the reader. Left to itself, GDAL would also follow files that only point
-    # to others, remote ones included.
-    with path.open("rb") as file:
-        head = file.read(4096)
-    if not head:
-        raise InputError(f"{request.title} is empty. Fetch or export it again.")
-    text = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    if head.startswith(b"\x1f\x8b"):
-        return _read_gzip(path, request)
-    if head.startswith(b"PK\x03\x04"):
-        if not tables.is_workbook(path):
-            return _read_zip(path, request)
-        sheets, likely = tables.sheet_names(path, request.expected)
-        sheet = choose_layer(sheets if request.layer else likely or sheets, request)
-        return tables.read_sheet(path, request.title, sheet, request.expected)
+def _single_reader(
+    head: bytes, suffix: str, title: str
+) -> Callable[[Path, Request], pd.DataFrame] | None:
+    """For the formats that hold one table."""
+    text = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe\x1e \t\r\n")
     if head.startswith(b"PAR1"):
-        return vectors.read_parquet(path, request)
-    if head.startswith((b"SQLite format 3", b"fgb")) and path.suffix.lower() != ".sqlite":
-        return vectors.read_vector(path, request)
-    if head.startswith(b"\0\0\x27\x0a") and path.suffix.lower() == ".shp":
-        return vectors.read_shapefile(path, request)
-    if text.startswith(b"{"):
-        return vectors.read_geojson(path, request)
-    if text.startswith(b"<") and b"opengis.net/gml" in text:
-        return vectors.read_gml(path, request)
-    if path.suffix.lower() in (*_TEXT, "", ".dat") and not text.startswith(b"<"):
-        return tables.read_csv(path, request.title, request.expected, request.select)
-    if path.suffix.lower() in _SUFFIXES:
-        raise ValueError(f"its content is not that of a {path.suffix} file")
-    raise InputError(f"{request.title} is in no format that geokrig reads. Save it as {FORMATS}.")
+        return parquet.read_parquet
+    if head.startswith(b"\0\0\x27\x0a") and suffix == ".shp":
+        return vectors.read_shapefile
+    if text.lower().startswith(b"!table") or (suffix == ".mif" and text[:7].lower() == b"version"):
+        return vectors.read_mapinfo
+    if re.match(rb'\{\s*["}]|\[\s*[][{]', text) or (
+        b"json" in suffix.encode() and text[:1] in b"[{"
+    ):
+        return records.read_json
+    failures.refuse_foreign(head, title)
+    if suffix in _MAY_BE_TEXT and not text.startswith(b"<"):
+        return delimited.read_csv
+    return None
 
 
-def _read_gzip(path: Path, request: Request) -> pd.DataFrame:
-    with scratch_folder() as folder:
-        plain = Path(folder, "unpacked" + Path(path.stem).suffix)
-        with gzip.open(path) as packed, plain.open("wb") as file:
-            shutil.copyfileobj(packed, file)
-        return _read(plain, request)
+@dataclass(frozen=True)
+class _Opener:
+    stack: ExitStack  # keeps what is unpacked
+    depth: int = 0  # of archives
 
+    def open(self, path: Path, name: str, request: Request) -> Dataset:
+        # The content picks the reader. Left to itself, GDAL would also follow files that only
+        # point to others, remote ones included.
+        if path.is_dir():
+            return vectors.open_geodatabase(path, request)
+        with path.open("rb") as file:
+            head, suffix = file.read(4096), path.suffix.lower()
+        if not head:
+            raise InputError(f"{request.title} is empty. Fetch or export it again.")
+        if sheets.is_workbook(path, head):
+            return sheets.open_workbook(path, request)
+        if archives.is_compressed(head):
+            inner = self._deeper(request)
+            plain = archives.decompress(path, name, head, self._folder(), request.title)
+            return inner.open(plain, name, request)
+        if head.startswith(b"PK\x03\x04") and suffix not in (".qgz", ".kmz", ".docx"):
+            return self._deeper(request).open_zip(path, request)
+        if head.startswith(paths.SQLITE) and suffix != ".sqlite":
+            return vectors.open_layers(vectors.settled(path, self._folder), request)
+        if re.match(rb"fgb.fgb", head, re.DOTALL):
+            return vectors.open_layers(path, request)
+        if re.match(rb"(?s)\W*<.*opengis\.net/gml", head.replace(b"\0", b"")):
+            return gml.open_gml(path, self._folder(), request)
+        if reader := _single_reader(head, suffix, request.title):
+            layer = archives.stem(name)
+            return Dataset([layer], layer, lambda _, request: reader(path, request))
+        if suffix in _SUFFIXES:
+            raise ValueError(f"its content is not that of a {suffix} file")
+        raise failures.unknown_format(path, request.title)
 
-def _read_zip(path: Path, request: Request) -> pd.DataFrame:
-    with zipfile.ZipFile(path) as archive, scratch_folder() as folder:
-        members = [name for name in archive.namelist() if not Path(name).name.startswith("._")]
-        data = [name for name in members if Path(name).suffix.lower() in _SUFFIXES]
-        data = [name for name in data if not name.lower().endswith(".txt")] or data
-        if len(data) != 1 or data[0].lower().endswith(".shp"):
-            stems = [Path(name).stem for name in data]
-            names = stems if len(set(stems)) == len(stems) else data
-            data = [data[names.index(choose_layer(names, request))]]
-            request = replace(request, layer=None)
-        for name in members:
-            if Path(name).with_suffix("") == Path(data[0]).with_suffix(""):
-                # Only the suffix is the archive's, so nothing lands outside the folder.
-                target = Path(folder, "unpacked" + Path(name).suffix.lower())
-                with archive.open(name) as packed, target.open("wb") as file:
-                    shutil.copyfileobj(packed, file)
-        return _read(Path(folder, "unpacked" + Path(data[0]).suffix.lower()), request)
+    def _folder(self) -> Path:
+        return self.stack.enter_context(paths.scratch_folder())
+
+    def _deeper(self, request: Request) -> "_Opener":
+        if self.depth == limits.ARCHIVE_DEPTH:
+            raise InputError(
+                f"{request.title} holds archives within archives, more than the limit of "
+                f"{limits.ARCHIVE_DEPTH} deep. Unpack it yourself, and give the file that it holds."
+            )
+        return replace(self, depth=self.depth + 1)
+
+    def open_zip(self, path: Path, request: Request) -> Dataset:
+        archive = self.stack.enter_context(zipfile.ZipFile(path))
+        members = archives.datasets_in(archive, _SUFFIXES)
+        if not members:
+            raise InputError(
+                f"{request.title} holds no file that geokrig reads, but "
+                f"{', '.join(archive.namelist()[:5])}. Save the data as {failures.FORMATS}."
+            )
+
+        def open_member(member: str, request: Request) -> Dataset:
+            plain = archives.extract(archive, member, self._folder(), request.title)
+            return self.open(plain, member, request)
+
+        def read(layer: str, request: Request) -> pd.DataFrame:
+            inner = open_member(members[layer], replace(request, layer=None))
+            return inner.read(inner.chosen, request)
+
+        if len(members) == 1:
+            return open_member(*members.values(), request)
+        names = list(members)
+        bases = [m for m in members.values() if archives.is_geodatabase(m) or m.endswith(".gpkg")]
+        if len(bases) == 1 and named_layer(names, request) is None:
+            # A database among its documentation, unless nothing says that it is the one meant.
+            inner = open_member(bases[0], request)
+            if named_layer(inner.layers, request):
+                return inner
+        return Dataset(names, choose_layer(names, request), read)

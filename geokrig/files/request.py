@@ -1,12 +1,13 @@
 """What is asked of a file: which layer, which columns and which rows."""
 
-from collections.abc import Sequence
+import fnmatch
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from geokrig.errors import InputError
-from geokrig.files import tables
 from geokrig.files.values import fold
 
 Bounds = tuple[float, float, float, float]
@@ -20,24 +21,41 @@ class Request:
     kind: str  # "buildings": the layer to prefer, and the stem of the options to suggest
     layer: str | None = None
     expected: frozenset[str] = frozenset()  # folded column names, which mark a header row
-    select: tables.Selector = list  # the columns worth keeping
+    select: Callable[[list[str]], list[str]] = list  # the columns worth keeping
     rows: np.ndarray | None = None  # ascending row numbers, of a GeoPackage or GeoParquet
+    preferred: Sequence[str] = ()  # wildcards for the layers to take unasked, best first
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """An open file. Its frames are indexed by row number, and are text unless it has types."""
+
+    layers: Sequence[str]  # or sheets, or an archive's files
+    chosen: str
+    read: Callable[[str, Request], pd.DataFrame]
+
+
+def named_layer(layers: Sequence[str], request: Request) -> str | None:
+    """The layer that the user names, else that of the input's name, else a register's."""
+    if request.layer in layers:
+        return request.layer
+    groups = [[name for name in layers if fold(name) == fold(request.layer or request.kind)]]
+    for wildcard in () if request.layer else request.preferred:
+        groups.append([n for n in layers if fnmatch.fnmatchcase(n.lower(), wildcard.lower())])
+    found = next(filter(None, groups), [])
+    return found[0] if len(found) == 1 else None
 
 
 def choose_layer(layers: Sequence[str], request: Request) -> str:
     if not layers:
         raise InputError(f"{request.title} holds no layer, or is truncated. Export it again.")
-    if request.layer in layers:
-        return str(request.layer)
-    named = [name for name in layers if fold(name) == fold(request.layer or request.kind)]
-    if len(named) == 1:
-        return named[0]
+    if (named := named_layer(layers, request)) is not None:
+        return named
     if request.layer is None and len(layers) == 1:
         return layers[0]
     problem = f"has no layer {request.layer!r}" if request.layer else "has several layers"
-    raise InputError(
-        f"{request.title} {problem}. Choose one with --{request.kind}-layer: {', '.join(layers)}."
-    )
+    names = ", ".join(layers[:100]) + f" and {len(layers) - 100:,} more" * (len(layers) > 100)
+    raise InputError(f"{request.title} {problem}. Choose one with --{request.kind}-layer: {names}.")
 
 
 def meets(bounds: np.ndarray, bbox: Bounds) -> np.ndarray:

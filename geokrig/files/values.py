@@ -80,17 +80,18 @@ def _grouped(mark: str) -> str:
     return rf"[+-]?[1-9]\d{{0,2}}[{mark}]\d{{3}}"
 
 
-def _floats(text: pd.Series) -> np.ndarray:
+def parse_plain_numbers(text: pd.Series) -> np.ndarray:
+    """Floats from text with a decimal point and no other mark, else NaN."""
     numbers = text.where(matches(text, _NUMBER)).str.lstrip("+").astype("float64[pyarrow]")
-    return numbers.to_numpy(float, na_value=np.nan)
+    return numbers.to_numpy(float, na_value=np.nan, copy=True)
 
 
 def _weigh_thousands(text: pd.Series, marked: np.ndarray) -> tuple[bool, bool]:
     """Whether cells such as 1.300 may be thousands, and surely are, by the column's other cells."""
-    whole = np.abs(_floats(text[matches(text, r"[+-]?[1-9]\d*")]))
+    whole = np.abs(parse_plain_numbers(text[matches(text, r"[+-]?[1-9]\d*")]))
     if not len(whole):
         return False, False
-    small = np.abs(_floats(text[marked].str.replace(",", ".", regex=False)))
+    small = np.abs(parse_plain_numbers(text[marked].str.replace(",", ".", regex=False)))
     # What writes 80 without decimals would write 1.3 without zeros.
     padded = bool(text[marked].str.endswith("0").any()) and whole.max() < 1000
     fits = np.median(small) * 1000**0.5 < np.quantile(whole, 0.9, method="higher")
@@ -104,21 +105,20 @@ def _bare(cells: pd.Series) -> pd.Series:
 
 def table_decimal_mark(top: pd.DataFrame) -> str | None:
     """The decimal mark that the text columns of a table show, if they show only one."""
-    columns = [_bare(cells) for _, cells in top.select_dtypes("string").items()]
+    columns = [cells for _, cells in top.select_dtypes("string").items()]
     if not columns:
         return None
-    together = pd.concat(columns)
+    together = _bare(pd.concat(columns))
     if mark := decimal_mark(together):
         return mark
-    implied = {
-        other
-        for group, other in (".,", ",.")
-        if matches(together, _grouped(group)).any()
-        for text in columns
-        if (marked := matches(text, _grouped(group))).any() and _weigh_thousands(text, marked)[1]
-    }
-    has_decimals = matches(together, r"[+-]?\d*[.,](\d\d?|\d{4,})").any()
-    return implied.pop() if len(implied) == 1 and not has_decimals else None
+    implied = set()
+    if not matches(together, r"[+-]?\d*[.,](\d\d?|\d{4,})").any():
+        for group, other in (".,", ",."):
+            marked = matches(together, _grouped(group)).reshape(len(columns), -1)
+            for number in np.flatnonzero(marked.any(1)).tolist():
+                if _weigh_thousands(_bare(columns[number]), marked[number])[1]:
+                    implied.add(other)
+    return implied.pop() if len(implied) == 1 else None
 
 
 def _is_thousands_mark(
@@ -166,7 +166,7 @@ def parse_numbers(cells: pd.Series, where: str = "", decimal: str | None = None)
         grouped = grouped | matches(text, several)
         if grouped.any():
             text = text.mask(grouped, text.str.replace(group, "", regex=False))
-    numbers = _floats(text.str.replace(",", ".", regex=False))
+    numbers = parse_plain_numbers(text.str.replace(",", ".", regex=False))
     return np.where(np.isfinite(numbers), numbers, np.nan)
 
 

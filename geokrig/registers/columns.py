@@ -8,6 +8,7 @@ import pandas as pd
 
 from geokrig.errors import InputError
 from geokrig.files.values import fold
+from geokrig.registers.guesses import misspelling
 
 _fold = cache(fold)
 
@@ -30,8 +31,16 @@ def one_column(frame: pd.DataFrame, wanted: str, title: str) -> Any | None:
 def required_column(frame: pd.DataFrame, wanted: str, title: str) -> Any:
     found = wanted if wanted in frame.columns else one_column(frame, wanted, title)
     if found is None:
-        raise InputError(f"{title} has no column {wanted!r}. Its columns are {listed(frame)}.")
+        raise InputError(
+            f"{title} has no column {wanted!r}. Its columns are {listed(frame)}."
+            f"{misspelling(frame, wanted)}"
+        )
     return found
+
+
+def parts_of(name: str) -> list[str]:
+    """The columns that `a+b` joins into one id, or none for a plain name."""
+    return name.split("+") if "+" in name else []
 
 
 def listed(frame: pd.DataFrame) -> str:

@@ -5,7 +5,7 @@ import os
 import re
 import tomllib
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -16,8 +16,8 @@ import pandas as pd
 
 from geokrig.errors import InputError
 from geokrig.files.paths import local_path
-from geokrig.files.tables import read_text
-from geokrig.files.values import TEXT, trimmed
+from geokrig.files.text import read_text
+from geokrig.files.values import TEXT, parse_ids, trimmed
 from geokrig.registers.columns import find_columns
 from geokrig.registers.roles import ROLES, SYNONYMS
 
@@ -64,12 +64,27 @@ class Rule:
     """Rows with a cell that matches `when`, and none that matches `unless`, have this reason."""
 
     reason: str
-    when: Patterns
+    when: Patterns = field(default_factory=dict)
     unless: Patterns = field(default_factory=dict)
+    repeats: str | None = None  # a column: so have the rows that repeat an earlier one's cell
 
     def evidence(self, frame: pd.DataFrame) -> np.ndarray:
         """For each row, what makes the rule apply, or ""."""
-        return _any_match(frame, self.when).where(_any_match(frame, self.unless) == "", "").values
+        found = _any_match(frame, self.when)
+        for column in find_columns(frame.columns, self.repeats or ""):
+            ids = parse_ids(frame[column])
+            repeated = (ids.duplicated() & (ids != "")).to_numpy(bool)
+            found[repeated] = (f"An earlier row has the {column} " + ids[repeated]).to_numpy(object)
+        return found.where(_any_match(frame, self.unless) == "", "").values
+
+
+@dataclass(frozen=True)
+class Join:
+    """The table `to` gains the columns of those of `tables` that are there."""
+
+    to: str
+    tables: Sequence[str]
+    on: str
 
 
 @dataclass(frozen=True)
@@ -80,11 +95,18 @@ class Register:
     columns: Patterns = field(default_factory=dict)
     rules: Sequence[Rule] = ()
     scale: str | None = None
-    crs: str | None = None
+    crs: Sequence[str] = ()  # of several, each row is in the first whose region it falls in
     plot_by_point: bool = False  # rows are dwellings: with no plot id, one point is one plot
     values: Mapping[str, Patterns] = field(default_factory=dict)  # by role, then by meaning
     constants: Mapping[str, str | float] = field(default_factory=dict)  # for roles with no column
     covariates: Sequence[Sequence[str]] = ()  # spellings of each column that is safe to model on
+    outcomes: Sequence[str] = ()  # wildcards for columns that come from certificates
+    needs: Mapping[str, str] = field(default_factory=dict)  # a column serves only beside another
+    layers: Sequence[str] = ()  # wildcards for the table to read, in a file of several
+    joins: Sequence[Join] = ()
+    decimal: str | None = None  # for a table that does not show its own mark
+    warning: str | None = None
+    refusal: str | None = None  # why it cannot serve, and what does
 
     def recognises(self, names: Sequence[str]) -> bool:
         return any(all(find_columns(names, n) for n in group) for group in self.recognised_by)
@@ -92,8 +114,18 @@ class Register:
     def names(self) -> list[str]:
         """Every column that the register speaks of."""
         groups = [*self.recognised_by, *self.columns.values(), *self.covariates]
-        groups += [[*rule.when, *rule.unless] for rule in self.rules]
+        groups += [[*rule.when, *rule.unless, rule.repeats or ""] for rule in self.rules]
+        groups += [[join.on for join in self.joins], list(self.needs.values())]
         return [name for group in groups for name in group]
+
+    def unfit_among(self, names: Sequence[Any]) -> list[Any]:
+        """The columns that play no role unless the user says so."""
+        alone = [name for name, other in self.needs.items() if not find_columns(names, other)]
+        return [*self.outcomes_among(names), *(c for n in alone for c in find_columns(names, n))]
+
+    def outcomes_among(self, names: Iterable[Any]) -> list[Any]:
+        pattern = _pattern(self.outcomes)
+        return [name for name in names if self.outcomes and pattern.match(_plain(str(name)))]
 
 
 def _texts(value: Any) -> list[str]:
@@ -107,6 +139,12 @@ def _patterns(table: Mapping[str, Any]) -> Patterns:
     return {name: _texts(value) for name, value in table.items()}
 
 
+def _systems(value: Any) -> list[str]:
+    """A bare number is an EPSG code."""
+    codes = value if isinstance(value, list) else [value]
+    return [f"EPSG:{code}" if isinstance(code, int) else _texts(code)[0] for code in codes]
+
+
 def _register(entry: dict[str, Any]) -> Register:
     rules = [
         Rule(**rule | {key: _patterns(rule[key]) for key in ("when", "unless") if key in rule})
@@ -116,6 +154,9 @@ def _register(entry: dict[str, Any]) -> Register:
         "recognised_by": [_texts(group) for group in entry["recognised_by"]],
         "columns": _patterns(entry.get("columns", {})),
         "rules": rules,
+        "joins": [Join(**j | {"tables": _texts(j["tables"])}) for j in entry.get("joins", [])],
+        **{key: _texts(entry[key]) for key in ("outcomes", "layers") if key in entry},
+        "crs": _systems(entry.get("crs", [])),
         "values": {role: _patterns(table) for role, table in entry.get("values", {}).items()},
         "covariates": [_texts(group) for group in entry.get("covariates", [])],
     }
@@ -127,6 +168,17 @@ def _register(entry: dict[str, Any]) -> Register:
         raise ValueError(f"{min(unknown)} is not a role of {register.source}")
     if not all(isinstance(value, str | int | float) for value in register.constants.values()):
         raise ValueError("a constant should be a text or a number")
+    if register.decimal not in (None, ".", ","):
+        raise ValueError('decimal should be "." or ","')
+    if any(not (rule.when or rule.repeats) for rule in rules):
+        raise ValueError("a rule needs when or repeats")
+    texts = [register.warning, register.refusal, *(rule.repeats for rule in rules)]
+    texts += register.needs.values()
+    texts += [text for join in register.joins for text in (join.to, join.on)]
+    if not all(isinstance(text, str | None) for text in texts):
+        raise ValueError("warning, refusal, repeats, needs, to and on should be texts")
+    if any(re.search(r"[/\\]", table) for join in register.joins for table in join.tables):
+        raise ValueError("a joined table should be a name, with no folder")
     if not isinstance(register.scale, str | None):
         raise ValueError('scale should be a text, such as "50,90,150,230,330,450"')
     return register
@@ -137,11 +189,11 @@ def read_registers(name: str | os.PathLike[str]) -> tuple[Register, ...]:
     try:
         entries = tomllib.loads(read_text(path))["register"]
         return tuple(map(_register, entries))
-    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise InputError(
             f"{name} does not describe a register ({cause}). Follow the example in the manual's "
-            "page on inputs."
+            "page on registers."
         ) from error
 
 

@@ -1,9 +1,8 @@
 """One input, from a file or a frame, with its columns, geometry and CRS worked out."""
 
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,30 +11,29 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geokrig.errors import InputError
-from geokrig.files import formats, paths, values
-from geokrig.files.crs import WGS84, is_on_earth, settle_crs
+from geokrig.errors import InputError, warn
+from geokrig.files import paths, values
 from geokrig.files.input import Data, Input
-from geokrig.files.request import Request
-from geokrig.geometry.shapes import only
-from geokrig.registers import descriptions
-from geokrig.registers.columns import find_columns, listed, one_column, required_column
+from geokrig.files.tables.strays import stray_rows
+from geokrig.registers import assignment, descriptions, guesses, reading
+from geokrig.registers.columns import listed, one_column
 from geokrig.registers.descriptions import Register
-from geokrig.registers.roles import POSITION_ROLES, ROLES
+from geokrig.registers.location import locate
+from geokrig.registers.roles import POSITION_ROLES
+from geokrig.registers.source import Source as Source
 
 DECIMAL_ROWS = 200
-
-
-@dataclass(frozen=True)
-class Source:
-    """An input, and what the user said of it."""
-
-    kind: str  # "buildings", "certificates", "plots" or another stem of command-line options
-    given: Input
-    default_crs: Any = None  # serves if it declares none
-    columns: Mapping[str, str] = field(default_factory=dict)  # by role; "" for none
-    shared_columns: Mapping[str, str] = field(default_factory=dict)  # may be another input's
-    registers: Sequence[Register] = ()  # tried before the known ones
+_TELLING_COLUMNS = 12  # that are searched for totals, besides those with a role
+# Codes for no data that a role's limits would let through.
+_AREA_CODES = (999, 999.9, 9999, 9999.9, 99_999, 999_999)
+_CODES = {
+    **dict.fromkeys(("living_area", "dwelling_area", "block_area"), _AREA_CODES),
+    **dict.fromkeys(("kwh_m2", "final_kwh_m2", "ghg_kg_m2"), (999, 999.9, 999.99)),
+    "floors": (99,),
+    "height": (99, 99.9, 99.99),
+    "dwellings": (999, 9999),
+    "altitude": (9999,),
+}
 
 
 @dataclass(frozen=True)
@@ -47,15 +45,17 @@ class Layer:
     columns: Mapping[str, Any]  # by role
     register: Register | None
     crs_origin: str = ""
+    decimal: str | None = None  # the decimal mark, if the table or its register shows one
+    voids: Mapping[str, pd.Index] | None = None  # by role, the rows that hold a code for no data
 
     @property
     def shapes(self) -> np.ndarray:
         return np.asarray(self.frame.geometry.array)
 
-    @cached_property
-    def decimal(self) -> str | None:
-        """The decimal mark that the top of the table shows, if it shows only one."""
-        return values.table_decimal_mark(self.frame.head(DECIMAL_ROWS))
+    @property
+    def outcomes(self) -> list[Any]:
+        """The columns that come from certificates, and so must never be covariates."""
+        return self.register.outcomes_among(self.frame.columns) if self.register else []
 
     @property
     def covariates(self) -> list[Any]:
@@ -74,6 +74,8 @@ class Layer:
             constants = self.register.constants if self.register else {}
             return pd.Series(constants.get(role, np.nan), self.frame.index)
         cells = self.frame[self.columns[role]]
+        if self.voids and role in self.voids:
+            cells = cells.mask(cells.index.isin(self.voids[role]))
         if self.register and role in self.register.values:
             return descriptions.translated(cells, self.register.values[role])
         return cells
@@ -82,116 +84,32 @@ class Layer:
         return values.parse_numbers(self.cells(role), self.title, self.decimal)
 
 
-def _recognise(frame: pd.DataFrame, candidates: Sequence[Register], title: str) -> Register | None:
-    def holds_certificates(register: Register) -> bool:
-        names = [*register.columns.get("kwh_m2", ()), *register.columns.get("label", ())]
-        columns = [c for name in names for c in find_columns(frame.columns, name)]
-        return any(values.is_filled(frame[column]).any() for column in columns)
-
-    found = [register for register in candidates if register.recognises(frame.columns)]
-    if len(found) > 1 and found[0] in descriptions.known_registers():
-        found = [register for register in found if holds_certificates(register)] or found[:1]
-        if other := next((r for r in found if r.scale != found[0].scale), None):
-            raise InputError(
-                f"{title} mixes certificates of {found[0].name} ({found[0].scale}) and of "
-                f"{other.name} ({other.scale}). They cover different uses and must not be pooled: "
-                "keep one generation in the file."
-            )
-    return found[0] if found else None
+def _told(title: str, rows: pd.Index, problem: str) -> None:
+    shown = ", ".join(map(str, rows[:5])) + f" and {len(rows) - 5:,} more" * (len(rows) > 5)
+    warn(f"{title}, row{'s' * (len(rows) > 1)} {shown}: {problem}")
 
 
-def _assign_roles(
-    frame: pd.DataFrame, source: Source, register: Register | None, title: str
-) -> dict[str, Any]:
-    chosen = {
-        role: name
-        for role, name in source.shared_columns.items()
-        if not name or find_columns(frame.columns, name)
-    } | dict(source.columns)
-    roles = ROLES.get(source.kind, POSITION_ROLES)
-    columns = {
-        role: required_column(frame, name, title)
-        for role, name in chosen.items()
-        if name and role in roles
-    }
-    claimed = set(columns.values())
-    for role in roles:
-        if role not in chosen:
-            names = descriptions.spellings(role, register)
-            found = (one_column(frame, name, title) for name in names)
-            if (column := next((c for c in found if c not in (None, *claimed)), None)) is not None:
-                columns[role] = column
-    # Of several ways to give a position, keep the user's, else the first that holds something.
-    ways = [("geometry",), ("longitude", "latitude"), ("x", "y")]
-    ways = [way for way in ways if all(role in columns for role in way)]
-    ways = [way for way in ways if chosen.keys() & set(way)] or ways
-    if _has_shapes(frame) and not any(chosen.keys() & set(way) for way in ways):
-        ways = []
-    way = next((way for way in ways if frame[columns[way[0]]].notna().any()), ())
-    return {r: name for r, name in columns.items() if r in way or r not in POSITION_ROLES}
+def _strays(
+    frame: pd.DataFrame, columns: Mapping[str, Any], decimal: str | None, title: str
+) -> np.ndarray:
+    telling = list(dict.fromkeys([*frame.columns[:_TELLING_COLUMNS], *columns.values()]))
+    strays = np.zeros(len(frame), bool)
+    for what, rows in stray_rows(pd.DataFrame(frame[telling]), decimal).items():
+        _told(title, frame.index[rows], f"left out as {what}.")
+        strays |= rows
+    return strays
 
 
-def _has_shapes(frame: pd.DataFrame) -> bool:
-    if not isinstance(frame, gpd.GeoDataFrame) or frame.active_geometry_name not in frame.columns:
-        return False
-    return frame.empty or bool(frame.geometry.array.isna().mean() < 1)
-
-
-def _parse_shapes(cells: pd.Series) -> tuple[np.ndarray, str | None]:
-    """Geometries from WKT, EWKT, WKB or Shapely objects, and the CRS that EWKT names."""
-    objects = cells.to_numpy(object, na_value=None)
-    if (are_shapes := shapely.is_geometry(objects)).any():
-        return only(objects, are_shapes), None
-    if pd.api.types.infer_dtype(objects) == "bytes":
-        return shapely.from_wkb(objects, on_invalid="ignore"), None
-    text = values.parse_text(cells)
-    codes = text.head(100).str.extract(r"^SRID=(\d+);")[0].dropna()
-    text = text.str.replace(r"^SRID=\d+;", "", regex=True)
-    hexadecimal = values.matches(text, "0[01][0-9A-Fa-f]{40,}").any()
-    parse = shapely.from_wkb if hexadecimal else shapely.from_wkt
-    shapes = parse(text.to_numpy(object), on_invalid="ignore")
-    return shapes, f"EPSG:{codes.iloc[0]}" if len(codes) else None
-
-
-def _locate(layer: Layer, source: Source) -> Layer:
-    frame, declared, implied = layer.frame, None, None
-    if "geometry" in layer.columns:
-        shapes, declared = _parse_shapes(layer.cells("geometry"))
-        frame = frame.drop(columns=layer.columns["geometry"])
-    elif pair := [role for role in POSITION_ROLES if role in layer.columns]:
-        xy = np.column_stack([_coordinates(layer, role) for role in pair])
-        shapes = np.full(len(frame), None, object)
-        placed = np.isfinite(xy).all(1)
-        shapes[placed] = shapely.points(xy[placed])
-        implied = WGS84 if "longitude" in pair else None
-    elif _has_shapes(frame):
-        shapes, declared = layer.shapes, frame.crs if is_on_earth(frame.crs) else None
-    else:
-        shapes = np.full(len(frame), None, object)
-    candidates = [
-        (declared, "declared"),
-        (implied, "from the column names"),
-        (layer.register and layer.register.crs, "from the register"),
-        (source.default_crs, "given"),
-    ]
-    if source.given.crs is not None:
-        candidates = [(source.given.crs, "given")]
-    crs, origin = settle_crs(shapes, candidates, layer.title, source.kind)
-    if isinstance(frame, gpd.GeoDataFrame) and frame.active_geometry_name in frame.columns:
-        frame = frame.drop(columns=frame.active_geometry_name)
-    frame = pd.DataFrame(frame).rename(columns={"geometry": "geometry_input"})
-    located = gpd.GeoDataFrame(frame, geometry=gpd.array.GeometryArray(shapes, crs=crs))
-    located.attrs = layer.frame.attrs
-    return replace(layer, frame=located, crs_origin=origin)
-
-
-def _coordinates(layer: Layer, role: str) -> np.ndarray:
-    cells = layer.cells(role)
-    if role in ("longitude", "latitude") and not pd.api.types.is_numeric_dtype(cells):
-        # Degrees never reach a thousand, so 48,374 is no riddle.
-        cells = values.parse_text(cells).str.replace(",", ".", regex=False)
-        return values.parse_numbers(cells, layer.title, ".")
-    return layer.numbers(role)
+def _voids(layer: Layer) -> dict[str, pd.Index]:
+    found = {}
+    for role in filter(layer.columns.__contains__, _CODES):
+        numbers = layer.numbers(role)
+        rows = values.no_data_codes(numbers, _CODES[role]) & np.isin(numbers, _CODES[role])
+        if rows.any():
+            found[role] = layer.frame.index[rows]
+            held = f"{layer.columns[role]} holds {numbers[rows][0]:g}"
+            _told(layer.title, found[role], f"{held}, which is taken for a code for no data.")
+    return found
 
 
 def load_layer(source: Source, rows: np.ndarray | None = None, *, lean: bool = False) -> Layer:
@@ -199,44 +117,28 @@ def load_layer(source: Source, rows: np.ndarray | None = None, *, lean: bool = F
 
     With `lean`, columns that can play no role may be left unread.
     """
-    candidates = [
-        r for r in (*source.registers, *descriptions.known_registers()) if r.source == source.kind
-    ]
-    useful = [*source.columns.values(), *source.shared_columns.values()]
-    useful += [name for register in candidates for name in register.names()]
-    for role in ROLES.get(source.kind, POSITION_ROLES):
-        useful += descriptions.spellings(role, None)
-    all_columns: list[str] = []
-
-    def select(names: list[str]) -> list[str]:
-        all_columns[:] = names
-        found = {column for name in useful for column in find_columns(names, name)}
-        return [name for name in names if name in found or not lean] or names[:1]
-
-    if isinstance(source.given.data, pd.DataFrame):
+    data = source.given.data
+    if isinstance(data, pd.DataFrame):
         path, title = None, f"`{source.kind}`"
-        frame = source.given.data.reset_index(drop=not _has_named_index(source.given.data))
-        if not frame.columns.is_unique:
-            repeated = frame.columns[frame.columns.duplicated()][0]
-            raise InputError(f"{title} has several columns named {repeated!r}. Rename them.")
-    elif isinstance(source.given.data, str | os.PathLike):
-        path, title = paths.local_path(source.given.data), os.fspath(source.given.data)
-        expected = frozenset(map(values.fold, useful)) - {""}
-        request = Request(title, source.kind, source.given.layer, expected, select, rows)
-        frame = formats.read_file(path, request)
+        frame = reading.from_frame(data, title)
+    elif isinstance(data, str | os.PathLike):
+        path, title = paths.local_path(data), os.fspath(data)
+        frame = reading.read_table(source, path, title, rows, lean)
     else:
-        given = type(source.given.data).__name__
+        given = type(data).__name__
         raise InputError(f"The {source.kind} must be a path or a (Geo)DataFrame, not {given}.")
     if not len(frame):
         raise InputError(f"{title} has no rows. Check the export.")
-    frame.attrs = {"all_columns": all_columns or list(frame.columns)}
-    register = _recognise(frame, candidates, title)
-    columns = _assign_roles(frame, source, register, title)
-    return _locate(Layer(source.kind, title, path, frame, columns, register), source)
-
-
-def _has_named_index(frame: pd.DataFrame) -> bool:
-    return all(name is not None and name not in frame.columns for name in frame.index.names)
+    register = assignment.recognise(frame, source, title)
+    decimal = values.table_decimal_mark(frame.head(DECIMAL_ROWS)) or (register and register.decimal)
+    frame = assignment.with_compounds(frame, source, register, title)
+    columns = assignment.assign_roles(frame, source, register, title)
+    if rows is None and (strays := _strays(frame, columns, decimal, title)).any():
+        # A user's frame keeps its rows, as blank ones, so that results align with it.
+        frame = frame[~strays] if path else frame[~strays].reindex(frame.index)
+    frame, origin = locate(frame, columns, source, register, decimal, title)
+    layer = Layer(source.kind, title, path, frame, columns, register, origin, decimal)
+    return replace(layer, voids=_voids(layer))
 
 
 def with_index_of(
@@ -250,11 +152,27 @@ def with_index_of(
 
 
 def require_positions(layer: Layer) -> None:
-    if shapely.is_missing(layer.shapes).all():
+    if not shapely.is_missing(layer.shapes).all():
+        return
+    names = [layer.columns[role] for role in POSITION_ROLES if role in layer.columns]
+    remedy = "--column longitude=NAME --column latitude=NAME, x and y, or geometry"
+    if "geometry" in layer.columns:
         raise InputError(
-            f"{layer.title} has no geometry, readable WKT or coordinates. Its columns are "
-            f"{listed(layer.frame)}. Name two of them longitude and latitude, or x and y."
+            f"{layer.title}, column {names[0]!r}, holds no readable WKT, WKB or GeoJSON. Export it "
+            f"again, as a spreadsheet may have cut it, or name another with {remedy}."
         )
+    if names:
+        cells = [values.parse_text(layer.frame[name]) for name in names]
+        example = ", ".join(repr(next(iter(c[c != ""]), "")[:40]) for c in cells)
+        raise InputError(
+            f"{layer.title}, columns {names[0]!r} and {names[1]!r}: cells such as {example} are no "
+            f"coordinates. Write plain numbers, or name other columns with {remedy}."
+        )
+    raise InputError(
+        f"{layer.title} has no geometry, readable WKT or coordinates. Its columns are "
+        f"{listed(layer.frame)}. Name those of its position with {remedy}."
+        f"{guesses.position_suggestion(layer.frame)}"
+    )
 
 
 def read_layer(given: Input, kind: str, default_crs: Any = None) -> gpd.GeoDataFrame:

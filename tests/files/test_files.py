@@ -187,8 +187,8 @@ def test_nothing_is_fetched(tmp_path, server):
 
 
 def test_paths_that_hold_no_layer(tmp_path):
-    (tmp_path / "old.xls").write_bytes(b"\xd0\xcf\x11\xe0")
-    for name, message in [("none.gpkg", "does not exist"), ("", "folder"), ("old.xls", "xlsx")]:
+    (tmp_path / "a.dwg").write_bytes(b"AC1027")
+    for name, message in [("none.gpkg", "does not exist"), ("", "folder"), ("a.dwg", "xlsx")]:
         with pytest.raises(InputError, match=message):
             read(tmp_path / name)
 

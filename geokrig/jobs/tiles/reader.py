@@ -8,18 +8,18 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.parquet
 import pyogrio
 import pyproj
-from pyogrio.errors import DataLayerError, DataSourceError
 
 from geokrig.errors import InputError
 from geokrig.files import paths, values
 from geokrig.files.crs import metric_crs
+from geokrig.files.failures import explained
 from geokrig.files.request import Bounds, Request, choose_layer
 from geokrig.registers.columns import required_column
 from geokrig.registers.layers import DECIMAL_ROWS, Source, require_positions
+from geokrig.registers.reading import request_for
 from geokrig.stock.assemble import assemble
 from geokrig.stock.cleaning import Cleaned
 from geokrig.stock.read import Cleaner
@@ -34,11 +34,8 @@ def row_numbers(source: Source) -> np.ndarray:
     title, rows = f"`{source.kind}`", None
     if isinstance(source.given.data, str | os.PathLike):
         title, path = os.fspath(source.given.data), paths.local_path(source.given.data)
-        try:
-            with paths.readable(path) as plain:
-                rows = _listed_rows(plain, Request(title, source.kind, source.given.layer))
-        except (OSError, KeyError, pa.ArrowException, DataLayerError, DataSourceError) as error:
-            raise InputError(f"{title} cannot be read ({error}). Export it again.") from error
+        with explained(title), paths.readable(path) as plain:
+            rows = _listed_rows(plain, request_for(source, title))
     if rows is None:
         raise InputError(
             f"With --scheduler each worker reads a part of the {source.kind}, which only a "

@@ -1,0 +1,67 @@
+"""Parquet and GeoParquet files."""
+
+import json
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
+import pyproj
+
+from geokrig.files import limits
+from geokrig.files.layers.arrow import CELL_BYTES, SHAPE_BYTES, to_pandas, with_geometry
+from geokrig.files.request import Request
+
+
+def _require_room(file: pyarrow.parquet.ParquetFile, names: list[str], request: Request) -> None:
+    about, wanted = file.metadata, set(names)
+    groups = [about.row_group(number) for number in range(about.num_row_groups)]
+    chunks = [group.column(number) for group in groups for number in range(group.num_columns)]
+    size = sum(c.total_uncompressed_size for c in chunks if c.path_in_schema in wanted)
+    row = CELL_BYTES * len(names) + SHAPE_BYTES / 3
+    limits.require_room(size + about.num_rows * row, request.title)
+
+
+def read_parquet(path: Path, request: Request) -> pd.DataFrame:
+    with pyarrow.parquet.ParquetFile(path) as file:
+        geo = json.loads((file.schema_arrow.metadata or {}).get(b"geo", b"{}"))
+        if not geo:
+            names = request.select(file.schema_arrow.names)
+            _require_room(file, names, request)
+            table = file.read(columns=names)
+            return to_pandas(table).set_axis(np.arange(1, table.num_rows + 1))
+        column = geo["primary_column"]
+        about = geo["columns"][column]
+        if about["encoding"].upper() != "WKB":
+            _require_room(file, file.schema_arrow.names, request)
+            frame = gpd.read_parquet(path)
+            return frame.set_axis(np.arange(1, len(frame) + 1))
+        covering = about.get("covering", {}).get("bbox", {}).get("xmin", [None])[0]
+        names = [n for n in file.schema_arrow.names if n not in (covering, "__index_level_0__")]
+        names = [*request.select([name for name in names if name != column]), column]
+        if request.rows is None:
+            _require_room(file, names, request)
+            table = file.read(columns=names)
+            rows = np.arange(1, table.num_rows + 1)
+        else:
+            table, rows = _parquet_rows(file, names, request.rows), request.rows
+    crs = about.get("crs", "OGC:CRS84")
+    return with_geometry(table, column, crs and pyproj.CRS(crs), request.title).set_axis(rows)
+
+
+def _parquet_rows(
+    file: pyarrow.parquet.ParquetFile, names: list[str], rows: np.ndarray
+) -> pa.Table:
+    """Decode only the row groups that hold some of the rows, a batch at a time."""
+    pieces, end = [file.schema_arrow.empty_table().select(names)], 1
+    for group in range(file.num_row_groups):
+        start, end = end, end + file.metadata.row_group(group).num_rows
+        wanted = rows[(rows >= start) & (rows < end)] - start
+        batches = file.iter_batches(row_groups=[group], columns=names)
+        while len(wanted):
+            batch = pa.Table.from_batches([next(batches)])
+            pieces.append(batch.take(wanted[wanted < len(batch)]))
+            wanted = wanted[wanted >= len(batch)] - len(batch)
+    return pa.concat_tables(pieces)

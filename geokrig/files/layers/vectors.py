@@ -1,0 +1,182 @@
+"""The GIS formats that GDAL reads."""
+
+import re
+import shutil
+import sqlite3
+import struct
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyogrio
+import pyproj
+
+from geokrig.errors import InputError
+from geokrig.files import limits
+from geokrig.files.layers.arrow import CELL_BYTES, SHAPE_BYTES, to_pandas, with_geometry
+from geokrig.files.paths import companion, connect
+from geokrig.files.request import Dataset, Request, choose_layer
+
+if pyogrio.__gdal_version__ < (3, 11, 4):
+    # Its threaded GeoPackage reader has a race, which now and then corrupts rows or crashes.
+    pyogrio.set_gdal_config_options({"OGR_GPKG_STREAM_BASE_IMPL": True})
+
+_KEYED = ("GPKG", "OpenFileGDB")  # whose features have lasting ids, which number the rows
+
+
+def settled(path: Path, new_folder: Callable[[], Path]) -> Path:
+    """A GeoPackage, or a copy of it if SQLite must write before it can show what was committed.
+
+    It must, after a program died while editing, or for a log in a read-only folder. GDAL would
+    then fail, or leave out the log's edits.
+    """
+    real = path.resolve()
+    logs = [log for end in ("-wal", "-journal") if (log := Path(f"{real}{end}")).is_file()]
+    if not any(log.stat().st_size for log in logs):
+        return path
+    try:
+        with closing(connect(real)) as database:
+            database.execute("PRAGMA schema_version")
+        return path
+    except sqlite3.OperationalError as error:
+        if "locked" in str(error):
+            raise
+    copy = new_folder() / "copy.gpkg"
+    for part in (real, *logs):
+        shutil.copyfile(part, f"{copy}{part.name.removeprefix(real.name)}")
+    with closing(connect(copy, "rw")) as database:
+        database.execute("PRAGMA schema_version")
+    return copy
+
+
+def open_layers(path: Path, request: Request) -> Dataset:
+    layers = [name for name, _ in pyogrio.list_layers(path) if name != "layer_styles"]
+
+    def read(layer: str, request: Request) -> pd.DataFrame:
+        return read_vector(path, request, layer)
+
+    return Dataset(layers, choose_layer(layers, request), read)
+
+
+def open_geodatabase(path: Path, request: Request) -> Dataset:
+    if not (path / "a00000001.gdbtable").is_file():
+        raise InputError(f"{request.title} is no whole file geodatabase. Copy all of its files.")
+    return open_layers(path, request)
+
+
+def _quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def _counts_rows(path: Path, layer: str, key: str) -> bool:
+    """Whether a GeoPackage's ids are merely 1, 2, 3..., as those of any output are."""
+    query = f"SELECT min({_quoted(key)}) = 1 AND max({_quoted(key)}) = count(*)"
+    with closing(connect(path)) as database:
+        return bool(database.execute(f"{query} FROM {_quoted(layer)}").fetchone()[0])  # nosec B608
+
+
+def read_vector(
+    source: Path | bytes, request: Request, layer: str | int = 0, **options: Any
+) -> pd.DataFrame:
+    # GDAL parses all of a text to describe it.
+    info = pyogrio.read_info(source, layer=layer, **options) if isinstance(source, Path) else {}
+    key = info["fid_column"] if info.get("driver") in _KEYED else ""
+    if info:
+        fields = list(info["fields"])
+        options["columns"] = request.select(fields)
+        count = info["features"] if request.rows is None else len(request.rows)
+        size = CELL_BYTES * len(options["columns"]) + SHAPE_BYTES * bool(info["geometry_type"])
+        limits.require_room(count * size, request.title)
+    if request.rows is not None:
+        options["where"] = f"{_quoted(key)} IN ({','.join(map(str, request.rows.tolist()))})"
+    meta, table = pyogrio.read_arrow(
+        source, layer=layer, return_fids=bool(key) or not info, **options
+    )
+    if request.rows is None and table.num_rows < info.get("features", 0):
+        raise ValueError(f"only {table.num_rows} of its {info['features']} features were found")
+    rows = table[key].to_numpy() if key else np.arange(1, table.num_rows + 1)
+    if not info:
+        table = _with_feature_ids(table)
+    elif key.lower() in ("fid", "ogc_fid") and isinstance(source, Path):
+        asked = key.lower().replace("_", "") in request.expected
+        if not asked and (info["driver"] != "GPKG" or _counts_rows(source, str(layer), key)):
+            table = table.drop_columns(key)
+    column = meta["geometry_name"] or "wkb_geometry"
+    if column in table.column_names:
+        frame = with_geometry(table, column, meta["crs"], request.title)
+    else:
+        frame = to_pandas(table)
+    frame.index = rows
+    return frame if frame.index.is_monotonic_increasing else frame.sort_index()
+
+
+def _with_feature_ids(table: pa.Table) -> pa.Table:
+    """GDAL takes a GeoJSON feature's whole-number id for its own, and numbers others from 0."""
+    ids, table = table.column(0), table.remove_column(0)
+    if "id" in map(str.lower, table.column_names) or np.array_equal(ids, np.arange(len(ids))):
+        return table
+    return table.add_column(0, "id", ids)
+
+
+def _require_companions(path: Path, title: str, suffixes: tuple[str, ...]) -> list[Path]:
+    found = {suffix: companion(path, suffix) for suffix in suffixes}
+    if missing := [suffix for suffix in suffixes if found[suffix] is None]:
+        raise InputError(
+            f"{title} lacks its {missing[0]} file. Keep all the files of that name together."
+        )
+    return list(filter(None, found.values()))
+
+
+def read_shapefile(path: Path, request: Request) -> pd.DataFrame:
+    index, attributes = _require_companions(path, request.title, (".shx", ".dbf"))
+    limits.require_room(attributes.stat().st_size, request.title)
+    # GDAL reads a cut Shapefile as rows with no geometry, or as fewer rows.
+    for part in (path, index):
+        with part.open("rb") as file:
+            if 2 * struct.unpack(">24xi", file.read(28))[0] > part.stat().st_size:
+                raise ValueError(f"its {part.suffix} file is shorter than it declares")
+    content = attributes.read_bytes()
+    count, start, width = struct.unpack("<4xIHH", content[:12])
+    if start + count * width > len(content):
+        raise ValueError("its .dbf file is shorter than it declares")
+    if companion(path, ".cpg"):
+        return read_vector(path, request)
+    try:
+        content[start:].decode()
+        b"".join(content[at : at + 11].split(b"\0")[0] for at in range(32, start - 1, 32)).decode()
+    except UnicodeDecodeError:
+        return read_vector(path, request, encoding=None if content[29] else "cp1252")
+    return read_vector(path, request, encoding="UTF-8")
+
+
+def read_mapinfo(path: Path, request: Request) -> pd.DataFrame:
+    with path.open("rb") as file:
+        head = file.read(1 << 20).lower()
+    if path.suffix.lower() == ".mif":
+        _require_companions(path, request.title, (".mid",))
+    elif re.search(rb"isseamless|create view|open table", head) or not re.search(
+        rb'type\s+"?(native|linked|dbf)\b', head
+    ):
+        raise InputError(
+            f"{request.title} is a MapInfo table that only points to other data. Give those, or "
+            "save it as a native table."
+        )
+    elif not re.search(rb'type\s+"?dbf', head):
+        _require_companions(path, request.title, (".dat", ".map", ".id"))
+    try:
+        frame = read_vector(path, request)
+    except (pa.ArrowInvalid, UnicodeDecodeError):  # The charset "Neutral" is the writer's own.
+        frame = read_vector(path, request, encoding="cp1252")
+    if (crs := getattr(frame, "crs", None)) is not None:
+        frame = frame.set_crs(_identified(crs), allow_override=True)
+    return frame
+
+
+def _identified(crs: pyproj.CRS) -> pyproj.CRS:
+    """MapInfo stores a projection's parameters, and no code."""
+    code = crs.to_epsg()
+    return pyproj.CRS(code) if code else crs

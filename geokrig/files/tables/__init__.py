@@ -1,0 +1,1 @@
+"""Tables that have no geometry of their own: text, workbooks and JSON."""
