@@ -1,5 +1,6 @@
 """The options of the commands that show a result."""
 
+import re
 from pathlib import Path
 
 import click
@@ -8,7 +9,37 @@ LANGUAGES = click.Choice(["en", "fr"])
 PALETTES = click.Choice(["standard", "colour-blind"])
 PATH = click.Path(path_type=Path)
 _ITS_OWN = "  [default: the result's]"
+_NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
 
+
+class TakesExtent(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """An extent may be four words, as GDAL takes it, or one with commas."""
+        for at in range(len(args), 0, -1):
+            four = args[at : at + 4]
+            if args[at - 1] == "--extent" and all(re.fullmatch(_NUMBER, word) for word in four):
+                args[at : at + 4] = [",".join(four)] * bool(four)
+        return super().parse_args(ctx, args)
+
+
+def _parse_extent(
+    context: click.Context, option: click.Parameter, text: str | None
+) -> list[float] | None:
+    if text is None:
+        return None
+    words = re.split(r"[\s,]+", text.strip())
+    if len(words) != 4 or not all(re.fullmatch(_NUMBER, word) for word in words):
+        raise click.BadParameter(f"{text!r} should be four numbers: XMIN,YMIN,XMAX,YMAX.")
+    return [float(word) for word in words]
+
+
+extent = click.option(
+    "--extent",
+    callback=_parse_extent,
+    metavar="XMIN,YMIN,XMAX,YMAX",
+    help="Show only this rectangle.",
+)
+extent_crs = click.option("--extent-crs", metavar="CRS", help="CRS of the extent." + _ITS_OWN)
 result = click.argument("result", type=PATH)
 title = click.option("--title", metavar="TEXT", help="The title." + _ITS_OWN)
 credit = click.option(

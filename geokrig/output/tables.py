@@ -1,6 +1,6 @@
 """The short tables that the report and the atlas share, as text."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -43,7 +43,7 @@ def zone_order(zones: pd.DataFrame) -> np.ndarray:
     )
 
 
-def zone_figure(zone: pd.Series, say: Language) -> tuple[str, str]:
+def zone_figure(zone: Mapping[str, float], say: Language) -> tuple[str, str]:
     """A zone's dwellings in F or G, or else their share; and its interval, if it has one."""
     name, shown = (
         ("fg_dwellings", say.number) if "fg_dwellings" in zone else ("share_fg", say.percent)

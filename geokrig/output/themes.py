@@ -108,8 +108,9 @@ def shares(column: str) -> Classes:
     return Classes(column, _SHARE_BREAKS, PURPLE, percent=True)
 
 
-def zone_counts(column: str, zones: pd.DataFrame) -> Classes:
-    return graduated(column, zones[column], PURPLE)
+def zone_classes(theme: str, zones: pd.DataFrame, count: str = "fg_dwellings") -> Classes:
+    """`count` is the name of the column of dwellings in F or G."""
+    return shares(theme) if theme == "share_fg" else graduated(count, zones[count], PURPLE)
 
 
 def theme_classes(theme: str, plots: pd.DataFrame) -> Classes:
@@ -128,6 +129,10 @@ def available(columns: Collection[str]) -> list[str]:
     """The themes that plots with these columns can show. The first is the default."""
     found = [theme for theme, column in COLUMNS.items() if column in columns]
     return sorted(found, key=lambda theme: theme != "label" and "best_label" not in found)
+
+
+def available_for_zones(columns: Collection[str]) -> list[str]:
+    return ["zone_fg_dwellings"] * ("fg_dwellings" in columns) + ["share_fg"]
 
 
 def label_numbers(labels: pd.Series) -> np.ndarray:

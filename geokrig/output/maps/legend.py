@@ -41,7 +41,7 @@ class Legend:
         return (entries[:-1] * (not self.bands)) + entries[-1:] * bool((self.classes < 0).any())
 
 
-def class_legend(title: str, classes: Classes, frame: pd.DataFrame, say: Language) -> Legend:
+def _class_legend(title: str, classes: Classes, frame: pd.DataFrame, say: Language) -> Legend:
     names = classes.names(say("numbers.decimal"), say("numbers.percent"))
     return Legend(
         title,
@@ -51,10 +51,16 @@ def class_legend(title: str, classes: Classes, frame: pd.DataFrame, say: Languag
     )
 
 
+def zone_legend(theme: str, zones: pd.DataFrame, say: Language) -> Legend:
+    return _class_legend(say(f"legends.{theme}"), themes.zone_classes(theme, zones), zones, say)
+
+
 def theme_legend(theme: str, view: View, palette: Palette | None = None) -> Legend:
     say, plots, palette = view.say, view.plots, palette or view.palette
     if theme not in themes.LABEL_THEMES:
-        return class_legend(say(f"legends.{theme}"), themes.theme_classes(theme, plots), plots, say)
+        return _class_legend(
+            say(f"legends.{theme}"), themes.theme_classes(theme, plots), plots, say
+        )
     title, limits = _label_title(view)
     labels = themes.label_numbers(plots[theme])
     if theme == "best_label":

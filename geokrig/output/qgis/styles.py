@@ -81,10 +81,9 @@ def _best_label(names: Mapping[str, str], palette: Palette, say: Language) -> li
 def _zone_styles(
     names: Mapping[str, str], zones: pd.DataFrame, title: str | None, say: Language
 ) -> list[Style]:
-    classes = {"share_fg": themes.shares("share_fg")}
-    if column := names.get("fg_dwellings"):
-        classes = {"zone_fg_dwellings": themes.zone_counts(column, zones)} | classes
-    return [
-        Style(name, say(f"layers.{name}"), class_rules(each, language=say.code), title)
-        for name, each in classes.items()
-    ]
+    styles = []
+    for theme in themes.available_for_zones(names):
+        classes = themes.zone_classes(theme, zones, names.get("fg_dwellings", ""))
+        rules = class_rules(classes, language=say.code)
+        styles.append(Style(theme, say(f"layers.{theme}"), rules, title))
+    return styles

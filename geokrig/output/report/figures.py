@@ -14,7 +14,7 @@ from PIL import Image
 from geokrig.epc.scales import LETTERS
 from geokrig.output import themes
 from geokrig.output.maps.canvas import Frame, add_scale_and_north, fit
-from geokrig.output.maps.legend import Legend, class_legend, theme_legend
+from geokrig.output.maps.legend import Legend, theme_legend, zone_legend
 from geokrig.output.maps.lettering import Lettering
 from geokrig.output.maps.paper import SETTINGS
 from geokrig.output.maps.scene import Part, Scene
@@ -45,10 +45,8 @@ class Figures:
     def zones(self) -> Html:
         say, zones, canvas = self._view.say, self._view.zones, self._scene.zones
         assert zones is not None and canvas is not None
-        name, classes = "share_fg", themes.shares("share_fg")
-        if "fg_dwellings" in zones:
-            name, classes = "zone_fg_dwellings", themes.zone_counts("fg_dwellings", zones)
-        legend = class_legend(say(f"legends.{name}"), classes, zones, say)
+        name = themes.available_for_zones(zones.columns)[0]
+        legend = zone_legend(name, zones, say)
         lived = np.flatnonzero(zones["share_fg"].notna())
         frame = canvas.frame_of(lived) if len(lived) else canvas.frame
 

@@ -24,6 +24,20 @@ def tag(name: str, /, *children: str, **attributes: str) -> Html:
     return Html(f"<{name}{listed}>{inside}</{name}>")
 
 
+def page(title: str, language: str, allowed: str, styles: str, body: Sequence[Html]) -> str:
+    """Whatever its text, the page can load and run nothing but what the policy `allowed` names."""
+    policy = f"default-src 'none'; style-src 'unsafe-inline'; {allowed}"
+    head = tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("meta", http_equiv="Content-Security-Policy", content=policy),
+        tag("title", title),
+        tag("style", Html(styles)),
+    )
+    return f"<!DOCTYPE html>\n{tag('html', head, tag('body', *body), lang=language)}\n"
+
+
 def table(heads: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> Html:
     """A table whose first columns hold text, and the others figures."""
 

@@ -14,7 +14,8 @@ from geokrig.epc.validation.verdict import Validation
 from geokrig.output.language import Language
 from geokrig.output.report import trust
 from geokrig.output.report.figures import Figures
-from geokrig.output.report.html import Html, bar, chip, table, tag
+from geokrig.output.report.html import Html, bar, chip, page, table, tag
+from geokrig.output.report.summary import by_area, summary
 from geokrig.output.tables import plot_table, reach_table, zone_figure, zone_order
 from geokrig.output.view import View
 from geokrig.stock.stock import Stock
@@ -23,8 +24,6 @@ SUFFIXES = (".html", ".htm")
 _LISTED_PLOTS = 20
 _LISTED_ZONES = 30
 _LISTED_TRAITS = 8
-# The page can load nothing and run nothing, whatever its text.
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
 def write_report(
@@ -42,10 +41,7 @@ def write_report(
         tag("div.ribbon", *ribbon),
         tag("h1", title),
         tag("p", say("report.intro") + (" " + say("report.simulated")) * facts.simulated),
-        _cards(view),
-        *[tag("p", " ".join(view.guesses()))] * bool(view.guesses()),
-        trust.verdict(facts),
-        *[tag("p.verdict.weak", caution) for caution in view.cautions()],
+        *summary(view),
     )
 
     def themed(theme: str, pinned: np.ndarray | None = None) -> list[Html]:
@@ -64,52 +60,12 @@ def write_report(
         trust.limits(say),
     ]
     styles = files(__package__).joinpath("report.css").read_text(encoding="utf-8")
-    head = tag(
-        "head",
-        tag("meta", charset="utf-8"),
-        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
-        tag("meta", http_equiv="Content-Security-Policy", content=_POLICY),
-        tag("title", title),
-        tag("style", Html(styles)),
-    )
     main = tag("main", *(tag("section", *section) for section in sections if section))
     footer = tag(
         "footer", ". ".join([*facts.provenance(), *facts.credits()]) + say("report.method")
     )
-    page = tag("html", head, tag("body", header, main, footer), lang=say.code)
-    path.write_text(f"<!DOCTYPE html>\n{page}\n", encoding="utf-8", errors="replace")
-
-
-def _by_area(plots: pd.DataFrame, column: str) -> float:
-    estimated = plots.dropna(subset=column)
-    return float(np.average(estimated[column], weights=estimated["area_m2"]))
-
-
-def _cards(view: View) -> Html:
-    say, plots = view.say, view.plots
-
-    def card(key: str, figure: str, *more: str, **values: str) -> Html:
-        return tag("div.card", tag("b", figure), say(f"cards.{key}", **values), *more)
-
-    share = card("share_fg", say.percent(_by_area(plots, "p_fg")))
-    if not view.counts_dwellings:
-        estimated = plots.dropna(subset="epc_mean")
-        return tag(
-            "div.cards",
-            share,
-            card("plots", say.number(len(estimated))),
-            card("observed", say.percent((estimated["n_certs"] > 0).mean())),
-            card("consumption", say.number(_by_area(plots, "epc_mean"))),
-        )
-    poor, count, certified = plots[["fg_dwellings", "n_dwellings", "n_certified"]].sum()
-    interval = view.interval()
-    return tag(
-        "div.cards.counted",
-        card("poor", say.number(poor), *[tag("i", interval)] * bool(interval)),
-        card("poor_share", say.percent(poor / count), count=say.number(count)),
-        share,
-        card("certified", say.percent(certified / count)),
-    )
+    html = page(title, say.code, "img-src data:", styles, [header, main, footer])
+    path.write_text(html, encoding="utf-8", errors="replace")
 
 
 def _labels(view: View, stock: Stock) -> list[Html]:
@@ -117,7 +73,7 @@ def _labels(view: View, stock: Stock) -> list[Html]:
     assert view.scale is not None
     say, labels = view.say, certificate_labels(stock.certificates, view.scale)
     seen = np.bincount(labels, minlength=len(LETTERS)) / len(labels)
-    expected = np.array([_by_area(view.plots, f"p_{letter.lower()}") for letter in LETTERS])
+    expected = np.array([by_area(view.plots, f"p_{letter.lower()}") for letter in LETTERS])
     longest = max(seen.max(), expected.max())
     rows = [
         [chip(letter, colour), *(bar(part / longest, colour, say.percent(part)) for part in shares)]

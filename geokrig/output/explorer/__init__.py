@@ -1,0 +1,1 @@
+"""The explorer: one HTML file in which to pan, search and click a result."""

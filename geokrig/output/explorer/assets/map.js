@@ -1,0 +1,161 @@
+// The map: where it looks, how the mouse, fingers and keys move it, and when it is repainted.
+
+const CLOSEST = 25; // pixels in a metre
+const FEW_PLOTS = 1500; // which can be repainted at every step of a movement
+const PAUSE = 110; // ms of stillness before a larger map is repainted
+
+class MapView {
+  // `paint` fills the picture, `label` writes on the map, and `pick` and `hover` are given a place.
+  constructor(canvas, home, { paint, label, pick, hover }) {
+    Object.assign(this, { canvas, home, paint, label, pick, hover, tiles: null });
+    this.picture = document.createElement("canvas");
+    this.pointers = new Map();
+    this.fit(home);
+    this.listen();
+    new ResizeObserver(() => this.moved()).observe(canvas);
+  }
+
+  get frame() {
+    const { x, y, zoom } = this;
+    const [width, height] = [this.canvas.clientWidth || 1, this.canvas.clientHeight || 1];
+    const [left, top] = [x - width / 2 / zoom, y - height / 2 / zoom];
+    const box = [left, top, left + width / zoom, top + height / zoom];
+    const toScreen = (atX, atY) => [(atX - left) * zoom, (atY - top) * zoom];
+    return { zoom, left, top, width, height, box, toScreen };
+  }
+
+  zoomFor([west, north, east, south]) {
+    const { clientWidth, clientHeight } = this.canvas;
+    return 0.92 * Math.min(clientWidth / Math.max(east - west, 50), clientHeight / Math.max(south - north, 50)) || 1;
+  }
+
+  fit(box, closest = CLOSEST) {
+    if (box.some(Number.isNaN)) return;
+    [this.x, this.y] = [(box[0] + box[2]) / 2, (box[1] + box[3]) / 2];
+    this.zoom = Math.min(closest, this.zoomFor(box));
+    this.moved();
+  }
+
+  pan(right, down) {
+    this.x += right / this.zoom;
+    this.y += down / this.zoom;
+    this.moved();
+  }
+
+  // The place under `[left, top]`, in pixels, stays where it is.
+  scale(factor, [left, top] = [this.canvas.clientWidth / 2, this.canvas.clientHeight / 2]) {
+    const { width, height } = this.frame;
+    const zoom = Math.max(Math.min(this.zoomFor(this.home) / 8, this.zoom), Math.min(CLOSEST, this.zoom * factor));
+    this.x += (left - width / 2) * (1 / this.zoom - 1 / zoom);
+    this.y += (top - height / 2) * (1 / this.zoom - 1 / zoom);
+    this.zoom = zoom;
+    this.moved();
+  }
+
+  placeAt([left, top]) {
+    const { frame } = this;
+    return [frame.left + left / frame.zoom, frame.top + top / frame.zoom];
+  }
+
+  // While the map moves, its last picture is slid and stretched.
+  moved() {
+    this.still = false;
+    clearTimeout(this.timer);
+    this.timer = setTimeout(() => ((this.still = true), this.repaint()), PAUSE);
+    this.stale ||= this.seen?.length < FEW_PLOTS && this.zoom > 0.6 * this.painted.zoom;
+    this.refresh();
+  }
+
+  repaint() {
+    this.stale = true;
+    this.refresh();
+  }
+
+  refresh() {
+    this.canvas.setAttribute("aria-busy", "true");
+    this.request ??= requestAnimationFrame(() => this.draw());
+  }
+
+  cleared(canvas, { width, height }) {
+    const density = Math.min(2, devicePixelRatio);
+    [canvas.width, canvas.height] = [Math.round(width * density), Math.round(height * density)];
+    const context = canvas.getContext("2d");
+    context.scale(canvas.width / width, canvas.height / height);
+    return context;
+  }
+
+  draw() {
+    this.request = null;
+    const { frame } = this;
+    if (this.stale || !this.painted) {
+      this.seen = this.paint(this.cleared(this.picture, frame), frame);
+      [this.painted, this.stale] = [frame, false];
+    }
+    const context = this.cleared(this.canvas, frame);
+    this.tiles?.draw(context, frame, this.still);
+    const { left, top, width, height, zoom } = this.painted;
+    context.globalAlpha = this.tiles ? 0.75 : 1;
+    context.drawImage(this.picture, ...frame.toScreen(left, top), ...[width, height].map((side) => (side * frame.zoom) / zoom));
+    context.globalAlpha = 1;
+    this.label(context, frame, this.seen);
+    this.canvas.setAttribute("aria-busy", String(!this.still));
+  }
+
+  listen() {
+    const { canvas, pointers } = this;
+    const spot = (event) => [event.offsetX, event.offsetY];
+    const gap = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);
+    let travelled = 0;
+    canvas.onpointerdown = (event) => {
+      if (event.button) return;
+      canvas.setPointerCapture(event.pointerId);
+      travelled = pointers.size ? Infinity : 0;
+      pointers.set(event.pointerId, spot(event));
+      this.hover(null);
+    };
+    canvas.onpointermove = (event) => {
+      const [before, now] = [pointers.get(event.pointerId), spot(event)];
+      if (!before) return event.pointerType === "mouse" && this.hover(this.placeAt(now), now);
+      const other = [...pointers.values()].find((at) => at !== before);
+      pointers.set(event.pointerId, now);
+      travelled += gap(before, now);
+      this.pan((before[0] - now[0]) / pointers.size, (before[1] - now[1]) / pointers.size);
+      if (other) {
+        const middle = now.map((at, axis) => (at + other[axis]) / 2);
+        this.scale((gap(now, other) + 1) / (gap(before, other) + 1), middle);
+      }
+    };
+    canvas.onpointerup = (event) => {
+      const reach = event.pointerType === "mouse" ? 9 : 16;
+      if (pointers.delete(event.pointerId) && travelled < reach) this.pick(this.placeAt(spot(event)), reach);
+    };
+    canvas.onpointercancel = (event) => pointers.delete(event.pointerId);
+    canvas.onpointerleave = () => this.hover(null);
+    canvas.ondblclick = (event) => this.scale(2, spot(event));
+    const wheel = (event) => {
+      event.preventDefault();
+      const turn = event.deltaY * (event.deltaMode ? 35 : 1) * (event.ctrlKey ? 4 : 1);
+      this.scale(2 ** Math.max(-1, Math.min(1, -turn / 250)), spot(event));
+      this.hover(null);
+    };
+    canvas.addEventListener("wheel", wheel, { passive: false });
+    canvas.onkeydown = (event) => {
+      const step = event.shiftKey ? 10 : 70;
+      const closer = () => this.scale(1.6);
+      const action = {
+        ArrowLeft: () => this.pan(-step, 0),
+        ArrowRight: () => this.pan(step, 0),
+        ArrowUp: () => this.pan(0, -step),
+        ArrowDown: () => this.pan(0, step),
+        "+": closer,
+        "=": closer,
+        "-": () => this.scale(1 / 1.6),
+        0: () => this.fit(this.home),
+        Enter: () => this.pick([this.x, this.y], 40),
+      }[event.key];
+      if (!action || event.ctrlKey || event.metaKey || event.altKey) return;
+      event.preventDefault();
+      action();
+    };
+  }
+}

@@ -1,0 +1,166 @@
+"""All that the explorer shows: packed columns, and legends, figures and words beside them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geokrig.epc.columns import PROBABILITIES
+from geokrig.output import details, ranking, themes
+from geokrig.output.explorer.packing import Pack
+from geokrig.output.explorer.shapes import Plane, pack_outlines, pack_points
+from geokrig.output.maps.legend import Legend, basis_numbers, theme_legend, zone_legend
+from geokrig.output.streets import street_labels
+from geokrig.output.tables import zone_figure, zone_order
+from geokrig.output.view import View
+
+# Each column of the plots that a sheet shows, and how many steps of it make one.
+_STEPS = {
+    **dict.fromkeys(("n_certified", "fg_certified", "n_certs", "area_m2", "epc_q05", "epc_q95"), 1),
+    **dict.fromkeys(("n_dwellings", "fg_dwellings", "information"), 100),
+}
+_SECTIONS = (
+    *("numbers", "units", "explorer", "basis", "tips", "map", "heads", "labels", "worklist"),
+    *("plot_fields", "zones", "dwelling_types"),
+)
+
+
+def gather(view: View) -> tuple[dict[str, Any], Pack]:
+    pack, plane = Pack(), Plane.around(view.points, view.plots.crs)
+    xy = plane.place(view.points, view.plots.crs)
+    pack_outlines(pack, "plots", view.plots.geometry, plane)
+    pack_points(pack, "plots", xy)
+    _pack_plots(pack, view)
+    _pack_details(pack, view)
+    streets = street_labels(view.plots["address"], xy)
+    pack_points(pack, "streets", streets[["x", "y"]].to_numpy())
+    pack.numbers("streets.angle", streets["angle"], 100)
+    pack.texts("streets.name", streets["name"])
+    if view.zones is not None:
+        pack_outlines(pack, "zones", view.zones.geometry, plane)
+        pack_points(pack, "zones", plane.place(view.zone_anchors, view.local_crs))
+        pack.numbers("members.zone", view.members[0], steps=True)
+        pack.numbers("members.plot", view.members[1], steps=True)
+    about = {
+        "words": {section: view.say.words[section] for section in _SECTIONS},
+        "unit": view.unit,
+        "plane": {
+            "origin": plane.origin.tolist(),
+            "stretch": plane.stretch,
+            "onEarth": plane.on_earth,
+        },
+        "palette": view.facts.run.get("palette", "standard"),
+        "palettes": {name: palette.colours for name, palette in themes.PALETTES.items()},
+        "themes": _themes(pack, view),
+        "zones": _zones(view),
+        "listText": view.facts.advised(view.say(f"worklist.text_{view.unit}"), "worklist"),
+        "joint": bool(view.scale and view.scale.emission_limits),
+    }
+    return about | {"index": pack.index}, pack
+
+
+def _pack_plots(pack: Pack, view: View) -> None:
+    plots = view.plots
+    pack.texts("plots.id", plots["plot_id"])
+    pack.texts("plots.address", plots["address"])
+    pack.numbers("plots.short", view.short_addresses.str.len())
+    pack.numbers(
+        "plots.nearby", np.where(view.nearby < 0, np.nan, view.nearby - np.arange(len(plots)))
+    )
+    pack.numbers("plots.zone", view.zone_of)
+    pack.numbers("plots.stake", ranking.stakes(plots), 100)
+    pack.numbers("order", view.order)
+    pack.numbers("plots.label", themes.label_numbers(plots[view.themes[0]]))
+    # A result that does not count dwellings tells only whether a plot has a certificate.
+    guessed = np.where(plots["label"].isna(), -1, np.where(plots["n_certs"] > 0, 1, 2))
+    pack.numbers("plots.basis", basis_numbers(plots) if "basis" in plots else guessed)
+    if "obs_label" in plots:
+        pack.numbers("plots.obs_label", themes.label_numbers(plots["obs_label"]))
+    for name in plots.columns.intersection(list(_STEPS)):
+        pack.numbers(f"plots.{name}", plots[name], _STEPS[name])
+    for name in plots.columns.intersection([*PROBABILITIES, "p_fg"]):
+        # Rounding must make no chance a certainty.
+        pack.numbers(f"plots.{name}", plots[name].clip(0.001, 0.999), 1000)
+
+
+def _pack_details(pack: Pack, view: View) -> None:
+    others = [pd.DataFrame({"plot": np.zeros(0, int), "address": pd.array([], "string")})]
+    if (certificates := view.detail(details.CERTIFICATES)) is not None:
+        pack.numbers("certificates.plot", certificates["plot"], steps=True)
+        pack.numbers("certificates.label", themes.label_numbers(certificates["label"]))
+        for name in certificates.columns.intersection(["kwh_m2", "ghg_kg_m2", "dwelling_area"]):
+            # The law drops the decimals: 249.7 is still a D, which 250 is not.
+            pack.numbers(f"certificates.{name}", np.floor(certificates[name].astype(float)))
+        for name in certificates.columns.intersection(["date", "dwelling_type"]):
+            pack.texts(f"certificates.{name}", certificates[name].astype("string").fillna(""))
+        others += [certificates[["plot", "address"]]] if "address" in certificates else []
+    if (addresses := view.detail(details.ADDRESSES)) is not None:
+        others.append(addresses[["plot", "address"]])
+    other = pd.concat(others).astype({"address": "string"}).dropna()
+    other = other.assign(key=other["address"].str.lower()).drop_duplicates(["plot", "key"])
+    main = view.plots["address"].str.lower().to_numpy(object)[other["plot"]]
+    other = other[(other["key"] != "") & (other["key"].to_numpy(object) != main)].sort_values(
+        "plot"
+    )
+    pack.numbers("others.plot", other["plot"], steps=True)
+    pack.texts("others.address", other["address"])
+    if (reasons := view.detail(details.REASONS)) is not None:
+        reasons = reasons.drop_duplicates("plot").set_index("plot").reindex(view.plots.index)
+        for name in reasons.filter(like="why_"):
+            pack.numbers(f"plots.{name}", reasons[name])
+
+
+def _themes(pack: Pack, view: View) -> list[dict[str, Any]]:
+    legends = {
+        theme: {
+            name: theme_legend(theme, view, palette) for name, palette in themes.PALETTES.items()
+        }
+        for theme in view.themes
+    }
+    zones = view.zones
+    for theme in [] if zones is None else themes.available_for_zones(zones.columns):
+        legends[theme] = dict.fromkeys(themes.PALETTES, zone_legend(theme, zones, view.say))
+    listed = []
+    for theme, by_palette in legends.items():
+        pack.numbers(f"themes.{theme}", by_palette["standard"].classes)
+        listed.append(
+            {
+                "name": theme,
+                "title": view.say(f"titles.{theme}"),
+                "ofZones": theme not in view.themes,
+                "text": view.facts.advised(view.say(f"explanations.{theme}"), theme),
+                "legends": {name: _described(legend) for name, legend in by_palette.items()},
+            }
+        )
+    return listed
+
+
+def _described(legend: Legend) -> dict[str, Any]:
+    bands = [
+        {"name": band.name, "colours": band.colours, "edge": band.edge} for band in legend.bands
+    ]
+    shown = ("title", "colours", "names", "entries", "note")
+    return {name: getattr(legend, name) for name in shown} | {"bands": bands}
+
+
+def _zones(view: View) -> dict[str, Any] | None:
+    if view.zones is None:
+        return None
+    say, rows = view.say, []
+    for zone in view.zones.drop(columns="geometry").to_dict("records"):
+        figure, interval = zone_figure(zone, say)
+        share, *ends = (say.percent(zone[f"share_fg{end}"]) for end in ("", "_q05", "_q95"))
+        mean, *limits = (say.number(zone[f"epc_{name}"]) for name in ("mean", "q05", "q95"))
+        lines = [
+            (say("zones.share"), f"{share} ({say.span(*ends)})"),
+            (say("zones.consumption"), f"{mean} ({say.span(*limits)})"),
+            (say("zones.plots"), say.number(zone["n_plots"])),
+        ]
+        if "n_dwellings" in zone:
+            lines.insert(0, (say("zone_fields.n_dwellings"), say.number(zone["n_dwellings"])))
+        rows.append({"name": zone["name"], "figure": figure, "interval": interval, "lines": lines})
+    return {
+        "rows": rows,
+        "order": zone_order(view.zones).tolist(),
+        "lead": say(f"atlas.lead_{view.unit}"),
+    }
