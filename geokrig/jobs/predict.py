@@ -7,6 +7,7 @@ import pandas as pd
 
 from geokrig.epc.zones.figures import plots_and_zones, refuse_preset
 from geokrig.epc.zones.overlay import read_zones
+from geokrig.epc.zones.totals import predict_plots
 from geokrig.errors import InputError
 from geokrig.jobs.models import choose_model, record_model
 from geokrig.jobs.options import Options, input_files
@@ -66,7 +67,7 @@ def run_predict(inputs: Inputs, options: Options) -> str:
             model = model.fitted_on(stock)
         predictor = model.predictor(stock)
         if zones is None:
-            plots = predictor.plots()
+            plots = predict_plots(predictor)
         else:
             plots, zones = plots_and_zones(predictor, zones)
         scale, tables = model.fitted.scale, details.explain(predictor)

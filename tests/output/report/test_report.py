@@ -10,6 +10,7 @@ import pytest
 import geokrig as gk
 from geokrig.epc.estimator import state_of
 from geokrig.epc.validation.cross_validation import check
+from geokrig.epc.zones.totals import predict_plots
 from geokrig.jobs.report import check_and_report
 from geokrig.output.facts import record_verdict
 from geokrig.output.language import load_language
@@ -149,7 +150,7 @@ def test_a_real_prediction_and_its_validation_make_a_report(tmp_path, monkeypatc
     stock = gk.read_stock(town.buildings, certificates, town.plots)
     predictor = state_of(gk.EPCModel("fr-2021").fit(stock)).predictor(stock)
     found = check(predictor)
-    result = Result(predictor.plots(), None, {}, predictor.fit.scale)
+    result = Result(predict_plots(predictor), None, {}, predictor.fit.scale)
     lines = check_and_report(tmp_path / "r.html", result, predictor, stock)
     assert lines["verdict"] == ("weak" if found.hardly_better else "useful")
     page = Page(tmp_path / "r.html")
