@@ -125,7 +125,7 @@ class _Opener:
             return inner.read(inner.chosen, request)
 
         if len(members) == 1:
-            return open_member(*members.values(), request)
+            return open_member(next(iter(members.values())), request)
         names = list(members)
         bases = [m for m in members.values() if archives.is_geodatabase(m) or m.endswith(".gpkg")]
         if len(bases) == 1 and named_layer(names, request) is None:

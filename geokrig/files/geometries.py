@@ -13,6 +13,7 @@ import shapely
 from geokrig.files import limits, values
 from geokrig.files.paths import scratch_folder
 
+_NOTHING = np.array(None, object)
 _HEX = r"(\\x|0[xX])?0[01]([0-9A-Fa-f]{2}){8,}"
 _WKT = r"(?i)(SRID=\d+; ?)?(MULTI|CURVE|GEOMETRY)?(POINT|POLYGON|SURFACE|COLLECTION)[ZM ]*\("
 _GEOJSON = r'\{.*"coordinates"'
@@ -55,13 +56,13 @@ def from_wkb(cells: np.ndarray, title: str) -> np.ndarray:
     for_gdal = np.zeros(len(cells), bool)
     for_gdal[crowded] = True
     try:
-        shapes = shapely.from_wkb(np.where(for_gdal, None, cells), on_invalid="fix")
+        shapes = shapely.from_wkb(np.where(for_gdal, _NOTHING, cells), on_invalid="fix")
         missed = np.flatnonzero(shapely.is_missing(shapes))
     except NotImplementedError:
         shapes, missed = None, np.arange(len(cells))
     for_gdal[missed] |= np.array([_is_curved(cell) for cell in cells[missed]], bool)
     if shapes is None:
-        shapes = shapely.from_wkb(np.where(for_gdal, None, cells), on_invalid="fix")
+        shapes = shapely.from_wkb(np.where(for_gdal, _NOTHING, cells), on_invalid="fix")
     if for_gdal.any():
         shapes[for_gdal] = _through_gdal(np.array([c.hex() for c in cells[for_gdal]], object))
     if shapely.is_missing(shapes[crowded]).any():
@@ -122,7 +123,7 @@ def parse_shapes(cells: pd.Series, title: str) -> tuple[np.ndarray, np.ndarray]:
         return _from_text(values.parse_text(cells), title)
     objects = cells.to_numpy(object, na_value=None)
     if (are_shapes := shapely.is_geometry(objects)).any():
-        shapes = np.where(are_shapes, objects, None)
+        shapes = np.where(are_shapes, objects, _NOTHING)
         return shapes, shapely.get_srid(shapes).clip(0)
     text = [c.hex() if isinstance(c, bytes | bytearray | memoryview) else c for c in objects]
     return _from_text(values.parse_text(pd.Series(text, dtype=object)), title)

@@ -130,7 +130,8 @@ def load_layer(source: Source, rows: np.ndarray | None = None, *, lean: bool = F
     if not len(frame):
         raise InputError(f"{title} has no rows. Check the export.")
     register = assignment.recognise(frame, source, title)
-    decimal = values.table_decimal_mark(frame.head(DECIMAL_ROWS)) or (register and register.decimal)
+    decimal = values.table_decimal_mark(frame.head(DECIMAL_ROWS))
+    decimal = decimal or (register.decimal if register else None)
     frame = assignment.with_compounds(frame, source, register, title)
     columns = assignment.assign_roles(frame, source, register, title)
     if rows is None and (strays := _strays(frame, columns, decimal, title)).any():
