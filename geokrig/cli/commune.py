@@ -44,6 +44,6 @@ def command(places: tuple[str, ...], folder: Path, **options: Any) -> None:
     This is the only command that uses the network. It was built from the services' documentation,
     and never run against the live ones: the manual also gives the route by manual download.
     """
-    from geokrig.jobs.commune import run_commune
+    from geokrig.jobs.commune import Choices, run_commune
 
-    click.echo(run_commune(places, folder, **options).summary)
+    click.echo(run_commune(places, folder, Choices(**options)).summary)

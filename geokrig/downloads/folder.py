@@ -26,7 +26,7 @@ BY_HAND = "The manual's page on communes tells how to download the files by hand
 
 
 def fill_folder(
-    typed: Sequence[str], folder: Path, held: Manifest, *, refresh: bool, overwrite: bool
+    typed: Sequence[str], folder: Path, held: Manifest, refresh: bool, overwrite: bool
 ) -> Manifest:
     """Download what the folder lacks. If that is nothing, no request is made."""
     intact = _intact_sources(folder, held, overwrite)
@@ -162,7 +162,8 @@ def _write(frame: pd.DataFrame, path: Path, source: Source) -> None:
         return
     cells = pd.DataFrame(frame.drop(columns="geometry")).convert_dtypes()
     cells = cells.astype({name: "string" for name in cells if cells[name].dtype == object})
+    is_mixed = frame.geom_type.nunique() > 1
     with paths.writable(path) as plain:
         gpd.GeoDataFrame(cells, geometry=frame.geometry).to_file(
-            plain, layer=source.kind, promote_to_multi=True, dataset_options={"VERSION": "1.3"}
+            plain, layer=source.kind, promote_to_multi=is_mixed, dataset_options={"VERSION": "1.3"}
         )

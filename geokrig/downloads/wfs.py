@@ -6,6 +6,7 @@ from urllib.parse import urlsplit
 
 import geopandas as gpd
 import numpy as np
+import shapely
 
 from geokrig.downloads.client import Client
 from geokrig.downloads.failures import LATER, Refused, Unsound
@@ -107,12 +108,15 @@ class _Pages:
         query = self._query | {"OUTPUTFORMAT": "application/json", "SORTBY": source.key}
         query |= {"COUNT": size, "STARTINDEX": start} | self._chosen
         try:
-            return self._client.get(with_query(source.urls[0], query), parse, source.most_bytes)
+            page = self._client.get(with_query(source.urls[0], query), parse, source.most_bytes)
+            if not (self._chosen and page.rows and shapely.is_missing(page.shapes).all()):
+                return page
         except Refused as refusal:
             if refusal.status != 400 or not self._chosen:
                 raise
-            self._chosen = {}  # Every column takes longer, and gives the same file.
-            return self._page(start, size)
+        # The choice was refused, or cost the shapes. Every column takes longer, for the same file.
+        self._chosen = {}
+        return self._page(start, size)
 
 
 def _parse_hits(file: BinaryIO) -> int:

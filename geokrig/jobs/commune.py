@@ -15,20 +15,32 @@ from geokrig.downloads.failures import ServiceError
 from geokrig.downloads.folder import fill_folder
 from geokrig.downloads.manifest import Manifest
 from geokrig.downloads.places import neighbours_in_department, split_places
-from geokrig.downloads.services import sources
+from geokrig.downloads.services import Source, sources
 from geokrig.epc.model.fit import FEWEST_SITES
 from geokrig.errors import InputError, warn
 from geokrig.files import paths
 from geokrig.files.input import Input
 from geokrig.jobs.options import Options
 from geokrig.jobs.predict import run_predict
-from geokrig.output.language import load_language
+from geokrig.jobs.worklist import write_worklist
+from geokrig.output.language import Language, load_language
 from geokrig.staging import Staging
 from geokrig.stock.inputs import Inputs
 
-RESULTS = {"result": "epc.gpkg", "report": "report.html"}
+RESULTS = {"result": "epc.gpkg", "report": "report.html", "worklist": "worklist.xlsx"}
 # With fewer certified plots, even the commune's share of F and G is uncertain by 10 points.
 FEW_SITES = 50
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The flags of `geokrig commune`."""
+
+    download_only: bool = False
+    refresh: bool = False
+    overwrite: bool = False
+    language: str = "en"
+    title: str | None = None
 
 
 @dataclass(frozen=True)
@@ -61,51 +73,40 @@ def commune(
     Returns the paths of `plots`, `buildings`, `certificates` and `manifest`; of `districts` and
     `addresses` if they could be had; and of `result`, `report`, `explorer` and `worklist`.
     """
-    return run_commune(
-        [places] if isinstance(places, str | int) else places,
-        Path(folder),
-        download_only=download_only,
-        refresh=refresh,
-        overwrite=overwrite,
-        language=language,
-        title=title,
-    ).files
+    choices = Choices(download_only, refresh, overwrite, language, title)
+    several = places if isinstance(places, Iterable) and not isinstance(places, str) else [places]
+    return run_commune(several, Path(folder), choices).files
 
 
-def run_commune(
-    places: Iterable[str | int],
-    folder: Path,
-    *,
-    download_only: bool = False,
-    refresh: bool = False,
-    overwrite: bool = False,
-    language: str = "en",
-    title: str | None = None,
-) -> Outcome:
-    load_language(language)
+def run_commune(places: Iterable[str | int], folder: Path, choices: Choices) -> Outcome:
+    load_language(choices.language)
     typed, folder = split_places(places), Path(os.path.expanduser(folder))  # noqa: PTH111
-    manifest = Manifest.read(folder, overwrite)
-    if not download_only:
-        _check_results(folder, manifest, overwrite)
-    manifest = fill_folder(typed, folder, manifest, refresh=refresh, overwrite=overwrite)
+    held = Manifest.read(folder, choices.overwrite)
+    if not choices.download_only:
+        _check_results(folder, held, choices.overwrite)
+    manifest = fill_folder(typed, folder, held, choices.refresh, choices.overwrite)
     files = {kind: folder / s.file for kind, s in sources().items() if s.file in manifest.files}
     lines = [*_inventory(folder, manifest), ""]
-    certificates = manifest.files[files["certificates"].name]["count"]
-    shortage = f"ADEME holds {certificates} certificate(s) for {manifest.title}"
-    if download_only:
-        if certificates < FEW_SITES:
-            warn(f"{shortage}, too few for a sound map. {_more(folder, manifest)}")
-        lines += ["To estimate every plot, leave out --download-only, or adapt this:"]
-        lines += ["  " + _predict_command(files, folder)]
+    if manifest.files != held.files and (folder / RESULTS["result"]).exists():
+        stale = f" The results in {folder} are still those of the earlier inputs."
     else:
-        if certificates < FEWEST_SITES:
-            raise InputError(f"{shortage}, too few for a map. {_more(folder, manifest)}")
+        stale = ""
+    certificates = manifest.files[files["certificates"].name]["count"]
+    shortage = f"ADEME holds {certificates} certificate(s) for {manifest.title}, too few for"
+    if choices.download_only:
+        if certificates < FEW_SITES:
+            warn(f"{shortage} a sound map. {_more(folder, manifest)}")
+        lines += [f"To estimate every plot, leave out --download-only, or adapt this.{stale}"]
+        lines += ["  " + _predict_command(files, folder)]
+    elif certificates < FEWEST_SITES:
+        raise InputError(f"{shortage} a map.{stale} {_more(folder, manifest)}")
+    else:
         try:
-            lines += [_write_results(files, folder, manifest, language, title or manifest.title)]
+            lines += [_predict(files, folder, manifest, choices)]
         except InputError as error:
-            if certificates < FEW_SITES:
-                raise InputError(f"{error} {shortage}. {_more(folder, manifest)}") from error
-            raise
+            few = f" {shortage} a sound map. {_more(folder, manifest)}" * (certificates < FEW_SITES)
+            raise InputError(f"{error}{stale}{few}") from error
+        lines += _export(folder, manifest)
         files |= {kind: folder / name for kind, name in RESULTS.items()}
         if (sites := _certified_plots(files["result"])) < FEW_SITES:
             warn(
@@ -127,22 +128,49 @@ def _check_results(folder: Path, manifest: Manifest, overwrite: bool) -> None:
         Staging(overwrite=True).claim(path)
 
 
-def _write_results(
-    files: dict[str, Path], folder: Path, manifest: Manifest, language: str, title: str
-) -> str:
+def _predict(files: dict[str, Path], folder: Path, manifest: Manifest, choices: Choices) -> str:
     given = {kind: Input(str(path)) for kind, path in files.items()}
+    used = [source for kind, source in sources().items() if kind in files]
     options = Options(
         output=folder / RESULTS["result"],
         report=folder / RESULTS["report"],
         zones=given.get("districts"),
-        language=language,
+        addresses=given.get("addresses"),
+        title=choices.title or manifest.title,
+        credit=_credit(used, manifest, load_language(choices.language)),
+        language=choices.language,
         overwrite=True,
     )
-    summary = run_predict(
-        Inputs(given["buildings"], given["certificates"], given["plots"]), options
-    )
+    inputs = Inputs(given["buildings"], given["certificates"], given["plots"])
+    try:
+        summary = run_predict(inputs, options)
+    except InputError as error:
+        blamed = [s.kind for s in used if s.optional and str(files[s.kind]) in str(error)]
+        if not blamed:
+            raise
+        warn(f"Going on without the {blamed[0]}. {error}")
+        return _predict(
+            {k: p for k, p in files.items() if k != blamed[0]}, folder, manifest, choices
+        )
     _record(folder, manifest, "result", "report")
     return summary
+
+
+def _credit(used: list[Source], manifest: Manifest, say: Language) -> str:
+    """The licence asks for the source and its date."""
+    by_terms: dict[str, dict[str, None]] = {}
+    for source in used:
+        terms = f"{source.licence}, {say.date(manifest.files[source.file]['date'])}"
+        by_terms.setdefault(terms, {}).update(dict.fromkeys(source.publisher.split(", ")))
+    groups = (f"{', '.join(publishers)} ({terms})" for terms, publishers in by_terms.items())
+    return say("map.sources", sources=", ".join(groups))
+
+
+def _export(folder: Path, manifest: Manifest) -> list[str]:
+    result = folder / RESULTS["result"]
+    listed = write_worklist(result, folder / RESULTS["worklist"], overwrite=True)
+    _record(folder, manifest, "worklist")
+    return [listed]
 
 
 def _record(folder: Path, manifest: Manifest, *kinds: str) -> None:

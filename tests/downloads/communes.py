@@ -47,7 +47,7 @@ class Simulated:
         self.districts.to_file(folder / "iris.gpkg")
         self.addresses.to_csv(folder / "adresses.csv", index=False, sep=";")
         names = {"plots": "parcelles.json.gz", "buildings": "bdtopo.gpkg", "zones": "iris.gpkg"}
-        names |= {"certificates": "dpe.csv"}
+        names |= {"certificates": "dpe.csv", "addresses": "adresses.csv"}
         return [word for flag, name in names.items() for word in (f"--{flag}", str(folder / name))]
 
 

@@ -2,6 +2,8 @@
 
 import os
 import socket
+from dataclasses import replace
+from functools import cache
 
 import pytest
 
@@ -32,14 +34,21 @@ def waits(monkeypatch):
     return keep_to_loopback(monkeypatch)
 
 
+@cache
+def _two_communes():
+    west = simulate()
+    return west, simulate("48998", "Voisin-Simulé", size=120, seed=1, west=west)
+
+
 @pytest.fixture
 def town():
-    return simulate()
+    """Tests share its frames: replace one, and never change it in place."""
+    return replace(_two_communes()[0], extra={})
 
 
 @pytest.fixture
-def neighbour(town):
-    return simulate("48998", "Voisin-Simulé", size=120, seed=1, west=town)
+def neighbour():
+    return replace(_two_communes()[1], extra={})
 
 
 @pytest.fixture

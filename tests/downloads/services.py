@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import pickle
 import re
 import threading
 from contextlib import suppress
@@ -34,6 +35,24 @@ class Answer:
     headers: dict = field(default_factory=dict)
     sent: int | None = None  # bytes after which the connection drops; -1: before the headers
     stream: object = None  # chunks to send in place of the body, with no length
+
+
+_remembered = {}
+
+
+def _remember(serve):
+    """Tests ask the same of the same frames many times over."""
+
+    def answer(services, request):
+        frames = [value for commune in services.communes for value in vars(commune).values()]
+        frames = [frame for frame in frames if isinstance(frame, pd.DataFrame)]
+        limits = services.wfs_limit, services.lines_limit
+        key = (request.host, request.path, *request.query.items(), *limits, *map(id, frames))
+        if key not in _remembered:
+            _remembered[key] = pickle.dumps(serve(services, request)), frames
+        return pickle.loads(_remembered[key][0])
+
+    return answer
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -147,6 +166,7 @@ class Services:
     def _redirect(self, request):
         return Answer(status=302, headers={"Location": f"https://storage.example{request.path}"})
 
+    @_remember
     def _cadastre(self, request):
         for c in self.communes:
             if request.path.endswith(
@@ -155,19 +175,23 @@ class Services:
                 return Answer(c.cadastre())
         return Answer(b"<html>404 Not Found</html>", 404)
 
+    @_remember
     def _addresses(self, request):
         named = (c for c in self.communes if request.path.endswith(f"-{c.department}.csv.gz"))
         if not (tables := [c.addresses for c in named]):
             return Answer(b"<html>404 Not Found</html>", 404)
         return Answer(gzip.compress(pd.concat(tables).to_csv(index=False, sep=";").encode(), 1))
 
+    @_remember
     def wfs(self, request):
         query = request.query
         kind = {"BDTOPO_V3:batiment": "buildings"}.get(query["TYPENAMES"], "districts")
         *box, box_crs = query.get("BBOX", "-180,-90,180,90,CRS:84").split(",")
-        box_crs = box_crs.replace("CRS:84", "EPSG:4326")
+        box_crs = box_crs.replace("CRS:84", "4326").rpartition(":")[2]
         layers = [getattr(commune, kind) for commune in self.communes]
-        inside = [f[f.to_crs(box_crs).intersects(shapely.box(*map(float, box)))] for f in layers]
+        inside = [
+            f[f.to_crs(int(box_crs)).intersects(shapely.box(*map(float, box)))] for f in layers
+        ]
         crs = query.get("SRSNAME", "EPSG:4326")
         frame = pd.concat([layer.to_crs(crs) for layer in inside])
         if "SORTBY" in query:
@@ -193,6 +217,7 @@ class Services:
         counts = {"numberMatched": len(frame), "numberReturned": len(page)}
         return Answer({"type": "FeatureCollection", "features": features, "crs": named} | counts)
 
+    @_remember
     def _data_fair(self, request):
         query, (name, route) = request.query, request.path.split("/")[-2:]
         internal = INTERNAL_IDS.get(name, name)

@@ -53,6 +53,10 @@ def _moved_to_degrees(request, serve):
     return serve(replace(request, query=request.query | {"SRSNAME": "EPSG:4326"}))
 
 
+def _shapeless(request, serve):
+    return serve(replace(request, query=request.query | {"PROPERTYNAME": "cleabs"}))
+
+
 def _unpacked(request, serve):
     return Answer(gzip.decompress(serve(request).body))
 
@@ -68,6 +72,7 @@ def _packed_in_transit(request, serve):
         pytest.param(BUILDINGS, faults.overlapping, ALWAYS, 0, id="buildings overlap"),
         pytest.param(BUILDINGS, faults.ignoring("SORTBY"), 1, 1, id="buildings unsorted once"),
         pytest.param(BUILDINGS, faults.status(400), ALWAYS, 0, id="columns refused"),
+        pytest.param(BUILDINGS, _shapeless, ALWAYS, 0, id="shapes left out"),
         pytest.param("wfs", faults.ignoring("BBOX", "PROPERTYNAME"), ALWAYS, 0, id="box ignored"),
         pytest.param("wfs", _moved_to_degrees, ALWAYS, 0, id="CRS ignored"),
         pytest.param(LINES, faults.cut_page, 1, 1, id="certificates cut"),

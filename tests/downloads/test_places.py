@@ -57,7 +57,7 @@ def test_names_and_codes_as_people_type_them(typed, code, named):
     ("typed", "said"),
     [
         ("Saint-Denis", r"2 communes are named.*\n  93066  Saint-Denis \(93\)\n  11339[^\n]*$"),
-        ("Simulé", r"No commune is named.*\n  48999  Bourg-Simulé \(48\), 900 inhabitants"),
+        ("Simulé", r"(?s)No commune is named.*\n  48999  Bourg-Simulé \(48\), 900 inhabitants"),
         ("Atlantis", "No commune is named 'Atlantis'. Check the spelling[^\n]*$"),
         ("../a?b=c&d", "No commune is named"),
         ("48000", r"It is a postcode.*\n  48999"),
@@ -142,6 +142,8 @@ def test_one_map_is_not_drawn_across_oceans(services, tmp_path):
 
 def test_certificates_under_a_merged_communes_code_are_found(services, town, tmp_path):
     town.extra["anciensCodes"] = ["48997"]
-    town.existing.iloc[:30, town.existing.columns.get_loc("code_insee_ban")] = "48997"
+    town.existing = town.existing.assign(
+        code_insee_ban=["48997" if row < 30 else "48999" for row in town.existing.index]
+    )
     download(tmp_path)
     assert set(read(tmp_path)["certificates"]["numero_dpe"]) == set(town.certificates["numero_dpe"])

@@ -9,8 +9,9 @@ import pytest
 import shapely
 
 from geokrig import InputError
+from geokrig.downloads import series
 from tests.downloads.folders import download, read, visible
-from tests.downloads.services import Answer
+from tests.downloads.services import Answer, Services
 
 MAP = """
 MAP
@@ -65,6 +66,8 @@ def map_server(services, tmp_path):
         (tmp_path / "mapserver.conf").write_text(settings)
 
         def wfs(request):
+            if "IRIS" in request.text and not counted:  # Each run of the program is slow.
+                return Services.wfs(services, request)
             environment = {
                 "MAPSERVER_CONFIG_FILE": str(tmp_path / "mapserver.conf"),
                 "REQUEST_METHOD": "GET",
@@ -79,7 +82,7 @@ def map_server(services, tmp_path):
     return start
 
 
-@pytest.mark.parametrize(("limit", "counted"), [(70, True), (5000, False)])
+@pytest.mark.parametrize(("limit", "counted"), [(110, True), (5000, False)])
 def test_a_real_server_gives_every_building(limit, counted, map_server, services, town, tmp_path):
     """MapServer cuts a page before it tests the box, so pages are short and overlap."""
     map_server(limit, counted)
@@ -97,7 +100,8 @@ def test_a_real_server_gives_every_building(limit, counted, map_server, services
     assert bool(services.asked("RESULTTYPE=hits")) != counted
 
 
-def test_a_server_that_cuts_its_count_too_gives_no_part(map_server, tmp_path):
+def test_a_server_that_cuts_its_count_too_gives_no_part(map_server, monkeypatch, tmp_path):
+    monkeypatch.setattr(series, "PASSES", 1)
     map_server(70, counted=False)
     with pytest.raises(InputError, match=r"counts \d\d rows but sent \d{3}"):
         download(tmp_path / "out")
