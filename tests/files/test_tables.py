@@ -26,6 +26,11 @@ FORMS = {
     "ids as floats": "plot_id,kwh_m2\n1.0,310.5\n2.0,1200\n3.0,80.25\n",
     "thousands": CLEAN.replace("1200", '"1,200"'),
     "lines in a cell": CLEAN.replace("été", '"a\n""b"", c"'),
+    "row names from zero": "plot_id;kwh_m2\n0;001;310.5\n1;002;1200\n2;003;80.25\n",
+    "spaces": '# plot_id kwh_m2 note\n 001   310.5 "a b"\n002\t1200 c \n003 80.25 d\n',
+    "spaces and decimal commas": "plot_id kwh_m2\n001 310,5\n002 1200\n003 80,25\n",
+    "a title that names roles": "Label and year by plot_id\nYear,2024\n" + CLEAN,
+    "cells that name roles": "plot_id,kwh_m2,a,b,c\n1,310.5,X,Y,label\n2,1200,,,\n3,80.25,,,\n",
     "inch mark": CLEAN.replace("été", '2" pipe'),
 }
 
@@ -63,6 +68,8 @@ def test_rows_are_numbered_as_a_spreadsheet_shows_them(tmp_path, ragged):
         ("plot_id,kwh_m2,kwh_m2\n001,310,80\n", "several columns named like 'kwh_m2'"),
         ('plot_id,kwh_m2\n001,310\n002,"1,200"\n', "row 3: '1,200' is ambiguous"),
         ("plot_id,conso\n001,310\n", "--column kwh_m2=NAME, among: plot_id, conso"),
+        ("ref,energy,gas\na,100,N\nb,200,Y\n", "among: ref, energy, gas"),
+        ("ref,energy,kind\na,high,date\nb,low,year\n", "among: ref, energy, kind"),
         (bytes(range(256)), "not a text table"),
     ],
 )

@@ -22,7 +22,7 @@ from geokrig.files.text import BLOCK, STRAY_BYTES, blocks, detect_encoding, read
 from geokrig.files.values import TEXT
 
 _DELIMITERS = ",;\t| "
-_END = "\x1fend"
+_END = "\x02end"
 # Bytes of memory for each cell besides its text: in Arrow, and as one of Python's strings.
 _ARROW_CELL, _PYTHON_CELL = 8, 70
 _COPIES = 3  # of the kept columns, that reading and cleaning hold at once

@@ -44,7 +44,8 @@ def find_header(rows: Rows, expected: frozenset[str]) -> tuple[int, int]:
 
     def has_a_claim(i: int) -> bool:
         if hits[i] >= 2 and hits[i] > hits[first]:
-            return i < first or hits[i] >= 3 or _figures(rows[i]) <= figures
+            under_title = not hits[first] and widths[i] > widths[first] and hits[i] >= 3
+            return i < first or under_title or _figures(rows[i]) <= figures
         if hits[i] < max(1, hits[first]) or _figures(rows[i]):
             return False
         # Names stand over the first row of figures, or under a title that is narrower.

@@ -124,7 +124,8 @@ def _totals(frame: pd.DataFrame, records: np.ndarray, decimal: str | None) -> np
             group = slice(starts[np.searchsorted(starts, row, "right") - 1], row)
             near = table[group][plain[group]]
             if summing[row]:
-                found[row] = _equal(cells, grand).any() or _sums(cells, near, 2 - gap.any()).any()
+                found[row] = _equal(cells, grand).any() or _sums(cells, near, 2).any()
+                found[row] |= _sums(cells, near, 1).sum() == np.isfinite(cells).sum() > 0
             else:
                 others = table[plain] if at_end or row == 0 else near
                 found[row] = _statistics(cells, others, True) >= 2 - gap.any()

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -50,6 +51,7 @@ class Table:
         self._spatial = False
         self._crs: pyproj.CRS | None = None
         self._rows = 0
+        self._last_id: int | None = 0  # while a column `fid` holds ascending ids
 
     def append(self, frame: pd.DataFrame, folder: Path) -> None:
         """Add rows. Earlier chunks wait in `folder`."""
@@ -66,6 +68,7 @@ class Table:
         self._latest = chunk
         self._schemas.append(chunk.schema)
         self._rows += len(frame)
+        self._last_id = _last_id(chunk, self._last_id)
         if isinstance(frame, gpd.GeoDataFrame) and frame.active_geometry_name is not None:
             self._spatial, self._crs = True, frame.crs
             self._codes |= arrow.shape_codes(frame.geometry)
@@ -121,20 +124,26 @@ class Table:
             }
         failures: list[BaseException] = []
 
+        def keyed(batch: pa.Table) -> pa.Table:
+            """An input's feature ids number the features here too."""
+            if not self._last_id:
+                return batch
+            return batch.add_column(0, options["FID"], batch["fid"].cast(pa.int64()))
+
         def stream() -> Iterator[pa.RecordBatch]:
             try:
                 for batch in batches:
                     if code and len({other % 1000 for other in self._codes}) > 1:
                         wkb = arrow.promote(batch.column(-1), self._codes)
                         batch = batch.set_column(len(names) - 1, names[-1], wkb)
-                    yield from arrow.flatten(batch).combine_chunks().to_batches()
+                    yield from arrow.flatten(keyed(batch)).combine_chunks().to_batches()
             except (KeyboardInterrupt, Exception) as failure:  # GDAL would hide what it was
                 failures.append(failure)
 
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "'crs' was not provided|Non-conformant content")
             pyogrio.write_arrow(
-                pa.RecordBatchReader.from_batches(arrow.flatten(empty).schema, stream()),
+                pa.RecordBatchReader.from_batches(arrow.flatten(keyed(empty)).schema, stream()),
                 path,
                 layer=layer,
                 driver="GPKG",
@@ -179,6 +188,14 @@ class Table:
             columns[-1] = pa.array(shapely.to_wkt(shapes, rounding_precision=-1), pa.string())
         names = _as_text(pa.array(batch.column_names, pa.string())).to_pylist()
         return pa.table([_as_text(column) for column in columns], names=names)
+
+
+def _last_id(chunk: pa.Table, before: int | None) -> int | None:
+    named = [name for name in chunk.column_names if name.lower() == "fid"]
+    if before is None or named != ["fid"] or not pa.types.is_signed_integer(chunk["fid"].type):
+        return None
+    ids = np.append(before, chunk["fid"].fill_null(0))
+    return int(ids[-1]) if (np.diff(ids) > 0).all() else None
 
 
 def _count(database: sqlite3.Connection, table: str) -> int:
