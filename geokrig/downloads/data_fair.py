@@ -74,7 +74,7 @@ class DataSet:
     def _accepted(self, names: Sequence[str]) -> list[str]:
         """Without a schema, the names that the service takes, found by halving."""
         try:
-            self._first({"size": 0, "select": ",".join(names)})
+            self._first({"size": 1, "select": ",".join(names)})
         except Refused as refusal:
             if refusal.status != 400:
                 raise

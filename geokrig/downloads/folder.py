@@ -14,7 +14,7 @@ from geokrig.downloads.answers import Answers
 from geokrig.downloads.client import Client
 from geokrig.downloads.failures import ServiceError
 from geokrig.downloads.manifest import Manifest, checksums, is_unchanged
-from geokrig.downloads.places import Commune, Place, find_place, means
+from geokrig.downloads.places import Commune, Place, find_place, means, neighbours_of
 from geokrig.downloads.services import Source, sources
 from geokrig.downloads.territory import Gathered, Territory
 from geokrig.errors import InputError, warn
@@ -126,7 +126,8 @@ def _download(
             with staging.writing(folder / source.file) as path:
                 _write(gathered.frame, path, source)
                 manifest.files[source.file] = _entry(source, gathered, answers) | checksums(path)
-        manifest.neighbours = dict(sorted(territory.neighbours.items())) or manifest.neighbours
+        near = territory.neighbours or manifest.neighbours or neighbours_of(client, communes)
+        manifest.neighbours = dict(sorted(near.items()))
         manifest.write(staging, folder)
     answers.clear()
 

@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 import shapely
 
 from geokrig.downloads.client import Client
-from geokrig.downloads.failures import Refused, ServiceError, printable
+from geokrig.downloads.failures import LATER, Refused, ServiceError, printable
 from geokrig.downloads.features import parse_features
 from geokrig.downloads.routes import with_query
 from geokrig.downloads.services import gazetteer
@@ -203,21 +203,34 @@ def _by_code(client: Client, code: str) -> Commune | None:
     return next((commune for commune in found if commune.code == code), None)
 
 
+def _in_department(client: Client, department: str, query: dict[str, object]) -> list[Commune]:
+    """Only ever a second resort, so that a failure is no error."""
+    try:
+        with client.briefly():
+            return _outlines(client, "", query | {"codeDepartement": department})
+    except ServiceError:
+        return []
+
+
 def _arrondissements(client: Client, city: str, codes: list[str]) -> tuple[Commune, ...]:
-    query = _ARRONDISSEMENT | {"codeDepartement": department_of(codes[0])}
-    listed = {commune.code: commune for commune in _outlines(client, "", query)}
-    found = {code: listed.get(code) or _by_code(client, code) for code in codes}
-    if not any(found.values()):
-        raise ServiceError(f"The service of communes knows no arrondissement of {city}. Try later.")
-    if lacking := [code for code in codes if not found[code]]:
+    found = {code: commune for code in codes if (commune := _by_code(client, code))}
+    if len(found) < len(codes):
+        listed = _in_department(client, department_of(codes[0]), _ARRONDISSEMENT)
+        found |= {commune.code: commune for commune in listed if commune.code in codes}
+    if not found:
+        raise ServiceError(f"The service of communes knows no arrondissement of {city}. {LATER}")
+    if lacking := [code for code in codes if code not in found]:
         warn(f"The map of {city} lacks {', '.join(lacking)}, unknown to the service of communes.")
-    return tuple(commune for commune in found.values() if commune)
+    return tuple(found[code] for code in sorted(found))
 
 
-def neighbours_in_department(client: Client, codes: Sequence[str]) -> dict[str, str]:
-    """The names, by code, of the communes that touch these."""
-    departments = dict.fromkeys(map(department_of, codes))
-    every = [c for d in departments for c in _outlines(client, "", {"codeDepartement": d})]
-    ours = shapely.union_all([commune.outline for commune in every if commune.code in codes])
-    near = [commune for commune in every if shapely.dwithin(ours, commune.outline, TOUCHING)]
-    return {commune.code: commune.name for commune in near if commune.code not in codes}
+def neighbours_of(client: Client, communes: Sequence[Commune]) -> dict[str, str]:
+    """The names, by code, of the communes that touch these and are in their departments."""
+    codes = [commune.code for commune in communes]
+    ours = shapely.union_all([commune.outline for commune in communes])
+    return {
+        other.code: other.name
+        for department in dict.fromkeys(map(department_of, codes))
+        for other in _in_department(client, department, {})
+        if other.code not in codes and shapely.dwithin(ours, other.outline, TOUCHING)
+    }

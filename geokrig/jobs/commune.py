@@ -10,16 +10,15 @@ from pathlib import Path
 import pyogrio
 
 from geokrig.downloads import manifest as manifests
-from geokrig.downloads.client import Client
-from geokrig.downloads.failures import ServiceError
 from geokrig.downloads.folder import fill_folder
 from geokrig.downloads.manifest import Manifest
-from geokrig.downloads.places import neighbours_in_department, split_places
+from geokrig.downloads.places import split_places
 from geokrig.downloads.services import Source, sources
 from geokrig.epc.model.fit import FEWEST_SITES
 from geokrig.errors import InputError, warn
 from geokrig.files import paths
 from geokrig.files.input import Input
+from geokrig.jobs.explore import explore_result
 from geokrig.jobs.options import Options
 from geokrig.jobs.predict import run_predict
 from geokrig.jobs.worklist import write_worklist
@@ -27,7 +26,12 @@ from geokrig.output.language import Language, load_language
 from geokrig.staging import Staging
 from geokrig.stock.inputs import Inputs
 
-RESULTS = {"result": "epc.gpkg", "report": "report.html", "worklist": "worklist.xlsx"}
+RESULTS = {
+    "result": "epc.gpkg",
+    "report": "report.html",
+    "worklist": "worklist.xlsx",
+    "explorer": "map.html",
+}
 # With fewer certified plots, even the commune's share of F and G is uncertain by 10 points.
 FEW_SITES = 50
 
@@ -170,7 +174,9 @@ def _export(folder: Path, manifest: Manifest) -> list[str]:
     result = folder / RESULTS["result"]
     listed = write_worklist(result, folder / RESULTS["worklist"], overwrite=True)
     _record(folder, manifest, "worklist")
-    return [listed]
+    explore_result(result, folder / RESULTS["explorer"], overwrite=True)
+    _record(folder, manifest, "explorer")
+    return [listed, f"Wrote {folder / RESULTS['explorer']}: open it in a browser to see the map."]
 
 
 def _record(folder: Path, manifest: Manifest, *kinds: str) -> None:
@@ -197,14 +203,6 @@ def _inventory(folder: Path, manifest: Manifest) -> list[str]:
 
 def _more(folder: Path, manifest: Manifest) -> str:
     """The command that adds the neighbours."""
-    if not manifest.neighbours:  # They come with the districts, unless those failed.
-        try:
-            with Client() as client, client.briefly():
-                manifest.neighbours = neighbours_in_department(client, list(manifest.communes))
-        except ServiceError:
-            pass
-        if manifest.neighbours:
-            manifest.save(folder)
     names = f" ({', '.join(manifest.neighbours.values())})" if manifest.neighbours else " by name"
     codes = [*manifest.places, *(manifest.neighbours or ["NEIGHBOUR..."])]
     return f"Add its neighbours{names}:\n  " + _command("commune", *codes, "-o", folder)

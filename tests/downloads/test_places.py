@@ -94,6 +94,7 @@ def lyon(services):
 
 @pytest.mark.parametrize("typed", ["lyon", "69123"])
 def test_a_city_expands_to_its_arrondissements(typed, lyon):
+    lyon.inject("/69385", faults.status(404))  # The department's list makes up for it.
     place = find(typed)
     assert (place.name, [c.code[-1] for c in place.communes]) == ("Lyon", list("123456789"))
 

@@ -63,7 +63,7 @@ def test_with_every_fault_the_result_is_that_of_predict(services, town, tmp_path
     credit = f"DGFiP, IGN, ADEME, INSEE, BAN (Licence Ouverte, {date.today():%Y-%m-%d})"
     with zipfile.ZipFile(out / "worklist.xlsx") as workbook:
         texts = [b"".join(map(workbook.read, workbook.namelist())).decode(errors="ignore")]
-    texts += [(out / name).read_text("utf-8") for name in ("report.html",)]
+    texts += [(out / name).read_text("utf-8") for name in ("report.html", "map.html")]
     assert all("Bourg-Simulé" in text and credit in text for text in texts)
 
 
