@@ -8,7 +8,6 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.signal import correlate
 from scipy.spatial.distance import cdist
 
 from geokrig.errors import InputError
@@ -118,6 +117,12 @@ def empirical_variogram(
     sill = totals[2, bins] / totals[0, bins] if totals[0, bins] else sums[-1] / pairs[-1]
     columns = lags / pairs, sums / pairs, pairs.astype(int)
     return LagTable("variogram", *columns, len(points), cutoff, sill, azimuth)
+
+
+def correlate(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    from scipy import signal  # takes a second to import, and only grids need it
+
+    return signal.correlate(first, second)
 
 
 def _checked_cutoff(cutoff: float | None, diagonal: float) -> float:

@@ -1,18 +1,22 @@
 """A plot of an empirical variogram with a fitted model."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from geokrig.errors import InputError
 from geokrig.geostat.variogram import LagTable
 from geokrig.kriging.kernels import Kernel, White
 from geokrig.output.themes import COOL, INK, WARM
 
+if TYPE_CHECKING:  # slow to import
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 
 def plot_variogram(
     table: LagTable, kernel: Kernel | None = None, noise: float = 0.0, *, title: str = ""
-) -> Figure:
+) -> "Figure":
     """The estimates as dots, larger with more pairs, and the model of `kernel` and `noise`.
 
     A kernel with a length for each axis gets a curve along each, and one with an anisotropy along
@@ -28,7 +32,7 @@ def plot_variogram(
 
 
 def draw_variogram(
-    axes: Axes, table: LagTable, kernel: Kernel | None, noise: float, title: str
+    axes: "Axes", table: LagTable, kernel: Kernel | None, noise: float, title: str
 ) -> None:
     sizes = 12 + 70 * table.pairs / table.pairs.max()
     axes.scatter(table.lags, table.values, sizes, COOL[3], label="Data", zorder=3, clip_on=False)

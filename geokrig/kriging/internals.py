@@ -1,14 +1,16 @@
-"""What the rest of the package may use of grains and kernels, beyond their public members.
+"""What the rest of the package may use of grains, kernels and fits, beyond their public members.
 
-Both classes are public, so a member without an underscore would have to last for good. Inside
+The classes are public, so a member without an underscore would have to last for good. Inside
 `kriging` the underscored ones are used directly; everywhere else, through these functions.
 """
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from geokrig.kriging.checks import conditioning
 from geokrig.kriging.grains import Grains
 from geokrig.kriging.kernels import Component
+from geokrig.kriging.model import MixtureKriging
 
 
 def sizes(grains: Grains) -> np.ndarray:
@@ -41,3 +43,7 @@ def modulation(component: Component) -> tuple[tuple[int, ...], tuple[float, ...]
 
 def modulated(component: Component, axes: ArrayLike, slopes: ArrayLike = 0.0) -> Component:
     return component._modulated(axes, slopes)
+
+
+def is_ill_conditioned(kriging: MixtureKriging) -> bool:
+    return conditioning.is_ill_conditioned(kriging._system)

@@ -9,9 +9,7 @@ import numpy as np
 import pandas as pd
 import pyproj
 from rasterio.windows import Window
-from scipy.special import ndtri
 
-from geokrig.kriging.system import Prediction
 from geokrig.output import themes
 from geokrig.output.layers import cog
 from geokrig.output.layers.arrow import free_name
@@ -23,6 +21,7 @@ from geokrig.staging import Staging
 
 LAYER = "predictions"
 BANDS = ("pred_mean", "pred_var", "avg_sd")
+FIGURES = (*BANDS, "pred_q05", "pred_q95")
 ALIASES = {
     "status": "Status",
     "pred_mean": "Prediction",
@@ -33,10 +32,6 @@ ALIASES = {
     "avg_sd": "Uncertainty of the average, standard deviation",
 }
 _SIDE_TABLES = ("issues", "run")
-
-
-def bands(prediction: Prediction) -> list[np.ndarray]:
-    return [prediction.mean, prediction.variance, np.sqrt(prediction.average_variance)]
 
 
 def claim_predictions(staging: Staging, target: Path) -> None:
@@ -55,11 +50,9 @@ def write_predictions(
     issues: pd.DataFrame,
     run: Mapping[str, str],
 ) -> None:
-    """`figures` has a row for each of `BANDS`, and a column for each target."""
-    mean, variance, average_sd = figures
-    sd = np.sqrt(variance)
-    margin = ndtri(0.95) * sd
-    columns = (status, mean, variance, sd, mean - margin, mean + margin, average_sd)
+    """`figures` has a row for each of `FIGURES`, and a column for each target."""
+    mean, variance, average_sd, low, high = figures
+    columns = (status, mean, variance, np.sqrt(variance), low, high, average_sd)
     taken = {
         name: free_name(f"{name}_input", map(str, targets.columns))
         for name in targets.columns

@@ -1,6 +1,5 @@
 """`geokrig krige`, from files to files."""
 
-import json
 from pathlib import Path
 
 import geopandas as gpd
@@ -10,58 +9,34 @@ import pyogrio
 import pytest
 import rasterio
 import shapely
-from click.testing import CliRunner
 from numpy.testing import assert_allclose
 from scipy.interpolate import LinearNDInterpolator
 
 import geokrig as gk
 from geokrig.cli import krige as cli
-from geokrig.jobs.krige import surface
+from geokrig.jobs.krige.model import fitting, surface
+from tests.jobs.krige import runs
+from tests.jobs.krige.runs import (
+    FILES,
+    GIVEN,
+    KERNEL,
+    ORIGIN,
+    TARGETS,
+    VALUES,
+    XY,
+    predictions,
+    run,
+    saved_model,
+    squares,
+    write,
+)
 
-ORIGIN = np.array([650_000.0, 6_860_000.0])
-RNG = np.random.default_rng(0)
-XY = ORIGIN + RNG.uniform(0, 1000, (150, 2))
-KERNEL = gk.kernels.Exponential(4, 200)
-VALUES = 50 + np.linalg.cholesky(KERNEL(XY) + 0.5 * np.eye(150)) @ RNG.normal(size=150)
-TARGETS = ORIGIN + RNG.uniform(200, 800, (6, 2))
-GIVEN = "--sill 4 --length 200 --nugget 0.5"
-FILES = "--observations o.gpkg --value v --targets t.gpkg -o out.gpkg"
-
-
-def write(path, shapes, **columns):
-    gpd.GeoDataFrame(columns, geometry=list(shapes), crs=2154).to_file(path)
-
-
-def squares(corners, side):
-    return shapely.box(*corners.T, *(corners + side).T)
+inputs = runs.inputs
 
 
 def fine_grains(corners, side, average=False):
     offsets = (np.argwhere(np.ones((30, 30))) + 0.5) * side / 30
     return gk.Grains.from_points(corners[:, None] + offsets, average=average)
-
-
-@pytest.fixture(autouse=True)
-def inputs(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    write("o.gpkg", shapely.points(XY), v=VALUES, error=np.linspace(0, 2, 150))
-    write("t.gpkg", shapely.points(TARGETS), name=list("abcdef"))
-
-
-def run(arguments, code=0):
-    result = CliRunner().invoke(cli.command, arguments.split(), catch_exceptions=False)
-    assert result.exit_code == code, result.output
-    return result
-
-
-def predictions(arguments):
-    run(f"{FILES} {arguments} --overwrite")
-    return gpd.read_file("out.gpkg", layer="predictions")
-
-
-def saved_model():
-    facts = pyogrio.read_dataframe("out.gpkg", layer="run").set_index("name")["value"]
-    return json.loads(facts["model"])
 
 
 @pytest.mark.parametrize(("mean", "name"), [("5.9", "simple"), ("constant", "ordinary")])
@@ -134,7 +109,7 @@ def test_fitted_parameters_are_the_likeliest_and_can_be_given_back():
 
 @pytest.mark.parametrize("kernel", cli.KERNELS)
 def test_every_kernel_fits_and_beats_the_mean(kernel):
-    assert tuple(surface.KERNELS) == cli.KERNELS
+    assert tuple(fitting.KERNELS) == cli.KERNELS
     printed = run(f"{FILES} --kernel {kernel}").stdout
     assert float(printed.split("RMSE: ")[1].split(";")[0]) < 0.8 * VALUES.std()
 
@@ -174,7 +149,7 @@ def test_bilinear_error_at_a_cells_centre_is_a_quarter():
 
 def test_every_row_is_accounted_for_and_targets_are_untouched():
     table = pd.DataFrame({"east": XY[:, 0], "north": XY[:, 1], "v": VALUES.astype(str), "e": 0.0})
-    table.loc[0, "v"], table.loc[1, "v"], table.loc[2, "east"] = "", "<0.1", np.nan
+    table.loc[0, "v"], table.loc[1, "v"], table.loc[2, "east"] = "", "lost", np.nan
     table.loc[3, "e"], table.loc[4, ["east", "north"]] = -1, 0
     table.to_csv("o.csv", index=False)
     bow = shapely.Polygon(TARGETS[0] + [(0, 0), (9, 9), (9, 0), (0, 9)])
@@ -242,6 +217,23 @@ def test_doubtful_results_draw_a_warning():
         (f"--observations twice.gpkg {GIVEN} --mean linear", "in a line"),
         ("--observations zones.gpkg --method tin", "holds polygons"),
         ("--observations zones.gpkg", "the same 'v'"),
+        ("--anisotropy 30,2", "the short length over the long one"),
+        ("--anisotropy 30", "AZIMUTH,RATIO"),
+        (f"{GIVEN} --anisotropy auto", "Leave out --sill"),
+        (f"{GIVEN} --kernel auto", "Leave out --sill"),
+        ("--mask zones.gpkg", "Give --raster"),
+        ("--mask t.gpkg --raster r.tif --resolution 50", "Give polygons"),
+        ("--mask zones.gpkg --raster r.tif --resolution 900", "finer --resolution"),
+        ("--drift error", "t.gpkg has no column 'error'"),
+        ("--drift v", "the value itself"),
+        ("--drift dem.tif", "dem.tif does not exist"),
+        ("--drift t.gpkg", "not a raster"),
+        ("--drift error --raster r.tif --resolution 50", "--drift error=FILE.tif"),
+        ("--drift error --mean 3", "Leave out --mean"),
+        ("--drift error --method tin", "takes no --drift"),
+        ("--transform log --mean 50", "that of the transformed values"),
+        ("--observations-crs local", "--targets-crs local"),
+        ("--crs none", "local for plain metres"),
     ],
 )
 def test_bad_input_is_named_and_writes_nothing(arguments, message):

@@ -89,3 +89,15 @@ def test_meuse_variogram_matches_gstat(real_data):
 def test_bad_input_is_named(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("azimuth", [0, 60, 170])
+def test_a_direction_takes_the_pairs_in_its_sector(azimuth):
+    random = np.random.default_rng(0)
+    points, values = random.uniform(0, 10, (60, 2)), random.normal(size=60)
+    first, second = np.triu_indices(60, 1)
+    bearings = np.degrees(np.arctan2(*(points[first] - points[second]).T))
+    inside = abs((bearings - azimuth + 90) % 180 - 90) < 22.5
+    table = empirical_variogram(points, values, bins=1, cutoff=99, azimuth=azimuth)
+    assert table.pairs == [inside.sum()]
+    assert table.values == pytest.approx(np.mean((values[first] - values[second])[inside] ** 2) / 2)

@@ -48,10 +48,10 @@ class DriftReach:
 
     def __init__(self, drift: np.ndarray) -> None:
         self.whitener = np.linalg.inv(np.linalg.qr(drift, mode="r"))
-        self.limit = max((1 + FARTHEST**2) / len(drift), 2 * self._leverages(drift).max())
+        self.limit = max((1 + FARTHEST**2) / len(drift), 2 * self.leverages(drift).max())
 
-    def _leverages(self, drift: np.ndarray) -> np.ndarray:
+    def leverages(self, drift: np.ndarray) -> np.ndarray:
         return ((drift @ self.whitener) ** 2).sum(axis=1)
 
     def exceeded(self, drift: np.ndarray) -> np.ndarray:
-        return self._leverages(drift) > self.limit
+        return self.leverages(drift) > self.limit

@@ -1,0 +1,1 @@
+"""From files to observations and targets that a model can use."""

@@ -1,0 +1,73 @@
+"""What is odd in the predictions, counted batch by batch and told once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geokrig.errors import warn
+from geokrig.jobs.krige.inputs.survey import Survey
+from geokrig.jobs.krige.model.trend import Trend
+from geokrig.jobs.krige.options import Options
+
+OVERSHOOT = 2  # times the range of the observations
+
+
+@dataclass
+class Tally:
+    noun: str  # "targets" or "pixels"
+    has_intervals: bool
+    count: int = 0
+    missing: int = 0
+    negative: int = 0
+    negative_bounds: int = 0
+    lowest: float = np.inf
+    highest: float = -np.inf
+    unsupported: int = 0
+    why_unsupported: str = ""
+
+    def add(self, figures: np.ndarray) -> np.ndarray:
+        mean, _, _, low, _ = figures[:, np.isfinite(figures[0])]
+        self.count += len(mean)
+        self.missing += figures.shape[1] - len(mean)
+        # Rounding leaves a trace below 0 at an observed zero.
+        zero = -1e-9 * abs(mean).max(initial=0)
+        self.negative += int(np.sum(mean < zero))
+        self.negative_bounds += int(np.sum(low < 1e3 * zero)) * self.has_intervals
+        self.lowest, self.highest = mean.min(initial=self.lowest), mean.max(initial=self.highest)
+        return figures
+
+    def add_reach(self, trend: Trend, means: np.ndarray) -> None:
+        if trend.terms and (beyond := trend.reach.exceeded(trend(means))).any():
+            self.unsupported += int(beyond.sum())
+            self.why_unsupported = trend.explain(means[beyond.argmax()])
+
+    def tell(self, survey: Survey, options: Options, is_explained: bool) -> None:
+        """`is_explained` says that the cause of any wild figure has been named already."""
+        values, among = survey.values, f"of {self.count:,} {self.noun}"
+        if self.unsupported:
+            warn(
+                f"At {self.unsupported:,} {among}, the drift is extrapolated far beyond what the "
+                f"observations support. {self.why_unsupported}"
+            )
+        if self.unsupported or is_explained:
+            return
+        margin = OVERSHOOT * np.ptp(values)
+        if (
+            margin
+            and not values.min() - margin < self.lowest <= self.highest < values.max() + margin
+        ):
+            remedy = "Give a larger --nugget or a rougher --kernel, and check --mean and --drift."
+            if options.transform == "log":
+                remedy = "The logarithm may not suit them: try --transform normal."
+            if self.count:
+                warn(
+                    f"Predictions run from {self.lowest:.4g} to {self.highest:.4g}, and the "
+                    f"observations from {values.min():.4g} to {values.max():.4g}. {remedy}"
+                )
+        if values.min() >= 0 and (self.negative or self.negative_bounds):
+            what = "prediction" if self.negative else "low end of the 90% interval"
+            warn(
+                f"The {what} is negative at {self.negative or self.negative_bounds:,} {among}, "
+                "though no observation is. If the variable cannot be negative, use --transform log "
+                "or --transform normal."
+            )

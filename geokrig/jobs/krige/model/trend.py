@@ -1,0 +1,116 @@
+"""The terms of the mean, and whether the observations can tell them apart."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geokrig.errors import InputError
+from geokrig.jobs.krige.inputs.survey import Survey
+from geokrig.jobs.krige.options import Options
+from geokrig.kriging.checks.conditioning import DriftReach
+
+SLOPES = ("slope_x", "slope_y", "slope_z")
+WIDEST_PLANE = 60  # degrees from the middle, beyond which a linear mean needs all three axes
+DEPENDENT = 1e-6  # of a term's spread: what is left of it once the others are known
+NARROW = 0.05  # the width of a transect over its length
+
+
+@dataclass(frozen=True)
+class Term:
+    name: str
+    column: int  # of the grains
+    flag: str  # that asks for it
+    centre: float = 0.0
+    code: float | None = None  # of the class, if the term is its difference from the commonest
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        cells = points[:, self.column]
+        return cells - self.centre if self.code is None else 1.0 * (cells.round() == self.code)
+
+
+class Trend:
+    """A constant, then the `terms`. Call it on points, as the engine does with a drift."""
+
+    def __init__(self, survey: Survey, options: Options) -> None:
+        self.survey, self.terms = survey, list[Term]()
+        self.classes: dict[int, np.ndarray] = {}  # those observed, for each column that has some
+        space = survey.sites.space
+        if options.mean == "linear":
+            slopes = SLOPES[: 3 if space.reach > WIDEST_PLANE else 2]
+            self.terms += [Term(name, axis, "--mean linear") for axis, name in enumerate(slopes)]
+        for index, drift in enumerate(survey.sites.drifts, len(space.axes)):
+            cells, flag = survey.means[:, index], f"--drift {drift.name}"
+            if np.ptp(cells) <= 1e-12 * abs(cells).max():
+                raise InputError(
+                    f"{survey.observations.title}: every observation has the same "
+                    f"{drift.name!r}, so its effect cannot be estimated. Leave out {flag}."
+                )
+            if not drift.classes:
+                self.terms.append(Term(drift.name, index, flag, float(cells.mean())))
+                continue
+            self.classes[index], counts = np.unique(cells.round(), return_counts=True)
+            for code in np.delete(self.classes[index], counts.argmax()):
+                name = f"{drift.name}={drift.classes[int(code)]}"
+                self.terms.append(Term(name, index, flag, code=code))
+        self.observed = self(survey.means)
+        self._check(options)
+        self.reach = DriftReach(self.observed)
+        # Without such a row, as the only one of its class, a term could not be estimated.
+        self.indispensable = (self.reach.leverages(self.observed) > 1 - 1e-6) & bool(self.terms)
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        return np.column_stack([np.ones(len(points)), *(term(points) for term in self.terms)])
+
+    def residuals(self, values: np.ndarray) -> np.ndarray:
+        """By ordinary least squares."""
+        orthonormal = self.observed @ self.reach.whitener
+        return values - orthonormal @ (values @ orthonormal)
+
+    def with_known_classes(self, means: np.ndarray) -> np.ndarray:
+        """NaN in place of a class that no observation has."""
+        for index, known in self.classes.items():
+            means[~np.isin(means[:, index].round(), known), index] = np.nan
+        return means
+
+    def _width(self) -> float:
+        """Of the observations' layout, over its length."""
+        centres = self.survey.centres[:, :2]
+        length, width, *_ = *np.linalg.svd(centres - centres.mean(axis=0), compute_uv=False), 0
+        return width / length if length else 0.0
+
+    def _check(self, options: Options) -> None:
+        title, (count, size) = self.survey.observations.title, self.observed.shape
+        if options.mean == "linear" and self._width() < DEPENDENT:
+            raise InputError(f"{title}: the observations lie in a line. Use --mean constant.")
+        if self.terms and count < size + 3 * options.fitted:
+            raise InputError(
+                f"{title} has {count} usable rows, too few for a mean with {size} terms. "
+                "Use fewer --drift, or --mean constant."
+            )
+        spreads = self.observed[:, 1:] - self.observed[:, 1:].mean(axis=0)
+        factor = np.linalg.qr(spreads / np.linalg.norm(spreads, axis=0).clip(1e-300)).R
+        for index in np.flatnonzero(abs(factor.diagonal()) < DEPENDENT)[:1]:
+            shares = np.linalg.solve(factor[:index, :index], factor[:index, index])
+            others = dict.fromkeys(self.terms[i].flag for i in np.flatnonzero(abs(shares) > 1e-3))
+            raise InputError(
+                f"{title}: over the observations, {self.terms[index].flag} says nothing more than "
+                f"{' and '.join(others) or 'a constant'}, so their effects cannot be told apart. "
+                "Leave out one of them."
+            )
+
+    def explain(self, means: np.ndarray) -> str:
+        """Why the trend is unsupported at one place, and the remedy."""
+        spreads = self.observed[:, 1:] - self.observed[:, 1:].mean(axis=0)
+        offsets = self(means[None])[0, 1:] - self.observed[:, 1:].mean(axis=0)
+        # Each term's share of the squared Mahalanobis distance.
+        term = self.terms[(offsets * np.linalg.solve(spreads.T @ spreads, offsets)).argmax()]
+        if term.column >= len(self.survey.sites.space.axes):
+            seen = self.survey.means[:, term.column]
+            return (
+                f"{term.name!r} is {means[term.column]:.4g} at one of them, and {seen.min():.4g} "
+                f"to {seen.max():.4g} at the observations. Check its units and that it does not "
+                f"repeat another drift, or leave out {term.flag}."
+            )
+        if self._width() < NARROW:
+            return "The observations lie nearly in a line. Use --mean constant."
+        return "They lie far from the observations. Use --mean constant."

@@ -1,0 +1,3 @@
+from tests.jobs.krige.runs import inputs
+
+__all__ = ["inputs"]

@@ -1,0 +1,152 @@
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+import rasterio
+import shapely
+from numpy.testing import assert_allclose
+from rasterio.transform import Affine
+
+from tests.jobs.krige.runs import (
+    FILES,
+    GIVEN,
+    ORIGIN,
+    TARGETS,
+    VALUES,
+    XY,
+    brute_force,
+    issues,
+    predictions,
+    read_raster,
+    run,
+    saved_model,
+    squares,
+    write,
+)
+from tests.kriging.brute_force import gstat_distances
+
+HEIGHTS = np.random.default_rng(1).normal(100, 20, (20, 20))  # cells of 50 m, from the north-west
+
+
+def height(xy):
+    column, row = ((xy - ORIGIN) // 50).astype(int).T
+    return HEIGHTS[19 - row, column]
+
+
+def write_heights(path, cells=HEIGHTS, **profile):
+    transform = Affine(50, 0, ORIGIN[0], 0, -50, ORIGIN[1] + 1000)
+    profile = {"crs": 2154, "transform": transform, "dtype": "float64"} | profile
+    with rasterio.open("plain.tif", "w", "GTiff", *cells.shape[::-1], 1, **profile) as raster:
+        raster.write(cells, 1)
+    Path("plain.tif").rename(path)
+
+
+def expected(values, drift, new_drift, targets=TARGETS, turn=(0, 1)):
+    among, across = (4 * np.exp(-gstat_distances(XY, to, *turn) / 200) for to in (XY, targets))
+    drifts = (np.c_[np.ones(len(terms)), terms] for terms in (drift, new_drift))
+    return np.transpose(brute_force(among + 0.5 * np.eye(150), across, values, *drifts, 4.5))
+
+
+@pytest.fixture
+def hilly():
+    values = VALUES + 0.1 * height(XY)
+    write("o.gpkg", shapely.points(XY), v=values, h=height(XY))
+    write_heights("dem!1.tif")
+    return values
+
+
+@pytest.mark.parametrize(("objective", "name"), [("attribute", "universal"), ("drift", "drift")])
+def test_meuse_matches_gstat(real_data, objective, name):
+    meuse = pd.read_csv(real_data / "classics" / "meuse.csv")
+    gstat = pd.read_csv(real_data / "classics" / "meuse_gstat.csv")
+    meuse.assign(v=np.log(meuse["zinc"]), root=meuse["dist"] ** 0.5).to_csv("o.csv", index=False)
+    gstat.assign(root=gstat["dist"] ** 0.5).to_csv("t.csv", index=False)
+    found = predictions(
+        "--observations o.csv --targets t.csv --crs EPSG:28992 --kernel spherical --sill 0.59 "
+        f"--length 900 --nugget 0.05 --drift root --objective {objective}"
+    )
+    peer = gstat[[f"{name}_mean", f"{name}_var"]]
+    assert_allclose(found[["pred_mean", "pred_var"]], peer, rtol=0, atol=1e-8)
+
+
+@pytest.mark.parametrize("drift", ["H", "dem!1.tif", "h=dem!1.tif"])
+def test_a_column_or_a_raster_with_an_anisotropy_matches_brute_force(hilly, drift):
+    if drift == "H":
+        write("t.gpkg", shapely.points(TARGETS), h=height(TARGETS))
+    found = predictions(f"{GIVEN} --drift {drift} --anisotropy 125,0.4")
+    peer = expected(hilly, height(XY), height(TARGETS), turn=(125, 0.4))
+    assert_allclose(found[["pred_mean", "pred_var"]], peer, rtol=0, atol=1e-8)
+    assert list(saved_model()["drift"].values())[1]["value"] == pytest.approx(0.1, abs=0.02)
+
+
+def test_a_pixel_averages_the_drift_under_it_and_has_no_figure_without(hilly):
+    write("field.gpkg", squares(ORIGIN[None], 1000))
+    run(f"{FILES} {GIVEN} --drift dem!1.tif --mask field.gpkg --raster r.tif --resolution 100")
+    centres, bands = read_raster()
+    centres, means = centres[np.isfinite(bands[0])], bands[0, np.isfinite(bands[0])]
+    fine = (centres[:, None] + (np.argwhere(np.ones((4, 4))) - 1.5) * 25).reshape(-1, 2)
+    peer = expected(hilly, height(XY), height(fine), fine)[:, 0].reshape(100, -1).mean(axis=1)
+    assert_allclose(means, peer, atol=0.15)
+
+    write_heights("holes.tif", np.where(np.arange(20) < 2, -9999, HEIGHTS))
+    result = run(
+        f"{FILES} {GIVEN} --drift h=holes.tif --mask field.gpkg --raster r.tif --resolution 100 "
+        "--overwrite"
+    )
+    assert "-9999 is taken as a code" in result.stderr
+    assert "10 of 100 pixels have no value in holes.tif" in result.stderr
+    assert np.isfinite(read_raster()[1][0]).sum() == 90
+    assert (
+        "is an input"
+        in run(f"{FILES} --drift holes.tif --raster holes.tif --resolution 9 --overwrite", 2).stderr
+    )
+
+
+def test_a_raster_in_degrees_is_read_in_place():
+    def latitude(xy):
+        return gpd.GeoSeries(shapely.points(xy), crs=2154).to_crs(4326).y.to_numpy()
+
+    north = 48.86 - (np.arange(4000) + 0.5) * 1e-5
+    grid = Affine(1, 0, 2, 0, -1e-5, 48.86)
+    write_heights("latitude.tif", north[:, None], crs=4326, transform=grid)
+    found = predictions(f"{GIVEN} --drift latitude.tif --objective drift")
+    write("o.gpkg", shapely.points(XY), v=VALUES, h=latitude(XY))
+    write("t.gpkg", shapely.points(TARGETS), h=latitude(TARGETS))
+    peer = predictions(f"{GIVEN} --drift h --objective drift")
+    assert_allclose(found["pred_mean"], peer["pred_mean"], atol=0.01)
+
+
+def test_text_is_classes_and_rows_without_a_drift_are_named():
+    rock = np.array(["clay", "chalk", "Sand"])[np.r_[np.arange(149) % 2, 2]]
+    values = VALUES + 5 * (rock == "clay")
+    write("o.gpkg", shapely.points(np.r_[XY, XY[:1] + 5]), v=[*values, 1], rock=[*rock, None])
+    write("t.gpkg", shapely.points(TARGETS), rock=["clay", "chalk", "sand ", "clay", "peat", None])
+    found = predictions(f"{GIVEN} --drift rock")
+    peer = expected(
+        values, rock[:, None] == ["clay", "Sand"], [[1, 0], [0, 0], [0, 1], [1, 0]], TARGETS[:4]
+    )
+    assert_allclose(found[["pred_mean", "pred_var"]][:4], peer)
+    assert list(found["status"][4:]) == ["no_drift"] * 2
+    assert list(issues()["reason"]) == ["no_drift"] * 3
+    assert saved_model()["leave_one_out"]["rmse"] < 2  # though one row alone is of sand
+
+
+def test_a_drift_that_the_observations_cannot_support_is_named():
+    h = height(XY)
+    columns = {"h": h, "feet": h / 0.3048 + 7, "flat": np.full(150, 0.1), "east": XY[:, 0]}
+    write("o.gpkg", shapely.points(XY), v=VALUES, **columns)
+    write("t.gpkg", shapely.points(TARGETS), **{name: np.full(6, 3000) for name in columns})
+    for flags, message in {
+        "--drift h --drift feet": "--drift feet says nothing more than --drift h",
+        "--drift east --mean linear": "--drift east says nothing more than --mean linear",
+        "--drift flat": "the same 'flat'",
+    }.items():
+        assert message in run(f"{FILES} {flags}", 2).stderr
+    assert "'h' is 3000 at one of them" in run(f"{FILES} {GIVEN} --drift h").stderr
+
+    road = ORIGIN + np.outer(np.linspace(0, 1000, 150), [0.6, 0.8])
+    write("o.gpkg", shapely.points(road.round(1)), v=VALUES)
+    warning = run(f"{FILES} {GIVEN} --mean linear --overwrite").stderr
+    assert "nearly in a line. Use --mean constant" in warning
