@@ -46,7 +46,8 @@ class Log(Transform):
             return cls(0.0)
         sides = np.where(values == 0, -1, sides)
         exact, positive = sides == 0, values[values > 0]
-        bounds = np.log([positive.min() / 10, positive.max()])
+        # A smaller shift spreads the scores of a few traces so far that the means explode.
+        bounds = np.log([np.mean(values == 0) * positive.mean(), positive.max()])
 
         def misfit(parameters: np.ndarray) -> float:
             log_shift, mean, log_sd = parameters
@@ -55,7 +56,7 @@ class Log(Transform):
             densities = -0.5 * standard**2 - log_sd - scores
             return -np.where(exact, densities, log_ndtr(-sides * standard)).mean()
 
-        middle = np.median(positive)
+        middle = positive.mean()
         scores = np.log(values + middle)
         start = [np.log(middle), scores.mean(), np.log(scores.std() or 1)]
         best = minimize(misfit, start, bounds=[bounds, (None, None), (-9, 9)]).x

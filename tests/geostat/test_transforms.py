@@ -39,7 +39,7 @@ def test_normal_scores_of_lognormal_values_are_their_logarithms():
 
 
 def test_the_shift_of_a_logarithm_is_recovered_and_needs_zeros():
-    assert fitted(Log, (3 * np.exp(SCORES) - 2).clip(0)).shift == pytest.approx(2, rel=0.25)
+    assert fitted(Log, (3 * np.exp(SCORES) - 1).clip(0)).shift == pytest.approx(1, rel=0.25)
     assert fitted(Log, SAMPLES["skewed"]).shift == 0
 
 
@@ -54,3 +54,8 @@ def test_moments_of_kinked_transforms_match_monte_carlo(transform):
         [mixed.mean(), mixed.var(), np.quantile(mixed, 0.9)], rel=0.02
     )
     assert found.average_variance(0, covariance) == pytest.approx(mixed.mean(1).var(), rel=0.02)
+
+
+def test_traces_among_many_zeros_do_not_shrink_the_shift():
+    values = SCORES.clip(0) ** 3
+    assert fitted(Log, values).forward(values).std() < 1
