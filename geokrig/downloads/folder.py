@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import asdict, replace
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from geokrig.files import paths
 from geokrig.progress import stage
 from geokrig.staging import Staging
 
+OLD = timedelta(days=180)
 BY_HAND = "The manual's page on communes tells how to download the files by hand."
 
 
@@ -34,6 +36,8 @@ def fill_folder(
     known = [[place for place in held.known_places if means(t, place)] for t in typed]
     is_held = {found[0].code for found in known if len(found) == 1} == set(held.places)
     is_held = is_held and all(len(found) == 1 for found in known)
+    if is_held and not refresh:
+        _warn_of_age(folder, held)
     if is_held and not wanted:
         return held
     can_do_without = is_held and not refresh and all(source.optional for source in wanted)
@@ -64,6 +68,12 @@ def fill_folder(
             manifest, wanted = replace(manifest, files={}, neighbours={}), list(sources().values())
         _download(client, list(communes.values()), wanted, folder, manifest, refresh)
     return manifest
+
+
+def _warn_of_age(folder: Path, held: Manifest) -> None:
+    oldest = min((entry["date"] for entry in held.files.values()), default="")
+    if "" < oldest < (date.today() - OLD).isoformat():
+        warn(f"The inputs in {folder} date from {oldest}. Add --refresh for newer certificates.")
 
 
 def _intact_sources(folder: Path, held: Manifest, overwrite: bool) -> set[str]:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from dataclasses import asdict, dataclass, field
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -48,11 +49,11 @@ class Manifest:
 
     def _check(self) -> None:
         names = [*self.places.items(), *self.communes.items(), *self.neighbours.items()]
-        texts = [entry[key] for entry in self.files.values() for key in ("date", "sha256")]
-        texts += [entry["sha256"] for entry in self.results.values()]
+        texts = [entry["sha256"] for entry in (*self.files.values(), *self.results.values())]
         if not (
             all(CODE.fullmatch(code) and isinstance(name, str) for code, name in names)
             and all(isinstance(entry["count"], int) for entry in self.files.values())
+            and all(date.fromisoformat(entry["date"]) for entry in self.files.values())
             and all(isinstance(text, str) for text in texts)
         ):
             raise ValueError

@@ -176,7 +176,9 @@ def _export(folder: Path, manifest: Manifest) -> list[str]:
     _record(folder, manifest, "worklist")
     explore_result(result, folder / RESULTS["explorer"], overwrite=True)
     _record(folder, manifest, "explorer")
-    return [listed, f"Wrote {folder / RESULTS['explorer']}: open it in a browser to see the map."]
+    # Its advice is to give `predict` what it has just been given.
+    lines = [line for line in listed.splitlines() if "`geokrig predict" not in line]
+    return [*lines, f"Wrote {folder / RESULTS['explorer']}: open it in a browser to see the map."]
 
 
 def _record(folder: Path, manifest: Manifest, *kinds: str) -> None:

@@ -89,6 +89,14 @@ def test_a_second_run_makes_no_request(typed, filled, services):
     assert not services.requests and contents(filled) == before
 
 
+def test_old_inputs_are_used_with_a_warning(filled, services):
+    text = (filled / "manifest.json").read_text("utf-8")
+    (filled / "manifest.json").write_text(text.replace(str(date.today()), "2024-02-29"), "utf-8")
+    with pytest.warns(GeokrigWarning, match=r"date from 2024-02-29\. Add --refresh"):
+        download(filled)
+    assert not services.requests
+
+
 def _stop_at_the_second_page_of_certificates(services, folder, **options):
     services.inject("existing/lines", faults.unanswered, ALWAYS)
     with pytest.raises(InputError, match="The same command resumes"):
