@@ -16,9 +16,10 @@ from geokrig.output.language import Language
 
 ADDRESS_COLUMNS = ("address", "adresse", "adresse_ban", "full_address")
 NEARBY = 60.0  # m
+_MOST_RINGS, _STREET = 12, 45.0  # m: half the widest gap that is closed
 _ZONE_NAMES = ("name", "nom", "libelle", "nom_iris", "nom_com", "label")
 _NUMBER = r"^\d+(?:[-/]\d+)?\s?(?i:bis|ter|quater|[a-z])?[\s,]+"
-_TOWN = r"(?:,\s*|\s+)\d{4,5}\s+\D.*$"
+_TOWN = r"(?:,\s*\d{4,5}|\s+\d{5})\s+\D.*$"  # four digits with no comma may be a year
 
 
 def name_column(zones: gpd.GeoDataFrame) -> Hashable | None:
@@ -69,6 +70,20 @@ def members(zones: gpd.GeoSeries, xy: np.ndarray, crs: pyproj.CRS | None) -> np.
     zone, point = shapely.STRtree(points).query(shapes, "intersects")
     order = np.lexsort((zone, shapely.area(shapes)[zone]))
     return np.array([zone, placed[point]])[:, order]
+
+
+def outlines(zones: gpd.GeoSeries, local: pyproj.CRS | None) -> gpd.GeoSeries:
+    """The zones as they are drawn, in `local`. One that was dissolved from plots has an island for
+    each block, whose edges would hide the map: its streets are closed over."""
+    shapes = repair(zones.to_numpy())[0]
+    shapes = repair(project(shapes, zones.crs, local))[0] if local else shapes
+    for row in np.flatnonzero(shapely.get_num_geometries(shapely.boundary(shapes)) > _MOST_RINGS):
+        grown = shapely.buffer(shapely.get_parts(shapes[row].simplify(3)), _STREET, quad_segs=2)
+        closed = shapely.get_parts(shapely.union_all(grown).buffer(4 - _STREET, quad_segs=2))
+        large = closed[shapely.area(closed) >= 0.05 * shapely.area(closed).max(initial=0)]
+        filled = shapely.polygons(shapely.get_exterior_ring(large))
+        shapes[row] = shapely.union_all(filled).simplify(2) if len(large) else shapes[row]
+    return gpd.GeoSeries(shapes, crs=local)
 
 
 def without_town(addresses: pd.Series) -> pd.Series:

@@ -133,6 +133,11 @@ class View:
         return found
 
     @cached_property
+    def zone_outlines(self) -> gpd.GeoSeries:
+        assert self.zones is not None
+        return places.outlines(self.zones.geometry, self.local_crs)
+
+    @cached_property
     def zone_anchors(self) -> np.ndarray:
         """Where to write each zone's name, in metres: on the plot nearest to its plots' middle."""
         zone, plot = self.members

@@ -37,7 +37,7 @@ def gather(view: View) -> tuple[dict[str, Any], Pack]:
     pack.numbers("streets.angle", streets["angle"], 100)
     pack.texts("streets.name", streets["name"])
     if view.zones is not None:
-        pack_outlines(pack, "zones", view.zones.geometry, plane)
+        pack_outlines(pack, "zones", view.zone_outlines, plane)
         pack_points(pack, "zones", plane.place(view.zone_anchors, view.local_crs))
         pack.numbers("members.zone", view.members[0], steps=True)
         pack.numbers("members.plot", view.members[1], steps=True)

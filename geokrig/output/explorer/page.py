@@ -109,17 +109,19 @@ def _header(view: View, title: str) -> Html:
 
 def _map(view: View) -> Html:
     say, facts = view.say, view.facts
-    display = tag(
+    options = tag(
         "details",
-        tag("summary", say("explorer.legend")),
-        tag("div", id="legend"),
+        tag("summary", say("explorer.options")),
+        tag("p.note", id="explanation"),
         tag(
             "label", tag("input", type="checkbox", id="colour-blind"), say("explorer.colour_blind")
         ),
         tag("label", say("explorer.background"), tag("select", id="background")),
         tag("p.note", id="background-note", role="status"),
-        id="display",
+        id="options",
     )
+    legend = tag("summary", say("explorer.legend")), tag("div", id="legend")
+    display = tag("details", *legend, options, id="display")
     buttons = [
         tag(
             "button",

@@ -37,7 +37,7 @@ class Scene:
         self.plots = Canvas(view.plots.geometry, view.local_crs)
         self.zones = None
         if view.zones is not None and not (view.zones.geometry.isna() | view.zones.is_empty).all():
-            self.zones = Canvas(view.zones.geometry, view.local_crs)
+            self.zones = Canvas(view.zone_outlines, view.local_crs)
 
     def draw(self, axes: Axes, legend: Legend, part: Part) -> bool:
         """Tell whether the plots that have a certificate were given a dot."""

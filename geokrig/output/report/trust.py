@@ -15,7 +15,7 @@ _MEASURES = ("accuracy", "within_one")
 def verdict(facts: Facts) -> Html:
     sentence, grounds = facts.verdict()
     kind = "p.verdict" if facts.trusted else "p.verdict.weak"
-    return tag(kind, tag("b", sentence), " ", grounds or facts.say("checks.none"))
+    return tag(kind, tag("b", sentence), " ", grounds or facts.say("verdict.untested"))
 
 
 def checks(validation: Validation | None, say: Language) -> list[Html]:

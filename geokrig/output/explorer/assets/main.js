@@ -13,7 +13,7 @@ class Explorer {
     const open = (kind, row) => this.open(kind, row, true);
     this.sheets = new Sheets(data, this.state, open);
     const handlers = Object.fromEntries(["paint", "label", "pick", "hover"].map((name) => [name, this[name].bind(this)]));
-    this.map = new MapView(byId("map"), this.layers.plot.frame(), handlers);
+    this.map = new MapView(byId("map"), byId("theme").parentNode, this.layers.plot.frame(), handlers);
     const describe = ({ kind, row, text }) =>
       kind === "zone" ? [el("span.grow", text), el("small", say("zones.zone"))] : this.sheets.line(row, text ?? undefined);
     setUpSearch(data, describe, open);
@@ -21,6 +21,7 @@ class Explorer {
     byId("filter").append(filterForm(data, (kept) => this.filter(kept)));
     this.setUpControls();
     this.restyle();
+    this.map.showAll();
     this.followAddress();
   }
 
@@ -40,7 +41,7 @@ class Explorer {
     byId("display").open = !NARROW.matches;
     byId("zoom_in").onclick = () => map.scale(1.8);
     byId("zoom_out").onclick = () => map.scale(1 / 1.8);
-    byId("whole").onclick = () => map.fit(map.home);
+    byId("whole").onclick = () => map.showAll();
     for (const tab of document.querySelectorAll("nav button")) {
       tab.onclick = () => ((state.tab = tab.getAttribute("aria-controls")), this.close());
     }
@@ -65,6 +66,7 @@ class Explorer {
 
   restyle() {
     byId("legend").replaceChildren(legendOf(this.state.theme, this.state.palette));
+    byId("explanation").textContent = this.state.theme.text;
     this.showPanel();
     this.map.repaint();
   }

@@ -5,12 +5,12 @@ const FEW_PLOTS = 1500; // which can be repainted at every step of a movement
 const PAUSE = 110; // ms of stillness before a larger map is repainted
 
 class MapView {
+  // `cover` hides the top left corner, and `home` is the box of the whole territory.
   // `paint` fills the picture, `label` writes on the map, and `pick` and `hover` are given a place.
-  constructor(canvas, home, { paint, label, pick, hover }) {
-    Object.assign(this, { canvas, home, paint, label, pick, hover, tiles: null });
+  constructor(canvas, cover, home, { paint, label, pick, hover }) {
+    Object.assign(this, { canvas, cover, home, paint, label, pick, hover, tiles: null });
     this.picture = document.createElement("canvas");
     this.pointers = new Map();
-    this.fit(home);
     this.listen();
     new ResizeObserver(() => this.moved()).observe(canvas);
   }
@@ -24,9 +24,18 @@ class MapView {
     return { zoom, left, top, width, height, box, toScreen };
   }
 
-  zoomFor([west, north, east, south]) {
-    const { clientWidth, clientHeight } = this.canvas;
-    return 0.92 * Math.min(clientWidth / Math.max(east - west, 50), clientHeight / Math.max(south - north, 50)) || 1;
+  zoomFor([west, north, east, south], [left, top] = [0, 0]) {
+    const [width, height] = [this.canvas.clientWidth - left, this.canvas.clientHeight - top];
+    return Math.max(1e-5, 0.94 * Math.min(width / Math.max(east - west, 50), height / Math.max(south - north, 50)));
+  }
+
+  // Beside the cover or under it, whichever leaves the territory larger.
+  showAll() {
+    const { offsetWidth, offsetHeight } = this.cover;
+    const [beside, under] = [[offsetWidth, 0], [0, offsetHeight]];
+    const spared = this.zoomFor(this.home, beside) > this.zoomFor(this.home, under) ? beside : under;
+    this.fit(this.home, this.zoomFor(this.home, spared));
+    this.pan(-spared[0] / 2, -spared[1] / 2);
   }
 
   fit(box, closest = CLOSEST) {
@@ -150,7 +159,7 @@ class MapView {
         "+": closer,
         "=": closer,
         "-": () => this.scale(1 / 1.6),
-        0: () => this.fit(this.home),
+        0: () => this.showAll(),
         Enter: () => this.pick([this.x, this.y], 40),
       }[event.key];
       if (!action || event.ctrlKey || event.metaKey || event.altKey) return;

@@ -9,8 +9,7 @@ function legendOf(theme, palette) {
       el("div.band", el("span", name), colours.map((colour, label) => chip(LETTERS[label], colour, edge)))),
     entries.map(([colour, name]) => entry(el("span.swatch", { style: `background:${colour}` }), name)),
     !bands.length && !theme.ofZones && entry(el("span.swatch", "•"), say("map.observed")),
-    note && el("p.note", note),
-    el("p.note", theme.text));
+    note && el("p.note", note));
 }
 
 function zoneList(open) {
