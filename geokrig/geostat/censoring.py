@@ -53,6 +53,13 @@ class StandIns:
         errors = means - self.limits
         return np.where(self.sides * errors > 0, 0, errors)
 
+    def surprises(self, means: np.ndarray, variances: np.ndarray) -> np.ndarray:
+        """Minus the log of each value's density, or of the chance of being beyond each limit."""
+        sds = np.sqrt(variances).clip(1e-100)
+        errors = (means - self.limits) / sds
+        exact = 0.5 * errors**2 + np.log(sds * np.sqrt(2 * np.pi))
+        return np.where(self.sides, -log_ndtr(self.sides * errors), exact)
+
     def coverage(self, means: np.ndarray, variances: np.ndarray, level: float) -> float:
         """The share of observations in their central interval; for a limit, its chance to be."""
         known = np.isfinite(means)

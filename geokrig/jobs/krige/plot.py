@@ -87,13 +87,15 @@ def _variograms(pooled: Axes, by_direction: Axes, surface: Surface) -> None:
             by_direction.plot(table.lags, table.values, linestyle=":", markersize=5, **style)
             distances, curves = model_curves(table, kernel, noise)
             line = colour if kernel.anisotropy else INK
-            by_direction.plot(distances, *curves.values(), color=line, linewidth=1.5, zorder=1)
+            # The two diagonals have one curve, and the later must let the earlier show.
+            dashes = "--" if marker == DIRECTIONS[-1][1] else "-"
+            by_direction.plot(distances, *curves.values(), dashes, color=line, zorder=1)
     top = max(axes.get_ylim()[1] for axes in (pooled, by_direction))
     for axes in (pooled, by_direction):
         axes.set(xlim=(0, 1.02 * cutoff), ylim=(0, top), xlabel=f"Distance ({unit})")
     by_direction.set_ylabel("Semivariance")
     by_direction.legend(title="From north", frameon=False, loc="lower right", ncols=2)
-    _title(by_direction, "By direction: dots are data, solid lines the model")
+    _title(by_direction, "By direction: dotted for the data, smooth for the model")
 
 
 def _predictions(axes: Axes, surface: Surface, left_out: LeftOut) -> None:

@@ -35,6 +35,8 @@ def summary(surface: Surface) -> str:
     if trials := surface.fitter.trials:
         ranked = ", ".join(f"{x} {trials[x]:.4g}" for x in sorted(trials, key=trials.__getitem__))
         lines.append(f"Kernels by leave-one-out error: {ranked}")
+        if model.name == "exponential":
+            lines.append("No kernel predicts clearly better than the exponential, which is kept.")
     if options.anisotropy == "auto" and not turn:
         lines.append("The data do not support an anisotropy, so none is used.")
     if options.fitted and model.shortest_length > 2 * survey.extent:

@@ -126,6 +126,11 @@ def test_auto_takes_the_kernel_that_predicts_left_out_rows_best():
     assert chosen["leave_one_out"]["rmse"] == pytest.approx(errors["gaussian"])
 
 
+def test_auto_keeps_the_default_unless_another_is_clearly_better():
+    write("o.gpkg", shapely.points(XY[:80]), v=VALUES[:80])
+    assert "exponential, which is kept" in run(f"{FILES} --kernel auto").stdout
+
+
 def test_an_ill_conditioned_system_and_narrow_intervals_are_named_with_their_remedies():
     wild = run(f"{FILES} --kernel gaussian --sill 4 --length 150").stderr
     assert "ill-conditioned" in wild and "--nugget" in wild and "hardly better" not in wild

@@ -35,6 +35,7 @@ PLANE_KERNEL, WIDEST_PLANE = "truncated-power", 5  # it is no covariance over mo
 CELLS_PER_LENGTH = 6
 MOST_ROUNDS, MOST_STEPS = 8, 30  # of tuning, and of revising the stand-ins between two tunings
 SETTLED = 0.01  # of the scores' standard deviation
+CLEARLY = 2  # standard errors
 EXACT_TRIALS = 1000  # observations; beyond, what is only a step towards the model is solved locally
 
 
@@ -118,20 +119,32 @@ class Fitter:
         return float(np.sqrt(np.nanmean(np.square(moves)))) / (self.scores.start.values.std() or 1)
 
     def _best_kernel(self, first: Model) -> Model:
-        models = {}
+        """The one that finds left-out observations least surprising, if clearly less than `first`.
+
+        The plain best of seven is often so by luck, and then predicts new places worse.
+        """
+        best, best_gain = first, 0.0
+        usual = self._surprises(first, self.kriging(first, **self._quickly))
         for name in KERNELS:
-            if name == PLANE_KERNEL and self.survey.sites.space.reach > WIDEST_PLANE:
+            unfit = name == PLANE_KERNEL and self.survey.sites.space.reach > WIDEST_PLANE
+            if name == first.name or unfit:
                 continue
             try:
-                turn = first.kernel.anisotropy
-                model = first if name == first.name else self._tuned(name, turn, first.observed)
+                model = self._tuned(name, first.kernel.anisotropy, first.observed)
                 kriging = self.kriging(model, **self._quickly)
             except SingularError:
                 continue
-            if model is first or not is_ill_conditioned(kriging):
-                errors = model.observed.errors(self.left_out(model, kriging).means)
-                models[name], self.trials[name] = model, float(np.sqrt(np.nanmean(errors**2)))
-        return models[min(self.trials, key=lambda name: self.trials[name])]
+            if not is_ill_conditioned(kriging):
+                gains = usual - self._surprises(model, kriging)
+                if gains.mean() > max(best_gain, CLEARLY * gains.std() / len(gains) ** 0.5):
+                    best, best_gain = model, gains.mean()
+        return best
+
+    def _surprises(self, model: Model, kriging: MixtureKriging) -> np.ndarray:
+        """It also notes the kernel's error in `trials`."""
+        found, scored = self.left_out(model, kriging), ~self.trend.indispensable
+        self.trials[model.name] = np.sqrt(np.mean(model.observed.errors(found.means)[scored] ** 2))
+        return model.observed.surprises(found.means, found.variances)[scored]
 
     @cached_property
     def _quickly(self) -> dict[str, int]:
