@@ -1,7 +1,6 @@
 """Columns found by name, whatever their case and accents."""
 
 from collections.abc import Sequence
-from functools import cache
 from typing import Any
 
 import pandas as pd
@@ -10,12 +9,10 @@ from geokrig.errors import InputError
 from geokrig.files.values import fold
 from geokrig.registers.guesses import misspelling
 
-_fold = cache(fold)
-
 
 def find_columns(names: Sequence[Any], wanted: str) -> list[Any]:
     """The columns with that name, whatever its case and accents."""
-    return [name for name in names if _fold(name) == _fold(wanted) != ""]
+    return [name for name in names if fold(name) == fold(wanted) != ""]
 
 
 def one_column(frame: pd.DataFrame, wanted: str, title: str) -> Any | None:

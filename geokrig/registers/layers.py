@@ -96,7 +96,7 @@ def _strays(
     strays = np.zeros(len(frame), bool)
     for what, rows in stray_rows(pd.DataFrame(frame[telling]), decimal).items():
         _told(title, frame.index[rows], f"left out as {what}.")
-        strays |= rows
+        strays[rows] = True
     return strays
 
 

@@ -1,21 +1,22 @@
 """Rows that are no records: totals, averages, and the header of a second file pasted below."""
 
+import re
 import warnings
 
 import numpy as np
 import pandas as pd
-from pandas.api import types
 
 from geokrig.errors import InputError
 from geokrig.files import values
 
 _SUM = (
-    r"(grand |sub[- ]?|sous[- ]|zwischen)?(totals?|totaux|totale|totaal|sum|somme|summe|suma)"
-    r"( g[ée]n[ée]ral)?|ensemble|gesamt(summe|ergebnis)?|insgesamt|skupaj|all|overall|σ"
+    "(?:grand |sub[- ]?|sous[- ]|zwischen)?(?:totals?|totaux|totale|totaal|sum|somme|summe|suma)"
+    "(?: g[ée]n[ée]ral)?|ensemble|gesamt(?:summe|ergebnis)?|insgesamt|skupaj|all|overall"
 )
-_STATISTIC = "mean|average|avg|moyenne|mittelwert|m[ée]diane?|min(imum)?|max(imum)?"
+_STATISTIC = "mean|average|avg|moyenne|mittelwert|m[ée]diane?|min(?:imum)?|max(?:imum)?"
+_WORD = rf"(?i)(?:^|\s)(?:{_SUM}|{_STATISTIC})(?:[ :(]|$)"
 _EDGE = 5  # rows at the end of a table, where totals need no label
-_TOP = 200
+_SAMPLE = 100  # rows, that show what a record looks like
 
 
 def _numbers(cells: pd.Series, decimal: str | None) -> np.ndarray:
@@ -32,29 +33,37 @@ def _is_text(cells: pd.Series) -> bool:
     return cells.dtype == object or isinstance(cells.dtype, pd.StringDtype)
 
 
-def _labels(frame: pd.DataFrame, words: str, framed: bool = False) -> np.ndarray:
-    """Rows with one of the words as a cell, or if `framed` at a cell's start or end."""
-    pattern = rf"(?:{words})[ :]*"
-    if framed:
-        pattern = rf"(?:{words})(?:[ :(].{{0,40}})?|.{{0,40}} (?:{words})"
+def _texts(part: pd.DataFrame) -> np.ndarray:
+    """The cells of a few rows, with "" for blanks."""
+    cells = pd.Series(part.to_numpy(object, na_value=None).ravel()).map(values.cell_text)
+    return values.parse_text(cells).to_numpy(object).reshape(part.shape)
+
+
+def _first_look(frame: pd.DataFrame) -> np.ndarray:
+    """The positions of the rows at either end, and of those that start with a telling word."""
     found = np.zeros(len(frame), bool)
-    for number, (_, cells) in enumerate(frame.items()):
-        start = 0 if number < 2 else max(0, len(frame) - _EDGE)
+    found[0] = found[-_EDGE:] = True
+    for name, cells in frame.iloc[:, :2].items():
         if _is_text(cells):
-            text = values.parse_text(cells.iloc[start:]).str.lower()
-            found[start:] |= values.matches(text, pattern)
-    return found
+            text = cells.astype(values.TEXT).fillna("")
+            found |= text.str.contains(_WORD).to_numpy(bool)
+            found |= (text.str.strip(' "\ufeff') == str(name)).to_numpy(bool)
+    return np.flatnonzero(found)
 
 
-def _repeats_header(frame: pd.DataFrame) -> np.ndarray:
-    found = np.full(len(frame), frame.shape[1] > 1)
-    for name, cells in frame.iloc[:, :3].items():
-        if not (_is_text(cells) and found.any()):
-            return np.zeros(len(frame), bool)
-        text = values.parse_text(cells[found]).str.strip('"')
-        is_unnamed = str(name).startswith("column_")
-        found[found] = (text == ("" if is_unnamed else str(name))).to_numpy(bool)
-    return found
+def _says(texts: np.ndarray, words: str, among_others: bool = False) -> np.ndarray:
+    """Rows with one of the words as a cell, or at a cell's start or end."""
+    pattern = rf"(?:{words})[ :]*"
+    if among_others:
+        pattern = rf"(?:{words})(?:[ :(].{{0,40}})?|.{{0,40}} (?:{words})"
+    says = re.compile(pattern, re.IGNORECASE).fullmatch
+    return np.array([any(map(says, row)) for row in texts], bool)
+
+
+def _repeats_header(texts: np.ndarray, names: pd.Index) -> np.ndarray:
+    header = [re.sub(r"^column_\d+$", "", str(name)) for name in names[:3]]
+    rows = [[cell.strip('"') for cell in row[:3]] == header for row in texts]
+    return np.array(rows, bool) & (sum(map(bool, header)) > 1)
 
 
 def _equal(cells: np.ndarray, figures: np.ndarray) -> np.ndarray:
@@ -80,68 +89,68 @@ def _statistics(row: np.ndarray, others: np.ndarray, labelled: bool) -> int:
         return max(int(np.sum(_equal(row, kind(others, 0)) & varies)) for kind in kinds)
 
 
-def _suspects(frame: pd.DataFrame, numeric: list[int], decimal: str | None) -> np.ndarray:
-    """Rows at either end with an unusual gap, or with a number about as large as a sum."""
-    ends = np.unique(np.clip([0, *range(len(frame) - _EDGE, len(frame))], 0, len(frame) - 1))
-    if len(frame) <= _TOP:
-        return ends
-    sample = frame.iloc[np.append(ends, np.linspace(1, len(frame) - _EDGE - 1, _TOP, dtype=int))]
-    filled = np.column_stack([values.is_filled(cells) for _, cells in sample.items()])
-    odd = (~filled[: len(ends)] & filled[len(ends) :].all(0)).any(1)
-    for column in numeric:
-        sizes = np.abs(np.nan_to_num(_numbers(sample.iloc[:, column], decimal)))
-        usual = sizes[len(ends) :]
-        odd |= sizes[: len(ends)] > max(len(frame) / 10 * usual.mean(), usual.max())
-    return ends[odd]
+def _rough(texts: np.ndarray) -> np.ndarray:
+    """Sizes whatever the marks, to tell which columns hold numbers and which rows stand out."""
+    text = pd.Series(texts.ravel(), dtype=values.TEXT).str.replace(
+        "[ \u00a0\u202f'’]", "", regex=True
+    )
+    several = text.str.contains(r"[.,].*[.,]")
+    text = text.mask(several, text.str.replace(r"[.,](\d{3})", r"\1", regex=True))
+    return np.abs(values.parse_plain_numbers(text.str.replace(",", "."))).reshape(texts.shape)
 
 
-def _totals(frame: pd.DataFrame, records: np.ndarray, decimal: str | None) -> np.ndarray:
-    top = frame[records].head(_TOP) if not records.all() else frame.head(_TOP)
-    usual = np.array([values.is_filled(cells).mean() >= 0.75 for _, cells in top.items()])
-    numeric = [
-        number
-        for number, (_, cells) in enumerate(top.items())
-        if (_is_text(cells) or types.is_numeric_dtype(cells))
-        and np.isfinite(_numbers(cells, decimal)).sum() > values.is_filled(cells).sum() / 2
-    ]
-    summing, averaging = (_labels(frame, words, framed=True) for words in (_SUM, _STATISTIC))
-    if (summing | averaging).mean() > 0.5:  # a category, as in "total" and "dissolved"
-        summing, averaging = np.zeros((2, len(frame)), bool)
-    labelled, found = summing | averaging, np.zeros(len(frame), bool)
-    candidates = np.union1d(np.flatnonzero(labelled), _suspects(frame, numeric, decimal))
-    if not numeric or not len(candidates):
+def _totals(
+    frame: pd.DataFrame, rows: np.ndarray, texts: np.ndarray, plain: np.ndarray, decimal: str | None
+) -> np.ndarray:
+    """Which of the `rows` are totals. `plain` marks those of the table that may be records."""
+    summing, averaging = (_says(texts, words, True) for words in (_SUM, _STATISTIC))
+    if (summing | averaging).sum() > len(frame) / 2:  # a category, as "total" and "dissolved" are
+        summing, averaging = np.zeros((2, len(rows)), bool)
+    labelled, plain = summing | averaging, plain.copy()
+    plain[rows[labelled]] = False
+    records = np.flatnonzero(plain)
+    sample = _texts(frame.iloc[records[:: 1 + len(records) // _SAMPLE]])
+    sizes, own = np.split(_rough(np.concatenate([sample, texts])), [len(sample)])
+    numeric = np.isfinite(sizes).sum(0) > (sample != "").sum(0) / 2
+    gaps = (texts == "")[:, (sample != "").sum(0) >= 0.75 * len(sample)]
+    if not numeric.any():
+        return np.zeros(len(rows), bool)
+    # An unlabelled sum is larger than most of its terms, and an average lacks a record's id.
+    large = own[:, numeric] > max(1.5, len(frame) / 20) * np.nanmedian(sizes[:, numeric], 0)
+    only_numbers = (np.isfinite(own) == (texts != "")).all(1)
+    at_end = rows >= len(frame) - _EDGE
+    suspect = large.sum(1) > np.isfinite(own[:, numeric]).sum(1) / 2
+    suspect = (suspect | (only_numbers & gaps.any(1))) & (at_end | (rows == 0)) & plain[rows]
+    found = np.zeros(len(rows), bool)
+    if not (labelled | suspect).any():
         return found
-    table = np.column_stack([_numbers(frame.iloc[:, column], decimal) for column in numeric])
-    part = frame.iloc[candidates]
-    filled = np.column_stack([values.is_filled(cells) for _, cells in part.items()])
-    gaps = ~filled[:, usual]
-    bare = _labels(part, f"{_SUM}|mean|average|moyenne")
-    plain = records & ~labelled
-    grand, starts = np.nansum(table[plain], 0), np.flatnonzero(np.append(True, labelled))
-    for row, gap, is_bare in reversed(list(zip(candidates, gaps, bare, strict=True))):
-        cells, at_end = table[row], row >= len(frame) - _EDGE
-        if labelled[row]:
-            group = slice(starts[np.searchsorted(starts, row, "right") - 1], row)
-            near = table[group][plain[group]]
-            if summing[row]:
-                found[row] = _equal(cells, grand).any() or _sums(cells, near, 2).any()
-                found[row] |= _sums(cells, near, 1).sum() == np.isfinite(cells).sum() > 0
-            else:
-                others = table[plain] if at_end or row == 0 else near
-                found[row] = _statistics(cells, others, True) >= 2 - gap.any()
-            few = at_end and labelled.sum() <= _EDGE
-            found[row] |= is_bare and gap.any() and (few or gap.mean() >= 0.4)
-        elif records[row]:
-            others = table[plain & ~found & (np.arange(len(frame)) != row)]
-            sums, count = _sums(cells, others, 3).sum(), np.isfinite(cells).sum()
-            found[row] = sums > count / 2 and (sums >= 2 or gap.any())
-            nameless = gap.any() and count == filled[candidates == row].sum()
-            found[row] |= nameless and 2 <= count == _statistics(cells, others, False)
+    table = np.column_stack([_numbers(frame.iloc[:, n], decimal) for n in np.flatnonzero(numeric)])
+    grand, bare = np.nansum(table[plain], 0), _says(texts, f"{_SUM}|mean|average|moyenne")
+    starts = np.append(0, rows[labelled] + 1)
+    for n in np.flatnonzero(labelled | suspect)[::-1]:
+        cells, gap = table[rows[n]], gaps[n].any()
+        count = np.isfinite(cells).sum()
+        group = slice(starts[np.searchsorted(starts, rows[n], "right") - 1], rows[n])
+        near = table[group][plain[group]]
+        if summing[n]:
+            found[n] = _equal(cells, grand).any() or _sums(cells, near, 2).any()
+            found[n] |= _sums(cells, near, 1).sum() == count > 0
+        elif averaging[n]:
+            groups = [near, *[table[plain]] * bool(at_end[n] or rows[n] == 0)]
+            found[n] = max(_statistics(cells, others, True) for others in groups) >= 2 - gap
+        else:
+            others = table[plain & (np.arange(len(frame)) != rows[n])]
+            sums = _sums(cells, others, 3).sum()
+            found[n] = sums > count / 2 and (sums >= 2 or gap)
+            found[n] |= only_numbers[n] and gap and 2 <= count == _statistics(cells, others, False)
+            plain[rows[n]] = not found[n]
+        few = at_end[n] and labelled.sum() <= _EDGE
+        found[n] |= labelled[n] and bare[n] and gap and (few or gaps[n].mean() >= 0.4)
     return found
 
 
 def stray_rows(frame: pd.DataFrame, decimal: str | None) -> dict[str, np.ndarray]:
-    """Masks of the rows that are no records, by what they are.
+    """The positions of the rows that are no records, by what they are.
 
     A word such as "Total" is not enough, as it may be a name: the row must also add up, or lack
     what records have.
@@ -149,8 +158,13 @@ def stray_rows(frame: pd.DataFrame, decimal: str | None) -> dict[str, np.ndarray
     frame = frame.loc[:, [dtype.name != "geometry" for dtype in frame.dtypes]]
     if len(frame) < 3 or not frame.shape[1]:
         return {}
-    repeats = _repeats_header(frame)
-    found = {"the header again": repeats}
-    if not repeats.all():
-        found["totals or averages of other rows"] = _totals(frame, ~repeats, decimal)
-    return {what: rows for what, rows in found.items() if rows.any()}
+    rows = _first_look(frame)
+    texts = _texts(frame.iloc[rows])
+    repeats, plain = _repeats_header(texts, frame.columns), np.ones(len(frame), bool)
+    plain[rows[repeats]] = False
+    found = {"the header again": rows[repeats]}
+    if plain.sum() >= 3:
+        rows, texts = rows[~repeats], texts[~repeats]
+        totals = _totals(frame, rows, texts, plain, decimal)
+        found["totals or averages of other rows"] = rows[totals]
+    return {what: some for what, some in found.items() if len(some)}
