@@ -2,6 +2,7 @@
 
 import csv
 import errno
+import json
 import lzma
 import re
 import sqlite3
@@ -89,6 +90,12 @@ def _cause(error: BaseException) -> str:
         return f"is protected by a password. {_UNPACK}"
     if "compression method" in text and isinstance(error, NotImplementedError):
         return f"is compressed by a method that geokrig does not read. {_UNPACK}"
+    if isinstance(error, json.JSONDecodeError) and re.search(r"[]}]\s*$", error.doc[-99:]):
+        place = f"line {error.lineno}, column {error.colno}"
+        if error.pos < len(error.doc.rstrip()) and not error.msg.startswith("Unterminated"):
+            return (
+                f"is not valid JSON ({error.msg}, at {place}). Mend it there, or export it again."
+            )
     # GDAL quotes a whole SQL statement before it names the cause.
     detail = text.rpartition("failed: ")[2].split(";")[0].strip(" .\n")[:200]
     return f"cannot be read, and may be truncated or corrupt ({detail}). Fetch or export it again."

@@ -51,11 +51,11 @@ def _single_reader(
         return vectors.read_shapefile
     if text.lower().startswith(b"!table") or (suffix == ".mif" and text[:7].lower() == b"version"):
         return vectors.read_mapinfo
-    if re.match(rb'\{\s*["}]|\[\s*[][{]', text) or (
-        b"json" in suffix.encode() and text[:1] in b"[{"
-    ):
+    if re.match(rb'\{\s*["}]|\[\s*[][{]', text):
         return records.read_json
     failures.refuse_foreign(head, title)
+    if "json" in suffix and not text.startswith(b"<"):
+        return records.read_json
     if suffix in _MAY_BE_TEXT and not text.startswith(b"<"):
         return delimited.read_csv
     return None

@@ -79,7 +79,7 @@ def _srid(cell: bytes | None) -> int:
 
 def _from_text(text: pd.Series, title: str) -> tuple[np.ndarray, np.ndarray]:
     shapes, srids = np.full(len(text), None, object), np.zeros(len(text), np.int64)
-    if (named := values.matches(text, r"(?s)(?i:SRID)=\d{1,9};.*")).any():
+    if (named := values.matches(text, r"(?s)(?i:SRID)=[0-9]{1,9};.*")).any():
         srids[named] = text[named].str.extract(r"=(\d+)")[0].astype(np.int64)
         text = text.str.replace(r"^(?i:SRID)=\d+;\s*", "", regex=True)
     _check_nesting(text, title)

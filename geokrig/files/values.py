@@ -34,7 +34,7 @@ NO_DATA_CODES = (
     *(-32_768, -32_767, 32_767, 65_535, -(2**31), 1 - 2**31, 2**31 - 1, 2**32 - 1),
 )
 _HUGE = 1e20  # from here on, as 3.4e38 and 9.97e36 are, a number can only be a code
-_NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
+_NUMBER = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?"
 
 
 @lru_cache(1 << 14, typed=True)
@@ -278,6 +278,8 @@ def parse_ids(cells: pd.Series) -> pd.Series:
 
 def loosened(ids: pd.Series) -> pd.Series:
     """Ids without what a spreadsheet or a typist loses: leading zeros and case."""
+    if ids.str.contains("[^ -~]").any():  # macOS keeps accents apart from their letters.
+        ids = ids.str.normalize("NFKC").str.replace("’", "'")
     return ids.str.upper().str.replace(r"^0+(\d+)$", r"\1", regex=True)
 
 

@@ -66,6 +66,7 @@ def collection(some, **about):
         ([], "has no rows"),
         (collection([]), "has no rows"),
         (json.dumps(ROWS)[:-9], "truncated"),
+        ('[{"a": 1},]', "not valid JSON.*line 1, column 1[01]"),
         ("[" * 100_000, "levels deep"),
     ],
 )

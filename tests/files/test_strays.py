@@ -49,6 +49,7 @@ STRAYS = {
     "unlabelled average": lambda t: [t, row(None, t[NUMBERS].mean())],
     "statistics": lambda t: [t, *(row(s, t[NUMBERS].agg(s)) for s in ("min", "max", "sum"))],
     "subtotals": lambda t: [*with_subtotals(t), row("Grand Total", t[NUMBERS].sum())],
+    "units": lambda t: [row("", {"x": "m", "y": "m", "living_area": "m²"}), t],
     "second header": lambda t: [t[:7], pd.DataFrame([t.columns], columns=t.columns), t[7:]],
 }
 

@@ -19,6 +19,7 @@ from geokrig.files.values import cell_text
 _OLE = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"  # .xls, and any workbook with a password
 _XLSX, _ODS = "xl/workbook.xml", b"application/vnd.oasis.opendocument.spreadsheet"
 _CELL_BYTES = 100
+_WIDE = 256  # columns
 
 Cells = Iterable[Sequence[object]]
 # The sheets that are not hidden, and a way to the rows of any sheet.
@@ -151,6 +152,9 @@ def open_workbook(path: Path, request: Request) -> Dataset:
             rows = _texts(cells_of(sheet), request.title)
         header, _ = headers.find_header(rows[: headers.SEARCH_ROWS], request.expected)
         width = max(map(len, rows))
+        if width > _WIDE:  # A stray cell far to the right would bring thousands of empty columns.
+            used = sorted({n for row in rows for n, cell in enumerate(row) if cell})
+            rows, width = [[row[n] for n in used if n < len(row)] for row in rows], len(used)
         names = headers.column_names([*rows[header], *[""] * width][:width], request.title)
         frame = headers.framed(rows[header + 1 :], names, header + 2, request.title)
         return headers.numbered(frame, header + 2)[request.select(names)]

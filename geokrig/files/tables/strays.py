@@ -1,4 +1,4 @@
-"""Rows that are no records: totals, averages, and the header of a second file pasted below."""
+"""Rows that are no records: totals, averages, units, and a header that is repeated."""
 
 import re
 import warnings
@@ -99,6 +99,13 @@ def _rough(texts: np.ndarray) -> np.ndarray:
     return np.abs(values.parse_plain_numbers(text.str.replace(",", "."))).reshape(texts.shape)
 
 
+def _gives_units(top: np.ndarray) -> bool:
+    """Whether the first row has no number, and words where the next rows have numbers."""
+    is_number = np.isfinite(_rough(top))
+    numeric = is_number[1:].all(0)
+    return bool(not is_number[0].any() and (top[0, numeric] != "").sum() >= 2)
+
+
 def _totals(
     frame: pd.DataFrame, rows: np.ndarray, texts: np.ndarray, plain: np.ndarray, decimal: str | None
 ) -> np.ndarray:
@@ -163,8 +170,10 @@ def stray_rows(frame: pd.DataFrame, decimal: str | None) -> dict[str, np.ndarray
     repeats, plain = _repeats_header(texts, frame.columns), np.ones(len(frame), bool)
     plain[rows[repeats]] = False
     found = {"the header again": rows[repeats]}
+    if plain[0] and len(frame) > 3 and _gives_units(_texts(frame.iloc[:6])):
+        found["units under the header"], plain[0] = rows[:1], False
     if plain.sum() >= 3:
-        rows, texts = rows[~repeats], texts[~repeats]
+        rows, texts = rows[plain[rows]], texts[plain[rows]]
         totals = _totals(frame, rows, texts, plain, decimal)
         found["totals or averages of other rows"] = rows[totals]
     return {what: some for what, some in found.items() if len(some)}
