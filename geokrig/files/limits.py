@@ -4,10 +4,10 @@ from geokrig.errors import InputError
 from geokrig.memory import require_memory
 
 UNPACKED_BYTES = 50 * 10**9
-EXPANSION = 100  # times an archive's size; registers reach 10 to 40
+EXPANSION = 100  # times an archive's size
 FREE_BYTES = 200 * 10**6  # that any archive may unpack to, whatever its expansion
 ARCHIVE_DEPTH = 3
-NESTING = 64  # levels of JSON, XML or geometry collections
+NESTING = 64  # levels of XML or geometry collections
 LINE_BYTES = 50 * 10**6
 COLUMNS = 20_000
 SHEET_ROWS = 1 << 21  # twice what Excel allows
@@ -47,6 +47,6 @@ def check_columns(count: int, title: str) -> None:
 
 def too_deep(title: str) -> InputError:
     return InputError(
-        f"{title} nests its content more than {NESTING} levels deep, which is the limit. Export "
+        f"{title} nests its content past the limit of {NESTING} levels deep. Export "
         "it again as a flat table or layer."
     )
