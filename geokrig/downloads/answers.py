@@ -19,6 +19,7 @@ class Answers:
     def __init__(self, folder: Path, refresh: bool = False) -> None:
         self._folder = folder / FOLDER
         self._used: list[Path] = []
+        self._traced: Exception | None = None
         now, dates = datetime.now(), list(map(_date, self._folder.glob("*.answer")))
         # ADEME rewrites its figures when the law changes, which is on 1 January.
         is_stale = any(now - date > LIFE or date.year != now.year for date in dates)
@@ -49,9 +50,11 @@ class Answers:
         first = len(self._used)
         try:
             yield
-        except (Unsound, Refused):
-            for path in self._used[first:]:
-                path.unlink(missing_ok=True)
+        except (Unsound, Refused) as failure:
+            if failure is not self._traced:  # The innermost group alone is to blame.
+                for path in self._used[first:]:
+                    path.unlink(missing_ok=True)
+            self._traced = failure
             raise
 
     @property

@@ -192,6 +192,15 @@ def test_unsound_answers_are_not_replayed(pattern, fault, services, sound, tmp_p
     assert_same(read(tmp_path), sound)
 
 
+def test_a_miscount_costs_only_its_own_series(services, tmp_path):
+    services.inject("dpe02neuf.*numero_dpe", faults.cut_page, 3)
+    with pytest.raises(InputError, match="but sent"):
+        download(tmp_path)
+    services.requests.clear()
+    download(tmp_path)
+    assert services.asked("dpe02neuf") and not services.asked("exist")
+
+
 def test_a_partial_cadastre_is_warned_of(services, town, tmp_path):
     town.plots = town.plots.iloc[:150]
     with pytest.warns(GeokrigWarning, match="stand on none of its plots"):
