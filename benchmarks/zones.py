@@ -1,61 +1,65 @@
-"""How often zones' 90% intervals hold the truth, on simulated towns that are each fitted anew."""
+"""How often 90% intervals hold the truth, on simulated towns that are each fitted anew."""
 
+import sys
 import warnings
-from unittest.mock import patch
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
 
 import geokrig as gk
-from geokrig.epc.zones.overlay import overlay, read_zones
-from geokrig.simulated import town as towns
+from geokrig.epc.estimator import state_of
+from geokrig.epc.zones.figures import plots_and_zones
+from geokrig.epc.zones.overlay import read_zones
+from geokrig.files.input import Input
+from geokrig.simulated.town import make_town
 
-TOWNS, PLOTS, SIDES, DRAWS = 150, 900, (1, 3, 8), 60
-
-
-def grids(bounds: np.ndarray) -> gpd.GeoDataFrame:
-    cells, sides = [], []
-    for side in SIDES:
-        x, y = (np.linspace(bounds[axis], bounds[axis + 2], side + 1) for axis in (0, 1))
-        cells += list(shapely.box(x[:-1, None], y[:-1], x[1:, None], y[1:]).ravel())
-        sides += [side] * side**2
-    return gpd.GeoDataFrame({"side": sides}, geometry=cells, crs=towns.CRS)
+TOWNS, PLOTS, SIDES = 100, 900, (1, 3, 8)
 
 
-def weighted_means(values: np.ndarray, weights: np.ndarray, groups: np.ndarray) -> pd.DataFrame:
-    sums = (
-        pd.DataFrame(np.c_[values, np.ones(len(values))] * weights[:, None]).groupby(groups).sum()
+def one_town(seed: int) -> pd.DataFrame:
+    """A zone is the plots whose centre is in one cell of a grid, so that none is cut."""
+    town = make_town(PLOTS, seed, detailed=True)
+    centres = town.plots.centroid.get_coordinates()
+    place = (centres - centres.min()) / (centres.max() - centres.min() + 1)
+    members = pd.concat(
+        town.plots.assign(side=side, cell=(place * side).astype(int) @ [side, 1]) for side in SIDES
     )
-    return sums[[0, 1]].div(sums[2], axis=0)
-
-
-def hits(seed: int) -> pd.DataFrame:
-    with patch.object(towns, "_truth", wraps=towns._truth) as spy:  # to get at the true homes
-        town = towns.make_town(PLOTS, seed)
-    homes, random = spy.call_args.args[0], np.random.default_rng(seed)
+    cells = members[["side", "cell", "geometry"]].dissolve(["side", "cell"]).reset_index()
     stock = gk.read_stock(town.buildings, town.certificates, town.plots)
-    cells = grids(town.plots.total_bounds)
-    zones = gk.EPCModel("fr-2021").fit(stock).predict_zones(stock, cells).dropna()
+    predictor = state_of(gk.EPCModel("fr-2021").fit(stock)).predictor(stock)
+    plots, zones = plots_and_zones(predictor, read_zones(Input(cells)))
 
-    drawn = homes.certify(np.arange(len(homes.area)).repeat(DRAWS), random)
-    figures = np.c_[drawn.kwh_m2.to_numpy(float), drawn.label >= "F"]
-    buildings, parts = figures.reshape(-1, DRAWS, 2).mean(axis=1), stock.parts
-    plots = weighted_means(
-        buildings[parts.building], parts.living_area.values, parts["plot"].values
+    homes = town.dwellings.merge(members[["plot_id", "side", "cell"]])
+    area, poor = homes["dwelling_area"], homes["label"] >= "F"
+    sums = pd.DataFrame({"area": area, "kwh": area * homes["kwh_m2"], "poor": area * poor})
+    sums = sums.assign(count=poor).groupby([homes["side"], homes["cell"]]).sum()
+    truth = (sums[["kwh", "poor"]].div(sums["area"], axis=0)).join(sums["count"])
+    totals = {
+        f"total_{name}": float(plots.attrs["totals"][f"fg_dwellings_{name}"])
+        for name in ("q05", "q95")
+    }
+    return (
+        zones.drop(columns="geometry")
+        .join(truth, on=["side", "cell"])
+        .dropna()
+        .assign(**totals, seed=seed)
     )
-    held = overlay(read_zones(cells), stock)
-    truth = weighted_means(plots.loc[held.plot].to_numpy(), held.area, held.zone)
-    return zones[["side", "n_plots"]].assign(
-        mean=truth[0].between(zones.epc_q05, zones.epc_q95),
-        share=truth[1].between(zones.share_fg_q05, zones.share_fg_q95),
-        share_within_half_a_point=truth[1].between(
-            zones.share_fg_q05 - 0.005, zones.share_fg_q95 + 0.005
-        ),
+
+
+def coverage(zones: pd.DataFrame) -> pd.DataFrame:
+    def holds(truth: str, prefix: str) -> pd.Series:
+        return zones[truth].between(zones[f"{prefix}_q05"], zones[f"{prefix}_q95"])
+
+    hits = zones[["side", "n_plots", "n_dwellings"]].assign(
+        fg_dwellings=holds("count", "fg_dwellings"),
+        summary=np.where(zones["side"] == 1, holds("count", "total"), np.nan),
+        share_fg=holds("poor", "share_fg"),
+        epc_mean=holds("kwh", "epc"),
     )
+    return hits.groupby("side").mean().round(3)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gk.GeokrigWarning)
-    print(pd.concat(map(hits, range(TOWNS))).groupby("side").mean().round(3))
+    first = int(sys.argv[1]) if sys.argv[1:] else 0  # another seed gives other towns
+    print(coverage(pd.concat(map(one_town, range(first, first + TOWNS)))))

@@ -16,6 +16,7 @@ _HOMES = {
     "InputError": "geokrig.errors",
     "KnownMean": "geokrig.kriging.mean",
     "MixtureKriging": "geokrig.kriging.model",
+    "commune": "geokrig.jobs.commune",
     "covariance": "geokrig.kriging.covariance",
     "plot_map": "geokrig.output.maps.sheet",
     "read_stock": "geokrig.stock.read",

@@ -45,6 +45,15 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "metavar": "NAME",
         "help": "Further column of the buildings for the model to use. Repeatable.",
     },
+    "all_covariates": {
+        "is_flag": True,
+        "help": "Use every other usable column of the buildings too.",
+    },
+    "electricity_factor": {
+        "type": float,
+        "metavar": "FACTOR",
+        "help": "Convert French certificates and their labels to this factor: 1.7 from 2027.",
+    },
     "register": {"metavar": "FILE", "help": "TOML description of another register."},
     "snap_distance": {
         "default": Rules.snap_distance,

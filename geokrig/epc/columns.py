@@ -4,11 +4,16 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from geokrig.epc.official import certificate_labels
 from geokrig.epc.scales import LETTERS, Scale
-from geokrig.errors import warn
 from geokrig.stock.stock import Stock
 
 PROBABILITIES = tuple(f"p_{letter.lower()}" for letter in LETTERS)
+# Names that came after the first release, when a user's column could already have them.
+YIELDING = {
+    *("n_dwellings", "n_certified", "fg_certified", "fg_dwellings", "best_label", "basis"),
+    *("information", "address", "fg_dwellings_q05", "fg_dwellings_q95"),
+}
 
 
 def letters(classes: np.ndarray) -> pd.api.extensions.ExtensionArray:
@@ -29,49 +34,46 @@ def label_figures(cumulative: np.ndarray, shares: tuple[float, ...]) -> dict[str
     }
 
 
-def certificate_labels(certificates: pd.DataFrame, scale: Scale) -> np.ndarray:
-    """By the scale where there is a value, else as given."""
-    given, emissions = certificates["label"], certificates["ghg_kg_m2"]
-    by_value = scale.classify(certificates["kwh_m2"], emissions)
-    if scale.emission_limits:  # a worse label than the consumption's tells of missing emissions
-        by_value = np.where(emissions.isna(), np.maximum(by_value, given), by_value)
-    return np.where(certificates["kwh_m2"].isna(), given, by_value)
-
-
-def warn_of_another_scale(certificates: pd.DataFrame, scale: Scale) -> None:
-    both = certificates[certificates["kwh_m2"].notna() & (certificates["label"] >= 0)]
-    differing = np.sum(certificate_labels(both, scale) != both["label"])
-    if differing > max(2, len(both) / 10):
-        warn(
-            f"{differing:,} of {len(both):,} certificates bear another label than the scale "
-            f"{scale.name} gives their values, and the scale was followed. Check --scale, and "
-            "that the consumption is the one that the labels were made from."
-        )
-
-
 def observed_figures(stock: Stock, scale: Scale) -> pd.DataFrame:
-    """A plot with labels only has no mean, and the worse of its middle labels."""
-    plots = pd.RangeIndex(len(stock.plot_ids))
-    by_plot = stock.certificates.groupby("plot")
-    labelled = stock.certificates[stock.certificates["label"] >= 0].groupby("plot")["label"]
-    seen = by_plot[["kwh_m2", "ghg_kg_m2"]].mean().join(np.ceil(labelled.median()))
-    seen = seen.reindex(plots).fillna({"label": -1}).astype({"label": int})
+    plots, certificates = pd.RangeIndex(len(stock.plot_ids)), stock.certificates
+    by_plot = certificates.groupby("plot")
+    means = by_plot[["kwh_m2", "ghg_kg_m2"]].mean()
+    labels = pd.Series(certificate_labels(certificates, scale), certificates.index)
+    # The mean has a label only where the ordinary limits give each certificate its own.
+    plain = certificates["kwh_m2"].notna() & scale.has_limits
+    plain &= labels == scale.classify(certificates["kwh_m2"], certificates["ghg_kg_m2"])
+    middle = labels.groupby(certificates["plot"]).quantile(0.5, interpolation="higher")
+    of_mean = scale.classify(means["kwh_m2"], means["ghg_kg_m2"])
+    label = middle.mask(plain.groupby(certificates["plot"]).all(), of_mean)
     area = stock.living_area
     areas = np.bincount(area.unit, area.area, len(plots))
     return pd.DataFrame(
         {
             "n_certs": by_plot.size().reindex(plots, fill_value=0),
-            "obs_mean": seen["kwh_m2"],
-            "obs_label": letters(certificate_labels(seen, scale)),
+            "obs_mean": means["kwh_m2"].reindex(plots),
+            "obs_label": letters(label.reindex(plots, fill_value=-1).to_numpy(int)),
             "area_m2": np.where(areas > 0, areas, np.nan),
         }
     )
 
 
+def addresses(stock: Stock) -> pd.Series:
+    """Each plot's: the commonest among its certificates, else that of its largest building."""
+    found = pd.Series(pd.NA, range(len(stock.plot_ids)), "string")
+    certificates = stock.certificates[stock.certificates["plot"] >= 0].assign(living_area=1.0)
+    for table in (certificates, stock.parts):
+        known = table[table["address"] != ""].groupby(["plot", "address"])["living_area"].sum()
+        ranked = known.round(3).sort_values(ascending=False, kind="stable").reset_index()
+        found = found.fillna(ranked.drop_duplicates("plot").set_index("plot")["address"])
+    return found
+
+
 def beside(theirs: gpd.GeoDataFrame, ours: pd.DataFrame) -> gpd.GeoDataFrame:
-    """A user's column that has one of our names, in any case, is kept as NAME_input."""
+    """Where a user's column has one of our names, in any case, one of the two gives way."""
+    names = {str(name).lower() for name in theirs}
+    ours = ours.rename(columns={name: f"{name}_geokrig" for name in YIELDING & names})
     reserved = {name.lower() for name in ours}
-    taken, renamed = reserved | {str(name).lower() for name in theirs}, {}
+    taken, renamed = reserved | names, {}
     for name in theirs:
         if str(name).lower() in reserved:
             renamed[name] = f"{name}_input"
@@ -87,7 +89,9 @@ def plots_layer(stock: Stock, predicted: pd.DataFrame, scale: Scale) -> gpd.GeoD
     """Every plot of the stock; `predicted` is indexed by the rows of those with living area."""
     theirs = stock.plots.reset_index(drop=True)
     ours = pd.DataFrame({"plot_id": stock.plot_ids, "status": stock.status}, dtype="string")
-    ours = ours.join(predicted).join(observed_figures(stock, scale))
+    later = [name for name in predicted if name in YIELDING]
+    ours = ours.join(predicted.drop(columns=later)).join(observed_figures(stock, scale))
+    ours = ours.join(predicted[later]).assign(address=addresses(stock))
     if "plot_id" in theirs and theirs["plot_id"].astype("string").equals(ours["plot_id"]):
         ours["plot_id"] = theirs["plot_id"]
         theirs = theirs.drop(columns="plot_id")

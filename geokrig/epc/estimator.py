@@ -12,6 +12,7 @@ from geokrig.epc import saved, summary
 from geokrig.epc.model_state import ModelState
 from geokrig.epc.zones.figures import plots_and_zones, refuse_preset
 from geokrig.epc.zones.overlay import read_zones
+from geokrig.epc.zones.totals import predict_plots
 from geokrig.files.input import Input
 from geokrig.registers.layers import with_index_of
 from geokrig.staging import Staging
@@ -39,12 +40,12 @@ class EPCModel:
 
     def predict(self, stock: Stock) -> gpd.GeoDataFrame:
         """One row for each plot, given this stock's certificates. Nothing is tuned again."""
-        return self._state.predictor(stock).plots()
+        return predict_plots(self._state.predictor(stock))
 
     def predict_zones(
         self, stock: Stock, zones: gpd.GeoDataFrame | str | os.PathLike[str]
     ) -> gpd.GeoDataFrame:
-        """One row for each polygon of `zones`: mean consumption and share in F or G."""
+        """One row for each polygon of `zones`: dwellings in F or G, and mean consumption."""
         refuse_preset(self.preset)
         return with_index_of(
             zones, plots_and_zones(self._state.predictor(stock), read_zones(Input(zones)))[1]

@@ -10,10 +10,9 @@ import pandas as pd
 
 from geokrig.epc.columns import PROBABILITIES, certificate_labels
 from geokrig.epc.model.observations import site_weights
-from geokrig.epc.scales import LETTERS, Scale
+from geokrig.epc.scales import FIRST_POOR, LETTERS, Scale
 
 TOP_SHARE = 0.1
-FIRST_POOR = LETTERS.index("F")
 VALUE_SCORES = ("rmse", "mae", "prediction_variance", "coverage_90")
 
 

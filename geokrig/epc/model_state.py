@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from geokrig.epc import saved, summary
-from geokrig.epc.columns import warn_of_another_scale
 from geokrig.epc.model.field import Posterior
 from geokrig.epc.model.fit import Fit, fit_default
+from geokrig.epc.official import warn_of_other_labels
 from geokrig.epc.predictor import Predictor
 from geokrig.epc.presets.catalogue import find_preset
 from geokrig.epc.presets.fit import PresetFit, fit_preset
@@ -64,7 +64,7 @@ class ModelState:
         """The stock without the covariates that a fitted model does not use."""
         if self.fit is None:
             return stock
-        self.fit.axes.of_parts(stock)  # refuses a stock that lacks one
+        self.fit.axes.require_covariates(stock)
         unused = stock.covariates.columns.difference(self.fit.axes.covariates)
         if unused.empty:
             return stock
@@ -72,7 +72,14 @@ class ModelState:
 
     def predictor(self, stock: Stock) -> Predictor:
         choose_scale(self.fitted.scale, _checked(stock).scale)
-        warn_of_another_scale(stock.certificates, self.fitted.scale)
+        warn_of_other_labels(stock.certificates, self.fitted.scale)
+        factors = self.fitted.electricity_factor, stock.electricity_factor
+        if None not in factors and factors[0] != factors[1]:
+            warn(
+                f"The model was fitted at the electricity factor {factors[0]}, and these "
+                f"certificates are at {factors[1]}. Fit it again, or convert them with "
+                f"--electricity-factor {factors[0]}."
+            )
         reusable = self.reusable[1] if self.reusable and self.reusable[0]() is stock else None
         return Predictor.of(self.fitted, stock, reusable)
 

@@ -1,13 +1,12 @@
 """A fitted model given certificates, ready to predict plots or pixels."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geokrig.epc.columns import label_figures, plots_layer
+from geokrig.epc.columns import label_figures
 from geokrig.epc.model.axes import PartAxes
 from geokrig.epc.model.field import Posterior
 from geokrig.epc.model.fit import (
@@ -18,81 +17,186 @@ from geokrig.epc.model.fit import (
     has_emissions,
     require_sites,
 )
+from geokrig.epc.model.labelling import Calibration, HighGround, Labelling, Scores
+from geokrig.epc.model.mix import Mix
+from geokrig.epc.model.observations import site_area, site_weights, sites_of
+from geokrig.epc.official import are_explained
 from geokrig.epc.presets.fit import PresetFit, PresetPosterior
 from geokrig.errors import warn
 from geokrig.kriging.grains import Grains
 from geokrig.kriging.system import Prediction
-from geokrig.progress import about, stage
+from geokrig.progress import about, reporting, silent, stage
+from geokrig.stock.dwellings.links import is_type
 from geokrig.stock.stock import LivingArea, Stock
+
+MOST_CALIBRATED = 4000  # plots
+# How far calibration may move a limit, as a probit: where the scale explains the labels, and not.
+FINE, FREE = 0.15, 2.0
 
 
 @dataclass(frozen=True)
 class Predictor:
-    """The posteriors hold no reference to `stock`: another tile of the territory may replace it."""
+    """Only `stock` refers to the stock: another tile of the territory may replace it."""
 
     fit: Fit
     energy: Posterior
     emissions: Posterior | None
+    labelling: Labelling
     stock: Stock
 
     @classmethod
     def of(cls, fit: Fit, stock: Stock, energy: Posterior | None = None) -> "Predictor":
         require_sites(stock)
-        parts, scores, emissions = fit.axes.of_parts(stock), fit.consumption.scores, None
+        scores, emissions, is_preset = fit.consumption.scores, None, isinstance(fit, PresetFit)
+        parts = fit.axes.of_parts(stock)
         if energy is None:
             with stage("Weighing the certificates"):
-                by_site = energy_observations(stock, parts, scores, fit.scale)
-                if isinstance(fit, PresetFit):
+                by_site = energy_observations(stock, parts, scores, fit.scale, fit.energy.own)
+                if is_preset:
                     energy = PresetPosterior(fit.energy, by_site)
                 else:
                     _warn_if_unlike(by_site.observations.values)
                     energy = Posterior(fit.energy, fit.axes, by_site)
         if fit.carbon and fit.emissions and has_emissions(stock):
             with stage("Weighing their emissions"):
-                by_site = carbon_observations(stock, parts, scores, fit.carbon)
+                by_site = carbon_observations(stock, parts, scores, fit.carbon, fit.emissions.own)
                 emissions = Posterior(fit.emissions, fit.axes, by_site)
-        elif fit.scale.emission_limits and stock.certificates["kwh_m2"].notna().any():
-            remedy = (
-                "This model was fitted without emissions: fit the default model again."
-                if has_emissions(stock)
-                else f"Give certificates with ghg_kg_m2, on {FEWEST_SITES} plots at least."
-            )
-            warn(
-                f"Labels rest on consumption alone, but {fit.scale.name} takes the worse of "
-                "consumption and emissions, so they are too good where heating burns fuel. "
-                + remedy
-            )
-        return cls(fit, energy, emissions, stock)
+        elif fit.scale.emission_limits:
+            _warn_of_no_emissions(stock, fit, is_preset)
+        told = stock.certificates["high"].groupby(sites_of(stock)).mean().reindex(energy.sites)
+        known = told.notna().to_numpy() & (not is_preset)
+        high_ground = HighGround(_positions(energy)[known], told.to_numpy()[known])
+        # Format 1 knew no sizes, and keeps its labels unless the certificates give some.
+        has_areas = stock.certificates["dwelling_area"].notna().any()
+        by_size = has_areas if fit.axes.legacy else stock.rates and stock.rates.sizes.is_informed
+        labelling = Labelling(fit, high_ground, bool(by_size) and not is_preset)
+        predictor = cls(fit, energy, emissions, labelling, stock)
+        predictor.__dict__["parts"] = parts
+        return predictor if is_preset else _calibrated(predictor)
 
     @cached_property
     def parts(self) -> PartAxes:
         return self.fit.axes.of_parts(self.stock)
 
-    def scores(self, grains: Grains) -> tuple[Prediction, Prediction | None]:
-        """The normal score of consumption, and carbon intensity's own part of its score."""
+    @cached_property
+    def _sizes(self) -> Mix:
+        return Mix.of_parts(self.stock.parts)
+
+    def mix(self, living_area: LivingArea) -> Mix:
+        """For each unit, the sizes of a dwelling that is drawn in proportion to living area."""
+        if not self.labelling.by_size:
+            return Mix.ordinary(len(np.unique(living_area.unit)))
+        return self._sizes.pooled(living_area.unit, living_area.part, living_area.area)
+
+    def scores(self, grains: Grains) -> Scores:
         energy = self.energy.predict(grains)
         with about("emissions"):
-            return energy, self.emissions.predict(grains) if self.emissions else None
+            carbon = self.emissions.predict(grains) if self.emissions else None
+        return Scores(energy, carbon, self.labelling.high_ground.at(grains.centres[:, :2]))
 
-    def figures(self, z: Prediction, carbon: Prediction | None) -> pd.DataFrame:
-        fit = self.fit
-        if fit.carbon and carbon:
-            emitted, cumulative = fit.carbon.joint(fit.consumption, z, carbon, fit.scale)
-        else:
-            emitted = np.full(len(z.mean), np.nan)
-            cumulative = fit.consumption.cumulative(z, fit.scale)
-        labels = label_figures(cumulative, fit.label_shares)
-        return pd.DataFrame(fit.consumption.figures(z) | labels).assign(ghg_mean=emitted)
+    def held_out(self, sites: np.ndarray, *, exact: bool) -> Scores:
+        """Of some certified sites, ascending, each without its own certificates. Those of the first
+        pass cost nothing, and `exact` ones a solve."""
+
+        def without_own(posterior: Posterior) -> Prediction:
+            z = posterior.leave_out() if exact else posterior.screened
+            table = pd.DataFrame(np.transpose(astuple(z)), posterior.sites)
+            if len(others := np.setdiff1d(sites, posterior.sites)):  # which have no emissions
+                grains = self.parts.grains(site_area(self.stock, others))[1]
+                with reporting(silent):
+                    rest = pd.DataFrame(np.transpose(astuple(posterior.predict(grains))), others)
+                table = pd.concat([table, rest])
+            return Prediction(*table.loc[sites].to_numpy().T)
+
+        xy = pd.DataFrame(_positions(self.energy), self.energy.sites).loc[sites].to_numpy()
+        carbon = without_own(self.emissions) if self.emissions else None
+        return Scores(without_own(self.energy), carbon, self.labelling.high_ground.at(xy))
+
+    def figures(self, scores: Scores, mix: Mix) -> pd.DataFrame:
+        """Of one more certificate."""
+        fit, drawn = self.fit, scores.of(mix, self.fit)
+        emitted = np.full(len(scores.high), np.nan)
+        if fit.carbon and drawn.carbon:
+            emitted = fit.carbon.emitted(fit.consumption, drawn.energy, drawn.carbon, fit.scale)
+        labels = label_figures(self.labelling.cumulative(scores, mix), fit.label_shares)
+        return pd.DataFrame(fit.consumption.figures(drawn.energy) | labels).assign(ghg_mean=emitted)
 
     def predict(self, living_area: LivingArea) -> pd.DataFrame:
         """The figures of each unit that holds living area, indexed by unit."""
         if not len(living_area.unit):
-            return self.figures(Prediction(*np.zeros((3, 0))), None)
+            return self.figures(NO_SCORES, Mix.ordinary(0))
         units, grains = self.parts.grains(living_area)
-        return self.figures(*self.scores(grains)).set_axis(units)
+        return self.figures(self.scores(grains), self.mix(living_area)).set_axis(units)
 
-    def plots(self) -> gpd.GeoDataFrame:
-        return plots_layer(self.stock, self.predict(self.stock.living_area), self.fit.scale)
+
+NO_SCORES = Scores(Prediction(*np.zeros((3, 0))), None, np.zeros(0, bool))
+
+
+def _positions(posterior: Posterior) -> np.ndarray:
+    return posterior.system.observations.grains.centres[:, :2]
+
+
+def _calibrated(predictor: Predictor) -> Predictor:
+    """Held to the official labels, unless limits on consumption alone give them exactly."""
+    fit, stock, labelling = predictor.fit, predictor.stock, predictor.labelling
+    everyone = stock.certificates
+    explained = are_explained(everyone, fit.scale)
+    bare = everyone["kwh_m2"].isna().mean() > 0.1
+    if explained and not bare and (fit.axes.legacy or not fit.scale.varies):
+        return predictor
+    sample = predictor.energy.sites[:: 1 + len(predictor.energy.sites) // MOST_CALIBRATED]
+    used = (everyone["label"] >= 0).to_numpy() & everyone["plot"].isin(sample).to_numpy()
+    if not used.any():
+        return predictor
+    certificates = everyone[used]
+    plots, row = np.unique(certificates["plot"], return_inverse=True)
+    scores = predictor.held_out(plots, exact=False)[row]
+
+    # Each certificate is forecast as it is: of its own date, type, area and altitude.
+    def as_made(z: Prediction, posterior: Posterior) -> Prediction:
+        return replace(z, mean=z.mean + posterior.field.own.of(stock, with_area=False)[used])
+
+    carbon = scores.carbon
+    if carbon and predictor.emissions:
+        carbon = as_made(carbon, predictor.emissions)
+    high = np.where(certificates["high"].isna(), scores.high, certificates["high"] == 1)
+    scores = Scores(as_made(scores.energy, predictor.energy), carbon, high)
+    mix = _own_sizes(stock, certificates) if labelling.by_size else Mix.ordinary(len(row))
+    calibration = Calibration.fit(
+        labelling.cumulative(scores, mix),
+        certificates["label"].to_numpy(),
+        site_weights(row),
+        FINE if explained else FREE,
+    )
+    calibrated = replace(predictor, labelling=replace(labelling, calibration=calibration))
+    calibrated.__dict__["parts"] = predictor.parts
+    return calibrated
+
+
+def _own_sizes(stock: Stock, certificates: pd.DataFrame) -> Mix:
+    parts = stock.parts.iloc[certificates["part"]]
+    area, usual = np.log(certificates["dwelling_area"].to_numpy()), parts["usual_size"].to_numpy()
+    spread = (parts["size_spread"] + parts["size_doubt"]).to_numpy() * np.isnan(area)
+    area = np.where(np.isnan(area), usual, area)
+    usual = np.where(is_type(certificates, "block", "mean"), area, usual.clip(area - 2, area + 2))
+    return Mix.of_laws(area, spread, usual, parts["single"].to_numpy())
+
+
+def _warn_of_no_emissions(stock: Stock, fit: Fit, is_preset: bool) -> None:
+    certificates = stock.certificates
+    if certificates["kwh_m2"].isna().all() or (
+        (certificates["label"] >= 0).any() and not is_preset
+    ):
+        return  # the probabilities are held to the official labels
+    remedy = (
+        "This model was fitted without emissions: fit the default model again."
+        if has_emissions(stock)
+        else f"Give certificates with ghg_kg_m2, on {FEWEST_SITES} plots at least."
+    )
+    warn(
+        f"Labels rest on consumption alone, but {fit.scale.name} takes the worse of consumption "
+        f"and emissions, so they are too good where heating burns fuel. {remedy}"
+    )
 
 
 def _warn_if_unlike(scores: np.ndarray) -> None:

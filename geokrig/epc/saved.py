@@ -1,17 +1,21 @@
 """A fitted model as versioned JSON. It holds parameters and quantiles, and no plot's position."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
 from geokrig._version import __version__
-from geokrig.epc.model.axes import Axes, Trait
+from geokrig.epc.model.axes import Axes, Trait, Trees
+from geokrig.epc.model.buildings import Features
 from geokrig.epc.model.distribution import Carbon, Consumption
 from geokrig.epc.model.field import Field
 from geokrig.epc.model.fit import Fit
+from geokrig.epc.model.forest import DEPTH, FOLDS, Forest
+from geokrig.epc.model.influences import Influence
 from geokrig.epc.model.normal_scores import NormalScores
+from geokrig.epc.model.own_effects import OwnEffects
 from geokrig.epc.presets.catalogue import find_preset
 from geokrig.epc.presets.fit import PresetFit
 from geokrig.epc.presets.search import Search
@@ -19,11 +23,12 @@ from geokrig.epc.scales import parse_scale
 from geokrig.errors import InputError
 from geokrig.kriging import internals, kernels
 
-FORMAT, VERSION = "geokrig-model", 1
+FORMAT, VERSION = "geokrig-model", 2
 KERNELS = {
     "city-block": kernels.CityBlock,
     "exponential": kernels.Exponential,
     "matern32": kernels.Matern32,
+    "matern52": kernels.Matern52,
     "nugget": kernels.Nugget,
     "white": kernels.White,
 }
@@ -35,10 +40,15 @@ def to_json(fit: Fit) -> str:
         "format_version": VERSION,
         "geokrig_version": __version__,
         "scale": fit.scale.name,
+        "limits": fit.scale.limits,
+        "electricity_factor": fit.electricity_factor,
         "certificates": fit.certificates,
         "sites": fit.sites,
         "label_shares": fit.label_shares,
         "year_curve": fit.year_curve,
+        "influences": [asdict(influence) for influence in fit.influences],
+        "legacy": fit.axes.legacy,
+        "trees": fit.axes.trees and _trees_document(fit.axes.trees),
         "axes": fit.axes.names,
         "year": asdict(fit.axes.year),
         "traits": [asdict(trait) for trait in fit.axes.traits],
@@ -78,7 +88,20 @@ def _field_document(field: Field) -> dict[str, Any]:
             zip(field.names, field.kernel.components, strict=True)
         )
     ]
-    return {"components": components, "at_bound": field.at_bound}
+    return {"components": components, "at_bound": field.at_bound, "own": asdict(field.own)}
+
+
+def _trees_document(trees: Trees) -> dict[str, Any]:
+    arrays = {name: array.tolist() for name, array in vars(trees.forest).items()}
+    return asdict(trees.features) | arrays
+
+
+def _from_version_1(document: dict[str, Any]) -> dict[str, Any]:
+    """It had no trees and no effects of a certificate's own, and measured buildings its own way."""
+    for variable in filter(None, (document["consumption"], document["carbon"])):
+        variable["field"]["own"] = asdict(OwnEffects())
+    absent = dict.fromkeys(("limits", "electricity_factor", "trees"))
+    return document | absent | {"influences": [], "legacy": True}
 
 
 def from_json(text: str | bytes, title: str) -> Fit:
@@ -90,14 +113,14 @@ def from_json(text: str | bytes, title: str) -> Fit:
         kind = version = None
     if kind != FORMAT:
         raise InputError(f"{title} is not a geokrig model, or is cut short. {remedy}")
-    if version != VERSION:
+    if version not in (1, VERSION):
         raise InputError(
-            f"{title} has format version {version!r}, and geokrig {__version__} reads version "
-            f"{VERSION}. Upgrade geokrig, or fit the model again."
+            f"{title} has format version {version!r}, and geokrig {__version__} reads versions "
+            f"1 to {VERSION}. Upgrade geokrig, or fit the model again."
         )
     try:
-        return _fit(document)
-    except (ValueError, KeyError, TypeError, IndexError) as error:
+        return _fit(_from_version_1(document) if version == 1 else document)
+    except (ValueError, KeyError, TypeError, IndexError, OverflowError) as error:
         raise InputError(f"{title} is damaged ({error!r}). {remedy}") from None
 
 
@@ -118,13 +141,18 @@ def _fit(document: dict[str, Any]) -> Fit:
         for trait in document["traits"]
     )
     preset = find_preset(document["preset"]["name"]) if "preset" in document else None
-    axes = (preset.space if preset else Axes)(_scores(document["year"]), traits)
+    trees = document["trees"] and _trees(document["trees"])
+    space = preset.space if preset else Axes
+    axes = space(_scores(document["year"]), traits, trees, bool(document["legacy"]))
+    scale, factor = parse_scale(document["scale"]), document["electricity_factor"]
+    if not scale.has_limits:
+        scale = replace(scale, limits=parse_scale(document["limits"]).limits)
     energy, carbon = document["consumption"], document["carbon"]
     shares = tuple(map(float, document["label_shares"]))
     if axes.names != document["axes"] or len(shares) != 7:
         raise ValueError("its axes or labels do not add up")
     fit = Fit(
-        parse_scale(document["scale"]),
+        scale,
         axes,
         Consumption(_scores(energy["scores"]), float(energy["tail_share"])),
         _field(energy["field"]),
@@ -134,6 +162,11 @@ def _fit(document: dict[str, Any]) -> Fit:
         int(document["certificates"]),
         int(document["sites"]),
         tuple((float(year), float(kwh)) for year, kwh in document["year_curve"]),
+        tuple(
+            Influence(**each | {"ends": tuple((str(v), float(kwh)) for v, kwh in each["ends"])})
+            for each in document["influences"]
+        ),
+        factor and float(factor),
     )
     if preset is None:
         return fit
@@ -167,4 +200,27 @@ def _field(document: dict[str, Any]) -> Field:
         tuple(index for index, entry in enumerate(entries) if entry["far"]),
         tuple(float(entry["share"]) for entry in entries),
         tuple(document["at_bound"]),
+        _own_effects(document["own"]),
     )
+
+
+def _own_effects(document: dict[str, Any]) -> OwnEffects:
+    slopes, days, by_day = (tuple(map(float, document[n])) for n in ("slopes", "days", "by_day"))
+    if len(slopes) != len(OwnEffects.slopes) or not 0 < len(days) == len(by_day):
+        raise ValueError("its effects of area and date do not add up")
+    return OwnEffects(slopes, days, by_day, float(document["undated"]), float(document["doubt"]))
+
+
+def _trees(document: dict[str, Any]) -> Trees:
+    indicators = tuple((str(name), str(kind)) for name, kind in document["indicators"])
+    features = Features(tuple(map(str, document["numbers"])), indicators)
+    columns = np.array(document["columns"], int)
+    thresholds, leaves = (np.array(document[name], float) for name in ("thresholds", "leaves"))
+    folds, count, depth = columns.shape
+    if (
+        (folds, depth) != (FOLDS, DEPTH)
+        or (thresholds.shape, leaves.shape) != (columns.shape, (folds, count, 2**depth))
+        or not 0 <= columns.min() <= columns.max() < features.count
+    ):
+        raise ValueError("its trees do not add up")
+    return Trees(features, Forest(columns, thresholds, leaves))

@@ -7,17 +7,26 @@ import numpy as np
 from geokrig.epc.model.components import is_spatial
 from geokrig.epc.model.field import Field
 from geokrig.epc.model.fit import Fit
+from geokrig.epc.model.influences import Influence
 from geokrig.epc.presets.fit import PresetFit
 
 MEANINGS = {
     "year": "construction year, at any distance",
     "building": "size and kind of building",
+    "columns": "the trees' forecast from the buildings' columns",
     "town": "slow changes across the territory",
     "neighbourhood": "what neighbours share",
     "estate": "neighbours of like age and size",
     "plot": "shared by one plot's certificates",
     "certificate": "proper to each certificate",
 }
+DIRECTIONS = {
+    "higher": "the more, the higher the consumption",
+    "lower": "the more, the lower the consumption",
+    "mixed": "consumption rises and falls along it",
+    "category": "consumption differs by kind",
+}
+LEAST_INFLUENCE = 0.01
 
 
 def _component_lines(field: Field) -> list[str]:
@@ -46,7 +55,45 @@ def _default_lines(fit: Fit) -> list[str]:
     return [
         "What consumption varies with (at its range, a correlation is down to 0.37):",
         *_component_lines(fit.energy),
+        *_influence_lines(fit),
+        *_own_lines(fit),
     ]
+
+
+def influences(fit: Fit) -> list[Influence]:
+    """The buildings' columns that matter, the weightiest first."""
+    return [influence for influence in fit.influences if influence.share >= LEAST_INFLUENCE]
+
+
+def _influence_lines(fit: Fit) -> list[str]:
+    if not (found := influences(fit)):
+        return []
+    lines = ["Which columns of the buildings matter, other things equal:"]
+    for each in found:
+        lines.append(
+            f"  {each.name} ({each.share:.0%}): {DIRECTIONS[each.direction]}; {each.detail}"
+        )
+    if rest := [each.name for each in fit.influences if each not in found]:
+        lines.append(f"  Hardly at all: {', '.join(rest)}")
+    # Names and categories are the user's text, and must not be able to steer a terminal.
+    return ["".join(c if c.isprintable() else " " for c in line) for line in lines]
+
+
+def _own_lines(fit: Fit) -> list[str]:
+    own, scores = fit.energy.own, fit.consumption.scores
+
+    def change(shift: float) -> float:
+        low, high = scores.mean(np.array([0, shift]), np.full(2, 0.7))
+        return high / low - 1
+
+    effects = {
+        "a house twice as large": change(own.slopes[0] * np.log(2)),
+        "a flat twice as large": change(own.slopes[1] * np.log(2)),
+        "one for a whole block": change(own.slopes[2]),
+        "the oldest, against the latest": change(own.by_day[0]),
+    }
+    said = [f"{words} {effect:+.0%}" for words, effect in effects.items() if abs(effect) >= 0.02]
+    return [f"What a certificate's consumption owes to itself: {'; '.join(said)}."] if said else []
 
 
 def _preset_lines(fit: PresetFit) -> list[str]:

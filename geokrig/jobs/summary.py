@@ -1,32 +1,86 @@
 """What `geokrig predict` prints when it is done."""
 
+import textwrap
+from collections import defaultdict
+from collections.abc import Mapping
+
 import pandas as pd
 
 from geokrig.epc.model.fit import Fit
 from geokrig.epc.scales import LETTERS
 from geokrig.epc.summary import describe
 from geokrig.jobs.options import Options
+from geokrig.stock.covariates import NOT_ASKED
+
+MOST_NAMES = 20
 
 
 def summarise(
     plots: pd.DataFrame, certificates: int, issues: pd.DataFrame, fit: Fit, options: Options
 ) -> str:
-    """`plots` needs only the columns `label`, `n_certs`, `p_fg` and `area_m2`."""
+    """`plots` needs only its `attrs` and the columns `label`, `n_certs`, `p_fg` and `area_m2`."""
     estimated = plots[plots["label"].notna()]
     counts = estimated["label"].value_counts()
     share = estimated["p_fg"] @ estimated["area_m2"] / estimated["area_m2"].sum()
     actions = issues["action"].value_counts()
     return "\n".join(
         [
-            describe(fit),
-            "",
+            *_dwelling_lines(plots.attrs["totals"], fit),
+            f"Expected share of living area in F or G: {share:.0%}.",
             f"Estimated {len(estimated):,} of {len(plots):,} plots from {certificates:,} "
             f"certificates on {(plots['n_certs'] > 0).sum():,} plots.",
             "Plots by label: " + ", ".join(f"{k} {counts.get(k, 0):,}" for k in LETTERS) + ".",
-            f"Expected share of living area in F or G: {share:.0%}.",
+            "",
+            describe(fit),
+            *_unused_lines(plots.attrs["unused_columns"], fit),
+            "",
             f"Input rows listed in `issues`: {actions.get('set_aside', 0):,} set aside, "
             f"{actions.get('repaired', 0):,} repaired, {actions.get('imputed', 0):,} imputed.",
             "These are estimates, not certificates. Check them with `geokrig validate`.",
             "Wrote " + ", ".join(map(str, options.outputs)),
         ]
     )
+
+
+def _dwelling_lines(totals: Mapping[str, str], fit: Fit) -> list[str]:
+    def whole(name: str) -> str:
+        return f"{float(totals[name]):,.0f}"
+
+    dwellings = max(float(totals["n_dwellings"]), 1)
+    interval = ""
+    if "fg_dwellings_q05" in totals:
+        interval = f", 90% interval {whole('fg_dwellings_q05')} to {whole('fg_dwellings_q95')}"
+    lines = [
+        f"Dwellings in F or G: {whole('fg_dwellings')} of {whole('n_dwellings')} "
+        f"({float(totals['fg_dwellings']) / dwellings:.0%}){interval}.",
+        f"{whole('n_certified')} dwellings have a certificate, and {whole('fg_certified')} of "
+        "those are F or G. The others are estimated.",
+    ]
+    guessed, area = float(totals["guessed_dwellings"]), float(totals["guessed_area_share"])
+    if guessed >= 0.5 or area >= 0.005:
+        lines.append(
+            f"Guesses: {whole('guessed_dwellings')} dwellings ({guessed / dwellings:.0%}) are in "
+            f"no register's count, and {area:.0%} of the living area is in buildings of unknown "
+            "use."
+        )
+    if "electricity_factor" in totals:
+        lines.append(f"Labels are at the electricity factor {totals['electricity_factor']}.")
+    if fit.scale.name == "fr-pre2021":
+        lines.append(
+            "Certificates from before July 2021 have lapsed: these are not today's labels."
+        )
+    return lines
+
+
+def _unused_lines(unused: Mapping[str, str], fit: Fit) -> list[str]:
+    by_reason = defaultdict(list)
+    for name, why in unused.items():
+        if name not in fit.axes.covariates:
+            by_reason[why].append("".join(c if c.isprintable() else " " for c in name[:40]))
+    lines = ["Columns of the buildings that were left unused:"] if by_reason else []
+    for why, names in by_reason.items():
+        more = f" and {len(names) - MOST_NAMES} more" if len(names) > MOST_NAMES else ""
+        hint = "; --all-covariates would use them" if why == NOT_ASKED else ""
+        line = f"{', '.join(names[:MOST_NAMES])}{more} ({why}{hint})"
+        lines += textwrap.wrap(line, 100, initial_indent="  ", subsequent_indent="    ")
+    return lines

@@ -6,7 +6,7 @@ ROLES = {
     "plots": _PLACE,
     "buildings": (
         *("building_id", "rnb_id", "year", "period", "living_area", "floors", "height"),
-        *("dwellings", "use", *_PLACE),
+        *("ground_area", "dwellings", "use", "nature", *_PLACE),
     ),
     "certificates": (
         *("kwh_m2", "label", "ghg_kg_m2", "final_kwh_m2", "certificate_id", "replaces_id", "date"),

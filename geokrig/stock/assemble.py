@@ -5,6 +5,7 @@ territory's answer for the plots that lie well inside it.
 """
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -21,10 +22,16 @@ from geokrig.stock.inputs import Rules
 from geokrig.stock.joins import Places
 from geokrig.stock.ledger import Ledger, all_issues
 from geokrig.stock.matching import Directory, Matcher, Targets
-from geokrig.stock.parts import part_shapes, share_out
+from geokrig.stock.parts import apportion, part_shapes, share_out
 from geokrig.stock.plots import group_buildings, plot_names, plots_of_buildings, user_frame
 from geokrig.stock.stock import LivingArea, Stock
 from geokrig.stock.summary import Account
+
+_OF_THE_BUILDING = ("ground_area", "floors", "height", "dwellings", "use", "nature", "address")
+_OF_THE_CERTIFICATE = [
+    *("kwh_m2", "ghg_kg_m2", "label", "date", "address", "year", "high", "dwelling_type"),
+    *("dwelling_area", "block_area", "dwelling_id", "certificate_id", "block_id", "from_block"),
+]
 
 
 def in_metres(cleaned: Cleaned, crs: pyproj.CRS) -> tuple[np.ndarray, Ledger]:
@@ -64,9 +71,12 @@ def _directories(
         if plots is not None and role in plots.table:
             found[role] = Directory(plots.table[role], plot, plot, area)
         elif role in buildings.table:
-            found[role] = Directory(buildings.table[role], parts["building"].to_numpy(), plot, area)
-    if plots is None and "plot_id" not in found and "building_id" in found:
-        found["plot_id"] = found["building_id"]
+            building = parts["building"].to_numpy()
+            found[role] = Directory.of_buildings(buildings.table[role], building, plot, area, role)
+    # Where the buildings have no such id, their own may be what the certificates name.
+    for role in ("rnb_id",) if plots is not None else ("rnb_id", "plot_id"):
+        if role not in found and "building_id" in found:
+            found[role] = replace(found["building_id"], is_stand_in=role == "rnb_id")
     return found
 
 
@@ -87,13 +97,16 @@ def assemble(
     """Match the inputs, which are left as they are. Raises and warns of nothing.
 
     `territory` is the bounds in `crs` of all plots, where these are only a window of them.
+    The stock is as the registers have it: `housing` completes it.
     """
     shapes, ledger = in_metres(buildings, crs)
     if "repeated_building" not in rules.keep:
         set_aside_repeats(shapes, buildings.table, ledger)
         shapes = only(shapes, ledger.kept)
     footprints = Footprints.of(shapes)
-    size = living_areas(buildings.table, footprints.area, ledger)
+    ground_area = np.where(footprints.area > 0, footprints.area, buildings.table["ground_area"])
+    table = buildings.table.assign(ground_area=ground_area)
+    size, basis = living_areas(table, ledger)
     years = year_quantiles(buildings.table, footprints.centre, ledger)
     ledgers, outlines = [ledger], None
 
@@ -119,7 +132,15 @@ def assemble(
     shares = shares.iloc[np.lexsort((shares["building"], shares["plot"]))]
     plot, building = shares["plot"].to_numpy(), shares["building"].to_numpy()
     ground = np.nan_to_num(shares["area"].to_numpy(), nan=1.0)
-    area = size[building] * (ground / np.bincount(building, ground)[building])
+    share = ground / np.bincount(building, ground)[building]
+    area = size[building] * share
+    # Equal shares go by the plots' names, so that the order of rows does not decide.
+    order = np.argsort(names[plot].astype(str), kind="stable")
+    is_main, dwellings = np.empty((2, len(plot)))
+    is_main[order], dwellings[order] = (
+        apportion(building[order], share[order], counts)
+        for counts in (np.ones(len(table)), table["dwellings"].to_numpy())
+    )
     parts = pd.DataFrame(
         {
             "plot": plot,
@@ -130,8 +151,16 @@ def assemble(
             "footprint": footprints.area[building],
             "perimeter": footprints.perimeter[building],
             "row": ledger.rows[building],
+            "share": share,
+            "is_main": is_main > 0,
+            "basis": basis[building],
+            "registered": dwellings,
+            **{name: table[name].array[building] for name in _OF_THE_BUILDING},
         }
     )
+    if plots is not None:
+        theirs = plots.table["address"].array[plot]
+        parts["address"] = parts["address"].where(theirs == "", theirs)
     status[plot] = "ok"
     where = part_shapes(shares, footprints, outlines)
     points = where.points()
@@ -152,8 +181,12 @@ def assemble(
     matcher = Matcher(certificates.table, spots, targets, certificate_ledger)
     matcher.run(rules.snap_distance)
     used = certificate_ledger.kept
-    matched = certificates.table[["kwh_m2", "ghg_kg_m2", "label"]].assign(
-        row=certificate_ledger.rows, plot=matcher.plot, locality=matcher.locality
+    matched = certificates.table[_OF_THE_CERTIFICATE].assign(
+        row=certificate_ledger.rows,
+        plot=matcher.plot,
+        locality=matcher.locality,
+        how=pd.array(matcher.how, TEXT),
+        building_row=np.append(ledger.rows, -1)[matcher.building],
     )
 
     ledgers.append(certificate_ledger)
@@ -177,13 +210,12 @@ def assemble(
         living_area=LivingArea(
             plot[points.owner], points.owner, points.xy, area[points.owner] * points.share
         ),
-        certificates=matched.loc[
-            used, ["row", "plot", "locality", "kwh_m2", "ghg_kg_m2", "label"]
-        ].reset_index(drop=True),
+        certificates=matched[used].reset_index(drop=True),
         localities=pd.DataFrame(np.concatenate(matcher.members), columns=["locality", "plot"]),
         scale=register.scale if register else None,
         issues=all_issues(ledgers),
         accounts=tuple(accounts),
         plot_rows=rows,
         part_shapes=where,
+        electricity_factor=certificates.electricity_factor,
     )

@@ -13,6 +13,16 @@ from geokrig.stock.ledger import Ledger
 YEAR_QUANTILES = 5
 STOREY_HEIGHT = 3.0  # m
 POINT_LIVING_AREA = 80.0  # m²: one dwelling
+# What a building's living area rests on: the reason in `issues`, and its words.
+BASES = (
+    ("", "given"),
+    ("area_from_floors", "footprint times floors"),
+    ("area_from_height", "footprint times the floors that fit its height"),
+    ("area_from_dwellings", "a usual dwelling's for each that it holds"),
+    ("area_from_footprint", "its footprint"),
+    ("area_of_one_dwelling", "a usual dwelling's for each floor that is known"),
+)
+GIVEN, BY_DWELLINGS, BY_FOOTPRINT = 0, 3, 4
 YEAR_NEIGHBOURS = 15
 YEAR_RADIUS = 300.0  # m
 _LEVELS = (np.arange(YEAR_QUANTILES) + 0.5) / YEAR_QUANTILES
@@ -55,21 +65,30 @@ def set_aside_repeats(shapes: np.ndarray, table: pd.DataFrame, ledger: Ledger) -
     ledger.set_aside(repeated, "repeated_building", detail)
 
 
-def living_areas(table: pd.DataFrame, footprint: np.ndarray, ledger: Ledger) -> np.ndarray:
-    storeys = np.maximum(1, np.floor(table["height"].to_numpy() / STOREY_HEIGHT + 0.5))
-    estimates = (
-        (footprint * table["floors"].to_numpy(), "area_from_floors", "footprint times floors"),
-        (footprint * storeys, "area_from_height", "footprint times the floors that fit its height"),
-        (footprint, "area_from_footprint", "its footprint"),
-        (np.full(len(table), POINT_LIVING_AREA), "area_of_one_dwelling", "one dwelling's"),
+def gross_areas(table: pd.DataFrame) -> np.ndarray:
+    """A column for each of BASES after the first, NaN where that estimate cannot be made."""
+    ground, floors, height, dwellings = (
+        table[name].to_numpy(float) for name in ("ground_area", "floors", "height", "dwellings")
     )
-    area = table["living_area"].to_numpy(copy=True)
-    for estimate, reason, words in estimates:
-        filled = ~(area > 0) & (estimate > 0)
-        area[filled] = estimate[filled]
-        detail = f"No living area: {{}} m² is taken, {words}."
-        ledger.note(filled, "imputed", reason, detail, estimate.round(1))
-    return area
+    storeys = np.maximum(1, np.floor(height / STOREY_HEIGHT + 0.5))
+    stacked = POINT_LIVING_AREA * np.fmax(floors, 1)
+    by_count = POINT_LIVING_AREA * dwellings
+    areas = np.column_stack([ground * floors, ground * storeys, by_count, ground, stacked])
+    return np.where(areas > 0, areas, np.nan)
+
+
+def living_areas(table: pd.DataFrame, ledger: Ledger) -> tuple[np.ndarray, np.ndarray]:
+    """Each building's area as given or before any calibration, and its place in BASES."""
+    areas = np.column_stack([table["living_area"], gross_areas(table)])
+    possible = areas > 0
+    # A house's footprint says more than that it is one dwelling.
+    possible[:, BY_DWELLINGS] &= (table["dwellings"] > 1).to_numpy() | ~possible[:, BY_FOOTPRINT]
+    basis = possible.argmax(axis=1)
+    area = areas[np.arange(len(areas)), basis]
+    for number, (reason, words) in enumerate(BASES[1:], 1):
+        detail = f"No living area: it is estimated from {{}} m², {words}."
+        ledger.note(basis == number, "imputed", reason, detail, area.round(1))
+    return area, basis
 
 
 def _neighbours_years(dated: np.ndarray, years: np.ndarray, undated: np.ndarray) -> np.ndarray:

@@ -1,25 +1,31 @@
-"""Each input cleaned on its own, in its own CRS. Only certificates' rules look at other rows."""
+"""An input cleaned row by row, in its own CRS: what all three share, then plots and buildings."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 import shapely
 
-from geokrig.errors import InputError
 from geokrig.files import values
 from geokrig.geometry.shapes import repair
-from geokrig.registers.columns import listed, required_column
 from geokrig.registers.layers import Layer
+from geokrig.stock.covariates import Choice, parse_covariates
 from geokrig.stock.inputs import Rules
 from geokrig.stock.ledger import Ledger
 
-ID_ROLES = ("plot_id", "building_id", "street_id", "district_id")
-# The largest believable value of each, in m², storeys, m and kg CO2e/m²/year.
-LARGEST = {"living_area": 1e6, "floors": 200, "height": 900, "ghg_kg_m2": 1000}
+PLOT_ROLES, LOCALITY_ROLES = ("plot_id", "building_id", "rnb_id"), ("street_id", "district_id")
+ID_ROLES = (*PLOT_ROLES, *LOCALITY_ROLES)
+# The largest believable value of each, in m², storeys, m, kg CO2e and kWh/m²/year.
+LARGEST = {
+    **dict.fromkeys(("living_area", "ground_area", "dwelling_area", "block_area"), 1e6),
+    **{"floors": 200, "height": 900, "dwellings": 10_000, "ghg_kg_m2": 1000, "final_kwh_m2": 1e4},
+}
+# What a building layer tells of a building's use. UNTOLD is for a layer that tells it of none.
+HOME, UNKNOWN, UNTOLD = range(3)
 OPTIONAL_RULES = (
+    "non_residential",
     "replaced",
+    "superseded",
     "repeated_number",
     "repeated_building",
     "geocoding_failed",
@@ -35,7 +41,9 @@ class Cleaned:
     shapes: np.ndarray  # valid polygons, points or None, in the layer's CRS
     table: pd.DataFrame  # parsed values by role; has an id role only if the layer does
     ledger: Ledger
-    covariates: pd.DataFrame | None = None
+    covariates: pd.DataFrame | None = None  # of buildings
+    electricity_factor: float | None = None  # of certificates
+    choice: Choice = field(default_factory=Choice)  # of the covariates
 
     def take(self, positions: np.ndarray) -> "Cleaned":
         """Some rows, given in ascending order."""
@@ -47,10 +55,12 @@ class Cleaned:
             None
             if self.covariates is None
             else self.covariates.iloc[positions].reset_index(drop=True),
+            self.electricity_factor,
+            self.choice,
         )
 
 
-def _start(layer: Layer) -> Cleaned:
+def start(layer: Layer) -> Cleaned:
     ledger = Ledger.open(layer.kind, layer.frame.index.to_numpy(np.int64))
     shapes, changed = repair(layer.shapes)
     bounds = shapely.bounds(shapes)
@@ -68,12 +78,14 @@ def _start(layer: Layer) -> Cleaned:
         if role in layer.columns:
             # A certificate's damaged id matches nothing, and is reported as unknown.
             sought = layer.kind == "certificates"
-            ids = values.parse_ids(layer.cells(role)) if sought else _ids(layer, role, ledger)
+            ids = (
+                values.parse_ids(layer.cells(role)) if sought else checked_ids(layer, role, ledger)
+            )
             table[role] = ids.array
     return Cleaned(layer, shapes, table, ledger)
 
 
-def _ids(layer: Layer, role: str, ledger: Ledger) -> pd.Series:
+def checked_ids(layer: Layer, role: str, ledger: Ledger) -> pd.Series:
     ids = values.parse_ids(layer.cells(role))
     rounded = values.matches(ids, r"\d([.,]\d+)?[eE]\+\d+")
     detail = f"A spreadsheet rounded the {role} to {{}}, so it is ignored. Import ids as text."
@@ -81,12 +93,12 @@ def _ids(layer: Layer, role: str, ledger: Ledger) -> pd.Series:
     return ids.mask(rounded, "")
 
 
-def _register_rules(layer: Layer, rules: Rules) -> list[tuple[str, np.ndarray]]:
+def register_rules(layer: Layer, rules: Rules) -> list[tuple[str, np.ndarray]]:
     found = layer.register.rules if layer.register else ()
     return [(r.reason, r.evidence(layer.frame)) for r in found if r.reason not in rules.keep]
 
 
-def _measures(layer: Layer, role: str, ledger: Ledger) -> np.ndarray:
+def measures(layer: Layer, role: str, ledger: Ledger) -> np.ndarray:
     """The role's numbers, with NaN for those that are unreadable or impossible."""
     numbers = layer.numbers(role)
     possible = (numbers >= 0) & (numbers <= LARGEST[role])
@@ -97,17 +109,18 @@ def _measures(layer: Layer, role: str, ledger: Ledger) -> np.ndarray:
 
 
 def clean_plots(layer: Layer) -> Cleaned:
-    plots = _start(layer)
+    plots = start(layer)
     flat = shapely.get_dimensions(plots.shapes) != 2
     plots.shapes[flat] = None
     plots.ledger.set_aside(flat, "no_geometry", "The plot has no polygon.")
+    plots.table["address"] = values.parse_text(layer.cells("address")).array
     if "plot_id" in plots.table:
         detail = "The plot has no id, and is named after its row."
         plots.ledger.note(plots.table["plot_id"].eq("").to_numpy(bool), "imputed", "no_id", detail)
     return plots
 
 
-def _years(layer: Layer, rules: Rules, ledger: Ledger) -> np.ndarray:
+def years_of(layer: Layer, rules: Rules, ledger: Ledger) -> np.ndarray:
     years = np.full((len(layer.frame), 2), np.nan)
     low, high = rules.year_range
     for role in ("year", "period"):
@@ -121,109 +134,31 @@ def _years(layer: Layer, rules: Rules, ledger: Ledger) -> np.ndarray:
     return years
 
 
-def _covariate(layer: Layer, name: str) -> np.ndarray:
-    cells = layer.frame[required_column(layer.frame, name, layer.title)]
-    numbers = values.parse_numbers(cells, layer.title, layer.decimal)
-    if pd.api.types.is_numeric_dtype(cells):
-        return numbers
-    text = values.parse_text(cells)
-    is_code = values.matches(text, r"0\d+").any()
-    if not is_code and np.array_equal(np.isfinite(numbers), values.is_filled(cells)):
-        return numbers
-    return text.mask(text == "").to_numpy(object, na_value=None)
+def _use(layer: Layer, table: pd.DataFrame) -> np.ndarray:
+    said = values.parse_text(layer.cells("use")).str.lower().to_numpy(object) == "home"
+    told = layer.has("dwellings") or bool(layer.register and "use" in layer.register.values)
+    home = said | (table["dwellings"] > 0) | (table["living_area"] > 0)
+    return np.where(home, HOME, UNKNOWN if told else UNTOLD).astype(np.int8)
 
 
-def clean_buildings(layer: Layer, rules: Rules, covariates: Sequence[str] = ()) -> Cleaned:
-    buildings = _start(layer)
+def clean_buildings(layer: Layer, rules: Rules, choice: Choice) -> Cleaned:
+    buildings = start(layer)
     ledger, table = buildings.ledger, buildings.table
-    for reason, evidence in _register_rules(layer, rules):
+    for reason, evidence in register_rules(layer, rules):
         ledger.set_aside(evidence != "", reason, "{}.", evidence)
     detail = "The building has no usable geometry or coordinates."
     ledger.set_aside(shapely.is_missing(buildings.shapes), "no_geometry", detail)
     if layer.register and layer.register.plot_by_point and "plot_id" not in table:
         x, y = pd.DataFrame(shapely.bounds(buildings.shapes)[:, :2]).astype(values.TEXT).T.values
         table["plot_id"] = (pd.Series(x, dtype=values.TEXT) + " " + y).fillna("")
-    table[["first_year", "last_year"]] = _years(layer, rules, ledger)
-    for role in ("living_area", "floors", "height"):
-        table[role] = _measures(layer, role, ledger)
-    extra = pd.DataFrame({name: _covariate(layer, name) for name in covariates}, table.index)
-    return replace(buildings, covariates=extra)
-
-
-def _dates(cells: pd.Series) -> np.ndarray:
-    """Text that sorts by date, from year-first or day-first dates."""
-    day_first = r"^(\d\d)[/.-](\d\d)[/.-](\d{4})"
-    return values.parse_text(cells).str.replace(day_first, r"\3-\2-\1", regex=True).to_numpy(object)
-
-
-def _drop_superseded(certificates: Cleaned, rules: Rules) -> None:
-    layer, ledger = certificates.layer, certificates.ledger
-    if "certificate_id" not in layer.columns:
-        return
-    numbers = _ids(layer, "certificate_id", ledger).reset_index(drop=True)
-    numbered = (numbers != "").to_numpy(bool)
-    if "replaced" not in rules.keep:
-        older = values.parse_ids(layer.cells("replaces_id")).reset_index(drop=True)
-        replaced = numbered & (values.positions_in(numbers, older[older != numbers]) >= 0)
-        ledger.set_aside(replaced, "replaced", "A later certificate replaces {}.", numbers)
-    if "repeated_number" not in rules.keep:
-        shared = numbered & ledger.kept & numbers.duplicated(keep=False).to_numpy()
-        # The latest stays. Values settle ties, so that the order of rows does not.
-        rivals = certificates.table[shared].assign(number=numbers[shared])
-        rivals[["x", "y"]] = shapely.bounds(certificates.shapes[shared])[:, :2]
-        rivals.insert(0, "date", _dates(layer.cells("date")[shared]))
-        rivals = rivals.sort_values(list(rivals.columns), ascending=False, kind="stable")
-        repeated = np.zeros(len(numbers), bool)
-        repeated[rivals.index[rivals["number"].duplicated()]] = True
-        ledger.set_aside(repeated, "repeated_number", "Another row has the number {}.", numbers)
-
-
-def _read_energy(certificates: Cleaned, rules: Rules) -> None:
-    layer, ledger, table = certificates.layer, certificates.ledger, certificates.table
-    cells, letters = layer.cells("kwh_m2"), layer.cells("label")
-    kwh, label = layer.numbers("kwh_m2"), values.parse_labels(letters)
-    low, high = rules.kwh_range
-    unreadable = np.isnan(kwh) & values.is_filled(cells)
-    ledger.set_aside(unreadable & (label < 0), "unreadable_value", "{} is not a number.", cells)
-    blank = ((kwh == 0) & (low >= 0)) | (np.isnan(kwh) & (label < 0))
-    ledger.set_aside(blank, "blank", "The consumption is 0, or missing as is a label from A to G.")
-    detail = f"{{}} kWh/m²/year lies outside {low:g} to {high:g}."
-    ledger.set_aside((kwh < low) | (kwh > high), "impossible_value", detail, kwh)
-    detail = "{} is not a number, so only the label is used."
-    ledger.note(unreadable, "repaired", "unreadable_value", detail, cells)
-    detail = "{} is no label from A to G, so only the consumption is used."
-    ledger.note(
-        (label < 0) & values.is_filled(letters), "repaired", "unknown_label", detail, letters
-    )
-    table["kwh_m2"], table["label"] = kwh, label
-    table["ghg_kg_m2"] = _measures(layer, "ghg_kg_m2", ledger)
-
-
-def clean_certificates(layer: Layer, rules: Rules) -> Cleaned:
-    """Shapes become points. Columns `geocoding_failed` and `street_level` tell their worth."""
-    if not layer.columns.keys() & {"kwh_m2", "label"}:
-        raise InputError(
-            f"{layer.title} has no kwh_m2 or label column. Name the consumption with "
-            f"--column kwh_m2=NAME, among: {listed(layer.frame)}."
-        )
-    certificates = _start(layer)
-    ledger, table, points = certificates.ledger, certificates.table, certificates.shapes
-    wide = shapely.get_dimensions(points) == 2
-    points[wide] = shapely.point_on_surface(points[wide])
-    flags = {
-        "geocoding_failed": np.zeros(len(table), bool),
-        "street_level": np.zeros(len(table), bool),
-    }
-    for reason, evidence in _register_rules(layer, rules):
-        if reason in flags:
-            flags[reason] |= evidence != ""
-        else:
-            ledger.set_aside(evidence != "", reason, "{}.", evidence)
-    if "geocoding_failed" not in rules.keep:
-        flags["geocoding_failed"] |= layer.numbers("geocoding_score") < rules.min_geocoding_score
-    table["geocoding_failed"] = flags["geocoding_failed"] & ~shapely.is_missing(points)
-    table["street_level"] = flags["street_level"]
-    points[flags["geocoding_failed"]] = None
-    _read_energy(certificates, rules)
-    _drop_superseded(certificates, rules)
-    return certificates
+    table[["first_year", "last_year"]] = years_of(layer, rules, ledger)
+    for role in ("living_area", "floors", "height", "ground_area", "dwellings"):
+        table[role] = measures(layer, role, ledger)
+    empty = (table["dwellings"] == 0).to_numpy()
+    if "non_residential" not in rules.keep:
+        ledger.set_aside(empty, "non_residential", "The building holds 0 dwellings.")
+    table["dwellings"] = table["dwellings"].mask(empty)
+    table["use"] = np.where(empty, HOME, _use(layer, table))
+    for role in ("nature", "address"):
+        table[role] = values.parse_text(layer.cells(role)).array
+    return replace(buildings, covariates=parse_covariates(layer, choice, ledger), choice=choice)

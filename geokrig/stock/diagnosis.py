@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geokrig import french_law
 from geokrig.errors import InputError, warn
 from geokrig.files.crs import WGS84, crs_name, project, sample_bounds
 from geokrig.files.request import Bounds, meets
+from geokrig.registers import guesses
 from geokrig.registers.columns import listed
 from geokrig.registers.layers import Layer
 from geokrig.stock.assemble import total_bounds
@@ -117,11 +119,12 @@ def _remedy(issues: pd.DataFrame, stray: Cleaned, home: Cleaned) -> str:
             return (
                 f"They have a {role}, but the {kind} have none. Name that column with "
                 f"--column {kind}.{role}=NAME{among}."
+                + (guesses.suggestion(home.layer.frame, role) if among else "")
             )
         return (
             "A certificate needs longitude and latitude, x and y, or a plot_id or building_id that "
             "the plots or buildings have too. Name them with --column, among: "
-            f"{listed(layer.frame)}."
+            f"{listed(layer.frame)}.{guesses.position_suggestion(layer.frame)}"
         )
     commonest = issues[reasons == reasons.value_counts().index[0]].iloc[0]
     advice = {
@@ -144,6 +147,10 @@ def _check_use(census: Census, stray: Cleaned, home: Cleaned) -> None:
             f"{layer.title} has no usable {layer.kind.removesuffix('s')}: its {rows:,} rows were "
             f"set aside ({_tally(issues)}). {_remedy(issues, stray, home)}"
         )
+    if layer.register and layer.register.constants.get("dwelling_type") in ("sample", "mean"):
+        # Its rows are buildings, and most buildings have no certificate.
+        rows -= np.sum(issues["reason"] == "blank")
+        issues = issues[issues["reason"] != "blank"]
     if len(issues) > rows / 2:
         problem, certain = _misplacement(stray, home)
         warn(
@@ -160,6 +167,8 @@ def _warn_of_guesses(census: Census, buildings: Cleaned) -> None:
             if (census.issues["reason"] == "impossible_year").any()
             else ("no", "If it has one, name it with --column year=NAME.")
         )
+        if lack == "no":
+            remedy += guesses.suggestion(buildings.layer.frame, "year")
         warn(
             f"{title} gives {lack} construction year, which is the best clue to a building's "
             f"consumption. {remedy}"
@@ -183,12 +192,23 @@ def _warn_of_certificates(census: Census, certificates: Cleaned) -> None:
             f"Check that {layer.columns['kwh_m2']!r} holds plain numbers, with no unit."
             if "kwh_m2" in layer.columns
             else "If a column has it, name it with --column kwh_m2=NAME, among: "
-            f"{listed(layer.frame)}."
+            f"{listed(layer.frame)}.{guesses.suggestion(layer.frame, 'kwh_m2')}"
         )
         warn(
             f"{layer.title}: {share:.0%} of the certificates have a label but no consumption. "
             "Figures in kWh are then inferred from the labels' limits: they are rough, and too "
             f"high where emissions decided the label. {remedy}"
+        )
+    if layer.register and layer.register.scale == "fr-pre2021":
+        warn(
+            f"{layer.title}: certificates from before July 2021 had all lapsed by the end of 2024, "
+            "and their labels are not today's. For today's, use ADEME's register since July 2021."
+        )
+    lapsed = np.sum(certificates.table["date"][kept] < french_law.FIRST_DAY)
+    if lapsed and layer.register and layer.register.scale == "fr-2021":
+        warn(
+            f"{layer.title}: {lapsed:,} certificates date from before July 2021. They have "
+            "lapsed, and were made by another method: take them out of the file."
         )
     used = _rows_used(census, "certificates")
     if (astray := (census.issues["reason"] == "far_from_its_id").sum()) > used / 10:
@@ -218,6 +238,7 @@ def check_census(
     _warn_of_guesses(census, buildings)
     _warn_of_certificates(census, certificates)
     known = {*buildings.table, *(plots.table if plots else ["plot_id"])}
+    known |= {"rnb_id"} if "building_id" in known else set()
     for role in ID_ROLES:
         if role in certificates.table and role not in known and certificates.layer.register is None:
             warn(f"The certificates' {role} is of no use, as no plot or building has that column.")

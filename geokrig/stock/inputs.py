@@ -21,12 +21,16 @@ class Rules:
     year_range: tuple[float, float] = (1000.0, 2100.0)
     min_geocoding_score: float = 0.3
     keep: Collection[str] = ()  # reasons that set no row aside
+    electricity_factor: float | None = None  # to convert the certificates to
+    all_covariates: bool = False
 
     def check(self) -> None:
         if not 0 <= self.snap_distance < math.inf:
             raise InputError(f"--snap-distance must be 0 m or more, not {self.snap_distance}.")
         if not 0 <= self.min_geocoding_score <= 1:
             raise InputError("--min-geocoding-score must lie between 0 and 1.")
+        if self.electricity_factor is not None and not 1 <= self.electricity_factor <= 3:
+            raise InputError("--electricity-factor must lie between 1 and 3, such as 1.7.")
         for option, limits in (("kwh", self.kwh_range), ("year", self.year_range)):
             if len(limits) != 2 or not limits[0] < limits[1]:
                 raise InputError(f"--{option}-range takes a minimum, then a larger maximum.")

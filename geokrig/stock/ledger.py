@@ -84,3 +84,8 @@ class Ledger:
 def all_issues(ledgers: Sequence[Ledger]) -> pd.DataFrame:
     table = pd.concat([ledger.issues() for ledger in ledgers], ignore_index=True)
     return table.astype({name: np.int64 if name == "row" else str for name in COLUMNS})
+
+
+def in_order(issues: pd.DataFrame) -> pd.DataFrame:
+    """By source and row, as one pass over the inputs lists them."""
+    return issues.sort_values(["source", "row"], kind="stable", ignore_index=True)

@@ -7,12 +7,21 @@ import pandas as pd
 import shapely
 
 from geokrig.files.request import Bounds, meets
-from geokrig.files.values import positions_in
+from geokrig.files.values import TEXT, positions_in
+from geokrig.stock.cleaning import PLOT_ROLES
 from geokrig.stock.joins import Places, first_known, join
 from geokrig.stock.ledger import Ledger
 
 STREET_RADIUS = 100.0  # m around a point that stands for a whole street
 FAR = 1000.0  # m beyond the territory's bounds
+
+
+def each_id(ids: pd.Series, role: str) -> tuple[pd.Series, np.ndarray]:
+    """Each id, and the position of its row. A building may have several RNB ids."""
+    if role != "rnb_id":
+        return ids, np.arange(len(ids))
+    single = ids.reset_index(drop=True).str.split("/").explode().astype(TEXT).str.strip()
+    return single.reset_index(drop=True), single.index.to_numpy(np.int64)
 
 
 @dataclass(frozen=True)
@@ -23,6 +32,17 @@ class Directory:
     row: np.ndarray  # (links,)
     plot: np.ndarray  # (links,)
     area: np.ndarray  # (links,) living area
+    building: np.ndarray | None = None  # (links,) where the rows are buildings
+    is_stand_in: bool = False  # these are another role's ids, so a miss is no news
+
+    @classmethod
+    def of_buildings(
+        cls, ids: pd.Series, building: np.ndarray, plot: np.ndarray, area: np.ndarray, role: str
+    ) -> "Directory":
+        """From each part's building, plot and area."""
+        single, owner = each_id(ids, role)
+        row, part = join(owner, building)
+        return cls(single, row, plot[part], area[part], building[part])
 
     def links(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Pairs of a position among the keys, which `first_known` gave, and a link."""
@@ -48,6 +68,7 @@ class Matcher:
         self.table, self.points, self.targets, self.ledger = table, points, targets, ledger
         self.plot = np.full(len(table), -1)
         self.locality = np.full(len(table), -1)
+        self.building = np.full(len(table), -1)  # where an id names one
         self.how = np.full(len(table), "", object)
         self.members = [np.zeros((0, 2), np.int64)]  # pairs of locality and plot
         self.unknown_id = np.full(len(table), "", object)
@@ -57,8 +78,10 @@ class Matcher:
         return self.ledger.kept & (self.plot < 0) & (self.locality < 0)
 
     def run(self, snap_distance: float) -> None:
-        for role in ("plot_id", "building_id"):
+        for role in PLOT_ROLES:
             self._by_id(role)
+        for role in PLOT_ROLES[1:]:
+            self._name_building(role)
         street_level = self.table["street_level"].to_numpy()
         self._note_contradictions(~street_level, max(snap_distance, STREET_RADIUS))
         self._by_position(self.open & ~street_level, snap_distance)
@@ -79,6 +102,7 @@ class Matcher:
         keys = np.full(len(ids), -1)
         keys[sought] = first_known(ids[sought], self.targets.directories[role].ids)
         unknown = sought & (keys < 0) & (ids != "").to_numpy(bool) & (self.unknown_id == "")
+        unknown &= not self.targets.directories[role].is_stand_in
         self.unknown_id[unknown] = (f"{role} " + ids[unknown]).to_numpy(object)
         return keys
 
@@ -110,7 +134,21 @@ class Matcher:
         detail = f"The {role} {{}} is on several plots: the nearest, else the largest, is taken."
         self.ledger.note(several, "imputed", "several_plots", detail, ids)
         detail = f"The {role} {{}} leads to no plot with a usable building."
-        self.ledger.set_aside(self.open & (keys >= 0), "no_building", detail, ids)
+        lost = self.open & (keys >= 0)
+        if role == "rnb_id":  # which is given by a program, at times to the garage next door
+            lost &= shapely.is_missing(self.points)
+        self.ledger.set_aside(lost, "no_building", detail, ids)
+
+    def _name_building(self, role: str) -> None:
+        directory = self.targets.directories.get(role)
+        if role not in self.table or directory is None or directory.building is None:
+            return
+        sought = np.flatnonzero((self.plot >= 0) & (self.building < 0))
+        found, link = directory.links(first_known(self.table[role].iloc[sought], directory.ids))
+        there = directory.plot[link] == self.plot[sought[found]]
+        found, link = found[there], link[there]
+        alone = np.bincount(found, minlength=len(sought))[found] == 1
+        self.building[sought[found[alone]]] = directory.building[link[alone]]
 
     def _note_contradictions(self, precise: np.ndarray, reach: float) -> None:
         """The id wins over the point, but a sorted column or a renumbering must not go unseen."""

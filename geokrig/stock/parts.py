@@ -114,3 +114,14 @@ def part_shapes(parts: pd.DataFrame, footprints: Footprints, plots: Outlines | N
         bounds[clip >= 0] = _common_bounds(bounds[clip >= 0], plots.bounds[clip[clip >= 0]])
     bounds[np.isnan(area)] = np.tile(footprints.centre[building[np.isnan(area)]], 2)
     return PartShapes(footprints.outlines, plots, building, clip, area, bounds)
+
+
+def apportion(building: np.ndarray, share: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Whole dwellings for each part, by the largest remainders of its `share` of the `counts`."""
+    exact = counts[building] * share
+    whole = np.floor(exact + 1e-9)
+    left = counts - np.bincount(building, np.nan_to_num(whole), len(counts))
+    order = np.lexsort(((whole - exact).round(6), building))
+    rank = np.empty(len(order))
+    rank[order] = np.arange(len(order)) - np.searchsorted(building[order], building[order])
+    return whole + (left[building] - rank).clip(0, 1)

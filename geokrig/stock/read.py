@@ -11,14 +11,17 @@ from geokrig.errors import InputError
 from geokrig.files.crs import metric_crs, parse_crs
 from geokrig.files.input import Data, Input
 from geokrig.progress import stage
-from geokrig.registers import descriptions
+from geokrig.registers import descriptions, guesses
 from geokrig.registers.columns import find_columns
 from geokrig.registers.layers import Source, load_layer, require_positions, with_index_of
 from geokrig.registers.roles import ROLES
 from geokrig.stock import cleaning
 from geokrig.stock.assemble import assemble
+from geokrig.stock.certificates.cleaning import clean_certificates
 from geokrig.stock.cleaning import Cleaned
+from geokrig.stock.covariates import Choice, choose_covariates, without_leaks
 from geokrig.stock.diagnosis import check_stock
+from geokrig.stock.housing import with_dwellings
 from geokrig.stock.inputs import Inputs, Rules
 from geokrig.stock.stock import Stock
 
@@ -30,6 +33,7 @@ class Cleaner:
     sources: Mapping[str, Source]  # by kind
     rules: Rules
     covariates: Sequence[str]
+    choice: Choice | None = None  # of covariates, where it must be the same for every window
 
     @classmethod
     def of(cls, inputs: Inputs) -> "Cleaner":
@@ -42,7 +46,7 @@ class Cleaner:
             for kind, given in inputs.by_kind.items()
         }
         reasons = {rule.reason for r in (*own, *descriptions.known_registers()) for rule in r.rules}
-        reasons = reasons - {"blank"} | set(cleaning.OPTIONAL_RULES)
+        reasons = reasons - {"blank", "from_block"} | set(cleaning.OPTIONAL_RULES)
         if unknown := set(inputs.rules.keep) - reasons:
             raise InputError(f"--keep takes {', '.join(sorted(reasons))}, not {min(unknown)!r}.")
         inputs.rules.check()
@@ -52,11 +56,13 @@ class Cleaner:
         """Read and clean one input, or some `rows` of a GeoPackage or GeoParquet file."""
         layer = load_layer(self.sources[kind], rows, lean=kind == "certificates")
         if kind == "certificates":
-            return cleaning.clean_certificates(layer, self.rules)
+            return clean_certificates(layer, self.rules)
         if rows is None:
             require_positions(layer)
         if kind == "buildings":
-            return cleaning.clean_buildings(layer, self.rules, self.covariates)
+            everything = self.rules.all_covariates
+            choice = self.choice or choose_covariates(layer, self.covariates, everything)
+            return cleaning.clean_buildings(layer, self.rules, choice)
         plots = cleaning.clean_plots(layer)
         if rows is None and not plots.ledger.kept.any():
             raise InputError(f"{layer.title} holds no polygon. Give plot outlines, or no --plots.")
@@ -91,7 +97,10 @@ def check_shared_columns(cleaner: Cleaner, cleaned: Collection[Cleaned]) -> None
     for role, name in cleaner.sources["buildings"].shared_columns.items():
         taken = any(role in each.layer.columns for each in cleaned) and role == "geometry"
         if name and not taken and not any(find_columns(f.columns, name) for f in frames):
-            raise InputError(f"--column {role}={name}: no input has that column. Check its name.")
+            raise InputError(
+                f"--column {role}={name}: no input has that column. Check its name."
+                + guesses.misspelling(frames[-2], name)
+            )
 
 
 def read_stock(
@@ -114,6 +123,8 @@ def read_stock(
     year_range: tuple[float, float] = Rules.year_range,
     min_geocoding_score: float = Rules.min_geocoding_score,
     keep: Collection[str] = (),
+    electricity_factor: float | None = None,
+    all_covariates: bool = False,
 ) -> Stock:
     """Read, clean and match a territory's inputs: local files, or frames that are left unchanged.
 
@@ -131,6 +142,8 @@ def read_stock(
         year_range: The construction years that are believed.
         min_geocoding_score: The score under which a geocoded position is not believed.
         keep: Reasons for which no row is to be set aside, such as `"non_residential"`.
+        electricity_factor: Convert French certificates and their labels to it, such as 1.7.
+        all_covariates: Have the model use every other usable column of the buildings.
 
     Every row that is set aside, repaired or imputed is listed in the stock's `issues`.
     """
@@ -143,7 +156,15 @@ def read_stock(
             columns or {},
             _listed(covariates),
             register,
-            Rules(snap_distance, kwh_range, year_range, min_geocoding_score, _listed(keep)),
+            Rules(
+                snap_distance,
+                kwh_range,
+                year_range,
+                min_geocoding_score,
+                _listed(keep),
+                electricity_factor,
+                all_covariates,
+            ),
         )
     )
 
@@ -161,5 +182,12 @@ def read(inputs: Inputs) -> Stock:
         layers = cleaned["buildings"], cleaned["certificates"], cleaned.get("plots")
         stock = assemble(*layers, metric, inputs.rules)
         check_stock(stock, *layers)
+    with stage("Counting dwellings"):
+        stock = with_dwellings(stock, inputs.rules)
+        plot = stock.parts["plot"].to_numpy()
+        choice = without_leaks(
+            cleaned["buildings"].choice, stock.covariates, plot, stock.certificates
+        )
+        stock = replace(stock, choice=choice, covariates=stock.covariates[list(choice.used)])
     home = (inputs.plots or inputs.buildings).data
     return replace(stock, plots=with_index_of(home, stock.plots, stock.plot_rows))

@@ -1,6 +1,6 @@
 """A territory's plots, living area and certificates, matched to each other."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import geopandas as gpd
@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 import pyproj
 
+from geokrig.stock.covariates import Choice
+from geokrig.stock.dwellings.rates import Rates
 from geokrig.stock.parts import PartShapes
 from geokrig.stock.summary import Account, Summary, as_html, as_text, draw
 
@@ -32,10 +34,12 @@ class Stock:
     status: np.ndarray  # "ok", or why the plot has no living area, such as "no_building"
     crs: pyproj.CRS  # the metric CRS of every computation
 
-    # One row for each building's share of a plot, sorted by plot. Columns: `plot`, `building`,
-    # `living_area` (of the part), `year_known` (False where years come from neighbours) and, of
-    # the whole building, `size` (living area), `footprint` (m²) and `perimeter` (m); the last
-    # two are NaN for points. `row` is the building's row number, as in `issues`.
+    # One row for each building's share of a plot, sorted by plot. Columns: `plot`, `building`, its
+    # `row` as in `issues`, the part's `share` of it, `is_main` for the largest part, `registered`
+    # (the register's dwellings in the part), `living_area`, and `year_known` (False where years
+    # come from neighbours). Of the whole building, NaN where unknown: `size` (living area as
+    # given, or gross by its `basis`), `footprint`, `perimeter`, `ground_area`, `floors`, `height`,
+    # `dwellings`, `use`, `nature`, `address`. `housing.housed` lists those that it adds.
     parts: pd.DataFrame
     # (parts, YEAR_QUANTILES) equally likely construction years, ascending: all the same for a
     # known year, spread for a period or a missing year, NaN where nothing is known nearby.
@@ -46,6 +50,8 @@ class Stock:
     # The certificates in use. Columns: `row` (as in `issues`), `plot` (-1 if only its street or
     # district is known), `locality` (-1 if its plot is known), `kwh_m2` and `ghg_kg_m2` (NaN if
     # absent), `label` (0 for A to 6 for G, -1 if absent). Each has `kwh_m2` or `label`.
+    # Also `date`, `address`, `year`, `high` (1 under the limits for altitude), `dwelling_type`,
+    # `dwelling_area`, `building_row` (-1 unless an id names it), and what `housing.housed` adds.
     certificates: pd.DataFrame
     localities: pd.DataFrame  # columns `locality`, `plot`: the plots of each street or district
 
@@ -55,6 +61,9 @@ class Stock:
     accounts: tuple[Account, ...]  # buildings, certificates, then plots if they were given
     plot_rows: np.ndarray  # each plot's row number, or that of its first building
     part_shapes: PartShapes
+    electricity_factor: float | None = None
+    choice: Choice = field(default_factory=Choice)  # of the covariates
+    rates: Rates | None = None  # None until the dwellings are counted
 
     @property
     def summary(self) -> Summary:

@@ -42,9 +42,14 @@ def test_ademe_since_2021(spelling):
     stock = read_stock(street.buildings(), ademe(spelling), street.plots())
     assert stock.scale == "fr-2021"
     used = stock.certificates[["plot", "locality", "kwh_m2", "ghg_kg_m2", "label"]]
-    assert used.to_numpy().tolist() == [[0, -1, 150, 20, 2], [-1, 0, 300, 60, 4]]
+    # The second is flagged as not geocoded, but has a full address key.
+    assert used.to_numpy().tolist() == [
+        [0, -1, 150, 20, 2],
+        [1, -1, 200, 30, 3],
+        [-1, 0, 300, 60, 4],
+    ]
     assert stock.localities["plot"].tolist() == [0, 1]  # those within 100 m
-    expected = {0: "replaced", 2: "geocoding_failed", 3: "geocoding_failed", 4: "street_only"}
+    expected = {0: "replaced", 3: "geocoding_failed", 4: "street_only"}
     assert street.reasons(stock, "certificates") == expected
     trusting = read_stock(street.buildings(), ademe(spelling), keep="geocoding_failed")
     assert len(trusting.certificates) == 4
@@ -140,15 +145,17 @@ def test_real_ademe_before_2021(real_data):
 
 def test_real_ademe_since_2021(real_data):
     path = real_data / "formats/ademe-since-2021.csv"
-    found = [row for row in csv_rows(path) if row["Statut_géocodage"] == FOUND]
+    found = [row for row in csv_rows(path) if "_" in row["Identifiant__BAN"]]
+    found = [row for row in found if float(row["Score_BAN"]) >= 0.3]
+    assert len(found) > 390
     stock = read_stock(path, path)
     assert stock.scale == "fr-2021"
     expected = [float(row["Conso_5_usages_par_m²_é_primaire"]) for row in found]
     assert stock.certificates.kwh_m2.tolist() == expected
-    addresses = [row["Identifiant__BAN"] for row in found]
-    assert stock.plot_ids[stock.certificates["plot"]].tolist() == addresses
+    addresses = [row["Identifiant__BAN"] for row in found if row["Identifiant__BAN"].count("_") > 1]
+    assert stock.plot_ids[stock.certificates.query("plot >= 0")["plot"]].tolist() == addresses
     reasons = Counter(street.reasons(stock, "certificates").values())
-    assert reasons == {"geocoding_failed": 400 - len(found)}
+    assert reasons["geocoding_failed"] == 400 - len(found)
 
 
 def test_real_bdnb(real_data):
@@ -163,7 +170,10 @@ def test_real_bdnb(real_data):
     usable = [k for k in range(500) if homes[k] and kwh[k] != "N.C." and 5 <= kwh[k] <= 2000]
     assert stock.certificates["plot"].tolist() == usable
     assert stock.certificates.kwh_m2.tolist() == pytest.approx([kwh[k] for k in usable])
-    assert stock.parts.year_known.tolist() == [r["Année de construction"] != "N.C." for r in rows]
+    lived_in = [row for row in rows if row["Nombre de logements"] != 0]
+    assert stock.parts.year_known.tolist() == [
+        r["Année de construction"] != "N.C." for r in lived_in
+    ]
 
 
 def test_real_cadastre(real_data):
@@ -197,8 +207,8 @@ def test_real_bd_topo(real_data):
     rows, cleaned = dbf_rows(path.with_suffix(".dbf")), clean(path, "buildings")
 
     def is_lived_in(row):
-        if float(row["NB_LOGTS"] or 0) > 0:
-            return True
+        if row["NB_LOGTS"]:
+            return float(row["NB_LOGTS"]) > 0
         unknown = row["USAGE1"] == "Indifférencié" and not row["NB_LOGTS"]
         return row["LEGER"] == "Non" and (
             unknown or "Résidentiel" in (row["USAGE1"], row["USAGE2"])

@@ -13,7 +13,7 @@ DATA = Path(__file__).parents[2] / "data"
 
 @pytest.fixture(scope="module")
 def town():
-    return make_town()
+    return make_town(detailed=True)
 
 
 def test_the_files_in_data_match_the_generator(town, tmp_path):

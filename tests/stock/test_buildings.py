@@ -57,7 +57,7 @@ def test_a_missing_living_area_is_estimated_and_logged():
             floors=[2, 3, 0, nan, 2],
             height=[9, 20, 5.5, nan, nan],
         )
-    np.testing.assert_allclose(stock.parts.living_area, [55, 300, 200, 100, 80])
+    np.testing.assert_allclose(stock.parts.living_area, [55, 300, 200, 100, 160])
     assert list(street.reasons(stock, "buildings", "imputed").values()) == [
         *("area_from_floors", "area_from_height", "area_from_footprint", "area_of_one_dwelling")
     ]
@@ -135,7 +135,7 @@ def test_covariates_are_numbers_where_they_can_be():
     [
         ({"columns": {"age": "year"}}, "the role must be one of"),
         ({"columns": {"roads.year": "year"}}, "the input must be one of"),
-        ({"columns": {"year": "built"}}, "no column 'built'"),
+        ({"columns": {"year": "built"}}, "year=built: no input has that column"),
         ({"columns": {"plot_id": "ref"}}, "no input has that column"),
         ({"snap_distance": -1}, "--snap-distance"),
         ({"kwh_range": (500, 5)}, "--kwh-range"),

@@ -9,6 +9,8 @@ import shapely
 from geokrig import EPCModel
 from geokrig.simulated.town import make_town
 from geokrig.stock.assemble import assemble, total_bounds
+from geokrig.stock.dwellings.cover import with_pieces
+from geokrig.stock.housing import housed
 from geokrig.stock.read import Cleaner, read_stock
 from tests.stock import street
 from tests.stock.inputs import inputs_of
@@ -134,7 +136,8 @@ def test_a_window_with_a_halo_gives_the_answer_of_the_whole(tmp_path, suffix):
             inputs.clean("certificates").take(np.flatnonzero(certificates.intersects(wide))),
             inputs.clean("plots", 1 + np.flatnonzero(plots.intersects(wide))),
         ]
-        return assemble(*cleaned, whole.crs, inputs.rules, total_bounds(plots.bounds.to_numpy()))
+        stock = assemble(*cleaned, whole.crs, inputs.rules, total_bounds(plots.bounds.to_numpy()))
+        return housed(stock, whole.rates, with_pieces(stock.certificates))
 
     core = shapely.box(*street.ORIGIN, *street.ORIGIN + 400)
     tile, inner = window(core), plots.plot_id[plots.intersects(core)]

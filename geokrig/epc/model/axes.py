@@ -6,6 +6,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from geokrig.epc.model.buildings import (
+    COVARIATE,
+    Features,
+    building_table,
+    commonest,
+    numeric,
+    storeys,
+    years_of,
+)
+from geokrig.epc.model.forest import FOLDS, Forest, fold_of
 from geokrig.epc.model.normal_scores import NormalScores
 from geokrig.errors import InputError
 from geokrig.kriging.grains import Grains, offsets_of
@@ -16,24 +26,7 @@ X, Y, PLOT, YEAR, UNDATED, FIRST_TRAIT = range(6)
 SIZE = FIRST_TRAIT
 ANYTHING = ndtri((np.arange(YEAR_QUANTILES) + 0.5) / YEAR_QUANTILES)  # a score that is not known
 MOST_CATEGORIES = 60
-
-
-def building_traits(stock: Stock) -> dict[str, np.ndarray]:
-    """What a building layer tells of each part, NaN where it does not.
-
-    Size is the mean living area of the plot's buildings: certificates do not say which they are on.
-    """
-    parts = stock.parts
-    size, footprint = parts["size"].to_numpy(), parts["footprint"].to_numpy()
-    plot = parts["plot"].to_numpy()
-    share = parts["living_area"].to_numpy() / size
-    buildings = np.bincount(plot, share)[plot]
-    # Rounded, so that the noise of arithmetic does not break ties between equal buildings.
-    return {
-        "size": (np.bincount(plot, parts["living_area"])[plot] / buildings).round(3),
-        "storeys": size / footprint,
-        "buildings": buildings.round(),
-    }
+FORECAST = "columns"  # the name of the axis that holds the trees' forecast
 
 
 @dataclass(frozen=True)
@@ -49,12 +42,27 @@ class Trait:
         if self.scores is None:
             # Gaps, and categories that are rare or new, form one more category.
             return pd.Index(self.categories).get_indexer(pd.Series(values).astype("string"))
-        if not pd.api.types.is_numeric_dtype(values):
-            raise InputError(
-                f"The covariate {self.name!r} held numbers when the model was fitted, but now "
-                "holds text. Correct the column, or fit again."
-            )
-        return self.scores.to_scores(np.asarray(values, float))
+        return self.scores.to_scores(numeric(pd.Series(values), self.name))
+
+
+@dataclass(frozen=True)
+class Trees:
+    features: Features
+    forest: Forest
+
+    def forecast(self, table: pd.DataFrame, stock: Stock | None) -> np.ndarray:
+        """The `stock`'s certified plots get that of trees which never saw them."""
+        features, folds = self.features(table), np.full(len(table), -1)
+        if stock is not None:
+            certified = np.isin(stock.parts["plot"], stock.certificates["plot"])
+            folds[certified] = plot_folds(features[certified], stock.parts[certified])
+        return self.forest.predict(features, folds)
+
+
+def plot_folds(features: np.ndarray, parts: pd.DataFrame) -> np.ndarray:
+    """One fold for all the parts of a plot."""
+    sums = pd.Series(fold_of(features)).groupby(parts["plot"].to_numpy()).transform("sum")
+    return sums.to_numpy() % FOLDS
 
 
 @dataclass(frozen=True)
@@ -63,26 +71,27 @@ class Axes:
 
     year: NormalScores
     traits: tuple[Trait, ...]
+    trees: Trees | None = None
+    legacy: bool = False  # a model of format 1, which must see the buildings as it did then
 
     @classmethod
     def fit(cls, stock: Stock, plots: np.ndarray) -> "Axes":
+        """With an axis for each covariate."""
         plot, area = stock.parts["plot"].to_numpy(), stock.parts["living_area"].to_numpy()
         seen = np.isin(plot, plots)
-        weights = (area / np.bincount(plot, area)[plot])[seen]
-        year = NormalScores.fit(stock.years[seen].ravel(), weights.repeat(YEAR_QUANTILES))
-        traits = []
-        for name, values in building_traits(stock).items():
-            fit = NormalScores.fit_lognormal if name == "storeys" else NormalScores.fit
-            scores = fit(values[seen], weights)
-            if name == "size" or len(scores.values) > 1:
-                traits.append(Trait(name, False, scores))
+        weights, table = (area / np.bincount(plot, area)[plot])[seen], building_table(stock)[seen]
+        year = NormalScores.fit(years_of(stock)[seen].ravel(), weights.repeat(YEAR_QUANTILES))
+        own = {
+            "size": NormalScores.fit(table["size"], weights),
+            "storeys": NormalScores.fit_lognormal(storeys(table).to_numpy(), weights),
+            "buildings": NormalScores.fit(table["buildings"], weights),
+        }
+        traits = [Trait(n, False, s) for n, s in own.items() if n == "size" or len(s.values) > 1]
         for name, column in stock.covariates[seen].items():
             if pd.api.types.is_numeric_dtype(column):
                 traits.append(Trait(str(name), True, NormalScores.fit(column, weights)))
             else:
-                counts = column.astype("string").value_counts().sort_index()
-                common = counts.sort_values(ascending=False, kind="stable").index[:MOST_CATEGORIES]
-                traits.append(Trait(str(name), True, None, tuple(sorted(common))))
+                traits.append(Trait(str(name), True, None, commonest(column, MOST_CATEGORIES)))
         return cls(year, tuple(traits))
 
     @property
@@ -91,27 +100,37 @@ class Axes:
 
     @property
     def covariates(self) -> list[str]:
-        return [trait.name for trait in self.traits if trait.from_user]
+        names = [trait.name for trait in self.traits if trait.from_user]
+        columns = self.trees.features.columns if self.trees else []
+        return list(dict.fromkeys([*names, *(name.removeprefix(COVARIATE) for name in columns)]))
 
-    def of_parts(self, stock: Stock) -> "PartAxes":
+    def require_covariates(self, stock: Stock) -> None:
         if missing := [name for name in self.covariates if name not in stock.covariates]:
             raise InputError(
                 f"The model needs the covariate {missing[0]!r}. Give --covariate {missing[0]} "
                 "(covariates= in Python), with a building layer that has this column."
             )
-        own = building_traits(stock)
-        columns = [
-            stock.plot_rows[stock.parts["plot"]],
-            stock.years[:, 0],
-            ~stock.parts["year_known"],
-        ]
+
+    def of_parts(self, stock: Stock) -> "PartAxes":
+        self.require_covariates(stock)
+        coordinates = self.coordinates(building_table(stock, self.legacy), stock)
+        coordinates[:, 0] = stock.plot_rows[stock.parts["plot"]]
+        years = self.year.to_scores(years_of(stock, self.legacy))
+        return PartAxes(coordinates, np.where(np.isnan(years), ANYTHING, years))
+
+    def coordinates(self, table: pd.DataFrame, stock: Stock | None = None) -> np.ndarray:
+        """From PLOT on, for rows of a `building_table`, as if on a plot with no certificate."""
+        own = table[["size", "buildings"]].assign(storeys=storeys(table, self.legacy))
+        if self.trees:
+            own[FORECAST] = self.trees.forecast(table, stock)
+        year = np.nan_to_num(self.year.to_scores(table["year"]))
+        columns = [np.full(len(table), -1), year, table["undated"]]
         for trait in self.traits:
-            values = trait.encode((stock.covariates if trait.from_user else own)[trait.name])
+            values = trait.encode(
+                table[COVARIATE + trait.name] if trait.from_user else own[trait.name]
+            )
             columns.append(values if trait.from_user else np.nan_to_num(values))
-        years = self.year.to_scores(stock.years)
-        return PartAxes(
-            np.column_stack(columns).astype(float), np.where(np.isnan(years), ANYTHING, years)
-        )
+        return np.column_stack(columns).astype(float)
 
 
 @dataclass(frozen=True)

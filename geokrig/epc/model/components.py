@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from geokrig.epc.model.axes import FIRST_TRAIT, PLOT, SIZE, UNDATED, YEAR, Axes, X, Y
+from geokrig.epc.model.axes import FIRST_TRAIT, FORECAST, PLOT, SIZE, UNDATED, YEAR, Axes, X, Y
 from geokrig.kriging import internals, parameters
-from geokrig.kriging.kernels import Component, Exponential, Kernel, Nugget, Sum, White
+from geokrig.kriging.kernels import Component, Exponential, Kernel, Matern52, Nugget, Sum, White
 
 # Standard deviations of the prior about the starting values; variances and lengths as logs.
 # With few certificates it keeps the fit sane, and with many it hardly counts.
@@ -14,15 +14,24 @@ VARIANCE_SD, RANGE_SD, LENGTH_SD, SLOPE_SD = 0.55, 0.6, 0.3, 0.15
 def starting_components(axes: Axes) -> tuple[dict[str, Component], tuple[int, ...]]:
     """The components by name, and which of them reach too far for neighbours to carry."""
     numbered = list(enumerate(axes.traits, FIRST_TRAIT))
-    own = [axis for axis, trait in numbered if not trait.from_user]
+    own, forecast = _own_axes(axes)
     far: dict[str, Component] = {
         "year": Exponential(0.2, 3, YEAR),
         "building": Exponential(0.08, [3] * (len(own) + 1), [*own, UNDATED]),
         "town": Exponential(0.15, (4000, 4000, 2, 2), (X, Y, YEAR, SIZE)),
     }
+    if forecast:
+        # Nearly a straight line, whose slope the data set. It takes over most of the year's part.
+        far[FORECAST] = Matern52(1.0, 5.0, forecast)
+        far["year"] = Exponential(0.05, 3, YEAR)
     for axis, trait in numbered:
         if trait.from_user:
-            effect = Exponential(0.12, 3, axis) if trait.scores else Nugget(0.08, axes=axis)
+            share = 0.1 if forecast else 1
+            effect = (
+                Exponential(0.12 * share, 3, axis)
+                if trait.scores
+                else Nugget(0.08 * share, axes=axis)
+            )
             far[f"covariate {trait.name}"] = effect
     near = {
         "neighbourhood": Exponential(0.08, (300, 300), (X, Y)),
@@ -31,8 +40,17 @@ def starting_components(axes: Axes) -> tuple[dict[str, Component], tuple[int, ..
         "plot": Nugget(0.2, axes=PLOT),
         "certificate": White(0.3),
     }
-    near = {name: internals.modulated(component, [YEAR, *own]) for name, component in near.items()}
+    near = {
+        name: internals.modulated(component, [YEAR, *own, *forecast])
+        for name, component in near.items()
+    }
     return far | near, tuple(range(len(far)))
+
+
+def _own_axes(axes: Axes) -> tuple[list[int], list[int]]:
+    """Those of the building's size and shape, and that of the trees' forecast if there is one."""
+    own = [axis for axis, trait in enumerate(axes.traits, FIRST_TRAIT) if not trait.from_user]
+    return (own[:-1], own[-1:]) if axes.trees else (own, [])
 
 
 def prior(kernel: Kernel) -> tuple[np.ndarray, np.ndarray]:
@@ -58,6 +76,6 @@ def is_spatial(component: Component) -> bool:
 
 def spread_kernel(axes: Axes) -> Kernel:
     """Along what the size of errors may vary. Only its shape counts."""
-    own = [axis for axis, trait in enumerate(axes.traits, FIRST_TRAIT) if not trait.from_user]
-    by_building = Exponential(0.75, 2.5, [YEAR, *own])
+    own, forecast = _own_axes(axes)
+    by_building = Exponential(0.75, 2.5, [YEAR, *own, *forecast])
     return Sum((by_building, Exponential(0.25, (1000, 1000, 3, 3), (X, Y, YEAR, SIZE))))

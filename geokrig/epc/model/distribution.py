@@ -1,5 +1,6 @@
 """From a normal law on scores to consumption, emissions and label probabilities."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -97,40 +98,61 @@ class Carbon:
     scores: NormalScores
     coupling: float
 
-    def joint(
+    def emitted(
         self, consumption: Consumption, z: Prediction, own: Prediction, scale: Scale
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Mean emissions, and cumulative label probabilities by the scale's rule.
+    ) -> np.ndarray:
+        """Mean emissions."""
+        cuts, middles = _bins(consumption.scores.to_scores(scale.edges))
+        kwh, shifts = consumption.scores.from_scores(middles), self.coupling * middles
+
+        def work(chunk: slice) -> np.ndarray:
+            sd = np.sqrt(own.variance[chunk])[:, None]
+            intensity = self.scores.mean(own.mean[chunk, None] + shifts, sd)
+            return _masses(cuts, take(z, chunk)) * intensity @ kwh
+
+        return np.concatenate([[], *in_threads(work, slices(len(z.mean), 5000))])
+
+    def cumulative(
+        self,
+        consumption: Consumption,
+        z: Prediction,
+        own: Prediction,
+        scale: Scale,
+        labels: Sequence[int] = range(6),
+    ) -> np.ndarray:
+        """The probability of each of `labels` or better, where the worse of two decides.
 
         Over narrow bins b of consumption's score, with middle z_b and value k_b:
         P(label ≤ L) = Σ_{k_b < limit_L} P(b) Φ((score(ghg_L / k_b) − coupling z_b − μ) / σ),
         where μ and σ are those of the intensity's own field.
         """
-        edges = consumption.scores.to_scores(scale.edges)
-        cuts = np.union1d(SCORE_BINS, edges)
-        middles = np.r_[cuts[0] - 0.2, (cuts[1:] + cuts[:-1]) / 2, cuts[-1] + 0.2]
+        assert scale.emission_limits
+        edges, limits = consumption.scores.to_scores(scale.edges), scale.emission_limits
+        cuts, middles = _bins(edges)
         kwh, shifts = consumption.scores.from_scores(middles), self.coupling * middles
 
         def work(chunk: slice) -> np.ndarray:
-            energy, carbon = (_part(prediction, chunk) for prediction in (z, own))
-            masses = np.diff(ndtr(_standardised(cuts, energy)), prepend=0, append=1)
-            sd = np.sqrt(carbon.variance)[:, None]
-            columns = [masses * self.scores.mean(carbon.mean[:, None] + shifts, sd) @ kwh]
-            for label, edge in enumerate(edges):
-                below = middles < edge
-                within = masses[:, below]
-                if scale.emission_limits:
-                    most = self.scores.to_scores(scale.emission_limits[label] / kwh[below])
-                    within = within * ndtr(_standardised(most - shifts[below], carbon))
-                columns.append(within.sum(axis=1))
+            masses, carbon, columns = _masses(cuts, take(z, chunk)), take(own, chunk), []
+            for label in labels:
+                below = middles < edges[label]
+                most = self.scores.to_scores(limits[label] / kwh[below]) - shifts[below]
+                columns.append((masses[:, below] * ndtr(_standardised(most, carbon))).sum(axis=1))
             return np.column_stack(columns)
 
-        table = np.vstack(list(in_threads(work, slices(len(z.mean), 5000))))
-        return table[:, 0], table[:, 1:]
+        return np.vstack(list(in_threads(work, slices(len(z.mean), 5000))))
 
 
-def _part(z: Prediction, chunk: slice) -> Prediction:
-    return Prediction(z.mean[chunk], z.variance[chunk], z.average_variance[chunk])
+def _bins(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    cuts = np.union1d(SCORE_BINS, edges)
+    return cuts, np.r_[cuts[0] - 0.2, (cuts[1:] + cuts[:-1]) / 2, cuts[-1] + 0.2]
+
+
+def _masses(cuts: np.ndarray, z: Prediction) -> np.ndarray:
+    return np.diff(ndtr(_standardised(cuts, z)), prepend=0, append=1)
+
+
+def take(z: Prediction, rows: slice | np.ndarray) -> Prediction:
+    return Prediction(z.mean[rows], z.variance[rows], z.average_variance[rows])
 
 
 def _standardised(scores: np.ndarray, z: Prediction) -> np.ndarray:

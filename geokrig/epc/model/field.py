@@ -7,11 +7,12 @@ import numpy as np
 from geokrig.epc.model import components
 from geokrig.epc.model.axes import PLOT, Axes, X, Y
 from geokrig.epc.model.observations import SiteObservations
+from geokrig.epc.model.own_effects import OwnEffects
 from geokrig.epc.model.spread import Spread
 from geokrig.kriging import internals, system, tuning
 from geokrig.kriging.covariance import covariance
 from geokrig.kriging.grains import Grains
-from geokrig.kriging.kernels import GroupEffects, Kernel, Sum
+from geokrig.kriging.kernels import GroupEffects, Kernel, Sum, White
 from geokrig.kriging.neighbours import Locality
 from geokrig.kriging.system import Observations, Prediction, System
 
@@ -19,6 +20,7 @@ from geokrig.kriging.system import Observations, Prediction, System
 TOLERANCE, TUNING_TOLERANCE = 0.01, 0.03
 NEIGHBOURS, SCREENING_NEIGHBOURS = 100, 40
 TAIL_FREEDOM = 6  # of the Student law whose weights calm down outliers
+NO_EFFECTS = OwnEffects()
 
 
 @dataclass(frozen=True)
@@ -28,11 +30,12 @@ class Field:
     far: tuple[int, ...]
     shares: tuple[float, ...] = ()  # of the variance among the certificates
     at_bound: tuple[str, ...] = ()
+    own: OwnEffects = NO_EFFECTS
 
     @classmethod
-    def tune(cls, axes: Axes, by_site: SiteObservations) -> "Field":
+    def tune(cls, axes: Axes, by_site: SiteObservations, own: OwnEffects) -> "Field":
         named, far = components.starting_components(axes)
-        start = cls(Sum(tuple(named.values())), tuple(named), far)
+        start = cls(Sum(tuple(named.values())), tuple(named), far, own=own)
         sd, ties = components.prior(start.kernel)
         tuned = tuning.tune(
             start.kernel,
@@ -89,7 +92,7 @@ class Posterior:
     """
 
     def __init__(self, field: Field, axes: Axes, by_site: SiteObservations) -> None:
-        self.sites, observed = by_site.sites, by_site.observations
+        self.field, self.sites, observed = field, by_site.sites, by_site.observations
         exact = len(self.sites) <= system.EXACT_LIMIT
         screening = None if exact else field.locality(SCREENING_NEIGHBOURS)
         first = System(field.kernel, observed, TOLERANCE, screening)
@@ -111,8 +114,26 @@ class Posterior:
         self.screened = _widened(left_out, self.spread.left_out)
 
     def predict(self, grains: Grains) -> Prediction:
+        return self.with_factors(grains)[0]
+
+    def with_factors(self, grains: Grains) -> tuple[Prediction, np.ndarray]:
+        """The prediction, and the factors by which the spread has widened it."""
         prediction = self.system.predict(grains, np.ones((len(grains), 1)))
-        return _widened(prediction, self.spread.factors(grains))
+        factors = self.spread.factors(grains)
+        return _widened(prediction, factors), factors
+
+    def information(self, grains: Grains, z: Prediction, factors: np.ndarray) -> np.ndarray:
+        """How much of the variance of each grain's level the certificates remove, from 0 to 1.
+
+        The far components count for what they vary within the territory, as in `_shares`.
+        """
+        far = self.field.far
+        prior = sum(self.field.shares[index] for index in far) + sum(
+            internals.variances(component, grains)
+            for index, component in enumerate(self.system.kernel.components)
+            if index not in far and not isinstance(component, White)
+        )
+        return (1 - z.average_variance / factors**2 / prior).clip(0, 1)
 
     def leave_out(self) -> Prediction:
         """Each of `sites` without its own certificates, in closed form."""

@@ -1,13 +1,14 @@
 """Everything that fitting learns, and how it learns it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from geokrig.epc.columns import certificate_labels
-from geokrig.epc.model.axes import PLOT, UNDATED, YEAR, Axes, PartAxes
+from geokrig.epc.model.axes import PLOT, SIZE, YEAR, Axes, PartAxes
+from geokrig.epc.model.buildings import building_table
 from geokrig.epc.model.distribution import Carbon, Consumption
 from geokrig.epc.model.field import Field, Posterior
+from geokrig.epc.model.influences import Influence, Twins
 from geokrig.epc.model.normal_scores import NormalScores
 from geokrig.epc.model.observations import (
     SiteObservations,
@@ -19,10 +20,12 @@ from geokrig.epc.model.observations import (
     site_weights,
     sites_of,
 )
+from geokrig.epc.model.own_effects import OwnEffects
+from geokrig.epc.model.trees import with_trees
+from geokrig.epc.official import certificate_labels
 from geokrig.epc.scales import Scale
 from geokrig.errors import InputError
-from geokrig.kriging.grains import Grains
-from geokrig.progress import about, reporting, silent, stage
+from geokrig.progress import about, stage
 from geokrig.stock.stock import Stock
 
 FEWEST_SITES = 3
@@ -42,6 +45,8 @@ class Fit:
     certificates: int
     sites: int
     year_curve: tuple[tuple[float, float], ...] = ()  # year, and mean kWh/m²/year
+    influences: tuple[Influence, ...] = ()
+    electricity_factor: float | None = None
 
 
 def require_sites(stock: Stock) -> np.ndarray:
@@ -65,17 +70,22 @@ def has_emissions(stock: Stock) -> bool:
 
 
 def energy_observations(
-    stock: Stock, parts: PartAxes, scores: NormalScores, scale: Scale
+    stock: Stock, parts: PartAxes, scores: NormalScores, scale: Scale, own: OwnEffects
 ) -> SiteObservations:
-    return gather(stock, parts, *scored_consumption(stock.certificates, scores, scale))
+    values, doubts = scored_consumption(stock.certificates, scores, scale)
+    return gather(stock, parts, values - own.of(stock), doubts)
+
+
+def _carbon_scores(stock: Stock, scores: NormalScores, carbon: Carbon) -> np.ndarray:
+    energy = scores.to_scores(stock.certificates["kwh_m2"])
+    return carbon.scores.to_scores(_intensities(stock)) - carbon.coupling * energy
 
 
 def carbon_observations(
-    stock: Stock, parts: PartAxes, scores: NormalScores, carbon: Carbon
+    stock: Stock, parts: PartAxes, scores: NormalScores, carbon: Carbon, own: OwnEffects
 ) -> SiteObservations:
-    energy = scores.to_scores(stock.certificates["kwh_m2"])
-    own = carbon.scores.to_scores(_intensities(stock)) - carbon.coupling * energy
-    return gather(stock, parts, own, np.zeros(len(own)))
+    values = _carbon_scores(stock, scores, carbon) - own.of(stock)
+    return gather(stock, parts, values, np.zeros(len(values)))
 
 
 def _fit_carbon(stock: Stock, scores: NormalScores) -> Carbon:
@@ -100,51 +110,62 @@ def label_shares(stock: Stock, scale: Scale) -> tuple[float, ...]:
 
 def fit_default(stock: Stock, scale: Scale, space: type[Axes] = Axes) -> tuple[Fit, Posterior]:
     """Also returns consumption's posterior, which calibration needs and prediction can reuse."""
-    sites = require_sites(stock)
+    sites, certificates = require_sites(stock), stock.certificates
+    scale = scale.learnt(certificates["kwh_m2"].to_numpy(), certificates["label"].to_numpy())
     axes = space.fit(stock, stock.parts["plot"].to_numpy()[site_area(stock, sites).part])
-    parts, scores = axes.of_parts(stock), consumption_scores(stock, scale)
-    by_site = energy_observations(stock, parts, scores, scale)
-    energy, carbon, emissions = Field.tune(axes, by_site), None, None
+    scores, controls = consumption_scores(stock, scale), _controls(axes, stock)
+    values = scored_consumption(certificates, scores, scale)[0]
+    own = OwnEffects.fit(stock, values, sites_of(stock), controls)
+    axes = with_trees(axes, stock, values - own.of(stock))
+    parts = axes.of_parts(stock)
+    if axes.trees:  # whose forecast is a better control
+        controls = np.column_stack([controls, parts.coordinates[:, -1]])
+        own = OwnEffects.fit(stock, values, sites_of(stock), controls)
+    by_site = energy_observations(stock, parts, scores, scale, own)
+    energy, carbon, emissions = Field.tune(axes, by_site, own), None, None
     if has_emissions(stock):
         carbon = _fit_carbon(stock, scores)
+        own = OwnEffects.fit(
+            stock, _carbon_scores(stock, scores, carbon), sites_of(stock), controls
+        )
         with about("emissions"):
-            emissions = Field.tune(axes, carbon_observations(stock, parts, scores, carbon))
+            observed = carbon_observations(stock, parts, scores, carbon, own)
+            emissions = Field.tune(axes, observed, own)
     with stage("Weighing the certificates"):
         posterior = Posterior(energy, axes, by_site)
+    consumption = _calibrated(Consumption(scores), stock, posterior)
+    twins = Twins(axes, consumption, posterior, stock)
     fit = Fit(
         scale,
         axes,
-        Consumption(scores),
+        consumption,
         energy,
         carbon,
         emissions,
         label_shares(stock, scale),
-        len(stock.certificates),
+        len(certificates),
         len(sites),
+        twins.year_curve(),
+        twins.influences(),
+        stock.electricity_factor,
     )
-    fit = replace(fit, consumption=_calibrated(fit.consumption, stock, posterior))
-    return replace(fit, year_curve=_year_curve(fit, posterior)), posterior
+    return fit, posterior
 
 
-def _year_curve(fit: Fit, posterior: Posterior) -> tuple[tuple[float, float], ...]:
-    """The mean prediction for uncertified twins of some observed plots, built in each year."""
-    years = np.unique(fit.axes.year.from_scores(np.linspace(-2.4, 2.4, 25)).round())
-    if len(years) < 2:
-        return ()
-    centres = posterior.system.observations.grains.centres
-    twins = np.tile(centres[:: 1 + len(centres) // 40], (len(years), 1, 1))
-    twins[..., PLOT], twins[..., UNDATED] = -1, 0
-    twins[..., YEAR] = fit.axes.year.to_scores(years)[:, None]
-    with reporting(silent):
-        z = posterior.predict(Grains.from_coordinates(twins.reshape(-1, centres.shape[1])))
-    means = fit.consumption.mean(z.mean, np.sqrt(z.variance)).reshape(len(years), -1).mean(axis=1)
-    return tuple(zip(years.tolist(), means.tolist(), strict=True))
+def _controls(axes: Axes, stock: Stock) -> np.ndarray:
+    """What must not be taken for a certificate's own effect: its building's year and size."""
+    coordinates = Axes.coordinates(axes, building_table(stock))
+    year, size = coordinates[:, YEAR - PLOT], coordinates[:, SIZE - PLOT]
+    steps = [(year - knot).clip(0, 0.5) * 2 for knot in np.arange(-2.5, 2.5, 0.5)]
+    steps += [(size - knot).clip(0, 1) for knot in range(-2, 2)]
+    return np.column_stack([np.full(len(year), 3), stock.parts["single"], *steps])
 
 
 def _calibrated(consumption: Consumption, stock: Stock, posterior: Posterior) -> Consumption:
     kwh = stock.certificates["kwh_m2"].to_numpy()
     sites, order = sites_of(stock)[np.isfinite(kwh)], np.argsort(posterior.sites)
+    own = posterior.field.own.of(stock)[np.isfinite(kwh)]
     rows, z = order[np.searchsorted(posterior.sites[order], sites)], posterior.screened
     return consumption.calibrated(
-        z.mean[rows], np.sqrt(z.variance[rows]), kwh[np.isfinite(kwh)], site_weights(sites)
+        z.mean[rows] + own, np.sqrt(z.variance[rows]), kwh[np.isfinite(kwh)], site_weights(sites)
     )

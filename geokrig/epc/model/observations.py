@@ -67,19 +67,20 @@ def scored_consumption(
     A label becomes the noisy value that updates a standard normal prior to the mean and variance
     that the prior has inside the label's interval.
     """
-    cuts = np.r_[-FAR, scores.to_scores(scale.edges), FAR]
-    low, high = cuts[:-1].clip(-5, 4.9), cuts[1:].clip(-4.9, 5)
-    high = np.maximum(high, low + 1e-2)
-    densities = np.exp(-0.5 * np.array([low, high]) ** 2) / np.sqrt(2 * np.pi)
-    densities /= ndtr(high) - ndtr(low)
-    mean = densities[0] - densities[1]
-    variance = (1 + low * densities[0] - high * densities[1] - mean**2).clip(0, 0.9)
     score, label = scores.to_scores(certificates["kwh_m2"]), certificates["label"].to_numpy()
-    valued = np.isfinite(score)
-    return (
-        np.where(valued, score, (mean / (1 - variance))[label]),
-        np.where(valued, 0, (variance / (1 - variance))[label]),
-    )
+    doubt, bare = np.zeros(len(score)), np.flatnonzero(np.isnan(score))
+    area, high = certificates["dwelling_area"].to_numpy(), certificates["high"].to_numpy() == 1
+    cuts = scores.to_scores(scale.edges_at(area[bare], high[bare]))
+    cuts = np.pad(cuts, ((0, 0), (1, 1)), constant_values=((0, 0), (-FAR, FAR)))
+    low, top = np.take_along_axis(cuts, label[bare, None] + [0, 1], axis=1).T
+    low = low.clip(-5, 4.9)
+    top = np.maximum(top.clip(-4.9, 5), low + 1e-2)
+    densities = np.exp(-0.5 * np.array([low, top]) ** 2) / np.sqrt(2 * np.pi)
+    densities /= ndtr(top) - ndtr(low)
+    mean = densities[0] - densities[1]
+    variance = (1 + low * densities[0] - top * densities[1] - mean**2).clip(0, 0.9)
+    score[bare], doubt[bare] = mean / (1 - variance), variance / (1 - variance)
+    return score, doubt
 
 
 def site_area(stock: Stock, sites: np.ndarray) -> LivingArea:
@@ -98,11 +99,18 @@ def gather(
     stock: Stock, axes: PartAxes, scores: np.ndarray, doubts: np.ndarray
 ) -> SiteObservations:
     """From one score for each certificate, NaN to leave it out, and its added variance."""
-    known = np.isfinite(scores)
-    sites, index, counts = np.unique(
-        sites_of(stock)[known], return_inverse=True, return_counts=True
+    weight = stock.certificates["weight"].to_numpy()
+    known = np.isfinite(scores) & (weight > 0)
+    _, first, piece = np.unique(
+        stock.certificates["piece"][known], return_index=True, return_inverse=True
     )
-    scores, doubts = scores[known], doubts[known]
+    scores, doubts = (
+        np.bincount(piece, (weight * each)[known]) / np.bincount(piece, weight[known])
+        for each in (scores, doubts)
+    )
+    sites, index, counts = np.unique(
+        sites_of(stock)[known][first], return_inverse=True, return_counts=True
+    )
     means, doubt = np.bincount(index, scores) / counts, np.bincount(index, doubts) / counts
     scatter = np.bincount(index, (scores - means[index]) ** 2)
     wide = sites >= len(stock.plot_ids)

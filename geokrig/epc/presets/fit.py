@@ -6,7 +6,7 @@ import numpy as np
 
 from geokrig.epc.metrics import Truth
 from geokrig.epc.model.distribution import Consumption
-from geokrig.epc.model.field import Field, Posterior
+from geokrig.epc.model.field import NO_EFFECTS, Field, Posterior
 from geokrig.epc.model.fit import (
     FEWEST_SITES,
     Fit,
@@ -39,7 +39,7 @@ class PresetPosterior(Posterior):
     """Plain simple Kriging in one exact solve: no outlier is calmed, and no spread is learnt."""
 
     def __init__(self, field: Field, by_site: SiteObservations) -> None:
-        self.sites = by_site.sites
+        self.field, self.sites = field, by_site.sites
         require_exact_fits(len(self.sites), _REMEDY)
         try:
             self.system = System(field.kernel, centred(by_site.observations), TOLERANCE)
@@ -49,21 +49,21 @@ class PresetPosterior(Posterior):
                 "certificates. Fit the preset on them, or use the default model."
             ) from None
 
-    def predict(self, grains: Grains) -> Prediction:
+    def with_factors(self, grains: Grains) -> tuple[Prediction, np.ndarray]:
         prediction = self.system.predict(grains, np.zeros((len(grains), 0)))
         if (prediction.average_variance <= 0).any():
             warn(
                 "The paper's kernel is not a covariance, and gave some negative variances. They "
                 "are written as avg_sd 0: do not trust those estimates. The default model has none."
             )
-        return prediction
+        return prediction, np.ones(len(grains))
 
     def leave_out(self) -> Prediction:
         return self.system.leave_out(self.sites)
 
 
 def fit_preset(stock: Stock, scale: Scale, preset: Preset) -> tuple[PresetFit, Posterior]:
-    if len(stock.covariates.columns):
+    if stock.choice.asked:
         raise InputError(f"The preset {preset.name} takes no covariate. Leave out one of the two.")
     sites = require_sites(stock)
     require_exact_fits(len(sites), _REMEDY)
@@ -74,7 +74,7 @@ def fit_preset(stock: Stock, scale: Scale, preset: Preset) -> tuple[PresetFit, P
             "in streets or districts. Use the default model."
         )
     axes, scores = preset.space.of_territory(stock), consumption_scores(stock, scale)
-    by_site = energy_observations(stock, axes.of_parts(stock), scores, scale)
+    by_site = energy_observations(stock, axes.of_parts(stock), scores, scale, NO_EFFECTS)
     # The papers know no emissions: a value is labelled by consumption alone.
     by_value = np.where(np.isnan(truth.kwh_m2), truth.label, scale.classify(truth.kwh_m2))
     lengths, nugget, found = search(
@@ -91,6 +91,7 @@ def fit_preset(stock: Stock, scale: Scale, preset: Preset) -> tuple[PresetFit, P
         label_shares(stock, scale),
         len(stock.certificates),
         len(sites),
+        electricity_factor=stock.electricity_factor,
         preset=preset,
         search=replace(found, shortened=factor),
     )

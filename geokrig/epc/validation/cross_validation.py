@@ -1,20 +1,20 @@
 """Cross-validation by whole plots, beside baselines on the same folds."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import astuple, replace
+from dataclasses import replace
 from functools import partial
 from numbers import Integral
 
 import numpy as np
 import pandas as pd
 
-from geokrig.epc.columns import warn_of_another_scale
 from geokrig.epc.estimator import EPCModel, state_of
 from geokrig.epc.metrics import Truth
 from geokrig.epc.model.field import Posterior
 from geokrig.epc.model.fit import FEWEST_SITES, Fit, fit_default
 from geokrig.epc.model.observations import site_area
 from geokrig.epc.model_state import ModelState, learn
+from geokrig.epc.official import warn_of_other_labels
 from geokrig.epc.predictor import Predictor
 from geokrig.epc.scales import Scale
 from geokrig.epc.validation import baselines
@@ -22,8 +22,8 @@ from geokrig.epc.validation.folds import assign_folds
 from geokrig.epc.validation.rivals import RIVALS
 from geokrig.epc.validation.verdict import METHODS, Validation, assess
 from geokrig.errors import InputError
-from geokrig.kriging.system import Prediction
 from geokrig.progress import stage
+from geokrig.stock.housing import housed
 from geokrig.stock.stock import Stock
 
 FEWEST_PLOTS = 2 * FEWEST_SITES  # so that either half can be fitted on
@@ -61,7 +61,7 @@ def cross_validate(
         return _assess(stock, scale, forecasts, method)
     if folds > (count := tested.certificates["plot"].nunique()):
         raise InputError(f"{count} plots have a certificate, too few for {folds} folds. Use fewer.")
-    warn_of_another_scale(tested.certificates, scale)
+    warn_of_other_labels(tested.certificates, scale)
     assigned = assign_folds(tested, method, folds, seed)
     forecasts = cross_forecasts(tested, assigned, forecasters(scale, model.preset))
     return _assess(stock, scale, forecasts, method, assigned)
@@ -96,7 +96,7 @@ def located(stock: Stock) -> Stock:
 
 
 def _keeping(stock: Stock, kept: pd.Series) -> Stock:
-    return replace(stock, certificates=stock.certificates[kept].reset_index(drop=True))
+    return housed(stock, stock.rates, stock.certificates[kept])
 
 
 def _assess(
@@ -113,18 +113,11 @@ def _assess(
 
 def left_out(predictor: Predictor) -> pd.DataFrame:
     """The figures of each certified plot without its own certificates, in closed form."""
-    plots = np.sort(predictor.energy.sites)
-
-    def without_own(posterior: Posterior) -> Prediction:
-        table = pd.DataFrame(np.transpose(astuple(posterior.leave_out())), posterior.sites)
-        if len(others := np.setdiff1d(plots, posterior.sites)):  # certified, with no emissions
-            grains = predictor.parts.grains(site_area(predictor.stock, others))[1]
-            rest = pd.DataFrame(np.transpose(astuple(posterior.predict(grains))), others)
-            table = pd.concat([table, rest])
-        return Prediction(*table.loc[plots].to_numpy().T)
-
-    carbon = without_own(predictor.emissions) if predictor.emissions else None
-    return predictor.figures(without_own(predictor.energy), carbon).set_axis(plots)
+    plots, stock = np.sort(predictor.energy.sites), predictor.stock
+    # Its own certificates may not tell the sizes of a plot's dwellings either.
+    blind = replace(predictor, stock=housed(stock, stock.rates, stock.certificates[:0]))
+    mix = blind.mix(site_area(blind.stock, plots))
+    return predictor.figures(predictor.held_out(plots, exact=True), mix).set_axis(plots)
 
 
 def _left_out_with_rules(predictor: Predictor) -> dict[str, pd.DataFrame]:

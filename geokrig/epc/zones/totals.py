@@ -1,9 +1,99 @@
-"""The figures of a whole territory."""
+"""The figures of a whole territory, as sums that tiles can add up.
+
+The error that plots share is here that of a stratified sample. The certified plots are cut into
+cells, and the level of a cell is known to the variance 1 / Σ (1 / v), where v is that of each of
+its plots about what the others forecast. Unlike zones, this needs no second pass over the plots.
+"""
+
+from dataclasses import dataclass
 
 import geopandas as gpd
+import numpy as np
 
+from geokrig.epc.estimates import Estimates
+from geokrig.epc.model.field import Posterior
+from geokrig.epc.model.fit import Fit
 from geokrig.epc.predictor import Predictor
+from geokrig.epc.presets.fit import PresetFit
+from geokrig.epc.zones.intervals import GUESS_DOUBT, count_interval, shape_doubt
+from geokrig.kriging import internals
+from geokrig.kriging.neighbours import Cells
+from geokrig.stock.stock import Stock
+
+CELL = 40  # certified plots, at most
+SUMMED = ("n_dwellings", "n_certified", "fg_certified", "fg_dwellings")
+
+
+@dataclass(frozen=True)
+class Tally:
+    """SUMMED; the guessed dwellings, and those of them in F or G; the doubtful living area, and all
+    of it; the plots' own variances; their steepness; then the shared error of each cell."""
+
+    sums: np.ndarray
+
+    @classmethod
+    def of(cls, estimates: Estimates) -> "Tally":
+        predictor, count = estimates.predictor, estimates.count
+        sums = [*estimates.figures[list(SUMMED)].sum(), estimates.guessed.sum()]
+        sums += [estimates.guessed_poor.sum(), estimates.doubtful_area]
+        sums += [predictor.stock.parts["living_area"].sum(), count.variance.sum()]
+        sums += [np.linalg.norm(count.slopes, axis=1).sum()]
+        laws = estimates.scores.energy, estimates.scores.carbon
+        for field, posterior in enumerate((predictor.energy, predictor.emissions)):
+            if posterior and not isinstance(predictor.fit, PresetFit):
+                level = (laws[field] or laws[0]).average_variance / estimates.factors[:, field] ** 2
+                xy = estimates.grains.centres[:, :2] if len(level) else np.zeros((0, 2))
+                sums += [*_shared(posterior, xy, count.slopes[:, field], level)]
+        return cls(np.array(sums, float))
+
+    def totals(self, fit: Fit) -> dict[str, str]:
+        """As text, for the record of a run."""
+        dwellings, certified, sure, poor, guessed, guessed_poor, *rest = self.sums[:, None]
+        doubtful, area, own, steepness, *cells = rest
+        figures = dict(zip(SUMMED, (dwellings, certified, sure, poor), strict=True))
+        figures |= {"guessed_dwellings": guessed, "guessed_area_share": doubtful / area}
+        if cells:  # a preset has none
+            variance = own + np.sum(np.square(cells)) + steepness**2 * shape_doubt(fit)[1]
+            variance += (GUESS_DOUBT * guessed_poor) ** 2
+            most = dwellings - certified + guessed
+            _, low, high = count_interval(sure, (poor - sure).clip(0), most, variance).T
+            figures |= {"fg_dwellings_q05": low, "fg_dwellings_q95": high}
+        totals = {
+            name: f"{value[0]:.{4 if name.endswith('share') else 1}f}"
+            for name, value in figures.items()
+        }
+        return totals
+
+
+def facts_of(stock: Stock) -> dict[str, str]:
+    """What the totals are as of."""
+    facts, dates = {}, stock.certificates["date"]
+    if stock.electricity_factor:
+        facts["electricity_factor"] = f"{stock.electricity_factor:g}"
+    if dates.notna().any():
+        facts["certificates_until"] = f"{dates.max():%Y-%m-%d}"
+    return facts
+
+
+def _shared(
+    posterior: Posterior, xy: np.ndarray, slopes: np.ndarray, level: np.ndarray
+) -> np.ndarray:
+    """For each cell, the standard deviation of the count's error through that cell's level."""
+    observed, z = posterior.system.observations, posterior.screened
+    own = (z.variance - z.average_variance) / internals.draws(observed.grains) + observed.noise
+    cells = Cells(observed.grains.centres[:, :2], CELL)
+    precision = np.array([np.sum(1 / (z.average_variance + own)[rows]) for rows in cells.members])
+    # A plot's own certificates free it from its surroundings.
+    leaning = (level / np.median(z.average_variance)).clip(0, 1)
+    return np.bincount(cells.locate(xy), slopes * leaning, len(precision)) / np.sqrt(precision)
+
+
+def plots_with_totals(estimates: Estimates) -> gpd.GeoDataFrame:
+    plots, predictor = estimates.layer(), estimates.predictor
+    plots.attrs["totals"] = Tally.of(estimates).totals(predictor.fit) | facts_of(predictor.stock)
+    plots.attrs["unused_columns"] = dict(predictor.stock.choice.unused)
+    return plots
 
 
 def predict_plots(predictor: Predictor) -> gpd.GeoDataFrame:
-    return predictor.plots()
+    return plots_with_totals(Estimates.of(predictor))

@@ -10,13 +10,15 @@ import pandas as pd
 from geokrig.jobs.tiles.cluster import Task, Workers
 from geokrig.jobs.tiles.plan import Plan, Tile
 from geokrig.jobs.tiles.reader import Reader
-from geokrig.jobs.tiles.stock_tables import as_tables, joined
+from geokrig.jobs.tiles.stock_tables import all_parts, as_tables, joined
 from geokrig.jobs.tiles.store import Store, Tables
+from geokrig.stock import housing
 from geokrig.stock.cleaning import Cleaned
+from geokrig.stock.covariates import without_leaks
 from geokrig.stock.diagnosis import Census, check_census
+from geokrig.stock.dwellings.rates import Rates
+from geokrig.stock.ledger import in_order
 from geokrig.stock.stock import Stock
-
-_SOURCES = ["buildings", "certificates", "plots"]  # in the order of `issues`
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class Matched:
     certificates: pd.DataFrame  # as in a stock, but `plot` is a row number
     issues: pd.DataFrame
     ids_as_given: bool  # whether the input's own plot_id column can be the output's
+    rates: Rates
 
 
 def _match(reader: Reader, tile: Tile) -> Tables:
@@ -87,8 +90,7 @@ def match(
             for table, first in (("certificates", certificates), ("localities", localities))
         )
     certificates = certificates.sort_values("row", kind="stable", ignore_index=True)
-    source = pd.Index(_SOURCES).get_indexer(issues["source"])
-    issues = issues.iloc[np.lexsort((issues["row"], source))].reset_index(drop=True)
+    issues = in_order(issues)
 
     facts = store.gather(tiles, "facts").set_axis(list(tiles))
     owning = facts[facts["plots"] > 0]
@@ -105,10 +107,23 @@ def match(
     )
     check_census(census, samples["buildings"], plan.certificates, samples.get("plots"))
 
+    parts, covariates = all_parts(store, list(owning.index))
+    learnt = housing.learn(parts, certificates, issues, reader.cleaner.rules)
+    certificates, plot = learnt.certificates, parts["plot"].to_numpy()
+    choice = without_leaks(samples["buildings"].choice, covariates, plot, certificates)
+    del parts, covariates, plot
+
     observed = joined(store, [*tiles, *extras], "observed", reader.crs, certificates, localities)
     register, as_given = plan.certificates.layer.register, bool(owning["ids_as_given"].all())
-    matched = Matched(list(owning.index), owners[["row", "tile"]], certificates, issues, as_given)
-    return matched, replace(observed, scale=register.scale if register else None)
+    observed = replace(
+        housing.housed(observed, learnt.rates, observed.certificates),
+        scale=register.scale if register else None,
+        electricity_factor=plan.certificates.electricity_factor,
+        covariates=observed.covariates[list(choice.used)],
+        choice=choice,
+    )
+    names, owners = list(owning.index), owners[["row", "tile"]]
+    return Matched(names, owners, certificates, learnt.issues, as_given, learnt.rates), observed
 
 
 def _numbered(store: Store, name: str, index: int, table: str) -> pd.DataFrame:

@@ -14,11 +14,10 @@ from geokrig.jobs.tiles.survey import NO_ID, Index, id_keys
 from geokrig.kriging.neighbours import Cells
 from geokrig.stock.assemble import in_metres
 from geokrig.stock.buildings import YEAR_RADIUS
-from geokrig.stock.cleaning import ID_ROLES, Cleaned
+from geokrig.stock.cleaning import ID_ROLES, LOCALITY_ROLES, PLOT_ROLES, Cleaned
 from geokrig.stock.matching import STREET_RADIUS
 
 SMALLEST_TILE, LARGEST_TILE, FEWEST_TILES = 1000, 50_000, 8  # plots, plots, and tiles
-PLOT_ROLES, LOCALITY_ROLES = ID_ROLES[:2], ID_ROLES[2:]
 NOTHING = np.zeros(0, np.int64)
 Directories = Mapping[str, tuple[str, str]]  # a certificate's role -> the input and role it is in
 
@@ -31,8 +30,9 @@ def directories(samples: Mapping[str, Cleaned], certificates: Cleaned) -> Direct
         for role in ID_ROLES
         if kind in samples and role in samples[kind].table
     }
-    if "plots" not in samples and "building_id" in found:
-        found.setdefault("plot_id", found["building_id"])
+    for role in ("rnb_id",) if "plots" in samples else ("rnb_id", "plot_id"):
+        if "building_id" in found:
+            found.setdefault(role, found["building_id"])
     return {role: place for role, place in found.items() if role in certificates.table}
 
 

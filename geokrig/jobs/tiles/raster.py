@@ -10,6 +10,7 @@ from rasterio import windows
 from rasterio.windows import Window
 
 from geokrig.jobs.tiles.cluster import Task, Workers
+from geokrig.jobs.tiles.matching import Matched
 from geokrig.jobs.tiles.plan import NOTHING, Plan
 from geokrig.jobs.tiles.reader import Reader, Rows
 from geokrig.jobs.tiles.shared_predictor import SharedPredictor
@@ -20,6 +21,8 @@ from geokrig.output.layers.cog import Grid
 from geokrig.output.raster import BANDS, check_raster, to_bands
 from geokrig.stock import pixels
 from geokrig.stock.cleaning import Cleaned
+from geokrig.stock.dwellings.rates import Rates
+from geokrig.stock.housing import housed
 from geokrig.stock.stock import Stock
 
 
@@ -47,11 +50,16 @@ def _predict(
     reader: Reader,
     rows: Rows,
     nothing: Cleaned,
+    certificates: pd.DataFrame,
+    rates: Rates,
     shared: SharedPredictor,
     grid: Grid,
     rectangle: Window,
 ) -> Tables:
+    """The `plot` of the `certificates`, which are matched already, is a row number."""
     stock = reader.stock(rows, nothing)
+    plot = pd.Index(stock.plot_rows).get_indexer(certificates["plot"])
+    stock = housed(stock, rates, certificates.assign(plot=plot)[np.isin(plot, stock.parts["plot"])])
     predictor = shared.predictor(stock)
     living = pixels.PixelGrid(stock, grid.west, grid.north, grid.resolution)
     for block in grid.windows():
@@ -65,7 +73,13 @@ def _predict(
 
 
 def predict_raster(
-    reader: Reader, plan: Plan, grid: Grid, shared: SharedPredictor, workers: Workers, store: Store
+    reader: Reader,
+    plan: Plan,
+    matched: Matched,
+    grid: Grid,
+    shared: SharedPredictor,
+    workers: Workers,
+    store: Store,
 ) -> list[str]:
     """The names of the rectangles' checkpoints."""
     buildings, side = plan.indexes["buildings"], grid.resolution
@@ -77,7 +91,10 @@ def predict_raster(
         bounds = [west, north - side * rectangle.height, west + side * rectangle.width, north]
         rows = plan.window({"buildings": buildings.near(np.array([bounds]), 0)})
         nothing = plan.certificates.take(NOTHING)
-        return partial(_predict, reader, rows, nothing, shared, grid, rectangle)
+        certificates = matched.certificates[matched.certificates["plot"].isin(rows[reader.home])]
+        return partial(
+            _predict, reader, rows, nothing, certificates, matched.rates, shared, grid, rectangle
+        )
 
     rectangles = _rectangles(Window(0, 0, grid.width, grid.height), places, plan.size)
     plans = {f"raster-{side!r}-{i}": partial(task, each) for i, each in enumerate(rectangles)}

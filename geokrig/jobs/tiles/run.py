@@ -2,6 +2,7 @@
 
 import os
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from geokrig.epc import saved
 from geokrig.epc.model_state import ModelState
+from geokrig.epc.zones.totals import facts_of
 from geokrig.errors import InputError
 from geokrig.files.paths import local_path
 from geokrig.jobs.models import record_model
@@ -43,6 +45,7 @@ def run_tiled(inputs: Inputs, options: Options, model: ModelState, staging: Stag
     with stage("Reading certificates"):
         certificates = cleaner.clean("certificates")
         samples = {kind: sample(cleaner, kind, numbers) for kind, numbers in rows.items()}
+    cleaner = replace(cleaner, choice=samples["buildings"].choice)
     reader = Reader.of(cleaner, rows, samples)
     check_shared_columns(cleaner, [certificates, *samples.values()])
     sought = planning.directories(samples, certificates)
@@ -58,23 +61,28 @@ def run_tiled(inputs: Inputs, options: Options, model: ModelState, staging: Stag
             else:
                 del plan, indexes, certificates  # the fit has a better use for their memory
             model, shared = _condition(model, observed, store)
+            facts, unused = facts_of(observed), dict(observed.choice.unused)
             del observed
             tiles, reused = plots.predict_plots(matched, shared, reader.crs, workers, store)
             if options.raster:
-                rectangles = raster.predict_raster(reader, plan, grid, shared, workers, store)
+                rectangles = raster.predict_raster(
+                    reader, plan, matched, grid, shared, workers, store
+                )
 
         run, figures = record_model(staging, inputs, options, model.fitted), []
+        totals = plots.tally(store, tiles).totals(model.fitted) | facts
         with ResultWriter(staging, options.output) as writer:
             for chunk in plots.in_order(store, tiles, samples[reader.home].layer.frame.crs):
                 writer.append(chunk)
                 figures.append(chunk[list(_SUMMARISED)].astype(_SUMMARISED))
             with stage("Writing the plots"):
-                writer.finish(issues=matched.issues, run=run)
+                writer.finish(issues=matched.issues, run=run | totals)
         if options.raster:
             with stage("Writing the raster"):
                 blocks = raster.raster_blocks(store, rectangles)
                 write_bands(staging, options.raster, grid, reader.crs, blocks)
     figured = pd.concat(figures, ignore_index=True)
+    figured.attrs = {"totals": totals, "unused_columns": unused}
     summary = summarise(figured, len(matched.certificates), matched.issues, model.fitted, options)
     resumed = f"Resumed an earlier run, which had finished {reused} of {len(tiles)} tiles.\n"
     return resumed + summary if reused else summary

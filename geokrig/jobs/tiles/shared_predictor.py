@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from geokrig.epc.model.field import Posterior
-from geokrig.epc.model.fit import Fit
+from geokrig.epc.model.labelling import Labelling
 from geokrig.epc.predictor import Predictor
 from geokrig.errors import InputError
 from geokrig.jobs.tiles.cluster import Workers
@@ -36,12 +36,13 @@ class SharedPredictor:
 
     def predictor(self, stock: Stock) -> Predictor:
         with _loading:
-            fit, energy, emissions = _load(self)
-        return Predictor(fit, _fresh(energy), emissions and _fresh(emissions), stock)
+            energy, emissions, labelling = _load(self)
+        posteriors = _fresh(energy), emissions and _fresh(emissions)
+        return Predictor(labelling.fit, *posteriors, labelling, stock)
 
 
 @lru_cache(maxsize=1)
-def _load(shared: SharedPredictor) -> tuple[Fit, Posterior, Posterior | None]:
+def _load(shared: SharedPredictor) -> tuple[Posterior, Posterior | None, Labelling]:
     content = np.fromfile(shared.path, np.uint8).data
     if hashlib.sha256(content).hexdigest() != shared.digest:
         raise InputError(f"{shared.path} changed during the run. Run the command again.")
@@ -70,7 +71,7 @@ def share(predictor: Predictor, store: Store) -> SharedPredictor:
             pieces.append(buffer.raw())
         return buffer.raw().nbytes < _LARGE
 
-    state = predictor.fit, predictor.energy, predictor.emissions
+    state = predictor.energy, predictor.emissions, predictor.labelling
     rest = pickle.dumps(state, 5, buffer_callback=is_small)
     name, digest, spans = f"predictor-{uuid.uuid4().hex}", hashlib.sha256(), []
     with store.writing(name) as file:

@@ -32,6 +32,19 @@ def as_tables(stock: Stock, plots: np.ndarray, label: str) -> Tables:
     yield f"{label} points", pd.DataFrame(points).assign(area=area.area)[kept[area.part]]
 
 
+def all_parts(store: Store, names: Sequence[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Every part of the territory, in the order that one process has them, and their covariates."""
+    left_out = [*YEARS, *SIDES, "ground", "address"]
+    table = pd.concat([store.frame(name, "own parts").drop(columns=left_out) for name in names])
+    table = table.sort_values("plot", kind="stable", ignore_index=True)
+    return table.drop(columns=list(table.filter(regex=f"^{_COVARIATE}"))), _covariates(table)
+
+
+def _covariates(table: pd.DataFrame) -> pd.DataFrame:
+    theirs = table.filter(regex=f"^{_COVARIATE}")
+    return theirs.rename(columns=lambda name: name.removeprefix(_COVARIATE))
+
+
 def extents(parts: pd.DataFrame) -> PartShapes:
     """Bounds and areas without outlines: enough to lay out a raster."""
     none, nothing = Outlines.of(np.zeros(0, object)), np.zeros(0, np.int64)
@@ -86,7 +99,7 @@ def joined(
         crs=crs,
         parts=table.drop(columns=[*YEARS, *SIDES, "ground", *covariates]),
         years=np.ascontiguousarray(table[YEARS]),
-        covariates=table[covariates].rename(columns=lambda name: name.removeprefix(_COVARIATE)),
+        covariates=_covariates(table),
         living_area=LivingArea(plot[kept][part[order]], part[order], xy, area),
         certificates=by_position(certificates).reset_index(drop=True),
         localities=by_position(localities),

@@ -18,6 +18,7 @@ from geokrig.jobs.tiles.store import Store, Tables
 from geokrig.kriging.grains import ranges
 from geokrig.stock.assemble import in_metres, total_bounds
 from geokrig.stock.cleaning import Cleaned
+from geokrig.stock.matching import each_id
 from geokrig.threads import slices
 
 CHUNK = 50_000  # rows
@@ -33,9 +34,11 @@ def id_keys(ids: pd.Series) -> np.ndarray:
 
 
 class Ids:
-    def __init__(self, keys: np.ndarray) -> None:
-        self.keys, self._order = keys, np.argsort(keys, kind="stable")
-        self._sorted = keys[self._order]
+    """The keys of an input's rows. With `owners`, a row may have several."""
+
+    def __init__(self, keys: np.ndarray, owners: np.ndarray | None = None) -> None:
+        self.keys, order = keys, np.argsort(keys, kind="stable")
+        self._sorted, self._order = keys[order], order if owners is None else owners[order]
 
     def first(self, keys: np.ndarray) -> np.ndarray:
         """The first position that has each key, or -1."""
@@ -97,11 +100,17 @@ def _survey_rows(reader: Reader, kind: str, rows: np.ndarray, roles: Collection[
     table = pd.DataFrame(shapely.bounds(in_metres(cleaned, reader.crs)[0]), columns=SIDES)
     table[["x", "y"]] = shapely.bounds(cleaned.layer.shapes)[:, :2]
     table["undated"] = cleaned.table["first_year"].isna() if kind == "buildings" else False
+    wanted = np.isin(cleaned.ledger.rows, rows)
+    yield "rows", table[wanted]
     for role in roles:
-        table[role] = id_keys(cleaned.table[role])
-    yield "rows", table[np.isin(cleaned.ledger.rows, rows)]
+        ids, owner = each_id(cleaned.table[role][wanted], role)
+        yield role, pd.DataFrame({"key": id_keys(ids), "row": rows[owner]})
     covariates = pd.DataFrame(cleaned.covariates).select_dtypes(exclude="number")
     yield "text", pd.DataFrame({"name": pd.array(list(covariates), "string")})
+
+
+def _ids(table: pd.DataFrame, rows: np.ndarray) -> Ids:
+    return Ids(table["key"].to_numpy(), np.searchsorted(rows, table["row"]))
 
 
 def survey(
@@ -135,7 +144,7 @@ def survey(
             rows[kind],
             np.ascontiguousarray(table[SIDES]),
             table["undated"].to_numpy(bool),
-            {role: Ids(table[role].to_numpy()) for role in roles[kind]},
+            {role: _ids(store.gather(names[kind], role), rows[kind]) for role in roles[kind]},
         )
         for kind, table in tables.items()
     }

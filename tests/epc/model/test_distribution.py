@@ -74,7 +74,10 @@ def test_joint_labels_and_emissions_match_monte_carlo(name):
         Carbon(lognormal(0.12, 0.8), -0.3),
         Prediction(Z.mean[::-1], Z.variance, Z.variance),
     )
-    emitted, cumulative = carbon.joint(consumption, Z, own, scale)
+    emitted = carbon.emitted(consumption, Z, own, scale)
+    cumulative = consumption.cumulative(Z, scale)
+    if scale.emission_limits:
+        cumulative = carbon.cumulative(consumption, Z, own, scale)
     random = np.random.default_rng(0)
     energy, rest = (random.normal(p.mean, p.variance**0.5, (400_000, 3)) for p in (Z, own))
     kwh = 200 * np.exp(0.4 * energy)

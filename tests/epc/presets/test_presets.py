@@ -16,6 +16,7 @@ from geokrig.epc.presets import search
 from geokrig.epc.presets.catalogue import PRESETS
 from geokrig.epc.presets.spaces import PointAxes, YearAxes
 from geokrig.epc.validation import cross_validation
+from geokrig.epc.zones.totals import predict_plots
 from geokrig.simulated.town import make_town
 from tests.epc.test_estimator import SCALE, houses
 
@@ -74,7 +75,7 @@ def test_means_and_variances_are_those_of_the_printed_formula(preset):
     assert field.variance + nugget.variance == pytest.approx(1)
     assert np.linalg.eigvalsh(matrix)[0] > 0
     weights = np.linalg.solve(matrix, cross)
-    result = predictor.plots().loc[plots]
+    result = predict_plots(predictor).loc[plots]
     assert result.z_mean.to_numpy() == pytest.approx(seen.values @ weights, abs=0.01)
     sound = (result.avg_sd > 1e-6).to_numpy()
     variances = 1 - (weights * cross).sum(axis=0)

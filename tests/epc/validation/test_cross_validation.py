@@ -255,7 +255,9 @@ def test_misuse_is_explained():
 
 def test_joint_labels_beat_consumption_alone_on_montereau(real_data):
     folder, scale = real_data / "montereau", parse_scale("fr-2021")
-    stock = gk.read_stock(folder / "buildings.csv", folder / "certificates.csv")
+    # Its own labels are of the older scale.
+    files = folder / "buildings.csv", folder / "certificates.csv"
+    stock = gk.read_stock(*files, columns={"label": ""})
     alone = replace(stock, certificates=stock.certificates.assign(ghg_kg_m2=np.nan))
     truth, folds = Truth.of(stock.certificates, scale), assign_folds(stock, "kfold", 2, 0)
     ours = {"geokrig": cross_validation.forecasters(scale)["geokrig"]}

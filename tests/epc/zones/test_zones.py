@@ -189,10 +189,10 @@ def true_figures(fit, energy, carbon):
     return np.c_[density @ kwh, density @ bad] / density.sum()
 
 
-def coverage(stock, model, shapes, count, seed=0):
+def coverage(stock, fit, shapes, count, seed=0):
     """Whether each zone's two intervals hold its true figures, in each draw of the model."""
-    predictor, zones = Predictor.of(state_of(model).fitted, stock), zones_of(shapes)
-    fit, random = predictor.fit, np.random.default_rng(seed)
+    predictor, zones = Predictor.of(fit, stock), zones_of(shapes)
+    random = np.random.default_rng(seed)
     units, grains = predictor.parts.grains(stock.living_area)
     fields = [Simulation(p, grains, random, count) for p in (predictor.energy, predictor.emissions)]
     held, hits = overlay(zones, stock), []
@@ -217,8 +217,6 @@ def test_intervals_cover_simulated_truths(simulated, monkeypatch, windowed):
     # The simulation knows the normal scores, and has no slips.
     monkeypatch.setattr(figures, "shape_doubt", lambda fit: np.zeros(2))
     fit = state_of(model).fitted
-    monkeypatch.setattr(
-        model, "_fit", replace(fit, consumption=replace(fit.consumption, tail_share=1))
-    )
-    hits = coverage(stock, model, grid(town.plots.total_bounds, 4), 30)
+    fit = replace(fit, consumption=replace(fit.consumption, tail_share=1))
+    hits = coverage(stock, fit, grid(town.plots.total_bounds, 4), 30)
     assert np.nanmean(hits, axis=(0, 1)) == pytest.approx(0.9, abs=0.05)

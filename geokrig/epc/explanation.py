@@ -1,0 +1,49 @@
+"""Why a plot is estimated as it is: by its building, its surroundings and its own certificates."""
+
+import numpy as np
+import pandas as pd
+
+from geokrig.epc.model.axes import PLOT, X
+from geokrig.epc.model.observations import sites_of
+from geokrig.epc.predictor import Predictor
+from geokrig.epc.presets.fit import PresetFit
+from geokrig.kriging.grains import Grains
+from geokrig.kriging.system import Prediction
+from geokrig.progress import reporting, silent
+
+COLUMNS = ["why_building", "why_surroundings", "why_certificates"]
+NOWHERE = 1e8  # m away: beyond the reach of every neighbour
+
+
+def reasons(predictor: Predictor, epc_mean: pd.Series | None = None) -> pd.DataFrame:
+    """In kWh/m²/year, by plot. With the mean over the plots, the three add up to `epc_mean`.
+
+    The building's is what it would have with no certificate near. The certificates' is what the
+    plot loses when they are hidden, and the surroundings' is the rest. Give `epc_mean`, indexed
+    by plot, if it is at hand.
+    """
+    stock, fit = predictor.stock, predictor.fit
+    if isinstance(fit, PresetFit):  # which has no components to tell apart
+        return pd.DataFrame(columns=COLUMNS, dtype=float)
+    units, grains = predictor.parts.grains(stock.living_area)
+    mix = predictor.mix(stock.living_area)
+
+    def kwh(z: Prediction, rows: np.ndarray) -> np.ndarray:
+        z = mix[rows].moved(z, fit.energy.own)
+        return fit.consumption.mean(z.mean, np.sqrt(z.variance))
+
+    everyone, points = np.arange(len(units)), grains.points.copy()
+    points[:, PLOT], points[:, X] = -1, points[:, X] + NOWHERE
+    with reporting(silent):
+        alone = kwh(
+            predictor.energy.predict(Grains(points, grains.weights, grains.offsets)), everyone
+        )
+        if epc_mean is None:
+            epc_mean = pd.Series(kwh(predictor.energy.predict(grains), everyone), units)
+    whole = epc_mean.loc[units].to_numpy(float)
+    certified = np.intersect1d(sites_of(stock), units)
+    rows, hidden = np.searchsorted(units, certified), whole.copy()
+    hidden[rows] = kwh(predictor.held_out(certified, exact=False).energy, rows)
+    building = alone - alone.mean()
+    steps = building, hidden - whole.mean() - building, whole - hidden
+    return pd.DataFrame(dict(zip(COLUMNS, steps, strict=True)), units)

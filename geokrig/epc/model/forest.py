@@ -1,0 +1,104 @@
+"""Boosted trees on the buildings' columns, cross-fitted. Their forecast is one more axis.
+
+CatBoost fits them. Its trees ask the same question at every node of a level, so a tree is a few
+thresholds and a table: they are kept as arrays, and a saved model needs only NumPy.
+"""
+
+import json
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from geokrig.threads import in_threads, slices
+
+FOLDS, DEPTH = 5, 5
+GAP = -1e30  # below every value, so that a split can set the gaps apart
+MOST_ROWS = 30_000
+RATE, RIDGE = 0.05, 8.0
+TREES = 4.0  # times the root of the number of rows
+
+
+@dataclass(frozen=True, eq=False)
+class Forest:
+    """One set of trees for each fold, which never saw that fold's plots."""
+
+    columns: np.ndarray  # (folds, trees, DEPTH): which feature each level asks about
+    thresholds: np.ndarray  # likewise
+    leaves: np.ndarray  # (folds, trees, 2**DEPTH), whose sum over the trees is the forecast
+
+    @classmethod
+    def fit(
+        cls, features: np.ndarray, target: np.ndarray, weights: np.ndarray, folds: np.ndarray
+    ) -> "Forest":
+        import catboost  # slow to import
+
+        table = np.column_stack([_filled(features), target.round(6), weights.round(6), folds])
+        # An order that the files' own does not change.
+        table = table[np.lexsort(table.T)][:: 1 + len(table) // MOST_ROWS]
+        count = int(np.clip(TREES * len(table) ** 0.5, 60, 400))
+
+        def grow(fold: int) -> tuple[np.ndarray, ...]:
+            rows = table[table[:, -1] != fold]
+            model = catboost.CatBoostRegressor(
+                iterations=count,
+                learning_rate=RATE,
+                depth=DEPTH,
+                border_count=64,
+                l2_leaf_reg=RIDGE,
+                random_seed=fold,
+                thread_count=1,
+                logging_level="Silent",
+                allow_writing_files=False,
+            )
+            model.fit(rows[:, :-3], rows[:, -3], sample_weight=rows[:, -2])
+            with tempfile.TemporaryDirectory() as folder:
+                model.save_model(str(path := Path(folder, "trees.json")), format="json")
+                return _arrays(json.loads(path.read_bytes()))
+
+        return cls(*map(np.array, zip(*in_threads(grow, range(FOLDS)), strict=True)))
+
+    def predict(self, features: np.ndarray, folds: np.ndarray) -> np.ndarray:
+        """By the trees that never saw each row's fold; for fold -1, by the mean of all."""
+        values = _filled(features).T
+        pairs = np.column_stack([self.columns.ravel(), self.thresholds.ravel()])
+        questions, asked = np.unique(pairs, axis=0, return_inverse=True)
+        asked = asked.reshape(self.columns.shape)
+
+        def work(chunk: slice) -> np.ndarray:
+            answers = values[questions[:, 0].astype(int), chunk] > questions[:, 1:]
+            answers, each = answers.view(np.uint8), []
+            for levels, leaves in zip(asked, self.leaves, strict=True):
+                leaf = sum(answers[levels[:, depth]] << depth for depth in range(levels.shape[1]))
+                each.append(np.take_along_axis(leaves, np.asarray(leaf), axis=1).sum(axis=0))
+            table = np.vstack([*each, np.mean(each, axis=0)])
+            return table[folds[chunk], np.arange(table.shape[1])]
+
+        return np.concatenate([[], *in_threads(work, slices(len(features), 2000))])
+
+
+def fold_of(features: np.ndarray) -> np.ndarray:
+    """From the features alone, so that a saved model, or a tile, finds a plot's fold again."""
+    coarse = np.nan_to_num(np.arcsinh(features) * 300, nan=-1e6).round().astype(np.int64)
+    code = np.zeros(len(coarse), np.int64)
+    for column in coarse.T:
+        code = (code * 48_271 + column) % 2_147_483_647
+    return code * 48_271 % 2_147_483_647 // 7 % FOLDS
+
+
+def _filled(features: np.ndarray) -> np.ndarray:
+    return np.nan_to_num(features, nan=GAP).clip(GAP, -GAP).astype(np.float32)
+
+
+def _arrays(document: dict) -> tuple[np.ndarray, ...]:
+    trees = document["oblivious_trees"]
+    columns, thresholds = np.zeros((len(trees), DEPTH), int), np.full((len(trees), DEPTH), -GAP * 2)
+    leaves = np.zeros((len(trees), 2**DEPTH))
+    for row, tree in enumerate(trees):
+        for depth, split in enumerate(tree["splits"] or ()):
+            columns[row, depth] = split["float_feature_index"]
+            thresholds[row, depth] = np.float32(split["border"])
+        leaves[row, : len(tree["leaf_values"])] = tree["leaf_values"]
+    leaves[0] += document["scale_and_bias"][1][0]
+    return columns, thresholds, leaves.round(5)

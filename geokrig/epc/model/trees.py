@@ -1,0 +1,48 @@
+"""When the buildings' columns are handed to trees, and which keep an axis of their own."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from geokrig.epc.model.axes import FORECAST, Axes, Trait, Trees, plot_folds
+from geokrig.epc.model.buildings import BEYOND_SIZE, Features, building_table
+from geokrig.epc.model.forest import FOLDS, Forest
+from geokrig.epc.model.normal_scores import NormalScores
+from geokrig.progress import stage
+from geokrig.stock.stock import Stock
+
+FEWEST_PLOTS = 300  # with fewer, smooth functions of single columns do better
+
+
+def with_trees(axes: Axes, stock: Stock, scores: np.ndarray) -> Axes:
+    """`scores` are the certificates', less their own effects."""
+    certificates, parts = stock.certificates, stock.parts
+    weight = certificates["weight"].where(certificates["plot"] >= 0, 0)
+    sums = (
+        pd.DataFrame({"score": weight * scores, "count": weight})
+        .groupby(certificates["plot"])
+        .sum()
+    )
+    sums = sums[sums["count"] > 0]
+    seen = parts["plot"].isin(sums.index).to_numpy()
+    table, parts = building_table(stock)[seen], parts[seen]
+    features = Features.of(table)
+    more = features.columns or any(table[name].nunique() > 1 for name in BEYOND_SIZE)
+    if len(sums) < FEWEST_PLOTS or not more:
+        return axes
+
+    score, count = sums.loc[parts["plot"]].to_numpy().T
+    share = parts["living_area"] / parts.groupby("plot")["living_area"].transform("sum")
+    target, weights = score / count, share.to_numpy() / (0.6 + 0.4 / count)
+    numbers = features(table)
+    folds = plot_folds(numbers, parts)
+    if np.ptp(target) == 0 or np.bincount(folds, minlength=FOLDS).max() > len(folds) / 2:
+        return axes  # nothing to learn, or too few kinds of building to learn it from
+    with stage("Learning from the buildings' columns"):
+        forest = Forest.fit(numbers, target, weights, folds)
+    forecast = forest.predict(numbers, folds)
+    mean, sd = forecast.mean(), max(forecast.std(), 1e-3)
+    linear = NormalScores((mean - 8 * sd, mean + 8 * sd), (-8.0, 8.0))
+    traits = (*axes.traits, Trait(FORECAST, False, linear))
+    return replace(axes, traits=traits, trees=Trees(features, forest))

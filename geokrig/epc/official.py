@@ -1,0 +1,75 @@
+"""The labels that certificates bear, beside those that a scale gives their values."""
+
+import numpy as np
+import pandas as pd
+
+from geokrig import french_law
+from geokrig.epc.scales import NAMED, Scale
+from geokrig.errors import warn
+
+TOLERATED = 0.03  # of the labels: rounding puts that many on the other side of a limit
+
+
+def _by_value(certificates: pd.DataFrame, scale: Scale, **other: float) -> np.ndarray:
+    dwelling = {"area": certificates["dwelling_area"], "high": certificates["high"] == 1} | other
+    return scale.classify(certificates["kwh_m2"], certificates["ghg_kg_m2"], **dwelling)
+
+
+def certificate_labels(certificates: pd.DataFrame, scale: Scale) -> np.ndarray:
+    """The official label, or where there is none, the scale's."""
+    given = certificates["label"].to_numpy()
+    return np.where(given >= 0, given, _by_value(certificates, scale))
+
+
+def _comparable(certificates: pd.DataFrame) -> pd.DataFrame:
+    return certificates[certificates["kwh_m2"].notna() & (certificates["label"] >= 0)]
+
+
+def are_explained(certificates: pd.DataFrame, scale: Scale) -> bool:
+    """Whether the scale gives nearly every certificate its official label."""
+    both = _comparable(certificates)
+    differing = np.sum(_by_value(both, scale) != both["label"])
+    return scale.has_limits and differing <= max(2, TOLERATED * len(both))
+
+
+def warn_of_other_labels(certificates: pd.DataFrame, scale: Scale) -> None:
+    if scale.has_limits and not are_explained(certificates, scale):
+        both = _comparable(certificates)
+        gap = both["label"].to_numpy() - _by_value(both, scale)
+        warn(
+            f"{np.sum(gap != 0):,} of {len(both):,} certificates bear another label than the scale "
+            f"{scale.name} gives their values. {_cause(both, gap, scale)} The official labels "
+            "stand, and the probabilities were made to agree with them."
+        )
+
+
+def _cause(both: pd.DataFrame, gap: np.ndarray, scale: Scale) -> str:
+    """`gap` is how much worse each official label is than the scale's."""
+    for other in NAMED.values():
+        if other.name != scale.name and are_explained(both, other):
+            return f"They follow {other.name}: give --scale {other.name}."
+    label, area = both["label"].to_numpy(), both["dwelling_area"].to_numpy()
+    causes = {
+        "Most are worse, as when emissions decide a label, and they have none: name that column "
+        "with --column ghg_kg_m2=NAME.": (gap > 0) & both["ghg_kg_m2"].isna().to_numpy(),
+        "Most are small dwellings that still bear their label from before July 2024, when their "
+        "limits rose: a new download may have the new ones.": (area < french_law.SMALL_AREA)
+        & (label == _by_value(both, scale, area=np.nan)),
+        "Most are better, by the limits for above 800 m of altitude: name the altitude and the "
+        "climate zone with --column altitude=NAME and --column climate_zone=NAME.": (
+            label == _by_value(both, scale, high=True)
+        ),
+        "Most are better, as dwellings under 40 m² have higher limits, and they have no area: name "
+        "that column with --column dwelling_area=NAME.": np.isnan(area)
+        & (gap < 0)
+        & (label >= _by_value(both, scale, area=8)),
+    }
+    # A wrong column or unit puts most labels out, which none of these does.
+    if scale.varies and (np.mean(gap != 0) < 0.5 or both["ghg_kg_m2"].isna().all()):
+        shares = {cause: explains[gap != 0].mean() for cause, explains in causes.items()}
+        if (best := max(shares.values())) > 0.6:
+            return next(cause for cause, share in shares.items() if share > 0.9 * best)
+    return (
+        "No known limits explain them. Check --scale, and that the consumption is the one that the "
+        "labels were made from; --column label= would follow the scale instead."
+    )

@@ -1,0 +1,1 @@
+"""Certificates as registers give them, made ready for matching."""

@@ -1,0 +1,132 @@
+"""The factor by which French certificates turn final electricity into primary energy.
+
+Other fuels count once, so with P primary and F final energy, P = F + (f − 1) × electricity. A
+dwelling on electricity alone has P / F = f, and none has more. A register rewrites its old
+certificates when the factor changes, so a certificate's date does not tell its factor.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from geokrig import french_law
+from geokrig.errors import InputError, warn
+from geokrig.stock.cleaning import Cleaned, measures
+
+FACTORS = sorted(french_law.ELECTRICITY_FACTORS, reverse=True)
+LEAST_SHARE = 0.005  # of the certificates, at a factor that is to count as present
+BAND = 0.03  # how far below its factor a dwelling on electricity alone may lie, beyond rounding
+
+
+def with_electricity_factor(certificates: Cleaned, wanted: float | None) -> Cleaned:
+    """With the file's factor, or converted to the `wanted` one."""
+    layer, table, kept = certificates.layer, certificates.table, certificates.ledger.kept
+    if wanted is not None and layer.register and layer.register.scale not in (None, "fr-2021"):
+        raise InputError(
+            f"--electricity-factor is for French certificates since July 2021, and {layer.title} "
+            f"is of {layer.register.name}. Leave out the option."
+        )
+    final = measures(layer, "final_kwh_m2", certificates.ledger)
+    primary = table["kwh_m2"].to_numpy()
+    usable = kept & (final > 0) & (primary > 0)
+    ratio = np.where(usable, primary, np.nan) / np.where(usable, final, 1)
+    # Both values may be rounded to whole numbers.
+    slack = 0.005 + np.where((primary % 1 == 0) | (final % 1 == 0), 2.0, 0.2) / final.clip(1)
+    found = _factors_at(ratio, slack)
+    if len(found) > 1:
+        _warn_of_mix(layer.title, found, wanted)
+    if wanted is None:
+        factor = max(found, key=lambda f: found[f].sum(), default=None)
+        return replace(certificates, electricity_factor=factor)
+    if not usable.any():
+        raise InputError(
+            f"--electricity-factor needs each certificate's primary and final energy, and "
+            f"{layer.title} lacks one of them. Download the column of final energy (in ADEME's "
+            "register, conso_5_usages_par_m2_ef), or name it with --column final_kwh_m2=NAME."
+        )
+    own = _own_factors(found, ratio - slack, table["date"], layer.title)
+    _convert(certificates, usable, final, own, wanted)
+    return replace(certificates, electricity_factor=wanted)
+
+
+def _factors_at(ratio: np.ndarray, slack: np.ndarray) -> dict[float, np.ndarray]:
+    """The factors at which ratios pile up, each with the certificates that lie there."""
+    found: dict[float, np.ndarray] = {}
+    least = max(2, LEAST_SHARE * np.isfinite(ratio).sum())
+
+    def around(level: float) -> np.ndarray:
+        return (ratio > level - BAND - slack) & (ratio < level + slack)
+
+    for factor in FACTORS:
+        at, above = around(factor), around(factor + 0.09).sum()
+        # Under a higher factor, dwellings with two fuels lie at any ratio, but in no heap.
+        beside = max(above, around(factor - 0.09).sum()) if found else above
+        if at.sum() >= least and at.sum() > 2 * beside + 4 * beside**0.5 * bool(found):
+            found[factor] = at
+    return found
+
+
+def _warn_of_mix(title: str, found: dict[float, np.ndarray], wanted: float | None) -> None:
+    counts = " and ".join(f"{at.sum():,} at {factor:g}" for factor, at in found.items())
+    outcome = (
+        f"They are pooled as they stand; --electricity-factor {min(found):g} would convert them."
+        if wanted is None
+        else "One that has two fuels is converted from the factor of those nearest in date."
+    )
+    warn(
+        f"{title} mixes electricity factors: of the dwellings on electricity alone, {counts}. It "
+        f"may join downloads of different dates, and one new download is best. {outcome}"
+    )
+
+
+def _own_factors(
+    found: dict[float, np.ndarray], least: np.ndarray, dates: pd.Series, title: str
+) -> np.ndarray:
+    """Each certificate's factor, which is `least` or more."""
+    if not found:
+        begun = french_law.ELECTRICITY_FACTORS.items()
+        by_date = min(
+            (f for f, day in begun if dates.max() >= pd.Timestamp(day)), default=FACTORS[0]
+        )
+        factor = min(
+            (f for f in FACTORS if f >= max(by_date, np.nanmax(least))), default=FACTORS[0]
+        )
+        if np.nanmax(least) > 1:
+            warn(
+                f"{title} has too few dwellings on electricity alone to show its electricity "
+                f"factor. Its values and dates suggest {factor:g}, which is taken."
+            )
+        return np.full(len(least), factor)
+    shown = pd.Series(np.select(list(found.values()), list(found), np.nan))
+    commonest = shown.mode().iloc[0]
+    by_day = shown.groupby(dates).mean().dropna()
+    guess = np.full(len(least), commonest)
+    if len(found) > 1 and len(by_day):
+        dated, factors = dates.notna().to_numpy(), np.array(list(found))
+        near = by_day.to_numpy()[by_day.index.get_indexer(dates[dated], method="nearest")]
+        guess[dated] = factors[abs(near[:, None] - factors).argmin(axis=1)]
+    return np.where(shown.notna(), shown, np.where(least > guess, max(found), guess))
+
+
+def _convert(
+    certificates: Cleaned, usable: np.ndarray, final: np.ndarray, own: np.ndarray, wanted: float
+) -> None:
+    """P′ = F + (P − F)(f′ − 1)/(f − 1). A label moves as the law's label for these values does."""
+    table, ledger = certificates.table, certificates.ledger
+    before, label = table["kwh_m2"].to_numpy(), table["label"].to_numpy()
+    electric = (before - final).clip(0)
+    after = np.where(usable, before - electric * (own - wanted) / (own - 1), before)
+    rest = table["ghg_kg_m2"], table["dwelling_area"], table["high"] == 1
+    old, new = (french_law.label(kwh.round(6), *rest) for kwh in (before, after))
+    # A label that is worse than its consumption's was decided by emissions, which do not change.
+    by_emissions = table["ghg_kg_m2"].isna().to_numpy() & (label > old)
+    moved = np.where(by_emissions, np.maximum(label, new), (label + new - old).clip(0, 6))
+    table["kwh_m2"], table["label"] = after.round(6), np.where(label >= 0, moved, label)
+    detail = "It has no primary or no final energy, so it keeps the file's electricity factor."
+    ledger.note(~usable, "repaired", "not_converted", detail)
+    if lacking := np.sum(ledger.kept & ~usable):
+        warn(
+            f"{certificates.layer.title}: {lacking:,} certificates lack primary or final energy, "
+            f"and could not be converted to the electricity factor {wanted:g}."
+        )

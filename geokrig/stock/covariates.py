@@ -1,0 +1,150 @@
+"""Which further columns of the buildings the model may learn from."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geokrig.errors import warn
+from geokrig.files import values
+from geokrig.registers.columns import required_column
+from geokrig.registers.layers import Layer
+from geokrig.stock.ledger import Ledger
+
+# Words in the name of a column that was made from certificates, and in that of an id.
+_DERIVED = re.compile(
+    r"(^|_)(dpe|epc|ges|ghg|co2|kwh\w*|conso|consommation|consumption|etiquette|emissions?"
+    r"|(energy|energie|energetique)_(label|class\w*|rating|efficiency)|label|p_fg)(_|$)"
+)
+_ID = re.compile(r"(^|_)(\w?id|ids|objectid|uuid|guid|gml_id|identifi\w+|cleabs|uprn|index)(_|$)")
+FEWEST_TO_JUDGE = 20  # plots with certificates, and plots without
+NOT_ASKED, AN_ID, DERIVED = "not asked for", "an id", "derived from certificates"
+
+
+@dataclass(frozen=True)
+class Choice:
+    used: tuple[str, ...] = ()
+    asked: tuple[str, ...] = ()  # by name: these are used whatever they look like
+    unused: tuple[tuple[str, str], ...] = ()  # each name, and why
+
+    def without(self, names: Sequence[str], why: str) -> "Choice":
+        used = tuple(name for name in self.used if name not in names)
+        return Choice(used, self.asked, (*self.unused, *((name, why) for name in names)))
+
+
+def _words(name: str) -> str:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name)
+    return "_".join(map(values.fold, re.split(r"[\W_]+", spaced)))
+
+
+def choose_covariates(layer: Layer, asked: Sequence[str], everything: bool) -> Choice:
+    """Those asked for, those that the register declares safe and, with `everything`, the rest."""
+    taken = [required_column(layer.frame, name, layer.title) for name in asked]
+    used = [*asked, *(str(name) for name in layer.covariates if name not in taken)]
+    # Use and nature tell what is a home, which leaves them something to say of consumption.
+    played = [name for role, name in layer.columns.items() if role not in ("use", "nature")]
+    unused = []
+    for name in layer.frame.columns.difference([*taken, *used, *played, "geometry"], sort=False):
+        why = _flaw(layer, name) or ("" if everything else NOT_ASKED)
+        unused += [(str(name), why)] if why else []
+        used += [] if why else [str(name)]
+    return Choice(tuple(used), tuple(asked), tuple(unused))
+
+
+def _flaw(layer: Layer, name: Any) -> str:
+    if name in layer.outcomes or _DERIVED.search(_words(str(name))):
+        return DERIVED
+    if _ID.search(_words(str(name))):
+        return AN_ID
+    cells = layer.frame[name]
+    if not isinstance(name, str) or pd.api.types.infer_dtype(cells) in ("mixed", "bytes"):
+        return "neither numbers nor text"
+    cells = cells.iloc[:: 1 + len(cells) // 20_000]
+    text = values.parse_text(cells)
+    text = text[text != ""]
+    distinct = text.nunique()
+    if distinct + (0 < len(text) < len(cells)) < 2:
+        return "the same everywhere"
+    if pd.api.types.is_datetime64_any_dtype(cells) or values.matches(text, r"\d{4}-\d\d-.*").all():
+        return "a date"
+    whole = values.matches(text, r"\d+(\.0)?").all()
+    is_text = not values.matches(text, r"[-+\d][-+\d\s.,eE]*").all()
+    if len(text) >= FEWEST_TO_JUDGE and is_text and distinct > len(text) / 2:
+        return "different on most rows"
+    return AN_ID if whole and distinct == len(cells) >= 10 * FEWEST_TO_JUDGE else ""
+
+
+def parse_covariates(layer: Layer, choice: Choice, ledger: Ledger) -> pd.DataFrame:
+    """Floats or text, with gaps."""
+    columns = {name: _parse(layer, name) for name in choice.used}
+    for name, cells in columns.items():
+        if cells.dtype == float:
+            codes = values.no_data_codes(cells)
+            detail = "A covariate holds {}, which is taken for a code for no data."
+            ledger.note(codes, "repaired", "no_data_code", detail, cells)
+            columns[name] = np.where(codes, np.nan, cells)
+    return pd.DataFrame(columns, range(len(layer.frame)))
+
+
+def _parse(layer: Layer, name: str) -> np.ndarray:
+    cells = layer.frame[required_column(layer.frame, name, layer.title)]
+    numbers = values.parse_numbers(cells, layer.title, layer.decimal)
+    if pd.api.types.is_numeric_dtype(cells):
+        return numbers
+    text = values.parse_text(cells)
+    is_code = values.matches(text, r"0\d+").any()
+    is_code |= cells.name in layer.covariates and values.matches(text, r"\d\d|").all()
+    if not is_code and np.array_equal(np.isfinite(numbers), values.is_filled(cells)):
+        return numbers
+    return text.mask(text == "").to_numpy(object, na_value=None)
+
+
+def without_leaks(
+    choice: Choice, table: pd.DataFrame, plot: np.ndarray, certificates: pd.DataFrame
+) -> Choice:
+    """Warn of columns that look derived from the certificates, and drop those not asked for.
+
+    `table` has the covariates of parts, and `plot` their plots.
+    """
+    measure = "kwh_m2" if certificates["kwh_m2"].notna().mean() > 0.5 else "label"
+    level = certificates.groupby("plot")[measure].mean().reindex(plot).to_numpy()
+    certified, dropped = np.isin(plot, certificates["plot"]), []
+    for name in choice.used:
+        if sign := _leak(name, table[name], certified, level):
+            outcome = (
+                "Estimates and their validation may then mislead: leave it out unless it is known "
+                "without a certificate."
+                if name in choice.asked
+                else f"It is left out; --covariate {name} would use it all the same."
+            )
+            warn(f"The column {name!r} looks derived from the certificates: {sign}. {outcome}")
+            dropped += [] if name in choice.asked else [name]
+    return choice.without(dropped, DERIVED)
+
+
+def _leak(name: str, cells: pd.Series, certified: np.ndarray, level: np.ndarray) -> str:
+    if _DERIVED.search(_words(name)):
+        return "its name says so"
+    if certified.sum() < FEWEST_TO_JUDGE:
+        return ""
+    others = cells[~certified]
+    if len(others) >= FEWEST_TO_JUDGE:
+        # A zero or a word such as "no" may stand for the gap.
+        usual = others.mode(dropna=False).iloc[0]
+        filled = (cells.notna() if pd.isna(usual) else cells.notna() & (cells != usual)).to_numpy()
+        with_one, without = filled[certified].mean(), filled[~certified].mean()
+        if with_one > 0.5 and without < 0.02:
+            return "it is filled only where there is one"
+    seen = pd.DataFrame({"cell": cells.to_numpy(), "level": level}).dropna()
+    if len(seen) < FEWEST_TO_JUDGE or min(seen.nunique()) < 2:
+        return ""
+    if not pd.api.types.is_numeric_dtype(cells):
+        if seen["cell"].nunique() > len(seen) / 4:
+            return ""
+        seen["cell"] = seen.groupby("cell")["level"].transform("mean")
+    ranks = seen.astype(float).rank()
+    copies = ranks["cell"].std() > 0 and abs(ranks["cell"].corr(ranks["level"])) > 0.95
+    return "it all but repeats them" if copies else ""

@@ -1,0 +1,59 @@
+"""The building that each certificate is most likely about."""
+
+import numpy as np
+import pandas as pd
+
+from geokrig.stock.cleaning import HOME
+from geokrig.stock.joins import best_of, join
+
+USUAL_DWELLING = 70.0  # m²
+
+
+def is_type(certificates: pd.DataFrame, *types: str) -> np.ndarray:
+    return certificates["dwelling_type"].isin(types).to_numpy(bool)
+
+
+def linked(parts: pd.DataFrame, certificates: pd.DataFrame) -> pd.DataFrame:
+    """With `part` (-1 for a street or district), and `is_sure` where no other one would do."""
+    certificate, part = join(certificates["plot"].to_numpy(), parts["plot"].to_numpy())
+    size, count, row = (parts[name].to_numpy()[part] for name in ("size", "dwellings", "row"))
+    area = certificates["dwelling_area"].to_numpy()[certificate]
+    house, flat, block = (
+        is_type(certificates, kind)[certificate] for kind in ("house", "flat", "block")
+    )
+    holds = parts["is_main"].to_numpy()[part] | (parts["registered"].to_numpy()[part] > 0)
+    suits = ~(house & (count > 1)) & ~((flat | block) & (count == 1))
+    is_home = parts["use"].to_numpy()[part] == HOME
+    named = row == certificates["building_row"].to_numpy()[certificate]
+    tier = np.select([named, holds & suits & is_home, holds], [0, 1, 2], 3)
+
+    whole = (house | block | (count == 1)) & np.isfinite(area)
+    too_small = np.log(4 * np.nan_to_num(area, nan=USUAL_DWELLING) / size).clip(0)
+    misfit = np.where(whole, abs(np.log(size / area)), too_small - 0.01 * np.log(size))
+    best = best_of(certificate, tier, misfit.round(6), -size.round(3))
+
+    chosen = np.full(len(certificates), -1)
+    chosen[certificate[best]] = best
+    rival = (tier == tier[chosen[certificate]]) & (is_home | (size > size[chosen[certificate]] / 3))
+    sure = np.bincount(certificate, rival & (tier < 3), len(certificates)) == 1
+    return certificates.assign(part=np.append(part, -1)[chosen], is_sure=sure)
+
+
+def of_part(parts: pd.DataFrame, certificates: pd.DataFrame, name: str) -> np.ndarray:
+    """A column of numbers of each certificate's part, NaN where it has none."""
+    return np.append(parts[name].to_numpy(float), np.nan)[certificates["part"]]
+
+
+def block_keys(certificates: pd.DataFrame) -> np.ndarray:
+    """One number for a block's certificate and the flats generated from it; -1 for the others."""
+    generated, block = certificates["from_block"].to_numpy(bool), is_type(certificates, "block")
+    keys = np.full(len(certificates), -1)
+    some = certificates[generated | block]
+    ids = some["block_id"].where(some["from_block"], some["certificate_id"])
+    # Without ids, what was made on one day at one place belongs together.
+    named = (ids != "") & ids.isin(some["block_id"])
+    place = [some["plot"], some["locality"], some["date"].mask(named)]
+    groups = some.groupby([*place, ids.where(named, "")], dropna=False).ngroup().to_numpy()
+    has_flats = np.bincount(groups, some["from_block"])[groups] > 0
+    keys[generated | block] = np.where(has_flats, groups, len(some) + np.arange(len(some)))
+    return keys

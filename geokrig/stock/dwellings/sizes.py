@@ -1,0 +1,122 @@
+"""The areas of a building's dwellings: a lognormal law, learnt from the certified ones.
+
+With x the log of a building's area for each dwelling, the log area of a certified dwelling is
+x + offset + bend (x − centre), plus a term of the building and a term of the dwelling. If a flat of
+area a is certified with a chance in proportion to a^γ, the log areas of certified flats lie γ s²
+above those of all flats, where s² is the variance within a building.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from geokrig.stock.dwellings.areas import Estimate
+from geokrig.stock.dwellings.links import is_type
+
+USUAL_WITHIN, USUAL_BETWEEN, LENT = 0.35**2, 0.25**2, 4  # variances, and their degrees of freedom
+SAME_DWELLING = 0.03**2  # between two surveys of a house
+SELECTION_SD = 0.5  # of γ about 0, before the data
+MOST_COUNTED = 20  # flats of one plot, in learning γ: they are certified in waves
+HIGHEST_RATE = 0.7
+
+
+@dataclass(frozen=True)
+class Law:
+    offset: float
+    bend: float
+    centre: float
+    between: float
+    within: float
+
+    @classmethod
+    def fit(cls, x: np.ndarray, seen: pd.DataFrame, within: float) -> "Law":
+        """`seen` has the `mean` and `size` of the log areas in each of some parts."""
+        if seen.empty:
+            return cls(-within / 2, 0, 0, USUAL_BETWEEN, within)
+        x = x[seen.index]
+        y, noise = seen["mean"].to_numpy() - x, within / seen["size"].to_numpy()
+        y = y.clip(np.median(y) - 1.5, np.median(y) + 1.5)
+        offset, centred = (y.sum() - within / 2) / (len(y) + 1), x - x.mean()
+        bend = np.clip(centred @ y / (centred @ centred + 0.5), -1, 0.3)
+        squares = np.sum((y - offset - bend * centred) ** 2 - noise)
+        between = max((squares + LENT * USUAL_BETWEEN) / (len(y) + LENT), SAME_DWELLING)
+        return cls(offset, bend, x.mean(), between, within)
+
+    def usual(self, x: np.ndarray) -> np.ndarray:
+        return x + self.offset + self.bend * (x - self.centre)
+
+
+@dataclass(frozen=True)
+class Sizes:
+    houses: Law
+    flats: Law
+    selection: float  # γ
+    rate: float  # the share of flats that are certified
+    is_informed: bool  # whether any area or any number of dwellings was given
+
+    @classmethod
+    def learn(cls, parts: pd.DataFrame, certificates: pd.DataFrame, estimate: Estimate) -> "Sizes":
+        x, seen = np.log(estimate.dwelling_area), _seen(certificates)
+        houses, flats = seen[estimate.single[seen.index]], seen[~estimate.single[seen.index]]
+        freedom = flats["size"].clip(upper=MOST_COUNTED) - 1
+        within = ((flats["var"] * freedom).sum() + LENT * USUAL_WITHIN) / (freedom.sum() + LENT)
+        law = Law.fit(x, flats, within)
+        selection, rate = _selection(parts, certificates, law.usual(x))
+        informed = len(seen) > 0 or parts["dwellings"].notna().any()
+        return cls(Law.fit(x, houses, SAME_DWELLING), law, selection, rate, bool(informed))
+
+    @property
+    def shortfall(self) -> float:
+        """The mean area of all flats, over that of the certified ones."""
+        return float(np.exp(-self.selection * self.flats.within))
+
+    def columns(self, certificates: pd.DataFrame, estimate: Estimate) -> dict[str, np.ndarray]:
+        """For each part, in log m²: what a certified dwelling usually has in such a building, what
+        all its dwellings and its uncertified ones have by its certificates; and two variances."""
+        x, single = np.log(estimate.dwelling_area), estimate.single
+        usual = np.where(single, self.houses.usual(x), self.flats.usual(x))
+        between = np.where(single, self.houses.between, self.flats.between)
+        within = np.where(single, self.houses.within, self.flats.within)
+        seen = _seen(certificates).reindex(range(len(x)))
+        count = seen["size"].fillna(0).to_numpy()
+        trust = count * between / (count * between + within)
+        own = usual + trust * np.nan_to_num(seen["mean"].to_numpy() - usual)
+        bias = np.where(single, 0, self.selection * within)
+        return {
+            "usual_size": usual,
+            "log_size": own - bias,
+            "uncertified_size": own - bias / (1 - self.rate),
+            "size_spread": within,
+            "size_doubt": between * (1 - trust),
+        }
+
+
+def _seen(certificates: pd.DataFrame) -> pd.DataFrame:
+    own = certificates[(certificates["part"] >= 0) & ~is_type(certificates, "block", "mean")]
+    own = own[own["dwelling_area"].notna()]
+    return np.log(own["dwelling_area"]).groupby(own["part"]).agg(["mean", "var", "size"])
+
+
+def _selection(
+    parts: pd.DataFrame, certificates: pd.DataFrame, usual: np.ndarray
+) -> tuple[float, float]:
+    """γ, by a Poisson regression of the certificates of each block's plot on its flats' size."""
+    whole = is_type(certificates, "block") | certificates["from_block"].to_numpy(bool)
+    flats = parts["registered"].where(parts["dwellings"] > 1, 0).to_numpy()
+    certified = np.bincount(certificates["part"][~whole] + 1, minlength=len(parts) + 1)[1:]
+    table = pd.DataFrame({"flats": flats, "size": flats * usual, "seen": certified * (flats > 0)})
+    table = table.groupby(parts["plot"].to_numpy()).sum()
+    table = table[(table["flats"] > 0) & ~table.index.isin(certificates["plot"][whole])]
+    if not table["seen"].sum():
+        return 0.0, 0.0
+    x, rates = table["size"] / table["flats"], (table["seen"] / table["flats"]).clip(upper=1)
+    weights, selection = table["flats"].clip(upper=MOST_COUNTED), 0.0
+    for _ in range(12):
+        expected = weights * np.exp(selection * (x - x.mean()))
+        expected *= weights @ rates / expected.sum()
+        centred = x - expected @ x / expected.sum()
+        slope = (weights * rates) @ centred - selection / SELECTION_SD**2
+        selection += slope / (expected @ centred**2 + SELECTION_SD**-2)
+    rate = min(table["flats"] @ rates / table["flats"].sum(), HIGHEST_RATE)
+    return float(np.clip(selection, -1.5, 0.5)), float(rate)

@@ -1,0 +1,81 @@
+"""A stock as the registers have it, completed with its dwellings.
+
+`learn` needs the tables of a whole territory. `housed` then serves any window of it.
+"""
+
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from geokrig.stock.cleaning import HOME
+from geokrig.stock.dwellings.cover import with_pieces
+from geokrig.stock.dwellings.latest import superseded
+from geokrig.stock.dwellings.links import linked
+from geokrig.stock.dwellings.rates import Rates
+from geokrig.stock.inputs import Rules
+from geokrig.stock.ledger import Ledger, all_issues, in_order
+from geokrig.stock.stock import Stock
+
+
+@dataclass(frozen=True)
+class Learnt:
+    rates: Rates
+    certificates: pd.DataFrame  # those that stay in use
+    issues: pd.DataFrame
+
+
+def learn(
+    parts: pd.DataFrame, certificates: pd.DataFrame, issues: pd.DataFrame, rules: Rules
+) -> Learnt:
+    ledger = Ledger.open("certificates", certificates["row"].to_numpy())
+    if "superseded" not in rules.keep:
+        later = superseded(parts, linked(parts, certificates))
+        detail = "Row {} is a later certificate of the same dwelling, or of its block."
+        ledger.set_aside(later >= 0, "superseded", detail, later)
+    gone = (issues["source"] == "certificates") & issues["row"].isin(ledger.rows[~ledger.kept])
+    certificates = with_pieces(certificates[ledger.kept].reset_index(drop=True))
+    rates = Rates.learn(parts, certificates)
+    notes = all_issues([_notes(rates.apply(parts, certificates)[0], rates), ledger])
+    return Learnt(rates, certificates, in_order(pd.concat([issues[~gone], notes])))
+
+
+def _notes(parts: pd.DataFrame, rates: Rates) -> Ledger:
+    buildings = parts[parts["is_main"]]
+    ledger = Ledger.open("buildings", buildings["row"].to_numpy())
+    doubtful = (buildings["use"] != HOME).to_numpy() & (rates.homes is not None)
+    detail = "Its use is unknown: it counts as a home with a chance of {}%."
+    ledger.note(doubtful, "imputed", "use_unknown", detail, (100 * buildings["home"]).round())
+    years = buildings["certified_year"]
+    detail = "No year: its certificates give {}."
+    ledger.note(years.notna().to_numpy(), "imputed", "year_from_certificate", detail, years.round())
+    return ledger
+
+
+def housed(stock: Stock, rates: Rates | None, certificates: pd.DataFrame) -> Stock:
+    """The stock with these certificates, and with all that follows from them on their plots.
+
+    Its parts gain the columns `home` and `home_before` (their chance of being a home, with and
+    without a look at their own plot), `single`, `certified` and `uncertified` (dwellings),
+    `count_variance`, `certified_year`, and those of `Sizes.columns`. Its certificates gain `part`,
+    `is_sure` and `covers` (dwellings), beside `piece` and `weight` of `with_pieces`.
+    """
+    assert rates is not None
+    parts, certificates = rates.apply(stock.parts, certificates.reset_index(drop=True))
+    factor = (parts["living_area"] / stock.parts["living_area"]).to_numpy()
+    points = stock.living_area
+    points = replace(points, area=points.area * factor[points.part])
+    return replace(stock, parts=parts, certificates=certificates, living_area=points, rates=rates)
+
+
+def with_dwellings(stock: Stock, rules: Rules) -> Stock:
+    """For a stock that is a whole territory."""
+    learnt = learn(stock.parts, stock.certificates, stock.issues, rules)
+    used, (buildings, certificates, *plots) = len(learnt.certificates), stock.accounts
+    certificates = replace(
+        certificates,
+        rows_used=used,
+        rows_set_aside=certificates.rows_read - used,
+        matched=learnt.certificates["how"].value_counts().sort_index().to_dict(),
+    )
+    stock = replace(stock, issues=learnt.issues, accounts=(buildings, certificates, *plots))
+    return housed(stock, learnt.rates, learnt.certificates)
