@@ -127,7 +127,6 @@ def test_auto_takes_the_kernel_that_predicts_left_out_rows_best():
 
 
 def test_auto_keeps_the_default_unless_another_is_clearly_better():
-    write("o.gpkg", shapely.points(XY[:80]), v=VALUES[:80])
     assert "exponential, which is kept" in run(f"{FILES} --kernel auto").stdout
 
 

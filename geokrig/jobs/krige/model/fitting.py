@@ -119,11 +119,11 @@ class Fitter:
         return float(np.sqrt(np.nanmean(np.square(moves)))) / (self.scores.start.values.std() or 1)
 
     def _best_kernel(self, first: Model) -> Model:
-        """The one that finds left-out observations least surprising, if clearly less than `first`.
+        """The least leave-one-out error, of `first` and those with a clearly better log score.
 
         The plain best of seven is often so by luck, and then predicts new places worse.
         """
-        best, best_gain = first, 0.0
+        eligible = [first]
         usual = self._surprises(first, self.kriging(first, **self._quickly))
         for name in KERNELS:
             unfit = name == PLANE_KERNEL and self.survey.sites.space.reach > WIDEST_PLANE
@@ -136,9 +136,9 @@ class Fitter:
                 continue
             if not is_ill_conditioned(kriging):
                 gains = usual - self._surprises(model, kriging)
-                if gains.mean() > max(best_gain, CLEARLY * gains.std() / len(gains) ** 0.5):
-                    best, best_gain = model, gains.mean()
-        return best
+                if gains.mean() > CLEARLY * gains.std() / len(gains) ** 0.5:
+                    eligible.append(model)
+        return min(eligible, key=lambda model: self.trials[model.name])
 
     def _surprises(self, model: Model, kriging: MixtureKriging) -> np.ndarray:
         """It also notes the kernel's error in `trials`."""
