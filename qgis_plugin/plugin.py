@@ -9,6 +9,8 @@ from qgis.PyQt.QtGui import QIcon
 from qgis.PyQt.QtWidgets import QAction
 
 from . import settings
+from .algorithms.commune import Commune
+from .algorithms.predict import Predict
 from .engine.locate import is_present
 from .provider import Provider
 from .setup_dialog import SetupDialog
@@ -31,13 +33,17 @@ class Plugin:
     def initGui(self) -> None:
         self.initProcessing()
         window = self.iface.mainWindow()
-        predict = QAction(QIcon(settings.ICON), f"{tr('Predict energy performance')}…", window)
+        icon = QIcon(settings.ICON)
+        commune = QAction(icon, f"{Commune.TITLE}…", window)
+        commune.setObjectName("geokrigCommune")
+        commune.triggered.connect(lambda: self.open_algorithm(Commune.NAME))
+        predict = QAction(icon, f"{Predict.TITLE}…", window)
         predict.setObjectName("geokrigPredict")
-        predict.triggered.connect(lambda: self.open_predict())
+        predict.triggered.connect(lambda: self.open_algorithm(Predict.NAME))
         setup = QAction(tr("Set up the engine…"), window)
         setup.setObjectName("geokrigSetup")
         setup.triggered.connect(lambda: self.open_setup())
-        self.actions = [predict, setup]
+        self.actions = [commune, predict, setup]
         self.iface.addToolBarIcon(predict)
         for action in self.actions:
             self.iface.addPluginToMenu(MENU, action)
@@ -57,10 +63,10 @@ class Plugin:
         dialog.exec()
         dialog.deleteLater()
 
-    def open_predict(self) -> None:
+    def open_algorithm(self, name: str) -> None:
         import processing
 
         if not is_present(settings.installation()):
             self.open_setup()
         if is_present(settings.installation()):
-            processing.execAlgorithmDialog("geokrig:predict")
+            processing.execAlgorithmDialog(f"geokrig:{name}")

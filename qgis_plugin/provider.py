@@ -6,11 +6,16 @@ from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from . import settings
+from .algorithms.commune import Commune
+from .algorithms.explore import Explore
 from .algorithms.export_map import ExportMap
 from .algorithms.inspect_inputs import InspectInputs
 from .algorithms.krige import Krige
 from .algorithms.predict import Predict
 from .algorithms.validate import Validate
+from .algorithms.worklist import Worklist
+
+ALGORITHMS = (Commune, Predict, Validate, InspectInputs, Worklist, Explore, ExportMap, Krige)
 
 
 class Provider(QgsProcessingProvider):
@@ -30,7 +35,7 @@ class Provider(QgsProcessingProvider):
         return settings.plugin_version()
 
     def loadAlgorithms(self) -> None:
-        for algorithm in (Predict, Validate, InspectInputs, ExportMap, Krige):
+        for algorithm in ALGORITHMS:
             self.addAlgorithm(algorithm())
 
     def supportsNonFileBasedOutput(self) -> bool:

@@ -1,19 +1,22 @@
-"""Read the engine's GeoPackage: its layers, and the styles that it carries."""
+"""Read the engine's GeoPackage, of any version: its layers, styles and facts."""
 
 from __future__ import annotations
 
 from pathlib import Path
 
-from qgis.core import QgsFeature, QgsVectorLayer
+from qgis.core import QgsFeature, QgsProcessingException, QgsVectorLayer
 from qgis.PyQt.QtXml import QDomDocument
 
-# Each style's name in the file, and the layer that it draws.
+from .sources import file_of
+from .words import LANGUAGES, tr
+from .words.maps import Language
+
+# Each style's name in the file, and the layer that it draws, in the order of the layers panel.
 THEMES = {
-    "label": "plots",
-    "consumption": "plots",
-    "uncertainty": "plots",
-    "p_fg": "plots",
-    "share_fg": "zones",
+    **dict.fromkeys(("best_label", "fg_dwellings", "information"), "plots"),
+    **dict.fromkeys(("label", "consumption", "uncertainty", "p_fg"), "plots"),
+    "best_label_colour_blind": "plots",
+    **dict.fromkeys(("zone_fg_dwellings", "share_fg"), "zones"),
 }
 
 
@@ -21,16 +24,41 @@ class ResultFile:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.styles = {row["styleName"]: row["styleQML"] for row in self._rows("layer_styles")}
+        self.run = {row["name"]: row["value"] for row in self._rows("run", "name") if row["value"]}
+        code = self.run.get("language", "en")
+        self.language = Language(code if code in LANGUAGES else "en")
 
-    def table(self, name: str, title: str = "") -> QgsVectorLayer:
+    @classmethod
+    def of(cls, layer: QgsVectorLayer) -> ResultFile:
+        path = file_of(layer)
+        result = cls(path) if path and path.suffix.lower() == ".gpkg" else None
+        if result is None or "label" not in result.styles:
+            raise QgsProcessingException(
+                tr(
+                    "“{name}” is not a prediction. "
+                    "Choose a layer of the GeoPackage that “Predict energy performance” wrote.",
+                    name=layer.name(),
+                )
+            )
+        return result
+
+    def table(self, name: str, title: str = "", subset: str = "") -> QgsVectorLayer:
+        # A filter set on a layer makes QGIS write to the file, which breaks the connections that
+        # it has opened with no lock. So ours lock, and come already filtered.
+        source = f"{self.path}|layername={name}|option:NOLOCK=NO"
+        source += f"|subset={subset}" if subset else ""
         options = QgsVectorLayer.LayerOptions(False)  # styles are applied by name
-        return QgsVectorLayer(f"{self.path}|layername={name}", title or name, "ogr", options)
+        return QgsVectorLayer(source, title or name, "ogr", options)
 
     def themes(self) -> list[str]:
         return [theme for theme in THEMES if theme in self.styles]
 
-    def themed(self, theme: str, title: str) -> QgsVectorLayer:
-        layer = self.table(THEMES[theme], title)
+    @property
+    def counts_dwellings(self) -> bool:
+        return "fg_dwellings" in self.styles
+
+    def themed(self, theme: str, title: str, subset: str = "") -> QgsVectorLayer:
+        layer = self.table(THEMES[theme], title, subset)
         self.apply(theme, layer)
         return layer
 
@@ -39,6 +67,11 @@ class ResultFile:
         document.setContent(self.styles[theme])
         layer.importNamedStyle(document)
 
-    def _rows(self, name: str) -> list[QgsFeature]:
+    def _rows(self, name: str, column: str = "styleName") -> list[QgsFeature]:
         table = self.table(name)
-        return list(table.getFeatures()) if table.isValid() else []
+        return list(table.getFeatures()) if column in table.fields().names() else []
+
+
+def ours(layer: QgsVectorLayer, column: str) -> str:
+    """A column of geokrig's takes a suffix where one of the user's has its name."""
+    return f"{column}_geokrig" if f"{column}_geokrig" in layer.fields().names() else column

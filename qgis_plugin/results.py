@@ -11,20 +11,11 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingFeedback,
     QgsProcessingLayerPostProcessorInterface,
+    QgsProcessingUtils,
     QgsProject,
 )
 
 from .result_file import ResultFile
-
-LAYER_NAMES = {
-    "label": "Label",
-    "consumption": "Consumption",
-    "uncertainty": "Uncertainty",
-    "p_fg": "Probability of F or G",
-    "share_fg": "Zones: share in F or G",
-}
-RASTER_NAME = "Raster: label"
-ISSUES_NAME = "Rows set aside or repaired"
 
 Step = Callable[[QgsMapLayer, QgsProject], None]
 
@@ -76,24 +67,34 @@ class _Group:
 
     def add_plots(self, layer: QgsMapLayer, project: QgsProject) -> None:
         result = ResultFile(self.path)
-        first, *others = result.themes()
+        say, (first, *others) = result.language, result.themes()
         result.apply(first, layer)
         node = self._adopt(layer, project)
-        node.setName(layer.name())
-        layer.setName(LAYER_NAMES[first])
+        node.setName(self._name(result, layer.name(), project))
+        layer.setName(say(f"layers.{first}"))
         for position, theme in enumerate(others, start=1):
-            view = result.themed(theme, LAYER_NAMES[theme])
+            view = result.themed(theme, say(f"layers.{theme}"))
             node.insertLayer(position, project.addMapLayer(view, False))
         self.themes = 1 + len(others)
-        issues = result.table("issues", ISSUES_NAME)
+        issues = result.table("issues", say("layers.issues"))
         if issues.isValid() and issues.featureCount():
             node.addLayer(project.addMapLayer(issues, False))
         _show_first(node)
 
     def add_raster(self, layer: QgsMapLayer, project: QgsProject) -> None:
         layer.loadDefaultStyle()
-        layer.setName(RASTER_NAME)
+        layer.setName(ResultFile(self.path).language("layers.raster"))
         _show_first(self._adopt(layer, project))
+
+    def _name(self, result: ResultFile, given: str, project: QgsProject) -> str:
+        """Not the `given` name alone: batch mode gives every row the same."""
+        temporary = self.path.is_relative_to(QgsProcessingUtils.tempFolder())
+        name = result.run.get("title") or (given if temporary else self.path.stem)
+        others = [group for group in project.layerTreeRoot().findGroups() if group is not self.node]
+        taken = {group.name() for group in others}
+        endings = [*([] if temporary else [self.path.parent.name]), *range(2, len(taken) + 3)]
+        choices = (name, *(f"{name} ({ending})" for ending in endings))
+        return next(choice for choice in choices if choice not in taken)
 
     def _adopt(self, layer: QgsMapLayer, project: QgsProject) -> QgsLayerTreeGroup:
         root = project.layerTreeRoot()

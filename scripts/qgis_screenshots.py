@@ -79,7 +79,7 @@ def main() -> None:
         plugin = build_plugin(work)
         download_libraries(plugin, work / "wheels")
         take_tour(work, plugin)
-        to_png = ["pdftoppm", "-png", "-singlefile", "-r", "100"]
+        to_png = ["pdftoppm", "-png", "-f", "2", "-singlefile", "-r", "100"]
         subprocess.run([*to_png, work / "map.pdf", work / "qgis-map"], check=True)
         for picture in sorted(work.glob("qgis-*.png")):
             with Image.open(picture) as image:

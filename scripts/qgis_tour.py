@@ -27,12 +27,12 @@ def pause(seconds: float) -> None:
 
 
 def wait_until(condition: Callable[[], object], what: str) -> None:
-    deadline = time.monotonic() + 600
+    start = time.monotonic()
     while not condition():
-        if time.monotonic() > deadline:
+        if time.monotonic() > start + 900:
             raise TimeoutError(what)
         pause(0.2)
-    print(f"Done: {what}", file=sys.stderr, flush=True)
+    print(f"Done in {time.monotonic() - start:.0f} s: {what}", file=sys.stderr, flush=True)
 
 
 def photograph(widget: QWidget, name: str) -> None:
@@ -76,6 +76,7 @@ def set_up_engine(dialog: QDialog) -> None:
     dialog.go.click()
     wait_until(lambda: dialog.worker is None, "installing the engine")
     assert "ready" in dialog.status.text(), dialog.status.text() + dialog.log.toPlainText()
+    assert "geokrig works." in dialog.report()
 
 
 def run_dialog(dialog: QgsProcessingAlgorithmDialogBase) -> None:
@@ -92,7 +93,7 @@ def predict(dialog: QgsProcessingAlgorithmDialogBase) -> None:
     dialog.setParameters({**chosen, "ZONES": layer("districts"), "SCALE": 1})
     dialog.setGeometry(100, 20, 900, 860)
     photograph(dialog, "predict")
-    dialog.setParameters({"RASTER": "TEMPORARY_OUTPUT"})
+    dialog.setParameters({"TITLE": "A simulated town", "REPORT": "TEMPORARY_OUTPUT"})
     run_dialog(dialog)
 
 
@@ -110,6 +111,7 @@ def show_result() -> None:
     canvas.zoomScale(3600)
     iface.actionMapTips().setChecked(True)
     iface.messageBar().clearWidgets()
+    WINDOW.findChild(QDockWidget, "ResultsDock").hide()  # which the report opened
     pause(2)
     wait_until(lambda: not canvas.isDrawing(), "drawing the map")
     pixel = canvas.getCoordinateTransform().transform(spot).toQPointF().toPoint()
@@ -123,10 +125,10 @@ def export_map() -> None:
     import processing
 
     parameters = {
-        "INPUT": PROJECT.mapLayersByName("Label")[0].id(),
-        "THEME": 3,
-        "TITLE": "Where to start retrofitting",
-        "CREDIT": "A simulated town",
+        "INPUT": iface.activeLayer().id(),
+        "ATLAS": True,
+        "TITLE": "A simulated town",
+        "CREDIT": "Simulated data",
         "OUTPUT": str(WORK / "map.pdf"),
     }
     dialog = processing.createAlgorithmDialog("geokrig:exportmap", parameters)

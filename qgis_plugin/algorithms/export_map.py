@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from qgis.core import (
     Qgis,
-    QgsCoordinateTransform,
     QgsLayoutExporter,
     QgsPrintLayout,
     QgsProcessing,
@@ -18,42 +18,53 @@ from qgis.core import (
     QgsProcessingFeedback,
     QgsProcessingOutputString,
     QgsProcessingParameterBoolean,
-    QgsProcessingParameterEnum,
     QgsProcessingParameterExtent,
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterMultipleLayers,
-    QgsProcessingParameterString,
-    QgsProcessingParameterVectorLayer,
     QgsProject,
-    QgsRectangle,
     QgsVectorLayer,
 )
 
 from ..destinations import check_destination, publish
-from ..framing import count, count_outside, main_extent, printing_crs
-from ..layout import Texts, drop_rule, fill_frame, label_zones, make_layout
-from ..map_words import LANGUAGES, Words
+from ..printing.compose import Request, compose
+from ..printing.framing import printing_crs
 from ..result_file import THEMES, ResultFile
-from ..results import LAYER_NAMES
-from ..sources import file_of, uri_parts
-from .base import POINTS, POLYGONS, Algorithm
+from ..words import LANGUAGES, qgis_language, tr
+from ..words.maps import Language
+from . import presentation
+from .base import Algorithm, choice, language
 
-GROUP_NAME = "Layers of printed maps"
+GROUP_NAME = tr("Layers of printed maps")
 ANY_LAYER = QgsProcessing.SourceType.TypeMapLayer
+# Saved models hold positions in this list, so new entries go at the end.
+CHOICES = (
+    *("label", "consumption", "uncertainty", "p_fg", "share_fg"),
+    *("best_label", "fg_dwellings", "information", "zone_fg_dwellings", "best_label_colour_blind"),
+)
 
 
 class ExportMap(Algorithm):
     NAME = "exportmap"
-    TITLE = "Export map"
-    SUMMARY = "Prints one theme of a prediction as an A4 PDF, in English or French."
+    TITLE = tr("Export map")
+    SUMMARY = tr("Prints one theme of a prediction as an A4 PDF, or as an atlas.")
     HELP = (
-        "The sheet has a title, a legend, a scale bar, a north arrow, a credit line, and a note "
-        "that the values are estimates.",
-        "<b>Prediction</b> is any layer that <i>Predict energy performance</i> loaded. "
-        "If the layer is filtered, so is the map. A few distant plots are left outside the frame, "
-        "and counted, unless you set the <b>Extent</b>.",
-        "The layout stays in the project, under Project &gt; Layouts, where you can edit it and "
-        "export it again.",
+        tr(
+            "The sheet has a title, a legend, a scale bar, a north arrow, the dates and credit of "
+            "the data, and what is known of the estimates' worth."
+        ),
+        tr(
+            "<b>Prediction</b> is any layer that <i>Predict energy performance</i> loaded. "
+            "If the layer is filtered, so is the map. A few distant plots are left outside the "
+            "frame, and counted, unless you set the <b>Extent</b>."
+        ),
+        tr(
+            "An <b>Atlas</b> adds a sheet for each zone, with a locator, its figures and its first "
+            "addresses. Without zones, the sheets follow a grid."
+        ),
+        tr(
+            "The layout stays in the project, under Project &gt; Layouts, where you can edit it "
+            "and export it again."
+        ),
     )
 
     def flags(self) -> Any:
@@ -61,26 +72,29 @@ class ExportMap(Algorithm):
         return super().flags() | QgsProcessingAlgorithm.Flag.FlagNoThreading
 
     def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
-        themes = [LAYER_NAMES[theme] for theme in THEMES]
-        languages = [words.name for words in LANGUAGES.values()]
-        self.declare(QgsProcessingParameterVectorLayer("INPUT", "Prediction", [POLYGONS, POINTS]))
-        self.declare(QgsProcessingParameterEnum("THEME", "Theme", themes, defaultValue=0))
-        self.declare(QgsProcessingParameterEnum("LANGUAGE", "Language", languages, defaultValue=0))
-        self.declare(QgsProcessingParameterString("TITLE", "Title", optional=True))
+        presentation.declare_result(self)
+        theme = choice("THEME", tr("Theme"), map(_theme_name, CHOICES))
+        theme.setGuiDefaultValueOverride(CHOICES.index("best_label"))
+        self.declare(theme)
+        self.declare(language(tr("Language")))
+        presentation.declare_words(self)
         self.declare(
-            QgsProcessingParameterString("CREDIT", "Credit", optional=True),
-            "Who made the map, and from whose data.",
+            QgsProcessingParameterBoolean("ATLAS", tr("Atlas: a sheet for each zone"), False)
         )
         for parameter in (
-            QgsProcessingParameterExtent("EXTENT", "Extent", optional=True),
+            QgsProcessingParameterExtent("EXTENT", tr("Extent"), optional=True),
             QgsProcessingParameterMultipleLayers(
-                "BACKGROUND", "Background layers", ANY_LAYER, optional=True
+                "BACKGROUND", tr("Background layers"), ANY_LAYER, optional=True
             ),
-            QgsProcessingParameterBoolean("KEEP_LAYOUT", "Keep the layout in the project", True),
+            QgsProcessingParameterBoolean(
+                "KEEP_LAYOUT", tr("Keep the layout in the project"), True
+            ),
         ):
             self.declare(parameter, advanced=True)
-        self.declare(QgsProcessingParameterFileDestination("OUTPUT", "Map", "PDF files (*.pdf)"))
-        self.addOutput(QgsProcessingOutputString("LAYOUT", "Name of the layout"))
+        self.declare(
+            QgsProcessingParameterFileDestination("OUTPUT", tr("Map"), "PDF files (*.pdf)")
+        )
+        self.addOutput(QgsProcessingOutputString("LAYOUT", tr("Name of the layout")))
 
     def processAlgorithm(
         self,
@@ -91,93 +105,58 @@ class ExportMap(Algorithm):
         chosen = self.parameterAsVectorLayer(parameters, "INPUT", context)
         if chosen is None:
             raise QgsProcessingException(self.invalidSourceError(parameters, "INPUT"))
-        theme = list(THEMES)[self.parameterAsEnum(parameters, "THEME", context)]
-        words = list(LANGUAGES.values())[self.parameterAsEnum(parameters, "LANGUAGE", context)]
-        result = _open(chosen, theme)
+        result = ResultFile.of(chosen)
+        theme = CHOICES[self.parameterAsEnum(parameters, "THEME", context)]
+        theme = _available(theme, result, chosen.name(), feedback)
         destination = Path(self.parameterAsFileOutput(parameters, "OUTPUT", context)).absolute()
         if destination.suffix.lower() != ".pdf":
-            raise QgsProcessingException(f"The name of the map, {destination}, must end in .pdf.")
+            raise QgsProcessingException(
+                tr("The name of the map, {path}, must end in .pdf.", path=destination)
+            )
         check_destination(destination, [], None)
 
-        title = self.parameterAsString(parameters, "TITLE", context).strip()
-        credit = self.parameterAsString(parameters, "CREDIT", context).strip()
-        layer = _printable_layer(result, chosen, theme, words)
         project = context.project() or QgsProject()
-        crs = printing_crs(layer, project)
-        to_map = QgsCoordinateTransform(layer.crs(), crs, project)
-        extent = self.parameterAsExtent(parameters, "EXTENT", context, crs)
-        if extent.isEmpty():
-            extent = to_map.transformBoundingBox(main_extent(layer))
-            extent.grow(max(0.02 * extent.width(), 0.02 * extent.height(), 20))
-        extent = fill_frame(extent)
-
-        plots = layer if THEMES[theme] == "plots" else result.table("plots")
-        frame = QgsCoordinateTransform(crs, plots.crs(), project).transformBoundingBox(extent)
-        texts = _texts(words, theme, _facts(words, plots, frame), title, credit)
-        background = self.parameterAsLayerList(parameters, "BACKGROUND", context)
-        layout = make_layout(project, layer, background, crs, extent, texts)
-        layout.setName(_unused_name(project, texts.title))
-        _export(layout, destination)
+        crs = printing_crs(result.table(THEMES[theme]), project)
+        request = Request(
+            result,
+            chosen,
+            theme,
+            Language(list(LANGUAGES)[self.parameterAsEnum(parameters, "LANGUAGE", context)]),
+            title=self.parameterAsString(parameters, "TITLE", context).strip(),
+            credit=self.parameterAsString(parameters, "CREDIT", context).strip(),
+            crs=crs,
+            extent=self.parameterAsExtent(parameters, "EXTENT", context, crs),
+            background=self.parameterAsLayerList(parameters, "BACKGROUND", context),
+            atlas=self.parameterAsBoolean(parameters, "ATLAS", context),
+        )
+        layout, layers = compose(request, project)
+        layout.setName(_unused_name(project, layout.name()))
+        _export(layout, destination, feedback)
 
         kept = context.project() and self.parameterAsBoolean(parameters, "KEEP_LAYOUT", context)
         if kept:
-            _keep(layout, layer, project)
-            feedback.pushInfo(f"To edit the map, open Project > Layouts > {layout.name()}.")
+            _keep(layout, layers, project)
+            feedback.pushInfo(
+                tr("To edit the map, open Project > Layouts > {name}.", name=layout.name())
+            )
         return {"OUTPUT": str(destination), "LAYOUT": layout.name() if kept else ""}
 
 
-def _open(layer: QgsVectorLayer, theme: str) -> ResultFile:
-    path = file_of(layer)
-    result = ResultFile(path) if path and path.suffix.lower() == ".gpkg" else None
-    if result is None or "label" not in result.themes():
-        raise QgsProcessingException(
-            f"“{layer.name()}” is not a prediction. "
-            "Choose a layer of the GeoPackage that “Predict energy performance” wrote."
-        )
-    if theme not in result.themes():
-        raise QgsProcessingException(
-            f"“{layer.name()}” has no theme “{LAYER_NAMES[theme]}”. Predict again, with “Zones”."
-        )
-    return result
+def _theme_name(theme: str) -> str:
+    return Language(qgis_language())(f"layers.{theme}")
 
 
-def _printable_layer(
-    result: ResultFile, chosen: QgsVectorLayer, theme: str, words: Words
-) -> QgsVectorLayer:
-    """A layer of the map's own, whose legend can change language without changing the user's."""
-    layer = result.themed(theme, words.themes[theme].title)
-    if (uri_parts(chosen).get("layerName") or "plots") == THEMES[theme]:
-        layer.setSubsetString(chosen.subsetString())
-    if not count(layer, "NOT is_empty($geometry)"):
-        raise QgsProcessingException(f"“{chosen.name()}” shows nothing. Change its filter.")
-    if not count(layer, "epc_mean IS NULL"):
-        drop_rule(layer, "IS NULL")
-    for rule in layer.renderer().rootRule().children():
-        rule.setLabel(words.legend_entry(rule.label()))
-    if THEMES[theme] == "zones":
-        label_zones(layer, words.percent)
-    return layer
-
-
-def _facts(words: Words, plots: QgsVectorLayer, frame: QgsRectangle) -> str:
-    facts = words.facts.format(
-        estimated=words.count(count(plots, "label IS NOT NULL")),
-        observed=words.count(count(plots, "n_certs > 0")),
-    )
-    outside = count_outside(plots, frame)
-    return f"{facts}  ·  {words.outside.format(count=words.count(outside))}" if outside else facts
-
-
-def _texts(words: Words, theme: str, facts: str, title: str, credit: str) -> Texts:
-    about = words.themes[theme]
-    return Texts(
-        title=title or about.title,
-        subtitle=f"{about.title}  ·  {facts}" if title else facts,
-        legend=about.legend,
-        explanation=about.explanation,
-        caution=words.caution,
-        credit=f"{credit}  ·  {words.credit}" if credit else words.credit,
-    )
+def _available(theme: str, result: ResultFile, name: str, feedback: QgsProcessingFeedback) -> str:
+    if theme in result.styles:
+        return theme
+    problem = tr("“{name}” has no theme “{theme}”.", name=name, theme=_theme_name(theme))
+    if theme == "best_label":  # on which the dialog opens, whatever the result's version
+        instead = tr("“{theme}” is printed in its place.", theme=_theme_name("label"))
+        feedback.pushWarning(f"{problem} {instead}")
+        return "label"
+    lacks_zones = THEMES[theme] == "zones" and "share_fg" not in result.styles
+    remedy = tr("Predict again, with “Zones”.") if lacks_zones else tr("Predict again.")
+    raise QgsProcessingException(f"{problem} {remedy}")
 
 
 def _unused_name(project: QgsProject, title: str) -> str:
@@ -188,22 +167,28 @@ def _unused_name(project: QgsProject, title: str) -> str:
     return name
 
 
-def _export(layout: QgsPrintLayout, destination: Path) -> None:
+def _export(layout: QgsPrintLayout, destination: Path, feedback: QgsProcessingFeedback) -> None:
     settings = QgsLayoutExporter.PdfExportSettings()
     settings.appendGeoreference = False
     settings.textRenderFormat = Qgis.TextRenderFormat.AlwaysText
     with tempfile.TemporaryDirectory() as scratch:
         staged = Path(scratch) / "map.pdf"
-        code = QgsLayoutExporter(layout).exportToPdf(str(staged), settings)
+        if layout.atlas().enabled():
+            code, _ = QgsLayoutExporter.exportToPdf(layout.atlas(), str(staged), settings, feedback)
+        else:
+            code = QgsLayoutExporter(layout).exportToPdf(str(staged), settings)
+        if feedback.isCanceled():
+            raise QgsProcessingException(tr("Cancelled. Nothing was written."))
         if code != QgsLayoutExporter.ExportResult.Success:
-            raise QgsProcessingException(f"QGIS could not print the map (error {int(code)}).")
+            raise QgsProcessingException(tr("QGIS could not print the map ({code}).", code=code))
         publish({staged: destination})
 
 
-def _keep(layout: QgsPrintLayout, layer: QgsVectorLayer, project: QgsProject) -> None:
+def _keep(layout: QgsPrintLayout, layers: Iterable[QgsVectorLayer], project: QgsProject) -> None:
     root = project.layerTreeRoot()
     group = root.findGroup(GROUP_NAME) or root.addGroup(GROUP_NAME)
     group.setItemVisibilityChecked(False)
     group.setExpanded(False)
-    group.addLayer(project.addMapLayer(layer, False))
+    for layer in layers:
+        group.addLayer(project.addMapLayer(layer, False))
     project.layoutManager().addLayout(layout)

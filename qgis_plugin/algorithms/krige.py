@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Any
 
 from qgis.core import (
+    QgsProcessing,
     QgsProcessingException,
+    QgsProcessingParameterBoolean,
     QgsProcessingParameterCrs,
-    QgsProcessingParameterEnum,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
+    QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterDestination,
+    QgsProcessingParameterString,
     QgsProcessingParameterVectorDestination,
 )
 
 from ..job import Job
 from ..results import load_styled
+from ..sources import file_of
 from ..words import tr
-from .base import POINTS, POLYGONS, EngineAlgorithm, length, optional_file
+from .base import POINTS, POLYGONS, EngineAlgorithm, choice, length, optional_file
 
 # Saved models hold positions in these lists, so new entries go at the end.
 SUPPORTS = {
@@ -33,6 +38,7 @@ KERNELS = {
     "spherical": tr("Spherical"),
     "cubic": tr("Cubic"),
     "truncated-power": tr("Truncated power"),
+    "auto": tr("The best by cross-validation"),
 }
 MEANS = {"constant": tr("Constant (ordinary Kriging)"), "linear": tr("Linear (universal Kriging)")}
 OBJECTIVES = {
@@ -41,6 +47,15 @@ OBJECTIVES = {
     "drift": tr("The drift alone"),
 }
 METHODS = {"kriging": tr("Kriging"), "tin": tr("Triangulation (TIN)"), "bilinear": tr("Bilinear")}
+
+TRANSFORMS = {
+    "none": tr("None"),
+    "log": tr("Logarithm, for skewed values that cannot be negative"),
+    "normal": tr("Normal scores, for any distribution"),
+}
+ANISOTROPIES = {"": tr("None"), "auto": tr("Fitted, and kept if the data support it")}
+RASTERS = QgsProcessing.SourceType.TypeRaster
+REAL = QgsProcessingParameterNumber.Type.Double
 
 
 class Krige(EngineAlgorithm):
@@ -58,6 +73,10 @@ class Krige(EngineAlgorithm):
             "the advanced parameters. Check the fit on the <b>Variogram plot</b>."
         ),
         tr(
+            "A <b>drift</b> is another variable that explains this one, such as altitude. A field "
+            "must be in the targets too; a raster serves targets and pixels alike."
+        ),
+        tr(
             "The result has <i>pred_mean</i>, <i>pred_sd</i>, and a 90% interval from "
             "<i>pred_q05</i> to <i>pred_q95</i>."
         ),
@@ -67,37 +86,47 @@ class Krige(EngineAlgorithm):
         def field(name: str, label: str, optional: bool) -> QgsProcessingParameterField:
             return QgsProcessingParameterField(name, label, None, "OBSERVATIONS", optional=optional)
 
-        def choice(name: str, label: str, options: dict[str, str]) -> QgsProcessingParameterEnum:
-            return QgsProcessingParameterEnum(name, label, list(options.values()), defaultValue=0)
-
         shapes = [POINTS, POLYGONS]
         self.declare(
             QgsProcessingParameterFeatureSource("OBSERVATIONS", tr("Observations"), shapes)
         )
         self.declare(field("VALUE", tr("Value"), optional=False))
-        self.declare(choice("SUPPORT", tr("What a polygon's value is"), SUPPORTS))
+        self.declare(choice("SUPPORT", tr("What a polygon's value is"), SUPPORTS.values()))
         self.declare(
             QgsProcessingParameterFeatureSource("TARGETS", tr("Targets"), shapes, optional=True)
         )
-        self.declare(choice("KERNEL", tr("Covariance"), KERNELS))
+        self.declare(choice("KERNEL", tr("Covariance"), KERNELS.values()))
+        self.declare(choice("TRANSFORM", tr("Transform"), TRANSFORMS.values()))
         self.declare(length("RESOLUTION", tr("Pixel size (m)")), tr("Needed for the raster."))
-        real = QgsProcessingParameterNumber.Type.Double
+        self.declare(
+            QgsProcessingParameterFeatureSource("MASK", tr("Mask"), [POLYGONS], optional=True),
+            tr("The raster covers these polygons, and has no data outside them."),
+        )
+        self._declare_drift_and_anisotropy()
         fitted = tr("Fitted, unless sill and length are both given.")
         for parameter, tip in (
             (length("SILL", tr("Sill")), fitted),
             (length("LENGTH", tr("Length (m)")), fitted),
             (length("NUGGET", tr("Nugget")), fitted),
-            (choice("MEAN", tr("Mean"), MEANS), ""),
+            (choice("MEAN", tr("Mean"), MEANS.values()), ""),
             (
-                QgsProcessingParameterNumber("KNOWN_MEAN", tr("Known mean"), real, optional=True),
+                QgsProcessingParameterNumber("KNOWN_MEAN", tr("Known mean"), REAL, optional=True),
                 tr("For simple Kriging. Replaces “Mean”."),
             ),
             (field("VARIANCE", tr("Error variance of each observation"), optional=True), ""),
-            (choice("OBJECTIVE", tr("What to predict"), OBJECTIVES), ""),
-            (choice("METHOD", tr("Interpolator"), METHODS), ""),
+            (choice("OBJECTIVE", tr("What to predict"), OBJECTIVES.values()), ""),
+            (choice("METHOD", tr("Interpolator"), METHODS.values()), ""),
             (
                 QgsProcessingParameterCrs("CRS", tr("CRS of inputs that have none"), optional=True),
                 "",
+            ),
+            (
+                QgsProcessingParameterBoolean("LOCAL", tr("Coordinates are plain metres"), False),
+                tr("For a site's own grid. Any CRS of the layers is then ignored."),
+            ),
+            (
+                QgsProcessingParameterString("NODATA", tr("Codes for no data"), optional=True),
+                tr("Separated by spaces, such as: -9999 999."),
             ),
         ):
             self.declare(parameter, tip, advanced=True)
@@ -111,9 +140,42 @@ class Krige(EngineAlgorithm):
         pictures = "PNG (*.png);;PDF (*.pdf);;SVG (*.svg)"
         self.declare(optional_file("VARIOGRAM", tr("Variogram plot"), pictures))
 
+    def _declare_drift_and_anisotropy(self) -> None:
+        given = tr("Give both, in place of “Anisotropy”.")
+        azimuth = tr("Azimuth of the long axis (degrees clockwise from north)")
+        ratio = tr("Short length over long length")
+        for parameter, tip in (
+            (
+                QgsProcessingParameterField(
+                    "DRIFT",
+                    tr("Drift fields"),
+                    parentLayerParameterName="OBSERVATIONS",
+                    allowMultiple=True,
+                    optional=True,
+                ),
+                "",
+            ),
+            (
+                QgsProcessingParameterMultipleLayers(
+                    "DRIFT_RASTERS", tr("Drift rasters"), RASTERS, optional=True
+                ),
+                tr("The first band of each is used."),
+            ),
+            (choice("ANISOTROPY", tr("Anisotropy"), ANISOTROPIES.values()), ""),
+            (QgsProcessingParameterNumber("AZIMUTH", azimuth, REAL, None, True, -360, 360), given),
+            (QgsProcessingParameterNumber("RATIO", ratio, REAL, None, True, 0, 1), given),
+        ):
+            self.declare(parameter, tip, advanced=True)
+
     def work(self, job: Job) -> dict[str, Any]:
-        job.add_layer("--observations", "OBSERVATIONS", [job.text("VALUE"), job.text("VARIANCE")])
-        has_targets = job.add_layer("--targets", "TARGETS")
+        needed = [job.text("VALUE"), job.text("VARIANCE"), *job.fields("DRIFT")]
+        names = ("OBSERVATIONS", "TARGETS", "MASK")
+        layers = [name for name in names if job.add_layer(f"--{name.lower()}", name, needed)]
+        _add_drift(job)
+        _add_anisotropy(job)
+        job.call("--nodata", "NODATA")
+        for code in job.text("NODATA").replace(";", " ").split():
+            job.add("--nodata", code.rstrip(","))
         for name in ("VALUE", "VARIANCE", "SILL", "LENGTH", "NUGGET"):
             job.add_text(f"--{name.lower()}", name)
         for name, options in (
@@ -121,6 +183,7 @@ class Krige(EngineAlgorithm):
             ("KERNEL", KERNELS),
             ("OBJECTIVE", OBJECTIVES),
             ("METHOD", METHODS),
+            ("TRANSFORM", TRANSFORMS),
         ):
             job.add_choice(f"--{name.lower()}", name, list(options))
         if job.text("KNOWN_MEAN"):
@@ -128,8 +191,11 @@ class Krige(EngineAlgorithm):
         else:
             job.add_choice("--mean", "MEAN", list(MEANS))
         job.add_crs("--crs", "CRS")
+        job.call("--crs local", "LOCAL")
+        for name in layers if job.is_ticked("LOCAL") else ():
+            job.add(f"--{name.lower()}-crs", "local")
 
-        if has_targets:
+        if "TARGETS" in layers:
             job.add_output("--output", "OUTPUT")
         if job.add_output("--raster", "RASTER"):
             job.add_text("--resolution", "RESOLUTION")
@@ -142,3 +208,33 @@ class Krige(EngineAlgorithm):
         outputs = job.finish()
         load_styled(job.context, outputs.get("OUTPUT"), outputs.get("RASTER"))
         return outputs
+
+
+def _add_drift(job: Job) -> None:
+    job.reword.say("--drift", f"{job.label('DRIFT')} or {job.label('DRIFT_RASTERS')}")
+    for name in job.fields("DRIFT"):
+        job.add("--drift", name)
+    for layer in job.algorithm.parameterAsLayerList(job.parameters, "DRIFT_RASTERS", job.context):
+        path = file_of(layer)
+        # The engine reads the file itself, which must hold just what QGIS shows.
+        if (
+            path is None
+            or Path(layer.source()) != path
+            or layer.crs() != layer.dataProvider().crs()
+        ):
+            raise QgsProcessingException(
+                tr("Export “{name}” as a GeoTIFF, and use that as the drift.", name=layer.name())
+            )
+        job.add("--drift", path)
+        job.protect(path)
+
+
+def _add_anisotropy(job: Job) -> None:
+    given = [job.text(name) for name in ("AZIMUTH", "RATIO")]
+    if not any(given):
+        job.add_choice("--anisotropy", "ANISOTROPY", list(ANISOTROPIES))
+    elif all(given):
+        job.call("--anisotropy", "ANISOTROPY")
+        job.add("--anisotropy", ",".join(given))
+    else:
+        raise QgsProcessingException(tr("An anisotropy needs both its azimuth and its ratio."))

@@ -6,18 +6,26 @@ from typing import Any
 
 from qgis.core import (
     QgsProcessingException,
-    QgsProcessingParameterEnum,
     QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterField,
     QgsProcessingParameterRasterDestination,
     QgsProcessingParameterVectorDestination,
 )
 
 from ..job import Job
-from ..map_words import LANGUAGES
 from ..results import load_as_group
-from ..words import tr
-from . import stock
-from .base import HTML, POLYGONS, EngineAlgorithm, length, optional_file
+from ..words import LANGUAGES, tr
+from . import presentation, stock
+from .base import (
+    ANY_TABLE,
+    HTML,
+    POLYGONS,
+    EngineAlgorithm,
+    choice,
+    language,
+    length,
+    optional_file,
+)
 
 
 class Predict(EngineAlgorithm):
@@ -30,8 +38,12 @@ class Predict(EngineAlgorithm):
         *stock.INPUTS_HELP,
         tr("<b>Zones</b>, such as districts, each get a mean consumption and a share in F or G."),
         tr(
-            "The result loads as a group of themes. A dot marks a plot that has a certificate, and "
-            "View &gt; Show Map Tips gives a plot's probabilities."
+            "<b>Addresses</b> are any points with text, such as the Base Adresse Nationale. They "
+            "name the plots that certificates and buildings leave without one."
+        ),
+        tr(
+            "The result loads as a group of themes. In the first, certified plots are outlined and "
+            "estimated ones are paler. View &gt; Show Map Tips gives a plot's probabilities."
         ),
         tr(
             "The values are estimates, not certificates. <i>Validate predictions</i> tells how "
@@ -44,13 +56,28 @@ class Predict(EngineAlgorithm):
         self.declare(
             QgsProcessingParameterFeatureSource("ZONES", tr("Zones"), [POLYGONS], None, True)
         )
-        stock.declare_model(self)
-        languages = [words.name for words in LANGUAGES.values()]
-        for parameter in (
-            length("RESOLUTION", tr("Pixel size of the raster (m)"), 10),
-            QgsProcessingParameterEnum(
-                "LANGUAGE", tr("Language of the report"), languages, False, 0
+        self.declare(
+            QgsProcessingParameterFeatureSource(
+                "ADDRESSES", tr("Addresses"), [ANY_TABLE], None, True
+            )
+        )
+        self.declare(
+            QgsProcessingParameterField(
+                "ADDRESS_FIELDS",
+                tr("Fields that make an address"),
+                parentLayerParameterName="ADDRESSES",
+                allowMultiple=True,
+                optional=True,
             ),
+            tr("Joined by spaces. Found by their names if left empty."),
+            advanced=True,
+        )
+        stock.declare_model(self)
+        presentation.declare_words(self, advanced=True)
+        for parameter in (
+            language(tr("Language of the layers and the report")),
+            choice("PALETTE", tr("Palette"), presentation.PALETTES.values()),
+            length("RESOLUTION", tr("Pixel size of the raster (m)"), 10),
         ):
             self.declare(parameter, advanced=True)
         self.declare(QgsProcessingParameterVectorDestination("OUTPUT", tr("EPC estimates")))
@@ -66,6 +93,13 @@ class Predict(EngineAlgorithm):
         stock.add_inputs(job)
         stock.add_model(job)
         job.add_layer("--zones", "ZONES")
+        job.call("--addresses-column", "ADDRESS_FIELDS")
+        if job.add_layer("--addresses", "ADDRESSES", job.fields("ADDRESS_FIELDS")):
+            for name in job.fields("ADDRESS_FIELDS"):
+                job.add("--addresses-column", name)
+        presentation.add_words(job)
+        job.add_choice("--language", "LANGUAGE", list(LANGUAGES))
+        job.add_choice("--palette", "PALETTE", list(presentation.PALETTES))
         job.add_output("--output", "OUTPUT")
         if not job.outputs.get("OUTPUT", "").lower().endswith(".gpkg"):
             raise QgsProcessingException(
@@ -73,8 +107,7 @@ class Predict(EngineAlgorithm):
             )
         if job.add_output("--raster", "RASTER"):
             job.add_text("--resolution", "RESOLUTION")
-        if job.add_output("--report", "REPORT"):
-            job.add_choice("--language", "LANGUAGE", list(LANGUAGES))
+        job.add_output("--report", "REPORT")
         job.add_output("--save-model", "SAVE_MODEL")
         job.log(job.run("predict"))
         outputs = job.finish()

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from qgis.core import (
     QgsProcessingException,
+    QgsProcessingParameterBoolean,
     QgsProcessingParameterCrs,
-    QgsProcessingParameterEnum,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
     QgsProcessingParameterFile,
@@ -18,7 +18,7 @@ from qgis.core import (
 
 from ..job import Job
 from ..words import tr
-from .base import ANY_TABLE, POINTS, POLYGONS, Algorithm, length
+from .base import ANY_TABLE, POINTS, POLYGONS, Algorithm, choice, length
 
 INPUTS_HELP = (
     tr(
@@ -34,6 +34,7 @@ SCALES = {
     "": tr("That of the certificates' register"),
     "fr-2021": tr("France, since July 2021 (fr-2021)"),
     "fr-pre2021": tr("France, before July 2021 (fr-pre2021)"),
+    "labels": tr("Labels that follow no limit on consumption (labels)"),
 }
 PRESETS = {
     "": tr("Default"),
@@ -58,11 +59,24 @@ FIELDS = (
     Field("LIVING_AREA", tr("Living area (m²)"), "BUILDINGS", "living_area", advanced=False),
     Field("FLOORS", tr("Number of floors"), "BUILDINGS", "floors"),
     Field("HEIGHT", tr("Building height (m)"), "BUILDINGS", "height"),
+    Field("DWELLINGS", tr("Number of dwellings"), "BUILDINGS", "dwellings"),
+    Field("BUILDING_ADDRESS", tr("Address of each building"), "BUILDINGS", "address"),
     Field("BUILDING_ID", tr("Building identifier"), "BUILDINGS", "building_id"),
     Field("BUILDING_PLOT_ID", tr("Plot of each building"), "BUILDINGS", "plot_id"),
     Field("CONSUMPTION", tr("Consumption (kWh/m²/year)"), "CERTIFICATES", "kwh_m2", advanced=False),
     Field("LABEL", tr("Label (A to G)"), "CERTIFICATES", "label"),
     Field("EMISSIONS", tr("Emissions (kg CO₂e/m²/year)"), "CERTIFICATES", "ghg_kg_m2"),
+    Field("FINAL_CONSUMPTION", tr("Final energy (kWh/m²/year)"), "CERTIFICATES", "final_kwh_m2"),
+    Field("DATE", tr("Date of each certificate"), "CERTIFICATES", "date"),
+    Field("DWELLING_ID", tr("Dwelling identifier"), "CERTIFICATES", "dwelling_id"),
+    Field("DWELLING_TYPE", tr("House, flat or block"), "CERTIFICATES", "dwelling_type"),
+    Field(
+        "DWELLING_AREA",
+        tr("Area that each certificate covers (m²)"),
+        "CERTIFICATES",
+        "dwelling_area",
+    ),
+    Field("CERTIFICATE_ADDRESS", tr("Address of each certificate"), "CERTIFICATES", "address"),
     Field("CERTIFICATE_PLOT_ID", tr("Plot of each certificate"), "CERTIFICATES", "plot_id"),
     Field(
         "CERTIFICATE_BUILDING_ID", tr("Building of each certificate"), "CERTIFICATES", "building_id"
@@ -103,6 +117,16 @@ def declare_inputs(algorithm: Algorithm) -> None:
                 optional=True,
             ),
             tr("Whatever may explain consumption, such as wall material or heating."),
+        ),
+        (
+            QgsProcessingParameterBoolean(
+                "ALL_COVARIATES", tr("Use every usable field of the buildings"), False
+            ),
+            "",
+        ),
+        (
+            length("ELECTRICITY_FACTOR", tr("Electricity factor")),
+            tr("Restates French certificates under another factor, such as 1.7."),
         ),
         (
             QgsProcessingParameterCrs("CRS", tr("CRS of inputs that have none"), optional=True),
@@ -150,6 +174,8 @@ def add_inputs(job: Job) -> None:
     for name in covariates:
         job.add("--covariate", name)
     job.call("--covariate", "COVARIATES")
+    job.add_flag("--all-covariates", "ALL_COVARIATES")
+    job.add_text("--electricity-factor", "ELECTRICITY_FACTOR")
     job.add_crs("--crs", "CRS")
     job.add_text("--snap-distance", "SNAP_DISTANCE")
     job.add_text("--min-geocoding-score", "MIN_GEOCODING_SCORE")
@@ -170,9 +196,7 @@ def add_inputs(job: Job) -> None:
 
 def declare_model(algorithm: Algorithm) -> None:
     algorithm.declare(
-        QgsProcessingParameterEnum(
-            "SCALE", tr("Label scale"), list(SCALES.values()), defaultValue=0
-        ),
+        choice("SCALE", tr("Label scale"), SCALES.values()),
         tr("Choose one unless the certificates are an export of a known register."),
     )
     algorithm.declare(
@@ -181,7 +205,7 @@ def declare_model(algorithm: Algorithm) -> None:
         advanced=True,
     )
     algorithm.declare(
-        QgsProcessingParameterEnum("PRESET", tr("Model"), list(PRESETS.values()), defaultValue=0),
+        choice("PRESET", tr("Model"), PRESETS.values()),
         advanced=True,
     )
     algorithm.declare(

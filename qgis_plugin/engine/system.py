@@ -90,7 +90,10 @@ def python_to_install() -> str:
     if SYSTEM == "win32":
         return tr("Install Python 3.13 with the “Windows installer (64-bit)” of python.org.")
     if SYSTEM == "darwin":
-        return tr("Install Python 3.13 with the “macOS installer” of python.org.")
+        return tr(
+            "Install Python 3.13 with the “macOS installer” of python.org. The libraries also need "
+            "macOS 13 or later on Intel, and 14 or later on Apple silicon."
+        )
     return tr("Install Python 3.11 or later with its venv package, such as python3-venv.")
 
 

@@ -1,11 +1,21 @@
 import shutil
+import sqlite3
 import subprocess
 import unicodedata
+from contextlib import closing
+from pathlib import Path
 
 import geopandas as gpd
 import pytest
 
-THEME_TITLES = ["energy label", "consumption", "Uncertainty", "F or G", "share of housing"]
+from geokrig.output.language import load_language
+
+THEMES = [
+    *("label", "consumption", "uncertainty", "p_fg", "share_fg"),
+    *("best_label", "fg_dwellings", "information", "zone_fg_dwellings", "best_label"),
+]
+ENGLISH = load_language("en")
+VERSION_1 = Path(__file__).parents[1] / "release/v1/result.gpkg"
 
 
 @pytest.fixture
@@ -14,22 +24,25 @@ def text_of(qgis):
     if not shutil.which("pdftotext"):
         pytest.skip("needs pdftotext: apt-get install poppler-utils")
 
-    def read(path):
-        text = subprocess.check_output(["pdftotext", path, "-"], encoding="utf-8")
+    def read(path, page=None):
+        pages = ["-f", str(page), "-l", str(page)] if page else []
+        text = subprocess.check_output(["pdftotext", *pages, path, "-"], encoding="utf-8")
         return " ".join(unicodedata.normalize("NFKC", text).split())
 
     return read
 
 
-@pytest.mark.parametrize("theme", range(len(THEME_TITLES)))
+@pytest.mark.parametrize("theme", range(len(THEMES)))
 def test_each_theme_prints(qgis, reference, text_of, tmp_path, theme):
     qgis.run("exportmap", INPUT=reference / "epc.gpkg", THEME=theme, OUTPUT=tmp_path / "map.pdf")
     plots = gpd.read_file(reference / "epc.gpkg", layer="plots")
     text = text_of(tmp_path / "map.pdf")
-    assert THEME_TITLES[theme] in text
+    assert ENGLISH(f"titles.{THEMES[theme]}") in text
     assert f"Plots estimated: {(plots['status'] == 'ok').sum()}" in text
     assert f"With a certificate: {(plots['n_certs'] > 0).sum()}" in text
-    assert "not certificates" in text
+    assert ENGLISH("map.caution") in text
+    assert ENGLISH("verdict.unchecked") in text
+    assert ENGLISH("advice.p_fg") not in text
     assert [path.name for path in tmp_path.iterdir()] == ["map.pdf"]
 
 
@@ -48,7 +61,7 @@ def test_french_with_the_users_words_left_as_they_are(qgis, reference, text_of, 
     text = text_of(tmp_path / "map.pdf")
     for words in (title, "Données simulées", "Pas d’estimation", "Au moins un DPE", "10 – 20 %"):
         assert words in text
-    assert "certificate" not in text
+    assert "certificate" not in text.replace("certificates.csv", "")
 
 
 def test_the_layout_survives_in_the_project_and_follows_the_filter(qgis, reference, tmp_path):
@@ -66,20 +79,73 @@ def test_the_layout_survives_in_the_project_and_follows_the_filter(qgis, referen
         app.project.read(f"{folder}/project.qgs")
         layout = app.project.layoutManager().layoutByName("Centre")
         view = layout.referenceMap()
-        (drawn,) = view.layers()
+        drawn = view.layers()[-1]
         items = [item.id() for item in layout.items() if isinstance(item, QgsLayoutItem)]
         return names, items, drawn.featureCount(), view.extent().contains(drawn.extent())
 
-    names, items, count, framed = qgis(export, reference / "epc.gpkg", tmp_path)
+    path = shutil.copy(reference / "epc.gpkg", tmp_path)  # QGIS writes to a file that it filters
+    names, items, count, framed = qgis(export, path, tmp_path)
     assert names == ["Centre", "Centre (2)"]
     assert {"Map", "Title", "Legend", "Scale bar", "North arrow", "Credit", "Caution"} <= set(items)
     assert count == 40
     assert framed
 
 
+def export_and_reopen(app, parameters):
+    """Prints an atlas, then prints it again from the saved project."""
+    from qgis.core import QgsLayoutExporter
+
+    name = app.run("geokrig:exportmap", {**parameters, "ATLAS": True})["LAYOUT"]
+    app.project.write(parameters["OUTPUT"] + ".qgs")
+    app.project.read(parameters["OUTPUT"] + ".qgs")
+    atlas = app.project.layoutManager().layoutByName(name).atlas()
+    settings = QgsLayoutExporter.PdfExportSettings()
+    QgsLayoutExporter.exportToPdf(atlas, parameters["OUTPUT"] + ".again.pdf", settings)
+    return atlas.count(), app.feedback.warnings
+
+
+def test_an_atlas_has_an_overview_then_a_sheet_for_each_zone(qgis, reference, text_of, tmp_path):
+    path, pdf = shutil.copy(reference / "epc.gpkg", tmp_path), tmp_path / "atlas.pdf"
+    name, street = "[% 1 + 1 %] L'Haÿ", '"<b>[% 2 %]'
+    zones, plots = (gpd.read_file(path, layer=layer) for layer in ("zones", "plots"))
+    zones.loc[0, "name"] = name
+    inside = plots[plots.representative_point().within(zones.geometry[0])]
+    first, second = inside.nlargest(2, "fg_dwellings").itertuples()
+    plots["address"] = plots["plot_id"].map({first.plot_id: f"{street} 48000 Mende"})
+    for layer, frame in (("zones", zones), ("plots", plots)):
+        frame.to_file(path, layer=layer)
+    verdict = {"verdict": "weak", "verdict_measure": "errors"}
+    verdict |= {"verdict_ours": "81.2", "verdict_constant": "83"}
+    with closing(sqlite3.connect(path)) as database, database:
+        database.executemany("INSERT INTO run (name, value) VALUES (?, ?)", verdict.items())
+
+    sheets, _ = qgis(export_and_reopen, {"INPUT": path, "THEME": 6, "OUTPUT": pdf})
+    assert sheets == len(zones)
+    assert f"{zones['name'][1]} (p. 3)" in text_of(pdf, 1)
+    sheet = text_of(pdf, 2)
+    low, high = (f"{zones[f'fg_dwellings_{end}'][0]:.0f}" for end in ("q05", "q95"))
+    for words in (name, f"{low} to {high}", f"1. {street} 2. Plot {second.plot_id}"):
+        assert words in sheet
+    assert f"{first.fg_dwellings:.1f} {second.fg_dwellings:.1f}" in sheet
+    assert text_of(pdf).count(ENGLISH("verdict.weak")) == 1 + len(zones)
+    assert ENGLISH("advice.fg_dwellings") not in text_of(pdf)
+
+
+def test_a_result_of_version_1_prints_with_what_it_has(qgis, text_of, tmp_path):
+    path, pdf = shutil.copy(VERSION_1, tmp_path), tmp_path / "atlas.pdf"
+    assert "Predict again." in qgis.error("exportmap", INPUT=path, THEME=6, OUTPUT=pdf)
+    with closing(sqlite3.connect(path)) as database, database:  # as if it had no zones
+        database.execute("DELETE FROM layer_styles WHERE f_table_name = 'zones'")
+    sheets, warnings = qgis(export_and_reopen, {"INPUT": path, "THEME": 5, "OUTPUT": pdf})
+    assert sheets >= 1
+    assert "“Label” is printed in its place" in warnings[0]
+    assert "Square 1-1" in text_of(pdf, 2)
+    assert ENGLISH("atlas.top_area") in text_of(pdf, 2)
+
+
 def test_longitudes_and_latitudes_are_printed_in_metres(qgis):
     def printing_crs(app):
-        from geokrig_qgis.framing import printing_crs
+        from geokrig_qgis.printing.framing import printing_crs
         from qgis.core import QgsFeature, QgsGeometry
 
         chosen = []
@@ -109,7 +175,7 @@ def test_a_stray_plot_is_left_outside_the_frame_and_counted(qgis, reference, tex
 
     path = shutil.copy(reference / "epc.gpkg", tmp_path)
     assert 1 < qgis(export, path, tmp_path / "map.pdf") < 2
-    assert "Outside the frame: 1 " in text_of(tmp_path / "map.pdf")
+    assert ENGLISH("map.left_out", count=1) in text_of(tmp_path / "map.pdf")
 
 
 def test_a_layer_that_is_no_prediction_is_refused(qgis, inputs, tmp_path):

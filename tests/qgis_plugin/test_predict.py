@@ -85,10 +85,11 @@ def test_the_result_loads_as_a_styled_group(qgis, quick, town, reference, tmp_pa
             "shown": [node.name() for node in nodes if node.isVisible()],
             "in_project": app.project.count(),
             "filters": [
-                layer.renderer().rootRule().children()[0].filterExpression() for layer in layers[:5]
+                layer.renderer().rootRule().children()[0].filterExpression()
+                for layer in layers[:-2]
             ],
             "legend": [item.label() for item in layers[0].renderer().legendSymbolItems()],
-            "raster": layers[5].renderer().type(),
+            "raster": layers[-2].renderer().type(),
             "alias": layers[1].attributeDisplayName(layers[1].fields().indexOf("p_fg")),
             "tip": QgsExpression.replaceExpressionText(layers[0].mapTipTemplate(), context),
             "p_d": plot["p_d"],
@@ -99,17 +100,42 @@ def test_the_result_loads_as_a_styled_group(qgis, quick, town, reference, tmp_pa
 
     assert seen["group"] == "town"
     assert seen["names"] == [
+        *("Label of the dwellings", "Dwellings in F or G", "What the certificates tell"),
         *("Label", "Consumption", "Uncertainty", "Probability of F or G"),
-        *("Zones: share in F or G", "Raster: label", "Rows set aside or repaired"),
+        "Label of the dwellings, for colour-blind readers",
+        *("Zones: dwellings in F or G", "Zones: share in F or G"),
+        *("Raster: label", "Rows set aside or repaired"),
     ]
-    assert seen["shown"] == ["Label"]
-    assert seen["in_project"] == 7
-    columns = ("label", "epc_mean", "epc_sd", "p_fg", "share_fg")
-    assert [rule.split('"')[1] for rule in seen["filters"]] == list(columns)
-    assert seen["legend"] == [*"ABCDEFG", "No estimate", "Has a certificate"]
+    assert seen["shown"] == ["Label of the dwellings"]
+    assert seen["in_project"] == 12
+    assert [rule.split('"')[1] for rule in seen["filters"]] == [
+        *("best_label", "fg_dwellings", "information", "label", "epc_mean", "epc_sd", "p_fg"),
+        *("best_label", "fg_dwellings", "share_fg"),
+    ]
+    assert seen["legend"][:7] == [*"ABCDEFG"]
+    assert seen["legend"][-3:] == ["Certified", "Partly certified", "Estimated"]
     assert seen["raster"] == "paletted"
     assert seen["alias"] == "Probability of F or G"
     assert f">{round(100 * seen['p_d'])}%<" in seen["tip"]
+
+
+def test_the_map_tip_is_opaque_and_whole_with_no_webkit(qgis, reference):
+    """Such builds show it in Qt's text browser, in a box of the browser's own size."""
+
+    def show(app, path):
+        from qgis.core import QgsExpression, QgsExpressionContext
+        from qgis.PyQt.QtWidgets import QTextBrowser
+
+        layer, context = app.layer(f"{path}|layername=plots", "plots"), QgsExpressionContext()
+        context.setFeature(next(layer.getFeatures("n_certs > 0")))
+        box = QTextBrowser()
+        box.setStyleSheet("background: transparent")
+        box.setHtml(QgsExpression.replaceExpressionText(layer.mapTipTemplate(), context))
+        box.adjustSize()
+        corner = box.grab().toImage().pixelColor(box.width() - 9, box.height() - 9).getRgb()
+        return corner, box.horizontalScrollBar().maximum(), box.verticalScrollBar().maximum()
+
+    assert qgis(show, reference / "epc.gpkg") == [[255] * 4, 0, 0]
 
 
 def test_a_model_chains_predict_between_other_algorithms(qgis, quick, reference, tmp_path):
@@ -147,7 +173,7 @@ def test_a_model_chains_predict_between_other_algorithms(qgis, quick, reference,
         app.run(saved, {name: f"{folder}/{file}" for name, file in files.items()}, ["epc:epc"])
         return [node.name() for node in app.project.layerTreeRoot().children()[0].children()]
 
-    assert qgis(run_model, quick, tmp_path)[:2] == ["Label", "Consumption"]
+    assert qgis(run_model, quick, tmp_path)[0] == "Label of the dwellings"
     assert_same_estimates(tmp_path / "epc.gpkg", reference)
     expected = read(reference / "epc.gpkg").query("p_fg > 0.2")["plot_id"]
     assert len(expected) > 0
@@ -157,6 +183,8 @@ def test_a_model_chains_predict_between_other_algorithms(qgis, quick, reference,
 
 def test_batch_mode(qgis, quick, reference, tmp_path):
     def batch(app, parameters, outputs):
+        import time
+
         from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
         from processing.tools.dataobjects import createContext
         from qgis.core import QgsApplication
@@ -173,12 +201,18 @@ def test_batch_mode(qgis, quick, reference, tmp_path):
             panel.tblParameters.cellWidget(row + 1, column["OUTPUT"]).setValue(output)
         panel.checkLoadLayersOnCompletion.setChecked(True)
         app.dialog.runAlgorithm()
+        deadline = time.monotonic() + 300
+        while not app.dialog.runButton().isEnabled():  # newer QGIS runs the rows as tasks
+            assert time.monotonic() < deadline
+            QgsApplication.processEvents()
+            time.sleep(0.02)
         log = app.dialog.findChild(QTextEdit, "txtLog").toPlainText()
         return [group.name() for group in app.project.layerTreeRoot().findGroups()], log
 
-    outputs = [tmp_path / "first.gpkg", tmp_path / "second.gpkg"]
+    (tmp_path / "Mende").mkdir()
+    outputs = [tmp_path / "epc.gpkg", tmp_path / "Mende" / "epc.gpkg"]
     groups, log = qgis(batch, quick, outputs)
-    assert groups == ["second", "first"], log
+    assert groups == ["epc (Mende)", "epc"], log
     assert "not correctly generated" not in log
     for output in outputs:
         assert_same_estimates(output, reference)

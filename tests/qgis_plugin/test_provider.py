@@ -1,5 +1,6 @@
 """The provider, the engine's absence or mismatch, and cancelling."""
 
+import json
 import sys
 import time
 from importlib import import_module
@@ -85,20 +86,24 @@ def test_every_algorithm_has_help_and_a_short_form(qgis):
         }
 
     algorithms = qgis(describe)
-    assert set(algorithms) == {"predict", "validate", "inspect", "exportmap", "krige"}
-    assert all(len(text) > 200 and unfolded <= 8 for text, unfolded in algorithms.values())
+    assert set(algorithms) == {
+        *("commune", "predict", "validate", "inspect", "worklist", "explore", "exportmap", "krige")
+    }
+    assert all(len(text) > 200 and unfolded <= 9 for text, unfolded in algorithms.values())
+    assert algorithms["commune"][1] == 1
 
 
 def test_the_dialogs_offer_the_command_lines_choices(qgis):
     def choices(app):
-        from geokrig_qgis.algorithms import krige, predict, stock, validate
+        from geokrig_qgis.algorithms import krige, predict, presentation, stock, validate
 
         return {
             "predict": {"preset": list(stock.PRESETS)[1:], "language": list(predict.LANGUAGES)},
+            "explore": {"palette": list(presentation.PALETTES)},
             "validate": {"method": list(validate.METHODS)},
             "krige": {
                 name: list(getattr(krige, f"{name.upper()}S"))
-                for name in ("support", "kernel", "objective", "method")
+                for name in ("support", "kernel", "objective", "method", "transform")
             },
         }
 
@@ -106,6 +111,46 @@ def test_the_dialogs_offer_the_command_lines_choices(qgis):
         options = import_module(f"geokrig.cli.{command}").command.params
         accepted = {o.name: list(o.type.choices) for o in options if o.name in offered}
         assert offered == accepted
+
+
+def test_parameters_arrive_as_the_options_of_the_command_line(
+    qgis, inputs, reference, fake_engine, tmp_path
+):
+    def arrived(algorithm, **parameters):
+        def fail(app, engine, algorithm, parameters):
+            import os
+
+            os.environ["GEOKRIG_ENGINE"] = engine
+            return app.error(f"geokrig:{algorithm}", parameters)
+
+        qgis(fail, engine, algorithm, parameters)
+        command = import_module(f"geokrig.cli.{algorithm}").command
+        return command.make_context(algorithm, json.loads(note.read_text())).params
+
+    note = tmp_path / "arguments"
+    body = f"import json; open({str(note)!r}, 'w').write(json.dumps(sys.argv[2:])); sys.exit(1)"
+    engine, output = fake_engine(__version__, body), tmp_path / "out.gpkg"
+
+    words = {"TITLE": "--Mende", "CREDIT": "Ville", "LANGUAGE": 1, "PALETTE": 1}
+    model = {"ELECTRICITY_FACTOR": 1.7, "ALL_COVARIATES": True, "SCALE": 3}
+    addresses = {"ADDRESSES": inputs["PLOTS"], "ADDRESS_FIELDS": ["plot_id", "district"]}
+    got = arrived("predict", **inputs, **words, **model, **addresses, OUTPUT=output)
+    expected = {"title": "--Mende", "credit": "Ville", "language": "fr", "palette": "colour-blind"}
+    expected |= {"electricity_factor": 1.7, "all_covariates": True, "scale": "labels"}
+    assert expected.items() <= got.items()
+    assert got["addresses"] == inputs["PLOTS"]
+    assert ("plot_id", "district") in got.values()
+
+    data = {"OBSERVATIONS": inputs["BUILDINGS"], "VALUE": "year", "MASK": inputs["PLOTS"]}
+    drift = {"DRIFT": ["floors"], "DRIFT_RASTERS": [reference / "epc.tif"]}
+    model = {"AZIMUTH": 0, "RATIO": 0.5, "TRANSFORM": 1, "KERNEL": 7, "NODATA": "-9999, 0"}
+    raster = {"RASTER": tmp_path / "out.tif", "RESOLUTION": 9, "LOCAL": True}
+    got = arrived("krige", **data, **drift, **model, **raster)
+    expected = {"transform": "log", "kernel": "auto", "mask": inputs["PLOTS"], "mask_crs": "local"}
+    assert expected.items() <= got.items()
+    assert ("floors", str(reference / "epc.tif")) in got.values()
+    assert [float(code) for code in got["nodata"]] == [-9999, 0]
+    assert "--anisotropy=0,0.5" in json.loads(note.read_text())
 
 
 def test_field_pickers_start_on_the_usual_names(qgis, inputs):

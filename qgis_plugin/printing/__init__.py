@@ -1,0 +1,1 @@
+"""A result as a print layout: one sheet, or an atlas."""

@@ -1,0 +1,81 @@
+"""What a printed map says: its titles, verdict, scale, dates and credit."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ..words.maps import Language
+
+DOT = "  ·  "
+
+
+@dataclass(frozen=True)
+class Texts:
+    title: str
+    subtitle: str
+    legend: str
+    explanation: str
+    verdict: str
+    caution: str
+    provenance: str
+    credit: str
+
+
+def subject(theme: str) -> str:
+    """A theme in another palette has the same words."""
+    return theme.removesuffix("_colour_blind")
+
+
+def caption(say: Language, run: Mapping[str, str], theme: str, facts: str) -> Texts:
+    """`run` is the result's table of that name, with the user's own title and credit."""
+    theme = subject(theme)
+    about, title = say(f"titles.{theme}"), run.get("title")
+    legend = say(f"legends.{theme}")
+    # Nothing is urged unless hidden certificates bore the estimates out.
+    advice = say.section("advice").get(theme, "") if run.get("verdict") == "useful" else ""
+    return Texts(
+        title=title or about,
+        subtitle=DOT.join([about, facts]) if title else facts,
+        legend=legend.partition(" (")[0] if theme == "label" else legend,  # it shows no limits
+        explanation=f"{say(f'explanations.{theme}')} {advice}".strip(),
+        verdict=_verdict(say, run),
+        caution=say("map.caution"),
+        provenance=DOT.join(_provenance(say, run)),
+        credit=DOT.join(filter(None, _credits(say, run))),
+    )
+
+
+def _verdict(say: Language, run: Mapping[str, str]) -> str:
+    if "verdict" not in run:
+        return say("verdict.unchecked")
+    measure = run["verdict_measure"]
+    shown = say.number if measure == "errors" else say.percent
+    ours, constant = (shown(float(run[f"verdict_{whose}"])) for whose in ("ours", "constant"))
+    grounds = say(f"verdict.{measure}", ours=ours, constant=constant)
+    return f"{say('verdict.' + run['verdict'])} {grounds}"
+
+
+def _provenance(say: Language, run: Mapping[str, str]) -> list[str]:
+    given = run.get("scale", "")
+    scale = say.section("scales").get(given.partition(":")[0])
+    scale = scale or say("map.limits", limits=given.replace(",", " / "))
+    if "electricity_factor" in run:
+        factor = run["electricity_factor"].replace(".", say("numbers.decimal"))
+        scale += ", " + say("map.factor", factor=factor)
+    until, computed = run.get("certificates_until"), run.get("computed_on")
+    return [
+        *([say("map.scale", scale=scale)] if given else []),
+        say("map.until", date=say.date(until)) if until else say("map.undated"),
+        *([say("map.computed", date=say.date(computed))] if computed else []),
+    ]
+
+
+def _credits(say: Language, run: Mapping[str, str]) -> list[str]:
+    files = (run.get(f"{kind}_file") for kind in ("certificates", "buildings", "plots"))
+    sources = run.get("sources") or ", ".join(filter(None, files))
+    sources = sources and say("map.sources", sources=sources)
+    if json.loads(run.get("options", "{}")).get("simulated"):
+        sources = say("map.simulated")
+    return [run.get("credit", sources), say("map.credit", version=run.get("geokrig_version", ""))]

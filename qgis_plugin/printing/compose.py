@@ -1,0 +1,143 @@
+"""From a result's layer to a finished layout."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsMapLayer,
+    QgsPrintLayout,
+    QgsProcessingException,
+    QgsProject,
+    QgsRectangle,
+    QgsVectorLayer,
+)
+
+from ..result_file import THEMES, ResultFile
+from ..sources import uri_parts
+from ..words import tr
+from ..words.maps import Language
+from . import styling
+from .atlas import Atlas
+from .captions import DOT, caption, subject
+from .framing import count, count_outside, main_extent
+from .layout import MAP_WIDTH, add_main_page, fill_frame
+from .sheets import grid_sheets, read_plots, zone_sheets
+
+DETAIL_SCALE = 12_000  # beyond it, dots and outlines only dull the colours and swell the file
+
+
+@dataclass(frozen=True)
+class Request:
+    result: ResultFile
+    chosen: QgsVectorLayer  # the user's layer, whose filter applies
+    theme: str
+    say: Language
+    title: str
+    credit: str
+    crs: QgsCoordinateReferenceSystem
+    extent: QgsRectangle  # empty for the whole
+    background: Sequence[QgsMapLayer]
+    atlas: bool
+
+
+def compose(request: Request, project: QgsProject) -> tuple[QgsPrintLayout, list[QgsVectorLayer]]:
+    """The layout, named for its title, and the layers of its own that it draws."""
+    result, theme, say, crs = request.result, request.theme, request.say, request.crs
+    layer = _printable_layer(request)
+    extent = request.extent
+    if extent.isEmpty():
+        extent = QgsCoordinateTransform(layer.crs(), crs, project).transformBoundingBox(
+            main_extent(layer)
+        )
+        extent.grow(max(0.02 * extent.width(), 0.02 * extent.height(), 20))
+    extent = fill_frame(extent)
+    of_plots = THEMES[theme] == "plots"
+    plots = layer if of_plots else result.table("plots")
+    frame = QgsCoordinateTransform(crs, plots.crs(), project).transformBoundingBox(extent)
+    given = {name: text for name in ("title", "credit") if (text := getattr(request, name))}
+    texts = caption(say, {**result.run, **given}, theme, _facts(say, plots, frame))
+
+    layout = QgsPrintLayout(project)
+    layout.initializeDefaults()
+    layout.setName(texts.title)
+    atlas = _atlas(request, layout, plots, project) if request.atlas else None
+    overview = layer.clone() if atlas else layer
+    if of_plots and 1000 * extent.width() / MAP_WIDTH > DETAIL_SCALE:
+        styling.drop_details(overview)
+    above = []
+    if atlas:
+        overview.setLabelsEnabled(False)
+        above = [atlas.zones]
+    elif of_plots and "share_fg" in result.styles:
+        above = _named_zones(result, say)
+    add_main_page(layout, [*above, overview, *request.background], crs, extent, texts, overview)
+    if atlas is None:
+        return layout, [layer, *above]
+    key = plots.fields()[plots.primaryKeyAttributes()[0]].name()
+    ids = ", ".join(str(plot.id) for sheet in atlas.sheets for plot in sheet.top)
+    listed = result.table("plots", say("worklist.what"), f'"{key}" IN ({ids})')
+    atlas.add_sheets(layer, listed, request.background, texts, result.counts_dwellings)
+    return layout, [layer, overview, *atlas.layers]
+
+
+def _printable_layer(request: Request) -> QgsVectorLayer:
+    """A layer of the map's own, whose legend can change language without changing the user's."""
+    result, theme, say, chosen = request.result, request.theme, request.say, request.chosen
+    same_table = (uri_parts(chosen).get("layerName") or "plots") == THEMES[theme]
+    subset = chosen.subsetString() if same_table else ""
+    layer = result.themed(theme, say(f"titles.{subject(theme)}"), subset)
+    if not count(layer, "NOT is_empty($geometry)"):
+        raise QgsProcessingException(
+            tr("“{name}” shows nothing. Change its filter.", name=chosen.name())
+        )
+    filters = [rule.filterExpression() for rule in layer.renderer().rootRule().children()]
+    if not any(count(layer, condition) for condition in filters if "IS NULL" in condition):
+        styling.drop_rule(layer, "IS NULL")
+    for rule in layer.renderer().rootRule().children():
+        rule.setLabel(say.legend_entry(rule.label(), result.language))
+    if THEMES[theme] == "zones":
+        name = styling.name_field(layer, result.run.get("zone_names", ""))
+        styling.label_zones(layer, name, theme, say)
+    return layer
+
+
+def _named_zones(result: ResultFile, say: Language) -> list[QgsVectorLayer]:
+    """Outlines and names that tell the reader where a plot is, unless they would hide it."""
+    zones = result.table("zones", say("zones.title"))
+    if zones.featureCount() > styling.MOST_LABELS:
+        return []
+    styling.outline_zones(zones, styling.name_field(zones, result.run.get("zone_names", "")))
+    return [zones]
+
+
+def _atlas(
+    request: Request, layout: QgsPrintLayout, layer: QgsVectorLayer, project: QgsProject
+) -> Atlas:
+    result, say, crs = request.result, request.say, request.crs
+    plots = read_plots(layer, result.counts_dwellings, crs, project, say)
+    if not request.extent.isEmpty():
+        plots = [plot for plot in plots if request.extent.contains(plot.point.asPoint())]
+    if not plots:
+        raise QgsProcessingException(
+            tr("The atlas would show no estimate. Change the extent, or the layer's filter.")
+        )
+    sheets: list = []
+    if "share_fg" in result.styles:
+        zones, sheets = zone_sheets(result, plots, crs, project, say)
+    if not sheets:
+        zones, sheets = grid_sheets(plots, result.counts_dwellings, crs, say)
+    return Atlas(layout, zones, sheets, say)
+
+
+def _facts(say: Language, plots: QgsVectorLayer, frame: QgsRectangle) -> str:
+    facts = say(
+        "map.facts",
+        estimated=say.number(count(plots, "label IS NOT NULL")),
+        observed=say.number(count(plots, "n_certs > 0")),
+    )
+    outside = count_outside(plots, frame)
+    return DOT.join([facts, say("map.left_out", count=say.number(outside))]) if outside else facts

@@ -1,0 +1,95 @@
+"""Changes to a layer's style that paper needs."""
+
+from __future__ import annotations
+
+from qgis.core import (
+    QgsExpression,
+    QgsFillSymbol,
+    QgsPalLayerSettings,
+    QgsSingleSymbolRenderer,
+    QgsTextBufferSettings,
+    QgsTextFormat,
+    QgsVectorLayer,
+    QgsVectorLayerSimpleLabeling,
+)
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtGui import QColor, QFont
+
+from ..result_file import ours
+from ..words.maps import Language
+
+INK, MUTED, RULE = "#1f2933", "#52606d", "#cbd2d9"
+MOST_LABELS = 60
+OBSERVED, BASIS = '"n_certs"', '"basis'  # in the filters of rules that lie over the colours
+
+
+def text_format(size: float, colour: str = INK, bold: bool = False) -> QgsTextFormat:
+    font = QFont()
+    font.setPointSizeF(size)
+    font.setBold(bold)
+    text = QgsTextFormat.fromQFont(font)
+    text.setColor(QColor(colour))
+    return text
+
+
+def drop_rule(layer: QgsVectorLayer, words: str) -> None:
+    """Take the rules whose filter has these words off the map and its legend."""
+    root = layer.renderer().rootRule()
+    for position, rule in reversed(list(enumerate(root.children()))):
+        if words in rule.filterExpression():
+            root.removeChildAt(position)
+
+
+def drop_details(layer: QgsVectorLayer) -> None:
+    drop_rule(layer, OBSERVED)
+    for rule in layer.renderer().rootRule().children():
+        if BASIS not in rule.filterExpression():
+            rule.symbol().symbolLayer(0).setStrokeStyle(Qt.PenStyle.NoPen)
+
+
+def write_on(layer: QgsVectorLayer, expression: str, size: float = 8, all_: bool = False) -> None:
+    """Label each shape; with `all_`, even where labels collide."""
+    halo = QgsTextBufferSettings()
+    halo.setEnabled(True)
+    halo.setSize(0.7)
+    text = text_format(size, bold=True)
+    text.setBuffer(halo)
+    labels = QgsPalLayerSettings()
+    labels.fieldName, labels.isExpression = expression, True
+    labels.centroidInside = True
+    labels.displayAll = all_
+    labels.setFormat(text)
+    labels.dataDefinedProperties().setProperty(
+        QgsPalLayerSettings.Property.MultiLineAlignment, "Center"
+    )
+    layer.setLabeling(QgsVectorLayerSimpleLabeling(labels))
+    layer.setLabelsEnabled(True)
+
+
+def name_field(zones: QgsVectorLayer, recorded: str) -> str:
+    """The `recorded` field, else QGIS's guess, which is a number if nothing looks like a name."""
+    if recorded in zones.fields().names():
+        return recorded
+    guess = zones.displayField()
+    return guess if guess and not zones.fields().field(guess).isNumeric() else ""
+
+
+def outline(width: float, inside: str = "0,0,0,0") -> QgsFillSymbol:
+    look = {"color": inside, "outline_color": INK, "outline_width": str(width)}
+    return QgsFillSymbol.createSimple(look)
+
+
+def outline_zones(zones: QgsVectorLayer, name: str) -> None:
+    zones.setRenderer(QgsSingleSymbolRenderer(outline(0.25)))
+    if name:
+        write_on(zones, QgsExpression.quotedColumnRef(name))
+
+
+def label_zones(zones: QgsVectorLayer, name: str, theme: str, say: Language) -> None:
+    """Write each zone's name and figure on it, unless they are too many, as in a grid."""
+    figure = f"round(100 * share_fg) || {QgsExpression.quotedString(say('numbers.percent'))}"
+    if theme != "share_fg":
+        figure = f"round({ours(zones, 'fg_dwellings')})"
+    heading = f"{QgsExpression.quotedColumnRef(name)} || '\\n', " if name else ""
+    write_on(zones, f"concat({heading}{figure})")
+    zones.setLabelsEnabled(zones.featureCount() <= MOST_LABELS)
