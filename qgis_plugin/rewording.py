@@ -14,7 +14,6 @@ class Rewording:
             "geokrig inspect": f"“{tr('Inspect inputs')}”",
             "geokrig predict": f"“{tr('Predict energy performance')}”",
             "geokrig validate": f"“{tr('Validate predictions')}”",
-            "geokrig commune": f"“{tr('Map a French commune')}”",
         }
 
     def say(self, engines: object, users: str) -> None:
@@ -28,5 +27,8 @@ class Rewording:
 
     def __call__(self, message: str) -> str:
         message = re.sub(r" \(\w+= in Python\)", "", message)
+        # Of a suggested command, only its communes can be typed into the dialog.
+        message = re.sub(r"geokrig commune (.+?) -o .*", lambda m: m[1].replace(" ", ", "), message)
         known = "|".join(map(re.escape, sorted(self._words, key=len, reverse=True)))
-        return re.sub(rf"['`]?({known})(?![\w-])['`]?", lambda m: self._words[m[1]], message)
+        pattern = rf"['`]?(?<![\w-])({known})(?![\w-])['`]?"
+        return re.sub(pattern, lambda m: self._words[m[1]], message)

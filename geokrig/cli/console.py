@@ -1,6 +1,7 @@
 """How every command shows progress, warnings and errors, and how it stops."""
 
 import functools
+import io
 import json
 import os
 import signal
@@ -15,6 +16,7 @@ import click
 
 from geokrig import progress, system
 from geokrig.errors import GeokrigWarning, InputError
+from geokrig.memory import describe_memory
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -92,6 +94,9 @@ def reports(command: Callable[..., None]) -> Callable[..., None]:
             else:
                 print(f"{event.capitalize()}: {message}", file=sys.stderr)
 
+        # Into a file or a pipe, Windows writes in a code page that lacks most letters.
+        if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+            sys.stdout.reconfigure(errors="backslashreplace")
         if threading.current_thread() is threading.main_thread():
             # Both unwind the stack, which removes partial files.
             signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -107,6 +112,10 @@ def reports(command: Callable[..., None]) -> Callable[..., None]:
                 command(**options)
         except InputError as error:
             say("error", error)
+            sys.exit(BAD_INPUT)
+        except MemoryError:
+            remedy = "Close other programs, or give a smaller territory or a coarser raster."
+            say("error", f"The memory ran out: {describe_memory()}. {remedy}")
             sys.exit(BAD_INPUT)
         except KeyboardInterrupt:
             say("error", "Interrupted. No partial output was left.")

@@ -93,6 +93,7 @@ class Commune(EngineAlgorithm):
             refuse_if_in_project(path, job.context.project())
 
         job.add("--output", folder)
+        job.call("-o", "OUTPUT")
         job.add_choice("--language", "LANGUAGE", list(LANGUAGES))
         job.add_text("--title", "TITLE")
         for name, (flag, _) in FLAGS.items():

@@ -191,7 +191,8 @@ class Krige(EngineAlgorithm):
         else:
             job.add_choice("--mean", "MEAN", list(MEANS))
         job.add_crs("--crs", "CRS")
-        job.call("--crs local", "LOCAL")
+        for flag in ("--crs", *(f"--{name.lower()}-crs" for name in names)):
+            job.call(f"{flag} local", "LOCAL")
         for name in layers if job.is_ticked("LOCAL") else ():
             job.add(f"--{name.lower()}-crs", "local")
 

@@ -140,9 +140,10 @@ def test_bad_input_is_one_message_in_the_dialogs_words(qgis, inputs, tmp_path, r
             "correct a CRS with “Set Layer CRS” on “Certificates” or “Set Layer CRS” on “Plots”.",
         ),
         ("Give --plots-crs EPSG:4326.", "Give the layer “Plots” the CRS EPSG:4326."),
+        ("Add them:\n  geokrig commune 48095 48013 -o 'a b'", "Add them:\n  48095, 48013"),
     ],
 )
-def test_a_wrong_crs_is_explained_in_a_sentence(engines, users):
+def test_flags_are_reworded_into_sentences(engines, users):
     reword = Rewording()
     for name in ("Certificates", "Plots"):
         reword.say(f"--{name.lower()}", f"“{name}”")
