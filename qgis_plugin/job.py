@@ -24,7 +24,7 @@ from qgis.PyQt.QtCore import QCoreApplication, QThread
 
 from . import settings, sources
 from .destinations import check_destination, publish
-from .engine.locate import find_engine
+from .engine.locate import find_engine, refuse_if_earlier
 from .engine.process import EngineError, run, temporary_in
 from .rewording import Rewording
 from .words import tr
@@ -102,6 +102,10 @@ class Job:
         value = values[self.algorithm.parameterAsEnum(self.parameters, name, self.context)]
         if value:
             self.add(flag, value)
+
+    def add_change(self, flag: str, name: str, values: Sequence[str]) -> None:
+        """Leave out the first choice, the default: an earlier engine may not know the option."""
+        self.add_choice(flag, name, ["", *values[1:]])
 
     def add_crs(self, flag: str, name: str) -> None:
         self.call(flag, name)
@@ -197,6 +201,7 @@ class Job:
             return finished.stdout
         if self._error:
             raise EngineError(self._error)
+        refuse_if_earlier(finished)
         if finished.code == 2:  # an option's value, refused before the command started
             raise EngineError(self.reword(finished.last_line().removeprefix("Error: ")))
         self.feedback.pushDebugInfo(finished.stderr[-4000:])

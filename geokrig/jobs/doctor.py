@@ -25,6 +25,7 @@ _COMPILED = {
     "numpy": ("numpy.linalg", "numpy.random"),
     "scipy": ("scipy.linalg", "scipy.optimize", "scipy.sparse", "scipy.spatial", "scipy.stats"),
     "numba": ("numba",),
+    "catboost": ("catboost",),
     "pandas": ("pandas",),
     "pyarrow": ("pyarrow.compute", "pyarrow.csv", "pyarrow.parquet"),
     "shapely": ("shapely",),

@@ -173,6 +173,7 @@ class Krige(EngineAlgorithm):
         layers = [name for name in names if job.add_layer(f"--{name.lower()}", name, needed)]
         _add_drift(job)
         _add_anisotropy(job)
+        job.add_change("--transform", "TRANSFORM", list(TRANSFORMS))
         job.call("--nodata", "NODATA")
         for code in job.text("NODATA").replace(";", " ").split():
             job.add("--nodata", code.rstrip(","))
@@ -183,7 +184,6 @@ class Krige(EngineAlgorithm):
             ("KERNEL", KERNELS),
             ("OBJECTIVE", OBJECTIVES),
             ("METHOD", METHODS),
-            ("TRANSFORM", TRANSFORMS),
         ):
             job.add_choice(f"--{name.lower()}", name, list(options))
         if job.text("KNOWN_MEAN"):
@@ -200,6 +200,10 @@ class Krige(EngineAlgorithm):
             job.add_output("--output", "OUTPUT")
         if job.add_output("--raster", "RASTER"):
             job.add_text("--resolution", "RESOLUTION")
+            if job.fields("DRIFT"):
+                raise QgsProcessingException(
+                    tr("A field has no value at the pixels. For a “Raster”, use “Drift rasters”.")
+                )
         if not job.outputs:
             raise QgsProcessingException(
                 tr("There is nothing to write. Choose “Targets” and “Predictions”, or a “Raster”.")

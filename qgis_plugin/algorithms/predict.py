@@ -99,7 +99,7 @@ class Predict(EngineAlgorithm):
                 job.add("--addresses-column", name)
         presentation.add_words(job)
         job.add_choice("--language", "LANGUAGE", list(LANGUAGES))
-        job.add_choice("--palette", "PALETTE", list(presentation.PALETTES))
+        job.add_change("--palette", "PALETTE", list(presentation.PALETTES))
         job.add_output("--output", "OUTPUT")
         if not job.outputs.get("OUTPUT", "").lower().endswith(".gpkg"):
             raise QgsProcessingException(

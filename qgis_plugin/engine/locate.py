@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Callable
 
 from ..words import tr
-from .process import EngineError, run
+from .process import EngineError, Finished, run
 from .system import PYTHONS_IN_A_FOLDER
 
 PYTHON_FLAGS = ("-I", "-u", "-X", "utf8")
@@ -73,12 +73,20 @@ def self_test(engine: Engine, log: Callable[[str], None], cancelled: Callable[[]
     """Run `geokrig doctor`, whose report goes to `log`."""
     command = [*engine.command, "doctor", "--progress=none", "--watch-stdin"]
     answer = run(command, on_stdout=log, on_stderr=log, cancelled=cancelled)
+    refuse_if_earlier(answer)
     if answer.code:
         # Its verdict, or else what a crash left.
         verdict = answer.stdout.rpartition("\n")[2]
         if not verdict.startswith("geokrig does not work"):
             verdict = answer.stderr.strip().rpartition("\n")[2] or f"exit code {answer.code}"
         raise EngineError(tr("The engine fails its self-test: {cause}", cause=verdict))
+
+
+def refuse_if_earlier(answer: Finished) -> None:
+    """An earlier engine does the jobs that it knows, and says of others only that it does not."""
+    if answer.code == 2 and re.search(r"^Error: No such (option|command)", answer.stderr, re.M):
+        problem = tr("The engine is from an earlier plugin, and cannot do all that this one asks.")
+        raise EngineError(f"{problem} {REMEDY}")
 
 
 def _version_problem(version: str, wanted: str, exact: bool) -> str:

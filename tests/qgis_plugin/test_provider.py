@@ -144,8 +144,8 @@ def test_parameters_arrive_as_the_options_of_the_command_line(
     data = {"OBSERVATIONS": inputs["BUILDINGS"], "VALUE": "year", "MASK": inputs["PLOTS"]}
     drift = {"DRIFT": ["floors"], "DRIFT_RASTERS": [reference / "epc.tif"]}
     model = {"AZIMUTH": 0, "RATIO": 0.5, "TRANSFORM": 1, "KERNEL": 7, "NODATA": "-9999, 0"}
-    raster = {"RASTER": tmp_path / "out.tif", "RESOLUTION": 9, "LOCAL": True}
-    got = arrived("krige", **data, **drift, **model, **raster)
+    where = {"TARGETS": inputs["BUILDINGS"], "OUTPUT": output, "LOCAL": True}
+    got = arrived("krige", **data, **drift, **model, **where)
     expected = {"transform": "log", "kernel": "auto", "mask": inputs["PLOTS"], "mask_crs": "local"}
     assert expected.items() <= got.items()
     assert ("floors", str(reference / "epc.tif")) in got.values()
@@ -203,6 +203,13 @@ def test_a_missing_engine_is_explained(qgis, inputs, engine, problem):
 def test_another_version_is_explained(qgis, inputs, fake_engine, version, problem):
     message = qgis(error_with, fake_engine(version), inputs)
     assert all(part in message for part in (version, problem, __version__, "Set up the engine"))
+
+
+def test_an_earlier_engine_is_named_as_such(qgis, inputs, fake_engine):
+    body = "print('Error: No such option: --all-covariates', file=sys.stderr); sys.exit(2)"
+    message = qgis(error_with, fake_engine(__version__, body), inputs)
+    assert "from an earlier plugin" in message
+    assert message.endswith("Set up the engine.")
 
 
 def test_a_crash_is_one_line(qgis, inputs, fake_engine):
