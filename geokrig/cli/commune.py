@@ -25,6 +25,12 @@ from geokrig.cli.console import reports
     "--title", metavar="TEXT", help="The results' title, in place of the communes' names."
 )
 @click.option(
+    "--electricity-factor",
+    type=float,
+    metavar="FACTOR",
+    help="Convert the certificates to this factor, such as 1.7.",
+)
+@click.option(
     "--language",
     type=click.Choice(["en", "fr"]),
     default="en",

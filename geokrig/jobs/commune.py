@@ -24,7 +24,7 @@ from geokrig.jobs.predict import run_predict
 from geokrig.jobs.worklist import write_worklist
 from geokrig.output.language import Language, load_language
 from geokrig.staging import Staging
-from geokrig.stock.inputs import Inputs
+from geokrig.stock.inputs import Inputs, Rules
 
 RESULTS = {
     "result": "epc.gpkg",
@@ -45,6 +45,11 @@ class Choices:
     overwrite: bool = False
     language: str = "en"
     title: str | None = None
+    electricity_factor: float | None = None
+
+    @property
+    def rules(self) -> Rules:
+        return Rules(electricity_factor=self.electricity_factor)
 
 
 @dataclass(frozen=True)
@@ -62,6 +67,7 @@ def commune(
     overwrite: bool = False,
     language: str = "en",
     title: str | None = None,
+    electricity_factor: float | None = None,
 ) -> dict[str, Path]:
     """Download French communes' open data into a folder, and estimate every plot.
 
@@ -73,17 +79,19 @@ def commune(
         overwrite: Also replace files that were changed, or that are other communes'.
         language: That of the results, `"en"` or `"fr"`.
         title: The results' title, in place of the communes' names.
+        electricity_factor: The factor to convert the certificates to, as for `read_stock`.
 
     Returns the paths of `plots`, `buildings`, `certificates` and `manifest`; of `districts` and
     `addresses` if they could be had; and of `result`, `report`, `explorer` and `worklist`.
     """
-    choices = Choices(download_only, refresh, overwrite, language, title)
+    choices = Choices(download_only, refresh, overwrite, language, title, electricity_factor)
     several = places if isinstance(places, Iterable) and not isinstance(places, str) else [places]
     return run_commune(several, Path(folder), choices).files
 
 
 def run_commune(places: Iterable[str | int], folder: Path, choices: Choices) -> Outcome:
     load_language(choices.language)
+    choices.rules.check()
     typed, folder = split_places(places), Path(os.path.expanduser(folder))  # noqa: PTH111
     held = Manifest.read(folder, choices.overwrite)
     if not choices.download_only:
@@ -145,7 +153,7 @@ def _predict(files: dict[str, Path], folder: Path, manifest: Manifest, choices: 
         language=choices.language,
         overwrite=True,
     )
-    inputs = Inputs(given["buildings"], given["certificates"], given["plots"])
+    inputs = Inputs(given["buildings"], given["certificates"], given["plots"], rules=choices.rules)
     try:
         summary = run_predict(inputs, options)
     except InputError as error:

@@ -74,9 +74,12 @@ def test_python_does_the_same_and_a_second_run_is_offline(services, tmp_path):
     services.requests.clear()
 
     commune("Voisin-Simulé", tmp_path)
-    files = commune(["48998"], tmp_path, language="fr", title="<Notre> ville")
+    files = commune(
+        ["48998"], tmp_path, language="fr", title="<Notre> ville", electricity_factor=1.7
+    )
     assert not services.requests
     assert sorted(path.name for path in files.values()) == visible(tmp_path)
+    assert run_table(files["result"])["electricity_factor"] == "1.7"
     assert run_table(files["result"])["title"] == "<Notre> ville"
     assert run_table(files["result"])["credit"].endswith(f"{date.today():%d/%m/%Y})")
 
