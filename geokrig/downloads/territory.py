@@ -14,11 +14,10 @@ from geokrig.downloads.data_fair import DataSet
 from geokrig.downloads.failures import LATER, Refused, Unsound, printable
 from geokrig.downloads.places import CODE, TOUCHING, Commune, department_of
 from geokrig.downloads.series import Tally, code_of
-from geokrig.downloads.services import Source, gazetteer
+from geokrig.downloads.services import Source
 from geokrig.errors import warn
-from geokrig.files.crs import WGS84, parse_crs, project
+from geokrig.files.crs import parse_crs, project
 from geokrig.files.values import fold
-from geokrig.registers.columns import find_columns
 
 MOST_OFF_PLOTS = 0.1  # of a commune's buildings, before its cadastre is called partial
 Pieces = Iterator[tuple[pd.DataFrame, Tally]]
@@ -61,7 +60,7 @@ class Territory:
             )
         if source.optional and frame.empty:
             raise Unsound(f"{source.title} has none there.")
-        return Gathered(self._in_degrees_too(frame, source), list(tallies))
+        return Gathered(frame, list(tallies))
 
     def _files_by_commune(self, source: Source) -> Pieces:
         for commune in self._communes:
@@ -145,23 +144,6 @@ class Territory:
         for row in near.to_dict("records"):
             if CODE.fullmatch(code := code_of(row.get(source.commune))) and int(code[2:]):
                 self.neighbours[code] = printable(row.get(source.commune_name) or code)
-
-    def _in_degrees_too(self, frame: pd.DataFrame, source: Source) -> pd.DataFrame:
-        """Overseas, x and y are local, and a CSV file cannot say so."""
-        if not source.description or self._communes[0].crs == gazetteer().crs:
-            return frame
-        spellings = (source.description.columns.get(role, ()) for role in "xy")
-        pair = [
-            [c for name in names for c in find_columns(frame.columns, name)] for names in spellings
-        ]
-        if not all(pair):
-            return frame
-        x, y = (
-            pd.to_numeric(frame[found[0]], errors="coerce").replace(0, np.nan) for found in pair
-        )
-        known = (x.notna() & y.notna()).to_numpy()
-        points = gpd.GeoSeries.from_xy(x[known], y[known], crs=self._crs).to_crs(WGS84)
-        return frame.assign(longitude=points.x.round(9), latitude=points.y.round(9))
 
 
 def _near(commune: Commune, shapes: np.ndarray) -> np.ndarray:

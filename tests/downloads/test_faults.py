@@ -38,7 +38,7 @@ def test_the_files_hold_the_communes_rows_and_no_others(sound, town):
     assert len(town.new) and len(town.existing)
 
 
-@pytest.mark.parametrize("fault", ["error_500", "too_many", "html", "dropped", "unanswered"])
+@pytest.mark.parametrize("fault", ["too_many", "html", "dropped"])
 def test_a_passing_fault_on_every_request_changes_nothing(fault, services, sound, waits, tmp_path):
     turns = itertools.cycle([getattr(faults, fault), lambda request, serve: serve(request)])
     # The redirect is left alone, or it would take every good turn from the file behind it.

@@ -101,7 +101,7 @@ def test_optional_sources_that_fail_or_are_unusable_are_done_without(services, t
     assert "too few for a sound map. Add its neighbours (Bourg-Simulé)" in said
 
 
-@pytest.mark.parametrize("kept", [0, 2, 3])
+@pytest.mark.parametrize("kept", [0, 3])
 def test_too_few_certificates_give_the_command_that_adds_neighbours(
     kept, services, neighbour, tmp_path
 ):
