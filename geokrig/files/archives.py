@@ -12,6 +12,7 @@ from typing import Any
 
 from geokrig.files import limits, paths
 
+GEODATABASE_PART = re.compile(r"a[0-9a-f]{8}\.\w+|gdb|timestamps")
 _CHUNK = 1 << 22
 _OPENERS: dict[bytes, Callable[..., Any]] = {
     rb"\x1f\x8b": gzip.open,
@@ -91,7 +92,7 @@ def extract(archive: zipfile.ZipFile, member: str, folder: Path, title: str) -> 
         path = _portable(name)
         if is_geodatabase(member):
             rest = path.removeprefix(member)
-            if path.startswith(member) and re.fullmatch(r"a[0-9a-f]{8}\.\w+|gdb|timestamps", rest):
+            if path.startswith(member) and GEODATABASE_PART.fullmatch(rest):
                 targets[name] = main / rest
         elif path in (member, f"{member}-wal", f"{member}-journal"):
             targets[name] = main.with_name(main.name + path.removeprefix(member))

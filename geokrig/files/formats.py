@@ -11,7 +11,7 @@ import pandas as pd
 
 from geokrig.errors import InputError
 from geokrig.files import archives, failures, limits, paths
-from geokrig.files.layers import gml, parquet, vectors
+from geokrig.files.layers import gml, mapinfo, parquet, vectors
 from geokrig.files.paths import local_path as local_path
 from geokrig.files.request import Dataset, Request, choose_layer, named_layer
 from geokrig.files.tables import delimited, records, sheets
@@ -28,6 +28,8 @@ _MAY_BE_TEXT = (*_TEXT, "", ".dat", ".xyz", ".prn", ".xls")
 @contextmanager
 def open_dataset(path: Path, request: Request) -> Iterator[Dataset]:
     """Open a file and choose its layer. Any failure, here or in reading, is an `InputError`."""
+    if path.parent.suffix.lower() == ".gdb" and archives.GEODATABASE_PART.fullmatch(path.name):
+        path = path.parent  # A dialog that picks files cannot pick the folder.
     with ExitStack() as stack:
         with failures.explained(request.title):
             plain = stack.enter_context(paths.readable(path))
@@ -50,7 +52,7 @@ def _single_reader(
     if head.startswith(b"\0\0\x27\x0a") and suffix == ".shp":
         return vectors.read_shapefile
     if text.lower().startswith(b"!table") or (suffix == ".mif" and text[:7].lower() == b"version"):
-        return vectors.read_mapinfo
+        return mapinfo.read_mapinfo
     if re.match(rb'\{\s*["}]|\[\s*[][{]', text):
         return records.read_json
     failures.refuse_foreign(head, title)

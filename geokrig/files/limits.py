@@ -13,10 +13,7 @@ COLUMNS = 20_000
 SHEET_ROWS = 1 << 21  # twice what Excel allows
 SHEET_CELLS = 100 * 10**6
 
-SMALLER = (
-    "Export only the communes and columns that you need, or convert it to a GeoPackage "
-    "(ogr2ogr out.gpkg FILE), which takes the least memory."
-)
+SMALLER = "Export only the communes and columns that you need, at best as a GeoPackage."
 
 
 def require_room(size: float, title: str) -> None:

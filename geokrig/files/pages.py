@@ -12,5 +12,5 @@ def check_whole(count: int, total: int | None, continues: bool, title: str) -> N
         raise InputError(
             f"{title} is one page of a longer answer, which the service cut short: it holds "
             f"{held}. Download all the pages, or a smaller area. Pages of JSON may follow one "
-            "another in one file."
+            "another in one file. To use this part alone, open it in a GIS and export it."
         )

@@ -78,6 +78,15 @@ def test_geodatabases_and_mapinfo(tmp_path, name, driver, packed):
     assert frame.crs.to_epsg() == 2154
 
 
+@pytest.mark.parametrize("suffix", [".mif", ".mid"])
+def test_a_truncated_interchange_file(tmp_path, suffix):
+    pd.concat([street.buildings()] * 9).to_file(path := tmp_path / "b.mif", index=False)
+    content = path.with_suffix(suffix).read_bytes()
+    path.with_suffix(suffix).write_bytes(content[: len(content) // 2])
+    with pytest.raises(InputError, match="truncated"):
+        read(path)
+
+
 def test_a_mapinfo_table_must_hold_its_data(tmp_path):
     street.buildings().to_file(tmp_path / "b.tab", driver="MapInfo File")
     (tmp_path / "b.dat").unlink()

@@ -24,6 +24,7 @@ WHOLE = {
     "arcgis": {"features": [{"attributes": row} for row in ROWS]},
     "pages": [{"total": 3, "results": ROWS[:2]}, {"total": 3, "results": ROWS[2:]}],
     "pages in a row": "".join(json.dumps({"total": 3, "results": [row]}) for row in ROWS),
+    "lists in cells": [row | {"items": [{"a": 1}]} for row in ROWS],
     "lines": "\n".join(map(json.dumps, ROWS)),
     "array of arrays": [["plot_id", "kwh_m2"], *([r["plot_id"], r["kwh_m2"]] for r in ROWS)],
     **{f"pandas {way}": TABLE.to_json(orient=way) for way in ("columns", "split", "table")},
@@ -79,6 +80,7 @@ def test_what_is_no_whole_table_is_refused_for_its_cause(tmp_path, content, mess
     "content",
     [
         features(),
+        collection(features(), numberMatched=900, numberReturned=900),  # filtered afterwards
         "\n".join(map(json.dumps, features())),
         [collection(some, numberMatched=3) for some in (features()[:1], features()[1:])],
         [{**f["properties"], "geo_shape": f["geometry"]} for f in features()],

@@ -8,8 +8,8 @@ import pyarrow as pa
 
 from geokrig.files import geometries
 
-# Bytes of memory that a frame takes for each row's geometry, and for each other cell.
-SHAPE_BYTES, CELL_BYTES = 600, 24
+# Bytes of memory that a frame takes for a point, a building's outline, and any other cell.
+POINT_BYTES, POLYGON_BYTES, CELL_BYTES = 400, 1100, 24
 
 
 def to_pandas(table: pa.Table) -> pd.DataFrame:

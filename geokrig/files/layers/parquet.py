@@ -11,7 +11,7 @@ import pyarrow.parquet
 import pyproj
 
 from geokrig.files import limits
-from geokrig.files.layers.arrow import CELL_BYTES, SHAPE_BYTES, to_pandas, with_geometry
+from geokrig.files.layers.arrow import CELL_BYTES, POINT_BYTES, to_pandas, with_geometry
 from geokrig.files.request import Request
 
 
@@ -20,8 +20,8 @@ def _require_room(file: pyarrow.parquet.ParquetFile, names: list[str], request: 
     groups = [about.row_group(number) for number in range(about.num_row_groups)]
     chunks = [group.column(number) for group in groups for number in range(group.num_columns)]
     size = sum(c.total_uncompressed_size for c in chunks if c.path_in_schema in wanted)
-    row = CELL_BYTES * len(names) + SHAPE_BYTES / 3
-    limits.require_room(size + about.num_rows * row, request.title)
+    row = CELL_BYTES * len(names) + POINT_BYTES
+    limits.require_room(3 * size + about.num_rows * row, request.title)
 
 
 def read_parquet(path: Path, request: Request) -> pd.DataFrame:

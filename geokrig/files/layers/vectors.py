@@ -1,6 +1,5 @@
 """The GIS formats that GDAL reads."""
 
-import re
 import shutil
 import sqlite3
 import struct
@@ -13,11 +12,17 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyogrio
-import pyproj
+import pyogrio.raw
 
 from geokrig.errors import InputError
 from geokrig.files import limits
-from geokrig.files.layers.arrow import CELL_BYTES, SHAPE_BYTES, to_pandas, with_geometry
+from geokrig.files.layers.arrow import (
+    CELL_BYTES,
+    POINT_BYTES,
+    POLYGON_BYTES,
+    to_pandas,
+    with_geometry,
+)
 from geokrig.files.paths import companion, connect
 from geokrig.files.request import Dataset, Request, choose_layer
 
@@ -74,9 +79,9 @@ def _quoted(name: str) -> str:
 
 def _counts_rows(path: Path, layer: str, key: str) -> bool:
     """Whether a GeoPackage's ids are merely 1, 2, 3..., as those of any output are."""
-    query = f"SELECT min({_quoted(key)}) = 1 AND max({_quoted(key)}) = count(*)"
-    with closing(connect(path)) as database:
-        return bool(database.execute(f"{query} FROM {_quoted(layer)}").fetchone()[0])  # nosec B608
+    query = f"SELECT min({_quoted(key)}) = 1 AND max({_quoted(key)}) = count(*) AS counts"
+    answer = pyogrio.raw.read(path, sql=f"{query} FROM {_quoted(layer)}")  # nosec B608
+    return bool(answer[3][0][0])
 
 
 def read_vector(
@@ -89,7 +94,8 @@ def read_vector(
         fields = list(info["fields"])
         options["columns"] = request.select(fields)
         count = info["features"] if request.rows is None else len(request.rows)
-        size = CELL_BYTES * len(options["columns"]) + SHAPE_BYTES * bool(info["geometry_type"])
+        shape = POINT_BYTES if "Point" in (info["geometry_type"] or "Point") else POLYGON_BYTES
+        size = CELL_BYTES * len(options["columns"]) + shape
         limits.require_room(count * size, request.title)
     if request.rows is not None:
         options["where"] = f"{_quoted(key)} IN ({','.join(map(str, request.rows.tolist()))})"
@@ -122,7 +128,7 @@ def _with_feature_ids(table: pa.Table) -> pa.Table:
     return table.add_column(0, "id", ids)
 
 
-def _require_companions(path: Path, title: str, suffixes: tuple[str, ...]) -> list[Path]:
+def require_companions(path: Path, title: str, suffixes: tuple[str, ...]) -> list[Path]:
     found = {suffix: companion(path, suffix) for suffix in suffixes}
     if missing := [suffix for suffix in suffixes if found[suffix] is None]:
         raise InputError(
@@ -132,7 +138,7 @@ def _require_companions(path: Path, title: str, suffixes: tuple[str, ...]) -> li
 
 
 def read_shapefile(path: Path, request: Request) -> pd.DataFrame:
-    index, attributes = _require_companions(path, request.title, (".shx", ".dbf"))
+    index, attributes = require_companions(path, request.title, (".shx", ".dbf"))
     limits.require_room(attributes.stat().st_size, request.title)
     # GDAL reads a cut Shapefile as rows with no geometry, or as fewer rows.
     for part in (path, index):
@@ -151,32 +157,3 @@ def read_shapefile(path: Path, request: Request) -> pd.DataFrame:
     except UnicodeDecodeError:
         return read_vector(path, request, encoding=None if content[29] else "cp1252")
     return read_vector(path, request, encoding="UTF-8")
-
-
-def read_mapinfo(path: Path, request: Request) -> pd.DataFrame:
-    with path.open("rb") as file:
-        head = file.read(1 << 20).lower()
-    if path.suffix.lower() == ".mif":
-        _require_companions(path, request.title, (".mid",))
-    elif re.search(rb"isseamless|create view|open table", head) or not re.search(
-        rb'type\s+"?(native|linked|dbf)\b', head
-    ):
-        raise InputError(
-            f"{request.title} is a MapInfo table that only points to other data. Give those, or "
-            "save it as a native table."
-        )
-    elif not re.search(rb'type\s+"?dbf', head):
-        _require_companions(path, request.title, (".dat", ".map", ".id"))
-    try:
-        frame = read_vector(path, request)
-    except (pa.ArrowInvalid, UnicodeDecodeError):  # The charset "Neutral" is the writer's own.
-        frame = read_vector(path, request, encoding="cp1252")
-    if (crs := getattr(frame, "crs", None)) is not None:
-        frame = frame.set_crs(_identified(crs), allow_override=True)
-    return frame
-
-
-def _identified(crs: pyproj.CRS) -> pyproj.CRS:
-    """MapInfo stores a projection's parameters, and no code."""
-    code = crs.to_epsg()
-    return pyproj.CRS(code) if code else crs

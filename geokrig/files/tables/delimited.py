@@ -23,9 +23,9 @@ from geokrig.files.values import TEXT
 
 _DELIMITERS = ",;\t| "
 _END = "\x02end"
-# Bytes of memory for each cell besides its text: in Arrow, and as one of Python's strings.
-_ARROW_CELL, _PYTHON_CELL = 8, 70
-_COPIES = 3  # of the kept columns, that reading and cleaning hold at once
+# The memory taken by a row with its point, by a cell and by a character: through Arrow, and as
+# Python's strings.
+_BYTES, _IRREGULAR_BYTES = (300, 16, 4), (400, 70, 7)
 
 
 def _split(lines: Iterable[str], delimiter: str) -> Iterable[list[str]]:
@@ -157,14 +157,11 @@ def _read_irregular(text: str, delimiter: str, header: int, width: int, title: s
     return body
 
 
-def _cells_and_characters(
-    path: Path, lines: list[str], body: Rows, kept: Sequence[int]
-) -> np.ndarray:
-    """How many the kept columns of the whole file hold, judging by its top."""
+def _extent(path: Path, lines: list[str], body: Rows, kept: Sequence[int]) -> np.ndarray:
+    """The rows, cells and characters of the whole file's kept columns, judging by its top."""
     characters = sum(len(row[column]) for row in body for column in kept if column < len(row))
-    return (
-        np.array([len(body) * len(kept), characters]) * path.stat().st_size / sum(map(len, lines))
-    )
+    scale = path.stat().st_size / sum(map(len, lines))
+    return np.array([len(body), len(body) * len(kept), characters]) * scale
 
 
 def read_csv(path: Path, request: Request) -> pd.DataFrame:
@@ -179,10 +176,8 @@ def read_csv(path: Path, request: Request) -> pd.DataFrame:
         names.insert(0, "row_name")
     names = headers.column_names(names, title)
     wanted = request.select(names)
-    size = _cells_and_characters(
-        path, lines, top, np.flatnonzero(pd.Index(names).isin(wanted)).tolist()
-    )
-    limits.require_room(_COPIES * size @ (_ARROW_CELL, 1), title)
+    size = _extent(path, lines, top, np.flatnonzero(pd.Index(names).isin(wanted)).tolist())
+    limits.require_room(size @ _BYTES, title)
 
     one_line_each = len(list(_split(lines[: header + 2], delimiter))) == len(lines[: header + 2])
     padded_quotes = any(f'{delimiter} "' in line for line in lines)
@@ -193,8 +188,8 @@ def read_csv(path: Path, request: Request) -> pd.DataFrame:
         with suppress(pa.ArrowInvalid, UnicodeDecodeError):
             table = _read_regular(path, detect_encoding(path), delimiter, header + 1, names, wanted)
     if table is None:
-        size = _cells_and_characters(path, lines, top, range(len(names)))
-        limits.require_room(size @ (_PYTHON_CELL, 7), f"{title}, whose rows are irregular,")
+        size = _extent(path, lines, top, range(len(names)))
+        limits.require_room(size @ _IRREGULAR_BYTES, f"{title}, whose rows are irregular,")
         text = read_text(path).rstrip("\x1a")
         body = _read_irregular(text, delimiter, header, len(names), title)
         whole = headers.framed(body, names, first, title)

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -29,6 +30,7 @@ _MORE = ("next", "nextpage", "nextlink", "odatanextlink", "hasmore", "exceededtr
 _ABOUT = ("meta", "pagination", "paging", "links", "properties")
 _GAP = re.compile(r"[\s\x1e]*")
 _BYTES_PER_BYTE = 6  # of memory, for the text and what is made of it
+_IS_FEATURE = r'"type"\s*:\s*"Feature"'
 _FEATURE = {"type": "Feature"}
 
 
@@ -37,6 +39,7 @@ class _Page:
     rows: list[Any]
     total: int | None = None
     continues: bool = False
+    count: int = 0  # of the rows that the service sent, before anyone filtered them
 
 
 def _documents(text: str, hook: Callable[[dict[str, Any]], Any] | None = None) -> Iterator[Any]:
@@ -69,9 +72,11 @@ def _page(document: Any) -> _Page | None:
     continues = any(isinstance(link, dict) and link.get("rel") == "next" for link in links)
     continues |= any(about.get(key) for key in _MORE)
     totals = {key: about[key] for key in _TOTALS if type(about.get(key)) is int}
-    if totals.get("count") == len(rows):  # For some services it counts the page.
-        del totals["count"]
-    return _Page(rows, next(iter(totals.values()), None), continues and bool(rows))
+    if totals.get("count") == len(rows) or "next" not in about:  # It may count anything.
+        totals.pop("count", None)
+    sent = about.get("numberreturned")
+    total, count = next(iter(totals.values()), None), sent if type(sent) is int else len(rows)
+    return _Page(rows, total, continues and bool(rows), count)
 
 
 def _zipped(names: list[Any], rows: list[Any]) -> list[Any]:
@@ -93,11 +98,14 @@ def _rows(documents: list[Any], title: str) -> list[Any]:
     items = [item for d in documents for item in (d if isinstance(d, list) else [d])]
     if not items:
         return []
-    if _page(items[0]) and all(pages := [_page(item) for item in items]):
+    # One of many records may hold a list too, but says nothing of pages.
+    first = _page(items[0])
+    paged = first and (len(items) == 1 or first.total or first.continues or "features" in items[0])
+    if paged and all(pages := [_page(item) for item in items]):
         whole = [page for page in pages if page]
         rows = [row for page in whole for row in page.rows]
         total = max((page.total for page in whole if page.total is not None), default=None)
-        check_whole(len(rows), total, whole[-1].continues, title)
+        check_whole(sum(page.count for page in whole), total, whole[-1].continues, title)
         return rows
     if len(documents) == 1 and isinstance(only := documents[0], dict) and only is not _FEATURE:
         if problem := next((only[k] for k in ("error", "message", "detail") if only.get(k)), None):
@@ -152,16 +160,24 @@ def _has_geometry(row: Any) -> bool:
 def read_json(path: Path, request: Request) -> pd.DataFrame:
     limits.require_room(_BYTES_PER_BYTE * path.stat().st_size, request.title)
     text = read_text(path)
-    documents = list(_documents(text, _without_content))
+    try:
+        documents = list(_documents(text, _without_content))
+    except json.JSONDecodeError:
+        if '"FeatureCollection"' in text:  # GDAL forgives a comma after a feature's last property.
+            with suppress(RuntimeError):
+                return read_features(text, len(re.findall(_IS_FEATURE, text)), request)
+        raise
     rows = _rows(documents, request.title)
     if not any(map(_has_geometry, rows[:100])):
-        if re.search(r'"type"\s*:\s*"Feature"', text):  # within the cells
+        if re.search(_IS_FEATURE, text):  # within the cells
             rows = _rows(list(_documents(text)), request.title)
         return _frame(rows, request)
     if len(documents) > 1 or not isinstance(documents[0], dict) or "features" not in documents[0]:
         documents = list(_documents(text))
         first = documents[0][0] if isinstance(documents[0], list) and documents[0] else documents[0]
-        head = first if "features" in first else {"type": "FeatureCollection"}
+        head = (
+            first if "features" in first else {"type": "FeatureCollection", "crs": first.get("crs")}
+        )
         text = json.dumps({**head, "features": _rows(documents, request.title)})
     count = len(rows)
     del documents, rows
