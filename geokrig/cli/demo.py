@@ -10,10 +10,12 @@ from geokrig.cli.console import reports
 _GUIDE = """\
 Simulated a town, and estimated every plot from its certificates. Open:
 
-  {folder}map.png       the estimated labels
-  {folder}report.html   the report, in a browser
-  {folder}epc.gpkg      every figure, ready styled for QGIS
-  {folder}epc.tif       the same as a raster
+  {folder}explorer.html   a map to pan, search and click, in a browser
+  {folder}report.html     the report, in a browser
+  {folder}worklist.xlsx   the plots with the most dwellings in F or G
+  {folder}map.png         the labels, on one sheet
+  {folder}epc.gpkg        every figure, ready styled for QGIS
+  {folder}epc.tif         the same as a raster
 
 The inputs are beside them. From that folder, this is the command to adapt to your own data:
 

@@ -2,16 +2,17 @@
 
 import json
 import shutil
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from geokrig.errors import InputError
 from geokrig.files import paths
 from geokrig.files.input import Input
+from geokrig.jobs.explore import explore_result
 from geokrig.jobs.map import map_result
 from geokrig.jobs.options import Options
 from geokrig.jobs.predict import run_predict
-from geokrig.output.language import load_language
+from geokrig.jobs.worklist import write_worklist
 from geokrig.output.run import checksum
 from geokrig.progress import stage
 from geokrig.simulated import town
@@ -19,7 +20,11 @@ from geokrig.staging import Staging
 from geokrig.stock.inputs import Inputs
 
 RESULTS = ("epc.gpkg", "epc.tif", "epc.qml", "report.html")
-MAP = "map.png"
+VIEWS: dict[str, Callable[..., object]] = {
+    "map.png": map_result,
+    "explorer.html": explore_result,
+    "worklist.xlsx": write_worklist,
+}
 # The checksums of what the demo wrote, by which it tells its own files from the user's.
 RECORD = ".geokrig-demo.json"
 
@@ -57,9 +62,9 @@ def run_demo(folder: Path, *, language: str = "en", overwrite: bool = False) -> 
     run_predict(inputs, options)
     _record(folder, RESULTS)
 
-    title = load_language(language)("report.simulated_title")
-    map_result(options.output, folder / MAP, title=title, language=language, overwrite=True)
-    _record(folder, [MAP])
+    for name, write in VIEWS.items():
+        write(options.output, folder / name, overwrite=True)
+        _record(folder, [name])
 
 
 def _write_town(folder: Path) -> None:
@@ -75,7 +80,7 @@ def _write_town(folder: Path) -> None:
 
 def _refuse_foreign_files(folder: Path) -> None:
     recorded = _recorded(folder)
-    for name in (*town.FILES, *RESULTS, MAP):
+    for name in (*town.FILES, *RESULTS, *VIEWS):
         path, journal = folder / name, folder / f"{name}-wal"  # where QGIS keeps fresh edits
         edited = journal.is_file() and journal.stat().st_size > 0
         if path.is_file() and (edited or recorded.get(name) != checksum(path)):

@@ -35,7 +35,7 @@ def copy(demo, tmp_path):
 
 
 def test_the_demo_writes_what_it_records_and_nothing_else(demo):
-    assert set(snapshot(demo)) == {*job.town.FILES, *job.RESULTS, job.MAP, job.RECORD}
+    assert set(snapshot(demo)) == {*job.town.FILES, *job.RESULTS, *job.VIEWS, job.RECORD}
     assert Image.open(demo / "map.png").width > 3000
 
 
