@@ -79,7 +79,7 @@ def outlines(zones: gpd.GeoSeries, local: pyproj.CRS | None) -> gpd.GeoSeries:
     shapes = repair(project(shapes, zones.crs, local))[0] if local else shapes
     for row in np.flatnonzero(shapely.get_num_geometries(shapely.boundary(shapes)) > _MOST_RINGS):
         grown = shapely.buffer(shapely.get_parts(shapes[row].simplify(3)), _STREET, quad_segs=2)
-        closed = shapely.get_parts(shapely.union_all(grown).buffer(4 - _STREET, quad_segs=2))
+        closed = shapely.get_parts(shapely.union_all(grown).buffer(2 - _STREET, quad_segs=2))
         large = closed[shapely.area(closed) >= 0.05 * shapely.area(closed).max(initial=0)]
         filled = shapely.polygons(shapely.get_exterior_ring(large))
         shapes[row] = shapely.union_all(filled).simplify(2) if len(large) else shapes[row]

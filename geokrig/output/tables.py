@@ -20,7 +20,6 @@ def plot_table(view: View, rows: np.ndarray, columns: Sequence[str]) -> Table:
     cells: dict[str, Callable[[], Sequence[str]]] = {
         "rank": lambda: [str(rank + 1) for rank in range(len(rows))],
         "place": lambda: [view.place(row) for row in rows],
-        "plot": lambda: plots["plot_id"].tolist(),
         "zone": lambda: [
             "" if zones is None or z < 0 else zones["name"][z] for z in view.zone_of[rows]
         ],

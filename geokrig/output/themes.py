@@ -49,7 +49,7 @@ class Palette:
 
 
 PALETTES = {
-    "standard": Palette(LABEL_COLOURS, (0.0, 0.2, 0.5)),
+    "standard": Palette(LABEL_COLOURS, (0.0, 0.15, 0.42)),
     # Blue to brown. Lightness carries the order here, so it cannot carry the basis too.
     "colour-blind": Palette(
         ("#2a4a9c", "#5590cc", "#aed6ec", "#fdf3b0", "#f6b042", "#cf5a1a", "#741a12"), (0, 0, 0)

@@ -114,10 +114,10 @@ def _overview(
 ) -> None:
     say, zones = scene.view.say, scene.view.zones
     assert zones is not None
-    names = zones["name"].tolist()
+    captions = [""] * len(zones)
     for page, row in enumerate(order, start=2):
-        names[row] = say("atlas.named", name=names[row][:20], page=page)
-    y = draw_sheet(paper, scene, theme, legend, extent, names) + 3
+        captions[row] = say("atlas.on_page", page=page)
+    y = draw_sheet(paper, scene, theme, legend, extent, captions) + 3
     fitting = max(0, int((BOTTOM - y) / 4.9) - 2)
     rows = [
         [zones["name"][row], zone_figure(zones.iloc[row], say)[0], str(page)]

@@ -89,9 +89,9 @@ class Canvas:
             polygons = PathCollection(
                 [path for path, _ in drawn],
                 facecolors=[colour for _, colour in drawn],
-                # White edges part large shapes, and would wash out small ones.
+                # White edges part large shapes, and would wash out small ones, which need swelling.
                 edgecolors="white" if size > _SMALLEST_EDGED else "face",
-                linewidths=min(0.5, size / 28),
+                linewidths=min(0.5, size / 28) if size > _SMALLEST_EDGED else max(0.1, 0.9 - size / 3),
                 alpha=alpha,
                 rasterized=as_picture,
             )

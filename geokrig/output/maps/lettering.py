@@ -14,6 +14,7 @@ from geokrig.output.themes import INK
 _PIN = 6.5
 _LETTER_WIDTH = 0.6  # of the font's size
 _HALO = [withStroke(linewidth=2.4, foreground="white")]
+_BACKING = {"boxstyle": "round,pad=0.12", "fc": "white", "lw": 0, "alpha": 0.75}
 _TURNS = np.radians([60, 120, 0, 180, -60, -120, 90, -90, 30, 150, -30, -150])
 
 
@@ -49,31 +50,27 @@ class Lettering:
             style = {"color": "white", "size": 7, "weight": "bold", "zorder": 9}
             self._axes.text(x, y, str(index + 1), style, ha="center", va="center_baseline")
 
-    def names(self, places: np.ndarray, names: Sequence[str], size: float = 8.5) -> None:
+    def names(self, places: np.ndarray, names: Sequence[str], size: float, room: float = 0) -> None:
+        """A name may have several lines."""
         for place, name in zip(places, names, strict=True):
-            for shift in (0, 1.5, -1.5, 3, -3):
+            for shift in (0, 1, -1):
                 at = place + np.array([0, shift * size * self._metres])
-                if self.write(at, printable(name, 30), size, weight="bold", color=INK):
+                if self.write(at, name, size, room=room, weight="bold", color=INK):
                     break
 
     def write(
-        self,
-        place: np.ndarray,
-        text: str,
-        size: float,
-        angle: float = 0,
-        room: float = 0,
-        **style: Any,
+        self, place: np.ndarray, text: str, size: float, angle: float = 0, room: float = 0, **style: Any
     ) -> bool:
         """Write if there is a place for it, with `room` to spare; tell whether there was."""
-        spot, half = (place - self._origin) / self._metres, _LETTER_WIDTH * size * len(text) / 2
+        lines = text.split("\n")
+        radius = 0.6 * size * len(lines)
+        half = max(0, _LETTER_WIDTH * size * max(map(len, lines)) / 2 - radius / 2)
         along = np.linspace(-half, half, 2 + int(2 * half / size))[:, None]
-        if not self._take(spot + along * (np.cos(angle), np.sin(angle)), 0.6 * size, room):
+        spot = (place - self._origin) / self._metres
+        if not self._take(spot + along * (np.cos(angle), np.sin(angle)), radius, room):
             return False
         style |= {"size": size, "rotation": np.degrees(angle), "ha": "center", "va": "center"}
-        # Text with a halo becomes a drawing, so plain text lies on it for a PDF's search.
-        self._axes.text(place[0], place[1], text, style, path_effects=_HALO, zorder=5)
-        self._axes.text(place[0], place[1], text, style, zorder=5.1)
+        self._axes.text(place[0], place[1], text, style, bbox=_BACKING, zorder=5)
         return True
 
     def _take(self, discs: np.ndarray, radius: float, room: float = 0) -> bool:

@@ -1,5 +1,6 @@
 """An A4 sheet on its side, and what is written on it. Places are in millimetres from top left."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -25,6 +26,7 @@ DOT = "  ·  "
 SETTINGS: list[Any] = ["default", {"pdf.fonttype": 42, "text.parse_math": False}]
 
 
+@functools.lru_cache(4096)  # an atlas repeats its words on every sheet
 def length(text: str, size: float, weight: str = "normal") -> float:
     font = FontProperties(size=size, weight=weight)
     return text_to_path.get_text_width_height_descent(text, font, False)[0] * 25.4 / 72

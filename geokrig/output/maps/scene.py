@@ -28,7 +28,7 @@ class Part:
     frame: Frame | None = None  # the whole territory, if there is none
     zone: int | None = None  # only its plots are coloured
     pinned: Sequence[int] | np.ndarray = field(default_factory=list)  # plots to number
-    zone_names: Sequence[str] | None = None  # in place of their own
+    captions: Sequence[str] | None = None  # a line under each zone's name
 
 
 class Scene:
@@ -49,8 +49,7 @@ class Scene:
         lettering = Lettering(axes)
         lettering.pins(view.metres[list(part.pinned)])
         if self.zones is not None and self.zones.reaching(axes).sum() <= _MOST_ZONES:
-            self.zones.outline(axes, ec="white", lw=1.4, alpha=0.7, zorder=3)
-            self.zones.outline(axes, ec=_STREET, lw=0.5, alpha=0.8, zorder=3)
+            self.zones.outline(axes, ec=_STREET, lw=0.5, alpha=0.6 if part.zone is None else 0.25, zorder=3)
             self.name_zones(lettering, part)
         if self.zones is not None and part.zone is not None:
             self.zones.outline(
@@ -63,13 +62,16 @@ class Scene:
     def name_zones(self, lettering: Lettering, part: Part) -> None:
         """The zones with the most plots are served first."""
         assert self.view.zones is not None
-        names = part.zone_names or self.view.zones["name"].tolist()
+        names = [printable(name, 24) for name in self.view.zones["name"]]
+        if part.captions:
+            names = [f"{name}\n{caption}" for name, caption in zip(names, part.captions, strict=True)]
         counts = np.bincount(self.view.members[0], minlength=len(names))
         order = [
             row for row in np.argsort(-counts, kind="stable") if counts[row] and row != part.zone
         ]
-        size = 8.5 if len(order) <= 15 else 7
-        lettering.names(self.view.zone_anchors[order], [names[row] for row in order], size)
+        size = float(np.interp(len(order), (10, 50), (8.5, 4.8)))
+        room = 5 if len(order) > 20 and not part.captions else 0  # the plots must still show
+        lettering.names(self.view.zone_anchors[order], [names[row] for row in order], size, room)
 
     def _draw_plots(self, axes: Axes, legend: Legend, part: Part) -> bool:
         plots, classes, colours = self.view.plots, legend.classes, legend.colours

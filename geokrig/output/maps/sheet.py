@@ -73,12 +73,12 @@ def draw_sheet(
     theme: str,
     legend: Legend,
     extent: Extent | None = None,
-    zone_names: Sequence[str] | None = None,
+    captions: Sequence[str] | None = None,
 ) -> float:
     """Returns where the side panel's text ends."""
     view, say = scene.view, scene.view.say
     axes = paper.add_map(MARGIN, TOP, PANEL - 6, BOTTOM)
-    marked = scene.draw(axes, legend, Part(extent.frame if extent else None, zone_names=zone_names))
+    marked = scene.draw(axes, legend, Part(extent.frame if extent else None, captions=captions))
     figures = view.figures(None if extent is None else np.flatnonzero(extent.plots))
     subject, title = say(f"titles.{theme}"), view.facts.title
     paper.add_heading(title or subject, DOT.join([subject, figures]) if title else figures)

@@ -91,13 +91,13 @@ def _labels(view: View, stock: Stock) -> list[Html]:
 
 def _worklist(view: View, top: np.ndarray) -> list[Html]:
     say, colours = view.say, dict(zip(LETTERS, view.palette.colours, strict=True))
-    named = bool((view.plots["address"] != "").any())
-    texts = ["rank", *["place"] * named, "plot", *["zone"] * (view.zones is not None)]
+    texts = ["rank", "place", *["zone"] * (view.zones is not None)]
     split = ["poor_certified"] * ("fg_certified" in view.plots)
     heads, rows = plot_table(view, top, [*texts, "poor", *split, "size", "certified", "label"])
-    rows = [
-        [tag("span.pin", rank), *cells, chip(label, colours[label])] for rank, *cells, label in rows
-    ]
+    for cells, row in zip(rows, top, strict=True):
+        name = say("tips.plot", plot=view.plots["plot_id"][row])
+        cells[0], cells[-1] = tag("span.pin", cells[0]), chip(cells[-1], colours[cells[-1]])
+        cells[1] = tag("span", cells[1], *[tag("div.id", name)] * (name != cells[1]))
     (names, reached), trial = reach_table(view)
     return [
         tag("h3", say("priorities.title", count=len(top))),

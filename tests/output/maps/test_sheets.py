@@ -95,7 +95,7 @@ def test_the_atlas_has_a_sheet_for_each_zone_with_its_figures_and_top(
     overview, *sheets = draw(save(counted, zones=districts), "--atlas")
     zones = districts.sort_values("fg_dwellings", ascending=False)
     for page, (sheet, zone) in enumerate(zip(sheets, zones.itertuples(), strict=True), start=2):
-        assert f"{zone.name} (p. {page})" in overview.on_map
+        assert f"{zone.name}\np. {page}" in overview.on_map
         assert sheet.lines[0] == zone.name
         assert f"{zone.fg_dwellings_q05:.0f} to {zone.fg_dwellings_q95:.0f}" in sheet.text
         top = counted[counted.representative_point().within(zone.geometry)].nlargest(

@@ -100,7 +100,7 @@ def test_the_figures_are_those_of_the_result_and_the_inputs(report, plots, town)
     used = used[used.latitude < used.latitude.max()]  # the stray one
     assert labels[4][1] == f"{(used.label == 'E').mean():.0%}"
     worst = (built.p_fg * built.area_m2).nlargest(20).index
-    assert [row[1] for row in listed] == built.plot_id[worst].tolist()
+    assert [row[1] for row in listed] == ("Plot " + built.plot_id[worst]).tolist()
     assert inputs[1][2:] == [str(len(town.certificates)), str(len(used)), "2"]
     assert ["Certificates", "Blank certificate", "1"] in set_aside
     assert "have not been checked" in page.text
@@ -111,7 +111,7 @@ def test_the_page_is_offline_and_users_text_stays_text(report, plots, zones):
     page = report(
         plots.assign(plot_id=MARKUP), zones=zones.assign(name=MARKUP), title=MARKUP, credit=MARKUP
     )
-    assert page.tables[1][0][1] == page.tables[3][0][0] == MARKUP
+    assert page.tables[1][0][1].removeprefix("Plot ") == page.tables[3][0][0] == MARKUP
     assert not {"script", "link", "a", "iframe"} & {tag for tag, _ in page.tags}
     sources = [attributes["src"] for _, attributes in page.tags if "src" in attributes]
     assert len(sources) == 5

@@ -13,7 +13,7 @@ class Explorer {
     const open = (kind, row) => this.open(kind, row, true);
     this.sheets = new Sheets(data, this.state, open);
     const handlers = Object.fromEntries(["paint", "label", "pick", "hover"].map((name) => [name, this[name].bind(this)]));
-    this.map = new MapView(byId("map"), byId("theme").parentNode, this.layers.plot.frame(), handlers);
+    this.map = new MapView(byId("map"), byId("theme").parentNode, this.layers.plot, handlers);
     const describe = ({ kind, row, text }) =>
       kind === "zone" ? [el("span.grow", text), el("small", say("zones.zone"))] : this.sheets.line(row, text ?? undefined);
     setUpSearch(data, describe, open);
@@ -154,9 +154,9 @@ class Explorer {
     const style = { classes: this.data.themes[theme.name], legend: theme.legends[palette], kept };
     Object.assign(style, { observed: this.data.plots.n_certs, onBackground: Boolean(this.map.tiles) });
     const seen = theme.ofZones ? (paintZones(context, zones, frame, style), []) : paintPlots(context, plots, frame, style);
-    const borders = zones?.within(frame.box) ?? [];
+    const borders = (this.borders = zones?.within(frame.box) ?? []);
     if (theme.ofZones || borders.length <= 150) {
-      outline(context, zones, borders, frame, [["#ffffffa0", 2.6], ["#323f4bb0", 0.9]]);
+      outline(context, zones, borders, frame, [["#323f4b90", borders.length > 20 ? 0.8 : 1.3]]);
     }
     return seen;
   }
@@ -170,12 +170,13 @@ class Explorer {
     }
     const lettering = new Lettering(context, frame);
     [...this.pinned.entries()].reverse().forEach(([at, row]) => lettering.pin(at + 1, data.plots.x[row], data.plots.y[row]));
+    const crowded = this.borders.length > 20;
     for (const row of about.zones?.order.slice(0, 2000) ?? []) {
       const { name, figure } = about.zones.rows[row];
       const text = state.theme.name === "zone_fg_dwellings" ? `${name} · ${figure}` : name;
-      lettering.write(text, data.zones.x[row], data.zones.y[row], "600 13px", 0, 3);
+      lettering.write(text, data.zones.x[row], data.zones.y[row], crowded ? "600 10px" : "600 13px", 0, state.theme.ofZones ? 2 : 4);
     }
-    if (!state.theme.ofZones && !this.map.tiles && frame.zoom > 0.15) lettering.streets(data.streets);
+    if (!state.theme.ofZones && !this.map.tiles && frame.zoom > 0.3) lettering.streets(data.streets);
     if (frame.zoom > 2) lettering.houseNumbers(data.plots, seen);
     const most = 110 / frame.zoom;
     const metres = [5, 2, 1].map((digit) => digit * 10 ** Math.floor(Math.log10(most))).find((length) => length <= most);

@@ -5,10 +5,10 @@ const FEW_PLOTS = 1500; // which can be repainted at every step of a movement
 const PAUSE = 110; // ms of stillness before a larger map is repainted
 
 class MapView {
-  // `cover` hides the top left corner, and `home` is the box of the whole territory.
+  // `cover` hides the top left corner, and `shapes` make the territory.
   // `paint` fills the picture, `label` writes on the map, and `pick` and `hover` are given a place.
-  constructor(canvas, cover, home, { paint, label, pick, hover }) {
-    Object.assign(this, { canvas, cover, home, paint, label, pick, hover, tiles: null });
+  constructor(canvas, cover, shapes, { paint, label, pick, hover }) {
+    Object.assign(this, { canvas, cover, shapes, home: shapes.frame(), paint, label, pick, hover, tiles: null });
     this.picture = document.createElement("canvas");
     this.pointers = new Map();
     this.listen();
@@ -29,9 +29,12 @@ class MapView {
     return Math.max(1e-5, 0.94 * Math.min(width / Math.max(east - west, 50), height / Math.max(south - north, 50)));
   }
 
-  // Beside the cover or under it, whichever leaves the territory larger.
+  // If the cover would hide much, beside it or under it, whichever leaves the territory larger.
   showAll() {
     const { offsetWidth, offsetHeight } = this.cover;
+    this.fit(this.home);
+    const hidden = this.shapes.within([...this.placeAt([0, 0]), ...this.placeAt([offsetWidth, offsetHeight])]);
+    if (hidden.length <= 0.02 * this.shapes.count) return;
     const [beside, under] = [[offsetWidth, 0], [0, offsetHeight]];
     const spared = this.zoomFor(this.home, beside) > this.zoomFor(this.home, under) ? beside : under;
     this.fit(this.home, this.zoomFor(this.home, spared));

@@ -22,6 +22,7 @@ function inBatches(context, shapes, rows, frame, radius, finish) {
 function paintSpecks(context, { boxes, x, y }, rows, frame, colours, colourOf) {
   const { width, height } = context.canvas;
   const zoom = (frame.zoom * width) / frame.width;
+  const least = rows.length < (width * height) / 20 ? 2 : 1; // lone pixels would fade out
   const picture = context.createImageData(width, height);
   const pixels = new Uint32Array(picture.data.buffer);
   const inks = new Uint32Array(Uint8Array.from(colours.flatMap((c) => [...channels(c), 255])).buffer);
@@ -29,8 +30,8 @@ function paintSpecks(context, { boxes, x, y }, rows, frame, colours, colourOf) {
     for (const row of rows) {
       const colour = colourOf(row);
       if (colour < 2 !== under) continue;
-      const across = Math.max(1, Math.round(0.8 * (boxes[4 * row + 2] - boxes[4 * row]) * zoom));
-      const down = Math.max(1, Math.round(0.8 * (boxes[4 * row + 3] - boxes[4 * row + 1]) * zoom));
+      const across = Math.max(least, Math.round(0.8 * (boxes[4 * row + 2] - boxes[4 * row]) * zoom));
+      const down = Math.max(least, Math.round(0.8 * (boxes[4 * row + 3] - boxes[4 * row + 1]) * zoom));
       const left = Math.round((x[row] - frame.left) * zoom - across / 2);
       const top = Math.round((y[row] - frame.top) * zoom - down / 2);
       for (let line = Math.max(0, top); line < Math.min(height, top + down); line++) {

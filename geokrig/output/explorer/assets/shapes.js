@@ -47,9 +47,9 @@ class Shapes {
       const cut = Math.floor(0.01 * known);
       return side < 2 ? [sorted[0], sorted[cut]] : [sorted[known - 1], sorted[known - 1 - cut]];
     });
-    const reach = 0.25 * Math.max(sides[2][1] - sides[0][1], sides[3][1] - sides[1][1]);
+    const reach = 0.1 * Math.max(sides[2][1] - sides[0][1], sides[3][1] - sides[1][1]);
     return sides.map(([all, most]) =>
-      Math.abs(all - most) > reach ? most + 0.3 * reach * Math.sign(all - most) : all,
+      Math.abs(all - most) > reach ? most + 0.5 * reach * Math.sign(all - most) : all,
     );
   }
 
