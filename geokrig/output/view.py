@@ -23,6 +23,7 @@ from geokrig.progress import stage
 from geokrig.staging import PathLike
 from geokrig.stock.joins import best_of
 
+MUCH_GUESSED = 0.1  # a share that even a map has to mention
 _AGAIN = "Run `geokrig predict` again."
 
 
@@ -180,28 +181,29 @@ class View:
             return ""
         return self.say("map.interval", range=self.say.span(*map(self.say.number, (low, high))))
 
-    def guesses(self) -> list[str]:
-        """How much of the total is certified, and how much rests on guesses."""
-        say, plots, sentences = self.say, self.plots, []
-        if "fg_certified" in plots:
-            poor, certified = plots[["fg_dwellings", "fg_certified"]].sum().round()
-            sentences.append(
-                say(
-                    "guesses.split",
-                    certified=say.number(certified),
-                    estimated=say.number(poor - certified),
-                )
-            )
+    def guesses(self, least: float = 0.005) -> list[str]:
+        """How much of the total rests on guesses, where that is this share at the least."""
+        say, figure = self.say, self.facts.figure
         shares = {
-            "dwellings": self.facts.figure("guessed_dwellings")
-            / (self.facts.figure("n_dwellings") or np.nan),
-            "area": self.facts.figure("guessed_area_share"),
+            "dwellings": figure("guessed_dwellings") / (figure("n_dwellings") or np.nan),
+            "area": figure("guessed_area_share"),
         }
-        return sentences + [
+        return [
             say(f"guesses.{key}", share=say.percent(min(share, 1)))
             for key, share in shares.items()
-            if share >= 0.005
+            if share >= least
         ]
+
+    def grounds(self) -> str:
+        """How many of the dwellings in F or G are certified, and how much rests on guesses."""
+        if "fg_certified" not in self.plots:
+            return ""
+        poor, certified = self.plots[["fg_dwellings", "fg_certified"]].sum().round()
+        counts = {
+            "certified": self.say.number(certified),
+            "estimated": self.say.number(poor - certified),
+        }
+        return " ".join([self.say("guesses.split", **counts), *self.guesses()])
 
     def figures(self, rows: np.ndarray | None = None) -> str:
         """The leading figures of some plots, or of all, on one line."""
@@ -218,9 +220,13 @@ class View:
         return say("map.dwellings", dwellings=dwellings, certified=certified, poor=poor)
 
     def cautions(self) -> list[str]:
-        if rests_on_labels(self.plots):
-            return [self.say("report.labels_only")]
-        return [self.say("report.no_emissions")] if lacks_emissions(self.plots, self.scale) else []
+        labels_only = rests_on_labels(self.plots)
+        called_for = {
+            "lapsed": self.scale is not None and self.scale.name == "fr-pre2021",
+            "labels_only": labels_only,
+            "no_emissions": not labels_only and lacks_emissions(self.plots, self.scale),
+        }
+        return [self.say(f"report.{key}") for key, due in called_for.items() if due]
 
 
 def read_view(source: PathLike, details: bool = False, **presentation: str | None) -> View:

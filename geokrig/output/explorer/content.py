@@ -126,7 +126,7 @@ def _themes(pack: Pack, view: View) -> list[dict[str, Any]]:
         listed.append(
             {
                 "name": theme,
-                "title": view.say(f"titles.{theme}"),
+                "title": view.say(f"layers.{theme}"),
                 "ofZones": theme not in view.themes,
                 "text": view.facts.advised(view.say(f"explanations.{theme}"), theme),
                 "legends": {name: _described(legend) for name, legend in by_palette.items()},

@@ -34,7 +34,7 @@ from geokrig.output.maps.scene import Part, Scene
 from geokrig.output.maps.sheet import PANEL, draw_sheet
 from geokrig.output.tables import plot_table, zone_figure, zone_order
 from geokrig.output.themes import INK
-from geokrig.output.view import View
+from geokrig.output.view import MUCH_GUESSED, View
 from geokrig.progress import stage
 
 MOST_SHEETS = 500
@@ -153,10 +153,10 @@ def _zone_sheet(
         _SIDE, TOP + _LOCATOR[1] + 4, say(f"atlas.top_{view.unit}"), 9.5, weight="bold"
     )
     heads, rows = plot_table(view, top, ("rank", "place", "poor", "size", "certified"))
+    caution = " ".join([say("atlas.caution"), *view.guesses(MUCH_GUESSED)[:1]])
+    caution = view.facts.advised(caution, "worklist")
     y = paper.add_table(_SIDE, y, (6, 49, -14, -16, -14), heads, rows)
-    y = paper.paragraph(
-        _SIDE, y + 1.5, view.facts.advised(say("atlas.caution"), "worklist"), 7, color=MUTED
-    )
+    y = paper.paragraph(_SIDE, y + 1.5, caution, 7, color=MUTED)
     paper.add_legend(_SIDE, y + 3, legend, say("map.observed") if marked else None, columns=3)
     paper.add_footer(view.facts)
 
@@ -197,5 +197,7 @@ def _locator(axes: Axes, scene: Scene, row: int, seen: Frame) -> None:
     fit(axes, scene.plots.frame, margin=3, strip=0)
     scene.zones.outline(axes, fc="#eef1f4", ec=RULE, lw=0.3)
     scene.zones.outline(axes, np.arange(len(scene.view.zone_anchors)) == row, fc=_HERE, lw=0)
+    x, y = scene.view.metres[:: 1 + len(scene.view.metres) // 3000].T
+    axes.scatter(x, y, s=0.3, c=MUTED, lw=0, alpha=0.4, rasterized=True)
     width, height = seen[1] - seen[0]
     axes.add_patch(Rectangle(tuple(seen[0]), width, height, fc="none", ec=INK, lw=0.7, zorder=3))

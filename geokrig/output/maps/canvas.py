@@ -73,9 +73,18 @@ class Canvas:
         return int((outside & self._present).sum())
 
     def fill(
-        self, axes: Axes, classes: np.ndarray, colours: Sequence[str], alpha: float = 1
+        self,
+        axes: Axes,
+        classes: np.ndarray,
+        colours: Sequence[str],
+        alpha: float = 1,
+        edges: np.ndarray | None = None,
     ) -> None:
-        """Colour each shape by its class. Class -1 takes the last colour, and lies underneath."""
+        """Colour each shape by its class. Class -1 takes the last colour, and lies underneath.
+
+        `edges` are the weights, from 0 to 1, of a dark line round the shapes that are large enough.
+        """
+        edges = np.zeros(len(classes)) if edges is None else edges
         size = self._size_on(axes)
         as_picture = len(classes) > _MOST_VECTORS
         dots = self._present
@@ -91,22 +100,29 @@ class Canvas:
                 facecolors=[colour for _, colour in drawn],
                 # White edges part large shapes, and would wash out small ones, which need swelling.
                 edgecolors="white" if size > _SMALLEST_EDGED else "face",
-                linewidths=min(0.5, size / 28) if size > _SMALLEST_EDGED else max(0.1, 0.9 - size / 3),
+                linewidths=min(0.5, size / 28)
+                if size > _SMALLEST_EDGED
+                else max(0.1, 0.9 - size / 3),
                 alpha=alpha,
                 rasterized=as_picture,
             )
             axes.add_collection(polygons, autolim=False)
+            for weight in np.unique(edges[edges > 0]) if size >= _SMALLEST_OUTLINED else ():
+                width = weight * min(0.9, size / 14)
+                self.outline(axes, edges == weight, lw=width, rasterized=as_picture)
         # Shuffled, so that no class covers the others where dots overlap.
         order = np.random.default_rng(0).permutation(np.flatnonzero(dots))
         order = order[np.argsort(classes[order] >= 0, kind="stable")]
         palette = np.array([list(bytes.fromhex(colour[1:])) for colour in colours]) / 255
         x, y = self._centres[order].T
+        dot = self._dot_size(axes)
         axes.scatter(
             x,
             y,
-            s=self._dot_size(axes) ** 2,
+            s=dot**2,
             c=palette[classes[order]],
-            linewidths=0,
+            linewidths=edges[order] * np.clip((dot - 2) / 8, 0, 0.9),
+            edgecolors=INK,
             rasterized=as_picture,
         )
 
@@ -129,16 +145,6 @@ class Canvas:
             rasterized=len(chosen) > _MOST_VECTORS,
         )
         return True
-
-    def edge(self, axes: Axes, chosen: np.ndarray, weight: float) -> None:
-        """Draw a dark line round the chosen shapes, unless they are too small."""
-        size, as_picture = self._size_on(axes), len(chosen) > _MOST_VECTORS
-        if size >= _SMALLEST_OUTLINED:
-            self.outline(axes, chosen, lw=weight * min(0.9, size / 14), rasterized=as_picture)
-        if (dot := self._dot_size(axes)) >= _SMALLEST_OUTLINED:
-            x, y = self._centres[chosen & self._present & ~self._is_polygon].T
-            width = weight * min(0.9, dot / 7)
-            axes.scatter(x, y, s=dot**2, fc="none", ec=INK, lw=width, rasterized=as_picture)
 
     def outline(self, axes: Axes, chosen: np.ndarray | None = None, **style: Any) -> None:
         paths = self._paths(self._is_polygon if chosen is None else chosen)

@@ -59,7 +59,13 @@ class Lettering:
                     break
 
     def write(
-        self, place: np.ndarray, text: str, size: float, angle: float = 0, room: float = 0, **style: Any
+        self,
+        place: np.ndarray,
+        text: str,
+        size: float,
+        angle: float = 0,
+        room: float = 0,
+        **style: Any,
     ) -> bool:
         """Write if there is a place for it, with `room` to spare; tell whether there was."""
         lines = text.split("\n")

@@ -49,7 +49,9 @@ class Scene:
         lettering = Lettering(axes)
         lettering.pins(view.metres[list(part.pinned)])
         if self.zones is not None and self.zones.reaching(axes).sum() <= _MOST_ZONES:
-            self.zones.outline(axes, ec=_STREET, lw=0.5, alpha=0.6 if part.zone is None else 0.25, zorder=3)
+            self.zones.outline(
+                axes, ec=_STREET, lw=0.5, alpha=0.6 if part.zone is None else 0.25, zorder=3
+            )
             self.name_zones(lettering, part)
         if self.zones is not None and part.zone is not None:
             self.zones.outline(
@@ -64,7 +66,9 @@ class Scene:
         assert self.view.zones is not None
         names = [printable(name, 24) for name in self.view.zones["name"]]
         if part.captions:
-            names = [f"{name}\n{caption}" for name, caption in zip(names, part.captions, strict=True)]
+            names = [
+                f"{name}\n{caption}" for name, caption in zip(names, part.captions, strict=True)
+            ]
         counts = np.bincount(self.view.members[0], minlength=len(names))
         order = [
             row for row in np.argsort(-counts, kind="stable") if counts[row] and row != part.zone
@@ -87,10 +91,8 @@ class Scene:
         if not (shown & self.plots.reaching(axes)).any():
             return False
         canvas = self.plots if shown.all() else Canvas(plots.geometry[shown], self.view.local_crs)
-        canvas.fill(axes, classes[shown], colours, 0.85 if on_image else 1)
-        for band in legend.bands:
-            if band.edge:
-                canvas.edge(axes, (band.plots & own)[shown], band.edge)
+        edges = sum((band.edge * band.plots for band in legend.bands), np.zeros(len(plots))) * own
+        canvas.fill(axes, classes[shown], colours, 0.85 if on_image else 1, edges[shown])
         return not legend.bands and canvas.mark(
             axes, ((plots["n_certs"] > 0).to_numpy() & own)[shown]
         )

@@ -17,7 +17,7 @@ from geokrig.output.maps.legend import Legend, theme_legend
 from geokrig.output.maps.paper import BOTTOM, DOT, INCHES, MARGIN, MUTED, SETTINGS, TOP, Paper
 from geokrig.output.maps.scene import Part, Scene
 from geokrig.output.result import Result
-from geokrig.output.view import View
+from geokrig.output.view import MUCH_GUESSED, View
 
 SUFFIXES = (".pdf", ".png", ".svg")
 PANEL = 226
@@ -83,7 +83,10 @@ def draw_sheet(
     subject, title = say(f"titles.{theme}"), view.facts.title
     paper.add_heading(title or subject, DOT.join([subject, figures]) if title else figures)
     y = paper.add_legend(PANEL, TOP, legend, say("map.observed") if marked else None)
-    notes = [view.facts.advised(say(f"explanations.{theme}"), theme)]
+    notes = [
+        view.facts.advised(say(f"explanations.{theme}"), theme),
+        *view.guesses(MUCH_GUESSED)[:1],
+    ]
     if extent is None and (left_out := scene.plots.left_out(axes)):
         notes.append(say("map.left_out", count=say.number(left_out)))
     for note in notes:

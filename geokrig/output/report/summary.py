@@ -9,10 +9,10 @@ from geokrig.output.view import View
 
 
 def summary(view: View) -> list[Html]:
-    guesses = " ".join(view.guesses())
+    grounds = view.grounds()
     return [
         _cards(view),
-        *[tag("p", guesses)] * bool(guesses),
+        *[tag("p", grounds)] * bool(grounds),
         trust.verdict(view.facts),
         *[tag("p.verdict.weak", caution) for caution in view.cautions()],
     ]
@@ -30,7 +30,9 @@ def _cards(view: View) -> Html:
     def card(key: str, figure: str, *more: str, **values: str) -> Html:
         return tag("div.card", tag("b", figure), say(f"cards.{key}", **values), *more)
 
-    share = card("share_fg", say.percent(by_area(plots, "p_fg")))
+    share = card(
+        "poor_area" if view.counts_dwellings else "share_fg", say.percent(by_area(plots, "p_fg"))
+    )
     if not view.counts_dwellings:
         estimated = plots.dropna(subset="epc_mean")
         return tag(

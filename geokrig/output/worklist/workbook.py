@@ -65,6 +65,10 @@ def _clean(text: str) -> str:
     return _UNWRITABLE.sub(" ", text)
 
 
+def _bold(size: int = 11, color: str | None = None) -> Font:
+    return Font("Calibri", size, bold=True, color=color)
+
+
 def _fill(colour: str) -> PatternFill:
     return PatternFill("solid", start_color=colour[1:], end_color=colour[1:])
 
@@ -121,10 +125,12 @@ def _add_table(
             sheet.conditional_formatting.add(f"{letter}2:{letter}{max(last, 2)}", rule)
     sheet.freeze_panes, sheet.print_title_rows = frozen, "1:1"
     sheet.auto_filter.ref = f"A1:{get_column_letter(len(heads))}{last}"
+    if labels := table.columns.isin(_LABELS).nonzero()[0].tolist():  # or the print would be tiny
+        sheet.print_area = f"A1:{get_column_letter(labels[-1] + 1)}{last}"
     sheet.row_dimensions[1].height = 64
     _set_page(sheet, "landscape")
     sheet.oddFooter.left.text = view.facts.verdict()[0]
-    look = {"font": Font(bold=True, color="FFFFFF"), "fill": _fill(INK)}
+    look = {"font": _bold(color="FFFFFF"), "fill": _fill(INK)}
     look["alignment"] = Alignment("center", "top", wrap_text=True)
     sheet.append([_cell(sheet, head, **look) for head in heads])
     # Each row is written as it comes, so one row of styled cells serves them all.
@@ -148,7 +154,7 @@ def _notes(view: View, heads: dict[str, str], count: int) -> Iterable[tuple[str,
         say("worklist.what"),
         facts.advised(f"{say(f'worklist.text_{view.unit}')} {cut}", "worklist"),
     )
-    yield say("map.whole"), " ".join([f"{view.figures()}.", *view.guesses()])
+    yield say("map.whole"), f"{view.figures()}. {view.grounds()}"
     yield say("checks.title"), " ".join([*filter(None, facts.verdict()), *view.cautions()])
     yield say("inputs.source"), ". ".join([*facts.provenance(), *facts.credits()])
     (names, rows), text = reach_table(view)
@@ -177,9 +183,9 @@ def _add_notes(sheet: Any, view: View, heads: dict[str, str], count: int) -> Non
     for number, (subject, text) in enumerate(_notes(view, heads, count), start=1):
         if text is None:
             sheet.row_dimensions[number].height = 32
-            sheet.append([_cell(sheet, subject, font=Font(bold=True, size=14, color=INK[1:]))])
+            sheet.append([_cell(sheet, subject, font=_bold(14, color=INK[1:]))])
             continue
         # Excel does not fit a row to its text when it opens a file.
         sheet.row_dimensions[number].height = 15 * max(len(subject) // 34, len(text) // 100) + 20
-        lead = _cell(sheet, subject, font=Font(bold=True), alignment=wrapped)
+        lead = _cell(sheet, subject, font=_bold(), alignment=wrapped)
         sheet.append([lead, _cell(sheet, text, alignment=wrapped)])

@@ -3,6 +3,7 @@
 
 const SMALLEST_SHAPE = 3; // pixels
 const SHAPES_AT_ONCE = 60; // a canvas slows down on long paths
+const TURNS = 12;
 const FILTERED_OUT = "#f1f2f4";
 
 function pointRadius(plots, { zoom }) {
@@ -63,22 +64,26 @@ function paintPlots(context, plots, frame, { classes, legend, kept, observed, on
   const typical = Float32Array.from(sizes).sort()[sizes.length >> 1] ?? 0;
   if (specks.length) paintSpecks(context, plots, specks, frame, colours, colourOf);
   const each = (rows, finish) => inBatches(context, plots, rows, frame, radius, finish);
-  Object.assign(context, { lineJoin: "round", strokeStyle: "#fff", lineWidth: Math.min(1, typical / 25) });
-  // Where points overlap, no class may cover all the others: so they take turns.
-  const turns = seen.length && !rings[seen[0]] ? 12 : 1;
-  for (let turn = 0; turn < turns; turn++) {
+  const edgeOf = (colour) => legend.bands[Math.floor((colour - 2) / 7)]?.edge ?? 0;
+  const stroke = (strokeStyle, lineWidth) => lineWidth > 0 && Object.assign(context, { strokeStyle, lineWidth }).stroke();
+  context.lineJoin = "round";
+  // Points overlap, so they take turns, and no class covers all the others.
+  for (let turn = 0; turn < TURNS; turn++) {
     groups.forEach((rows, colour) => {
       context.fillStyle = colours[colour];
-      const share = colour < 2 ? rows.filter(() => !turn) : rows.filter((row) => row % turns === turn);
-      each(share, () => (context.fill(), typical > 12 && context.stroke()));
+      const due = rows.filter((row) => turn === (rings[row] || colour < 2 ? 0 : 1 + (row % (TURNS - 1))));
+      each(due, () => {
+        if (turn) stroke(INK, edgeOf(colour) * (radius - 1.8) * 0.6); // the fill hides its inner half
+        context.fill();
+        if (!turn && typical > 12) stroke("#fff", Math.min(1, typical / 25));
+      });
     });
   }
-  context.strokeStyle = context.fillStyle = INK;
-  legend.bands.forEach(({ edge }, band) => {
-    context.lineWidth = edge * Math.min(2, typical / (turns > 1 ? 8 : 16));
-    const rows = groups.slice(2 + 7 * band, 9 + 7 * band).flat();
-    if (edge && typical > 4) each(rows, () => context.stroke());
+  groups.forEach((rows, colour) => {
+    const width = typical > 4 ? edgeOf(colour) * Math.min(2, typical / 16) : 0;
+    if (width) each(rows.filter((row) => rings[row]), () => stroke(INK, width));
   });
+  context.fillStyle = INK;
   if (!legend.bands.length && typical > 9) {
     const dot = Math.min(2.5, typical / 10);
     for (const row of groups.slice(2).flat().filter((row) => observed[row])) {
