@@ -72,7 +72,7 @@ def _write_town(folder: Path) -> None:
         for name in town.FILES:
             staging.claim(folder / name)
         with paths.scratch_folder() as drafts:
-            town.make_town().write(drafts)
+            town.make_town(detailed=True).write(drafts)
             for name in town.FILES:
                 with staging.writing(folder / name) as path:
                     shutil.copyfile(drafts / name, path)

@@ -70,7 +70,7 @@ def run_predict(inputs: Inputs, options: Options) -> str:
             plots = predict_plots(predictor)
         else:
             plots, zones = plots_and_zones(predictor, zones)
-        scale, tables = model.fitted.scale, details.explain(predictor)
+        scale, tables = model.fitted.scale, details.explain(predictor, plots)
         if points is not None:
             with stage("Matching addresses to plots"):
                 found = match_addresses(points, stock, inputs.rules.snap_distance)
@@ -111,10 +111,9 @@ def _with_addresses(
     plots: gpd.GeoDataFrame, stock: Stock, found: PlotAddresses
 ) -> tuple[gpd.GeoDataFrame, Stock]:
     """The plots with their addresses, and the stock with the account of one more input."""
-    column = plot_names(plots.columns).get("address", "address")
-    known = plots.get(column, pd.Series(None, plots.index, "string"))
+    column = plot_names(plots.columns)["address"]
     issues = pd.concat([stock.issues, found.issues], ignore_index=True)
     return (
-        plots.assign(**{column: found.merged(known).array}),
+        plots.assign(**{column: found.merged(plots[column]).array}),
         replace(stock, issues=issues, accounts=(*stock.accounts, found.account)),
     )

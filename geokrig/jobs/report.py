@@ -26,7 +26,8 @@ def check_and_report(
     except InputError:  # too few plots, which the report says
         validation, lines = None, {}
     with stage("Writing the report"):
-        write_report(path, View.of(replace(result, run=result.run | lines)), stock, validation)
+        view = View.of(replace(result, run=result.run | lines))
+        write_report(path, view, stock, validation, predictor.fit.influences)
     return lines
 
 

@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 
 from geokrig.epc.columns import certificate_labels, letters
+from geokrig.epc.explanation import reasons
 from geokrig.epc.predictor import Predictor
 from geokrig.epc.scales import Scale
 from geokrig.files.values import positions_in
+from geokrig.progress import stage
 from geokrig.stock.stock import Stock
 
 CERTIFICATES, REASONS, ADDRESSES = DETAILS = ("plot_certificates", "plot_reasons", "plot_addresses")
@@ -23,9 +25,15 @@ def by_plot(stock: Stock, plots: np.ndarray, table: pd.DataFrame) -> pd.DataFram
     return joined.sort_values("plot_row", kind="stable", ignore_index=True)
 
 
-def explain(predictor: Predictor) -> dict[str, pd.DataFrame]:
+def explain(predictor: Predictor, plots: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """The tables that say what each plot's estimate rests on."""
-    return {CERTIFICATES: certificates_in_use(predictor.stock, predictor.fit.scale)}
+    stock = predictor.stock
+    with stage("Explaining the estimates"):
+        why = reasons(predictor, plots["epc_mean"].reset_index(drop=True))
+    return {
+        CERTIFICATES: certificates_in_use(stock, predictor.fit.scale),
+        REASONS: by_plot(stock, why.index.to_numpy(np.int64), why.round(1)),
+    }
 
 
 def certificates_in_use(stock: Stock, scale: Scale) -> pd.DataFrame:

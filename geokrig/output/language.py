@@ -30,8 +30,12 @@ class Language:
     def number(self, value: float, decimals: int = 0) -> str:
         if not math.isfinite(value):
             return "–"
+        return self.localised(f"{value:,.{decimals}f}")
+
+    def localised(self, english: str) -> str:
+        """A number that was written with a decimal point, and commas between thousands."""
         marks = {ord(","): self("numbers.thousands"), ord("."): self("numbers.decimal")}
-        return f"{value:,.{decimals}f}".translate(marks)
+        return english.translate(marks)
 
     def count(self, value: float) -> str:
         """An expected number of dwellings: a decimal while it matters, and never a false zero."""

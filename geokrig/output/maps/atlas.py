@@ -177,10 +177,10 @@ def _figures(paper: Paper, view: View, zone: pd.Series, plots: np.ndarray) -> No
     say, room = view.say, RIGHT - _SIDE - _LOCATOR[0] - 3
     figure, interval = zone_figure(zone, say)
     if "fg_dwellings" in zone:
-        certified = view.plots["n_certified"].to_numpy()[plots]
+        certified = zone.get("n_certified", view.plots["n_certified"].iloc[plots].sum())
         lines = [
             say("atlas.dwellings", count=say.number(zone["n_dwellings"])),
-            say("atlas.certified", count=say.number(np.nansum(certified))),
+            say("atlas.certified", count=say.number(certified)),
             say("tips.zone_share", share=say.percent(zone["share_fg"])),
         ]
     else:

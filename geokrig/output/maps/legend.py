@@ -96,7 +96,7 @@ def basis_numbers(plots: pd.DataFrame) -> np.ndarray:
 def _label_title(view: View) -> tuple[str, list[str]]:
     """The legend's title, and the limits if consumption alone gives the label."""
     say, scale = view.say, view.scale
-    if scale is None or not getattr(scale, "has_limits", True) or rests_on_labels(view.plots):
+    if scale is None or not scale.has_limits or rests_on_labels(view.plots):
         return say("labels.label"), []
     if scale.emission_limits is not None and not lacks_emissions(view.plots, scale):
         return say("legends.label_joint"), []

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from geokrig.epc.columns import certificate_labels
+from geokrig.epc.model.influences import Influence
 from geokrig.epc.scales import LETTERS
 from geokrig.epc.validation.verdict import Validation
 from geokrig.output.language import Language
@@ -23,7 +23,7 @@ from geokrig.stock.stock import Stock
 SUFFIXES = (".html", ".htm")
 _LISTED_PLOTS = 20
 _LISTED_ZONES = 30
-_LISTED_TRAITS = 8
+_LISTED_TRAITS, _SLIGHT = 8, 0.02
 
 
 def write_report(
@@ -31,7 +31,7 @@ def write_report(
     view: View,
     stock: Stock,
     validation: Validation | None,
-    influences: Sequence[Any] = (),
+    influences: Sequence[Influence] = (),
 ) -> None:
     say, facts, figures = view.say, view.facts, Figures(view)
     title = facts.title or say("report.title")
@@ -138,21 +138,32 @@ def _zones(zones: pd.DataFrame, figures: Figures, say: Language) -> list[Html]:
     ]
 
 
-def _influences(influences: Sequence[Any], say: Language) -> list[Html]:
-    shown, ways = influences[:_LISTED_TRAITS], say.words["influences"]
+def _influences(influences: Sequence[Influence], say: Language) -> list[Html]:
+    def trait(influence: Influence) -> str:
+        return say.words["traits"].get(influence.name.lower(), influence.name)
+
+    shown = [each for each in influences[:_LISTED_TRAITS] if each.share >= _SLIGHT]
     if not shown:
         return []
-    rows = [
-        [
-            say.words["traits"].get(each.name, each.name),
-            ways.get(f"{each.name}_{each.direction}") or ways[each.direction],
-            bar(each.share / (shown[0].share or 1), "#2f62a8", say.percent(each.share)),
-        ]
-        for each in shown
-    ]
-    heads = [say(f"influences.{key}") for key in ("trait", "way", "weight")]
+    ways, rows = say.words["influences"], []
+    for each in shown:
+        way = ways.get(f"{each.name}_{each.direction}") or ways[each.direction]
+        weight = bar(each.share / shown[0].share, "#2f62a8", say.percent(each.share))
+        rows.append([trait(each), tag("span", way, *_ends(each, say)), weight])
+    slight = ", ".join(trait(each) for each in influences[len(shown) :])
     return [
         tag("h3", say("influences.title")),
         tag("p", say("influences.text")),
-        table(heads, rows, 3),
+        table([say(f"influences.{key}") for key in ("trait", "way", "weight")], rows, 3),
+        *[tag("p.note", say("influences.slight", traits=slight))] * bool(slight),
     ]
+
+
+def _ends(influence: Influence, say: Language) -> list[Html]:
+    if not influence.ends:
+        return []
+    (first, low), (second, high) = influence.ends
+    if influence.direction != "category":
+        first, second = (say.localised(value) for value in (first, second))
+    figures = {"first": first, "second": second, "low": say.number(low), "high": say.number(high)}
+    return [tag("div.note", say("influences.ends", **figures))]

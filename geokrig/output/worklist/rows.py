@@ -19,7 +19,7 @@ _ORDER = (
 )
 _WITHOUT_DWELLINGS = ("fg_area_m2", "label", "n_certs", "obs_label")
 _ZONE_ORDER = (
-    *("name", "fg_dwellings", "fg_dwellings_q05", "fg_dwellings_q95", "n_dwellings"),
+    *("name", "fg_dwellings", "fg_dwellings_q05", "fg_dwellings_q95", "n_dwellings", "n_certified"),
     *("share_fg", "share_fg_q05", "share_fg_q95", "n_plots", "listed", "area_m2"),
 )
 

@@ -43,7 +43,7 @@ def draw(tmp_path, monkeypatch):
 
     def keep(figure, *arguments, **options):
         sheets.append(Sheet(figure))
-        savefig(figure, *arguments, **options)
+        savefig(figure, *arguments, **options | {"dpi": 20})
 
     monkeypatch.setattr(Figure, "savefig", keep)
 

@@ -1,6 +1,7 @@
+import ast
 import re
 from html.parser import HTMLParser
-from importlib.resources import files
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,11 +10,13 @@ import pytest
 
 import geokrig as gk
 from geokrig.epc.estimator import state_of
+from geokrig.epc.model.influences import Influence
 from geokrig.epc.validation.cross_validation import check
 from geokrig.epc.zones.totals import predict_plots
 from geokrig.jobs.report import check_and_report
 from geokrig.output.facts import record_verdict
 from geokrig.output.language import load_language
+from geokrig.output.ranking import Trial
 from geokrig.output.report import figures
 from geokrig.output.report.page import write_report
 from geokrig.output.result import Result
@@ -107,6 +110,51 @@ def test_the_figures_are_those_of_the_result_and_the_inputs(report, plots, town)
     assert "By zone" not in page.text
 
 
+def test_dwellings_lead_with_their_interval_their_guesses_and_their_list(
+    report, counted, districts
+):
+    poor, count = counted.fg_dwellings.sum(), counted.n_dwellings.sum()
+    totals = {"fg_dwellings": poor, "fg_dwellings_q05": 11, "fg_dwellings_q95": 222}
+    totals |= {"n_dwellings": count, "guessed_dwellings": count / 4}
+    trial = Trial(40, [0.2, 0.3, 0.5], [0.15, 0.25, 0.45], [0.1, 0.24, 0.3])
+    lines = {name: str(value) for name, value in totals.items()} | trial.record()
+    page = report(counted, zones=districts, **lines)
+    assert (
+        f"{poor:.0f} dwellings are expected to be rated F or G 90% interval: 11 to 222"
+        in " ".join(page.text.split())
+    )
+    assert "25% of all dwellings are not counted" in page.text
+    _, listed, reached, zones, *_ = page.tables
+    ranked = counted.dropna(subset="fg_dwellings").sort_values("fg_dwellings", ascending=False)
+    assert [row[1].split("Plot ")[1] for row in listed] == ranked.plot_id[:20].tolist()
+    top = ranked.fg_dwellings[: round(len(ranked) / 10)]
+    assert reached[1][1:] == [
+        str(len(top)),
+        f"{top.sum():.0f}",
+        f"{top.sum() / poor:.0%}",
+        "30%",
+        "25%",
+        "24%",
+    ]
+    assert "size alone does about as well" in page.text
+    first = districts.loc[districts.fg_dwellings.idxmax()]
+    ends = [first[f"fg_dwellings{end}"] for end in ("", "_q05", "_q95")]
+    assert zones[0][1] == "{:.0f} ({:.0f} to {:.0f})".format(*ends)
+    assert "11 to 222" not in report(counted[:60], **lines).text  # it is the whole town's
+
+
+def test_traits_are_told_in_plain_words(report, plots):
+    influences = [
+        Influence("year", 0.7, "lower", "", (("1920", 280.0), ("2000", 180.0))),
+        Influence(MARKUP, 0.29, "category", "", (("brick", 210.0), ("stone", 250.0))),
+        Influence("floors", 0.01, "higher", ""),
+    ]
+    text = report(plots, influences=influences).text
+    assert "Newer buildings consume less 280 kWh/m²/year for 1920, against 180 for 2000" in text
+    assert f"{MARKUP} Consumption differs by kind" in text
+    assert "hardly matter: Number of floors" in text
+
+
 def test_the_page_is_offline_and_users_text_stays_text(report, plots, zones):
     page = report(
         plots.assign(plot_id=MARKUP), zones=zones.assign(name=MARKUP), title=MARKUP, credit=MARKUP
@@ -137,6 +185,7 @@ def test_the_verdict_follows_the_validation(report, plots, rmse, coverage, said,
     text = report(plots, validation(rmse, coverage)).text
     assert re.search(said, text)
     assert unsaid not in text
+    assert ("first to look at" in text) == ("Start from the top" in text) == (rmse == 60)
     assert f"{rmse} kWh/m²/year, against 100" in text
     assert not re.search(r"\bnan\b", text)
 
@@ -174,10 +223,17 @@ def test_the_french_report_has_no_english_left(report, counted, districts):
     assert not re.search(r"\b(the|of|and|plots?|certificates?|year)\b", page.text, re.IGNORECASE)
 
 
-def test_every_reason_of_a_register_has_its_words():
-    text = (
-        files("geokrig.registers").joinpath("countries", "france.toml").read_text(encoding="utf-8")
-    )
-    reasons = set(re.findall(r'^reason = "(\w+)"', text, re.MULTILINE)) - {"street_level"}
-    assert reasons
-    assert reasons <= set(load_language("fr").words["reasons"])
+def test_every_reason_has_its_words():
+    package = Path(gk.__file__).parent
+    text = "".join(path.read_text("utf-8") for path in package.glob("registers/countries/*.toml"))
+    reasons = set(re.findall(r'^reason = "(\w+)"', text, re.MULTILINE)) - {
+        "street_level",
+        "from_block",
+    }
+    for path in package.glob("stock/**/*.py"):
+        for call in ast.walk(ast.parse(path.read_text("utf-8"))):
+            place = {"set_aside": 1, "note": 2}.get(getattr(getattr(call, "func", 0), "attr", ""))
+            if place and isinstance(call.args[place], ast.Constant):
+                reasons.add(call.args[place].value)
+    assert len(reasons) > 20
+    assert reasons - set(load_language("fr").words["reasons"]) == set()

@@ -1,0 +1,81 @@
+"""From `predict` to the worklist and the explorer, with what the one stores for the others."""
+
+import geopandas as gpd
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+from geokrig.cli import main
+from geokrig.output.report import figures
+from geokrig.output.result import read_result
+from geokrig.simulated.town import make_town
+
+
+def run(*words):
+    return CliRunner().invoke(main, list(map(str, words)), catch_exceptions=False)
+
+
+@pytest.fixture(scope="module")
+def town(tmp_path_factory):
+    """The plots have columns of the user's under two of our names."""
+    folder, town = tmp_path_factory.mktemp("town"), make_town(200, detailed=True)
+    town.write(folder)
+    town.plots.assign(Basis="rock", address=None).to_file(folder / "plots.gpkg")
+    doors = gpd.GeoDataFrame(geometry=town.plots.representative_point())
+    doors.assign(door="1 Rue " + town.plots.plot_id).to_file(folder / "doors.gpkg")
+    files = {
+        "plots": "plots.gpkg",
+        "buildings": "buildings.gpkg",
+        "certificates": "certificates.csv",
+    }
+    files["addresses"] = "doors.gpkg"
+    return folder, [f"--{kind}={folder / name}" for kind, name in files.items()]
+
+
+@pytest.mark.parametrize("name", ["epc.gpkg", "epc.parquet"])
+def test_a_result_carries_its_addresses_certificates_reasons_and_verdict(town, name, monkeypatch):
+    monkeypatch.setattr(figures, "_DPI", 30)
+    folder, inputs = town
+    words = (
+        "--report",
+        folder / "report.html",
+        "--title",
+        "Mende",
+        "--language",
+        "fr",
+        "--overwrite",
+    )
+    assert run("predict", *inputs, "--scale=fr-2021", "-o", folder / name, *words).exit_code == 0
+    assert "<h1>Mende</h1>" in (folder / "report.html").read_text("utf-8")
+    result = read_result(folder / name, details=True)
+    plots = result.plots[result.plots.status == "ok"].set_index("plot_id")
+    assert (plots.address_geokrig == "1 Rue " + plots.index).all()
+    assert (set(plots.Basis), plots.address.count()) == ({"rock"}, 0)
+    assert result.run["verdict"] in ("useful", "weak")
+    assert (result.run["format_version"], result.run["addresses_file"]) == ("2", "doors.gpkg")
+
+    certificates = result.details["plot_certificates"]
+    assert (
+        certificates.groupby("plot_id").size().to_dict()
+        == plots.n_certs[plots.n_certs > 0].to_dict()
+    )
+    why = result.details["plot_reasons"].set_index("plot_id").filter(like="why_").sum(axis=1)
+    assert (plots.epc_mean - why - plots.epc_mean.mean()).abs().max() < 0.2
+
+    assert run("worklist", folder / name, "-o", folder / "list.csv", "--overwrite").exit_code == 0
+    listed = pd.read_csv(folder / "list.csv")
+    assert (listed.address == "1 Rue " + listed.plot_id).all()
+    assert listed.basis.tolist() == plots.basis_geokrig[listed.plot_id].tolist()
+    assert run("explore", folder / name, "-o", folder / "map.html", "--overwrite").exit_code == 0
+    page = (folder / "map.html").read_text("utf-8")
+    assert '<html lang="fr">' in page
+    assert "<h1>Mende</h1>" in page
+
+
+def test_addresses_are_refused_on_tiles_and_never_overwritten(town):
+    folder, inputs = town
+    tiled = run("predict", *inputs, "-o", folder / "tiled.gpkg", "--scheduler", "local")
+    assert "Leave out --addresses or --scheduler" in tiled.stderr
+    assert (
+        "is an input" in run("predict", *inputs, "-o", folder / "doors.gpkg", "--overwrite").stderr
+    )
