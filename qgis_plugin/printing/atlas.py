@@ -26,7 +26,7 @@ from ..words.maps import Language
 from .captions import DOT, Texts
 from .layout import MAP_BOTTOM, MAP_TOP, PANEL, PANEL_WIDTH, Page, width_of
 from .sheets import Sheet
-from .styling import INK, MOST_LABELS, MUTED, outline, text_format, write_on
+from .styling import INK, MOST_LABELS, MUTED, RING, outline, text_format, write_on
 
 CURRENT = "$id = @atlas_featureid"
 LOCATOR_HEIGHT = 34
@@ -76,7 +76,10 @@ class Atlas:
         view.setAtlasMargin(0.06)
         to_map = QgsCoordinateTransform(self.zones.crs(), crs, self.layout.project())
         around = to_map.transformBoundingBox(self.zones.extent())
-        around = around.intersect(whole.scaled(1.5)).scaled(1.05)  # zones may reach far beyond
+        built = whole.scaled(1.5)  # zones may reach far beyond it
+        for sheet in self.sheets:
+            built.combineExtentWith(sheet.top[0].point.boundingBox().buffered(200))
+        around = around.intersect(built).scaled(1.05)
         box = (PANEL, MAP_TOP, PANEL_WIDTH, LOCATOR_HEIGHT)
         page.add_map("Locator", [self.zones], crs, around, box)
         page.add_bearings(view)
@@ -107,7 +110,7 @@ class Atlas:
         )
         names, stakes = {}, {}
         for sheet in self.sheets:
-            lines = (f"{rank}. {plot.name}" for rank, plot in enumerate(sheet.top, start=1))
+            lines = (f"{rank} · {plot.name}" for rank, plot in enumerate(sheet.top, start=1))
             names[sheet.id] = "\n".join(_shortened(line, PANEL_WIDTH - 14) for line in lines)
             stakes[sheet.id] = "\n".join(
                 say.number(plot.stake, 1) if counted else f"{say.number(plot.stake)} m²"
@@ -125,12 +128,12 @@ class Atlas:
             for rank, plot in enumerate(sheet.top, start=1)
         }
         rank = self._look_up("ranks", ranks, "@atlas_featureid || ':' || $id")
-        symbol = outline(0.6)
+        symbol = outline(0.7, colour=RING)
         if isinstance(QgsSymbol.defaultSymbol(plots.geometryType()), QgsMarkerSymbol):
-            look = {"color": "0,0,0,0", "outline_color": INK, "outline_width": "0.5", "size": "4"}
+            look = {"color": "0,0,0,0", "outline_color": RING, "outline_width": "0.5", "size": "4"}
             symbol = QgsMarkerSymbol.createSimple(look)
         plots.setRenderer(_rules({f"{rank} IS NOT NULL": symbol}))
-        write_on(plots, rank, 10, all_=True)
+        write_on(plots, rank, badges=True)
         self.layers.append(plots)
         return plots
 

@@ -130,10 +130,10 @@ def grid_sheets(
         )
         name = say("atlas.square", name=f"{row + 1}-{column + 1}")
         sheets.append(Sheet(number, name, _sums(held, counted, say), held[:LISTED]))
-    # A virtual layer is saved whole in the project, which a layer in memory is not.
-    query = (
-        f"SELECT column1 AS id, ST_GeomFromText(column2) AS shape FROM (VALUES {', '.join(rows)})"
-    )
+    # A virtual layer is saved whole in the project, which a layer in memory is not. Its query
+    # holds only numbers.
+    columns = "column1 AS id, ST_GeomFromText(column2) AS shape"
+    query = f"SELECT {columns} FROM (VALUES {', '.join(rows)})"  # nosec
     grid = QgsVectorLayer(f"?query={quote(query)}&uid=id&geometry=shape", "Grid", "virtual")
     grid.setCrs(crs)
     return grid, sheets

@@ -7,6 +7,7 @@ from qgis.core import (
     QgsFillSymbol,
     QgsPalLayerSettings,
     QgsSingleSymbolRenderer,
+    QgsTextBackgroundSettings,
     QgsTextBufferSettings,
     QgsTextFormat,
     QgsVectorLayer,
@@ -19,6 +20,7 @@ from ..result_file import ours
 from ..words.maps import Language
 
 INK, MUTED, RULE = "#1f2933", "#52606d", "#cbd2d9"
+RING = "#00b8d4"  # of listed plots: in no theme, and unlike the edge of a certified plot
 MOST_LABELS = 60
 OBSERVED, BASIS = '"n_certs"', '"basis'  # in the filters of rules that lie over the colours
 
@@ -47,17 +49,24 @@ def drop_details(layer: QgsVectorLayer) -> None:
             rule.symbol().symbolLayer(0).setStrokeStyle(Qt.PenStyle.NoPen)
 
 
-def write_on(layer: QgsVectorLayer, expression: str, size: float = 8, all_: bool = False) -> None:
-    """Label each shape; with `all_`, even where labels collide."""
-    halo = QgsTextBufferSettings()
-    halo.setEnabled(True)
-    halo.setSize(0.7)
-    text = text_format(size, bold=True)
-    text.setBuffer(halo)
+def write_on(layer: QgsVectorLayer, expression: str, badges: bool = False) -> None:
+    """Label each shape. `badges` are on discs, and are all shown even where they collide."""
+    text = text_format(8, bold=True)
+    if badges:
+        disc = QgsTextBackgroundSettings()
+        disc.setEnabled(True)
+        disc.setType(QgsTextBackgroundSettings.ShapeType.ShapeCircle)
+        disc.setFillSymbol(outline(0.3, "#ffffff", RING))
+        text.setBackground(disc)
+    else:
+        halo = QgsTextBufferSettings()
+        halo.setEnabled(True)
+        halo.setSize(0.8)
+        text.setBuffer(halo)
     labels = QgsPalLayerSettings()
     labels.fieldName, labels.isExpression = expression, True
     labels.centroidInside = True
-    labels.displayAll = all_
+    labels.displayAll = badges
     labels.setFormat(text)
     labels.dataDefinedProperties().setProperty(
         QgsPalLayerSettings.Property.MultiLineAlignment, "Center"
@@ -74,8 +83,8 @@ def name_field(zones: QgsVectorLayer, recorded: str) -> str:
     return guess if guess and not zones.fields().field(guess).isNumeric() else ""
 
 
-def outline(width: float, inside: str = "0,0,0,0") -> QgsFillSymbol:
-    look = {"color": inside, "outline_color": INK, "outline_width": str(width)}
+def outline(width: float, inside: str = "0,0,0,0", colour: str = INK) -> QgsFillSymbol:
+    look = {"color": inside, "outline_color": colour, "outline_width": str(width)}
     return QgsFillSymbol.createSimple(look)
 
 

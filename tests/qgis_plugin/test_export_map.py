@@ -124,7 +124,7 @@ def test_an_atlas_has_an_overview_then_a_sheet_for_each_zone(qgis, reference, te
     assert f"{zones['name'][1]} (p. 3)" in text_of(pdf, 1)
     sheet = text_of(pdf, 2)
     low, high = (f"{zones[f'fg_dwellings_{end}'][0]:.0f}" for end in ("q05", "q95"))
-    for words in (name, f"{low} to {high}", f"1. {street} 2. Plot {second.plot_id}"):
+    for words in (name, f"{low} to {high}", f"1 · {street} 2 · Plot {second.plot_id}"):
         assert words in sheet
     assert f"{first.fg_dwellings:.1f} {second.fg_dwellings:.1f}" in sheet
     assert text_of(pdf).count(ENGLISH("verdict.weak")) == 1 + len(zones)
