@@ -47,6 +47,7 @@ class Layer:
     crs_origin: str = ""
     decimal: str | None = None  # the decimal mark, if the table or its register shows one
     voids: Mapping[str, pd.Index] | None = None  # by role, the rows that hold a code for no data
+    strays: tuple[int, ...] = ()  # the rows of a user's frame that were totals and such, now blank
 
     @property
     def shapes(self) -> np.ndarray:
@@ -134,12 +135,14 @@ def load_layer(source: Source, rows: np.ndarray | None = None, *, lean: bool = F
     decimal = decimal or (register.decimal if register else None)
     frame = assignment.with_compounds(frame, source, register, title)
     columns = assignment.assign_roles(frame, source, register, title)
+    blanked: tuple[int, ...] = ()
     if rows is None and (strays := _strays(frame, columns, decimal, title)).any():
         # A user's frame keeps its rows, as blank ones, so that results align with it.
+        blanked = () if path else tuple(frame.index[strays])
         frame = frame[~strays] if path else frame[~strays].reindex(frame.index)
     frame, origin = locate(frame, columns, source, register, decimal, title)
     layer = Layer(source.kind, title, path, frame, columns, register, origin, decimal)
-    return replace(layer, voids=_voids(layer))
+    return replace(layer, voids=_voids(layer), strays=blanked)
 
 
 def with_index_of(

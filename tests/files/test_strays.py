@@ -90,6 +90,16 @@ def test_ordinary_records_are_never_taken_for_totals():
         assert stray_rows(table, None) == {}
 
 
+@pytest.mark.parametrize("name", ["all", "Somme", "Max", "Total"])
+def test_a_district_s_name_is_no_total(name):
+    rng = np.random.default_rng(0)
+    table = homes(200).assign(floors=rng.integers(1, 4, 200), dwellings=rng.integers(1, 4, 200))
+    named = (rng.random(200) < 0.3) | (table.index > 196)
+    table.loc[named, ["building_id", "x", "y"]] = name, np.nan, np.nan
+    assert stray_rows(table, None) == {}
+    assert stray_rows(table.drop(columns=["year", "living_area"]), None) == {}
+
+
 def test_a_category_named_total():
     table = homes(12).assign(building_id=["total", "dissolved"] * 6)
     table.loc[10, "year"] = np.nan

@@ -9,9 +9,10 @@ import pandas as pd
 from geokrig.errors import InputError
 from geokrig.files import values
 
+_TOTAL = "(?:grand )?(?:totals?|totaux|totale|totaal|summe|sum)(?: g[ée]n[ée]ral)?"
 _SUM = (
-    "(?:grand |sub[- ]?|sous[- ]|zwischen)?(?:totals?|totaux|totale|totaal|sum|somme|summe|suma)"
-    "(?: g[ée]n[ée]ral)?|ensemble|gesamt(?:summe|ergebnis)?|insgesamt|skupaj|all|overall"
+    f"(?:sub[- ]?|sous[- ]|zwischen|gesamt)?{_TOTAL}"
+    "|somme|suma|ensemble|gesamt(?:ergebnis)?|insgesamt|skupaj|all|overall"
 )
 _STATISTIC = "mean|average|avg|moyenne|mittelwert|m[ée]diane?|min(?:imum)?|max(?:imum)?"
 _WORD = rf"(?i)(?:^|\s)(?:{_SUM}|{_STATISTIC})(?:[ :(]|$)"
@@ -125,42 +126,49 @@ def _totals(
     # An unlabelled sum is larger than most of its terms, and an average lacks a record's id.
     large = own[:, numeric] > max(1.5, len(frame) / 20) * np.nanmedian(sizes[:, numeric], 0)
     only_numbers = (np.isfinite(own) == (texts != "")).all(1)
-    at_end = rows >= len(frame) - _EDGE
+    outer = (rows == 0) | (rows >= len(frame) - _EDGE)
     suspect = large.sum(1) > np.isfinite(own[:, numeric]).sum(1) / 2
-    suspect = (suspect | (only_numbers & gaps.any(1))) & (at_end | (rows == 0)) & plain[rows]
+    suspect = (suspect | (only_numbers & gaps.any(1))) & outer & plain[rows]
     found = np.zeros(len(rows), bool)
     if not (labelled | suspect).any():
         return found
     table = np.column_stack([_numbers(frame.iloc[:, n], decimal) for n in np.flatnonzero(numeric)])
-    grand, bare = np.nansum(table[plain], 0), _says(texts, f"{_SUM}|mean|average|moyenne")
-    starts = np.append(0, rows[labelled] + 1)
+    starts, grand = np.append(0, rows[labelled] + 1), np.nansum(table[plain], 0)
+    partial = np.zeros(len(rows), bool)  # of the rows since the last label
     for n in np.flatnonzero(labelled | suspect)[::-1]:
         cells, gap = table[rows[n]], gaps[n].any()
-        count = np.isfinite(cells).sum()
+        most = np.isfinite(cells).sum() // 2 + 1
         group = slice(starts[np.searchsorted(starts, rows[n], "right") - 1], rows[n])
         near = table[group][plain[group]]
         if summing[n]:
-            found[n] = _equal(cells, grand).any() or _sums(cells, near, 2).any()
-            found[n] |= _sums(cells, near, 1).sum() == count > 0
+            found[n] = outer[n] and _equal(cells, grand).any() and plain.sum() >= 2
+            partial[n] = _sums(cells, near, 1).sum() >= most
         elif averaging[n]:
-            groups = [near, *[table[plain]] * bool(at_end[n] or rows[n] == 0)]
-            found[n] = max(_statistics(cells, others, True) for others in groups) >= 2 - gap
+            found[n] = outer[n] and _statistics(cells, table[plain], True) >= max(most, 2 - gap)
+            partial[n] = _statistics(cells, near, True) >= max(most, 2 - gap)
         else:
             others = table[plain & (np.arange(len(frame)) != rows[n])]
-            sums = _sums(cells, others, 3).sum()
-            found[n] = sums > count / 2 and (sums >= 2 or gap)
-            found[n] |= only_numbers[n] and gap and 2 <= count == _statistics(cells, others, False)
-            plain[rows[n]] = not found[n]
-        few = at_end[n] and labelled.sum() <= _EDGE
-        found[n] |= labelled[n] and bare[n] and gap and (few or gaps[n].mean() >= 0.4)
+            found[n] = _sums(cells, others, 3).sum() >= max(most, 2 - gap)
+            if only_numbers[n] and gap:
+                found[n] |= 2 <= np.isfinite(cells).sum() == _statistics(cells, others, False)
+            if found[n]:
+                plain[rows[n]], grand = False, grand - np.nan_to_num(cells)
+    # Where the word is a name, one of its rows may add up by chance, but not most.
+    if (found | partial)[labelled].sum() > 0.75 * labelled.sum():
+        found |= partial
+    else:
+        found &= ~averaging
+    # A total that was typed, or that later edits have left behind.
+    if (summing & ~found).sum() == 1:
+        found |= summing & outer & gaps.any(1) & _says(texts, _TOTAL)
     return found
 
 
 def stray_rows(frame: pd.DataFrame, decimal: str | None) -> dict[str, np.ndarray]:
     """The positions of the rows that are no records, by what they are.
 
-    A word such as "Total" is not enough, as it may be a name: the row must also add up, or lack
-    what records have.
+    A word such as "Total" is not enough, as it may be a name: the row must also add up, or be the
+    only such row, at an end of the table, and lack what records have.
     """
     frame = frame.loc[:, [dtype.name != "geometry" for dtype in frame.dtypes]]
     if len(frame) < 3 or not frame.shape[1]:
