@@ -42,15 +42,17 @@ STEPS = """const time = (work) => {
   return performance.now() - start;
 };
 const type = (text) => time(() => ((search.value = text), search.oninput()));
+const {plots, order} = explorer.data;
+Object.assign(explorer.map, {x: plots.x[order[0]], y: plots.y[order[0]]});
 const closer = (by) => time(() => (explorer.map.scale(by), explorer.map.repaint()));
 const zooms = [1, 2, 2, 2, 2, 2].map(closer);
 explorer.map.showAll(), explorer.map.repaint(), explorer.map.draw();
 return {
   "slowest repaint": Math.max(...zooms),
   "step of a drag": time(() => explorer.map.pan(20, 0)),
-  "first search": type("1"),
-  "next search": type("12 street 3"),
-  "click": time(() => explorer.open("plot", explorer.data.order[0], false)),
+  "search as the page opens": type("1"),
+  "later search": type("12 street 3"),
+  "click": time(() => explorer.open("plot", order[0], false)),
 };"""
 
 
@@ -65,6 +67,7 @@ def predicted() -> Result:
 def copied(result: Result, copies: int) -> Result:
     """Each plot has an id and an address of its own."""
     plots, across = result.plots.to_crs(2154), int(np.ceil(copies**0.5))
+    rng = np.random.default_rng(0)
     size = np.ptp(plots.total_bounds.reshape(2, 2), axis=0)
 
     def repeated(table: pd.DataFrame) -> pd.DataFrame:
@@ -75,6 +78,8 @@ def copied(result: Result, copies: int) -> Result:
                 part["plot_row"] += copy * len(plots)
             else:
                 part.geometry = plots.translate(*size * divmod(copy, across))
+                # Exact repeats would compress to nothing.
+                part = part.iloc[np.argsort(np.arange(len(part)) + 50 * rng.random(len(part)))]
             parts.append(part)
         return pd.concat(parts, ignore_index=True)
 

@@ -16,7 +16,8 @@ _LATER = (
 
 def plot_names(columns: Iterable[object], version: str | None = None) -> dict[str, str]:
     """The name in a layer of plots of each of our columns that it has."""
-    return _names(columns, PLOT_COLUMNS, ("n_dwellings", "fg_dwellings", "basis"), version)
+    witnesses = ("n_dwellings", "n_certified", "fg_dwellings", "best_label", "basis")
+    return _names(columns, PLOT_COLUMNS, witnesses, version)
 
 
 def zone_names(columns: Iterable[object], version: str | None = None) -> dict[str, str]:

@@ -49,7 +49,9 @@ class View:
             )
         say, version = load_language(run.get("language", "en")), run.get("format_version")
         plots = _ours(result.plots, plot_names(result.plots.columns, version))
-        plots["plot_id"] = trimmed(plots["plot_id"]) if "plot_id" in plots else ""
+        ids = plots.get("plot_id", pd.Series("", plots.index))
+        is_number = pd.api.types.is_numeric_dtype(ids)
+        plots["plot_id"] = trimmed(ids) if is_number else ids.astype(TEXT).fillna("")
         plots["address"] = _addresses(plots, result.plots)
         zones = result.zones
         if zones is not None:

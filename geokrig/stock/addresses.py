@@ -35,6 +35,7 @@ _PIECES = (
 _VAGUE = ("label", "libelle", "text", "name")
 _PLOT_IDS = ("cad_parcelles", "plot_id")
 _NO_NUMBER = "99999"  # what the Base Adresse Nationale gives a place with no house number
+_THOUSANDS = "^([0-9]{1,3})[,. \u00a0\u202f]([0-9]{3})$"
 _MARGIN = 200.0  # m around the territory, beyond which rows are counted and not listed
 BY_ID, INSIDE, SNAPPED = range(3)
 
@@ -77,7 +78,7 @@ def read_addresses(
     require_positions(layer)
     frame = layer.frame
     chosen = [required_column(frame, name, layer.title) for name in columns] or _text_columns(layer)
-    pieces = [values.trimmed(values.parse_text(frame[name])) for name in chosen]
+    pieces = [_piece(frame[name]) for name in chosen]
     text = pieces[0].mask(pieces[0] == _NO_NUMBER, "")
     for piece in pieces[1:]:
         text = text + " " + piece
@@ -85,6 +86,12 @@ def read_addresses(
     if (street := _first(frame, _STREET)) in chosen:  # a number and a town are no address
         text = text.where(pieces[chosen.index(street)] != "", "")
     return AddressPoints(layer, text, chosen)
+
+
+def _piece(cells: pd.Series) -> pd.Series:
+    """A spreadsheet may have written the postcode 24000 as 24,000 or 24000.0."""
+    text = values.parse_text(cells).str.replace(_THOUSANDS, r"\1\2", regex=True)
+    return values.trimmed(text)
 
 
 def _first(frame: pd.DataFrame, names: Sequence[str]) -> Any | None:
@@ -104,18 +111,20 @@ def _text_columns(layer: Layer) -> list[Any]:
     if (vague := _first(frame, _VAGUE)) is not None:
         return [vague]
     others = frame.columns.difference([*layer.columns.values(), frame.geometry.name], sort=False)
-    worded = [
-        name
-        for name in others
-        if values.trimmed(frame[name].head(200)).str.contains(r"[^\d\s.,] |\s[^\d\s.,]").mean()
-        > 0.5
-    ]
+    worded = [name for name in others if _reads_like_addresses(frame[name])]
     if len(worded) != 1:
         raise InputError(
             f"{layer.title} has no column that is plainly the address. Its columns are "
             f"{listed(frame)}. Name it with --addresses-column, once for each of its pieces."
         )
     return worded
+
+
+def _reads_like_addresses(cells: pd.Series) -> bool:
+    """Several words, which differ from row to row as a town's name would not."""
+    text = values.trimmed(cells.head(200))
+    worded = text[text.str.contains(r"[^\d\s.,] |\s[^\d\s.,]")]
+    return worded.nunique() > len(text) / 2
 
 
 def match_addresses(points: AddressPoints, stock: Stock, reach: float) -> PlotAddresses:

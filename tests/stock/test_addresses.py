@@ -84,9 +84,17 @@ def test_the_text_is_found_under_usual_names_or_given(stock, columns, named):
     assert matched(stock, data, named).pairs.address.tolist() == ["3 Rue Haute"]
 
 
+@pytest.mark.parametrize("postcode", [24000.0, "24,000", "24.000", "24 000"])
+def test_a_postcode_survives_a_spreadsheet(stock, postcode):
+    data = points((10, 10), street=["Rue Haute"], postcode=[postcode])
+    assert matched(stock, data).pairs.address.tolist() == ["Rue Haute 24000"]
+
+
 def test_unclear_text_is_refused_and_a_file_of_elsewhere_warned_of(stock):
     with pytest.raises(gk.InputError, match="--addresses-column"):
         matched(stock, points((10, 10), a=["two words"], b=["three more words"]))
+    with pytest.raises(gk.InputError, match="--addresses-column"):
+        matched(stock, points((10, 10), (30, 10), numero=[1, 2], nom_commune="Le Bourg"))
     with pytest.warns(gk.GeokrigWarning, match="--addresses-crs"):
         found = matched(stock, points((10, 10), (9000, 0), address=["", "1 Far Road"]))
     assert found.issues.reason.tolist() == ["no_text", "beyond_territory"]

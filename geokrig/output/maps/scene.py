@@ -16,7 +16,7 @@ from geokrig.output.streets import street_labels
 from geokrig.output.view import View
 
 _ELSEWHERE = "#f3f4f6"  # plots outside the zone of a sheet
-_STREET = "#323f4b"
+_STREET, _BORDER = "#323f4b", "#2f4f8f"
 _MOST_STREETS = 400  # that are tried on one map
 _MOST_ZONES = 150  # past this, their outlines would hide the plots
 
@@ -50,12 +50,16 @@ class Scene:
         lettering.pins(view.metres[list(part.pinned)])
         if self.zones is not None and self.zones.reaching(axes).sum() <= _MOST_ZONES:
             self.zones.outline(
-                axes, ec=_STREET, lw=0.5, alpha=0.6 if part.zone is None else 0.25, zorder=3
+                axes, ec=_BORDER, lw=0.7, alpha=0.7 if part.zone is None else 0.25, zorder=3
             )
             self.name_zones(lettering, part)
         if self.zones is not None and part.zone is not None:
             self.zones.outline(
-                axes, np.arange(len(self.view.zone_anchors)) == part.zone, lw=1.3, zorder=4
+                axes,
+                np.arange(len(self.view.zone_anchors)) == part.zone,
+                ec=_BORDER,
+                lw=1.5,
+                zorder=4,
             )
         self._name_streets(axes, lettering, room=4 if part.frame else 26)
         add_scale_and_north(axes, view.say)

@@ -55,7 +55,8 @@ def plot_map(
         raise InputError(f"The plots are a {type(plots).__name__} with no geometry. {remedy}")
     for column in (themes.COLUMNS[theme], "n_certs"):
         if column not in plot_names(plots.columns):
-            raise InputError(f"The plots have no column {column!r}. {remedy}")
+            lack = "lack columns that go with" if column in plots else "have no column"
+            raise InputError(f"The plots {lack} {column!r}. {remedy}")
     scale = parse_scale(plots.attrs["scale"]) if "scale" in plots.attrs else None
     result = Result(plots, None, dict(plots.attrs.get("totals", {})), scale)
     view = View.of(result, title=title, credit=credit, language=language, palette=palette)

@@ -43,7 +43,14 @@ class _Phrases:
         return f"replace(to_string(round({self.column(name)}, {decimals})), '.', {mark})"
 
     def percent(self, name: str) -> str:
-        return f"round(100 * {self.column(name)}) || {literal(self._say('numbers.percent'))}"
+        """As in `Language.percent`, no chance is rounded into a certainty."""
+        share = self.column(name)
+        figure = (
+            f"CASE WHEN {share} > 0 AND {share} < 0.005 THEN '&lt;1'"
+            f" WHEN {share} >= 0.995 AND {share} < 1 THEN '&gt;99'"
+            f" ELSE to_string(round(100 * {share})) END"
+        )
+        return f"{figure} || {literal(self._say('numbers.percent'))}"
 
     def span(self, stem: str) -> str:
         shown = self.percent if stem == "share_fg" else self.number

@@ -156,7 +156,7 @@ class Explorer {
     const seen = theme.ofZones ? (paintZones(context, zones, frame, style), []) : paintPlots(context, plots, frame, style);
     const borders = (this.borders = zones?.within(frame.box) ?? []);
     if (theme.ofZones || borders.length <= 150) {
-      outline(context, zones, borders, frame, [["#323f4b90", borders.length > 20 ? 0.8 : 1.3]]);
+      outline(context, zones, borders, frame, [["#2f4f8fb0", borders.length > 20 ? 0.8 : 1.3]]);
     }
     return seen;
   }

@@ -17,11 +17,23 @@ class Finder {
       { texts: others.address, kind: "plot", rowOf: (row) => others.plot[row] },
       { texts: plots.id, kind: "plot", rowOf: same, ids: true },
     ];
-    for (const source of this.sources) source.keys = source.texts.map((text) => text && folded(text));
+    for (const source of this.sources) source.keys = [];
+  }
+
+  // Fold up to `most` more texts, and tell whether any are left.
+  prepare(most) {
+    for (const { texts, keys } of this.sources) {
+      while (keys.length < texts.length) {
+        if (most-- <= 0) return true;
+        keys.push(texts[keys.length] && folded(texts[keys.length]));
+      }
+    }
+    return false;
   }
 
   // Best first: the very text, one that starts so, one with all the words, then with their starts.
   find(query) {
+    this.prepare(Infinity);
     const [typed, whole] = [query.trim(), folded(query)];
     const words = whole.split(" ").filter(Boolean);
     // A number that is followed by a word is a house's, so that 2 does not find 24000.
@@ -53,6 +65,9 @@ function setUpSearch(data, describe, open) {
   const [box, list] = [byId("search"), byId("found")];
   let finder;
   let [found, active] = [[], 0];
+  // A city's addresses take seconds to fold, so that is done in small steps once the map is up.
+  const prepare = () => (finder ??= new Finder(data)).prepare(5000) && setTimeout(prepare, 10);
+  setTimeout(prepare, 400);
 
   function show(shown) {
     list.hidden = !shown;
