@@ -4,13 +4,14 @@ PyKrige's. Needs R with gstat, and PyKrige."""
 import io
 import subprocess
 import tempfile
+import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import real_data, timed
+from common import real_data
 from krige_runs import krige
 from pykrige.ok import OrdinaryKriging
 
@@ -40,7 +41,7 @@ for (i in 1:{count}) {{
   sp::coordinates(known) <- ~x + y; sp::coordinates(new) <- ~x + y
   seconds <- system.time(gcFirst = FALSE,
     out <- krige({formula}, known, new, {model}, debug.level = 0)
-  )[["elapsed"]]
+  )[["user.self"]]
   cat(sprintf("%f,%.17g,%.17g\\n", seconds / nrow(new), out$var1.pred, out$var1.var), sep = "")
 }}
 """
@@ -60,6 +61,12 @@ def gstat(splits: list[Split], formula: str, model: str) -> pd.DataFrame:
 def gaussian(mean: np.ndarray, variance: np.ndarray) -> pd.DataFrame:
     margin = 1.6448536 * np.sqrt(variance.clip(0))
     return pd.DataFrame({"mean": mean, "low": mean - margin, "high": mean + margin})
+
+
+def timed(work: Callable[[], pd.DataFrame]) -> tuple[float, pd.DataFrame]:
+    """In processor seconds, as R's are, so that other programs' load hardly counts."""
+    start, result = time.process_time(), work()
+    return time.process_time() - start, result
 
 
 def by_gstat(splits: list[Split]) -> tuple[float, pd.DataFrame]:

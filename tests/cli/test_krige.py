@@ -232,6 +232,7 @@ def test_doubtful_results_draw_a_warning():
         ("--drift error --mean 3", "Leave out --mean"),
         ("--drift error --method tin", "takes no --drift"),
         ("--transform log --mean 50", "that of the transformed values"),
+        ("--transform log --objective drift", "cannot go with --transform"),
         ("--observations-crs local", "--targets-crs local"),
         ("--crs none", "local for plain metres"),
     ],

@@ -90,6 +90,11 @@ class Options:
                 raise InputError(f"--{name} auto fits the model. Leave out --sill and --length.")
         if self.mask is not None and self.raster is None:
             raise InputError("--mask clips a raster. Give --raster and --resolution too.")
+        if self.objective == "drift" and self.transform != "none":
+            raise InputError(
+                "The trend of transformed values is not that of the values, so --objective drift "
+                "cannot go with --transform. Leave out one of them."
+            )
         if self.drift and self.method != "kriging":
             raise InputError(f"--method {self.method} takes no --drift. Use --method kriging.")
         if self.drift and not isinstance(self.mean, str):

@@ -36,11 +36,8 @@ def grid_over(survey: Survey, resolution: float) -> cog.Grid:
 def blocks(
     surface: Surface, grid: cog.Grid, tally: Tally, advance: Advance
 ) -> Iterator[tuple[Window, np.ndarray]]:
-    offsets, size, mask = (
-        surface.pixel_points(grid.resolution),
-        grid.resolution,
-        surface.survey.mask,
-    )
+    size, mask = grid.resolution, surface.survey.mask
+    offsets = surface.pixel_points(size, grid.width * grid.height)
     polygons = shapely.STRtree(mask.shapes) if mask else None
     for window in grid.windows():
         shape = window.height, window.width

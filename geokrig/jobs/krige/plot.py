@@ -72,6 +72,9 @@ def _variograms(pooled: Axes, by_direction: Axes, surface: Surface) -> None:
     the = "" if surface.options.transform == "none" else "the "
     draw_variogram(pooled, table, kernel, noise, f"Variogram of {the}{scores_name(surface)}{less}")
     pooled.set_xlabel(f"Distance ({unit})")
+    pooled.legend(frameon=False, loc="best")
+    ceiling = 2.5 * table.values.max() or np.inf  # a model that runs off must not flatten the data
+    pooled.set_ylim(0, min(ceiling, pooled.get_ylim()[1]))
     if survey.sites.space.reach > WIDEST_DIRECTION:
         by_direction.set_axis_off()
         note = "No variograms by direction:\nthe data reach too far round the globe."
@@ -90,11 +93,11 @@ def _variograms(pooled: Axes, by_direction: Axes, surface: Surface) -> None:
             # The two diagonals have one curve, and the later must let the earlier show.
             dashes = "--" if marker == DIRECTIONS[-1][1] else "-"
             by_direction.plot(distances, *curves.values(), dashes, color=line, zorder=1)
-    top = max(axes.get_ylim()[1] for axes in (pooled, by_direction))
+    top = min(ceiling, max(axes.get_ylim()[1] for axes in (pooled, by_direction)))
     for axes in (pooled, by_direction):
         axes.set(xlim=(0, 1.02 * cutoff), ylim=(0, top), xlabel=f"Distance ({unit})")
     by_direction.set_ylabel("Semivariance")
-    by_direction.legend(title="From north", frameon=False, loc="lower right", ncols=2)
+    by_direction.legend(title="From north", frameon=False, loc="best", ncols=2)
     _title(by_direction, "By direction: dotted for the data, smooth for the model")
 
 

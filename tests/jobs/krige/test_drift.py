@@ -122,7 +122,10 @@ def test_text_is_classes_and_rows_without_a_drift_are_named():
     rock = np.array(["clay", "chalk", "Sand"])[np.r_[np.arange(149) % 2, 2]]
     values = VALUES + 5 * (rock == "clay")
     write("o.gpkg", shapely.points(np.r_[XY, XY[:1] + 5]), v=[*values, 1], rock=[*rock, None])
-    write("t.gpkg", shapely.points(TARGETS), rock=["clay", "chalk", "sand ", "clay", "peat", None])
+    write(
+        "t.gpkg", shapely.points(TARGETS), rock=["clay", "chalk", "ｓand. ", "clay", "peat", None]
+    )
+    assert "'Sand' has one observation" in run(f"{FILES} {GIVEN} --drift rock").stderr
     found = predictions(f"{GIVEN} --drift rock")
     peer = expected(
         values, rock[:, None] == ["clay", "Sand"], [[1, 0], [0, 0], [0, 1], [1, 0]], TARGETS[:4]

@@ -90,15 +90,21 @@ def _drift(
     return _classes(name, texts)
 
 
+def _keys(texts: pd.Series) -> pd.Series:
+    """Without what typing varies. Signs stay, as classes such as A+ and A- differ only by them."""
+    plain = texts.astype(object).str.normalize("NFKC").str.casefold()
+    return plain.str.split().str.join(" ").str.rstrip(".")
+
+
 def _classes(name: str, texts: Mapping[str, pd.Series]) -> Drift:
     observed = texts["observations"][texts["observations"] != ""]
-    classes = observed[~observed.str.lower().duplicated()]
+    classes = observed[~_keys(observed).duplicated()]
     if len(classes) > MOST_CLASSES:
         raise InputError(
             f"--drift {name} holds {len(classes):,} different texts, such as {classes.iloc[0]!r}. "
             f"Give a column of plain numbers, or of at most {MOST_CLASSES} classes."
         )
-    known = pd.Index(classes.str.lower())
-    found = {kind: known.get_indexer(text.str.lower()) for kind, text in texts.items()}
+    known = pd.Index(_keys(classes))
+    found = {kind: known.get_indexer(_keys(text)) for kind, text in texts.items()}
     cells = {kind: np.where(codes < 0, np.nan, codes) for kind, codes in found.items()}
     return Drift(name, cells, None, tuple(classes))

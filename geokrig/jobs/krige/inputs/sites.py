@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import shapely
 
 from geokrig.geometry.shapes import WeightedPoints, discretise
 from geokrig.jobs.krige.inputs.drift import Drift
@@ -13,6 +14,7 @@ from geokrig.kriging.grains import Grains, offsets_of
 
 MOST_CELLS = 6  # along each axis of an observation, which meets all the others, or a pixel
 MOST_TARGET_CELLS = 24
+OBSERVED_CELLS, PREDICTED_CELLS = 2000, 250_000  # in all, for the sake of a fine drift
 
 
 @dataclass(frozen=True)
@@ -21,13 +23,21 @@ class Sites:
     drifts: Sequence[Drift]
     origin: np.ndarray  # positions are taken from there
 
-    def cell_size(self, wanted: float) -> float:
-        """A cell has two points along each axis, and should not skip a drift's pixels."""
-        return min([wanted, *(2 * drift.raster.cell_size for drift in self.drifts if drift.raster)])
+    def cell_size(self, wanted: float, area: float, budget: int) -> float:
+        """Smaller than wanted if a cell's two points along each axis would skip a drift's pixels,
+        as far as a `budget` of cells over the `area` allows."""
+        finest = min(
+            (drift.raster.cell_size for drift in self.drifts if drift.raster), default=np.inf
+        )
+        return min(wanted, max(2 * finest, (area / budget) ** 0.5))
 
     def cut(self, features: Features, rows: np.ndarray, cell_size: float, most: int) -> "Cut":
-        points = discretise(features.mapped[rows], self.cell_size(cell_size), most)
+        points = discretise(features.mapped[rows], cell_size, most)
         return self.place(points, features.layer.kind, rows[points.owner])
+
+    def cut_observations(self, observed: Features, cell_size: float = np.inf) -> "Cut":
+        size = self.cell_size(cell_size, shapely.area(observed.shapes).sum(), OBSERVED_CELLS)
+        return self.cut(observed, np.flatnonzero(observed.ledger.kept), size, MOST_CELLS)
 
     def place(self, points: WeightedPoints, kind: str, rows: np.ndarray) -> "Cut":
         """`rows` gives each point's row in the input of that `kind`."""

@@ -10,7 +10,7 @@ from geokrig.errors import InputError, warn
 from geokrig.jobs.krige.inputs.drift import read_drifts
 from geokrig.jobs.krige.inputs.features import Features, account_for, read_features
 from geokrig.jobs.krige.inputs.readings import Codes, column, read_values, read_variances
-from geokrig.jobs.krige.inputs.sites import MOST_CELLS, Sites
+from geokrig.jobs.krige.inputs.sites import Sites
 from geokrig.jobs.krige.options import Options
 from geokrig.kriging.checks.repeats import originals
 
@@ -50,7 +50,7 @@ def read_survey(options: Options, stack: ExitStack) -> Survey:
     sites = Sites(space, read_drifts(options, features, space, stack), np.zeros(len(space.axes)))
     means = np.full((len(values), len(space.axes) + len(sites.drifts)), np.nan)
     if (rows := np.flatnonzero(observed.ledger.kept)).size:
-        cut = sites.cut(observed, rows, np.inf, MOST_CELLS)
+        cut = sites.cut_observations(observed)
         means[rows] = cut.means()
         _require_drifts(observed, sites, means[:, len(space.axes) :])
         grains = cut.grains(means[rows])

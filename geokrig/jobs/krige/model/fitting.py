@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from geokrig.geostat.censoring import StandIns
-from geokrig.jobs.krige.inputs.sites import MOST_CELLS
 from geokrig.jobs.krige.inputs.survey import Survey
 from geokrig.jobs.krige.model.scores import Scores
 from geokrig.jobs.krige.model.trend import Trend
@@ -166,8 +165,7 @@ class Fitter:
 
     def _fit(self, model: Model, kernel: kernels.Kernel, **settings: Any) -> MixtureKriging:
         survey, options = self.survey, self.options
-        rows = np.flatnonzero(survey.observations.ledger.kept)
-        cut = survey.sites.cut(survey.observations, rows, self.cell_size(model), MOST_CELLS)
+        cut = survey.sites.cut_observations(survey.observations, self.cell_size(model))
         mean: Any = self.trend if self.trend.terms else options.mean
         if isinstance(mean, int | float):
             mean -= self.scores.level

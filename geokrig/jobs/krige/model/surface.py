@@ -13,7 +13,7 @@ from geokrig.geometry.shapes import WeightedPoints, discretise, grids_for
 from geokrig.geostat.back_transform import BackTransformed
 from geokrig.geostat.interpolation import Interpolator
 from geokrig.jobs.krige.inputs.features import Features
-from geokrig.jobs.krige.inputs.sites import MOST_CELLS, MOST_TARGET_CELLS, Cut
+from geokrig.jobs.krige.inputs.sites import MOST_CELLS, MOST_TARGET_CELLS, PREDICTED_CELLS, Cut
 from geokrig.jobs.krige.inputs.survey import Survey
 from geokrig.jobs.krige.model.fitting import Fitter, LeftOut
 from geokrig.jobs.krige.model.scores import Scores
@@ -44,7 +44,6 @@ class Surface:
         self.interpolator = None if options.method == "kriging" else self._interpolator()
         with blas().limit(limits=1):  # many small solves, which BLAS's threads only slow
             self.model = model = self.fitter.model()
-        self.cell_size = survey.sites.cell_size(self.fitter.cell_size(model))
         self.nugget = model.nugget if options.objective == "attribute" else 0.0
         if self.interpolator:
             self.interpolator.kernel = model.kernel
@@ -87,10 +86,18 @@ class Surface:
                 "variances of those means overstated."
             )
 
+    def _cell_size(self, area: float) -> float:
+        return self.survey.sites.cell_size(self.fitter.cell_size(self.model), area, PREDICTED_CELLS)
+
+    @cached_property
+    def _target_cell_size(self) -> float:
+        targets = self.survey.targets
+        return self._cell_size(shapely.area(targets.shapes).sum() if targets else 0)
+
     def batches(self, shapes: np.ndarray) -> list[slice]:
         """Runs of targets whose points fit in memory together."""
         self._check_width(shapes, MOST_TARGET_CELLS, "targets")
-        cells = grids_for(shapely.bounds(shapes), self.cell_size, MOST_TARGET_CELLS).count
+        cells = grids_for(shapely.bounds(shapes), self._target_cell_size, MOST_TARGET_CELLS).count
         batch = np.cumsum(4 * cells.prod(axis=1)) // POINTS_AT_ONCE
         edges = [0, *(1 + np.flatnonzero(np.diff(batch))).tolist(), len(shapes)]
         return [slice(*pair) for pair in pairwise(edges)]
@@ -99,14 +106,14 @@ class Surface:
         if self.interpolator:
             xy = shapely.get_coordinates(targets.mapped[rows])
             return self._interpolated(self.interpolator, xy, tally)
-        cut = self.survey.sites.cut(targets, rows, self.cell_size, MOST_TARGET_CELLS)
+        cut = self.survey.sites.cut(targets, rows, self._target_cell_size, MOST_TARGET_CELLS)
         return self._kriged(cut, tally)
 
-    def pixel_points(self, size: float) -> np.ndarray:
+    def pixel_points(self, size: float, count: int) -> np.ndarray:
         """The offsets from a pixel's centre of the points that stand for it."""
         square = np.array([shapely.box(-size / 2, -size / 2, size / 2, size / 2)])
         self._check_width(square, MOST_CELLS, "pixels")
-        return discretise(square, self.cell_size, MOST_CELLS).xy
+        return discretise(square, self._cell_size(count * size**2), MOST_CELLS).xy
 
     def on_pixels(self, centres: np.ndarray, offsets: np.ndarray, tally: Tally) -> np.ndarray:
         if self.interpolator:
@@ -159,8 +166,7 @@ class Surface:
         axes, starts = self.survey.sites.space.axes, grains.offsets[:-1]
         offsets = (grains.points - np.repeat(grains.centres, np.diff(grains.offsets), 0))[:, axes]
         spreads = np.add.reduceat(grains.weights * (offsets**2).mean(axis=1), starts)
-        wide = spreads > (WIDE * self.model.shortest_length) ** 2
-        return np.flatnonzero(wide & (self.options.objective != "drift"))
+        return np.flatnonzero(spreads > (WIDE * self.model.shortest_length) ** 2)
 
     def _interpolated(self, interpolator: Interpolator, xy: np.ndarray, tally: Tally) -> np.ndarray:
         found, figures = interpolator(xy), np.full((len(FIGURES), len(xy)), np.nan)

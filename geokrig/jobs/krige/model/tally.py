@@ -6,6 +6,7 @@ import numpy as np
 
 from geokrig.errors import warn
 from geokrig.jobs.krige.inputs.survey import Survey
+from geokrig.jobs.krige.model.scores import FEWEST_DISTINCT
 from geokrig.jobs.krige.model.trend import Trend
 from geokrig.jobs.krige.options import Options
 
@@ -66,8 +67,10 @@ class Tally:
                 )
         if values.min() >= 0 and (self.negative or self.negative_bounds):
             what = "prediction" if self.negative else "low end of the 90% interval"
+            remedy = "use --transform log or --transform normal"
+            if len(np.unique(values)) < FEWEST_DISTINCT:
+                remedy = "read such figures as 0"
             warn(
                 f"The {what} is negative at {self.negative or self.negative_bounds:,} {among}, "
-                "though no observation is. If the variable cannot be negative, use --transform log "
-                "or --transform normal."
+                f"though no observation is. If the variable cannot be negative, {remedy}."
             )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geokrig.errors import InputError
+from geokrig.errors import InputError, warn
 from geokrig.jobs.krige.inputs.survey import Survey
 from geokrig.jobs.krige.options import Options
 from geokrig.kriging.checks.conditioning import DriftReach
@@ -49,6 +49,11 @@ class Trend:
                 self.terms.append(Term(drift.name, index, flag, float(cells.mean())))
                 continue
             self.classes[index], counts = np.unique(cells.round(), return_counts=True)
+            if lone := [drift.classes[int(code)] for code in self.classes[index][counts == 1]]:
+                warn(
+                    f"{flag}: the class {' or '.join(map(repr, lone[:5]))} has one observation, "
+                    "which then informs no other class. Check the spelling, or merge classes."
+                )
             for code in np.delete(self.classes[index], counts.argmax()):
                 name = f"{drift.name}={drift.classes[int(code)]}"
                 self.terms.append(Term(name, index, flag, code=code))
