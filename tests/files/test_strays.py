@@ -1,9 +1,14 @@
+import os
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from geokrig.errors import GeokrigWarning
+from geokrig.errors import GeokrigWarning, InputError
+from geokrig.files.formats import open_dataset
 from geokrig.files.input import Input
+from geokrig.files.request import Request
 from geokrig.files.tables.strays import stray_rows
 from geokrig.registers.layers import Source, load_layer, read_layer
 
@@ -104,3 +109,40 @@ def test_a_category_named_total():
     table = homes(12).assign(building_id=["total", "dissolved"] * 6)
     table.loc[10, "year"] = np.nan
     assert stray_rows(table, None) == {}
+
+
+def test_a_row_with_its_own_keys_is_a_record_whatever_its_figures():
+    table = homes(12).assign(street="Rue Haute", label="D")
+    table.loc[11, NUMBERS] = table.loc[:10, NUMBERS].sum()
+    assert stray_rows(table, None) == {}
+    table.loc[11, "building_id"] = "Total"
+    assert stray_rows(table, None) == {}
+
+
+def real_tables(folder):
+    for path in sorted(folder.rglob("*")):
+        if path.suffix in (".csv", ".gpkg", ".shp", ".geojson", ".json", ".gz", ".zip"):
+            request = Request(
+                path.name,
+                "buildings",
+                preferred=["batiment", "batiment_groupe_compile", "batiment_groupe"],
+            )
+            with suppress(InputError), open_dataset(path, request) as dataset:
+                yield path.name, pd.DataFrame(dataset.read(dataset.chosen, request))
+
+
+def test_no_real_row_is_taken_for_a_stray(real_data):
+    """In whole files, and in sorted and cut copies. GEOKRIG_FUZZ multiplies the copies."""
+    rng, count = np.random.default_rng(0), 0
+    for name, table in real_tables(real_data):
+        count += 1
+        assert stray_rows(table.iloc[:, :12], None) == {}, name
+        for _ in range(2 * int(os.environ.get("GEOKRIG_FUZZ", "1"))):
+            columns = rng.permutation(table.columns.drop("geometry", errors="ignore"))
+            copy = table[columns[: rng.choice([3, 6, 20])]].iloc[rng.integers(len(table)) :]
+            copy = copy.head(rng.choice([8, 30, 1000]))
+            copy = copy.sort_values(
+                columns[0], key=lambda c: c.astype(str), ascending=rng.random() < 0.5
+            )
+            assert stray_rows(copy, None) == {}, (name, copy)
+    assert count > 30

@@ -111,24 +111,29 @@ def _totals(
     frame: pd.DataFrame, rows: np.ndarray, texts: np.ndarray, plain: np.ndarray, decimal: str | None
 ) -> np.ndarray:
     """Which of the `rows` are totals. `plain` marks those of the table that may be records."""
-    summing, averaging = (_says(texts, words, True) for words in (_SUM, _STATISTIC))
+    own = _rough(texts)
+    # Whatever its figures, a row with ids, names or categories of its own is a record.
+    words = ((texts != "") & np.isnan(own)).sum(1)
+    summing, averaging = (_says(texts, said, True) & (words <= 2) for said in (_SUM, _STATISTIC))
     if (summing | averaging).sum() > len(frame) / 2:  # a category, as "total" and "dissolved" are
         summing, averaging = np.zeros((2, len(rows)), bool)
     labelled, plain = summing | averaging, plain.copy()
+    outer = (rows == 0) | (rows >= len(frame) - _EDGE)
+    if not (labelled | (outer & (words <= 1))).any():
+        return labelled
     plain[rows[labelled]] = False
     records = np.flatnonzero(plain)
     sample = _texts(frame.iloc[records[:: 1 + len(records) // _SAMPLE]])
-    sizes, own = np.split(_rough(np.concatenate([sample, texts])), [len(sample)])
+    sizes, usual = _rough(sample), (sample != "").sum(0) >= 0.75 * len(sample)
     numeric = np.isfinite(sizes).sum(0) > (sample != "").sum(0) / 2
-    gaps = (texts == "")[:, (sample != "").sum(0) >= 0.75 * len(sample)]
     if not numeric.any():
         return np.zeros(len(rows), bool)
+    gaps = (texts == "")[:, usual]
     # An unlabelled sum is larger than most of its terms, and an average lacks a record's id.
     large = own[:, numeric] > max(1.5, len(frame) / 20) * np.nanmedian(sizes[:, numeric], 0)
-    only_numbers = (np.isfinite(own) == (texts != "")).all(1)
-    outer = (rows == 0) | (rows >= len(frame) - _EDGE)
-    suspect = large.sum(1) > np.isfinite(own[:, numeric]).sum(1) / 2
-    suspect = (suspect | (only_numbers & gaps.any(1))) & outer & plain[rows]
+    nameless = (words == 0) & (usual & ~numeric).any()
+    suspect = (large.sum(1) > np.isfinite(own[:, numeric]).sum(1) / 2) | nameless
+    suspect &= outer & (words <= 1) & plain[rows]
     found = np.zeros(len(rows), bool)
     if not (labelled | suspect).any():
         return found
@@ -148,9 +153,10 @@ def _totals(
             partial[n] = _statistics(cells, near, True) >= max(most, 2 - gap)
         else:
             others = table[plain & (np.arange(len(frame)) != rows[n])]
-            found[n] = _sums(cells, others, 3).sum() >= max(most, 2 - gap)
-            if only_numbers[n] and gap:
-                found[n] |= 2 <= np.isfinite(cells).sum() == _statistics(cells, others, False)
+            count, sums = np.isfinite(cells).sum(), _sums(cells, others, 3).sum()
+            found[n] = sums >= most if nameless[n] else sums == count >= 2
+            found[n] |= not words[n] and gap and sums == count > 0
+            found[n] |= nameless[n] and 2 <= count == _statistics(cells, others, False)
             if found[n]:
                 plain[rows[n]], grand = False, grand - np.nan_to_num(cells)
     # Where the word is a name, one of its rows may add up by chance, but not most.
@@ -160,15 +166,16 @@ def _totals(
         found &= ~averaging
     # A total that was typed, or that later edits have left behind.
     if (summing & ~found).sum() == 1:
-        found |= summing & outer & gaps.any(1) & _says(texts, _TOTAL)
+        found |= summing & outer & (words == 1) & gaps.any(1) & _says(texts, _TOTAL)
     return found
 
 
 def stray_rows(frame: pd.DataFrame, decimal: str | None) -> dict[str, np.ndarray]:
     """The positions of the rows that are no records, by what they are.
 
-    A word such as "Total" is not enough, as it may be a name: the row must also add up, or be the
-    only such row, at an end of the table, and lack what records have.
+    Losing a record is worse than keeping a total. So a word such as "Total" is not enough, as it
+    may be a name: the row must also add up, or be the only such row, at an end of the table, and
+    lack what records have.
     """
     frame = frame.loc[:, [dtype.name != "geometry" for dtype in frame.dtypes]]
     if len(frame) < 3 or not frame.shape[1]:
