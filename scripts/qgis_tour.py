@@ -98,6 +98,8 @@ def predict(dialog: QgsProcessingAlgorithmDialogBase) -> None:
 
 
 def show_result() -> None:
+    for dock in WINDOW.findChildren(QDockWidget):
+        dock.setVisible(dock.objectName() == "Layers")
     root, canvas = PROJECT.layerTreeRoot(), iface.mapCanvas()
     group, *inputs = root.children()
     for node in inputs:
@@ -111,7 +113,6 @@ def show_result() -> None:
     canvas.zoomScale(3600)
     iface.actionMapTips().setChecked(True)
     iface.messageBar().clearWidgets()
-    WINDOW.findChild(QDockWidget, "ResultsDock").hide()  # which the report opened
     pause(2)
     wait_until(lambda: not canvas.isDrawing(), "drawing the map")
     pixel = canvas.getCoordinateTransform().transform(spot).toQPointF().toPoint()
@@ -143,7 +144,6 @@ def tour() -> None:
     import pyplugin_installer
 
     WINDOW.setGeometry(0, 0, 1280, 820)
-    WINDOW.findChild(QDockWidget, "Browser").hide()
     pyplugin_installer.instance().installFromZipFile(os.environ["TOUR_PLUGIN"])
     assert QgsApplication.processingRegistry().providerById("geokrig") is not None
     click("geokrigSetup", set_up_engine)
