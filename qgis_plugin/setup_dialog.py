@@ -35,8 +35,8 @@ from .words import tr
 
 CONSENT = tr(
     "The plugin carries geokrig itself. The libraries that it needs (NumPy, SciPy, GeoPandas and "
-    "others) will be downloaded with pip, through QGIS's proxy if it has one, and take about 1 GB "
-    "on this computer. QGIS's own Python is not changed."
+    "others) will be downloaded with pip, through QGIS's proxy if it has one, and take about 1.4 "
+    "GB on this computer. QGIS's own Python is not changed."
 )
 
 

@@ -2,7 +2,7 @@
 # Run a command beside the QGIS of a Debian release: debian.sh bookworm|trixie [COMMAND...]
 #
 # The machine's own release is used as it is. Another is built once as a chroot, from the mirror
-# that apt uses, in $GEOKRIG_CHROOTS. That needs root and mmdebstrap, and takes 3 GB.
+# that apt uses, in $GEOKRIG_CHROOTS. That needs root and mmdebstrap, and takes 3.5 GB.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 release=$1

@@ -48,7 +48,7 @@ class Steps:
         cause = PASSWORD.sub("", finished.last_line()).strip()
         message = tr("{purpose} failed: {cause}", purpose=purpose, cause=cause)
         if NO_ROOM.search(finished.stderr):
-            raise MachineError(f"{message}\n{tr('Free 2 GB on the disk, and try again.')}")
+            raise MachineError(f"{message}\n{tr('Free 3 GB on the disk, and try again.')}")
         if NO_NETWORK.search(finished.stderr):
             remedy = tr("Check the connection, and the proxy under Settings > Options > Network.")
             raise MachineError(f"{message}\n{remedy}")
