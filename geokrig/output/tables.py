@@ -74,4 +74,5 @@ def reach_table(view: View) -> tuple[Table, str]:
     text = say("reach.tried", count=say.number(trial.plots)) if trial else say("reach.untried")
     if trial and trial.found[1] <= trial.by_size[1] + 0.02:
         text += " " + say("reach.size_alone")
-    return ([say(f"reach.{key}") for key in keys], rows), text
+    heads, *lines = map(list, zip([say(f"reach.{key}") for key in keys], *rows, strict=True))
+    return (heads, lines), text

@@ -12,7 +12,7 @@ from geokrig.output.explorer.shapes import Plane, pack_outlines, pack_points
 from geokrig.output.maps.legend import Legend, basis_numbers, theme_legend, zone_legend
 from geokrig.output.streets import street_labels
 from geokrig.output.tables import zone_figure, zone_order
-from geokrig.output.view import View
+from geokrig.output.view import View, rests_on_labels
 
 # Each column of the plots that a sheet shows, and how many steps of it make one.
 _STEPS = {
@@ -54,6 +54,7 @@ def gather(view: View) -> tuple[dict[str, Any], Pack]:
         "themes": _themes(pack, view),
         "zones": _zones(view),
         "listText": view.facts.advised(view.say(f"worklist.text_{view.unit}"), "worklist"),
+        "valued": not rests_on_labels(view.plots),
         "joint": bool(view.scale and view.scale.emission_limits),
     }
     return about | {"index": pack.index}, pack

@@ -46,8 +46,8 @@ class Lettering:
             (x, y), line = self._on_map(pin), self._on_map(np.array([spot, pin])).T
             self._axes.plot(*line, color=INK, lw=0.7, path_effects=_HALO, zorder=6)
             self._axes.plot(*places[index], "o", ms=3, color=INK, mec="white", mew=0.5, zorder=7)
-            self._axes.plot(x, y, "o", ms=2 * _PIN + 1, color=INK, mec="white", mew=0.8, zorder=8)
-            style = {"color": "white", "size": 7, "weight": "bold", "zorder": 9}
+            self._axes.plot(x, y, "o", ms=2 * _PIN, color="white", mec=INK, mew=1.3, zorder=8)
+            style = {"color": INK, "size": 7, "weight": "bold", "zorder": 9}
             self._axes.text(x, y, str(index + 1), style, ha="center", va="center_baseline")
 
     def names(self, places: np.ndarray, names: Sequence[str], size: float, room: float = 0) -> None:

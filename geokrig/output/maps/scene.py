@@ -42,12 +42,14 @@ class Scene:
     def draw(self, axes: Axes, legend: Legend, part: Part) -> bool:
         """Tell whether the plots that have a certificate were given a dot."""
         view = self.view
-        fit(axes, part.frame or self.plots.frame)
+        pinned = view.metres[list(part.pinned)]
+        corners = np.vstack([*(part.frame or self.plots.frame), pinned])
+        fit(axes, (np.nanmin(corners, axis=0), np.nanmax(corners, axis=0)))
         if self._background:
             self._background.draw(axes)
         marked = self._draw_plots(axes, legend, part)
         lettering = Lettering(axes)
-        lettering.pins(view.metres[list(part.pinned)])
+        lettering.pins(pinned)
         if self.zones is not None and self.zones.reaching(axes).sum() <= _MOST_ZONES:
             self.zones.outline(
                 axes, ec=_BORDER, lw=0.7, alpha=0.7 if part.zone is None else 0.25, zorder=3

@@ -37,7 +37,7 @@ class Figures:
             if scene.draw(axes, legend, Part(pinned=[] if pinned is None else pinned)):
                 keys.append(_entry(tag("span.swatch", "•"), say("map.observed")))
             if left_out := scene.plots.left_out(axes):
-                keys.append(tag("p.note", say("map.left_out", count=say.number(left_out))))
+                keys.append(tag("p.small", say("map.left_out", count=say.number(left_out))))
             return keys
 
         return self._figure(scene.plots.frame, draw, legend, say(f"titles.{theme}"))

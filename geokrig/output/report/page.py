@@ -149,12 +149,12 @@ def _influences(influences: Sequence[Influence], say: Language) -> list[Html]:
     for each in shown:
         way = ways.get(f"{each.name}_{each.direction}") or ways[each.direction]
         weight = bar(each.share / shown[0].share, "#2f62a8", say.percent(each.share))
-        rows.append([trait(each), tag("span", way, *_ends(each, say)), weight])
+        rows.append([tag("span", tag("b", f"{trait(each)}. "), way, *_ends(each, say)), weight])
     slight = ", ".join(trait(each) for each in influences[len(shown) :])
     return [
         tag("h3", say("influences.title")),
         tag("p", say("influences.text")),
-        table([say(f"influences.{key}") for key in ("trait", "way", "weight")], rows, 3),
+        table([say(f"influences.{key}") for key in ("trait", "weight")], rows, 2),
         *[tag("p.note", say("influences.slight", traits=slight))] * bool(slight),
     ]
 

@@ -128,7 +128,7 @@ def test_dwellings_lead_with_their_interval_their_guesses_and_their_list(
     ranked = counted.dropna(subset="fg_dwellings").sort_values("fg_dwellings", ascending=False)
     assert [row[1].split("Plot ")[1] for row in listed] == ranked.plot_id[:20].tolist()
     top = ranked.fg_dwellings[: round(len(ranked) / 10)]
-    assert reached[1][1:] == [
+    assert [row[2] for row in reached] == [
         str(len(top)),
         f"{top.sum():.0f}",
         f"{top.sum() / poor:.0%}",
@@ -151,7 +151,7 @@ def test_traits_are_told_in_plain_words(report, plots):
     ]
     text = report(plots, influences=influences).text
     assert "Newer buildings consume less 280 kWh/m²/year for 1920, against 180 for 2000" in text
-    assert f"{MARKUP} Consumption differs by kind" in text
+    assert f"{MARKUP}.  Consumption differs by kind" in text
     assert "hardly matter: Number of floors" in text
 
 

@@ -58,7 +58,7 @@ class Lettering {
 
   streets({ name, x, y, angle }) {
     const [west, north, east, south] = this.frame.box;
-    const room = this.frame.zoom < 0.8 ? 5 : 2;
+    const room = this.frame.zoom < 1.8 ? 7 : 2;
     const written = new Set();
     for (let row = 0, tried = 0; row < x.length && tried < 500; row++) {
       if (x[row] < west || x[row] > east || y[row] < north || y[row] > south) continue;

@@ -7,8 +7,7 @@ const TURNS = 12;
 const FILTERED_OUT = "#f1f2f4";
 
 function pointRadius(plots, { zoom }) {
-  const least = plots.count > 20000 ? 1 : 2.2;
-  return Math.max(least, Math.min(9, 6 * zoom));
+  return Math.min(9, Math.max(1, Math.min(4, 110 / Math.sqrt(plots.count))) + 4 * zoom);
 }
 
 function inBatches(context, shapes, rows, frame, radius, finish) {

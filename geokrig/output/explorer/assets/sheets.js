@@ -118,7 +118,7 @@ class Sheets {
     return [
       el("h3", say("explorer.chances")),
       el("div.chances", bars),
-      el("p", say("tips.p_fg", { share: percent(plots.p_fg[row]) }), el("br"), say("tips.consumption", { range })),
+      el("p", say("tips.p_fg", { share: percent(plots.p_fg[row]) }), el("br"), about.valued && say("tips.consumption", { range })),
     ];
   }
 
