@@ -12,13 +12,7 @@ from geokrig.cli.console import reports
 @click.command("explore", cls=presentation.TakesExtent)
 @presentation.result
 @click.option("-o", "--output", required=True, type=presentation.PATH, help="A .html.")
-@presentation.extent
-@presentation.extent_crs
-@presentation.title
-@presentation.credit
-@presentation.palette
-@presentation.language
-@presentation.overwrite
+@presentation.map_options
 @reports
 def command(result: Path, output: Path, **options: Any) -> None:
     """Make one HTML file in which anyone can pan, search and click a result, offline.

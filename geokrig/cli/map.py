@@ -21,18 +21,12 @@ _THEMES = "best_label fg_dwellings information label consumption uncertainty p_f
     help="What the colours show.  [default: best_label; label for a result of 1.0]",
 )
 @click.option("--atlas", is_flag=True, help="A PDF with an overview, then a sheet for each zone.")
-@presentation.extent
-@presentation.extent_crs
 @click.option(
     "--background", metavar="FILE", help="A local raster or vector layer to draw with it."
 )
 @click.option("--background-layer", metavar="NAME", help="Layer of the background.")
 @click.option("--background-crs", metavar="CRS", help="Its CRS, whatever it declares.")
-@presentation.title
-@presentation.credit
-@presentation.palette
-@presentation.language
-@presentation.overwrite
+@presentation.map_options
 @reports
 def command(result: Path, output: Path, **options: Any) -> None:
     """Draw an A4 map of a result, or an atlas of its zones.

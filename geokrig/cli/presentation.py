@@ -1,6 +1,7 @@
 """The options of the commands that show a result."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 import click
@@ -48,3 +49,10 @@ credit = click.option(
 palette = click.option("--palette", type=PALETTES, help="The colours of A to G." + _ITS_OWN)
 language = click.option("--language", type=LANGUAGES, help="The language." + _ITS_OWN)
 overwrite = click.option("--overwrite", is_flag=True, help="Replace the output if it exists.")
+
+
+def map_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Those of a printed map and of the explorer alike."""
+    for option in (overwrite, language, palette, credit, title, extent_crs, extent):
+        command = option(command)
+    return command

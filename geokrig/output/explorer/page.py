@@ -164,7 +164,8 @@ def _side(view: View) -> Html:
         tag("button", say(f"explorer.{name}"), id=f"tab-{name}", aria_controls=name)
         for name in names
     ]
-    panels = [tag("section", id=name, hidden="") for name in (*names[1:], "sheet")]
+    panels = [tag("section", id=name, hidden="") for name in names[1:]]
+    panels.append(tag("section", id="sheet", hidden="", aria_live="polite"))
     return tag(
         "aside",
         tag("nav", *tabs),
