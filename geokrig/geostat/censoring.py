@@ -1,8 +1,8 @@
 """Observations known only to lie below or above a limit, by expectation propagation.
 
 Each is replaced by a *stand-in*: an exact value with an error variance of its own, such that
-Kriging gives that observation the mean and variance that the limit would. Tuning on the stand-ins
-also has the right gradient (Rasmussen and Williams 2006, sections 3.6 and 5.5.2).
+Kriging gives that observation the mean and variance that the limit would. Once they have settled,
+their likelihood has the gradient of the approximate one of the limits, so tuning can use them too.
 """
 
 from dataclasses import dataclass, replace

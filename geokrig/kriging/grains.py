@@ -23,6 +23,8 @@ def ranges(starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
 
 def floats(values: ArrayLike) -> np.ndarray:
     """An array with NaN for what is masked. `np.asarray` would give the fill value instead."""
+    if type(values) in (np.ndarray, float, int):
+        return np.asarray(values, float)
     if isinstance(values, list | tuple) and values and np.ndim(values[0]) > 1:
         values = [floats(part) for part in values]  # NumPy looks for masks only one level down
     return np.asarray(np.ma.filled(np.ma.asarray(values, dtype=float), np.nan))
