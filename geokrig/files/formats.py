@@ -12,7 +12,6 @@ import pandas as pd
 from geokrig.errors import InputError
 from geokrig.files import archives, failures, limits, paths
 from geokrig.files.layers import gml, mapinfo, parquet, vectors
-from geokrig.files.paths import local_path as local_path
 from geokrig.files.request import Dataset, Request, choose_layer, named_layer
 from geokrig.files.tables import delimited, records, sheets
 

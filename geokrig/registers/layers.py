@@ -23,6 +23,7 @@ from geokrig.registers.roles import POSITION_ROLES
 from geokrig.registers.source import Source as Source
 
 DECIMAL_ROWS = 200
+_PLACES_ONLY = ("targets", "mask", "zones")  # whose rows move no total, and are all kept
 _TELLING_COLUMNS = 12  # that are searched for totals, besides those with a role
 # Codes for no data that a role's limits would let through.
 _AREA_CODES = (999, 999.9, 9999, 9999.9, 99_999, 999_999)
@@ -136,7 +137,8 @@ def load_layer(source: Source, rows: np.ndarray | None = None, *, lean: bool = F
     frame = assignment.with_compounds(frame, source, register, title)
     columns = assignment.assign_roles(frame, source, register, title)
     blanked: tuple[int, ...] = ()
-    if rows is None and (strays := _strays(frame, columns, decimal, title)).any():
+    counted = rows is None and source.kind not in _PLACES_ONLY
+    if counted and (strays := _strays(frame, columns, decimal, title)).any():
         # A user's frame keeps its rows, as blank ones, so that results align with it.
         blanked = () if path else tuple(frame.index[strays])
         frame = frame[~strays] if path else frame[~strays].reindex(frame.index)

@@ -146,3 +146,9 @@ def test_no_real_row_is_taken_for_a_stray(real_data):
             )
             assert stray_rows(copy, None) == {}, (name, copy)
     assert count > 30
+
+
+@pytest.mark.parametrize(("kind", "count"), [("observations", 3), ("targets", 12)])
+def test_round_numbers_that_happen_to_add_up(kind, count):
+    x = 1000 * np.append(np.arange(1, count + 1), count * (count + 1) // 2)
+    assert read_layer(Input(pd.DataFrame({"x": x, "y": x})), kind, 2154).geometry.notna().all()

@@ -153,7 +153,8 @@ def _totals(
             partial[n] = _statistics(cells, near, True) >= max(most, 2 - gap)
         else:
             others = table[plain & (np.arange(len(frame)) != rows[n])]
-            count, sums = np.isfinite(cells).sum(), _sums(cells, others, 3).sum()
+            terms = 3 if gap else 8  # A few round numbers add up by chance.
+            count, sums = np.isfinite(cells).sum(), _sums(cells, others, terms).sum()
             found[n] = sums >= most if nameless[n] else sums == count >= 2
             found[n] |= not words[n] and gap and sums == count > 0
             found[n] |= nameless[n] and 2 <= count == _statistics(cells, others, False)
