@@ -1,6 +1,7 @@
 """A stock's plots, estimated: one more certificate on each, and the dwellings that are there."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import geopandas as gpd
 import numpy as np
@@ -12,10 +13,23 @@ from geokrig.epc.model.mix import Mix
 from geokrig.epc.model.response import Response, share_response
 from geokrig.epc.official import certificate_labels
 from geokrig.epc.predictor import NO_SCORES, Predictor
+from geokrig.epc.presets.fit import PresetFit
 from geokrig.epc.scales import FIRST_POOR
 from geokrig.kriging.grains import Grains
 from geokrig.progress import about
 from geokrig.stock.cleaning import HOME
+from geokrig.stock.dwellings.links import is_type
+
+
+@dataclass(frozen=True)
+class Poor:
+    """How much of each plot is in F or G, in dwellings or in living area."""
+
+    certified: np.ndarray  # and in F or G
+    uncertified: np.ndarray  # whatever their label
+    expected: np.ndarray  # of those, in F or G
+    guessed: np.ndarray  # of those again, what no register counts
+    response: Response  # of `expected`, with the luck of single dwellings
 
 
 @dataclass(frozen=True)
@@ -27,10 +41,9 @@ class Estimates:
     grains: Grains
     scores: Scores  # of a dwelling drawn in proportion to living area
     factors: np.ndarray  # (plots, 2): by which the spread widens the errors of the two scores
-    share: Response  # of the share of living area in F or G
-    count: Response  # of the number of uncertified dwellings in F or G, luck included
+    count: Poor
+    area: Poor
     guessed: np.ndarray  # dwellings whose number no register or certificate gives
-    guessed_poor: np.ndarray  # those of them that are expected in F or G
 
     @classmethod
     def of(cls, predictor: Predictor) -> "Estimates":
@@ -62,14 +75,29 @@ class Estimates:
         )
         scores = scores.of(mix, predictor.fit)
         steepness = labelling.steepness(scores, FIRST_POOR - 1)
-        poor = chances[:, FIRST_POOR:].sum(axis=1)
-        count = share_response(poor, steepness, scores).of_count(poor, left)
-        count = count.widened(poor**2 * by_plot(parts["count_variance"]))
-        share = share_response(figures["p_fg"].to_numpy(), steepness, scores)
         guessed = by_plot(parts["uncertified"] * parts["registered"].isna())
-        return cls(
-            predictor, figures, grains, scores, factors, share, count, guessed, guessed * poor
-        )
+        poor, doubt = chances[:, FIRST_POOR:].sum(axis=1), by_plot(parts["count_variance"])
+        response = share_response(poor, steepness, scores).of_sum(poor, left, left)
+        sure = figures["fg_certified"].to_numpy()
+        count = Poor(sure, left, left * poor, guessed * poor, response.widened(poor**2 * doubt))
+
+        sure, rest = _certified_area(predictor, units, by_plot(parts["living_area"]), left)
+        each, poor = rest / left.clip(1), figures["p_fg"].to_numpy()
+        unequal = np.exp(by_plot(parts["uncertified"] * parts["size_spread"]) / left.clip(1e-9))
+        response = share_response(poor, steepness, scores).of_sum(poor, rest, rest * each * unequal)
+        area = Poor(sure, rest, rest * poor, 0 * rest, response)
+        return cls(predictor, figures, grains, scores, factors, count, area, guessed)
+
+    @cached_property
+    def leaning(self) -> np.ndarray:
+        """(plots, 2): how far each score rests on other plots. Its own certificates free it."""
+        leaning, predictor = np.ones(self.factors.shape), self.predictor
+        pairs = (predictor.energy, self.scores.energy), (predictor.emissions, self.scores.carbon)
+        for field, (posterior, z) in enumerate(pairs):
+            if posterior and z and not isinstance(predictor.fit, PresetFit):
+                usual = np.median(posterior.screened.average_variance)
+                leaning[:, field] = z.average_variance / self.factors[:, field] ** 2 / usual
+        return leaning.clip(0, 1)
 
     @property
     def doubtful_area(self) -> float:
@@ -89,8 +117,7 @@ def _scores(predictor: Predictor, grains: Grains) -> tuple[Scores, np.ndarray]:
     if predictor.emissions:
         with about("emissions"):
             carbon, factors[:, 1] = predictor.emissions.with_factors(grains)
-    high = predictor.labelling.high_ground.at(grains.centres[:, :2])
-    return Scores(energy, carbon, high), factors
+    return predictor.placed(energy, carbon, grains), factors
 
 
 def _certified(predictor: Predictor, units: np.ndarray) -> np.ndarray:
@@ -101,6 +128,24 @@ def _certified(predictor: Predictor, units: np.ndarray) -> np.ndarray:
         placed, predictor.fit.scale
     )
     return np.bincount(cell, placed["covers"], 7 * len(units)).reshape(-1, 7).astype(float)
+
+
+def _certified_area(
+    predictor: Predictor, units: np.ndarray, area: np.ndarray, left: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each plot's living area that is certified F or G, and that which is not certified."""
+    placed = predictor.stock.certificates.query("plot >= 0")
+    plot, covers = np.searchsorted(units, placed["plot"]), placed["covers"].to_numpy()
+    known = np.bincount(plot, covers, len(units))
+    mean = area / (known + left).clip(1e-9)
+    own = placed["dwelling_area"].mask(is_type(placed, "block", "mean")).to_numpy()
+    areas = covers * np.where(np.isnan(own), mean[plot], own)
+    poor = certificate_labels(placed, predictor.fit.scale) >= FIRST_POOR
+    certified, sure = (np.bincount(plot, a, len(units)) for a in (areas, areas * poor))
+    rest = np.where(known > 0, left * mean, area)
+    # The plot's area is what it is: the two share it.
+    factor = area / (certified + rest)
+    return sure * factor, rest * factor
 
 
 def _dwellings(certified: np.ndarray, left: np.ndarray, chances: np.ndarray) -> dict[str, object]:

@@ -26,11 +26,11 @@ def reasons(predictor: Predictor, epc_mean: pd.Series | None = None) -> pd.DataF
     if isinstance(fit, PresetFit):  # which has no components to tell apart
         return pd.DataFrame(columns=COLUMNS, dtype=float)
     units, grains = predictor.parts.grains(stock.living_area)
-    mix = predictor.mix(stock.living_area)
+    mix, direct = predictor.mix(stock.living_area), fit.axes.direct(grains)
 
     def kwh(z: Prediction, rows: np.ndarray) -> np.ndarray:
-        z = mix[rows].moved(z, fit.energy.own)
-        return fit.consumption.mean(z.mean, np.sqrt(z.variance))
+        pull, z = fit.consumption.pull(z, direct[rows]), mix[rows].moved(z, fit.energy.own)
+        return fit.consumption.mean(z.mean, np.sqrt(z.variance)) * pull
 
     everyone, points = np.arange(len(units)), grains.points.copy()
     points[:, PLOT], points[:, X] = -1, points[:, X] + NOWHERE

@@ -32,6 +32,14 @@ def are_explained(certificates: pd.DataFrame, scale: Scale) -> bool:
     return scale.has_limits and differing <= max(2, TOLERATED * len(both))
 
 
+def nearest_scale(certificates: pd.DataFrame, scale: Scale) -> Scale:
+    """The scale; or, where it misses most official labels, the limits that they suggest."""
+    both = _comparable(certificates)
+    if np.sum(_by_value(both, scale) != both["label"]) <= max(10, len(both) / 2):
+        return scale
+    return NAMED["labels"].learnt(both["kwh_m2"].to_numpy(), both["label"].to_numpy())
+
+
 def warn_of_other_labels(certificates: pd.DataFrame, scale: Scale) -> None:
     if scale.has_limits and not are_explained(certificates, scale):
         both = _comparable(certificates)

@@ -20,7 +20,7 @@ from geokrig.epc.model.fit import (
 from geokrig.epc.model.labelling import Calibration, HighGround, Labelling, Scores
 from geokrig.epc.model.mix import Mix
 from geokrig.epc.model.observations import site_area, site_weights, sites_of
-from geokrig.epc.official import are_explained
+from geokrig.epc.official import are_explained, nearest_scale
 from geokrig.epc.presets.fit import PresetFit, PresetPosterior
 from geokrig.errors import warn
 from geokrig.kriging.grains import Grains
@@ -69,7 +69,8 @@ class Predictor:
         # Format 1 knew no sizes, and keeps its labels unless the certificates give some.
         has_areas = stock.certificates["dwelling_area"].notna().any()
         by_size = has_areas if fit.axes.legacy else stock.rates and stock.rates.sizes.is_informed
-        labelling = Labelling(fit, high_ground, bool(by_size) and not is_preset)
+        scale = fit.scale if is_preset else nearest_scale(stock.certificates, fit.scale)
+        labelling = Labelling(fit, scale, high_ground, bool(by_size) and not is_preset)
         predictor = cls(fit, energy, emissions, labelling, stock)
         predictor.__dict__["parts"] = parts
         return predictor if is_preset else _calibrated(predictor)
@@ -92,7 +93,11 @@ class Predictor:
         energy = self.energy.predict(grains)
         with about("emissions"):
             carbon = self.emissions.predict(grains) if self.emissions else None
-        return Scores(energy, carbon, self.labelling.high_ground.at(grains.centres[:, :2]))
+        return self.placed(energy, carbon, grains)
+
+    def placed(self, energy: Prediction, carbon: Prediction | None, grains: Grains) -> Scores:
+        high = self.labelling.high_ground.at(grains.centres[:, :2])
+        return Scores(energy, carbon, high, self.fit.axes.direct(grains))
 
     def held_out(self, sites: np.ndarray, *, exact: bool) -> Scores:
         """Of some certified sites, ascending, each without its own certificates. Those of the first
@@ -108,9 +113,11 @@ class Predictor:
                 table = pd.concat([table, rest])
             return Prediction(*table.loc[sites].to_numpy().T)
 
-        xy = pd.DataFrame(_positions(self.energy), self.energy.sites).loc[sites].to_numpy()
+        grains = self.energy.system.observations.grains[
+            pd.Index(self.energy.sites).get_indexer(sites)
+        ]
         carbon = without_own(self.emissions) if self.emissions else None
-        return Scores(without_own(self.energy), carbon, self.labelling.high_ground.at(xy))
+        return self.placed(without_own(self.energy), carbon, grains)
 
     def figures(self, scores: Scores, mix: Mix) -> pd.DataFrame:
         """Of one more certificate."""
@@ -119,7 +126,10 @@ class Predictor:
         if fit.carbon and drawn.carbon:
             emitted = fit.carbon.emitted(fit.consumption, drawn.energy, drawn.carbon, fit.scale)
         labels = label_figures(self.labelling.cumulative(scores, mix), fit.label_shares)
-        return pd.DataFrame(fit.consumption.figures(drawn.energy) | labels).assign(ghg_mean=emitted)
+        pull = fit.consumption.pull(scores.energy, scores.direct)
+        return pd.DataFrame(fit.consumption.figures(drawn.energy, pull) | labels).assign(
+            ghg_mean=emitted
+        )
 
     def predict(self, living_area: LivingArea) -> pd.DataFrame:
         """The figures of each unit that holds living area, indexed by unit."""
@@ -129,7 +139,7 @@ class Predictor:
         return self.figures(self.scores(grains), self.mix(living_area)).set_axis(units)
 
 
-NO_SCORES = Scores(Prediction(*np.zeros((3, 0))), None, np.zeros(0, bool))
+NO_SCORES = Scores(Prediction(*np.zeros((3, 0))), None, np.zeros(0, bool), np.zeros(0))
 
 
 def _positions(posterior: Posterior) -> np.ndarray:
@@ -160,7 +170,7 @@ def _calibrated(predictor: Predictor) -> Predictor:
     if carbon and predictor.emissions:
         carbon = as_made(carbon, predictor.emissions)
     high = np.where(certificates["high"].isna(), scores.high, certificates["high"] == 1)
-    scores = Scores(as_made(scores.energy, predictor.energy), carbon, high)
+    scores = Scores(as_made(scores.energy, predictor.energy), carbon, high, scores.direct)
     mix = _own_sizes(stock, certificates) if labelling.by_size else Mix.ordinary(len(row))
     calibration = Calibration.fit(
         labelling.cumulative(scores, mix),

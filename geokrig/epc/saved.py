@@ -55,6 +55,8 @@ def to_json(fit: Fit) -> str:
         "consumption": {
             "scores": asdict(fit.consumption.scores),
             "tail_share": fit.consumption.tail_share,
+            "blend": fit.consumption.blend,
+            "usual_doubt": fit.consumption.usual_doubt,
             "field": _field_document(fit.energy),
         },
         "carbon": None,
@@ -92,14 +94,18 @@ def _field_document(field: Field) -> dict[str, Any]:
 
 
 def _trees_document(trees: Trees) -> dict[str, Any]:
-    arrays = {name: array.tolist() for name, array in vars(trees.forest).items()}
-    return asdict(trees.features) | arrays
+    def arrays(forest: Forest) -> dict[str, Any]:
+        return {name: array.tolist() for name, array in vars(forest).items()}
+
+    forests = {"forest": arrays(trees.forest), "direct": trees.direct and arrays(trees.direct)}
+    return asdict(trees.features) | forests
 
 
 def _from_version_1(document: dict[str, Any]) -> dict[str, Any]:
     """It had no trees and no effects of a certificate's own, and measured buildings its own way."""
     for variable in filter(None, (document["consumption"], document["carbon"])):
         variable["field"]["own"] = asdict(OwnEffects())
+    document["consumption"] |= {"blend": 0, "usual_doubt": 1}
     absent = dict.fromkeys(("limits", "electricity_factor", "trees"))
     return document | absent | {"influences": [], "legacy": True}
 
@@ -154,7 +160,10 @@ def _fit(document: dict[str, Any]) -> Fit:
     fit = Fit(
         scale,
         axes,
-        Consumption(_scores(energy["scores"]), float(energy["tail_share"])),
+        Consumption(
+            _scores(energy["scores"]),
+            *(float(energy[name]) for name in ("tail_share", "blend", "usual_doubt")),
+        ),
         _field(energy["field"]),
         Carbon(_scores(carbon["scores"]), float(carbon["coupling"])) if carbon else None,
         _field(carbon["field"]) if carbon else None,
@@ -214,6 +223,11 @@ def _own_effects(document: dict[str, Any]) -> OwnEffects:
 def _trees(document: dict[str, Any]) -> Trees:
     indicators = tuple((str(name), str(kind)) for name, kind in document["indicators"])
     features = Features(tuple(map(str, document["numbers"])), indicators)
+    direct = document["direct"] and _forest(document["direct"], features)
+    return Trees(features, _forest(document["forest"], features), direct)
+
+
+def _forest(document: dict[str, Any], features: Features) -> Forest:
     columns = np.array(document["columns"], int)
     thresholds, leaves = (np.array(document[name], float) for name in ("thresholds", "leaves"))
     folds, count, depth = columns.shape
@@ -223,4 +237,4 @@ def _trees(document: dict[str, Any]) -> Trees:
         or not 0 <= columns.min() <= columns.max() < features.count
     ):
         raise ValueError("its trees do not add up")
-    return Trees(features, Forest(columns, thresholds, leaves))
+    return Forest(columns, thresholds, leaves)

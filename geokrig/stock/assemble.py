@@ -80,6 +80,19 @@ def _directories(
     return found
 
 
+def _are_one_table(buildings: Cleaned, certificates: Cleaned) -> bool:
+    """Whether a register's file serves as both, with no id to say which row is which building."""
+    one, other = buildings.layer, certificates.layer
+    if not (one.register and other.register) or "building_id" in certificates.table:
+        return False
+    if one.register.name != other.register.name or one.path != other.path:
+        return False
+    # Two layers of one file, or two frames, may yet be different tables.
+    rows = one.frame.index.intersection(other.frame.index)
+    corners = (shapely.bounds(layer.frame.geometry[rows].to_numpy()) for layer in (one, other))
+    return np.array_equal(*corners, equal_nan=True)
+
+
 def total_bounds(bounds: np.ndarray) -> Bounds:
     west, south = np.fmin.reduce(bounds[:, :2], initial=np.inf)
     east, north = np.fmax.reduce(bounds[:, 2:], initial=-np.inf)
@@ -179,6 +192,8 @@ def assemble(
     )
     spots, certificate_ledger = in_metres(certificates, crs)
     matcher = Matcher(certificates.table, spots, targets, certificate_ledger)
+    if _are_one_table(buildings, certificates):
+        matcher.take_own_rows(parts)
     matcher.run(rules.snap_distance)
     used = certificate_ledger.kept
     matched = certificates.table[_OF_THE_CERTIFICATE].assign(

@@ -16,6 +16,7 @@ from geokrig.registers.columns import listed
 from geokrig.registers.layers import Layer
 from geokrig.stock.assemble import total_bounds
 from geokrig.stock.cleaning import ID_ROLES, Cleaned
+from geokrig.stock.positions import check_positions
 from geokrig.stock.stock import Stock
 
 _MARGIN = 0.02  # degrees
@@ -227,6 +228,7 @@ def check_stock(
     has_years, dated = not np.isnan(stock.years).all(), stock.parts["year_known"].mean()
     census = Census(stock.issues, rows, has_years, dated, pd.Series(stock.plot_ids))
     check_census(census, buildings, certificates, plots)
+    check_positions(stock, buildings, certificates)
 
 
 def check_census(

@@ -25,7 +25,11 @@ class Learnt:
 
 
 def learn(
-    parts: pd.DataFrame, certificates: pd.DataFrame, issues: pd.DataFrame, rules: Rules
+    parts: pd.DataFrame,
+    covariates: pd.DataFrame,
+    certificates: pd.DataFrame,
+    issues: pd.DataFrame,
+    rules: Rules,
 ) -> Learnt:
     ledger = Ledger.open("certificates", certificates["row"].to_numpy())
     if "superseded" not in rules.keep:
@@ -34,8 +38,8 @@ def learn(
         ledger.set_aside(later >= 0, "superseded", detail, later)
     gone = (issues["source"] == "certificates") & issues["row"].isin(ledger.rows[~ledger.kept])
     certificates = with_pieces(certificates[ledger.kept].reset_index(drop=True))
-    rates = Rates.learn(parts, certificates)
-    notes = all_issues([_notes(rates.apply(parts, certificates)[0], rates), ledger])
+    rates = Rates.learn(parts, covariates, certificates)
+    notes = all_issues([_notes(rates.apply(parts, covariates, certificates)[0], rates), ledger])
     return Learnt(rates, certificates, in_order(pd.concat([issues[~gone], notes])))
 
 
@@ -60,7 +64,9 @@ def housed(stock: Stock, rates: Rates | None, certificates: pd.DataFrame) -> Sto
     `is_sure` and `covers` (dwellings), beside `piece` and `weight` of `with_pieces`.
     """
     assert rates is not None
-    parts, certificates = rates.apply(stock.parts, certificates.reset_index(drop=True))
+    parts, certificates = rates.apply(
+        stock.parts, stock.covariates, certificates.reset_index(drop=True)
+    )
     factor = (parts["living_area"] / stock.parts["living_area"]).to_numpy()
     points = stock.living_area
     points = replace(points, area=points.area * factor[points.part])
@@ -69,7 +75,7 @@ def housed(stock: Stock, rates: Rates | None, certificates: pd.DataFrame) -> Sto
 
 def with_dwellings(stock: Stock, rules: Rules) -> Stock:
     """For a stock that is a whole territory."""
-    learnt = learn(stock.parts, stock.certificates, stock.issues, rules)
+    learnt = learn(stock.parts, stock.covariates, stock.certificates, stock.issues, rules)
     used, (buildings, certificates, *plots) = len(learnt.certificates), stock.accounts
     certificates = replace(
         certificates,

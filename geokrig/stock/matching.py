@@ -77,6 +77,16 @@ class Matcher:
     def open(self) -> np.ndarray:
         return self.ledger.kept & (self.plot < 0) & (self.locality < 0)
 
+    def take_own_rows(self, parts: pd.DataFrame) -> None:
+        """Where one file is both inputs, a certificate is on the building of its own row."""
+        main = parts[parts["is_main"]]
+        part = pd.Index(main["row"]).get_indexer(self.ledger.rows)
+        found = (part >= 0) & self.open & ~shapely.is_missing(self.points)
+        self.plot[found], self.building[found] = (
+            main[["plot", "building"]].to_numpy()[part[found]].T
+        )
+        self.how[found] = "position"
+
     def run(self, snap_distance: float) -> None:
         for role in PLOT_ROLES:
             self._by_id(role)

@@ -183,11 +183,11 @@ def read(inputs: Inputs) -> Stock:
         stock = assemble(*layers, metric, inputs.rules)
         check_stock(stock, *layers)
     with stage("Counting dwellings"):
-        stock = with_dwellings(stock, inputs.rules)
         plot = stock.parts["plot"].to_numpy()
         choice = without_leaks(
             cleaned["buildings"].choice, stock.covariates, plot, stock.certificates
         )
         stock = replace(stock, choice=choice, covariates=stock.covariates[list(choice.used)])
+        stock = with_dwellings(stock, inputs.rules)
     home = (inputs.plots or inputs.buildings).data
     return replace(stock, plots=with_index_of(home, stock.plots, stock.plot_rows))

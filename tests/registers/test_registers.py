@@ -152,7 +152,7 @@ def test_real_ademe_since_2021(real_data):
     assert stock.scale == "fr-2021"
     expected = [float(row["Conso_5_usages_par_m²_é_primaire"]) for row in found]
     assert stock.certificates.kwh_m2.tolist() == expected
-    addresses = [row["Identifiant__BAN"] for row in found if row["Identifiant__BAN"].count("_") > 1]
+    addresses = [row["Identifiant__BAN"] for row in found]
     assert stock.plot_ids[stock.certificates.query("plot >= 0")["plot"]].tolist() == addresses
     reasons = Counter(street.reasons(stock, "certificates").values())
     assert reasons["geocoding_failed"] == 400 - len(found)

@@ -10,7 +10,6 @@ from geokrig.epc.model.buildings import (
     COVARIATE,
     Features,
     building_table,
-    commonest,
     numeric,
     storeys,
     years_of,
@@ -20,13 +19,15 @@ from geokrig.epc.model.normal_scores import NormalScores
 from geokrig.errors import InputError
 from geokrig.kriging.grains import Grains, offsets_of
 from geokrig.stock.buildings import YEAR_QUANTILES
+from geokrig.stock.dwellings.clues import commonest
 from geokrig.stock.stock import LivingArea, Stock
 
 X, Y, PLOT, YEAR, UNDATED, FIRST_TRAIT = range(6)
 SIZE = FIRST_TRAIT
 ANYTHING = ndtri((np.arange(YEAR_QUANTILES) + 0.5) / YEAR_QUANTILES)  # a score that is not known
 MOST_CATEGORIES = 60
-FORECAST = "columns"  # the name of the axis that holds the trees' forecast
+# The last two axes hold the trees' forecasts: of consumption, which no kernel sees, and of a score.
+DIRECT, FORECAST = "columns in kWh", "columns"
 
 
 @dataclass(frozen=True)
@@ -48,15 +49,17 @@ class Trait:
 @dataclass(frozen=True)
 class Trees:
     features: Features
-    forest: Forest
+    forest: Forest  # of the normal score
+    direct: Forest | None = None  # of the log of mean consumption, where most certificates have one
 
-    def forecast(self, table: pd.DataFrame, stock: Stock | None) -> np.ndarray:
-        """The `stock`'s certified plots get that of trees which never saw them."""
+    def forecasts(self, table: pd.DataFrame, stock: Stock | None) -> dict[str, np.ndarray]:
+        """By axis. The `stock`'s certified plots get those of trees which never saw them."""
         features, folds = self.features(table), np.full(len(table), -1)
         if stock is not None:
             certified = np.isin(stock.parts["plot"], stock.certificates["plot"])
             folds[certified] = plot_folds(features[certified], stock.parts[certified])
-        return self.forest.predict(features, folds)
+        direct = np.exp(self.direct.predict(features, folds)) if self.direct else 0 * folds
+        return {DIRECT: direct, FORECAST: self.forest.predict(features, folds)}
 
 
 def plot_folds(features: np.ndarray, parts: pd.DataFrame) -> np.ndarray:
@@ -104,6 +107,12 @@ class Axes:
         columns = self.trees.features.columns if self.trees else []
         return list(dict.fromkeys([*names, *(name.removeprefix(COVARIATE) for name in columns)]))
 
+    def direct(self, grains: Grains) -> np.ndarray:
+        """The trees' forecast of each grain's mean consumption, or NaN."""
+        if self.trees and self.trees.direct:
+            return grains.centres[:, -2]
+        return np.full(len(grains), np.nan)
+
     def require_covariates(self, stock: Stock) -> None:
         if missing := [name for name in self.covariates if name not in stock.covariates]:
             raise InputError(
@@ -122,7 +131,7 @@ class Axes:
         """From PLOT on, for rows of a `building_table`, as if on a plot with no certificate."""
         own = table[["size", "buildings"]].assign(storeys=storeys(table, self.legacy))
         if self.trees:
-            own[FORECAST] = self.trees.forecast(table, stock)
+            own = own.assign(**self.trees.forecasts(table, stock))
         year = np.nan_to_num(self.year.to_scores(table["year"]))
         columns = [np.full(len(table), -1), year, table["undated"]]
         for trait in self.traits:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from geokrig.errors import InputError
 from geokrig.stock.buildings import GIVEN, POINT_LIVING_AREA, STOREY_HEIGHT, gross_areas
+from geokrig.stock.dwellings.clues import commonest
 from geokrig.stock.stock import Stock
 
 COVARIATE = "covariate "  # before the name of a user's column
@@ -108,8 +109,3 @@ def user_columns(table: pd.DataFrame) -> list[str]:
         and table[name].nunique(dropna=False) > 1
         and not any(table[name].equals(column) for column in own)
     ]
-
-
-def commonest(values: pd.Series, most: int) -> tuple[str, ...]:
-    counts = values.astype("string").value_counts().sort_index()
-    return tuple(sorted(counts.sort_values(ascending=False, kind="stable").index[:most]))

@@ -50,7 +50,7 @@ def starting_components(axes: Axes) -> tuple[dict[str, Component], tuple[int, ..
 def _own_axes(axes: Axes) -> tuple[list[int], list[int]]:
     """Those of the building's size and shape, and that of the trees' forecast if there is one."""
     own = [axis for axis, trait in enumerate(axes.traits, FIRST_TRAIT) if not trait.from_user]
-    return (own[:-1], own[-1:]) if axes.trees else (own, [])
+    return (own[:-2], own[-1:]) if axes.trees else (own, [])
 
 
 def prior(kernel: Kernel) -> tuple[np.ndarray, np.ndarray]:

@@ -14,7 +14,8 @@ from geokrig.threads import in_threads, slices
 
 Q95 = float(ndtri(0.95))
 TAIL_SCORE = 1.8  # the highest 3.6% of certificates
-TAIL_PRIOR, TAIL_PRIOR_SD = 0.25, 0.25
+TAIL_PRIOR, TAIL_PRIOR_SD = 0.25, 0.5
+BLEND_PRIOR, BLEND_PRIOR_SD = 0.35, 0.2
 SCORE_BINS = np.linspace(-4, 4, 65)
 
 
@@ -28,6 +29,8 @@ class Consumption:
 
     scores: NormalScores
     tail_share: float = 1.0
+    blend: float = 0.0  # the weight, in the mean, of the trees' own forecast of it
+    usual_doubt: float = 1.0  # the share of a plot's variance that is its level's, if uncertified
 
     @cached_property
     def _excess(self) -> NormalScores:
@@ -49,24 +52,42 @@ class Consumption:
     def calibrated(
         self, score: np.ndarray, sd: np.ndarray, kwh_m2: np.ndarray, weights: np.ndarray
     ) -> "Consumption":
-        """With the `tail_share` that held-out predictions of these certificates support.
-
-        A ridge regression of the errors r on the surpluses s, with weights w:
-        share = TAIL_PRIOR + Σ w s r / (Σ w s² + σ² / TAIL_PRIOR_SD²), where σ² is the larger of
-        the errors' variance and its sandwich estimate Σ (w s r)² / Σ w s².
-        """
+        """With the `tail_share` that held-out predictions of these certificates support."""
         errors = kwh_m2 - replace(self, tail_share=TAIL_PRIOR).mean(score, sd)
-        surplus = self._surplus(score, sd)
-        doubt = np.sum((weights * surplus * errors) ** 2) / max(weights @ surplus**2, 1e-12)
-        stiffness = max(doubt, weights @ errors**2 / max(weights.sum(), 1)) / TAIL_PRIOR_SD**2
-        shift = (weights * surplus) @ errors / (weights @ surplus**2 + stiffness + 1e-12)
+        shift = _ridge(self._surplus(score, sd), errors, weights, TAIL_PRIOR_SD)
         return replace(self, tail_share=float(np.clip(TAIL_PRIOR + shift, 0, 1)))
 
-    def figures(self, z: Prediction) -> dict[str, np.ndarray]:
+    def pull(self, z: Prediction, direct: np.ndarray) -> np.ndarray:
+        """The factor by which the `direct` forecast moves the mean.
+
+        Trees fitted to kWh see where rare, very high values fall, which normal scores flatten. They
+        know nothing of a plot's own certificates, and count less as those remove the doubt.
+        """
+        trust = self.blend * (z.average_variance / z.variance.clip(1e-12) / self.usual_doubt).clip(
+            0, 1
+        )
+        return 1 + trust * np.nan_to_num(direct / self.mean(z.mean, np.sqrt(z.variance)) - 1)
+
+    def blended(
+        self,
+        z: Prediction,
+        own: np.ndarray,
+        direct: np.ndarray,
+        kwh_m2: np.ndarray,
+        weights: np.ndarray,
+    ) -> "Consumption":
+        """With the `blend` that held-out predictions of these certificates support."""
+        full = replace(self, blend=1, usual_doubt=float(np.median(z.average_variance / z.variance)))
+        mean = self.mean(z.mean + own, np.sqrt(z.variance))
+        steps = mean * (full.pull(z, direct) - 1)
+        shift = _ridge(steps, kwh_m2 - mean - BLEND_PRIOR * steps, weights, BLEND_PRIOR_SD)
+        return replace(full, blend=float(np.clip(BLEND_PRIOR + shift, 0, 1)))
+
+    def figures(self, z: Prediction, pull: np.ndarray | float = 1) -> dict[str, np.ndarray]:
         sd = np.sqrt(z.variance)
         spread = self.scores.sd(z.mean, sd)
         return {
-            "epc_mean": self.mean(z.mean, sd),
+            "epc_mean": self.mean(z.mean, sd) * pull,
             "epc_median": self.scores.from_scores(z.mean),
             "epc_var": spread**2,
             "epc_sd": spread,
@@ -140,6 +161,14 @@ class Carbon:
             return np.column_stack(columns)
 
         return np.vstack(list(in_threads(work, slices(len(z.mean), 5000))))
+
+
+def _ridge(steps: np.ndarray, errors: np.ndarray, weights: np.ndarray, sd: float) -> float:
+    """The regression of the errors r on the steps s: Σ w s r / (Σ w s² + σ² / sd²), where σ² is
+    the larger of the errors' variance and its sandwich estimate Σ (w s r)² / Σ w s²."""
+    doubt = np.sum((weights * steps * errors) ** 2) / max(weights @ steps**2, 1e-12)
+    stiffness = max(doubt, weights @ errors**2 / max(weights.sum(), 1)) / sd**2
+    return (weights * steps) @ errors / (weights @ steps**2 + stiffness + 1e-12)
 
 
 def _bins(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

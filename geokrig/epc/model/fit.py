@@ -6,7 +6,7 @@ import numpy as np
 
 from geokrig.epc.model.axes import PLOT, SIZE, YEAR, Axes, PartAxes
 from geokrig.epc.model.buildings import building_table
-from geokrig.epc.model.distribution import Carbon, Consumption
+from geokrig.epc.model.distribution import Carbon, Consumption, take
 from geokrig.epc.model.field import Field, Posterior
 from geokrig.epc.model.influences import Influence, Twins
 from geokrig.epc.model.normal_scores import NormalScores
@@ -116,7 +116,9 @@ def fit_default(stock: Stock, scale: Scale, space: type[Axes] = Axes) -> tuple[F
     scores, controls = consumption_scores(stock, scale), _controls(axes, stock)
     values = scored_consumption(certificates, scores, scale)[0]
     own = OwnEffects.fit(stock, values, sites_of(stock), controls)
-    axes = with_trees(axes, stock, values - own.of(stock))
+    # A mean in kWh is over dwellings of all sizes, so their areas stay in it.
+    kwh = scores.from_scores(values - own.of(stock, with_area=False))
+    axes = with_trees(axes, stock, values - own.of(stock), kwh)
     parts = axes.of_parts(stock)
     if axes.trees:  # whose forecast is a better control
         controls = np.column_stack([controls, parts.coordinates[:, -1]])
@@ -133,7 +135,7 @@ def fit_default(stock: Stock, scale: Scale, space: type[Axes] = Axes) -> tuple[F
             emissions = Field.tune(axes, observed, own)
     with stage("Weighing the certificates"):
         posterior = Posterior(energy, axes, by_site)
-    consumption = _calibrated(Consumption(scores), stock, posterior)
+    consumption = _calibrated(Consumption(scores), axes, stock, posterior)
     twins = Twins(axes, consumption, posterior, stock)
     fit = Fit(
         scale,
@@ -161,11 +163,21 @@ def _controls(axes: Axes, stock: Stock) -> np.ndarray:
     return np.column_stack([np.full(len(year), 3), stock.parts["single"], *steps])
 
 
-def _calibrated(consumption: Consumption, stock: Stock, posterior: Posterior) -> Consumption:
-    kwh = stock.certificates["kwh_m2"].to_numpy()
-    sites, order = sites_of(stock)[np.isfinite(kwh)], np.argsort(posterior.sites)
-    own = posterior.field.own.of(stock)[np.isfinite(kwh)]
-    rows, z = order[np.searchsorted(posterior.sites[order], sites)], posterior.screened
-    return consumption.calibrated(
-        z.mean[rows] + own, np.sqrt(z.variance[rows]), kwh[np.isfinite(kwh)], site_weights(sites)
+def _calibrated(
+    consumption: Consumption, axes: Axes, stock: Stock, posterior: Posterior
+) -> Consumption:
+    valued = stock.certificates["kwh_m2"].notna().to_numpy()
+    kwh, own = (
+        stock.certificates["kwh_m2"].to_numpy()[valued],
+        posterior.field.own.of(stock)[valued],
+    )
+    sites, order = sites_of(stock)[valued], np.argsort(posterior.sites)
+    rows, weights = order[np.searchsorted(posterior.sites[order], sites)], site_weights(sites)
+    z, direct = (
+        take(posterior.screened, rows),
+        axes.direct(posterior.system.observations.grains)[rows],
+    )
+    consumption = consumption.calibrated(z.mean + own, np.sqrt(z.variance), kwh, weights)
+    return (
+        consumption if np.isnan(direct).all() else consumption.blended(z, own, direct, kwh, weights)
     )

@@ -13,7 +13,7 @@ import numpy as np
 
 from geokrig.threads import in_threads, slices
 
-FOLDS, DEPTH = 5, 5
+FOLDS, DEPTH = 5, 6
 GAP = -1e30  # below every value, so that a split can set the gaps apart
 MOST_ROWS = 30_000
 RATE, RIDGE = 0.05, 8.0
@@ -30,8 +30,15 @@ class Forest:
 
     @classmethod
     def fit(
-        cls, features: np.ndarray, target: np.ndarray, weights: np.ndarray, folds: np.ndarray
+        cls,
+        features: np.ndarray,
+        target: np.ndarray,
+        weights: np.ndarray,
+        folds: np.ndarray,
+        *,
+        log: bool = False,
     ) -> "Forest":
+        """With `log`, the forecast is the logarithm of the mean of a positive, skewed target."""
         import catboost  # slow to import
 
         table = np.column_stack([_filled(features), target.round(6), weights.round(6), folds])
@@ -41,8 +48,14 @@ class Forest:
 
         def grow(fold: int) -> tuple[np.ndarray, ...]:
             rows = table[table[:, -1] != fold]
+            if (
+                np.ptp(rows[:, -3]) == 0 or not np.ptp(rows[:, :-3], axis=0).any()
+            ):  # it would refuse
+                flat = {"splits": [], "leaf_values": []}
+                return _arrays([flat] * count, np.log(rows[0, -3]) if log else rows[:, -3].mean())
             model = catboost.CatBoostRegressor(
                 iterations=count,
+                loss_function="Tweedie:variance_power=1.3" if log else "RMSE",
                 learning_rate=RATE,
                 depth=DEPTH,
                 border_count=64,
@@ -55,7 +68,8 @@ class Forest:
             model.fit(rows[:, :-3], rows[:, -3], sample_weight=rows[:, -2])
             with tempfile.TemporaryDirectory() as folder:
                 model.save_model(str(path := Path(folder, "trees.json")), format="json")
-                return _arrays(json.loads(path.read_bytes()))
+                document = json.loads(path.read_bytes())
+            return _arrays(document["oblivious_trees"], document["scale_and_bias"][1][0])
 
         return cls(*map(np.array, zip(*in_threads(grow, range(FOLDS)), strict=True)))
 
@@ -91,8 +105,7 @@ def _filled(features: np.ndarray) -> np.ndarray:
     return np.nan_to_num(features, nan=GAP).clip(GAP, -GAP).astype(np.float32)
 
 
-def _arrays(document: dict) -> tuple[np.ndarray, ...]:
-    trees = document["oblivious_trees"]
+def _arrays(trees: list[dict], bias: float) -> tuple[np.ndarray, ...]:
     columns, thresholds = np.zeros((len(trees), DEPTH), int), np.full((len(trees), DEPTH), -GAP * 2)
     leaves = np.zeros((len(trees), 2**DEPTH))
     for row, tree in enumerate(trees):
@@ -100,5 +113,5 @@ def _arrays(document: dict) -> tuple[np.ndarray, ...]:
             columns[row, depth] = split["float_feature_index"]
             thresholds[row, depth] = np.float32(split["border"])
         leaves[row, : len(tree["leaf_values"])] = tree["leaf_values"]
-    leaves[0] += document["scale_and_bias"][1][0]
+    leaves[0] += bias
     return columns, thresholds, leaves.round(5)

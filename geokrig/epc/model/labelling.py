@@ -12,6 +12,7 @@ from geokrig import french_law
 from geokrig.epc.model.distribution import take
 from geokrig.epc.model.fit import Fit
 from geokrig.epc.model.mix import Mix
+from geokrig.epc.scales import Scale
 from geokrig.kriging.system import Prediction
 from geokrig.threads import blas
 
@@ -26,17 +27,18 @@ class Scores:
     energy: Prediction
     carbon: Prediction | None  # what carbon intensity does not owe to consumption
     high: np.ndarray  # whether the limits for altitude apply
+    direct: np.ndarray  # as `Axes.direct` gives it
 
     def __getitem__(self, rows: np.ndarray) -> "Scores":
         carbon = self.carbon and take(self.carbon, rows)
-        return Scores(take(self.energy, rows), carbon, self.high[rows])
+        return Scores(take(self.energy, rows), carbon, self.high[rows], self.direct[rows])
 
     def of(self, mix: Mix, fit: Fit) -> "Scores":
         """For those dwellings."""
         carbon = self.carbon
         if carbon and fit.emissions:
             carbon = mix.moved(carbon, fit.emissions.own)
-        return Scores(mix.moved(self.energy, fit.energy.own), carbon, self.high)
+        return Scores(mix.moved(self.energy, fit.energy.own), carbon, self.high, self.direct)
 
 
 @dataclass(frozen=True)
@@ -94,13 +96,14 @@ def _probit(chances: np.ndarray) -> np.ndarray:
 @dataclass(frozen=True)
 class Labelling:
     fit: Fit
+    scale: Scale  # the fit's, unless the official labels are far from it
     high_ground: HighGround
     by_size: bool  # whether anything is known of the dwellings' sizes
     calibration: Calibration | None = None
 
     def cumulative(self, scores: Scores, mix: Mix) -> np.ndarray:
         """The probability of A or better, and so on to F or better."""
-        unit, weight, sizes = (mix if self.fit.scale.varies else mix.whole).classes(LEAST_CLASS)
+        unit, weight, sizes = (mix if self.scale.varies else mix.whole).classes(LEAST_CLASS)
         each = self._by_law(scores[unit].of(sizes, self.fit), sizes.area, range(6))
         table = np.column_stack([np.bincount(unit, weight * p, len(scores.high)) for p in each.T])
         return self.calibration(table) if self.calibration else table
@@ -124,10 +127,10 @@ class Labelling:
     def _by_law(self, scores: Scores, area: np.ndarray, labels: Sequence[int]) -> np.ndarray:
         fit, table = self.fit, np.empty((len(area), len(labels)))
         area = np.fmin(area, french_law.SMALL_AREA).round()
-        kinds = (2 * area + scores.high) * fit.scale.varies
+        kinds = (2 * area + scores.high) * self.scale.varies
         for kind in np.unique(kinds):
             rows = np.flatnonzero(kinds == kind)
-            scale, some = fit.scale.at(area[rows[0]], scores.high[rows[0]]), scores[rows]
+            scale, some = self.scale.at(area[rows[0]], scores.high[rows[0]]), scores[rows]
             if fit.carbon and some.carbon and scale.emission_limits:
                 laws = fit.consumption, some.energy, some.carbon
                 table[rows] = fit.carbon.cumulative(*laws, scale, labels)

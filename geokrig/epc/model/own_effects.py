@@ -18,6 +18,9 @@ PRIOR_SD = np.array([0.5, 0.5, 0.2, 0.3])  # of the four slopes
 DRIFTS = np.array([1e-3, 0.02, 0.05, 0.12, 0.3, 0.8])  # how far the level may move between knots
 SHARED = 0.5  # of the residual variance, by the certificates of one plot
 MOST_DRAWS = 8
+# Other dwellings come to be certified as time goes by, so a drift this small may not be a change in
+# any of them. Of a drift d between the mean date and the latest, d³ / (d² + COHORTS²) is followed.
+COHORTS = 0.12
 
 
 @dataclass(frozen=True)
@@ -57,8 +60,8 @@ class OwnEffects:
         onward = usual
         if len(usual):
             onward = _ramps(dated[dated >= np.quantile(dated, 1 - LATEST)], knots).mean(0) - usual
-        for drift in DRIFTS:
-            sd = np.r_[PRIOR_SD, np.full(len(usual), drift), np.ones(controls.shape[1])]
+        for step in DRIFTS:
+            sd = np.r_[PRIOR_SD, np.full(len(usual), step), np.ones(controls.shape[1])]
             noise = 0.3
             for _ in range(3):
                 precision = gram[:-1, :-1] / noise + np.diag(sd**-2.0)
@@ -72,13 +75,15 @@ class OwnEffects:
         chances = np.exp(evidence - np.max(evidence))
         chances /= chances.sum()
         mean = chances @ np.array(means)
-        now = (usual + onward) @ mean[steps]
+        drift = onward @ mean[steps]
+        followed = drift**3 / (drift**2 + COHORTS**2)
+        now = usual @ mean[steps] + followed
         return cls(
             tuple(mean[:4].tolist()),
             tuple(map(float, knots)),
             tuple((np.r_[0, mean[steps].cumsum()] - now).tolist()),
-            float(-onward @ mean[steps]),
-            float(chances @ variances),
+            float(-followed),
+            float(chances @ variances + (drift - followed) ** 2),
         )
 
     def of(self, stock: Stock, *, with_area: bool = True) -> np.ndarray:

@@ -25,11 +25,11 @@ class Response:
     def widened(self, variance: np.ndarray) -> "Response":
         return replace(self, remainder=self.remainder + variance, variance=self.variance + variance)
 
-    def of_count(self, chance: np.ndarray, dwellings: np.ndarray) -> "Response":
-        """From that of a share S with this mean, that of a count among n dwellings:
-        Var = n² Var S + n E[S (1 − S)]."""
-        luck = dwellings * (chance * (1 - chance) - self.variance).clip(0)
-        scaled = self.slopes * dwellings[:, None], *(dwellings**2 * [self.remainder, self.variance])
+    def of_sum(self, chance: np.ndarray, amounts: np.ndarray, squares: np.ndarray) -> "Response":
+        """From that of a share S with this mean, that of the sum of an amount a over the dwellings
+        that fall in it: Var = (Σ a)² Var S + Σ a² E[S (1 − S)]."""
+        luck = squares * (chance * (1 - chance) - self.variance).clip(0)
+        scaled = self.slopes * amounts[:, None], *(amounts**2 * [self.remainder, self.variance])
         return Response(*scaled).widened(luck)
 
 
@@ -61,11 +61,11 @@ def share_response(chance: np.ndarray, steepness: np.ndarray, scores: Scores) ->
     tie = (steepness**2 * level).sum(axis=1).clip(0, 1)
     probit = ndtri(chance.clip(1e-12, 1 - 1e-12))
     slopes = steepness * np.exp(-(probit[:, None] ** 2) / 2) / np.sqrt(2 * np.pi)
-    variance = share_variance(chance, tie)
+    variance = _share_variance(chance, tie)
     return Response(slopes, (variance - (slopes**2 * level).sum(axis=1)).clip(0), variance)
 
 
-def share_variance(share: np.ndarray, tie: np.ndarray) -> np.ndarray:
+def _share_variance(share: np.ndarray, tie: np.ndarray) -> np.ndarray:
     """S = Φ((m + √ρ U) / √(1 − ρ)) has the mean p = Φ(m) and, with Owen's T, the variance
     p (1 − p) − 2 T(m, √((1 − ρ) / (1 + ρ)))."""
     probit = ndtri(share.clip(1e-12, 1 - 1e-12))

@@ -1,6 +1,6 @@
 """Cross-validation by whole plots, beside baselines on the same folds."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
@@ -18,6 +18,7 @@ from geokrig.epc.official import warn_of_other_labels
 from geokrig.epc.predictor import Predictor
 from geokrig.epc.scales import Scale
 from geokrig.epc.validation import baselines
+from geokrig.epc.validation.boosting import boosting
 from geokrig.epc.validation.folds import assign_folds
 from geokrig.epc.validation.rivals import RIVALS
 from geokrig.epc.validation.verdict import METHODS, Validation, assess
@@ -34,7 +35,7 @@ Forecaster = Callable[[Stock, np.ndarray], pd.DataFrame]
 def validate(
     model: EPCModel, stock: Stock, method: str = "loo", folds: int = 5, seed: int = 0
 ) -> Validation:
-    """Predict hidden certificates, by the model and by four baselines, and score them.
+    """Predict hidden certificates, by the model and by five baselines, and score them.
 
     "loo" hides one plot at a time, in closed form with the parameters fitted on all plots.
     "kfold" hides `folds` random sets of plots in turn, and "blocks" as many areas; both fit
@@ -50,15 +51,19 @@ def cross_validate(
 ) -> Validation:
     _check_options(method, folds, seed)
     scale, stock = model.scale_for(stock), model.as_fitted(stock)
-    tested = located(stock)
+    tested, certificates = located(stock), stock.certificates
+    scale = scale.learnt(certificates["kwh_m2"].to_numpy(), certificates["label"].to_numpy())
     if method == "loo":
         predictor = (model if model.fit else model.fitted_on(tested)).predictor(tested)
         forecasts = _left_out_with_rules(predictor)
-        with stage("Fitting centroid and block Kriging", len(RIVALS)) as advance:
+        with stage("Fitting the rivals", len(RIVALS) + 1) as advance:
             for name, space in RIVALS.items():
                 forecasts[name] = left_out(_predictor(tested, *fit_default(tested, scale, space)))
                 advance(1)
-        return _assess(stock, scale, forecasts, method)
+            plots = forecasts["geokrig"].index.to_numpy()
+            forecasts["boosting"] = boosting(tested, predictor.fit.scale, plots)
+            advance(1)
+        return _assess(stock, scale, forecasts, method, caveats=_caveats(predictor))
     if folds > (count := tested.certificates["plot"].nunique()):
         raise InputError(f"{count} plots have a certificate, too few for {folds} folds. Use fewer.")
     warn_of_other_labels(tested.certificates, scale)
@@ -73,7 +78,13 @@ def check(predictor: Predictor) -> Validation:
     with stage("Checking the estimates"):
         if tested is not stock:
             predictor = Predictor.of(predictor.fit, tested)
-        return _assess(stock, predictor.fit.scale, _left_out_with_rules(predictor), "loo")
+        return _assess(
+            stock,
+            predictor.fit.scale,
+            _left_out_with_rules(predictor),
+            "loo",
+            caveats=_caveats(predictor),
+        )
 
 
 def _check_options(method: str, folds: int, seed: int) -> None:
@@ -105,10 +116,24 @@ def _assess(
     forecasts: Mapping[str, pd.DataFrame],
     method: str,
     folds: pd.Series | None = None,
+    caveats: Sequence[str] = (),
 ) -> Validation:
     placed = stock.certificates["plot"] >= 0
     truth = Truth.of(stock.certificates[placed], scale)
-    return assess(truth, forecasts, method, folds, unplaced=int((~placed).sum()))
+    return assess(truth, forecasts, method, folds, int((~placed).sum()), caveats)
+
+
+def _caveats(predictor: Predictor) -> list[str]:
+    """What else the closed form does not learn anew without each plot."""
+    caveats = []
+    if predictor.fit.axes.trees:
+        caveats.append(
+            "The trees were not refitted. A hidden plot's forecast is by trees that never saw it, "
+            "but its neighbours' is by trees that did."
+        )
+    if predictor.stock.parts["certified_year"].notna().any():
+        caveats.append("A hidden plot kept the construction year that its certificates gave it.")
+    return caveats
 
 
 def left_out(predictor: Predictor) -> pd.DataFrame:
@@ -150,6 +175,7 @@ def forecasters(scale: Scale, preset: str | None = None) -> dict[str, Forecaster
         "geokrig": ours,
         **{name: partial(by_rule, name) for name in baselines.RULES},
         **{name: partial(by_rival, name) for name in RIVALS},
+        "boosting": lambda stock, plots: boosting(stock, scale, plots),
     }
 
 

@@ -2,7 +2,7 @@
 
 import json
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 from typing import Any
@@ -26,6 +26,7 @@ NAMES = {
     "period_means": "Periods",
     "centroid_kriging": "Centroid",
     "block_kriging": "Block",
+    "boosting": "Boosting",
 }
 SCORES = {
     "rmse": ("RMSE, kWh/m²/year", ".1f"),
@@ -135,6 +136,7 @@ def assess(
     method: str,
     folds: pd.Series | None = None,
     unplaced: int = 0,
+    caveats: Sequence[str] = (),
 ) -> Validation:
     """Without `folds`, each plot was hidden alone. `unplaced` certificates played no part."""
     folds = pd.Series(0, truth.plots) if folds is None else folds
@@ -149,6 +151,7 @@ def assess(
     notes = (
         f"{len(truth.plot):,} certificates on {len(truth.plots):,} plots were tested, and every "
         f"plot weighs the same. {METHODS[method].format(folds=folds.nunique())}",
+        *caveats,
         *_remarks(truth, scores, unplaced),
     )
     return Validation(
@@ -196,6 +199,7 @@ def _remarks(truth: Truth, scores: pd.DataFrame, unplaced: int) -> list[str]:
     if "block_kriging" in scores.index:
         remarks.append(
             "Periods: the mean of each construction period. Centroid and Block: the default "
-            "model, fitted with plots as points and as averages."
+            "model, fitted with plots as points and as averages. Boosting: gradient-boosted trees "
+            "on position and on the model's columns; under loo, in five folds."
         )
     return remarks

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 
 from geokrig.epc.columns import beside
-from geokrig.epc.estimates import Estimates
+from geokrig.epc.estimates import Estimates, Poor
 from geokrig.epc.model.response import consumption_response
 from geokrig.epc.predictor import Predictor
 from geokrig.epc.zones.errors import summed_variances
@@ -13,7 +13,6 @@ from geokrig.epc.zones.intervals import (
     GUESS_DOUBT,
     count_interval,
     lognormal_interval,
-    probit_interval,
     shape_doubt,
 )
 from geokrig.epc.zones.overlay import Overlay, Zones, overlay
@@ -64,17 +63,23 @@ def _figures(estimates: Estimates, held: Overlay) -> np.ndarray:
     )
     of_zone = held.area / np.bincount(held.zone, held.area)[held.zone]
     of_plot = held.area / np.bincount(area.unit, area.area)[held.plot]
-    # A column for each of mean consumption, share and count.
-    weights = np.column_stack([of_zone, of_zone, of_plot])
+    # A column for each of mean consumption, living area in F or G, and dwellings in F or G.
+    weights = np.column_stack([of_zone, of_plot, of_plot])
 
     def total(values: np.ndarray | pd.Series) -> np.ndarray:
         return np.add.reduceat(of_plot * np.asarray(values)[row], starts)
 
-    responses = consumption_response(fit, estimates.scores.energy), estimates.share, estimates.count
+    responses = (
+        consumption_response(fit, estimates.scores.energy),
+        estimates.area.response,
+        estimates.count.response,
+    )
     loads = weights[:, :, None] * np.stack([each.slopes[row] for each in responses], axis=1)
     remainders = np.column_stack([each.remainder[row] for each in responses])
     variances = np.add.reduceat(weights**2 * remainders, starts)
-    steepness = np.add.reduceat(np.linalg.norm(loads, axis=2), starts)
+    exposed = loads.copy()
+    exposed[:, 1:] *= estimates.leaning[row, None]
+    steepness = np.add.reduceat(np.linalg.norm(exposed, axis=2), starts)
     variances += steepness**2 * shape_doubt(fit)[[0, 1, 1]]
     used, target = np.unique(row, return_inverse=True)
     for field, posterior in enumerate((predictor.energy, predictor.emissions)):
@@ -87,13 +92,26 @@ def _figures(estimates: Estimates, held: Overlay) -> np.ndarray:
 
     means = np.add.reduceat(of_zone[:, None] * plots[["epc_mean", "p_fg"]].to_numpy()[row], starts)
     dwellings, certified = total(plots["n_dwellings"]), total(plots["n_certified"])
-    sure, guessed = total(plots["fg_certified"]), total(estimates.guessed_poor)
-    variances[:, 2] += (GUESS_DOUBT * guessed) ** 2
-    most = dwellings - certified + total(estimates.guessed)
+    whole = np.add.reduceat(held.area, starts)
+
+    def interval(poor: Poor, variance: np.ndarray, unit: np.ndarray | float) -> np.ndarray:
+        """`unit` is what one dwelling counts for."""
+        most = total(poor.uncertified) / unit + total(estimates.guessed) * (poor is estimates.count)
+        variance = (variance + (GUESS_DOUBT * total(poor.guessed)) ** 2) / unit**2
+        return count_interval(
+            total(poor.certified) / unit, total(poor.expected) / unit, most, variance
+        )
+
+    each = whole / dwellings.clip(1)
+    _, low, high = (interval(estimates.area, variances[:, 1], each) * (each / whole)[:, None]).T
+    # `share_fg` is of further certificates, and need not be the middle of what is really there.
+    shares = np.c_[
+        means[:, 1], np.minimum(low, means[:, 1]), np.maximum(high.clip(0, 1), means[:, 1])
+    ]
     return np.c_[
         lognormal_interval(means[:, 0], variances[:, 0]),
-        probit_interval(means[:, 1], variances[:, 1]),
+        shares,
         dwellings,
         certified,
-        count_interval(sure, (total(plots["fg_dwellings"]) - sure).clip(0), most, variances[:, 2]),
+        interval(estimates.count, variances[:, 2], 1),
     ]

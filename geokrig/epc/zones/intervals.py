@@ -1,11 +1,11 @@
 """From the mean and variance of a sum over plots to its 90% interval."""
 
 import numpy as np
-from scipy.special import betaincinv, ndtr, ndtri
+from scipy.special import betaincinv, ndtri
 
 from geokrig.epc.model.distribution import Q95
 from geokrig.epc.model.fit import Fit
-from geokrig.epc.model.response import NODES, WEIGHTS, share_variance
+from geokrig.epc.model.response import NODES, WEIGHTS
 
 GUESS_DOUBT = 0.15  # the share by which estimated numbers of dwellings may all be off, one way
 
@@ -15,7 +15,8 @@ def shape_doubt(fit: Fit) -> np.ndarray:
     fitted to a sample. It does not shrink with a zone's size.
 
     Kriging allows for the part of a sample's luck that is linear in its scores; this is the rest.
-    For a figure g(Z) it is (Var g / E[Z g]² − 1) / n. For a share p, E[Z g] = φ(Φ⁻¹(p)).
+    For a figure g(Z) it is (Var g / E[Z g]² − 1) / n. For a share p, E[Z g] = φ(Φ⁻¹(p)), and n
+    counts certificates, since those of one plot fall on both sides of a limit.
     The doubt about the level as of the latest certificates is of the same kind.
     """
     kwh = fit.consumption.scores.from_scores(NODES)
@@ -23,26 +24,13 @@ def shape_doubt(fit: Fit) -> np.ndarray:
     share = np.clip(sum(fit.label_shares[5:]), 1 / fit.sites, 1 - 1 / fit.sites)
     squared_density = np.exp(-(ndtri(share) ** 2)) / (2 * np.pi)
     ratios = np.array([variance / max(slope**2, 1e-12), share * (1 - share) / squared_density])
-    return (ratios - 1).clip(0) / fit.sites + fit.energy.own.doubt
+    return (ratios - 1).clip(0) / [fit.sites, fit.certificates] + fit.energy.own.doubt
 
 
 def lognormal_interval(mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
     """Columns: the mean, and the 5% and 95% quantiles of the lognormal law of these moments."""
     sd = np.sqrt(np.log1p(variance / mean**2))[:, None]
     return np.c_[mean, mean[:, None] * np.exp(sd * [-Q95, Q95] - sd**2 / 2)]
-
-
-def probit_interval(share: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """Likewise for a share whose probit is normal, as that of a single plot is."""
-    score = ndtri(share.clip(1e-12, 1 - 1e-12))
-    low, high = np.zeros(len(share)), np.ones(len(share))
-    for _ in range(40):  # the correlation between two dwellings' scores that gives this variance
-        tie = (low + high) / 2
-        reached = share_variance(share, tie)
-        low, high = np.where(reached < variance, (tie, high), (low, tie))
-    q05, q95 = (ndtr((score + q * np.sqrt(tie)) / np.sqrt(1 - tie)) for q in (-Q95, Q95))
-    # The mean of a very skewed law may lie beyond a quantile, which would puzzle a reader.
-    return np.c_[share, np.minimum(q05, share), np.maximum(q95, share)]
 
 
 def count_interval(

@@ -33,17 +33,16 @@ class Tally:
 
     @classmethod
     def of(cls, estimates: Estimates) -> "Tally":
-        predictor, count = estimates.predictor, estimates.count
+        predictor, count = estimates.predictor, estimates.count.response
         sums = [*estimates.figures[list(SUMMED)].sum(), estimates.guessed.sum()]
-        sums += [estimates.guessed_poor.sum(), estimates.doubtful_area]
+        sums += [estimates.count.guessed.sum(), estimates.doubtful_area]
         sums += [predictor.stock.parts["living_area"].sum(), count.variance.sum()]
-        sums += [np.linalg.norm(count.slopes, axis=1).sum()]
-        laws = estimates.scores.energy, estimates.scores.carbon
+        slopes = count.slopes * estimates.leaning
+        sums += [np.linalg.norm(slopes, axis=1).sum()]
         for field, posterior in enumerate((predictor.energy, predictor.emissions)):
             if posterior and not isinstance(predictor.fit, PresetFit):
-                level = (laws[field] or laws[0]).average_variance / estimates.factors[:, field] ** 2
-                xy = estimates.grains.centres[:, :2] if len(level) else np.zeros((0, 2))
-                sums += [*_shared(posterior, xy, count.slopes[:, field], level)]
+                xy = estimates.grains.centres[:, :2] if len(slopes) else np.zeros((0, 2))
+                sums += [*_shared(posterior, xy, slopes[:, field])]
         return cls(np.array(sums, float))
 
     def totals(self, fit: Fit) -> dict[str, str]:
@@ -75,17 +74,13 @@ def facts_of(stock: Stock) -> dict[str, str]:
     return facts
 
 
-def _shared(
-    posterior: Posterior, xy: np.ndarray, slopes: np.ndarray, level: np.ndarray
-) -> np.ndarray:
+def _shared(posterior: Posterior, xy: np.ndarray, slopes: np.ndarray) -> np.ndarray:
     """For each cell, the standard deviation of the count's error through that cell's level."""
     observed, z = posterior.system.observations, posterior.screened
     own = (z.variance - z.average_variance) / internals.draws(observed.grains) + observed.noise
     cells = Cells(observed.grains.centres[:, :2], CELL)
     precision = np.array([np.sum(1 / (z.average_variance + own)[rows]) for rows in cells.members])
-    # A plot's own certificates free it from its surroundings.
-    leaning = (level / np.median(z.average_variance)).clip(0, 1)
-    return np.bincount(cells.locate(xy), slopes * leaning, len(precision)) / np.sqrt(precision)
+    return np.bincount(cells.locate(xy), slopes, len(precision)) / np.sqrt(precision)
 
 
 def plots_with_totals(estimates: Estimates) -> gpd.GeoDataFrame:

@@ -108,9 +108,11 @@ def match(
     check_census(census, samples["buildings"], plan.certificates, samples.get("plots"))
 
     parts, covariates = all_parts(store, list(owning.index))
-    learnt = housing.learn(parts, certificates, issues, reader.cleaner.rules)
-    certificates, plot = learnt.certificates, parts["plot"].to_numpy()
+    plot = parts["plot"].to_numpy()
     choice = without_leaks(samples["buildings"].choice, covariates, plot, certificates)
+    covariates = covariates[list(choice.used)]
+    learnt = housing.learn(parts, covariates, certificates, issues, reader.cleaner.rules)
+    certificates = learnt.certificates
     del parts, covariates, plot
 
     observed = joined(store, [*tiles, *extras], "observed", reader.crs, certificates, localities)

@@ -99,14 +99,16 @@ def _own_factors(
             )
         return np.full(len(least), factor)
     shown = pd.Series(np.select(list(found.values()), list(found), np.nan))
-    commonest = shown.mode().iloc[0]
-    by_day = shown.groupby(dates).mean().dropna()
-    guess = np.full(len(least), commonest)
-    if len(found) > 1 and len(by_day):
-        dated, factors = dates.notna().to_numpy(), np.array(list(found))
-        near = by_day.to_numpy()[by_day.index.get_indexer(dates[dated], method="nearest")]
-        guess[dated] = factors[abs(near[:, None] - factors).argmin(axis=1)]
-    return np.where(shown.notna(), shown, np.where(least > guess, max(found), guess))
+    guess = pd.Series(shown.mode().iloc[0], shown.index)
+    # Where the file joins downloads of different periods, dates tell better than a ratio can.
+    order = dates.dropna().sort_values(kind="stable").index
+    near = shown[order].dropna().rolling(9, center=True, min_periods=1).quantile(0.5, "lower")
+    if len(near) and (near == shown[near.index]).mean() > 0.9:
+        by_day = near.groupby(dates).first()
+        guess[order] = by_day.to_numpy()[by_day.index.get_indexer(dates[order], method="nearest")]
+    else:
+        guess = shown.fillna(guess)
+    return np.where(least > guess, max(found), guess)
 
 
 def _convert(

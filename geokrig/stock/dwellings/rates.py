@@ -8,6 +8,7 @@ import pandas as pd
 from geokrig.stock.buildings import GIVEN
 from geokrig.stock.cleaning import HOME, UNTOLD
 from geokrig.stock.dwellings.areas import Areas, Estimate
+from geokrig.stock.dwellings.clues import Clues
 from geokrig.stock.dwellings.cover import covers
 from geokrig.stock.dwellings.homes import Homes
 from geokrig.stock.dwellings.links import is_type, linked
@@ -19,27 +20,32 @@ NO_WHOLE_DWELLING = 0.5
 @dataclass(frozen=True)
 class Rates:
     areas: Areas
+    clues: Clues
     sizes: Sizes
     homes: Homes | None  # None where every building is taken for a home
 
     @classmethod
-    def learn(cls, parts: pd.DataFrame, certificates: pd.DataFrame) -> "Rates":
+    def learn(
+        cls, parts: pd.DataFrame, covariates: pd.DataFrame, certificates: pd.DataFrame
+    ) -> "Rates":
+        clues = Clues.of(parts, covariates)
+        numbers = clues(parts, covariates)
         certificates = linked(parts, certificates)
         # Flats' areas need the buildings', which need to know how far certified flats fall short.
         areas = Areas.learn(parts, certificates, 1)
-        sizes = Sizes.learn(parts, certificates, areas.estimate(parts, certificates))
+        sizes = Sizes.learn(parts, certificates, areas.estimate(parts, certificates), numbers)
         areas = Areas.learn(parts, certificates, sizes.shortfall)
-        sizes = Sizes.learn(parts, certificates, areas.estimate(parts, certificates))
+        sizes = Sizes.learn(parts, certificates, areas.estimate(parts, certificates), numbers)
         doubtful = parts["use"] != HOME
         if not is_type(certificates, "house", "flat", "block").any():
             doubtful &= parts["use"] != UNTOLD  # such certificates need not be of dwellings
         if not (doubtful & (parts["ground_area"].notna() | (parts["use"] != UNTOLD))).any():
-            return cls(areas, sizes, None)
+            return cls(areas, clues, sizes, None)
         counts = _counts(parts, areas.estimate(parts, certificates[:0]))
-        return cls(areas, sizes, Homes.learn(parts, certificates, counts))
+        return cls(areas, clues, sizes, Homes.learn(parts, certificates, counts))
 
     def apply(
-        self, parts: pd.DataFrame, certificates: pd.DataFrame
+        self, parts: pd.DataFrame, covariates: pd.DataFrame, certificates: pd.DataFrame
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Both tables with their added columns. A plot's depend on its own rows alone."""
         certificates = linked(parts, certificates)
@@ -82,7 +88,7 @@ class Rates:
             uncertified=uncertified,
             count_variance=np.where(left > 0, variance, 0),
             certified_year=np.where(parts["year_known"], np.nan, years),
-            **self.sizes.columns(certificates, estimate),
+            **self.sizes.columns(certificates, estimate, self.clues(parts, covariates)),
         )
         return added, certificates
 

@@ -1,7 +1,8 @@
 """The areas of a building's dwellings: a lognormal law, learnt from the certified ones.
 
 With x the log of a building's area for each dwelling, the log area of a certified dwelling is
-x + offset + bend (x − centre), plus a term of the building and a term of the dwelling. If a flat of
+x, plus a linear function of x and of the other columns, plus a term of the building and a term of
+the dwelling. If a flat of
 area a is certified with a chance in proportion to a^γ, the log areas of certified flats lie γ s²
 above those of all flats, where s² is the variance within a building.
 """
@@ -19,32 +20,35 @@ SAME_DWELLING = 0.03**2  # between two surveys of a house
 SELECTION_SD = 0.5  # of γ about 0, before the data
 MOST_COUNTED = 20  # flats of one plot, in learning γ: they are certified in waves
 HIGHEST_RATE = 0.7
+CLUE_RIDGE = 60.0  # buildings that it takes to half believe a clue
+REACH = np.log(5), np.log(1e6)
 
 
 @dataclass(frozen=True)
 class Law:
     offset: float
-    bend: float
-    centre: float
+    slopes: np.ndarray  # of x, then of each clue
     between: float
     within: float
 
     @classmethod
-    def fit(cls, x: np.ndarray, seen: pd.DataFrame, within: float) -> "Law":
-        """`seen` has the `mean` and `size` of the log areas in each of some parts."""
+    def fit(cls, x: np.ndarray, clues: np.ndarray, seen: pd.DataFrame, within: float) -> "Law":
+        """A ridge regression. `seen` has the `mean` and `size` of the log areas in some parts."""
+        design = np.column_stack([x, clues])[seen.index]
         if seen.empty:
-            return cls(-within / 2, 0, 0, USUAL_BETWEEN, within)
-        x = x[seen.index]
-        y, noise = seen["mean"].to_numpy() - x, within / seen["size"].to_numpy()
+            return cls(-within / 2, np.zeros(design.shape[1]), USUAL_BETWEEN, within)
+        y, noise = seen["mean"].to_numpy() - design[:, 0], within / seen["size"].to_numpy()
         y = y.clip(np.median(y) - 1.5, np.median(y) + 1.5)
-        offset, centred = (y.sum() - within / 2) / (len(y) + 1), x - x.mean()
-        bend = np.clip(centred @ y / (centred @ centred + 0.5), -1, 0.3)
-        squares = np.sum((y - offset - bend * centred) ** 2 - noise)
+        level, centre = (y.sum() - within / 2) / (len(y) + 1), design.mean(axis=0)
+        design = design - centre
+        ridge = np.diag(np.r_[0.5, np.full(clues.shape[1], CLUE_RIDGE)])
+        slopes = np.linalg.solve(design.T @ design + ridge, design.T @ y)
+        squares = np.sum((y - level - design @ slopes) ** 2 - noise)
         between = max((squares + LENT * USUAL_BETWEEN) / (len(y) + LENT), SAME_DWELLING)
-        return cls(offset, bend, x.mean(), between, within)
+        return cls(level - centre @ slopes, slopes, between, within)
 
-    def usual(self, x: np.ndarray) -> np.ndarray:
-        return x + self.offset + self.bend * (x - self.centre)
+    def usual(self, x: np.ndarray, clues: np.ndarray) -> np.ndarray:
+        return (x + self.offset + self.slopes[0] * x + clues @ self.slopes[1:]).clip(*REACH)
 
 
 @dataclass(frozen=True)
@@ -56,26 +60,30 @@ class Sizes:
     is_informed: bool  # whether any area or any number of dwellings was given
 
     @classmethod
-    def learn(cls, parts: pd.DataFrame, certificates: pd.DataFrame, estimate: Estimate) -> "Sizes":
+    def learn(
+        cls, parts: pd.DataFrame, certificates: pd.DataFrame, estimate: Estimate, clues: np.ndarray
+    ) -> "Sizes":
         x, seen = np.log(estimate.dwelling_area), _seen(certificates)
         houses, flats = seen[estimate.single[seen.index]], seen[~estimate.single[seen.index]]
         freedom = flats["size"].clip(upper=MOST_COUNTED) - 1
         within = ((flats["var"] * freedom).sum() + LENT * USUAL_WITHIN) / (freedom.sum() + LENT)
-        law = Law.fit(x, flats, within)
-        selection, rate = _selection(parts, certificates, law.usual(x))
+        law = Law.fit(x, clues, flats, within)
+        selection, rate = _selection(parts, certificates, law.usual(x, clues))
         informed = len(seen) > 0 or parts["dwellings"].notna().any()
-        return cls(Law.fit(x, houses, SAME_DWELLING), law, selection, rate, bool(informed))
+        return cls(Law.fit(x, clues, houses, SAME_DWELLING), law, selection, rate, bool(informed))
 
     @property
     def shortfall(self) -> float:
         """The mean area of all flats, over that of the certified ones."""
         return float(np.exp(-self.selection * self.flats.within))
 
-    def columns(self, certificates: pd.DataFrame, estimate: Estimate) -> dict[str, np.ndarray]:
+    def columns(
+        self, certificates: pd.DataFrame, estimate: Estimate, clues: np.ndarray
+    ) -> dict[str, np.ndarray]:
         """For each part, in log m²: what a certified dwelling usually has in such a building, what
         all its dwellings and its uncertified ones have by its certificates; and two variances."""
         x, single = np.log(estimate.dwelling_area), estimate.single
-        usual = np.where(single, self.houses.usual(x), self.flats.usual(x))
+        usual = np.where(single, self.houses.usual(x, clues), self.flats.usual(x, clues))
         between = np.where(single, self.houses.between, self.flats.between)
         within = np.where(single, self.houses.within, self.flats.within)
         seen = _seen(certificates).reindex(range(len(x)))

@@ -10,13 +10,16 @@ from scipy.special import ndtr, ndtri
 import geokrig as gk
 from geokrig.epc.estimator import state_of
 from geokrig.epc.predictor import Predictor
+from geokrig.epc.scales import parse_scale
 from geokrig.epc.zones import errors, figures
-from geokrig.epc.zones.figures import FIGURES, plots_and_zones, probit_interval
+from geokrig.epc.zones.figures import FIGURES, plots_and_zones
+from geokrig.epc.zones.intervals import count_interval
 from geokrig.epc.zones.overlay import overlay, read_zones
 from geokrig.files.input import Input
 from geokrig.kriging import system
 from geokrig.kriging.covariance import Support, mirrored
 from geokrig.kriging.system import System
+from geokrig.simulated.town import make_town
 from tests.stock import street
 
 
@@ -49,7 +52,7 @@ def test_zones_of_whole_plots_have_their_plots_means(simulated, crs):
         means = np.average(inside[["epc_mean", "p_fg"]], axis=0, weights=inside.area_m2)
         assert [zone.epc_mean, zone.share_fg] == pytest.approx(means)
         assert zone.epc_q05 < zone.epc_mean < zone.epc_q95
-        assert 0 < zone.share_fg_q05 < zone.share_fg < zone.share_fg_q95 < 1
+        assert 0 <= zone.share_fg_q05 <= zone.share_fg <= zone.share_fg_q95 < 1
 
 
 def test_odd_zones_keep_their_rows_and_columns(simulated):
@@ -130,10 +133,47 @@ def test_summed_variances_match_the_whole_error_covariance(
     assert found[0, 0] > 2 * loads[:, 0] ** 2 @ matrix.diagonal()  # what independence would give
 
 
-def test_the_interval_of_a_share_is_exact_for_one_plot():
-    shares = ndtr(-0.8 + 0.9 * ndtri((np.arange(100_000) + 0.5) / 100_000))
-    found = probit_interval(np.array([shares.mean()]), np.array([shares.var()]))
-    assert found[0, 1:] == pytest.approx(np.quantile(shares, [0.05, 0.95]), rel=1e-3)
+@pytest.mark.parametrize(
+    ("count", "chance", "tie"), [(400, 0.2, 0.02), (30, 0.3, 0.1), (12, 0.02, 0.1)]
+)
+def test_the_interval_of_a_count_holds_nine_draws_in_ten(count, chance, tie):
+    random = np.random.default_rng(0)
+    shares = ndtr((ndtri(chance) + tie**0.5 * random.normal(size=200_000)) / (1 - tie) ** 0.5)
+    drawn = 5 + random.binomial(count, shares)
+    moments = np.array([[5], [drawn.mean() - 5], [count], [drawn.var()]])
+    mean, low, high = count_interval(*moments)[0]
+    assert 5 <= low <= mean <= high
+    assert np.mean((low <= drawn) & (drawn <= high)) == pytest.approx(0.92, abs=0.055)
+
+
+def test_dwellings_in_f_or_g_add_up_and_are_covered():
+    hits = []
+    for seed in range(3):
+        town = make_town(700, seed, detailed=True)
+        stock = gk.read_stock(town.buildings, town.certificates, town.plots)
+        corners = town.plots.centroid.get_coordinates() // 110
+        owners = town.plots.assign(zone=corners.groupby(["x", "y"]).ngroup())
+        cells = owners.dissolve("zone")[["geometry"]]
+        predictor = state_of(gk.EPCModel("fr-2021").fit(stock)).predictor(stock)
+        plots, zones = plots_and_zones(predictor, read_zones(Input(cells)))
+        sums = plots.groupby(owners.zone)[["n_dwellings", "fg_dwellings"]].sum()
+        assert zones[list(sums)].to_numpy() == pytest.approx(sums.to_numpy())
+        assert plots.n_dwellings.sum() == pytest.approx(len(town.dwellings))
+        total = float(plots.attrs["totals"]["fg_dwellings"])
+        assert total == pytest.approx(plots.fg_dwellings.sum(), abs=0.1)
+        homes = town.dwellings.merge(owners[["plot_id", "zone"]]).assign(
+            poor=lambda d: d.label >= "F"
+        )
+        count = homes.groupby("zone").poor.sum()
+        area = homes.groupby("zone").dwelling_area.sum()
+        share = (homes.dwelling_area * homes.poor).groupby(homes.zone).sum() / area
+        zones = zones.loc[count.index]
+        hits += zip(
+            count.between(zones.fg_dwellings_q05, zones.fg_dwellings_q95),
+            share.between(zones.share_fg_q05, zones.share_fg_q95),
+            strict=True,
+        )
+    assert np.mean(hits, axis=0) == pytest.approx(0.9, abs=0.075)
 
 
 class Even:
@@ -179,34 +219,21 @@ class Simulation:
         self.posterior.system = self.system.revised(self.system.observations.noise, nothing, 40)
 
 
-def true_figures(fit, energy, carbon):
-    """Each plot's mean consumption and share in F or G, from its scores' means and deviations."""
-    steps = np.linspace(-6, 6, 241)[:, None]
-    z, density = energy[0] + energy[1] * steps, np.exp(-(steps[:, 0] ** 2) / 2)
-    kwh = fit.consumption.scores.from_scores(z)
-    most = fit.carbon.scores.to_scores(70 / kwh) - fit.carbon.coupling * z
-    bad = np.where(kwh >= 330, 1, ndtr((carbon[0] - most) / carbon[1]))
-    return np.c_[density @ kwh, density @ bad] / density.sum()
-
-
 def coverage(stock, fit, shapes, count, seed=0):
-    """Whether each zone's two intervals hold its true figures, in each draw of the model."""
+    """Whether each zone's interval holds its true mean consumption, in each draw of the model."""
     predictor, zones = Predictor.of(fit, stock), zones_of(shapes)
-    random = np.random.default_rng(seed)
     units, grains = predictor.parts.grains(stock.living_area)
-    fields = [Simulation(p, grains, random, count) for p in (predictor.energy, predictor.emissions)]
-    held, hits = overlay(zones, stock), []
+    field = Simulation(predictor.energy, grains, np.random.default_rng(seed), count)
+    held, hits, steps = overlay(zones, stock), [], np.linspace(-6, 6, 241)
+    density = np.exp(-(steps**2) / 2)
     for draw in range(count):
-        for field in fields:
-            field.observe(draw)
-        found = plots_and_zones(predictor, zones)[1]
-        plots = true_figures(fit, *((f.means[draw], f.within) for f in fields))
-        sums = pd.DataFrame(plots[np.searchsorted(units, held.plot)] * held.area[:, None])
-        truth = sums.groupby(held.zone).sum().reindex(found.index).to_numpy()
-        truth = truth / found[["area_m2"]].to_numpy()
-        low, high = (found[[f"epc_{q}", f"share_fg_{q}"]].to_numpy() for q in ("q05", "q95"))
-        hits.append(np.where(np.isnan(truth), np.nan, (low <= truth) & (truth <= high)))
-    return np.array(hits)
+        field.observe(draw)
+        found = plots_and_zones(predictor, zones)[1].dropna()
+        z = field.means[draw] + field.within * steps[:, None]
+        plots = density @ fit.consumption.scores.from_scores(z) / density.sum()
+        truth = np.bincount(held.zone, plots[np.searchsorted(units, held.plot)] * held.area)
+        hits += list((truth[found.index] / found.area_m2).between(found.epc_q05, found.epc_q95))
+    return np.mean(hits)
 
 
 @pytest.mark.parametrize("windowed", [False, True])
@@ -218,5 +245,7 @@ def test_intervals_cover_simulated_truths(simulated, monkeypatch, windowed):
     monkeypatch.setattr(figures, "shape_doubt", lambda fit: np.zeros(2))
     fit = state_of(model).fitted
     fit = replace(fit, consumption=replace(fit.consumption, tail_share=1))
-    hits = coverage(stock, fit, grid(town.plots.total_bounds, 4), 30)
-    assert np.nanmean(hits, axis=(0, 1)) == pytest.approx(0.9, abs=0.05)
+    fit = replace(fit, carbon=None, emissions=None, scale=parse_scale("fr-pre2021"))
+    assert coverage(stock, fit, grid(town.plots.total_bounds, 4), 30) == pytest.approx(
+        0.9, abs=0.05
+    )
