@@ -44,6 +44,8 @@ def observed_figures(stock: Stock, scale: Scale) -> pd.DataFrame:
     plain &= labels == scale.classify(certificates["kwh_m2"], certificates["ghg_kg_m2"])
     middle = labels.groupby(certificates["plot"]).quantile(0.5, interpolation="higher")
     of_mean = scale.classify(means["kwh_m2"], means["ghg_kg_m2"])
+    by_label = labels.groupby(certificates["plot"])
+    of_mean = of_mean.clip(by_label.min(), by_label.max())
     label = middle.mask(plain.groupby(certificates["plot"]).all(), of_mean)
     area = stock.living_area
     areas = np.bincount(area.unit, area.area, len(plots))

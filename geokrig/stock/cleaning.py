@@ -62,6 +62,8 @@ class Cleaned:
 
 def start(layer: Layer) -> Cleaned:
     ledger = Ledger.open(layer.kind, layer.frame.index.to_numpy(np.int64))
+    detail = "The row holds totals, units or the header."
+    ledger.set_aside(np.isin(ledger.rows, layer.strays), "not_a_record", detail)
     shapes, changed = repair(layer.shapes)
     bounds = shapely.bounds(shapes)
     nowhere = (np.abs(bounds) > 1e9).any(1)

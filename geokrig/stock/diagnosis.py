@@ -160,9 +160,11 @@ def _check_use(census: Census, stray: Cleaned, home: Cleaned) -> None:
         )
 
 
-def _warn_of_guesses(census: Census, buildings: Cleaned) -> None:
+def _warn_of_guesses(census: Census, buildings: Cleaned, certificates: Cleaned) -> None:
     title = buildings.layer.title
-    if not census.has_years:
+    if not census.has_years and certificates.table["year"].notna().any():
+        warn(f"{title} gives no construction year, so only certified buildings have one.")
+    elif not census.has_years:
         lack, remedy = (
             ("no usable", "Write years with four digits, or widen --year-range.")
             if (census.issues["reason"] == "impossible_year").any()
@@ -237,7 +239,7 @@ def check_census(
     """A sample of the buildings and plots will do."""
     _check_use(census, buildings, plots or buildings)
     _check_use(census, certificates, plots or buildings)
-    _warn_of_guesses(census, buildings)
+    _warn_of_guesses(census, buildings, certificates)
     _warn_of_certificates(census, certificates)
     known = {*buildings.table, *(plots.table if plots else ["plot_id"])}
     known |= {"rnb_id"} if "building_id" in known else set()

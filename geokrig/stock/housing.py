@@ -40,6 +40,10 @@ def learn(
     certificates = with_pieces(certificates[ledger.kept].reset_index(drop=True))
     rates = Rates.learn(parts, covariates, certificates)
     notes = all_issues([_notes(rates.apply(parts, covariates, certificates)[0], rates), ledger])
+    dated = notes["row"][notes["reason"] == "year_from_certificate"]
+    gone |= issues["reason"].isin(["year_unknown", "year_from_neighbours"]) & issues["row"].isin(
+        dated
+    )
     return Learnt(rates, certificates, in_order(pd.concat([issues[~gone], notes])))
 
 

@@ -80,7 +80,7 @@ def run_tiled(inputs: Inputs, options: Options, model: ModelState, staging: Stag
         if options.raster:
             with stage("Writing the raster"):
                 blocks = raster.raster_blocks(store, rectangles)
-                write_bands(staging, options.raster, grid, reader.crs, blocks)
+                write_bands(staging, options.raster, grid, reader.crs, blocks, options.palette)
     figured = pd.concat(figures, ignore_index=True)
     figured.attrs = {"totals": totals, "unused_columns": unused}
     summary = summarise(figured, len(matched.certificates), matched.issues, model.fitted, options)

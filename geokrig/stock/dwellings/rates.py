@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geokrig.stock.buildings import GIVEN
-from geokrig.stock.cleaning import HOME, UNTOLD
+from geokrig.stock.cleaning import UNKNOWN, UNTOLD
 from geokrig.stock.dwellings.areas import Areas, Estimate
 from geokrig.stock.dwellings.clues import Clues
 from geokrig.stock.dwellings.cover import covers
@@ -15,6 +15,7 @@ from geokrig.stock.dwellings.links import is_type, linked
 from geokrig.stock.dwellings.sizes import Sizes
 
 NO_WHOLE_DWELLING = 0.5
+FEWEST_PLOTS = 100  # with certificates, to tell homes from their rate alone
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Rates:
     clues: Clues
     sizes: Sizes
     homes: Homes | None  # None where every building is taken for a home
+    weighs_area: bool  # whether the chance of being a home counts in living area too
 
     @classmethod
     def learn(
@@ -36,13 +38,18 @@ class Rates:
         sizes = Sizes.learn(parts, certificates, areas.estimate(parts, certificates), numbers)
         areas = Areas.learn(parts, certificates, sizes.shortfall)
         sizes = Sizes.learn(parts, certificates, areas.estimate(parts, certificates), numbers)
-        doubtful = parts["use"] != HOME
-        if not is_type(certificates, "house", "flat", "block").any():
-            doubtful &= parts["use"] != UNTOLD  # such certificates need not be of dwellings
-        if not (doubtful & (parts["ground_area"].notna() | (parts["use"] != UNTOLD))).any():
-            return cls(areas, clues, sizes, None)
+        # With no word on use, and certificates that need not be of dwellings, an area stays whole.
+        told = (parts["use"] == UNKNOWN).any()
+        weighs_area = told or is_type(certificates, "house", "flat", "block").any()
+        doubtful = (parts["use"] == UNKNOWN) | (
+            (parts["use"] == UNTOLD) & (parts["ground_area"] > 0)
+        )
+        if not doubtful.any() or not (
+            weighs_area or certificates["plot"].nunique() >= FEWEST_PLOTS
+        ):
+            return cls(areas, clues, sizes, None, False)
         counts = _counts(parts, areas.estimate(parts, certificates[:0]))
-        return cls(areas, clues, sizes, Homes.learn(parts, certificates, counts))
+        return cls(areas, clues, sizes, Homes.learn(parts, certificates, counts), bool(weighs_area))
 
     def apply(
         self, parts: pd.DataFrame, covariates: pd.DataFrame, certificates: pd.DataFrame
@@ -69,7 +76,7 @@ class Rates:
         uncertified *= left / on_plot(uncertified).clip(1e-12)
         variance = home * (estimate.variance * share + (1 - home) * count**2)
 
-        area = home * estimate.area * share
+        area = home**self.weighs_area * estimate.area * share
         # Where every dwelling has a certificate of its own area, no estimate is needed.
         whole = is_type(placed, "block")
         areas = placed["dwelling_area"] * np.where(whole, placed["covers"] > 0, placed["covers"])
@@ -81,7 +88,7 @@ class Rates:
         years = sure.groupby("part")["year"].median().reindex(range(len(parts))).to_numpy(float)
         added = parts.assign(
             living_area=area,
-            home_before=before,
+            home_before=before**self.weighs_area,
             home=home,
             single=estimate.single,
             certified=certified,
