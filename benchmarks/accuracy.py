@@ -1,7 +1,7 @@
 """Accuracy on hidden plots: the default model, the presets, the baselines and gradient boosting.
 
-Prints the Markdown tables of docs/accuracy.md. Name some of paris, montereau, brooklyn, joint and
-simulated to run only those.
+Prints the Markdown tables of docs/accuracy.md. Name some of paris, montereau, brooklyn, columns,
+joint and simulated to run only those.
 """
 
 import sys
@@ -10,13 +10,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 from common import real_data
-from fit import SCALES
+from fit import RICH, SCALES
 from lightgbm import LGBMRegressor
 from sklearn.model_selection import GroupKFold, cross_val_predict
 
@@ -26,6 +27,7 @@ from geokrig.epc.columns import label_figures
 from geokrig.epc.metrics import Truth
 from geokrig.epc.model.distribution import Consumption
 from geokrig.epc.model.fit import label_shares
+from geokrig.epc.model.labelling import Calibration
 from geokrig.epc.model.normal_scores import NormalScores
 from geokrig.epc.model.observations import site_weights
 from geokrig.epc.presets.catalogue import PRESETS
@@ -38,6 +40,7 @@ from geokrig.kriging.system import Prediction
 from geokrig.stock.stock import Stock
 
 FOLDS, SEED, KWH_RANGE = 5, 0, (10, 1500)
+NO_FEATURES = ("plot_id", "building_id", "longitude", "latitude", "geometry")
 SIMULATED_TOWNS, SIMULATED_SIDE = 3, 24
 HEADS = {
     "rmse": "RMSE",
@@ -65,13 +68,15 @@ def print_table(title: str, heads: Sequence[str], rows: Iterable[Sequence[str]])
     print(f"\n### {title}\n", *(f"| {' | '.join(line)} |" for line in lines), sep="\n", flush=True)
 
 
-def read_case(case: str) -> tuple[Stock, Path]:
+def read_case(case: str, **options: Any) -> tuple[Stock, Path]:
     folder = real_data() / case
     buildings = next(folder.glob("buildings.*"))
-    return gk.read_stock(buildings, folder / "certificates.csv", kwh_range=KWH_RANGE), buildings
+    return gk.read_stock(
+        buildings, folder / "certificates.csv", kwh_range=KWH_RANGE, **options
+    ), buildings
 
 
-def plot_features(stock: Stock, path: Path) -> np.ndarray:
+def plot_features(stock: Stock, path: Path, everything: bool = False) -> np.ndarray:
     """The mean x, y, year and size of each plot's buildings. Missing years stay missing."""
     table = gpd.read_file(path)
     if not isinstance(table, gpd.GeoDataFrame):
@@ -80,6 +85,11 @@ def plot_features(stock: Stock, path: Path) -> np.ndarray:
     shapes = table.geometry.to_crs(table.estimate_utm_crs())
     features = shapes.centroid.get_coordinates()
     features["year"], features["size"] = table["year"], table.get("living_area", shapes.area)
+    for name in table.columns.drop(list(NO_FEATURES), errors="ignore") if everything else ():
+        numbers = pd.to_numeric(table[name], errors="coerce")
+        features[name] = (
+            numbers if numbers.notna().any() else pd.factorize(table[name], sort=True)[0]
+        )
     owners = table["plot_id" if "plot_id" in table else "building_id"].astype(str)
     return features.astype(float).groupby(owners).mean().reindex(stock.plot_ids).to_numpy()
 
@@ -87,16 +97,25 @@ def plot_features(stock: Stock, path: Path) -> np.ndarray:
 def boosting(features: np.ndarray, scale: Scale, stock: Stock, plots: np.ndarray) -> pd.DataFrame:
     """LightGBM on normal scores, with the spread of its own cross-validated errors."""
     plot, kwh = (stock.certificates[name].to_numpy() for name in ("plot", "kwh_m2"))
+    labels_only, label = np.isnan(kwh).all(), stock.certificates["label"].to_numpy()
+    kwh = np.r_[scale.edges, 2 * scale.edges[-1]][label] - 1 if labels_only else kwh
     consumption, weights = Consumption(NormalScores.fit(kwh)), site_weights(plot)
     known, z = features[plot], consumption.scores.to_scores(kwh)
     trees = LGBMRegressor(num_leaves=8, learning_rate=0.02, n_estimators=300, random_state=0)
+    if len(np.unique(plot)) > 5000:
+        trees.set_params(num_leaves=20, n_estimators=500)
     trees.set_params(subsample=0.7, subsample_freq=1, n_jobs=1, verbose=-1)
     inner = cross_val_predict(
         trees, known, z, groups=plot, cv=GroupKFold(4), params={"sample_weight": weights}
     )
     variance = np.full(len(plots), np.average((z - inner) ** 2, weights=weights))
     forecast = Prediction(trees.fit(known, z, weights).predict(features[plots]), variance, variance)
-    labels = label_figures(consumption.cumulative(forecast, scale), label_shares(stock, scale))
+    cumulative = consumption.cumulative(forecast, scale)
+    if labels_only:  # whose ties leave the limits' scores to be learnt
+        held_out = Prediction(inner, *np.full((2, len(inner)), variance[0]))
+        below = consumption.cumulative(held_out, scale)
+        cumulative = Calibration.fit(below, label, weights, 2)(cumulative)
+    labels = label_figures(cumulative, label_shares(stock, scale))
     return pd.DataFrame(consumption.figures(forecast) | labels, plots)
 
 
@@ -117,7 +136,7 @@ def excess(truth: Truth, theirs: pd.DataFrame, ours: pd.DataFrame) -> list[str]:
 
 def real_case(case: str) -> list[list[str]]:
     """Print the case's table, and return its rows of the table of differences."""
-    (stock, buildings), scale = read_case(case), parse_scale(SCALES[case])
+    (stock, buildings), scale = read_case(case, columns={"label": ""}), parse_scale(SCALES[case])
     # These scales ignore emissions, so fitting them would only take time.
     stock = replace(stock, certificates=stock.certificates.assign(ghg_kg_m2=np.nan))
     contenders = forecasters(scale) | {
@@ -140,11 +159,41 @@ def real_case(case: str) -> list[list[str]]:
     ]
 
 
+def all_columns() -> None:
+    """The registers with many columns: with no option, with all of them, and boosting with all."""
+    names, rows = ("rmse", "rps", "coverage_90", "fg_found"), []
+    for case, limits in RICH.items():
+        (plain, path), scale = read_case(case), parse_scale(limits)
+        stock, ours = read_case(case, all_covariates=True)[0], forecasters(scale)
+        truth, folds = (
+            Truth.of(stock.certificates, scale),
+            assign_folds(stock, "kfold", FOLDS, SEED),
+        )
+        contenders = {
+            "**geokrig, `--all-covariates`**": (stock, ours["geokrig"]),
+            "Boosting, every column": (
+                stock,
+                partial(boosting, plot_features(stock, path, True), scale),
+            ),
+            "geokrig, no option": (plain, ours["geokrig"]),
+            "Boosting, position and year": (
+                plain,
+                partial(boosting, plot_features(stock, path), scale),
+            ),
+            "Constant": (plain, ours["constant"]),
+        }
+        for title, (known, forecaster) in contenders.items():
+            forecast = cross_forecasts(known, folds, {title: forecaster})[title]
+            texts = cells(metrics.score(truth, forecast, folds), names)
+            rows.append([f"`{case}`: {title}", *("" if "nan" in text else text for text in texts)])
+    print_table("Every column", ["", *map(HEADS.get, names)], rows)
+
+
 def joint_labels() -> None:
-    stock, scale = read_case("montereau")[0], parse_scale("fr-2021")
+    # The labels as issued are on the older scale.
+    stock, scale = read_case("montereau", columns={"label": ""})[0], parse_scale("fr-2021")
     truth, folds = Truth.of(stock.certificates, scale), assign_folds(stock, "kfold", FOLDS, SEED)
-    # The labels as issued are on the older scale, and would be taken to tell of emissions.
-    alone = replace(stock, certificates=stock.certificates.assign(ghg_kg_m2=np.nan, label=-1))
+    alone = replace(stock, certificates=stock.certificates.assign(ghg_kg_m2=np.nan))
     names, rows = ("rps", "accuracy", "balanced_accuracy_bal", "fg_found"), []
     for title, known in (("Consumption and emissions", stock), ("Consumption alone", alone)):
         forecast = cross_forecasts(known, folds, {title: forecasters(scale)["geokrig"]})[title]
@@ -215,7 +264,7 @@ def simulated_case() -> list[list[str]]:
 def main() -> None:
     warnings.simplefilter("ignore", gk.GeokrigWarning)
     parts = {case: partial(real_case, case) for case in SCALES}
-    parts |= {"simulated": simulated_case, "joint": joint_labels}
+    parts |= {"columns": all_columns, "simulated": simulated_case, "joint": joint_labels}
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(__doc__)
     differences = [row for name in sys.argv[1:] or parts for row in parts[name]() or ()]

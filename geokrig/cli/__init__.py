@@ -1,14 +1,15 @@
 """The command line. Commands import the numeric stack only when they run."""
 
 from importlib import import_module
-from importlib.util import find_spec
 
 import click
 
 from geokrig._version import __version__
 
-_IN_ORDER = "demo commune inspect predict validate worklist explore map krige doctor"
-COMMANDS = tuple(name for name in _IN_ORDER.split() if find_spec(f"geokrig.cli.{name}"))
+COMMANDS = (
+    *("demo", "commune", "inspect", "predict", "validate"),
+    *("worklist", "explore", "map", "krige", "doctor"),
+)
 
 
 class _Commands(click.Group):

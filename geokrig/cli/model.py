@@ -21,6 +21,6 @@ def model_options(command: Callable[..., None]) -> Callable[..., None]:
     return click.option(
         "--scale",
         metavar="SCALE",
-        help="fr-2021, fr-pre2021, or six upper limits such as 50,90,150,230,330,450. "
-        "Not needed where the register tells.",
+        help="fr-2021, fr-pre2021, six upper limits such as 50,90,150,230,330,450, or labels to "
+        "learn them. Not needed where the register tells.",
     )(command)
