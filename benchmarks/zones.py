@@ -13,6 +13,7 @@ from geokrig.epc.zones.overlay import read_zones
 from geokrig.files.input import Input
 from geokrig.simulated.town import make_town
 
+FIRST_SEED = 200
 TOWNS, PLOTS, SIDES = 100, 900, (1, 3, 8)
 
 
@@ -61,5 +62,5 @@ def coverage(zones: pd.DataFrame) -> pd.DataFrame:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gk.GeokrigWarning)
-    first = int(sys.argv[1]) if sys.argv[1:] else 0  # another seed gives other towns
+    first = int(sys.argv[1]) if sys.argv[1:] else FIRST_SEED  # another seed gives other towns
     print(coverage(pd.concat(map(one_town, range(first, first + TOWNS)))))

@@ -12,6 +12,7 @@ from geokrig.epc.zones.errors import summed_variances
 from geokrig.epc.zones.intervals import (
     GUESS_DOUBT,
     count_interval,
+    fitting_doubt,
     lognormal_interval,
     shape_doubt,
 )
@@ -97,7 +98,9 @@ def _figures(estimates: Estimates, held: Overlay) -> np.ndarray:
     def interval(poor: Poor, variance: np.ndarray, unit: np.ndarray | float) -> np.ndarray:
         """`unit` is what one dwelling counts for."""
         most = total(poor.uncertified) / unit + total(estimates.guessed) * (poor is estimates.count)
-        variance = (variance + (GUESS_DOUBT * total(poor.guessed)) ** 2) / unit**2
+        variance = (
+            variance * fitting_doubt(fit) + (GUESS_DOUBT * total(poor.guessed)) ** 2
+        ) / unit**2
         return count_interval(
             total(poor.certified) / unit, total(poor.expected) / unit, most, variance
         )

@@ -6,6 +6,7 @@ from scipy.special import betaincinv, ndtri
 from geokrig.epc.model.distribution import Q95
 from geokrig.epc.model.fit import Fit
 from geokrig.epc.model.response import NODES, WEIGHTS
+from geokrig.kriging import parameters
 
 GUESS_DOUBT = 0.15  # the share by which estimated numbers of dwellings may all be off, one way
 
@@ -25,6 +26,12 @@ def shape_doubt(fit: Fit) -> np.ndarray:
     squared_density = np.exp(-(ndtri(share) ** 2)) / (2 * np.pi)
     ratios = np.array([variance / max(slope**2, 1e-12), share * (1 - share) / squared_density])
     return (ratios - 1).clip(0) / [fit.sites, fit.certificates] + fit.energy.own.doubt
+
+
+def fitting_doubt(fit: Fit) -> float:
+    """The factor on a variance for k covariance parameters being fitted on n plots: 1 + k / n."""
+    kernels = [field.kernel for field in (fit.energy, fit.emissions) if field]
+    return min(1 + sum(len(parameters.kinds(kernel)) for kernel in kernels) / fit.sites, 2)
 
 
 def lognormal_interval(mean: np.ndarray, variance: np.ndarray) -> np.ndarray:

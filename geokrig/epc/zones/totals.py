@@ -15,7 +15,7 @@ from geokrig.epc.model.field import Posterior
 from geokrig.epc.model.fit import Fit
 from geokrig.epc.predictor import Predictor
 from geokrig.epc.presets.fit import PresetFit
-from geokrig.epc.zones.intervals import GUESS_DOUBT, count_interval, shape_doubt
+from geokrig.epc.zones.intervals import GUESS_DOUBT, count_interval, fitting_doubt, shape_doubt
 from geokrig.kriging import internals
 from geokrig.kriging.neighbours import Cells
 from geokrig.stock.stock import Stock
@@ -53,7 +53,7 @@ class Tally:
         figures |= {"guessed_dwellings": guessed, "guessed_area_share": doubtful / area}
         if cells:  # a preset has none
             variance = own + np.sum(np.square(cells)) + steepness**2 * shape_doubt(fit)[1]
-            variance += (GUESS_DOUBT * guessed_poor) ** 2
+            variance = variance * fitting_doubt(fit) + (GUESS_DOUBT * guessed_poor) ** 2
             most = dwellings - certified + guessed
             _, low, high = count_interval(sure, (poor - sure).clip(0), most, variance).T
             figures |= {"fg_dwellings_q05": low, "fg_dwellings_q95": high}
