@@ -27,6 +27,7 @@ from geokrig.kriging.grains import Grains
 from geokrig.kriging.system import Prediction
 from geokrig.progress import about, reporting, silent, stage
 from geokrig.stock.dwellings.links import is_type
+from geokrig.stock.housing import as_registered
 from geokrig.stock.stock import LivingArea, Stock
 
 MOST_CALIBRATED = 4000  # plots
@@ -48,10 +49,11 @@ class Predictor:
     def of(cls, fit: Fit, stock: Stock, energy: Posterior | None = None) -> "Predictor":
         require_sites(stock)
         scores, emissions, is_preset = fit.consumption.scores, None, isinstance(fit, PresetFit)
-        parts = fit.axes.of_parts(stock)
+        parts, seen = fit.axes.of_parts(stock), as_registered(stock) if fit.axes.legacy else stock
+        seen_parts = fit.axes.of_parts(seen) if fit.axes.legacy else parts
         if energy is None:
             with stage("Weighing the certificates"):
-                by_site = energy_observations(stock, parts, scores, fit.scale, fit.energy.own)
+                by_site = energy_observations(seen, seen_parts, scores, fit.scale, fit.energy.own)
                 if is_preset:
                     energy = PresetPosterior(fit.energy, by_site)
                 else:
@@ -59,7 +61,9 @@ class Predictor:
                     energy = Posterior(fit.energy, fit.axes, by_site)
         if fit.carbon and fit.emissions and has_emissions(stock):
             with stage("Weighing their emissions"):
-                by_site = carbon_observations(stock, parts, scores, fit.carbon, fit.emissions.own)
+                by_site = carbon_observations(
+                    seen, seen_parts, scores, fit.carbon, fit.emissions.own
+                )
                 emissions = Posterior(fit.emissions, fit.axes, by_site)
         elif fit.scale.emission_limits:
             _warn_of_no_emissions(stock, fit, is_preset)

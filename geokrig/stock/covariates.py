@@ -19,7 +19,7 @@ _DERIVED = re.compile(
     r"(^|_)(dpe|epc|ges|ghg|co2|kwh\w*|conso|consommation|consumption|etiquette|emissions?"
     r"|(energy|energie|energetique)_(label|class\w*|rating|efficiency)|label|p_fg)(_|$)"
 )
-_ID = re.compile(r"(^|_)(\w?id|ids|objectid|uuid|guid|gml_id|identifi\w+|cleabs|uprn|index)(_|$)")
+_ID = re.compile(r"(^|_)([fgou]?id|ids|objectid|uuid|guid|identifi\w+|cleabs|uprn)(_|$)|^index$")
 FEWEST_TO_JUDGE = 20  # plots with certificates, and plots without
 NOT_ASKED, AN_ID, DERIVED = "not asked for", "an id", "derived from certificates"
 
@@ -136,7 +136,8 @@ def _leak(name: str, cells: pd.Series, certified: np.ndarray, level: np.ndarray)
         usual = others.mode(dropna=False).iloc[0]
         filled = (cells.notna() if pd.isna(usual) else cells.notna() & (cells != usual)).to_numpy()
         with_one, without = filled[certified].mean(), filled[~certified].mean()
-        if with_one > 0.5 and without < 0.02:
+        enough = with_one * min(certified.sum(), len(others)) >= FEWEST_TO_JUDGE / 2
+        if enough and without < 0.02 * with_one:
             return "it is filled only where there is one"
     seen = pd.DataFrame({"cell": cells.to_numpy(), "level": level}).dropna()
     if len(seen) < FEWEST_TO_JUDGE or min(seen.nunique()) < 2:

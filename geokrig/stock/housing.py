@@ -10,7 +10,7 @@ import pandas as pd
 from geokrig.stock.cleaning import HOME
 from geokrig.stock.dwellings.cover import with_pieces
 from geokrig.stock.dwellings.latest import superseded
-from geokrig.stock.dwellings.links import linked
+from geokrig.stock.dwellings.links import beyond_belief, linked
 from geokrig.stock.dwellings.rates import Rates
 from geokrig.stock.inputs import Rules
 from geokrig.stock.ledger import Ledger, all_issues, in_order
@@ -21,6 +21,7 @@ from geokrig.stock.stock import Stock
 class Learnt:
     rates: Rates
     certificates: pd.DataFrame  # those that stay in use
+    superseded: pd.DataFrame
     issues: pd.DataFrame
 
 
@@ -32,11 +33,17 @@ def learn(
     rules: Rules,
 ) -> Learnt:
     ledger = Ledger.open("certificates", certificates["row"].to_numpy())
+    for name in ("dwelling_area", "block_area"):
+        wrong = beyond_belief(parts, certificates, name)
+        detail = f"The {name} {{}} is far more than its plot's buildings hold, and is ignored."
+        ledger.note(wrong, "repaired", f"impossible_{name}", detail, certificates[name])
+        certificates = certificates.assign(**{name: certificates[name].mask(wrong)})
     if "superseded" not in rules.keep:
         later = superseded(parts, linked(parts, certificates))
         detail = "Row {} is a later certificate of the same dwelling, or of its block."
         ledger.set_aside(later >= 0, "superseded", detail, later)
     gone = (issues["source"] == "certificates") & issues["row"].isin(ledger.rows[~ledger.kept])
+    earlier = certificates[~ledger.kept]
     certificates = with_pieces(certificates[ledger.kept].reset_index(drop=True))
     rates = Rates.learn(parts, covariates, certificates)
     notes = all_issues([_notes(rates.apply(parts, covariates, certificates)[0], rates), ledger])
@@ -44,7 +51,7 @@ def learn(
     gone |= issues["reason"].isin(["year_unknown", "year_from_neighbours"]) & issues["row"].isin(
         dated
     )
-    return Learnt(rates, certificates, in_order(pd.concat([issues[~gone], notes])))
+    return Learnt(rates, certificates, earlier, in_order(pd.concat([issues[~gone], notes])))
 
 
 def _notes(parts: pd.DataFrame, rates: Rates) -> Ledger:
@@ -87,5 +94,17 @@ def with_dwellings(stock: Stock, rules: Rules) -> Stock:
         rows_set_aside=certificates.rows_read - used,
         matched=learnt.certificates["how"].value_counts().sort_index().to_dict(),
     )
-    stock = replace(stock, issues=learnt.issues, accounts=(buildings, certificates, *plots))
+    stock = replace(
+        stock,
+        issues=learnt.issues,
+        superseded=learnt.superseded,
+        accounts=(buildings, certificates, *plots),
+    )
     return housed(stock, learnt.rates, learnt.certificates)
+
+
+def as_registered(stock: Stock) -> Stock:
+    """With every certificate as evidence of its own, superseded or not, as format 1 took them."""
+    every = pd.concat([stock.certificates, stock.superseded]).sort_values("row")
+    every = every[every["plot"].isin(stock.certificates["plot"])]
+    return housed(stock, stock.rates, every.assign(piece=every["row"], weight=1.0))

@@ -63,6 +63,7 @@ class Stock:
     part_shapes: PartShapes
     electricity_factor: float | None = None
     choice: Choice = field(default_factory=Choice)  # of the covariates
+    superseded: pd.DataFrame | None = None  # certificates that are no longer in use
     rates: Rates | None = None  # None until the dwellings are counted
 
     @property

@@ -19,7 +19,7 @@ from geokrig.epc.model.normal_scores import NormalScores
 from geokrig.errors import InputError
 from geokrig.kriging.grains import Grains, offsets_of
 from geokrig.stock.buildings import YEAR_QUANTILES
-from geokrig.stock.dwellings.clues import commonest
+from geokrig.stock.dwellings.clues import as_text, commonest
 from geokrig.stock.stock import LivingArea, Stock
 
 X, Y, PLOT, YEAR, UNDATED, FIRST_TRAIT = range(6)
@@ -42,7 +42,7 @@ class Trait:
     def encode(self, values: pd.Series | np.ndarray) -> np.ndarray:
         if self.scores is None:
             # Gaps, and categories that are rare or new, form one more category.
-            return pd.Index(self.categories).get_indexer(pd.Series(values).astype("string"))
+            return pd.Index(self.categories).get_indexer(as_text(pd.Series(values)))
         return self.scores.to_scores(numeric(pd.Series(values), self.name))
 
 
@@ -122,10 +122,13 @@ class Axes:
 
     def of_parts(self, stock: Stock) -> "PartAxes":
         self.require_covariates(stock)
-        coordinates = self.coordinates(building_table(stock, self.legacy), stock)
+        table = building_table(stock, self.legacy)
+        coordinates = self.coordinates(table, stock)
         coordinates[:, 0] = stock.plot_rows[stock.parts["plot"]]
         years = self.year.to_scores(years_of(stock, self.legacy))
-        return PartAxes(coordinates, np.where(np.isnan(years), ANYTHING, years))
+        gross = (table["area"] * stock.parts["share"] / stock.parts["living_area"]).to_numpy()
+        years = np.where(np.isnan(years), ANYTHING, years)
+        return PartAxes(coordinates, years, gross if self.legacy else np.ones(len(gross)))
 
     def coordinates(self, table: pd.DataFrame, stock: Stock | None = None) -> np.ndarray:
         """From PLOT on, for rows of a `building_table`, as if on a plot with no certificate."""
@@ -148,6 +151,7 @@ class PartAxes:
 
     coordinates: np.ndarray
     years: np.ndarray
+    weights: np.ndarray  # on its living area
 
     def grains(self, living_area: LivingArea) -> tuple[np.ndarray, Grains]:
         """The units that hold living area, and their grains. What is uncertain widens a grain."""
@@ -167,5 +171,5 @@ class PartAxes:
         points[gaps, axis] = ANYTHING[(2 * quantile[gaps] + axis) % YEAR_QUANTILES]
         unit = living_area.unit[source]
         starts = np.flatnonzero(np.diff(unit, prepend=-1))
-        weights = (living_area.area / copies)[source]
+        weights = (living_area.area / copies)[source] * self.weights[part]
         return unit[starts], Grains(points, weights, np.r_[starts, len(unit)])

@@ -7,7 +7,7 @@ import pandas as pd
 
 from geokrig.errors import InputError
 from geokrig.stock.buildings import GIVEN, POINT_LIVING_AREA, STOREY_HEIGHT, gross_areas
-from geokrig.stock.dwellings.clues import commonest
+from geokrig.stock.dwellings.clues import as_text, commonest
 from geokrig.stock.stock import Stock
 
 COVARIATE = "covariate "  # before the name of a user's column
@@ -86,7 +86,7 @@ class Features:
         own += [dwellings / floors, table["height"] / floors]
         own += [(table["perimeter"] / np.sqrt(table["footprint"])).round(2)]
         theirs = [numeric(table[name], name) for name in self.numbers]
-        theirs += [(table[n].astype("string") == kind).fillna(False) for n, kind in self.indicators]
+        theirs += [(as_text(table[n]) == kind).fillna(False) for n, kind in self.indicators]
         return np.column_stack([np.asarray(column, float) for column in (*own, *theirs)])
 
 

@@ -44,7 +44,9 @@ class MixtureAxes(Axes):
                     "positions are ranks within that one. Fit it again on these inputs."
                 )
         years = np.where(np.isnan(stock.years), self.year.from_scores(ANYTHING), stock.years)
-        return _Parts(np.zeros((len(years), YEAR + 1 - PLOT)), self.years_of(years), self)
+        return _Parts(
+            np.zeros((len(years), YEAR + 1 - PLOT)), self.years_of(years), np.ones(len(years)), self
+        )
 
     def years_of(self, quantiles: np.ndarray) -> np.ndarray:
         return quantiles

@@ -107,7 +107,7 @@ def located(stock: Stock) -> Stock:
 
 
 def _keeping(stock: Stock, kept: pd.Series) -> Stock:
-    return housed(stock, stock.rates, stock.certificates[kept])
+    return housed(replace(stock, superseded=None), stock.rates, stock.certificates[kept])
 
 
 def _assess(

@@ -10,7 +10,7 @@ import pandas as pd
 from geokrig.jobs.tiles.cluster import Task, Workers
 from geokrig.jobs.tiles.plan import Plan, Tile
 from geokrig.jobs.tiles.reader import Reader
-from geokrig.jobs.tiles.stock_tables import all_parts, as_tables, joined
+from geokrig.jobs.tiles.stock_tables import all_parts, as_tables, by_position, joined
 from geokrig.jobs.tiles.store import Store, Tables
 from geokrig.stock import housing
 from geokrig.stock.cleaning import Cleaned
@@ -123,6 +123,7 @@ def match(
         electricity_factor=plan.certificates.electricity_factor,
         covariates=observed.covariates[list(choice.used)],
         choice=choice,
+        superseded=by_position(learnt.superseded, observed.plot_rows),
     )
     names, owners = list(owning.index), owners[["row", "tile"]]
     return Matched(names, owners, certificates, learnt.issues, as_given, learnt.rates), observed

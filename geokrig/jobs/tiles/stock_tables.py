@@ -52,6 +52,12 @@ def extents(parts: pd.DataFrame) -> PartShapes:
     return PartShapes(none, None, nothing, nothing, area, bounds)
 
 
+def by_position(frame: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
+    """Certificates or localities whose `plot` is one of the ascending `rows`, with its position."""
+    on_plot = frame["locality"] < 0 if "row" in frame else True
+    return frame.assign(plot=np.where(on_plot, np.searchsorted(rows, frame["plot"]), -1))
+
+
 def joined(
     store: Store,
     names: Sequence[str],
@@ -86,10 +92,6 @@ def joined(
     xy, area = spots[["x", "y"]].to_numpy()[order], spots["area"].to_numpy()[order]
     covariates = [name for name in table if name.startswith(_COVARIATE)]
 
-    def by_position(frame: pd.DataFrame) -> pd.DataFrame:
-        on_plot = frame["locality"] < 0 if "row" in frame else True
-        return frame.assign(plot=np.where(on_plot, np.searchsorted(rows, frame["plot"]), -1))
-
     if localities is None:
         localities = pd.DataFrame(np.zeros((0, 2), np.int64), columns=["locality", "plot"])
     return Stock(
@@ -101,8 +103,8 @@ def joined(
         years=np.ascontiguousarray(table[YEARS]),
         covariates=_covariates(table),
         living_area=LivingArea(plot[kept][part[order]], part[order], xy, area),
-        certificates=by_position(certificates).reset_index(drop=True),
-        localities=by_position(localities),
+        certificates=by_position(certificates, rows).reset_index(drop=True),
+        localities=by_position(localities, rows),
         scale=None,
         issues=pd.DataFrame(columns=COLUMNS),
         accounts=(),

@@ -53,16 +53,15 @@ def with_electricity_factor(certificates: Cleaned, wanted: float | None) -> Clea
 def _factors_at(ratio: np.ndarray, slack: np.ndarray) -> dict[float, np.ndarray]:
     """The factors at which ratios pile up, each with the certificates that lie there."""
     found: dict[float, np.ndarray] = {}
-    least = max(2, LEAST_SHARE * np.isfinite(ratio).sum())
+    least = max(3, LEAST_SHARE * np.isfinite(ratio).sum())
 
     def around(level: float) -> np.ndarray:
         return (ratio > level - BAND - slack) & (ratio < level + slack)
 
     for factor in FACTORS:
-        at, above = around(factor), around(factor + 0.09).sum()
-        # Under a higher factor, dwellings with two fuels lie at any ratio, but in no heap.
-        beside = max(above, around(factor - 0.09).sum()) if found else above
-        if at.sum() >= least and at.sum() > 2 * beside + 4 * beside**0.5 * bool(found):
+        # Dwellings with two fuels lie at any ratio below their factor, but in no heap.
+        at, beside = around(factor), max(around(factor + step).sum() for step in (-0.09, 0.09))
+        if at.sum() >= least and at.sum() > 2 * beside + 3 * beside**0.5:
             found[factor] = at
     return found
 
@@ -92,6 +91,8 @@ def _own_factors(
         factor = min(
             (f for f in FACTORS if f >= max(by_date, np.nanmax(least))), default=FACTORS[0]
         )
+        # One dwelling at the latest factor may as well have two fuels under an earlier one.
+        factor = next((f for f in FACTORS[:-1] if f - 2 * BAND < np.nanmax(least) <= f), factor)
         if np.nanmax(least) > 1:
             warn(
                 f"{title} has too few dwellings on electricity alone to show its electricity "

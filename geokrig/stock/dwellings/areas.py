@@ -7,9 +7,10 @@ import pandas as pd
 from scipy.special import expit
 
 from geokrig.stock.buildings import BASES, GIVEN, gross_areas
-from geokrig.stock.dwellings.links import USUAL_DWELLING, is_type, of_part
+from geokrig.stock.dwellings.links import USUAL_DWELLING, is_type, of_part, piece_sizes
 
 LARGEST_DWELLING = 400.0  # m²: beyond, the rest of a building is taken for something else
+LEAST_OF_A_WHOLE = 0.4  # of its building's estimated area, that a whole block's certificate has
 LENT = 3  # buildings' worth of weight that a usual value has
 # The gross area at which a building is usually as likely a block as a house, and how sharply that
 # turns with its logarithm: for a living area that is given, and for the other bases.
@@ -115,7 +116,14 @@ class Areas:
         chance[sure["part"][is_type(sure, "flat", "block")]] = 0
         chance = np.where(np.isnan(count), chance, count == 1)
 
-        flats = np.where(np.isnan(count), np.maximum(2, block / self.flat), count)
+        flats = np.maximum(2, block / self.flat)
+        # Certificates of the whole building know better, unless they are for a stairwell of it.
+        pieces = piece_sizes(certificates)
+        held = (pieces["area"] / pieces["mean"].fillna(self.flat)).round()
+        pieces["held"] = np.fmax(held, pieces["flats"]).clip(lower=2)
+        told = pieces.groupby("part")[["area", "held"]].sum().reindex(range(len(parts)))
+        is_told = (told["area"] > LEAST_OF_A_WHOLE * block).to_numpy()
+        flats = np.where(np.isnan(count), np.where(is_told, told["held"], flats), count)
         if self.calibrated_on or np.isfinite(count).any():
             most = np.where(basis == GIVEN, np.inf, LARGEST_DWELLING)
             house, block = np.minimum(house, most), np.minimum(block, most * flats)
@@ -126,7 +134,7 @@ class Areas:
         return Estimate(
             chance * house + (1 - chance) * block,
             chance * one + (1 - chance) * flats,
-            np.where(np.isnan(count), variance, 0),
+            np.where(np.isnan(count) & ~is_told, variance, 0),
             chance > 0.5,
             np.where(chance > 0.5, house, block / flats),
         )

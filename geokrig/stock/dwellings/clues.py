@@ -33,6 +33,12 @@ class Clues:
         return np.column_stack([np.nan_to_num(scaled).clip(-4, 4), np.isnan(table)])
 
 
+def as_text(values: pd.Series) -> pd.Series:
+    """Categories. In a file that has only the codes 1 and 2, they were read as numbers."""
+    text = values.astype("string")
+    return text.str.removesuffix(".0") if pd.api.types.is_numeric_dtype(values) else text
+
+
 def commonest(values: pd.Series, most: int) -> tuple[str, ...]:
     counts = values.astype("string").value_counts().sort_index()
     return tuple(sorted(counts.sort_values(ascending=False, kind="stable").index[:most]))

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from geokrig.stock.dwellings.areas import Estimate
-from geokrig.stock.dwellings.links import block_keys, is_type
+from geokrig.stock.dwellings.areas import LEAST_OF_A_WHOLE, Estimate
+from geokrig.stock.dwellings.links import block_keys, is_type, of_part
 
 
 def with_pieces(certificates: pd.DataFrame) -> pd.DataFrame:
@@ -21,38 +21,53 @@ def with_pieces(certificates: pd.DataFrame) -> pd.DataFrame:
 def covers(
     parts: pd.DataFrame, certificates: pd.DataFrame, estimate: Estimate, home: np.ndarray
 ) -> np.ndarray:
-    """The latest certificates of a plot come first, until it has no dwelling left."""
+    """The latest certificates come first, until their building or plot has no dwelling left."""
     placed = certificates[certificates["part"] >= 0]
     part, block = placed["part"].to_numpy(), is_type(placed, "block")
     generated = placed["from_block"].groupby(placed["piece"]).transform("sum").to_numpy()
-    count = parts["registered"].fillna(pd.Series(estimate.dwellings * parts["share"])).to_numpy()
-    # A certificate that is far from its building's area is for one stairwell, or several blocks.
-    ratio = placed["dwelling_area"].to_numpy() / estimate.area[part]
-    is_whole = np.isnan(ratio) | (np.isfinite(parts["dwellings"].to_numpy()[part]) & (ratio > 0.4))
-    is_whole &= ~(ratio > 2.5)
-    held = np.where(is_whole, count[part], np.maximum(2, ratio * estimate.dwellings[part])).round()
-    # The mean area of its generated flats is then the best clue to their number.
-    listed = placed["dwelling_area"].where(placed["from_block"]).groupby(placed["piece"])
-    each = listed.transform("mean").to_numpy()
-    by_flats = (placed["dwelling_area"].to_numpy() / each).round()
-    held = np.where(~is_whole & np.isfinite(by_flats), by_flats, held)
-    claims = pd.Series(np.where(block, (np.maximum(held, 1) - generated).clip(0), 1), placed.index)
+    count = parts["registered"].fillna(pd.Series(estimate.dwellings * parts["share"]))
+    count = count.round().clip(lower=1).to_numpy()[part]
+    # The blocks of one outline share it by their areas. One that is far too small is a stairwell.
+    area = placed["dwelling_area"].where(block)
+    together = area.groupby(part).transform("sum").to_numpy()
+    is_whole = ~(area > 0).to_numpy() | (together > LEAST_OF_A_WHOLE * estimate.area[part])
+    share = np.nan_to_num(area / np.where(is_whole, together, estimate.area[part]), nan=1)
+    held = np.where(is_whole, count * share, (count * share).round().clip(1))
+    ids = placed["dwelling_id"].mask(placed["dwelling_id"] == "")
+    twins = ids.groupby([placed["plot"], ids]).transform("size").fillna(1).to_numpy(float)
+    claims = pd.Series(np.where(block, (held - generated).clip(0), 1 / twins), placed.index)
 
-    plot = parts["plot"].to_numpy()
-    room = parts["registered"].fillna(pd.Series(np.where(home >= 0.5, np.inf, 0)))
-    room = room.groupby(plot).sum().reindex(placed["plot"]).to_numpy()
     # Dwellings that are surely different ones are there, whatever the register says.
-    distinct = placed["dwelling_id"].mask(placed["dwelling_id"] == "")
-    proven = pd.Series(generated, placed.index).groupby(placed["plot"]).transform("max")
-    room = np.maximum(
-        room, np.maximum(proven, distinct.groupby(placed["plot"]).transform("nunique"))
+    described = placed["is_sure"] & (block | placed["block_area"].notna() & (generated > 0))
+    flats = np.maximum(count, placed["from_block"].groupby(part).transform("sum"))
+    room = np.where((described & is_whole).groupby(part).transform("any"), flats, np.inf)
+    claims = _granted(placed, claims, "part", np.minimum(room, _houses_that_fit(parts, placed)))
+
+    room = parts["registered"].fillna(pd.Series(np.where(home >= 0.5, np.inf, 0)))
+    room = room.groupby(parts["plot"].to_numpy()).sum().reindex(placed["plot"]).to_numpy()
+    in_one_block = pd.Series(generated, placed.index).groupby(placed["plot"]).transform("max")
+    proven = np.maximum(in_one_block, ids.groupby(placed["plot"]).transform("nunique")).to_numpy()
+    claims = _granted(placed, claims, "plot", np.maximum(room, proven).clip(1))
+    return claims.reindex(certificates.index, fill_value=0).to_numpy(float)
+
+
+def _houses_that_fit(parts: pd.DataFrame, placed: pd.DataFrame) -> np.ndarray:
+    """In an outline that no register counts, and whose certificates are all of houses."""
+    size, count, ground = (of_part(parts, placed, n) for n in ("size", "dwellings", "ground_area"))
+    area = placed["dwelling_area"].where(placed["is_sure"] & is_type(placed, "house"))
+    applies = area.notna().groupby(placed["part"]).transform("all") & np.isnan(count) & (ground > 0)
+    return np.where(
+        applies, (size // area.groupby(placed["part"]).transform("mean")).clip(1), np.inf
     )
 
-    # Certificates of one day share what is left, and a block's comes after its own flats'.
+
+def _granted(placed: pd.DataFrame, claims: pd.Series, place: str, room: np.ndarray) -> pd.Series:
+    """Certificates of one day share what is left, and a block's comes after its own flats'. One
+    that was snapped from elsewhere may be the neighbour's, and comes last."""
     date = placed["date"].groupby(placed["piece"]).transform("max").fillna(pd.Timestamp(0))
-    turns = claims.groupby([placed["plot"], -date.astype("int64"), block])
+    snapped, block = (placed["how"] == "snapped").to_numpy(bool), is_type(placed, "block")
+    turns = claims.groupby([placed[place], snapped, -date.astype("int64"), block])
     claimed = turns.sum()
     before = (claimed.groupby(level=0).cumsum() - claimed).to_numpy()[turns.ngroup()]
-    together = turns.transform("sum")
-    granted = (room.clip(lower=1) - before).clip(0, together) * claims / together.clip(lower=1)
-    return granted.reindex(certificates.index, fill_value=0).to_numpy(float)
+    together = turns.transform("sum").to_numpy()
+    return claims * (room - before).clip(0, together) / together.clip(1e-12)

@@ -57,7 +57,7 @@ class Homes:
         common = doubtful["nature"][doubtful["nature"] != ""].value_counts().sort_index()
         common = common.sort_values(ascending=False, kind="stable").index[:MOST_NATURES]
         natures = tuple(sorted(name for name in common if name != "ordinary"))
-        logits, sds = AMONG_KNOWN if (parts["use"] == UNKNOWN).any() else ALL_UNKNOWN
+        logits, sds = AMONG_KNOWN if tells_use(parts) else ALL_UNKNOWN
         usual = np.r_[-2, -2, 0.8, logits, 0, [OTHER_NATURE * (n == "other") for n in natures]]
         sd = np.r_[3, 3, 0.3, sds, np.full(1 + len(natures), 1.5)]
 
@@ -98,6 +98,12 @@ class Homes:
         ratio = np.where(signs.hit, (1 - (1 - by_plot) * others) / (1 - others), 1 - by_plot)
         odds = before * (1 - by_id) * ratio
         return before, np.where(known | signs.named, 1, odds / (odds + 1 - before))
+
+
+def tells_use(parts: pd.DataFrame) -> bool:
+    """Whether a register knows some homes, and so has a reason not to know the other buildings."""
+    known = parts["use"] == HOME
+    return bool((parts["use"] == UNKNOWN).any() and known.sum() >= min(20, len(parts) / 4))
 
 
 def _features(parts: pd.DataFrame, natures: tuple[str, ...]) -> np.ndarray:

@@ -7,6 +7,8 @@ from geokrig.stock.cleaning import HOME
 from geokrig.stock.joins import best_of, join
 
 USUAL_DWELLING = 70.0  # m²
+# For each of BASES. A footprint may have many floors, and a bare point be anything.
+MOST_TIMES_GROSS = (6, 6, 6, 12, 40, np.inf)
 
 
 def is_type(certificates: pd.DataFrame, *types: str) -> np.ndarray:
@@ -57,3 +59,26 @@ def block_keys(certificates: pd.DataFrame) -> np.ndarray:
     has_flats = np.bincount(groups, some["from_block"])[groups] > 0
     keys[generated | block] = np.where(has_flats, groups, len(some) + np.arange(len(some)))
     return keys
+
+
+def piece_sizes(certificates: pd.DataFrame) -> pd.DataFrame:
+    """For each block that certificates surely describe as a whole: its `part`, its `area`, and
+    the number and `mean` area of the flats generated from it."""
+    generated = certificates["from_block"].to_numpy(bool)
+    some = certificates.assign(own=certificates["dwelling_area"].where(generated))
+    some = some[some["is_sure"] & (generated | is_type(certificates, "block"))]
+    return some.groupby("piece").agg(
+        part=("part", "first"),
+        area=("block_area", "max"),
+        flats=("from_block", "sum"),
+        mean=("own", "mean"),
+    )
+
+
+def beyond_belief(parts: pd.DataFrame, certificates: pd.DataFrame, name: str) -> np.ndarray:
+    """Whether an area is more than all the buildings of its certificate's plot could hold."""
+    most = parts["size"] * np.take(MOST_TIMES_GROSS, parts["basis"])
+    return (
+        certificates[name]
+        > most.groupby(parts["plot"]).sum().reindex(certificates["plot"]).to_numpy()
+    ).to_numpy()

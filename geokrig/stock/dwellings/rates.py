@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from geokrig.stock.buildings import GIVEN
-from geokrig.stock.cleaning import UNKNOWN, UNTOLD
+from geokrig.stock.cleaning import HOME
 from geokrig.stock.dwellings.areas import Areas, Estimate
 from geokrig.stock.dwellings.clues import Clues
 from geokrig.stock.dwellings.cover import covers
-from geokrig.stock.dwellings.homes import Homes
+from geokrig.stock.dwellings.homes import Homes, tells_use
 from geokrig.stock.dwellings.links import is_type, linked
 from geokrig.stock.dwellings.sizes import Sizes
 
@@ -39,11 +39,9 @@ class Rates:
         areas = Areas.learn(parts, certificates, sizes.shortfall)
         sizes = Sizes.learn(parts, certificates, areas.estimate(parts, certificates), numbers)
         # With no word on use, and certificates that need not be of dwellings, an area stays whole.
-        told = (parts["use"] == UNKNOWN).any()
+        told = tells_use(parts)
         weighs_area = told or is_type(certificates, "house", "flat", "block").any()
-        doubtful = (parts["use"] == UNKNOWN) | (
-            (parts["use"] == UNTOLD) & (parts["ground_area"] > 0)
-        )
+        doubtful = (parts["use"] != HOME) & (told | (parts["ground_area"] > 0))
         if not doubtful.any() or not (
             weighs_area or certificates["plot"].nunique() >= FEWEST_PLOTS
         ):

@@ -78,3 +78,8 @@ def test_a_saved_model_knows_its_factor(tmp_path):
     with pytest.warns(gk.GeokrigWarning, match="fitted at the electricity factor 1.9"):
         plots = gk.EPCModel.load(tmp_path / "model.json").predict(read(certificates(1.7, 60)))
     assert plots.attrs["totals"]["electricity_factor"] == "1.7"
+
+
+def test_dwellings_with_two_fuels_show_no_factor():
+    table = certificates(1.9)
+    assert read(table[table.kwh_m2 < 1.74 * table.final_kwh_m2]).electricity_factor is None

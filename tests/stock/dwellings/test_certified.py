@@ -138,3 +138,51 @@ def test_a_users_column_with_a_new_name_keeps_it():
     plots = gk.EPCModel("fr-2021").fit(stock).predict(stock)
     assert plots.address.tolist() == list("abcd")
     assert {"Basis", "basis_geokrig", "address_geokrig", "label_input", "label"} <= set(plots)
+
+
+@pytest.mark.parametrize("dwellings", [(1, 20, 1), None])
+def test_a_later_block_certificate_leaves_no_room_for_older_flats(dwellings):
+    flats = [made("002", 500, "2022-01-01") for _ in range(6)]
+    plot = plots_of(*flats, made("002", 100, "2025-01-01", "block", 1100), dwellings=dwellings).loc[
+        "002"
+    ]
+    assert (plot.basis, plot.fg_dwellings) == ("certified", 0)
+    assert 15 <= plot.n_dwellings <= 20
+
+
+def test_a_block_certified_anew_is_superseded_with_its_flats():
+    old = made("002", 500, "2022-01-01", "block", 1150, certificate_id="B")
+    flat = made("002", 500, "2022-01-01", block_id="B", certificate_id="F")
+    stock = read(old, flat, made("002", 100, "2025-01-01", "block", 1230), dwellings=None)
+    assert street.reasons(stock, "certificates") == {0: "superseded", 1: "superseded"}
+
+
+def test_a_snapped_certificate_does_not_displace_a_plots_own():
+    table = street.points([(10, 10), (10, -5), (30, 10), (50, 10)], kwh_m2=[90, 600, 200, 200])
+    table["date"] = ["2022-01-01", "2025-01-01", None, None]
+    stock = gk.read_stock(street.buildings().assign(dwellings=1), table, street.plots())
+    assert stock.certificates.covers.tolist() == [1, 0, 1, 1]
+
+
+def test_an_area_that_no_building_could_hold_is_ignored():
+    stock = read(made("002", 500, kind="block", area=60_000), dwellings=None)
+    assert street.reasons(stock, "certificates") == {0: "impossible_block_area"}
+    assert stock.parts.certified[1] < 30
+
+
+def test_a_blank_count_is_no_count():
+    blank, absent = (read(dwellings=counts).parts for counts in (nan, None))
+    assert blank.uncertified.tolist() == absent.uncertified.tolist()
+
+
+def test_generated_flats_supersede_their_like_without_the_blocks_certificate():
+    rows = [
+        made("002", kwh, date, block_id=date, block_area=1200)
+        for kwh, date in [(500, "2022-01-01"), (100, "2025-01-01")] * 5
+    ]
+    assert read(*rows).certificates.query("plot == 1").kwh_m2.tolist() == [100] * 5
+
+
+def test_a_house_is_one_dwelling_however_often_it_is_certified():
+    rows = [made("001", 200, f"202{year}-09-01", "house", 110) for year in range(1, 7)]
+    assert plots_of(*rows, dwellings=None).n_dwellings["001"] == 1
