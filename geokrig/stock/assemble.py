@@ -89,8 +89,8 @@ def _are_one_table(buildings: Cleaned, certificates: Cleaned) -> bool:
         return False
     # Two layers of one file, or two frames, may yet be different tables.
     rows = one.frame.index.intersection(other.frame.index)
-    corners = (shapely.bounds(layer.frame.geometry[rows].to_numpy()) for layer in (one, other))
-    return np.array_equal(*corners, equal_nan=True)
+    here, there = (shapely.bounds(layer.frame.geometry[rows].to_numpy()) for layer in (one, other))
+    return np.array_equal(here, there, equal_nan=True)
 
 
 def total_bounds(bounds: np.ndarray) -> Bounds:

@@ -51,7 +51,7 @@ class Forest:
             if (
                 np.ptp(rows[:, -3]) == 0 or not np.ptp(rows[:, :-3], axis=0).any()
             ):  # it would refuse
-                flat = {"splits": [], "leaf_values": []}
+                flat: dict[str, list] = {"splits": [], "leaf_values": []}
                 return _arrays([flat] * count, np.log(rows[0, -3]) if log else rows[:, -3].mean())
             model = catboost.CatBoostRegressor(
                 iterations=count,
