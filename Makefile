@@ -5,8 +5,9 @@ PYTHON ?= python3
 demo: .venv/demo
 	.venv/bin/geokrig demo
 
+# Idle BLAS threads spin, and would take the cores from the other workers.
 test: .venv/test
-	.venv/bin/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 .venv/bin/python -m pytest -n auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/lint
 	.venv/bin/ruff check .

@@ -30,7 +30,7 @@ def test_json_is_what_python_gives_and_progress_reaches_the_end(run):
     expected = gk.validate(gk.EPCModel("fr-2021"), read(), "blocks", 2, 4)
     assert json.loads(result.stdout) == json.loads(expected.to_json())
     last = json.loads(result.stderr.splitlines()[-1])
-    assert last["done"] == last["total"] == 10
+    assert last["done"] == last["total"] == 12
 
 
 def test_a_preset_is_predicted_saved_and_validated(run):

@@ -50,7 +50,8 @@ def test_the_town_has_the_awkward_cases_of_a_real_one(town):
     assert found.plot_id.value_counts().max() >= 5
 
 
-def test_the_held_out_certificates_scatter_around_the_true_means(town):
+def test_the_held_out_certificates_scatter_around_the_true_means():
+    town = make_town()
     ratio = town.truth.kwh_m2.to_numpy(float) / town.truth.mean_kwh_m2
     assert np.mean(ratio) == pytest.approx(1, abs=0.02)
     assert 0.1 < np.std(ratio) < 0.3

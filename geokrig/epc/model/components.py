@@ -26,7 +26,7 @@ def starting_components(axes: Axes) -> tuple[dict[str, Component], tuple[int, ..
         far["year"] = Exponential(0.05, 3, YEAR)
     for axis, trait in numbered:
         if trait.from_user:
-            share = 0.1 if forecast else 1
+            share = 0.5 if forecast else 1
             effect = (
                 Exponential(0.12 * share, 3, axis)
                 if trait.scores

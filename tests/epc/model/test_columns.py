@@ -125,7 +125,8 @@ def test_dwellings_are_predicted_at_their_own_size_and_as_of_the_latest(labels_o
         300 * np.exp(-0.45 - 0.3 * 0.16), rel=0.08 if labels_only else 0.04
     )
     spread = np.log(plots.epc_q95 / plots.epc_q05).mean() / 3.29
-    assert spread == pytest.approx(np.hypot(0.12, 0.3 * 0.4), rel=0.4 if labels_only else 0.15)
+    # Labels alone leave a doubt about where in its class each value lies.
+    assert 0.85 < spread / np.hypot(0.12, 0.3 * 0.4) < (2 if labels_only else 1.15)
 
 
 def test_the_saved_trees_forecast_as_the_library_does(monkeypatch):

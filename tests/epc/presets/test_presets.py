@@ -18,6 +18,7 @@ from geokrig.epc.presets.spaces import PointAxes, YearAxes
 from geokrig.epc.validation import cross_validation
 from geokrig.epc.zones.totals import predict_plots
 from geokrig.simulated.town import make_town
+from geokrig.stock.covariates import Choice
 from tests.epc.test_estimator import SCALE, houses
 
 pytestmark = pytest.mark.filterwarnings("ignore::geokrig.GeokrigWarning")
@@ -26,7 +27,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::geokrig.GeokrigWarning")
 @cache
 def town_stock():
     town = make_town(300, seed=2)
-    return gk.read_stock(town.buildings, town.certificates, town.plots)
+    return gk.read_stock(town.buildings, town.certificates.drop(columns="label"), town.plots)
 
 
 @cache
@@ -174,7 +175,7 @@ def test_what_a_preset_cannot_do_is_refused(monkeypatch):
     with pytest.raises(gk.InputError, match="paper, paper-accuracy"):
         gk.EPCModel(SCALE, preset="M1").fit(stock)
     with pytest.raises(gk.InputError, match="no covariate"):
-        gk.EPCModel(SCALE, preset="paper").fit(replace(stock, covariates=stock.parts[["size"]]))
+        gk.EPCModel(SCALE, preset="paper").fit(replace(stock, choice=Choice(asked=("size",))))
     with pytest.raises(gk.InputError, match="another territory"):
         fitted("paper").predict(gk.read_stock(*dense_points(9)))
     monkeypatch.setattr(memory.os, "sysconf", lambda name: 100, raising=False)

@@ -24,7 +24,7 @@ from geokrig.kriging.system import Observations, System
 from tests.epc.test_estimator import SCALE, houses
 
 pytestmark = pytest.mark.filterwarnings("ignore::geokrig.GeokrigWarning")
-ROWS = ["geokrig", "constant", "period_means", "centroid_kriging", "block_kriging"]
+ROWS = ["geokrig", "constant", "period_means", "centroid_kriging", "block_kriging", "boosting"]
 
 
 def village(count=60, slope=2.5, seed=0):
