@@ -31,6 +31,7 @@ PREDICTORS = {
     "period_means": tr("Mean of each period"),
     "centroid_kriging": tr("Kriging on centroids"),
     "block_kriging": tr("Block Kriging"),
+    "boosting": tr("Gradient boosting"),
 }
 SCORES = {
     "rmse": (tr("Typical error (RMSE, kWh/m²/year)"), ".1f"),

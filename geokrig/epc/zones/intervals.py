@@ -9,6 +9,8 @@ from geokrig.epc.model.response import NODES, WEIGHTS
 from geokrig.kriging import parameters
 
 GUESS_DOUBT = 0.15  # the share by which estimated numbers of dwellings may all be off, one way
+# The least is for what no number of plots mends: fuels jump, where the model's field is smooth.
+FITTING_DOUBT = 1.25, 2.0
 
 
 def shape_doubt(fit: Fit) -> np.ndarray:
@@ -31,7 +33,8 @@ def shape_doubt(fit: Fit) -> np.ndarray:
 def fitting_doubt(fit: Fit) -> float:
     """The factor on a variance for k covariance parameters being fitted on n plots: 1 + k / n."""
     kernels = [field.kernel for field in (fit.energy, fit.emissions) if field]
-    return min(1 + sum(len(parameters.kinds(kernel)) for kernel in kernels) / fit.sites, 2)
+    count = sum(len(parameters.kinds(kernel)) for kernel in kernels)
+    return float(np.clip(1 + count / fit.sites, *FITTING_DOUBT))
 
 
 def lognormal_interval(mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
