@@ -45,7 +45,8 @@ class Field:
             scatter=by_site.scatter,
             prior_sd=sd,
             ties=ties,
-            precision=0.1,
+            # Beside trees the likelihood is flat, and its last units would cost much time.
+            precision=2 if axes.trees else 0.1,
         )
         at_bound = tuple(
             dict.fromkeys(
