@@ -93,7 +93,9 @@ def assign_roles(
         for role, name in chosen.items()
         if name and role in source.roles
     }
-    taken = {None, *columns.values(), *(register.unfit_among(frame.columns) if register else ())}
+    # A house's id is its dwelling's too, so naming it as that leaves it its other role.
+    claimed = (name for role, name in columns.items() if role != "dwelling_id")
+    taken = {None, *claimed, *(register.unfit_among(frame.columns) if register else ())}
     for role in source.roles:
         if role not in chosen:
             found = (one_column(frame, n, title) for n in descriptions.spellings(role, register))

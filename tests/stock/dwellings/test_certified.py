@@ -186,3 +186,10 @@ def test_generated_flats_supersede_their_like_without_the_blocks_certificate():
 def test_a_house_is_one_dwelling_however_often_it_is_certified():
     rows = [made("001", 200, f"202{year}-09-01", "house", 110) for year in range(1, 7)]
     assert plots_of(*rows, dwellings=None).n_dwellings["001"] == 1
+
+
+def test_a_buildings_id_may_be_the_dwellings_too():
+    table = pd.DataFrame({"building_id": list("aabc"), "kwh_m2": [400, 100, 200, 300]})
+    table["date"] = ["2022-01-01", "2025-01-01", "2023-01-01", "2023-01-01"]
+    stock = gk.read_stock(street.buildings(), table, columns={"dwelling_id": "building_id"})
+    assert stock.certificates.kwh_m2.tolist() == [100, 200, 300]
