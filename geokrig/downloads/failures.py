@@ -14,6 +14,7 @@ import requests
 import urllib3
 
 from geokrig.errors import InputError
+from geokrig.text import printable as spaced_out
 
 ATTEMPTS = 5
 LATER = "Try again later."
@@ -55,7 +56,7 @@ def excerpt(body: bytes) -> str:
 
 
 def printable(text: object) -> str:
-    return " ".join("".join(c if c.isprintable() else " " for c in str(text)).split())[:200]
+    return " ".join(spaced_out(str(text)).split())[:200]
 
 
 def _proxy_name(proxy: str) -> str:

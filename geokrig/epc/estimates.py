@@ -12,11 +12,10 @@ from geokrig.epc.model.labelling import Scores
 from geokrig.epc.model.mix import Mix
 from geokrig.epc.model.response import Response, share_response
 from geokrig.epc.official import certificate_labels
-from geokrig.epc.predictor import NO_SCORES, Predictor
+from geokrig.epc.predictor import Predictor
 from geokrig.epc.presets.fit import PresetFit
 from geokrig.epc.scales import FIRST_POOR
 from geokrig.kriging.grains import Grains
-from geokrig.progress import about
 from geokrig.stock.cleaning import HOME
 from geokrig.stock.dwellings.links import is_type
 
@@ -49,7 +48,7 @@ class Estimates:
     def of(cls, predictor: Predictor) -> "Estimates":
         stock, labelling, parts = predictor.stock, predictor.labelling, predictor.stock.parts
         units, grains = predictor.parts.grains(stock.living_area)
-        scores, factors = _scores(predictor, grains)
+        scores, factors = predictor.scores(grains)
         plot = np.searchsorted(units, parts["plot"])
         everything = np.arange(len(parts))
         mix = others = Mix.ordinary(len(units))
@@ -107,17 +106,6 @@ class Estimates:
 
     def layer(self) -> gpd.GeoDataFrame:
         return plots_layer(self.predictor.stock, self.figures, self.predictor.fit.scale)
-
-
-def _scores(predictor: Predictor, grains: Grains) -> tuple[Scores, np.ndarray]:
-    if not len(grains):
-        return NO_SCORES, np.ones((0, 2))
-    factors, carbon = np.ones((len(grains), 2)), None
-    energy, factors[:, 0] = predictor.energy.with_factors(grains)
-    if predictor.emissions:
-        with about("emissions"):
-            carbon, factors[:, 1] = predictor.emissions.with_factors(grains)
-    return predictor.placed(energy, carbon, grains), factors
 
 
 def _certified(predictor: Predictor, units: np.ndarray) -> np.ndarray:

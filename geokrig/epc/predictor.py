@@ -93,13 +93,18 @@ class Predictor:
             return Mix.ordinary(len(np.unique(living_area.unit)))
         return self._sizes.pooled(living_area.unit, living_area.part, living_area.area)
 
-    def scores(self, grains: Grains) -> Scores:
-        energy = self.energy.predict(grains)
-        with about("emissions"):
-            carbon = self.emissions.predict(grains) if self.emissions else None
-        return self.placed(energy, carbon, grains)
+    def scores(self, grains: Grains) -> tuple[Scores, np.ndarray]:
+        """And, in a column for each of the two, the factors by which the spread widened them."""
+        factors, carbon = np.ones((len(grains), 2)), None
+        if not len(grains):
+            return NO_SCORES, factors
+        energy, factors[:, 0] = self.energy.with_factors(grains)
+        if self.emissions:
+            with about("emissions"):
+                carbon, factors[:, 1] = self.emissions.with_factors(grains)
+        return self._placed(energy, carbon, grains), factors
 
-    def placed(self, energy: Prediction, carbon: Prediction | None, grains: Grains) -> Scores:
+    def _placed(self, energy: Prediction, carbon: Prediction | None, grains: Grains) -> Scores:
         high = self.labelling.high_ground.at(grains.centres[:, :2])
         return Scores(energy, carbon, high, self.fit.axes.direct(grains))
 
@@ -121,7 +126,7 @@ class Predictor:
             pd.Index(self.energy.sites).get_indexer(sites)
         ]
         carbon = without_own(self.emissions) if self.emissions else None
-        return self.placed(without_own(self.energy), carbon, grains)
+        return self._placed(without_own(self.energy), carbon, grains)
 
     def figures(self, scores: Scores, mix: Mix) -> pd.DataFrame:
         """Of one more certificate."""
@@ -140,7 +145,7 @@ class Predictor:
         if not len(living_area.unit):
             return self.figures(NO_SCORES, Mix.ordinary(0))
         units, grains = self.parts.grains(living_area)
-        return self.figures(self.scores(grains), self.mix(living_area)).set_axis(units)
+        return self.figures(self.scores(grains)[0], self.mix(living_area)).set_axis(units)
 
 
 NO_SCORES = Scores(Prediction(*np.zeros((3, 0))), None, np.zeros(0, bool), np.zeros(0))

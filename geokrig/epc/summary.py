@@ -9,6 +9,7 @@ from geokrig.epc.model.field import Field
 from geokrig.epc.model.fit import Fit
 from geokrig.epc.model.influences import Influence
 from geokrig.epc.presets.fit import PresetFit
+from geokrig.text import printable
 
 MEANINGS = {
     "year": "construction year, at any distance",
@@ -76,7 +77,7 @@ def _influence_lines(fit: Fit) -> list[str]:
     if rest := [each.name for each in fit.influences if each not in found]:
         lines.append(f"  Hardly at all: {', '.join(rest)}")
     # Names and categories are the user's text, and must not be able to steer a terminal.
-    return ["".join(c if c.isprintable() else " " for c in line) for line in lines]
+    return [printable(line) for line in lines]
 
 
 def _own_lines(fit: Fit) -> list[str]:

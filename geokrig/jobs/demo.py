@@ -12,12 +12,12 @@ from geokrig.jobs.explore import explore_result
 from geokrig.jobs.map import map_result
 from geokrig.jobs.options import Options
 from geokrig.jobs.predict import run_predict
+from geokrig.jobs.town_inputs import town_inputs
 from geokrig.jobs.worklist import write_worklist
 from geokrig.output.run import checksum
 from geokrig.progress import stage
 from geokrig.simulated import town
 from geokrig.staging import Staging
-from geokrig.stock.inputs import Inputs
 
 RESULTS = ("epc.gpkg", "epc.tif", "epc.qml", "report.html")
 VIEWS: dict[str, Callable[..., object]] = {
@@ -43,11 +43,7 @@ def run_demo(folder: Path, *, language: str = "en", overwrite: bool = False) -> 
         _write_town(folder)
     _record(folder, town.FILES)
 
-    inputs = Inputs(
-        buildings=Input(str(folder / "buildings.gpkg")),
-        certificates=Input(str(folder / "certificates.csv")),
-        plots=Input(str(folder / "plots.gpkg")),
-    )
+    inputs = town_inputs(folder)
     options = Options(
         output=folder / "epc.gpkg",
         scale="fr-2021",

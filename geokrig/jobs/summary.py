@@ -11,6 +11,7 @@ from geokrig.epc.scales import LETTERS
 from geokrig.epc.summary import describe
 from geokrig.jobs.options import Options
 from geokrig.stock.covariates import NOT_ASKED
+from geokrig.text import printable
 
 MOST_NAMES = 20
 
@@ -76,7 +77,7 @@ def _unused_lines(unused: Mapping[str, str], fit: Fit) -> list[str]:
     by_reason = defaultdict(list)
     for name, why in unused.items():
         if name not in fit.axes.covariates:
-            by_reason[why].append("".join(c if c.isprintable() else " " for c in name[:40]))
+            by_reason[why].append(printable(name[:40]))
     lines = ["Columns of the buildings that were left unused:"] if by_reason else []
     for why, names in by_reason.items():
         more = f" and {len(names) - MOST_NAMES} more" if len(names) > MOST_NAMES else ""

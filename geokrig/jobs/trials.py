@@ -10,17 +10,13 @@ from geokrig.jobs.krige import options as krige_options
 from geokrig.jobs.krige import run as krige_run
 from geokrig.jobs.options import Options
 from geokrig.jobs.predict import run_predict
+from geokrig.jobs.town_inputs import town_inputs
 from geokrig.simulated.town import make_town
-from geokrig.stock.inputs import Inputs
 
 
 def predict(folder: Path) -> str:
     make_town(size=200).write(folder)
-    inputs = Inputs(
-        buildings=Input(str(folder / "buildings.gpkg")),
-        certificates=Input(str(folder / "certificates.csv")),
-        plots=Input(str(folder / "plots.gpkg")),
-    )
+    inputs = town_inputs(folder)
     options = Options(
         output=folder / "epc.gpkg",
         scale="fr-2021",

@@ -12,6 +12,7 @@ import pandas as pd
 import pyproj
 
 from geokrig.files.crs import crs_name
+from geokrig.text import printable
 
 _HOW = {
     "overlap": "by overlap",
@@ -113,7 +114,7 @@ def as_text(summary: Summary) -> str:
         lines += ["", _heading(account)]
         lines += [f"  {name:<10} {text}" for name, text in _facts(summary, account)]
     # Cells are quoted here, and must not be able to steer a terminal.
-    return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)
+    return "\n".join(printable(line) for line in lines)
 
 
 def as_html(summary: Summary) -> str:

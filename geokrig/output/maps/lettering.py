@@ -9,6 +9,7 @@ from matplotlib.patheffects import withStroke
 
 from geokrig.output.maps.canvas import metres_in_a_point, size_in_points, visible
 from geokrig.output.themes import INK
+from geokrig.text import printable as spaced_out
 
 # Sizes are in typographic points.
 _PIN = 6.5
@@ -20,7 +21,7 @@ _TURNS = np.radians([60, 120, 0, 180, -60, -120, 90, -90, 30, 150, -30, -150])
 
 def printable(text: str, longest: int | None = None) -> str:
     """A user's text on one line, without the control characters that SVG forbids."""
-    line = " ".join("".join(c if c.isprintable() else " " for c in text).split())
+    line = " ".join(spaced_out(text).split())
     return line if longest is None or len(line) <= longest else line[: longest - 1] + "…"
 
 
