@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from geokrig.epc.model.axes import PLOT, X
-from geokrig.epc.model.observations import sites_of
+from geokrig.epc.model.distribution import take
 from geokrig.epc.predictor import Predictor
 from geokrig.epc.presets.fit import PresetFit
 from geokrig.kriging.grains import Grains
@@ -16,15 +16,29 @@ NOWHERE = 1e8  # m away: beyond the reach of every neighbour
 
 
 def reasons(predictor: Predictor, epc_mean: pd.Series | None = None) -> pd.DataFrame:
+    return reasons_from(levels(predictor, epc_mean))
+
+
+def reasons_from(levels: pd.DataFrame, means: pd.Series | None = None) -> pd.DataFrame:
     """In kWh/m²/year, by plot. With the mean over the plots, the three add up to `epc_mean`.
 
     The building's is what it would have with no certificate near. The certificates' is what the
-    plot loses when they are hidden, and the surroundings' is the rest. Give `epc_mean`, indexed
-    by plot, if it is at hand.
+    plot loses when they are hidden, and the surroundings' is the rest. Give the `means` of the
+    levels over the whole territory, if these are only a tile's.
     """
+    means = levels.mean() if means is None else means
+    building, hidden = levels["alone"] - means["alone"], levels["hidden"]
+    steps = building, hidden - means["whole"] - building, levels["whole"] - hidden
+    return pd.DataFrame(dict(zip(COLUMNS, steps, strict=True)))
+
+
+def levels(predictor: Predictor, epc_mean: pd.Series | None = None) -> pd.DataFrame:
+    """Each plot's mean consumption `alone`, far from any certificate; with its own certificates
+    `hidden`; and as it is, `whole`. Give that `epc_mean`, indexed by plot, if it is at hand."""
     stock, fit = predictor.stock, predictor.fit
-    if isinstance(fit, PresetFit):  # which has no components to tell apart
-        return pd.DataFrame(columns=COLUMNS, dtype=float)
+    # A preset has no components to tell apart.
+    if isinstance(fit, PresetFit) or not len(stock.living_area.unit):
+        return pd.DataFrame(columns=["alone", "hidden", "whole"], dtype=float)
     units, grains = predictor.parts.grains(stock.living_area)
     mix, direct = predictor.mix(stock.living_area), fit.axes.direct(grains)
 
@@ -41,9 +55,8 @@ def reasons(predictor: Predictor, epc_mean: pd.Series | None = None) -> pd.DataF
         if epc_mean is None:
             epc_mean = pd.Series(kwh(predictor.energy.predict(grains), everyone), units)
     whole = epc_mean.loc[units].to_numpy(float)
-    certified = np.intersect1d(sites_of(stock), units)
-    rows, hidden = np.searchsorted(units, certified), whole.copy()
-    hidden[rows] = kwh(predictor.held_out(certified, exact=False).energy, rows)
-    building = alone - alone.mean()
-    steps = building, hidden - whole.mean() - building, whole - hidden
-    return pd.DataFrame(dict(zip(COLUMNS, steps, strict=True)), units)
+    hidden, screened = whole.copy(), predictor.energy.screened
+    site = predictor.energy.sites_on(stock.plot_rows[units])
+    rows = np.flatnonzero(site >= 0)
+    hidden[rows] = kwh(take(screened, site[rows]), rows)
+    return pd.DataFrame({"alone": alone, "hidden": hidden, "whole": whole}, units)

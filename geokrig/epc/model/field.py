@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from geokrig.epc.model import components
 from geokrig.epc.model.axes import PLOT, Axes, X, Y
@@ -105,6 +106,7 @@ class Posterior:
         # One odd certificate may be a slip, or an odd plot. Several that agree are an odd plot,
         # which then keeps its own level without passing it on to its neighbours.
         codes = observed.grains.points[observed.grains.offsets[:-1], PLOT]
+        self._plot_rows = pd.Series(np.flatnonzero(by_site.on_plot), codes[by_site.on_plot])
         self.oddity = np.where(
             by_site.on_plot, excess * (1 - 0.5 / internals.draws(observed.grains) ** 2), 0
         )
@@ -113,6 +115,10 @@ class Posterior:
         odd_plots = GroupEffects(axes=PLOT, codes=codes[order], variances=self.oddity[order])
         self.system = first.revised(observed.noise + slips, odd_plots, NEIGHBOURS)
         self.screened = _widened(left_out, self.spread.left_out)
+
+    def sites_on(self, plot_rows: np.ndarray) -> np.ndarray:
+        """For plots by their row numbers, which all tiles share: their place in `sites`, or -1."""
+        return self._plot_rows.reindex(plot_rows, fill_value=-1).to_numpy()
 
     def predict(self, grains: Grains) -> Prediction:
         return self.with_factors(grains)[0]
