@@ -1,12 +1,10 @@
 """Accuracy on hidden plots: the default model, the presets, the baselines and gradient boosting.
 
-Prints the Markdown tables of docs/accuracy.md. Name some of paris, montereau, brooklyn, columns,
-joint and simulated to run only those.
+Prints the Markdown tables of docs/accuracy.md. A simulated town stands in for absent real data.
 """
 
-import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,8 +14,9 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-from common import real_data
+from common import CommandLine, print_table
 from fit import RICH, SCALES
+from inputs import case_folder, cases
 from lightgbm import LGBMRegressor
 from sklearn.model_selection import GroupKFold, cross_val_predict
 
@@ -63,13 +62,8 @@ TITLES = {
 }
 
 
-def print_table(title: str, heads: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    lines = [heads, ["---"] + ["---:"] * (len(heads) - 1), *rows]
-    print(f"\n### {title}\n", *(f"| {' | '.join(line)} |" for line in lines), sep="\n", flush=True)
-
-
 def read_case(case: str, **options: Any) -> tuple[Stock, Path]:
-    folder = real_data() / case
+    folder = case_folder(case)
     buildings = next(folder.glob("buildings.*"))
     return gk.read_stock(
         buildings, folder / "certificates.csv", kwh_range=KWH_RANGE, **options
@@ -134,9 +128,9 @@ def excess(truth: Truth, theirs: pd.DataFrame, ours: pd.DataFrame) -> list[str]:
     return texts
 
 
-def real_case(case: str) -> list[list[str]]:
+def one_case(case: str, limits: str) -> list[list[str]]:
     """Print the case's table, and return its rows of the table of differences."""
-    (stock, buildings), scale = read_case(case, columns={"label": ""}), parse_scale(SCALES[case])
+    (stock, buildings), scale = read_case(case, columns={"label": ""}), parse_scale(limits)
     # These scales ignore emissions, so fitting them would only take time.
     stock = replace(stock, certificates=stock.certificates.assign(ghg_kg_m2=np.nan))
     contenders = forecasters(scale) | {
@@ -162,7 +156,7 @@ def real_case(case: str) -> list[list[str]]:
 def all_columns() -> None:
     """The registers with many columns: with no option, with all of them, and boosting with all."""
     names, rows = ("rmse", "rps", "coverage_90", "fg_found"), []
-    for case, limits in RICH.items():
+    for case, limits in cases(RICH).items():
         (plain, path), scale = read_case(case), parse_scale(limits)
         stock, ours = read_case(case, all_covariates=True)[0], forecasters(scale)
         truth, folds = (
@@ -190,15 +184,18 @@ def all_columns() -> None:
 
 
 def joint_labels() -> None:
+    (case,) = cases({"montereau": "fr-2021"})
     # The labels as issued are on the older scale.
-    stock, scale = read_case("montereau", columns={"label": ""})[0], parse_scale("fr-2021")
+    stock, scale = read_case(case, columns={"label": ""})[0], parse_scale("fr-2021")
     truth, folds = Truth.of(stock.certificates, scale), assign_folds(stock, "kfold", FOLDS, SEED)
     alone = replace(stock, certificates=stock.certificates.assign(ghg_kg_m2=np.nan))
     names, rows = ("rps", "accuracy", "balanced_accuracy_bal", "fg_found"), []
     for title, known in (("Consumption and emissions", stock), ("Consumption alone", alone)):
         forecast = cross_forecasts(known, folds, {title: forecasters(scale)["geokrig"]})[title]
         rows.append([title, *cells(metrics.score(truth, forecast, folds), names)])
-    print_table("Montereau under the fr-2021 limits", ["Fitted on", *map(HEADS.get, names)], rows)
+    print_table(
+        f"{case.title()} under the fr-2021 limits", ["Fitted on", *map(HEADS.get, names)], rows
+    )
 
 
 def mixed_age_town(seed: int) -> tuple[gpd.GeoDataFrame, pd.DataFrame]:
@@ -263,11 +260,12 @@ def simulated_case() -> list[list[str]]:
 
 def main() -> None:
     warnings.simplefilter("ignore", gk.GeokrigWarning)
-    parts = {case: partial(real_case, case) for case in SCALES}
-    parts |= {"columns": all_columns, "simulated": simulated_case, "joint": joint_labels}
-    if not set(sys.argv[1:]) <= set(parts):
-        sys.exit(__doc__)
-    differences = [row for name in sys.argv[1:] or parts for row in parts[name]() or ()]
+    others = {"columns": all_columns, "simulated": simulated_case, "joint": joint_labels}
+    named = CommandLine(__doc__, [*SCALES, *others]).read().parts
+    scales = {case: SCALES[case] for case in named if case in SCALES}
+    parts = [partial(one_case, *case) for case in cases(scales).items()] if scales else []
+    parts += [others[name] for name in named if name in others]
+    differences = [row for part in parts for row in part() or ()]
     print_table("Error above geokrig's", ["", "RMSE", "RPS"], differences)
 
 

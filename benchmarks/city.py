@@ -1,8 +1,8 @@
-"""The whole command on the benchmark city: beside GPBoost, on a cluster, or with more outputs.
+"""The whole command on the benchmark city of 16 tiles.
 
-python benchmarks/city.py gpboost
-python benchmarks/city.py cluster
-python benchmarks/city.py commands
+gpboost   beside GPBoost
+cluster   on a local cluster, beside 160 tiles
+commands  with more outputs, and other commands
 """
 
 import sys
@@ -12,44 +12,42 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyogrio
-from common import city, city_inputs, timed, watched
+from common import CommandLine, Cost, timed, watched
+from inputs import city, city_inputs
+from numpy.typing import ArrayLike
 
 import geokrig as gk
 from geokrig.epc.model.normal_scores import NormalScores
 
 
-def scores(truth: pd.Series, mean: np.ndarray, low: np.ndarray, high: np.ndarray) -> str:
+def scored(title: str, truth: pd.Series, mean: ArrayLike, low: ArrayLike, high: ArrayLike) -> float:
     rmse = np.mean((np.asarray(mean) - truth.to_numpy()) ** 2) ** 0.5
-    return f"RMSE {rmse:.1f}, coverage {truth.between(low, high).mean():.1%}"
+    print(f"{title}, RMSE {rmse:.1f}, coverage {truth.between(low, high).mean():.1%}", flush=True)
+    return rmse
 
 
-def geokrig(command: str, folder: Path, *options: str | Path) -> tuple[float, float]:
+def geokrig(command: str, folder: Path, *options: str | Path) -> Cost:
     inputs = [f"--{name}={path}" for name, path in city_inputs(folder).items()]
     fixed = ["--scale", "fr-2021", "--progress", "none"]
     return watched([sys.executable, "-m", "geokrig", command, *inputs, *fixed, *options])
 
 
-def run_geokrig(tiles: int, *options: str) -> float:
-    folder = city(tiles)
+def run_geokrig(folder: Path, *options: str) -> tuple[float, float]:
+    """Seconds from files to GeoPackage, and the RMSE on held-out certificates."""
     with tempfile.TemporaryDirectory() as scratch:
         out = Path(scratch, "out.gpkg")
-        seconds, peak = geokrig("predict", folder, "-o", out, *options)
+        cost = geokrig("predict", folder, "-o", out, *options)
         columns = ["plot_id", "epc_mean", "epc_q05", "epc_q95"]
         plots = pyogrio.read_dataframe(out, "plots", columns=columns, read_geometry=False)
     both = pd.read_csv(folder / "truth.csv").merge(plots, how="left", validate="one_to_one")
-    quality = scores(both.kwh_m2, both.epc_mean, both.epc_q05, both.epc_q95)
-    print(
-        f"{' '.join(['geokrig', *options])}, {tiles} tiles, {len(plots):,} plots: {seconds:.1f} s, "
-        f"{peak:.1f} GB, {quality}"
-    )
-    return seconds
+    title = f"{' '.join(['geokrig', *options])}, {len(plots):,} plots: {cost}"
+    return cost.seconds, scored(title, both.kwh_m2, both.epc_mean, both.epc_q05, both.epc_q95)
 
 
-def run_gpboost(tiles: int) -> float:
+def run_gpboost(folder: Path) -> tuple[float, float]:
     """Vecchia with 30 neighbours on plot centres (x, y, year); only fit and prediction count."""
     import gpboost
 
-    folder = city(tiles)
     stock, truth = gk.read_stock(**city_inputs(folder)), pd.read_csv(folder / "truth.csv")
     area = stock.living_area
     years = np.nan_to_num(stock.years.mean(axis=1), nan=np.nanmean(stock.years))[area.part]
@@ -77,12 +75,11 @@ def run_gpboost(tiles: int) -> float:
     seconds, z = timed(work)
     mean, sd = z["mu"], np.sqrt(z["var"])
     low, high = (transform.from_scores(mean + side * 1.645 * sd) for side in (-1, 1))
-    quality = scores(truth.kwh_m2, transform.mean(mean, sd), low, high)
-    print(f"GPBoost {gpboost.__version__}, {tiles} tiles: {seconds:.1f} s, {quality}")
-    return seconds
+    title = f"GPBoost {gpboost.__version__}: {seconds:.1f} s"
+    return seconds, scored(title, truth.kwh_m2, transform.mean(mean, sd), low, high)
 
 
-def run_commands(tiles: int) -> None:
+def run_commands(folder: Path) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         out = Path(scratch)
         commands = {
@@ -93,21 +90,19 @@ def run_commands(tiles: int) -> None:
         }
         for title, options in commands.items():
             command, *flags = title.split()
-            seconds, peak = geokrig(command, city(tiles), *flags, *options)
-            print(f"{title}, {tiles} tiles: {seconds:.1f} s, {peak:.1f} GB")
+            print(f"{title}: {geokrig(command, folder, *flags, *options)}")
 
 
 def main() -> None:
-    if sys.argv[1:] not in (["gpboost"], ["cluster"], ["commands"]):
-        sys.exit(__doc__)
-    run_geokrig(1)  # also fills the cache of compiled code
-    alone = run_geokrig(16)
-    if sys.argv[1] == "gpboost":
-        print(f"geokrig is {run_gpboost(16) / alone:.1f} times faster")
-    elif sys.argv[1] == "commands":
-        run_commands(16)
-    else:
-        small, large = (run_geokrig(tiles, "--scheduler", "local") for tiles in (16, 160))
+    parts = CommandLine(__doc__, ("gpboost", "cluster", "commands")).read().parts
+    run_geokrig(city(1))  # also fills the cache of compiled code
+    alone = run_geokrig(city(16))[0]
+    if "gpboost" in parts:
+        print(f"geokrig is {run_gpboost(city(16))[0] / alone:.1f} times faster")
+    if "commands" in parts:
+        run_commands(city(16))
+    if "cluster" in parts:
+        small, large = (run_geokrig(city(tiles), "--scheduler", "local")[0] for tiles in (16, 160))
         print(
             f"160 tiles take {large / small:.1f} times as long as 16 on the cluster, and "
             f"{large / alone:.1f} times as long as 16 in one process"

@@ -1,5 +1,5 @@
 """`geokrig krige` on Meuse and Jura: agreement with gstat, then automatic fits beside its and
-PyKrige's. Needs R with gstat, and PyKrige."""
+PyKrige's. Simulated surveys stand in where those two are absent."""
 
 import io
 import subprocess
@@ -11,8 +11,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import real_data
+from common import CommandLine, has_gstat
+from inputs import real_data
 from krige_runs import krige
+from krige_simulated import OBSERVED, field
 from pykrige.ok import OrdinaryKriging
 
 Split = tuple[pd.DataFrame, pd.DataFrame]
@@ -100,16 +102,30 @@ METHODS: dict[str, Method] = {
 }
 
 
-def agreement(folder: Path) -> None:
+def meuse_zinc(folder: Path) -> Split:
     meuse, grid = (
         frame.assign(root=frame["dist"] ** 0.5, soil="soil " + frame["soil"].astype(str))
         for frame in (pd.read_csv(folder / name) for name in ("meuse.csv", "meuse_grid.csv"))
     )
-    meuse["v"] = np.log(meuse["zinc"])
+    return meuse.assign(v=np.log(meuse["zinc"])), grid
+
+
+def simulated_split(seed: int, skewed: bool) -> Split:
+    """With a river along the west side, and three soils from south to north."""
+    sites = field(seed, 300)
+    sites["root"], sites["soil"] = (
+        (sites["x"] / 1000) ** 0.5,
+        (sites["y"] // 334).map("soil {}".format),
+    )
+    sites["v"] = np.exp(0.7 * sites["v"]) if skewed else sites["v"] - sites["root"]
+    return sites[:OBSERVED], sites[OBSERVED:]
+
+
+def agreement(known: pd.DataFrame, grid: pd.DataFrame) -> None:
     print(f"Largest difference from gstat on {len(grid):,} nodes, in mean and in variance")
     for flags, (formula, model) in GIVEN.items():
-        ours = krige(meuse, grid, f"--sill 0.59 --nugget 0.05 {flags}")[0]
-        theirs = gstat([(meuse, grid)], formula, f"vgm(0.59, {model}, nugget = 0.05)")
+        ours = krige(known, grid, f"--sill 0.59 --nugget 0.05 {flags}")[0]
+        theirs = gstat([(known, grid)], formula, f"vgm(0.59, {model}, nugget = 0.05)")
         gaps = abs(ours[["pred_mean", "pred_var"]].to_numpy() - theirs[["mean", "variance"]]).max()
         print(f"{gaps['mean']:8.1e} {gaps['variance']:8.1e}  {flags}")
 
@@ -135,9 +151,9 @@ def jura_splits(folder: Path) -> dict[str, list[Split]]:
     return {metal: [(frame(known, metal), frame(new, metal))] for metal in metals}
 
 
-def compare(name: str, metals: dict[str, list[Split]]) -> None:
+def compare(name: str, metals: dict[str, list[Split]], methods: dict[str, Method]) -> None:
     rows = {}
-    for label, method in METHODS.items():
+    for label, method in methods.items():
         errors, shares, held, seconds = {}, [], [], 0.0
         for metal, splits in metals.items():
             truth = np.concatenate([new["v"] for _, new in splits])
@@ -152,11 +168,22 @@ def compare(name: str, metals: dict[str, list[Split]]) -> None:
 
 
 def main() -> None:
-    folder = real_data() / "classics"
-    agreement(folder)
-    krige(*jura_splits(folder)["Cd"][0], "")  # loads what tuning compiles
-    compare("Meuse", meuse_splits(folder))
-    compare("Jura", jura_splits(folder))
+    CommandLine(__doc__).read()
+    if folder := real_data("classics"):
+        given, surveys = (
+            meuse_zinc(folder),
+            {"Meuse": meuse_splits(folder), "Jura": jura_splits(folder)},
+        )
+    else:
+        print("Simulated surveys stand in for Meuse and Jura.")
+        fields = {f"field {seed}": [simulated_split(seed, skewed=True)] for seed in range(1, 5)}
+        given, surveys = simulated_split(0, skewed=False), {"Simulated": fields}
+    if with_gstat := has_gstat():
+        agreement(*given)
+    methods = {name: way for name, way in METHODS.items() if with_gstat or way is not by_gstat}
+    krige(*simulated_split(0, skewed=True), "")  # loads what tuning compiles
+    for name, metals in surveys.items():
+        compare(name, metals, methods)
 
 
 if __name__ == "__main__":

@@ -1,36 +1,58 @@
-"""What the benchmarks share: real data, benchmark cities, and measuring."""
+"""What the benchmarks share: their command line, and measuring."""
 
+import argparse
 import os
+import shutil
 import subprocess
 import sys
-import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from pathlib import Path
+from dataclasses import dataclass
+from threading import Event
 from typing import Any
 
 import psutil
 
-
-def real_data() -> Path:
-    if not (folder := os.environ.get("GEOKRIG_REAL_DATA")):
-        sys.exit("Set GEOKRIG_REAL_DATA to the folder of real data.")
-    return Path(folder).resolve()
+REAL_DATA = "GEOKRIG_REAL_DATA"
+# Asking a process for its memory is cheap. Finding its children reads every process's record.
+SAMPLE_SECONDS, SAMPLES_A_SEARCH = 0.1, 20
 
 
-def city(tiles: int) -> Path:
-    """Périgueux's plots and footprints, tiled, with simulated values; made on first use."""
-    folder = Path(tempfile.gettempdir()) / f"geokrig-city-{tiles}"
-    if not (folder / "truth.csv").exists():
-        generator = real_data().parent / "tools" / "make_city.py"
-        subprocess.run([sys.executable, generator, folder, "--tiles", str(tiles)], check=True)
-    return folder
+class CommandLine(argparse.ArgumentParser):
+    """With `--simulated`, and the names of the `parts` to run: all of them if none is named."""
+
+    def __init__(self, description: str | None, parts: Iterable[str] = ()) -> None:
+        super().__init__(description=description, formatter_class=argparse.RawTextHelpFormatter)
+        self.parts = list(parts)
+        self.add_argument("--simulated", action="store_true", help=f"ignore {REAL_DATA}")
+        if self.parts:
+            self.add_argument("parts", nargs="*", help=f"any of {', '.join(self.parts)}")
+
+    def read(self) -> argparse.Namespace:
+        arguments = self.parse_args()
+        if arguments.simulated:
+            os.environ.pop(REAL_DATA, None)
+        if self.parts:
+            if unknown := set(arguments.parts) - set(self.parts):
+                self.error(f"no part is named {min(unknown)}: choose from {', '.join(self.parts)}")
+            arguments.parts = arguments.parts or self.parts
+        return arguments
 
 
-def city_inputs(folder: Path) -> dict[str, Path]:
-    names = ("plots.gpkg", "buildings.gpkg", "certificates.csv")
-    return {name.partition(".")[0]: folder / name for name in names}
+def has_gstat() -> bool:
+    found = bool(shutil.which("Rscript")) and not (
+        subprocess.run(["Rscript", "-e", "library(gstat)"], capture_output=True).returncode
+    )
+    if not found:
+        print("Skipped: every comparison with gstat, which needs R and its package gstat.")
+    return found
+
+
+def print_table(title: str, heads: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    lines = [heads, ["---"] + ["---:"] * (len(heads) - 1), *rows]
+    print(f"\n### {title}\n", *(f"| {' | '.join(line)} |" for line in lines), sep="\n", flush=True)
 
 
 def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
@@ -43,15 +65,48 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
     return sorted(seconds)[repeats // 2], result
 
 
-def watched(command: list[Any]) -> tuple[float, float]:
-    """A command's wall time in seconds, and the peak GB resident in all its processes together."""
-    start, peak = time.perf_counter(), 0
-    process = psutil.Popen([str(word) for word in command], stdout=subprocess.DEVNULL)
-    while process.poll() is None:
-        with suppress(psutil.Error):
-            family = [process, *process.children(recursive=True)]
-            peak = max(peak, sum(member.memory_info().rss for member in family))
-        time.sleep(0.1)
+@dataclass(frozen=True, order=True)
+class Cost:
+    seconds: float
+    processor_seconds: float  # 0 on Windows, which does not count them for a child
+    gigabytes: float  # the peak resident in all its processes together
+    printed: str
+
+    def __str__(self) -> str:
+        busy = self.processor_seconds / self.seconds
+        return f"{self.seconds:.1f} s, {busy:.1f} cores busy, {self.gigabytes:.2f} GB"
+
+
+def watched(command: Sequence[Any], repeats: int = 1) -> Cost:
+    """What a command costs, start-up included, in the run of median time."""
+    return sorted(_watched([str(word) for word in command]) for _ in range(repeats))[repeats // 2]
+
+
+def _watched(words: list[str]) -> Cost:
+    before, start, ended = os.times(), time.perf_counter(), Event()
+    with ThreadPoolExecutor(1) as watcher:
+        process = subprocess.Popen(words, stdout=subprocess.PIPE, text=True, errors="replace")
+        peak = watcher.submit(_peak_bytes, psutil.Process(process.pid), ended)
+        try:
+            printed = process.communicate()[0]
+            seconds, after = time.perf_counter() - start, os.times()
+        finally:
+            ended.set()
     if process.returncode:
-        sys.exit(f"{command} failed")
-    return time.perf_counter() - start, peak / 1e9
+        sys.exit(f"This failed: {' '.join(words)}")
+    used = [times.children_user + times.children_system for times in (before, after)]
+    return Cost(seconds, used[1] - used[0], peak.result() / 1e9, printed)
+
+
+def _peak_bytes(process: psutil.Process, ended: Event) -> int:
+    peak, samples, family = 0, 0, [process]
+    while not ended.wait(SAMPLE_SECONDS):
+        if (samples := samples + 1) % SAMPLES_A_SEARCH == 0:
+            with suppress(psutil.Error):
+                family = [process, *process.children(recursive=True)]
+        total = 0
+        for member in family:
+            with suppress(psutil.Error):
+                total += member.memory_info().rss
+        peak = max(peak, total)
+    return peak

@@ -1,8 +1,6 @@
 """The explorer's size and times in headless Chromium, beside the same plots as GeoJSON.
 
-    python benchmarks/explorer.py [COPIES ...]
-
-The result is that of the benchmark city, of 15,323 plots; larger ones are copies of it side by
+The result is that of the benchmark city, on one tile; larger ones are copies of it side by
 side. The peer is what a web map usually holds: the same layer as GeoJSON, which the same browser
 only parses, and does not draw.
 """
@@ -14,7 +12,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import city, city_inputs, timed
+from common import CommandLine, timed
+from inputs import city, city_inputs
 from selenium import webdriver
 
 from geokrig.files.input import Input
@@ -57,11 +56,10 @@ return {
 
 
 def predicted() -> Result:
-    folder = city(1)
-    if not (output := folder / "for-explorer.gpkg").exists():
-        inputs = Inputs(**{kind: Input(path) for kind, path in city_inputs(folder).items()})
-        run_predict(inputs, Options(output, scale="fr-pre2021"))
-    return read_result(output, details=True)
+    inputs = Inputs(**{kind: Input(path) for kind, path in city_inputs(city(1)).items()})
+    with tempfile.TemporaryDirectory() as scratch:
+        run_predict(inputs, Options(output := Path(scratch, "epc.gpkg"), scale="fr-pre2021"))
+        return read_result(output, details=True)
 
 
 def copied(result: Result, copies: int) -> Result:
@@ -113,6 +111,11 @@ def measure(browser: webdriver.Chrome, result: Result, folder: Path) -> dict[str
 
 
 def main() -> None:
+    line = CommandLine(__doc__)
+    line.add_argument("copies", nargs="*", type=int, default=(1, 17), help="of the tile (1 17)")
+    sizes = line.read().copies
+    if not (shutil.which("chromium") and shutil.which("chromedriver")):
+        sys.exit("Nothing was measured: this needs chromium and chromedriver on the PATH.")
     options, result, table = webdriver.ChromeOptions(), predicted(), {}
     options.binary_location = str(shutil.which("chromium"))
     for flag in (*FLAGS, OFFLINE):
@@ -120,7 +123,7 @@ def main() -> None:
     service = webdriver.ChromeService(shutil.which("chromedriver"))
     with webdriver.Chrome(options, service) as browser, tempfile.TemporaryDirectory() as folder:
         browser.set_script_timeout(120)
-        for copies in map(int, sys.argv[1:] or (1, 17)):
+        for copies in sizes:
             larger = copied(result, copies)
             table[f"{len(larger.plots):,} plots"] = measure(browser, larger, Path(folder))
     print(pd.DataFrame(table).round(2).to_string())

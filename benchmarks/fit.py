@@ -1,10 +1,10 @@
 """One fit of the default model on each real case, or on those named, with every column."""
 
-import sys
 import warnings
 from functools import partial
 
-from common import real_data, timed
+from common import CommandLine, timed
+from inputs import case_folder, cases
 
 import geokrig as gk
 
@@ -15,10 +15,10 @@ RICH = dict.fromkeys(("ljubljana", "slovenia-west"), "15,35,60,105,150,210") | {
 
 def main() -> None:
     warnings.simplefilter("ignore", gk.GeokrigWarning)
-    for case, scale in (SCALES | RICH).items():
-        if sys.argv[1:] and case not in sys.argv:
-            continue
-        folder = real_data() / case
+    scales = SCALES | RICH
+    named = CommandLine(__doc__, scales).read().parts
+    for case, scale in cases({case: scales[case] for case in named}).items():
+        folder = case_folder(case)
         stock = gk.read_stock(
             next(folder.glob("buildings.*")), folder / "certificates.csv", all_covariates=True
         )

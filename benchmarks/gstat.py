@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from common import timed
+from common import has_gstat, timed
 from scipy.spatial import cKDTree
 
 import geokrig as gk
@@ -30,6 +30,16 @@ def field(points: np.ndarray, random: np.random.Generator, waves: int = 500) -> 
     return total * (2 / waves) ** 0.5
 
 
+def by_gstat(known: np.ndarray, values: np.ndarray, new: np.ndarray) -> list[float]:
+    """Its seconds, and then its predictions."""
+    with tempfile.TemporaryDirectory() as folder:
+        csv = {"delimiter": ",", "comments": ""}
+        np.savetxt(Path(folder, "observed.csv"), np.c_[known, values], header="x,y,z,v", **csv)
+        np.savetxt(Path(folder, "targets.csv"), new, header="x,y,z", **csv)
+        printed = subprocess.check_output(["Rscript", "-e", GSTAT], cwd=folder, text=True)
+    return [float(word) for word in printed.split()]
+
+
 def main() -> None:
     random = np.random.default_rng(0)
     points = random.uniform(0, [100, 100, 5], (OBSERVED + TARGETS, 3))
@@ -44,12 +54,11 @@ def main() -> None:
         return kriging.predict(gk.Grains.from_coordinates(new)).mean
 
     ours, mean = timed(work, 3)
-    with tempfile.TemporaryDirectory() as folder:
-        csv = {"delimiter": ",", "comments": ""}
-        np.savetxt(Path(folder, "observed.csv"), np.c_[known, noisy], header="x,y,z,v", **csv)
-        np.savetxt(Path(folder, "targets.csv"), new, header="x,y,z", **csv)
-        printed = subprocess.check_output(["Rscript", "-e", GSTAT], cwd=folder, text=True)
-    theirs, *peer = map(float, printed.split())
+    print(f"geokrig {ours:.2f} s, RMSE {np.mean((mean - truth) ** 2) ** 0.5:.4f}")
+    if has_gstat():
+        theirs, *peer = by_gstat(known, noisy, new)
+        print(f"gstat {theirs:.1f} s, RMSE {np.mean((peer - truth) ** 2) ** 0.5:.4f}")
+        print(f"geokrig is {theirs / ours:.1f} times faster")
 
     # geokrig shares one window among nearby targets: see how it compares with 30 neighbours each.
     system, sample = kriging._system, new[:2000]
@@ -57,10 +66,8 @@ def main() -> None:
     for cell, rows in system.by_cell(gk.Grains.from_coordinates(sample)):
         sizes.append(len(window := system.windows.rows(cell)))
         held += np.isin(nearest[rows], window).sum()
-    print(f"gstat {theirs:.1f} s, RMSE {np.mean((peer - truth) ** 2) ** 0.5:.4f}")
-    print(f"geokrig {ours:.2f} s, RMSE {np.mean((mean - truth) ** 2) ** 0.5:.4f}")
     print(
-        f"geokrig is {theirs / ours:.1f} times faster. A window has {np.mean(sizes):.0f} points, "
+        f"A window has {np.mean(sizes):.0f} points, "
         f"among them {held / nearest.size:.1%} of a target's {NEIGHBOURS} nearest."
     )
 

@@ -4,13 +4,15 @@ import warnings
 from copy import copy
 
 import numpy as np
-from common import city, city_inputs
+from common import CommandLine
+from inputs import city, city_inputs
 
 import geokrig as gk
 from geokrig.kriging import system
 
 
 def main() -> None:
+    CommandLine(__doc__).read()
     warnings.simplefilter("ignore", gk.GeokrigWarning)
     stock = gk.read_stock(**city_inputs(city(1)))
     model = gk.EPCModel("fr-2021").fit(stock)
