@@ -1,6 +1,10 @@
 """The command line. Commands import the numeric stack only when they run."""
 
+import atexit
+import gc
+import sys
 from importlib import import_module
+from typing import Any
 
 import click
 
@@ -10,9 +14,19 @@ COMMANDS = (
     *("demo", "commune", "inspect", "predict", "validate"),
     *("worklist", "explore", "map", "krige", "doctor"),
 )
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 class _Commands(click.Group):
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        """Run as a program of its own, which may set up the interpreter for its sole use."""
+        # Modules and shapes are many and live to the end, so seeking garbage among them is vain.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
+        # CatBoost does without its notebook widget, which imports IPython and rival libraries.
+        sys.modules.setdefault("catboost.widget", None)  # type: ignore[arg-type]
+        return super().__call__(*args, **kwargs)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 

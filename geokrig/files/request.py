@@ -6,11 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from geokrig.errors import InputError
 from geokrig.files.values import fold
 
 Bounds = tuple[float, float, float, float]
+# From the WKB of some rows and their numbers, the shapes that the frame is to hold for them.
+ShapeMaker = Callable[[pa.Array, np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,7 @@ class Request:
     select: Callable[[list[str]], list[str]] = list  # the columns worth keeping
     rows: np.ndarray | None = None  # ascending row numbers, of a GeoPackage or GeoParquet
     preferred: Sequence[str] = ()  # wildcards for the layers to take unasked, best first
+    shapes: ShapeMaker | None = None  # for a layer whose own would not fit in memory
 
 
 @dataclass(frozen=True)

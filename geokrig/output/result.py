@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Self
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
@@ -59,6 +60,8 @@ class ResultWriter:
         self._staging = staging
         self._target = target
         self._plots = Table(PLOT_COLUMNS)
+        self._zones = Table(ZONE_COLUMNS)
+        self._zone_facts: list[gpd.GeoDataFrame] = []  # without their shapes
         self._names: dict[str, str] = {}
         self._samples: list[pd.DataFrame] = []
         self._stride = 1
@@ -87,6 +90,12 @@ class ResultWriter:
         sample = pd.concat(parts)
         self._samples = [sample[sample.index % self._stride == 0]]
 
+    def append_zones(self, zones: gpd.GeoDataFrame) -> None:
+        with self._staging.scratch(self._target) as folder:
+            self._zones.append(zones, folder)
+        nothing = gpd.array.GeometryArray(np.full(len(zones), None, object), crs=zones.crs)
+        self._zone_facts.append(zones.set_geometry(nothing))
+
     def finish(
         self,
         *,
@@ -96,6 +105,9 @@ class ResultWriter:
         details: Mapping[str, pd.DataFrame] | None = None,
     ) -> None:
         run = {**run, "crs": self._crs}
+        if zones is not None:
+            self.append_zones(zones)
+        zones = pd.concat(self._zone_facts, ignore_index=True) if self._zone_facts else None
         if zones is not None and isinstance(column := places.name_column(zones), str):
             run["zone_names"] = column
         facts = pd.DataFrame({"name": list(run), "value": list(run.values())})
@@ -106,7 +118,7 @@ class ResultWriter:
             if _is_geopackage(path):
                 for name, table in tables.items():
                     if table is not None:
-                        write_table(path, table, name, ZONE_COLUMNS)
+                        self._write_side(path, name, table)
                 style_result(path, self._names, self._samples[0], zones, run)
         if not _is_geopackage(self._target):
             for name, table in tables.items():
@@ -114,8 +126,14 @@ class ResultWriter:
                     self._staging.remove(_side_file(self._target, name))
                     continue
                 with self._staging.writing(_side_file(self._target, name)) as path:
-                    write_table(path, table, name, ZONE_COLUMNS)
+                    self._write_side(path, name, table)
         self._finished = True
+
+    def _write_side(self, path: Path, name: str, table: pd.DataFrame) -> None:
+        if name == "zones":
+            self._zones.write(path, name)
+        else:
+            write_table(path, table, name, ZONE_COLUMNS)
 
 
 @dataclass(frozen=True)

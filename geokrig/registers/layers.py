@@ -14,6 +14,7 @@ import shapely
 from geokrig.errors import InputError, warn
 from geokrig.files import paths, values
 from geokrig.files.input import Data, Input
+from geokrig.files.request import ShapeMaker
 from geokrig.files.tables.strays import stray_rows
 from geokrig.registers import assignment, descriptions, guesses, reading
 from geokrig.registers.columns import listed, one_column
@@ -181,11 +182,13 @@ def require_positions(layer: Layer) -> None:
     )
 
 
-def read_layer(given: Input, kind: str, default_crs: Any = None) -> gpd.GeoDataFrame:
+def read_layer(
+    given: Input, kind: str, default_crs: Any = None, shapes: ShapeMaker | None = None
+) -> gpd.GeoDataFrame:
     """Any located input as a GeoDataFrame, indexed by row number. CSV and Excel cells stay text.
 
     Messages suggest the options `--KIND-layer`, `--KIND-crs` and `--crs` (`default_crs`).
     """
-    loaded = load_layer(Source(kind, given, default_crs))
+    loaded = load_layer(Source(kind, given, default_crs, shapes=shapes))
     require_positions(loaded)
     return loaded.frame

@@ -84,7 +84,7 @@ def read_table(
 
     request = replace(request, select=select)
     with open_dataset(path, request) as dataset:
-        frame = dataset.read(dataset.chosen, replace(request, rows=rows))
+        frame = dataset.read(dataset.chosen, replace(request, rows=rows, shapes=source.shapes))
         joins: Sequence[Join] = [join for r in source.candidates for join in r.joins]
         for join in joins:
             if find_columns([dataset.chosen], join.to) and (on := find_columns(frame, join.on)):

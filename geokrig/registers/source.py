@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from geokrig.files.input import Input
+from geokrig.files.request import ShapeMaker
 from geokrig.registers import descriptions
 from geokrig.registers.descriptions import Register
 from geokrig.registers.roles import POSITION_ROLES, ROLES
@@ -18,6 +19,7 @@ class Source:
     columns: Mapping[str, str] = field(default_factory=dict)  # by role; "" for none
     shared_columns: Mapping[str, str] = field(default_factory=dict)  # may be another input's
     registers: Sequence[Register] = ()  # tried before the known ones
+    shapes: ShapeMaker | None = None
 
     @property
     def roles(self) -> Sequence[str]:

@@ -46,7 +46,7 @@ def in_metres(cleaned: Cleaned, crs: pyproj.CRS) -> tuple[np.ndarray, Ledger]:
     return shapes, ledger
 
 
-def _account(cleaned: Cleaned, ledger: Ledger, how: np.ndarray) -> Account:
+def account_of(cleaned: Cleaned, ledger: Ledger, how: np.ndarray) -> Account:
     layer = cleaned.layer
     return Account(
         source=layer.kind,
@@ -206,12 +206,12 @@ def assemble(
 
     ledgers.append(certificate_ledger)
     accounts = [
-        _account(buildings, ledger, shares.drop_duplicates("building")["how"].to_numpy()),
-        _account(certificates, certificate_ledger, matcher.how[used]),
+        account_of(buildings, ledger, shares.drop_duplicates("building")["how"].to_numpy()),
+        account_of(certificates, certificate_ledger, matcher.how[used]),
     ]
     if plots is not None:
         ledgers.append(plot_ledger)
-        accounts.append(_account(plots, plot_ledger, status[plot_ledger.kept]))
+        accounts.append(account_of(plots, plot_ledger, status[plot_ledger.kept]))
     covariates = pd.DataFrame(buildings.covariates, index=buildings.table.index)
     register = certificates.layer.register
     return Stock(

@@ -12,6 +12,7 @@ import shapely
 from geokrig.errors import InputError, warn
 from geokrig.files.crs import project
 from geokrig.files.input import Input
+from geokrig.files.request import ShapeMaker
 from geokrig.geometry.moments import Grids, Outlines, measure
 from geokrig.geometry.shapes import only, repair
 from geokrig.registers.layers import read_layer
@@ -28,6 +29,11 @@ class Zones:
     frame: gpd.GeoDataFrame  # as it was read
     shapes: np.ndarray  # valid polygons or None, in the frame's CRS
 
+    @classmethod
+    def of(cls, frame: gpd.GeoDataFrame) -> "Zones":
+        shapes = repair(frame.geometry.to_numpy())[0]
+        return cls(frame, only(shapes, shapely.get_dimensions(shapes) == 2))
+
 
 @dataclass(frozen=True)
 class Overlay:
@@ -38,11 +44,12 @@ class Overlay:
     area: np.ndarray  # m² of living area
 
 
-def read_zones(given: Input, default_crs: Any = None) -> Zones:
-    frame = read_layer(given, "zones", default_crs)
+def read_zones(given: Input, default_crs: Any = None, shapes: ShapeMaker | None = None) -> Zones:
+    frame = read_layer(given, "zones", default_crs, shapes)
+    frame.attrs = {}
     title = os.fspath(given.data) if isinstance(given.data, str | os.PathLike) else "`zones`"
-    shapes = repair(frame.geometry.to_numpy())[0]
-    wide = shapely.get_dimensions(shapes) == 2
+    zones = Zones.of(frame.reset_index(drop=True))
+    wide = ~shapely.is_missing(zones.shapes)
     if not wide.any():
         raise InputError(f"{title} holds no polygon. Give the outlines of the zones.")
     if not wide.all():
@@ -50,8 +57,7 @@ def read_zones(given: Input, default_crs: Any = None) -> Zones:
             f"{title}: {np.sum(~wide):,} zones, such as row {frame.index[~wide][0]}, have no "
             "polygon and get no figures."
         )
-    frame.attrs = {}
-    return Zones(frame.reset_index(drop=True), only(shapes, wide))
+    return zones
 
 
 def overlay(zones: Zones, stock: Stock) -> Overlay:
@@ -76,8 +82,6 @@ def overlay(zones: Zones, stock: Stock) -> Overlay:
     shares[(shares < sliver) & np.isin(plot, plot[shares == 1])] = 0
     kept = np.lexsort((plot, zone))
     kept = kept[shares[kept] > 1e-9]
-    if not len(kept):
-        warn("No zone holds any living area. Check that the zones cover the plots, and their CRS.")
     return Overlay(zone[kept], plot[kept], (shares * living[plot])[kept])
 
 

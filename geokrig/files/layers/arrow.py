@@ -1,12 +1,15 @@
 """Arrow tables as frames."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from geokrig.files import geometries
+from geokrig.files.request import Request
 
 # Bytes of memory that a frame takes for a point, a building's outline, and any other cell.
 POINT_BYTES, POLYGON_BYTES, CELL_BYTES = 400, 1100, 24
@@ -24,7 +27,35 @@ def to_pandas(table: pa.Table) -> pd.DataFrame:
     return frame if table.num_columns else pd.DataFrame(index=range(table.num_rows))
 
 
-def with_geometry(table: pa.Table, column: str, crs: Any, title: str) -> gpd.GeoDataFrame:
-    shapes = geometries.from_wkb(table[column].to_numpy(zero_copy_only=False), title)
-    frame = to_pandas(table.drop_columns(column)).rename(columns={"geometry": "geometry_input"})
+def with_shapes(table: pa.Table, shapes: np.ndarray, crs: Any) -> gpd.GeoDataFrame:
+    frame = to_pandas(table) if table.num_columns else pd.DataFrame(index=range(len(shapes)))
+    frame = frame.rename(columns={"geometry": "geometry_input"})
     return gpd.GeoDataFrame(frame, geometry=gpd.array.GeometryArray(shapes, crs=crs))
+
+
+def batch_rows(request: Request) -> int:
+    """Few where memory is short, as one zone may take as much of it as a thousand plots."""
+    return 1000 if request.shapes else 20_000
+
+
+def take_shapes(
+    batches: Iterable[pa.RecordBatch], schema: pa.Schema, column: str, request: Request, key: str
+) -> tuple[pa.Table, np.ndarray]:
+    """The other columns, and the shapes, whose WKB is never held whole.
+
+    `key` is the column that numbers the rows, if there is one.
+    """
+    place, count = schema.get_field_index(column), 0
+    others, shapes = [], [np.zeros(0, object)]
+    for batch in batches:
+        wkb = batch.column(place)
+        if request.shapes:
+            rows = batch[key].to_numpy() if key else count + np.arange(1, len(batch) + 1)
+            shapes.append(request.shapes(getattr(wkb, "storage", wkb), rows))
+        else:
+            shapes.append(geometries.from_wkb(wkb.to_numpy(zero_copy_only=False), request.title))
+        # A copy, as the columns of a batch from GDAL are freed only all together.
+        others.append(batch.remove_column(place).take(np.arange(len(batch))))
+        count += len(batch)
+    table = pa.Table.from_batches(others, schema.remove(place))
+    return table.combine_chunks(), np.concatenate(shapes)

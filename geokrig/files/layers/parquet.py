@@ -11,7 +11,14 @@ import pyarrow.parquet
 import pyproj
 
 from geokrig.files import limits
-from geokrig.files.layers.arrow import CELL_BYTES, POINT_BYTES, to_pandas, with_geometry
+from geokrig.files.layers.arrow import (
+    CELL_BYTES,
+    POINT_BYTES,
+    batch_rows,
+    take_shapes,
+    to_pandas,
+    with_shapes,
+)
 from geokrig.files.request import Request
 
 
@@ -21,7 +28,7 @@ def _require_room(file: pyarrow.parquet.ParquetFile, names: list[str], request: 
     chunks = [group.column(number) for group in groups for number in range(group.num_columns)]
     size = sum(c.total_uncompressed_size for c in chunks if c.path_in_schema in wanted)
     row = CELL_BYTES * len(names) + POINT_BYTES
-    limits.require_room(3 * size + about.num_rows * row, request.title)
+    limits.require_room((1 if request.shapes else 3) * size + about.num_rows * row, request.title)
 
 
 def read_parquet(path: Path, request: Request) -> pd.DataFrame:
@@ -43,12 +50,14 @@ def read_parquet(path: Path, request: Request) -> pd.DataFrame:
         names = [*request.select([name for name in names if name != column]), column]
         if request.rows is None:
             _require_room(file, names, request)
-            table = file.read(columns=names)
-            rows = np.arange(1, table.num_rows + 1)
+            batches = file.iter_batches(batch_rows(request), columns=names)
+            rows = np.arange(1, file.metadata.num_rows + 1)
         else:
-            table, rows = _parquet_rows(file, names, request.rows), request.rows
+            batches, rows = _parquet_rows(file, names, request.rows).to_batches(), request.rows
+        schema = file.schema_arrow.empty_table().select(names).schema
+        table, shapes = take_shapes(batches, schema, column, request, "")
     crs = about.get("crs", "OGC:CRS84")
-    return with_geometry(table, column, crs and pyproj.CRS(crs), request.title).set_axis(rows)
+    return with_shapes(table, shapes, crs and pyproj.CRS(crs)).set_axis(rows)
 
 
 def _parquet_rows(

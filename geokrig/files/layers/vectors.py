@@ -20,8 +20,10 @@ from geokrig.files.layers.arrow import (
     CELL_BYTES,
     POINT_BYTES,
     POLYGON_BYTES,
+    batch_rows,
+    take_shapes,
     to_pandas,
-    with_geometry,
+    with_shapes,
 )
 from geokrig.files.paths import companion, connect
 from geokrig.files.request import Dataset, Request, choose_layer
@@ -99,23 +101,24 @@ def read_vector(
         limits.require_room(count * size, request.title)
     if request.rows is not None:
         options["where"] = f"{_quoted(key)} IN ({','.join(map(str, request.rows.tolist()))})"
-    meta, table = pyogrio.read_arrow(
-        source, layer=layer, return_fids=bool(key) or not info, **options
-    )
-    if request.rows is None and table.num_rows < info.get("features", 0):
-        raise ValueError(f"only {table.num_rows} of its {info['features']} features were found")
-    rows = table[key].to_numpy() if key else np.arange(1, table.num_rows + 1)
+    options |= {"return_fids": bool(key) or not info, "batch_size": batch_rows(request)}
+    with pyogrio.open_arrow(source, layer=layer, use_pyarrow=True, **options) as (meta, reader):
+        column, shapes = meta["geometry_name"] or "wkb_geometry", None
+        if column in reader.schema.names:
+            table, shapes = take_shapes(reader, reader.schema, column, request, key)
+        else:
+            table = reader.read_all().combine_chunks()
+    count = table.num_rows if shapes is None else len(shapes)
+    if request.rows is None and count < info.get("features", 0):
+        raise ValueError(f"only {count} of its {info['features']} features were found")
+    rows = table[key].to_numpy() if key else np.arange(1, count + 1)
     if not info:
         table = _with_feature_ids(table)
     elif key.lower() in ("fid", "ogc_fid") and isinstance(source, Path):
         asked = key.lower().replace("_", "") in request.expected
         if not asked and (info["driver"] != "GPKG" or _counts_rows(source, str(layer), key)):
             table = table.drop_columns(key)
-    column = meta["geometry_name"] or "wkb_geometry"
-    if column in table.column_names:
-        frame = with_geometry(table, column, meta["crs"], request.title)
-    else:
-        frame = to_pandas(table)
+    frame = to_pandas(table) if shapes is None else with_shapes(table, shapes, meta["crs"])
     frame.index = rows
     return frame if frame.index.is_monotonic_increasing else frame.sort_index()
 

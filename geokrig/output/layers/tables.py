@@ -59,7 +59,7 @@ class Table:
         if self._latest is not None:
             if chunk.column_names != self._latest.column_names:
                 raise ValueError("Every chunk must have the same columns, in the same order.")
-            self._spooled.append(folder / f"chunk-{len(self._spooled)}.arrow")
+            self._spooled.append(folder / f"chunk-{id(self)}-{len(self._spooled)}.arrow")
             with (
                 self._spooled[-1].open("wb") as file,
                 pa.ipc.new_stream(file, self._latest.schema) as spool,
