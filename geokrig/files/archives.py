@@ -11,6 +11,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from geokrig.files import limits, paths
+from geokrig.files.abandoning import while_wanted
 
 GEODATABASE_PART = re.compile(r"a[0-9a-f]{8}\.\w+|gdb|timestamps")
 _CHUNK = 1 << 22
@@ -43,7 +44,7 @@ def decompress(path: Path, name: str, head: bytes, folder: Path, title: str) -> 
     inner = PurePosixPath(name).stem if name.lower().endswith(_PACKED) else name
     target = folder / f"unpacked{_suffixes(inner)}"
     with path.open("rb") as packed, opener(packed) as source, target.open("wb") as file:
-        while chunk := source.read(_CHUNK):
+        for chunk in while_wanted(iter(lambda: source.read(_CHUNK), b"")):
             # Against the bytes read so far, so that a refusal need not wait for the end.
             limits.check_expansion(file.tell() + len(chunk), packed.tell(), title)
             file.write(chunk)

@@ -7,6 +7,8 @@ import warnings
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 import pyogrio.raw
 import shapely
 
@@ -19,9 +21,9 @@ _WKT = r"(?i)(SRID=\d+; ?)?(MULTI|CURVE|GEOMETRY)?(POINT|POLYGON|SURFACE|COLLECT
 _GEOJSON = r'\{.*"coordinates"'
 _CURVED = "(?i)CURVE|CIRCULAR|SURFACE|TRIANGLE|TIN[ (]"
 # The header of a collection, in either byte order, with any flags for Z, M and SRID.
-_COLLECTION = re.compile(
-    rb"\x01([\x04-\x0c]\0|[\xec-\xf4]\x03|[\xd4-\xdc]\x07|[\xbc-\xc4]\x0b)\0[\0\x20\x40\x60\x80\xa0\xc0\xe0]"
-    rb"|\0[\0\x20\x40\x60\x80\xa0\xc0\xe0]\0(\0[\x04-\x0c]|\x03[\xec-\xf4]|\x07[\xd4-\xdc]|\x0b[\xbc-\xc4])"
+_COLLECTION = (
+    r"\x01([\x04-\x0c]\0|[\xec-\xf4]\x03|[\xd4-\xdc]\x07|[\xbc-\xc4]\x0b)\0[\0\x20\x40\x60\x80\xa0\xc0\xe0]"
+    r"|\0[\0\x20\x40\x60\x80\xa0\xc0\xe0]\0(\0[\x04-\x0c]|\x03[\xec-\xf4]|\x07[\xd4-\xdc]|\x0b[\xbc-\xc4])"
 )
 # GEOS recurses for each level, and ends the process when its stack runs out. A cell shorter
 # than this, or with fewer collections, cannot do that. GDAL has a limit of its own.
@@ -31,7 +33,7 @@ _HARMLESS_BYTES, _HARMLESS_COLLECTIONS = 5000, 500
 def _through_gdal(cells: np.ndarray) -> np.ndarray:
     """WKT or hexadecimal WKB with its arcs made segments, which GEOS does not do."""
     with scratch_folder() as folder, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of malformed cells, which become None
+        warnings.simplefilter("ignore", RuntimeWarning)  # of malformed cells, which become None
         with (folder / "shapes.csv").open("w", encoding="utf-8", newline="") as file:
             csv.writer(file).writerows([("row", "shape"), *enumerate(cells)])
         _, _, wkb, (rows,) = pyogrio.raw.read(
@@ -52,7 +54,8 @@ def _is_curved(cell: bytes | None) -> bool:
 def from_wkb(cells: np.ndarray, title: str) -> np.ndarray:
     """Shapes, with None for cells that are missing or malformed."""
     long = [n for n, cell in enumerate(cells) if cell is not None and len(cell) > _HARMLESS_BYTES]
-    crowded = [n for n in long if len(_COLLECTION.findall(cells[n])) > _HARMLESS_COLLECTIONS]
+    headers = pc.count_substring_regex(pa.array(cells[long], pa.large_binary()), _COLLECTION)
+    crowded = np.array(long, np.int64)[headers.to_numpy() > _HARMLESS_COLLECTIONS]
     for_gdal = np.zeros(len(cells), bool)
     for_gdal[crowded] = True
     try:

@@ -5,13 +5,16 @@ import itertools
 from collections.abc import Iterable
 from pathlib import Path
 
+from geokrig.files.abandoning import while_wanted
+
 STRAY_BYTES = "geokrig.windows-1252"  # an error handler for decoding
 BLOCK = 1 << 24
+_PIECE = 1 << 18  # fits in the processor's cache
 
 
 def blocks(path: Path) -> Iterable[bytes]:
     with path.open("rb") as file:
-        yield from iter(lambda: file.read(BLOCK), b"")
+        yield from while_wanted(iter(lambda: file.read(_PIECE), b""))
 
 
 def detect_encoding(path: Path, first_bytes: int | None = None) -> str:
@@ -26,11 +29,11 @@ def detect_encoding(path: Path, first_bytes: int | None = None) -> str:
         if high_bytes.count(0) > 0.8 * len(high_bytes):
             return encoding
     utf8 = stray = 0
-    chunks = itertools.islice(blocks(path), first_bytes and -(-first_bytes // BLOCK))
+    chunks = itertools.islice(blocks(path), first_bytes and -(-first_bytes // _PIECE))
     for text in codecs.iterdecode(chunks, "utf-8", "replace"):
         if not text.isascii():
-            stray += text.count("\ufffd")
-            utf8 += len(text) - len(text.encode("ascii", "ignore")) - text.count("\ufffd")
+            stray += (unreadable := text.count("\ufffd"))
+            utf8 += len(text) - len(text.encode("ascii", "ignore")) - unreadable
     return "utf-8-sig" if utf8 >= stray or head.startswith(codecs.BOM_UTF8) else "cp1252"
 
 

@@ -21,7 +21,7 @@ YEARS_AFTER = 4
 _SPACES = " \0\t\r\n\u00a0\u202f\u2009\u200b\ufeff"
 _GROUPERS = " \u00a0\u202f\u2009'’"  # between thousands
 _BLANKS = (
-    *("", "-", "--", "–", "—", ".", "?", "\\n", "<na>", "#n/a", "na", "n.a.", "n/a", "nan", "nat"),
+    *("-", "--", "–", "—", ".", "?", "\\n", "<na>", "#n/a", "na", "n.a.", "n/a", "nan", "nat"),
     *("nc", "n.c.", "n.c", "n/c", "nd", "n.d.", "nr", "null", "none", "unknown", "inconnu"),
     *("inconnue", "non renseigné", "non communiqué", "indéterminé", "not available"),
     *("no data", "no data!", "nodata", "nodata!", "invalid!", "missing", "(blank)", "(vide)"),
@@ -46,15 +46,18 @@ def fold(name: Hashable) -> str:
 def trimmed(cells: pd.Series) -> pd.Series:
     """Text without padding. Whole numbers lose the `.0` that a gap in their column gave them."""
     text = cells.astype(TEXT).fillna("").str.strip(_SPACES)
-    if not text.str.endswith("0").any():
-        return text
-    return text.str.replace(r"^(\d+)[.,]0+$", r"\1", regex=True)
+    return replaced(text, r"^(\d+)[.,]0+$", r"\1")
 
 
 def parse_text(cells: pd.Series) -> pd.Series:
     """Text without padding, and "" for every way of saying that there is no value."""
     text = cells.astype(TEXT).fillna("").str.strip(_SPACES)
-    return text.mask(text.str.lower().isin(_BLANKS), "")
+    return _blanked(text, text.str.lower(), _BLANKS)
+
+
+def _blanked(text: pd.Series, keys: pd.Series, words: Sequence[str]) -> pd.Series:
+    found = pc.is_in(pa.array(keys), value_set=pa.array(words, pa.large_string()))
+    return text.mask(np.array(found), "") if pc.any(found).as_py() else text
 
 
 def is_filled(cells: pd.Series) -> np.ndarray:
@@ -64,7 +67,21 @@ def is_filled(cells: pd.Series) -> np.ndarray:
 
 
 def matches(text: pd.Series, pattern: str) -> np.ndarray:
-    return text.str.fullmatch(f"(?:{pattern})").to_numpy(bool)
+    return contains(text, f"^(?:{pattern})$")
+
+
+def contains(text: pd.Series, pattern: str) -> np.ndarray:
+    """By Arrow's RE2. Left to itself, pandas runs many a pattern in Python, cell by cell."""
+    found = pc.match_substring_regex(pa.array(text.astype(TEXT)), pattern)
+    return np.array(found.fill_null(False))
+
+
+def replaced(text: pd.Series, pattern: str, by: str) -> pd.Series:
+    """Likewise. Most columns hold nothing to replace, which is far quicker to find out."""
+    if not contains(text, pattern).any():
+        return text
+    changed = pc.replace_substring_regex(pa.array(text), pattern, by)
+    return pd.Series(pd.array(changed, TEXT), text.index, name=text.name)
 
 
 def decimal_mark(text: pd.Series) -> str | None:
@@ -102,7 +119,7 @@ def _weigh_thousands(text: pd.Series, marked: np.ndarray) -> tuple[bool, bool]:
 
 def _bare(cells: pd.Series) -> pd.Series:
     text = parse_text(cells).str.replace("−", "-")
-    return text.str.replace(f"^'|[{_GROUPERS}](\\d{{3}})", r"\1", regex=True)
+    return replaced(text, f"^'|[{_GROUPERS}](\\d{{3}})", r"\1")
 
 
 def table_decimal_mark(top: pd.DataFrame) -> str | None:
@@ -273,14 +290,14 @@ def parse_ids(cells: pd.Series) -> pd.Series:
         # Two ways of making a spreadsheet keep leading zeros.
         text = text.str.replace(r"""^'(\d.*)$|^="(.*)"$""", r"\1\2", regex=True)
     # "NC" and "ND" are fair ids, so fewer words mean a gap here than among numbers.
-    return text.mask(text.isin(["NA", "N/A", "#N/A", "N.C.", "nan", "NaN", "NULL", "null"]), "")
+    return _blanked(text, text, ["NA", "N/A", "#N/A", "N.C.", "nan", "NaN", "NULL", "null"])
 
 
 def loosened(ids: pd.Series) -> pd.Series:
     """Ids without what a spreadsheet or a typist loses: leading zeros and case."""
-    if ids.str.contains("[^ -~]").any():  # macOS keeps accents apart from their letters.
+    if contains(ids, "[^ -~]").any():  # macOS keeps accents apart from their letters.
         ids = ids.str.normalize("NFKC").str.replace("’", "'")
-    return ids.str.upper().str.replace(r"^0+(\d+)$", r"\1", regex=True)
+    return replaced(ids.str.upper(), r"^0+(\d+)$", r"\1")
 
 
 def positions_in(ids: pd.Series, known: pd.Series) -> np.ndarray:

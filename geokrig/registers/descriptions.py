@@ -25,6 +25,8 @@ Patterns = Mapping[str, Sequence[str]]
 
 
 def _plain(text: str) -> str:
+    if text.isascii():
+        return text.lower()
     letters = unicodedata.normalize("NFKD", text).casefold()
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
@@ -33,29 +35,38 @@ def _pattern(wildcards: Sequence[str]) -> re.Pattern[str]:
     return re.compile("|".join(fnmatch.translate(_plain(wildcard)) for wildcard in wildcards))
 
 
+def _distinct(cells: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell's place among a column's few values, and those as trimmed text."""
+    codes, distinct = pd.factorize(cells.astype(TEXT), use_na_sentinel=False)
+    return codes, trimmed(pd.Series(distinct)).to_numpy(object)
+
+
 def translated(cells: pd.Series, meanings: Patterns) -> pd.Series:
     """Each cell as the first meaning with a wildcard that it matches, else as it is."""
     patterns = {meaning: _pattern(wildcards) for meaning, wildcards in meanings.items()}
-    codes, distinct = pd.factorize(trimmed(cells))
+    codes, distinct = _distinct(cells)
     found = [
         cell
         if cell and cell in patterns
         else next((meaning for meaning, p in patterns.items() if p.match(_plain(cell))), None)
         for cell in distinct
     ]
-    meant = pd.Series(np.array(found, object)[codes], cells.index, TEXT, cells.name)
+    meant = pd.Series(pd.array(found, TEXT).take(codes), cells.index, name=cells.name)
     return meant.fillna(cells.astype(TEXT))
 
 
-def _any_match(frame: pd.DataFrame, patterns: Patterns) -> pd.Series:
-    """For each row, "column is value" for a cell that matches, else ""."""
-    found = pd.Series("", index=frame.index, dtype=object)
+def _any_match(frame: pd.DataFrame, patterns: Patterns) -> np.ndarray:
+    """For each row, "column is value" for the first cell that matches, else ""."""
+    found, sought = np.full(len(frame), "", object), np.ones(len(frame), bool)
     for name, wildcards in patterns.items():
         for column in find_columns(frame.columns, name):
             wanted = _pattern(wildcards)
-            codes, cells = pd.factorize(trimmed(frame[column]))
-            said = [f"{column} is {c!r}" if wanted.match(_plain(c)) else "" for c in cells]
-            found = found.where(found != "", np.array(said, object)[codes])
+            codes, cells = _distinct(frame[column])
+            hits = np.array([bool(wanted.match(_plain(cell))) for cell in cells], bool)
+            said = np.full(len(cells), "", object)
+            said[hits] = [f"{column} is {cell!r}" for cell in cells[hits]]
+            rows = sought & hits[codes]
+            found[rows], sought[rows] = said[codes[rows]], False
     return found
 
 
@@ -75,7 +86,11 @@ class Rule:
             ids = parse_ids(frame[column])
             repeated = (ids.duplicated() & (ids != "")).to_numpy(bool)
             found[repeated] = (f"An earlier row has the {column} " + ids[repeated]).to_numpy(object)
-        return found.where(_any_match(frame, self.unless) == "", "").values
+        if self.unless and len(rows := np.flatnonzero(found != "")):
+            names = [column for name in self.unless for column in find_columns(frame.columns, name)]
+            some = frame[list(dict.fromkeys(names))].iloc[rows]
+            found[rows[_any_match(some, self.unless) != ""]] = ""
+        return found
 
 
 @dataclass(frozen=True)

@@ -71,7 +71,7 @@ def _flaw(layer: Layer, name: Any) -> str:
     if pd.api.types.is_datetime64_any_dtype(cells) or values.matches(text, r"\d{4}-\d\d-.*").all():
         return "a date"
     whole = values.matches(text, r"\d+(\.0)?").all()
-    is_text = not values.matches(text, r"[-+\d][-+\d\s.,eE]*").all()
+    is_text = not values.matches(text, r"[-+\d][-+\d\s\pZ.,eE]*").all()
     if len(text) >= FEWEST_TO_JUDGE and is_text and distinct > len(text) / 2:
         return "different on most rows"
     return AN_ID if whole and distinct == len(cells) >= 10 * FEWEST_TO_JUDGE else ""
@@ -91,15 +91,17 @@ def parse_covariates(layer: Layer, choice: Choice, ledger: Ledger) -> pd.DataFra
 
 def _parse(layer: Layer, name: str) -> np.ndarray:
     cells = layer.frame[required_column(layer.frame, name, layer.title)]
-    numbers = values.parse_numbers(cells, layer.title, layer.decimal)
     if pd.api.types.is_numeric_dtype(cells):
-        return numbers
+        return values.parse_numbers(cells)
     text = values.parse_text(cells)
     is_code = values.matches(text, r"0\d+").any()
     is_code |= cells.name in layer.covariates and values.matches(text, r"\d\d|").all()
-    if not is_code and np.array_equal(np.isfinite(numbers), values.is_filled(cells)):
-        return numbers
-    return text.mask(text == "").to_numpy(object, na_value=None)
+    if not is_code and values.contains(text, r"\d|^$").all():
+        numbers = values.parse_numbers(cells, layer.title, layer.decimal)
+        if np.array_equal(np.isfinite(numbers), (text != "").to_numpy(bool)):
+            return numbers
+    codes, kinds = pd.factorize(text)
+    return kinds.where(kinds != "").to_numpy(object, na_value=None)[codes]
 
 
 def without_leaks(

@@ -15,6 +15,7 @@ from geokrig.stock.dwellings.rates import Rates
 from geokrig.stock.inputs import Rules
 from geokrig.stock.ledger import Ledger, all_issues, in_order
 from geokrig.stock.stock import Stock
+from geokrig.threads import blas
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Learnt:
     certificates: pd.DataFrame  # those that stay in use
     superseded: pd.DataFrame
     issues: pd.DataFrame
+    applied: tuple[pd.DataFrame, pd.DataFrame]  # the rates, to the parts and those certificates
 
 
 def learn(
@@ -45,13 +47,16 @@ def learn(
     gone = (issues["source"] == "certificates") & issues["row"].isin(ledger.rows[~ledger.kept])
     earlier = certificates[~ledger.kept]
     certificates = with_pieces(certificates[ledger.kept].reset_index(drop=True))
-    rates = Rates.learn(parts, covariates, certificates)
-    notes = all_issues([_notes(rates.apply(parts, covariates, certificates)[0], rates), ledger])
+    with blas().limit(limits=1):  # whose threads cost more than these small products
+        rates = Rates.learn(parts, covariates, certificates)
+        applied = rates.apply(parts, covariates, certificates)
+    notes = all_issues([_notes(applied[0], rates), ledger])
     dated = notes["row"][notes["reason"] == "year_from_certificate"]
     gone |= issues["reason"].isin(["year_unknown", "year_from_neighbours"]) & issues["row"].isin(
         dated
     )
-    return Learnt(rates, certificates, earlier, in_order(pd.concat([issues[~gone], notes])))
+    issues = in_order(pd.concat([issues[~gone], notes]))
+    return Learnt(rates, certificates, earlier, issues, applied)
 
 
 def _notes(parts: pd.DataFrame, rates: Rates) -> Ledger:
@@ -75,9 +80,13 @@ def housed(stock: Stock, rates: Rates | None, certificates: pd.DataFrame) -> Sto
     `is_sure` and `covers` (dwellings), beside `piece` and `weight` of `with_pieces`.
     """
     assert rates is not None
-    parts, certificates = rates.apply(
-        stock.parts, stock.covariates, certificates.reset_index(drop=True)
-    )
+    applied = rates.apply(stock.parts, stock.covariates, certificates.reset_index(drop=True))
+    return _completed(stock, rates, *applied)
+
+
+def _completed(
+    stock: Stock, rates: Rates, parts: pd.DataFrame, certificates: pd.DataFrame
+) -> Stock:
     factor = (parts["living_area"] / stock.parts["living_area"]).to_numpy()
     points = stock.living_area
     points = replace(points, area=points.area * factor[points.part])
@@ -100,7 +109,7 @@ def with_dwellings(stock: Stock, rules: Rules) -> Stock:
         superseded=learnt.superseded,
         accounts=(buildings, certificates, *plots),
     )
-    return housed(stock, learnt.rates, learnt.certificates)
+    return _completed(stock, learnt.rates, *learnt.applied)
 
 
 def as_registered(stock: Stock) -> Stock:

@@ -26,7 +26,9 @@ class Ledger:
         return cls(source, rows, np.full(len(rows), "", object), np.ones(len(rows), bool))
 
     def copy(self) -> "Ledger":
-        return self.take(np.arange(len(self.rows)))
+        return Ledger(
+            self.source, self.rows, self.reasons.copy(), self.kept.copy(), [*self.entries]
+        )
 
     def take(self, positions: np.ndarray) -> "Ledger":
         """The ledger of some rows, given in ascending order."""
@@ -54,13 +56,18 @@ class Ledger:
         positions = np.flatnonzero(where & self.kept)
         if not len(positions):
             return
-        sentences: str | pd.Series = detail
+        first = np.zeros(len(positions), np.int64)
+        words = {"action": action, "reason": reason, "detail": detail}
+        entry = {name: pd.array([word], TEXT).take(first) for name, word in words.items()}
         if values is not None:
-            shown = pd.Series(values).iloc[positions].astype(TEXT).fillna("").str.slice(0, 120)
+            codes, shown = np.arange(len(positions)), pd.Series(values).iloc[positions]
+            if pd.api.types.is_numeric_dtype(shown):  # which are slow to write, and often repeat
+                codes, distinct = pd.factorize(shown, use_na_sentinel=False)
+                shown = pd.Series(distinct)
+            shown = shown.astype(TEXT).fillna("").str.slice(0, 120)
             before, after = detail.split("{}")
-            sentences = (before + shown.str.replace(r"\.0$", "", regex=True) + after).array
-        entry = {"action": action, "reason": reason, "detail": sentences}
-        self.entries.append(pd.DataFrame(entry, index=positions, dtype=TEXT))
+            entry["detail"] = (before + shown.str.removesuffix(".0") + after).array.take(codes)
+        self.entries.append(pd.DataFrame(entry, index=positions))
 
     def set_aside(
         self,

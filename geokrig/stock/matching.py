@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 import shapely
 
 from geokrig.files.request import Bounds, meets
@@ -20,8 +22,9 @@ def each_id(ids: pd.Series, role: str) -> tuple[pd.Series, np.ndarray]:
     """Each id, and the position of its row. A building may have several RNB ids."""
     if role != "rnb_id":
         return ids, np.arange(len(ids))
-    single = ids.reset_index(drop=True).str.split("/").explode().astype(TEXT).str.strip()
-    return single.reset_index(drop=True), single.index.to_numpy(np.int64)
+    lists = pc.split_pattern(pa.array(ids.fillna(""), pa.large_string()), "/")
+    single = pd.Series(pd.array(pc.list_flatten(lists), TEXT)).str.strip()
+    return single, np.array(pc.list_parent_indices(lists), np.int64)
 
 
 @dataclass(frozen=True)

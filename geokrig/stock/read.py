@@ -1,13 +1,17 @@
 """From users' files and options to a stock."""
 
 import os
-from collections.abc import Collection, Mapping, Sequence
+import threading
+from collections.abc import Callable, Collection, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from geokrig.errors import InputError
+from geokrig.errors import InputError, deferred
+from geokrig.files import abandoning
 from geokrig.files.crs import metric_crs, parse_crs
 from geokrig.files.input import Data, Input
 from geokrig.progress import stage
@@ -24,6 +28,7 @@ from geokrig.stock.diagnosis import check_stock
 from geokrig.stock.housing import with_dwellings
 from geokrig.stock.inputs import Inputs, Rules
 from geokrig.stock.stock import Stock
+from geokrig.threads import thread_count
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,24 @@ class Cleaner:
             raise InputError(f"--keep takes {', '.join(sorted(reasons))}, not {min(unknown)!r}.")
         inputs.rules.check()
         return cls(sources, inputs.rules, _listed(inputs.covariates))
+
+    def clean_all(self) -> dict[str, Cleaned]:
+        """Side by side, with the warnings and errors that reading them in turn would give."""
+        cleaned, abandoned = {}, threading.Event()
+
+        def clean(kind: str) -> Callable[[], Cleaned]:
+            with abandoning.until(abandoned):
+                return deferred(partial(self.clean, kind))()
+
+        with ThreadPoolExecutor(min(thread_count(), 3)) as pool:
+            try:
+                started = {kind: pool.submit(clean, kind) for kind in self.sources}
+                for kind, outcome in started.items():
+                    with stage(f"Reading {kind}"):
+                        cleaned[kind] = outcome.result()()
+            finally:
+                abandoned.set()
+        return cleaned
 
     def clean(self, kind: str, rows: np.ndarray | None = None) -> Cleaned:
         """Read and clean one input, or some `rows` of a GeoPackage or GeoParquet file."""
@@ -170,10 +193,8 @@ def read_stock(
 
 
 def read(inputs: Inputs) -> Stock:
-    cleaner, cleaned = Cleaner.of(inputs), {}
-    for kind in cleaner.sources:
-        with stage(f"Reading {kind}"):
-            cleaned[kind] = cleaner.clean(kind)
+    cleaner = Cleaner.of(inputs)
+    cleaned = cleaner.clean_all()
     check_shared_columns(cleaner, cleaned.values())
     with stage("Matching buildings and certificates to plots"):
         metric = metric_crs(

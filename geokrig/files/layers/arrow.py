@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from geokrig.files import geometries
+from geokrig.files.abandoning import while_wanted
 from geokrig.files.request import Request
 
 # Bytes of memory that a frame takes for a point, a building's outline, and any other cell.
@@ -47,7 +48,7 @@ def take_shapes(
     """
     place, count = schema.get_field_index(column), 0
     others, shapes = [], [np.zeros(0, object)]
-    for batch in batches:
+    for batch in while_wanted(batches):
         wkb = batch.column(place)
         if request.shapes:
             rows = batch[key].to_numpy() if key else count + np.arange(1, len(batch) + 1)

@@ -15,6 +15,7 @@ import pyarrow.csv
 
 from geokrig.errors import InputError, warn
 from geokrig.files import limits
+from geokrig.files.abandoning import while_wanted
 from geokrig.files.request import Request
 from geokrig.files.tables import headers
 from geokrig.files.tables.headers import Rows, filled, find_header, has_content
@@ -132,7 +133,7 @@ def _read_regular(
     pieces = [pd.DataFrame(columns=wanted, dtype=TEXT)]
     kept, swallowing = [np.zeros(0, bool)], [np.zeros(0, bool)]
     with reader:
-        for batch in reader:
+        for batch in while_wanted(reader):
             piece = batch.to_pandas(types_mapper=lambda _: pd.StringDtype("pyarrow"))
             kept.append(has_content(piece))
             swallowing.append(_swallowing_rows(piece, delimiter))

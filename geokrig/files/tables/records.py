@@ -14,6 +14,7 @@ import pandas as pd
 from geokrig.errors import InputError
 from geokrig.files import limits
 from geokrig.files.layers.geojson import read_features
+from geokrig.files.layers.plain_geojson import read_plain
 from geokrig.files.pages import check_whole
 from geokrig.files.request import Request
 from geokrig.files.tables import headers
@@ -29,7 +30,8 @@ _TOTALS = (
 _MORE = ("next", "nextpage", "nextlink", "odatanextlink", "hasmore", "exceededtransferlimit")
 _ABOUT = ("meta", "pagination", "paging", "links", "properties")
 _GAP = re.compile(r"[\s\x1e]*")
-_BYTES_PER_BYTE = 6  # of memory, for the text and what is made of it
+# Of memory, for the text and what is made of it: in the usual GeoJSON, and in any other JSON.
+_PLAIN_BYTES_PER_BYTE, _BYTES_PER_BYTE = 3, 6
 _IS_FEATURE = r'"type"\s*:\s*"Feature"'
 _FEATURE = {"type": "Feature"}
 
@@ -158,7 +160,14 @@ def _has_geometry(row: Any) -> bool:
 
 
 def read_json(path: Path, request: Request) -> pd.DataFrame:
-    limits.require_room(_BYTES_PER_BYTE * path.stat().st_size, request.title)
+    def check(about: dict[str, Any], count: int) -> None:
+        _rows([about | {"features": [_FEATURE] * count}], request.title)
+
+    size = path.stat().st_size
+    limits.require_room((2 if request.shapes else _PLAIN_BYTES_PER_BYTE) * size, request.title)
+    if (frame := read_plain(path.read_bytes(), request, check)) is not None:
+        return frame
+    limits.require_room(_BYTES_PER_BYTE * size, request.title)
     text = read_text(path)
     try:
         documents = list(_documents(text, _without_content))

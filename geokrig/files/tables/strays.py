@@ -1,12 +1,11 @@
 """Rows that are no records: totals, averages, units, and a header that is repeated."""
 
 import re
-import warnings
 
 import numpy as np
 import pandas as pd
 
-from geokrig.errors import InputError
+from geokrig.errors import InputError, held_warnings
 from geokrig.files import values
 
 _TOTAL = "(?:grand )?(?:totals?|totaux|totale|totaal|summe|sum)(?: g[ée]n[ée]ral)?"
@@ -15,15 +14,14 @@ _SUM = (
     "|somme|suma|ensemble|gesamt(?:ergebnis)?|insgesamt|skupaj|all|overall"
 )
 _STATISTIC = "mean|average|avg|moyenne|mittelwert|m[ée]diane?|min(?:imum)?|max(?:imum)?"
-_WORD = rf"(?i)(?:^|\s)(?:{_SUM}|{_STATISTIC})(?:[ :(]|$)"
+_WORD = rf"(?i)(?:^|[\s\pZ])(?:{_SUM}|{_STATISTIC})(?:[ :(]|$)"
 _EDGE = 5  # rows at the end of a table, where totals need no label
 _SAMPLE = 100  # rows, that show what a record looks like
 
 
 def _numbers(cells: pd.Series, decimal: str | None) -> np.ndarray:
     """Doubts about a column are told when a role reads it, and not here."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with held_warnings():
         try:
             return values.parse_numbers(cells, decimal=decimal)
         except InputError:
@@ -47,7 +45,7 @@ def _first_look(frame: pd.DataFrame) -> np.ndarray:
     for name, cells in frame.iloc[:, :2].items():
         if _is_text(cells):
             text = cells.astype(values.TEXT).fillna("")
-            found |= text.str.contains(_WORD).to_numpy(bool)
+            found |= values.contains(text, _WORD)
             found |= (text.str.strip(' "\ufeff') == str(name)).to_numpy(bool)
     return np.flatnonzero(found)
 
@@ -83,11 +81,11 @@ def _statistics(row: np.ndarray, others: np.ndarray, labelled: bool) -> int:
     """In how many columns that vary the row holds one same statistic of the others."""
     if len(others) < 2:
         return 0
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # of blank columns
-        varies = np.nanmin(others, 0) < np.nanmax(others, 0)
-        kinds = (np.nanmean, np.nanmedian, np.nanmin, np.nanmax) if labelled else (np.nanmean,)
-        return max(int(np.sum(_equal(row, kind(others, 0)) & varies)) for kind in kinds)
+    varies = np.fmin.reduce(others) < np.fmax.reduce(others)
+    kinds = (np.nanmean, np.nanmedian, np.nanmin, np.nanmax) if labelled else (np.nanmean,)
+    if not varies.any():
+        return 0
+    return max(int(_equal(row[varies], kind(others[:, varies], 0)).sum()) for kind in kinds)
 
 
 def _rough(texts: np.ndarray) -> np.ndarray:

@@ -149,17 +149,23 @@ def _gross(parts: pd.DataFrame) -> np.ndarray:
 
 def _each(lines: tuple[Line, ...] | list[Line], parts: pd.DataFrame) -> np.ndarray:
     size = parts["size"].to_numpy()
-    return np.choose(parts["basis"].to_numpy(), [line(size) for line in lines])
+    area, basis = np.empty(len(size)), parts["basis"].to_numpy()
+    for number, line in enumerate(lines):
+        area[basis == number] = line(size[basis == number])
+    return area
 
 
 def _turn(gross: np.ndarray, single: np.ndarray, usual: tuple[float, float]) -> tuple[float, float]:
     """A logistic regression of being one dwelling on the log gross area, by Newton's steps."""
     both = np.isfinite(gross) & np.isfinite(single)
     design = np.column_stack([np.ones(both.sum()), np.log(usual[0] / gross[both])])
-    prior, values = np.array([0, usual[1]]), np.zeros(2)
+    single, prior, values = single[both], np.array([0, usual[1]]), np.zeros(2)
     for _ in range(25):
         chance = expit(design @ values)
         curvature = design.T @ (design * (chance * (1 - chance))[:, None]) + np.eye(2)
-        values += np.linalg.solve(curvature, (single[both] - chance) @ design + prior - values)
+        step = np.linalg.solve(curvature, (single - chance) @ design + prior - values)
+        values += step
+        if np.abs(step).max() < 1e-9:
+            break
     slope = max(values[1], 0.3)
     return float(usual[0] * np.exp(values[0] / slope)), float(slope)

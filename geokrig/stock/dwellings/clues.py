@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from geokrig.files.values import positions_in
+
 OWN = ["floors", "height", "ground_area", "dwellings"]
 MOST_CATEGORIES = 6
 
@@ -52,10 +54,10 @@ def _numbers(
     covariates, count = covariates.reindex(columns=list(categories)), parts["dwellings"].to_numpy()
     for name, kinds in categories.items():
         cells = covariates[name]
-        columns += [
-            (cells.astype("string") == kind).fillna(False).to_numpy(float) for kind in kinds
-        ]
-        if not kinds:
+        if kinds:
+            places = positions_in(cells.astype("string"), pd.Series(kinds))
+            columns += [places == place for place in range(len(kinds))]
+        else:
             numbers = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
             columns += [np.arcsinh(numbers), np.arcsinh(numbers / count)]
     return np.column_stack(columns)

@@ -15,7 +15,6 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from geokrig.stock.cleaning import HOME, UNKNOWN
-from geokrig.threads import blas
 
 KNOTS = np.log([15, 40, 100, 250, 700, 2500])  # m² on the ground
 # The usual logits, and their standard deviations. Where a register tells the use of other
@@ -81,8 +80,7 @@ class Homes:
             gradient = np.r_[by_rate.sum(axis=1), by_power, by_logit @ features]
             return by_id + by_plot + steps @ steps / 2, gradient * sd + steps
 
-        with blas().limit(limits=1):
-            found = minimize(misfit, np.zeros(len(sd)), jac=True, method="BFGS", tol=1e-4)
+        found = minimize(misfit, np.zeros(len(sd)), jac=True, method="BFGS", tol=1e-4)
         values = usual + sd * found.x
         return cls(natures, values[3:], values[:3])
 

@@ -34,7 +34,7 @@ class Law:
     @classmethod
     def fit(cls, x: np.ndarray, clues: np.ndarray, seen: pd.DataFrame, within: float) -> "Law":
         """A ridge regression. `seen` has the `mean` and `size` of the log areas in some parts."""
-        design = np.column_stack([x, clues])[seen.index]
+        design = np.column_stack([x[seen.index], clues[seen.index]])
         if seen.empty:
             return cls(-within / 2, np.zeros(design.shape[1]), USUAL_BETWEEN, within)
         y, noise = seen["mean"].to_numpy() - design[:, 0], within / seen["size"].to_numpy()
@@ -118,13 +118,14 @@ def _selection(
     table = table[(table["flats"] > 0) & ~table.index.isin(certificates["plot"][whole])]
     if not table["seen"].sum():
         return 0.0, 0.0
-    x, rates = table["size"] / table["flats"], (table["seen"] / table["flats"]).clip(upper=1)
-    weights, selection = table["flats"].clip(upper=MOST_COUNTED), 0.0
+    flats, size, seen = table.to_numpy(float).T
+    x, rates = size / flats, np.minimum(seen / flats, 1)
+    weights, selection = np.minimum(flats, MOST_COUNTED), 0.0
     for _ in range(12):
         expected = weights * np.exp(selection * (x - x.mean()))
         expected *= weights @ rates / expected.sum()
         centred = x - expected @ x / expected.sum()
         slope = (weights * rates) @ centred - selection / SELECTION_SD**2
         selection += slope / (expected @ centred**2 + SELECTION_SD**-2)
-    rate = min(table["flats"] @ rates / table["flats"].sum(), HIGHEST_RATE)
+    rate = min(flats @ rates / flats.sum(), HIGHEST_RATE)
     return float(np.clip(selection, -1.5, 0.5)), float(rate)
