@@ -233,4 +233,5 @@ def assemble(
         plot_rows=rows,
         part_shapes=where,
         electricity_factor=certificates.electricity_factor,
+        plot_shapes=None if plots is None else only(plot_shapes, plot_area > 0),
     )

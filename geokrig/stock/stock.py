@@ -65,6 +65,7 @@ class Stock:
     choice: Choice = field(default_factory=Choice)  # of the covariates
     superseded: pd.DataFrame | None = None  # certificates that are no longer in use
     rates: Rates | None = None  # None until the dwellings are counted
+    plot_shapes: np.ndarray | None = None  # in `crs`, of the given plots that have living area
 
     @property
     def summary(self) -> Summary:

@@ -18,10 +18,12 @@ from geokrig.geometry.shapes import only, repair
 from geokrig.registers.layers import read_layer
 from geokrig.stock.joins import join
 from geokrig.stock.stock import Stock
+from geokrig.threads import in_threads, slices
 
 # What rounding a common border leaves across it is less than both: of a plot's living area, in m².
 SLIVER_SHARE, SLIVER_AREA = 0.01, 1.0
 NUDGE = (1.0e-4, -1.7e-4)  # m: a point on the border of two zones counts in one
+_BATCH = 200  # zones
 
 
 @dataclass(frozen=True)
@@ -64,25 +66,44 @@ def overlay(zones: Zones, stock: Stock) -> Overlay:
     """Plots move to the zones' CRS: a zone's long edges would bend on the way to theirs."""
     crs, parts = zones.frame.crs, stock.parts
     living = np.bincount(parts["plot"], parts["living_area"], len(stock.plots))
-    outlines = only(stock.plots.geometry.to_numpy(), living > 0)
-    outlines = repair(project(outlines, stock.plots.crs, crs))[0]
+    outlines, own_crs = stock.plots.geometry.to_numpy(), stock.plots.crs
+    if stock.plot_shapes is not None and stock.crs.equals(crs, ignore_axis_order=True):
+        outlines, own_crs = stock.plot_shapes, stock.crs
+    outlines = repair(project(only(outlines, living > 0), own_crs, crs))[0]
     # A plot made of point buildings has no outline, so a box around them stands for one.
     flat = (living > 0) & (shapely.get_dimensions(outlines) != 2)
     outlines[flat] = project(_boxes(stock, np.flatnonzero(flat)), stock.crs, crs)
 
     tree, count = shapely.STRtree(outlines), len(outlines)
-    zone, plot = tree.query(zones.shapes, "intersects")
-    held = tree.query(zones.shapes, "covers")
-    cut = ~np.isin(zone * count + plot, held[0] * count + held[1])
-    shares = np.ones(len(zone))
-    inside = _area_inside(stock, plot[cut], outlines[plot[cut]], zones.shapes[zone[cut]], crs)
+    found = [_meetings(zones.shapes[:0], tree, 0)]
+    found += in_threads(
+        lambda some: _meetings(zones.shapes[some], tree, some.start),
+        slices(len(zones.shapes), _BATCH),
+    )
+    zone, plot, cutting = map(np.concatenate, zip(*found, strict=True))
+    shares, cut = np.ones(len(zone)), ~shapely.is_missing(cutting)
+    inside = _area_inside(stock, plot[cut], outlines[plot[cut]], cutting[cut], crs)
     shares[cut] = inside / living[plot[cut]]
+    pairs, pair = np.unique(zone * count + plot, return_inverse=True)
+    (zone, plot), shares = np.divmod(pairs, count), np.bincount(pair, shares)
     sliver = np.minimum(SLIVER_SHARE, SLIVER_AREA / living[plot])
     shares[shares > 1 - sliver] = 1
     shares[(shares < sliver) & np.isin(plot, plot[shares == 1])] = 0
-    kept = np.lexsort((plot, zone))
-    kept = kept[shares[kept] > 1e-9]
+    kept = shares > 1e-9
     return Overlay(zone[kept], plot[kept], (shares * living[plot])[kept])
+
+
+def _meetings(zones: np.ndarray, plots: shapely.STRtree, first: int) -> tuple[np.ndarray, ...]:
+    """Each polygon of a zone with each plot that it meets: the zone, the plot, and the polygon
+    unless it covers the plot. A zone's polygons are far quicker to ask one by one."""
+    polygons, zone = shapely.get_parts(zones, return_index=True)
+    polygon, plot = plots.query(polygons)
+    shapely.prepare(polygons)
+    asked, outlines = polygons[polygon], plots.geometries[plot]
+    covered = shapely.covers(asked, outlines)
+    met = covered | shapely.intersects(only(asked, ~covered), outlines)
+    shapely.destroy_prepared(polygons)
+    return first + zone[polygon[met]], plot[met], only(asked, ~covered)[met]
 
 
 def _boxes(stock: Stock, plots: np.ndarray) -> np.ndarray:
