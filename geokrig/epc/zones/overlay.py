@@ -81,11 +81,12 @@ def overlay(zones: Zones, stock: Stock) -> Overlay:
         slices(len(zones.shapes), _BATCH),
     )
     zone, plot, cutting = map(np.concatenate, zip(*found, strict=True))
-    shares, cut = np.ones(len(zone)), ~shapely.is_missing(cutting)
+    covered, cut = np.ones(len(zone)), ~shapely.is_missing(cutting)
     inside = _area_inside(stock, plot[cut], outlines[plot[cut]], cutting[cut], crs)
-    shares[cut] = inside / living[plot[cut]]
+    covered[cut] = inside / living[plot[cut]]
     pairs, pair = np.unique(zone * count + plot, return_inverse=True)
-    (zone, plot), shares = np.divmod(pairs, count), np.bincount(pair, shares)
+    zone, plot = np.divmod(pairs, count)
+    shares = np.bincount(pair, covered).astype(float)
     sliver = np.minimum(SLIVER_SHARE, SLIVER_AREA / living[plot])
     shares[shares > 1 - sliver] = 1
     shares[(shares < sliver) & np.isin(plot, plot[shares == 1])] = 0
