@@ -125,9 +125,9 @@ def _trial(name: str, title: str) -> str:
 
 
 def _cache() -> str:
-    from geokrig.kriging.profiles import add_correlations
+    from geokrig.kriging.compiled.sums import add_double_sums
 
-    folder = Path(add_correlations.stats.cache_path)
+    folder = Path(add_double_sums.stats.cache_path)
     if not any(folder.glob("*.nbc")):
         raise OSError(f"Nothing was kept in {folder}. Set NUMBA_CACHE_DIR to a folder of yours.")
     return f"kept in {folder}"

@@ -4,20 +4,29 @@ from collections.abc import Iterable
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
 from geokrig.errors import InputError
-from geokrig.kriging.compression import compress
+from geokrig.kriging.compiled.compression import compress
+from geokrig.kriging.compiled.sums import Cloud, add_double_sums, length_gradient
 from geokrig.kriging.grains import Blocks, Grains, checked
 from geokrig.kriging.kernels import Component, Kernel, Nugget, White, turned
 from geokrig.kriging.shared import shared_parts
-from geokrig.kriging.sums import Cloud, add_double_sums, length_gradient
 from geokrig.memory import require_memory
 from geokrig.threads import in_threads, slices
 
 TASK_PAIRS = 2e7  # point pairs in one thread's task: hundredths of a second
+
+
+class Pull(NamedTuple):
+    """Derivatives in a term's loadings of some rows, of some columns, and in its log lengths."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    lengths: np.ndarray
 
 
 class Term:
@@ -28,9 +37,7 @@ class Term:
         self.is_white = isinstance(component, White)
         self.varies_by_draw = self.is_white or not isinstance(grains, Blocks)
         self._adopt(component)
-        axes = [] if self.is_white else component._axes(grains)
-        points = np.ascontiguousarray(turned(grains.points[:, axes], component._turn))
-        self.cloud = Cloud(points, grains.weights, grains.offsets)
+        self.cloud = component._cloud(grains)
         self.shared = None if self.is_white else shared_parts(grains)
         self.parts = None
         if self.shared:
@@ -65,8 +72,9 @@ class Term:
             rows = np.arange(batch.start, batch.stop)
             self._add(rows, self, rows, *_diagonal(rows), out[batch], False)
 
-        if not self.is_white:
-            list(in_threads(work, slices(len(out), 20_000)))
+        if self.is_white or len(self.cloud.points) == len(out):
+            return np.full(len(out), float(not self.is_white))
+        list(in_threads(work, slices(len(out), 20_000)))
         return out[:, 0]
 
     @cached_property
@@ -97,24 +105,35 @@ class Term:
         pair = (self.cloud, rows, other.cloud, columns)
         add_double_sums(self.profile, self.scale, *pair, first, last, left, right, out)
 
-    def correlation(
-        self, rows: np.ndarray, other: "Term | None" = None, columns: np.ndarray | None = None
-    ) -> np.ndarray:
-        """Unit-variance double sums; without `other`, the lower triangle among `rows`."""
-        right = rows if columns is None else columns
-        out = np.zeros((len(rows), len(right)))
-        self._add(rows, other or self, right, *_limits(rows, columns), out, False)
-        return out
+    def pull_back(
+        self, by_entries: np.ndarray, rows: np.ndarray, columns: np.ndarray | None
+    ) -> "Pull":
+        """For C = (aᵀb) ∘ R: ∂f/∂a = b (∂f/∂C ∘ R)ᵀ, likewise for b, and ∂f/∂R = ∂f/∂C ∘ aᵀb.
+
+        Without `columns`, C is the lower triangle among `rows`.
+        """
+        others = rows if columns is None else columns
+        correlation = np.zeros(by_entries.shape)
+        self._add(rows, self, others, *_limits(rows, columns), correlation, False)
+        if (gain := self.coincidence(rows, self, others)) is not None:
+            correlation += gain
+        correlation *= by_entries
+        left, right = self.loadings.take(rows, 1), self.loadings.take(others, 1)
+        by_lengths = np.zeros(self.gradient_size)
+        if self.component._has_lengths:
+            factors = by_entries * np.dot(left.T, right)
+            by_lengths = self.gradient(factors, rows, columns)
+            if self.shared and self.parts:
+                mine, theirs = (self.shared.masses[some].toarray() for some in (rows, others))
+                gains = (factors @ theirs * mine).sum(axis=0)
+                by_lengths -= self.parts.gradient(gains, np.arange(len(gains)))
+        return Pull(right @ correlation.T, left @ correlation, by_lengths)
 
     def gradient(
-        self,
-        factors: np.ndarray,
-        rows: np.ndarray,
-        other: "Term | None" = None,
-        columns: np.ndarray | None = None,
+        self, factors: np.ndarray, rows: np.ndarray, columns: np.ndarray | None = None
     ) -> np.ndarray:
-        """Derivative of `(factors * correlation(...)).sum()` in each log length, and then
-        in an azimuth that is being tuned.
+        """Derivative of the unit-variance double sums, weighted by `factors`, in each log length,
+        and then in an azimuth that is being tuned.
 
         One-dimensional `factors` weigh the self sums.
         """
@@ -123,16 +142,16 @@ class Term:
         limits = _diagonal(rows) if factors.ndim == 1 else _limits(rows, columns)
         factors = np.ascontiguousarray(factors.reshape(len(rows), -1))
 
-        def between(left: Cloud, right: Cloud) -> np.ndarray:
-            pair = (left, rows, right, rows if columns is None else columns)
+        def between(cloud: Cloud) -> np.ndarray:
+            pair = (cloud, rows, cloud, rows if columns is None else columns)
             return length_gradient(self.profile, self.scale, *pair, *limits, factors)
 
-        by_lengths = between(self.cloud, (other or self).cloud)
+        by_lengths = between(self.cloud)
         if not self.component._turning:
             return by_lengths
         # With u along and v across, dk/dθ = (1 / r − r) u v (−k′ / distance). The sums give only
         # squares, so u v is taken as half the difference of those on the two diagonals.
-        first, second = between(self._on_diagonals, (other or self)._on_diagonals)[:2]
+        first, second = between(self._on_diagonals)[:2]
         ratio = self.component.anisotropy[1]
         return np.r_[by_lengths, (1 / ratio - ratio) * (first - second) / 2]
 
@@ -174,12 +193,14 @@ def _diagonal(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 class Support:
     """Grains made ready for a kernel. Each keeps one set of points, so matrices stay valid."""
 
+    JITTER = 1e-9  # of a variance: enough to outweigh the rounding of a matrix
+
     def __init__(self, terms: Iterable[Term]) -> None:
         self.terms = tuple(terms)
         self.grains = self.terms[0].grains
 
     @classmethod
-    def of(cls, kernel: Kernel, grains: Grains, tolerance: float) -> "Support":
+    def of(cls, kernel: Kernel, grains: Grains, tolerance: float) -> Self:
         if not 0 <= tolerance < 1:
             raise InputError(f"The tolerance is {tolerance}. Give 0 (exact) or more, below 1.")
         sills = np.array([component._sill for component in kernel.components])
@@ -189,8 +210,16 @@ class Support:
         shares = zip(kernel.components, tolerance / (roots * roots.sum()), strict=True)
         return cls(Term(component, grains, min(share, 0.25)) for component, share in shares)
 
-    def only(self, components: Iterable[int]) -> "Support":
-        return Support(self.terms[index] for index in components)
+    def only(self, components: Iterable[int]) -> Self:
+        return type(self)(self.terms[index] for index in components)
+
+    def retuned(self, kernel: Kernel) -> Self:
+        pairs = zip(self.terms, kernel.components, strict=True)
+        return type(self)(term.retuned(component) for term, component in pairs)
+
+    def warm(self) -> None:
+        """Fill the cached variances now, so that threads do not race to."""
+        _ = self.average_variances, self.position_variances
 
     @cached_property
     def average_variances(self) -> np.ndarray:
@@ -205,24 +234,27 @@ class Support:
 
     def cross(self, rows: np.ndarray, other: "Support", columns: np.ndarray) -> np.ndarray:
         """Covariances between different observations, even if they are on one grain."""
-        return self._fill(rows, other, columns, *_limits(rows, columns))
+        return self._fill(rows, other, columns)
 
     def lower(self, rows: np.ndarray) -> np.ndarray:
         """The lower triangle of the covariance matrix of some observations."""
-        matrix = self._fill(rows, self, rows, *_limits(rows, None))
+        matrix = self._fill(rows, self, None)
         if any(term.shared for term in self.terms):
             matrix = np.tril(matrix)
         np.fill_diagonal(matrix, self.average_variances[rows] + self.position_variances[rows])
         return matrix
 
-    def _fill(
-        self,
-        rows: np.ndarray,
-        other: "Support",
-        columns: np.ndarray,
-        first: np.ndarray,
-        last: np.ndarray,
-    ) -> np.ndarray:
+    def pull_back(
+        self, by_entries: np.ndarray, rows: np.ndarray, columns: np.ndarray | None = None
+    ) -> list[Pull]:
+        """For each term, from derivatives in the entries of `cross` with its own `columns`. Without
+        those, from derivatives in the symmetric matrix of `lower`, whose diagonal is left out."""
+        if columns is None:
+            by_entries = 2 * np.tril(by_entries, -1)
+        return [term.pull_back(by_entries, rows, columns) for term in self.terms]
+
+    def _fill(self, rows: np.ndarray, other: "Support", columns: np.ndarray | None) -> np.ndarray:
+        (first, last), columns = _limits(rows, columns), rows if columns is None else columns
         axes = self.grains.points.shape[1], other.grains.points.shape[1]
         if axes[0] != axes[1]:
             raise InputError(f"Grains have {axes[0]} and {axes[1]} axes. Give them the same axes.")

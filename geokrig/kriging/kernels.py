@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geokrig.errors import InputError
+from geokrig.kriging.compiled.profiles import Profile
+from geokrig.kriging.compiled.sums import Cloud, add_double_sums
 from geokrig.kriging.grains import Grains, floats
-from geokrig.kriging.profiles import Profile, add_correlations, squared_distances
 
 Turn: TypeAlias = tuple[float, float] | None  # an azimuth in degrees, and a ratio
 
@@ -49,19 +50,16 @@ class Kernel:
         left = Grains.from_coordinates(points)
         right = left if others is None else Grains.from_coordinates(others)
         matrix = np.zeros((len(left), len(right)))
-        squares = np.empty(len(right))
+        rows, columns = np.arange(len(left)), np.arange(len(right))
+        limits = np.zeros(len(left), np.int64), np.full(len(left), len(right))
         for component in self.components:
-            axes, scale = component._axes(left), component._scale(left)
-            origin = right.points[:1, axes]
-            rows, columns = (
-                turned(side.points[:, axes] - origin, component._turn) * scale
-                for side in (left, right)
-            )
-            rows, columns = np.ascontiguousarray(rows), np.ascontiguousarray(columns.T)
-            profile, sill = int(component._profile), float(np.ravel(component.variance)[0])
-            for row, out in zip(rows, matrix, strict=True):
-                squared_distances(profile, columns, 0, len(right), row, squares)
-                add_correlations(profile, squares, len(right), sill, out, 0)
+            if component._profile == Profile.WHITE or not matrix.size:
+                continue
+            pair = component._cloud(left), rows, component._cloud(right), columns
+            sills = np.full((1, len(left)), np.ravel(component.variance)[0], float)
+            loadings = sills, np.ones((1, len(right)))
+            profile, scale = int(component._profile), component._scale(left)
+            add_double_sums(profile, scale, *pair, *limits, *loadings, matrix)
         return matrix
 
 
@@ -173,6 +171,11 @@ class Component(Kernel):
         if self.anisotropy and len(axes) < 2:
             raise InputError(f"{self} works on one axis. An anisotropy needs two.")
         return axes
+
+    def _cloud(self, grains: Grains) -> Cloud:
+        axes = [] if self._profile == Profile.WHITE else self._axes(grains)
+        points = turned(grains.points.take(axes, axis=1), self._turn)
+        return Cloud(points, grains.weights, grains.offsets)
 
     def _scale(self, grains: Grains) -> np.ndarray:
         ones = np.ones(len(self._axes(grains)))

@@ -7,7 +7,6 @@ from geokrig.kriging.covariance import Support
 from geokrig.kriging.lapack import cholesky, inverse_transposed
 
 CANDIDATES = 1500
-JITTER = 1e-9
 
 
 def choose_anchors(support: Support, far: tuple[int, ...], most: int) -> np.ndarray:
@@ -34,7 +33,7 @@ class LowRank:
             self.support = support.only(far)
             matrix = self.support.lower(anchors)
             variances = self.support.average_variances[anchors]
-            np.fill_diagonal(matrix, variances * (1 + JITTER))
+            np.fill_diagonal(matrix, variances * (1 + support.JITTER))
             self.whitener = inverse_transposed(cholesky(matrix))
 
     def features(self, support: Support, rows: np.ndarray) -> np.ndarray:

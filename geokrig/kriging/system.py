@@ -114,16 +114,17 @@ class System:
         observations: Observations,
         tolerance: float = 0,
         locality: Locality | None = None,
+        sums: type[Support] = Support,
     ) -> None:
         self.kernel, self.observations = kernel, observations
         self.tolerance, self.locality = tolerance, locality
         if locality is None:
             require_exact_fits(len(observations.grains))
-        self.support = Support.of(kernel, observations.grains, tolerance)
+        self.support = sums.of(kernel, observations.grains, tolerance)
         far = locality.far if locality else ()
         self.low_rank = LowRank(self.support, far, choose_anchors(self.support, far, RANK))
         self.features = FeatureCache(self.low_rank, self.support)
-        self._warm(self.support)
+        self.support.warm()
         self._condition()
 
     def revised(self, noise: np.ndarray, added: Component, neighbours: int) -> "System":
@@ -131,8 +132,8 @@ class System:
         system = copy(self)
         system.kernel = self.kernel + added
         term = Term(added, self.support.grains, self.tolerance)
-        system.support = Support((*self.support.terms, term))
-        self._warm(system.support)
+        system.support = type(self.support)((*self.support.terms, term))
+        system.support.warm()
         system.__dict__.pop("_estimate", None)
         system.observations = replace(self.observations, noise=noise)
         system.locality = self.locality and replace(self.locality, neighbours=neighbours)
@@ -148,11 +149,6 @@ class System:
             self.coefficients = self._estimate[0]
         else:
             self.coefficients = Coefficients(np.zeros((1, 1)), 0)
-
-    @staticmethod
-    def _warm(support: Support) -> None:
-        """Fill the cached variances now, so that threads do not race to."""
-        _ = support.average_variances, support.position_variances
 
     @cached_property
     def _blocks(self) -> list[Block]:
@@ -187,8 +183,8 @@ class System:
         return Window(rows, features, factor, solve(factor, columns))
 
     def support_of(self, targets: Grains) -> Support:
-        support = Support.of(self.kernel, targets, self.tolerance)
-        self._warm(support)
+        support = self.support.of(self.kernel, targets, self.tolerance)
+        support.warm()
         return support
 
     def project(

@@ -11,6 +11,7 @@ from geokrig.epc.model.observations import SiteObservations
 from geokrig.epc.model.own_effects import OwnEffects
 from geokrig.epc.model.spread import Spread
 from geokrig.kriging import internals, system, tuning
+from geokrig.kriging.coarse import CoarseSupport
 from geokrig.kriging.covariance import covariance
 from geokrig.kriging.grains import Grains
 from geokrig.kriging.kernels import GroupEffects, Kernel, Sum, White
@@ -48,6 +49,7 @@ class Field:
             ties=ties,
             # Beside trees the likelihood is flat, and its last units would cost much time.
             precision=2 if axes.trees else 0.1,
+            sums=CoarseSupport,
         )
         at_bound = tuple(
             dict.fromkeys(
@@ -97,7 +99,7 @@ class Posterior:
         self.field, self.sites, observed = field, by_site.sites, by_site.observations
         exact = len(self.sites) <= system.EXACT_LIMIT
         screening = None if exact else field.locality(SCREENING_NEIGHBOURS)
-        first = System(field.kernel, observed, TOLERANCE, screening)
+        first = System(field.kernel, observed, TOLERANCE, screening, CoarseSupport)
         left_out = first.leave_out(self.sites)
         expected = left_out.average_variance + first.support.position_variances + observed.noise
         residuals = (observed.values - left_out.mean) / np.sqrt(expected)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from geokrig.kriging.coarse import CoarseSupport
 from geokrig.kriging.covariance import Support
 from geokrig.kriging.grains import Grains
 from geokrig.kriging.kernels import Kernel
@@ -27,7 +28,7 @@ class Spread:
 
     def __init__(self, kernel: Kernel, grains: Grains, residuals: np.ndarray) -> None:
         self.kernel = kernel
-        support, everything = Support.of(kernel, grains, TOLERANCE), (0, 1)
+        support, everything = CoarseSupport.of(kernel, grains, TOLERANCE), (0, 1)
         self.basis = LowRank(support, everything, choose_anchors(support, everything, RANK))
         chunks = slices(len(grains), CHUNK)
         sizes = abs(residuals) / max(abs(residuals).mean(), 1e-9) - 1
@@ -61,7 +62,7 @@ class Spread:
         return self.basis.features(support, np.arange(chunk.start, chunk.stop))
 
     def factors(self, grains: Grains) -> np.ndarray:
-        support = Support.of(self.kernel, grains, TOLERANCE)
+        support = CoarseSupport.of(self.kernel, grains, TOLERANCE)
         weights = self.basis.whitener @ self.coefficients
 
         def work(chunk: slice) -> np.ndarray:

@@ -17,7 +17,7 @@ from geokrig.epc.zones.intervals import count_interval
 from geokrig.epc.zones.overlay import overlay, read_zones
 from geokrig.files.input import Input
 from geokrig.kriging import system
-from geokrig.kriging.covariance import Support, mirrored
+from geokrig.kriging.covariance import mirrored
 from geokrig.kriging.system import System
 from geokrig.simulated.town import make_town
 from tests.stock import street
@@ -201,7 +201,7 @@ class Simulation:
     def __init__(self, posterior, grains, random, count):
         self.posterior, self.system = posterior, posterior.system
         observed = self.system.observations
-        targets, seen = Support.of(self.system.kernel, grains, 0.01), self.system.support
+        targets, seen = self.system.support_of(grains), self.system.support
         rows, columns = np.arange(len(grains)), np.arange(len(observed.values))
         among = mirrored(targets.lower(rows)) - np.diag(targets.position_variances)
         cross = targets.cross(rows, seen, columns)

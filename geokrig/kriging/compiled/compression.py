@@ -4,11 +4,14 @@ A grain is cut into ever more clusters. Their centres, stretched to keep the gra
 each axis, stand for it as soon as they give nearly its correlation with every probe point.
 """
 
+from typing import Any
+
 import numpy as np
 
+from geokrig.kriging.compiled.lanes import LANES, absolute, compiled, inlined, most, total, zeros
+from geokrig.kriging.compiled.profiles import correlations, squared_distances
+from geokrig.kriging.compiled.sums import Cloud
 from geokrig.kriging.grains import offsets_of, ranges
-from geokrig.kriging.profiles import add_correlations, compiled, squared_distances
-from geokrig.kriging.sums import Cloud
 from geokrig.threads import in_threads
 
 # An entry of K has the errors of two grains, and the probes may miss the worst point.
@@ -17,7 +20,7 @@ CENTRE_PROBES, POINT_PROBES = 32, 8
 BATCH_POINTS = 25_000
 
 
-@compiled
+@inlined
 def _describe(
     axes: np.ndarray, weights: np.ndarray, begin: int, end: int, centres: np.ndarray, cluster: int
 ) -> tuple[float, float, int]:
@@ -42,7 +45,7 @@ def _describe(
     return mass, scatter, widest
 
 
-@compiled
+@inlined
 def _partition(
     axes: np.ndarray, weights: np.ndarray, begin: int, end: int, axis: int, cut: float
 ) -> int:
@@ -60,27 +63,24 @@ def _partition(
     return min(max(low, begin + 1), end - 1)
 
 
-@compiled
-def _correlation(
+@inlined
+def _correlations(
     profile: int,
-    axes: np.ndarray,
+    points: np.ndarray,
     weights: np.ndarray,
     count: int,
-    probe: np.ndarray,
-    squares: np.ndarray,
-    values: np.ndarray,
-) -> float:
+    probes: np.ndarray,
+    first: int,
+) -> Any:
+    """Of the first points of a grain with some probes."""
+    sums = zeros(probes)
     for b in range(np.uint64(count)):
-        values[b] = 0.0
-    squared_distances(profile, axes, 0, count, probe, squares)
-    add_correlations(profile, squares, count, 1.0, values, 0)
-    total = 0.0
-    for b in range(np.uint64(count)):
-        total += weights[b] * values[b]
-    return total
+        squares = squared_distances(profile, probes, first, points, b)
+        sums += correlations(profile, squares)[0] * weights[b]
+    return sums
 
 
-@compiled
+@inlined
 def _stretch(
     centres: np.ndarray, masses: np.ndarray, count: int, moments: np.ndarray, out: np.ndarray
 ) -> None:
@@ -94,7 +94,7 @@ def _stretch(
             out[axis, c] = mean + factor * (centres[axis, c] - mean)
 
 
-@compiled
+@inlined
 def _place_probes(
     axes: np.ndarray,
     weights: np.ndarray,
@@ -108,7 +108,7 @@ def _place_probes(
     dimension, placed = axes.shape[0], 0
     for c in range(0, count, 1 + (count - 1) // CENTRE_PROBES):
         for axis in range(dimension):
-            probes[placed, axis] = stand_ins[axis, c]
+            probes[axis, placed] = stand_ins[axis, c]
         placed += 1
     step = 1 + (size - 1) // POINT_PROBES
     for start in range(0, size, step):
@@ -117,7 +117,7 @@ def _place_probes(
             if weights[b] > weights[heaviest]:
                 heaviest = b
         for axis in range(dimension):
-            probes[placed, axis] = axes[axis, heaviest]
+            probes[axis, placed] = axes[axis, heaviest]
         placed += 1
     for one in range(dimension):
         for other in range(one + 1):
@@ -126,11 +126,14 @@ def _place_probes(
             reach = 0.4 + np.sqrt(max(moments[1, one], moments[1, other]))
             for signs in range(2 if one == other else 4):
                 for axis in range(dimension):
-                    probes[placed, axis] = moments[0, axis]
-                probes[placed, one] += reach if signs % 2 else -reach
+                    probes[axis, placed] = moments[0, axis]
+                probes[one, placed] += reach if signs % 2 else -reach
                 if other != one:
-                    probes[placed, other] += reach if signs // 2 else -reach
+                    probes[other, placed] += reach if signs // 2 else -reach
                 placed += 1
+    for spare in range(placed, -(-placed // LANES) * LANES):
+        for axis in range(dimension):
+            probes[axis, spare] = probes[axis, 0]
     return placed
 
 
@@ -145,17 +148,16 @@ def _compress(
     out: Cloud,
 ) -> None:
     """Write each grain's stand-ins over its own slots in `out`, and their number in offsets."""
-    dimension, most = len(scale), 1
+    dimension, room = len(scale), 1
     for grain in range(first, last):
-        most = max(most, cloud.offsets[grain + 1] - cloud.offsets[grain])
-    axes, weights = np.empty((dimension, most)), np.empty(most)
-    centres, stand_ins = np.empty((dimension, most)), np.empty((dimension, most))
-    masses, scatters = np.empty(most), np.empty(most)
-    squares, values = np.empty(most), np.empty(most)
-    begins, ends = np.empty(most, np.int64), np.empty(most, np.int64)
-    widest, moments = np.empty(most, np.int64), np.empty((2, dimension))
-    probes = np.empty((CENTRE_PROBES + POINT_PROBES + 2 * dimension**2, dimension))
-    probe = np.empty(dimension)
+        room = max(room, cloud.offsets[grain + 1] - cloud.offsets[grain])
+    axes, weights = np.empty((dimension, room)), np.empty(room)
+    centres, stand_ins = np.empty((dimension, room)), np.empty((dimension, room))
+    masses, scatters = np.empty(room), np.empty(room)
+    begins, ends = np.empty(room, np.int64), np.empty(room, np.int64)
+    widest, moments = np.empty(room, np.int64), np.empty((2, dimension))
+    probes = np.empty((dimension, CENTRE_PROBES + POINT_PROBES + 2 * dimension**2 + LANES))
+    by_point, by_stand_in = axes.T, stand_ins.T
 
     for grain in range(first, last):
         start, size = cloud.offsets[grain], 0
@@ -185,14 +187,11 @@ def _compress(
             if allowed > 0.0:
                 _stretch(centres, masses, count, moments, stand_ins)
                 stretched = True
-                for p in range(
-                    _place_probes(axes, weights, size, stand_ins, count, moments, probes)
-                ):
-                    for axis in range(dimension):
-                        probe[axis] = probes[p, axis]
-                    error = _correlation(profile, axes, weights, size, probe, squares, values)
-                    error -= _correlation(profile, stand_ins, masses, count, probe, squares, values)
-                    if abs(error) > allowed:
+                placed = _place_probes(axes, weights, size, stand_ins, count, moments, probes)
+                for p in range(0, placed, LANES):
+                    exact = _correlations(profile, by_point, weights, size, probes, p)
+                    errors = exact - _correlations(profile, by_stand_in, masses, count, probes, p)
+                    if total(most(absolute(errors) - allowed, 0.0)) > 0:
                         stretched = False
                         break
                 if stretched:

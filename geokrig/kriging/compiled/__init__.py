@@ -1,0 +1,1 @@
+"""The loops over pairs of points, compiled by Numba."""
