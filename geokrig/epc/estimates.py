@@ -18,6 +18,7 @@ from geokrig.epc.scales import FIRST_POOR
 from geokrig.kriging.grains import Grains
 from geokrig.stock.cleaning import HOME
 from geokrig.stock.dwellings.links import is_type
+from geokrig.threads import one_blas_thread
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class Estimates:
     guessed: np.ndarray  # dwellings whose number no register or certificate gives
 
     @classmethod
+    @one_blas_thread
     def of(cls, predictor: Predictor) -> "Estimates":
         stock, labelling, parts = predictor.stock, predictor.labelling, predictor.stock.parts
         units, grains = predictor.parts.grains(stock.living_area)

@@ -3,16 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from geokrig.epc.model.axes import PLOT, X
 from geokrig.epc.model.distribution import take
 from geokrig.epc.predictor import Predictor
 from geokrig.epc.presets.fit import PresetFit
-from geokrig.kriging.grains import Grains
 from geokrig.kriging.system import Prediction
 from geokrig.progress import reporting, silent
+from geokrig.threads import one_blas_thread
 
 COLUMNS = ["why_building", "why_surroundings", "why_certificates"]
-NOWHERE = 1e8  # m away: beyond the reach of every neighbour
 
 
 def reasons(predictor: Predictor, epc_mean: pd.Series | None = None) -> pd.DataFrame:
@@ -32,6 +30,7 @@ def reasons_from(levels: pd.DataFrame, means: pd.Series | None = None) -> pd.Dat
     return pd.DataFrame(dict(zip(COLUMNS, steps, strict=True)))
 
 
+@one_blas_thread
 def levels(predictor: Predictor, epc_mean: pd.Series | None = None) -> pd.DataFrame:
     """Each plot's mean consumption `alone`, far from any certificate; with its own certificates
     `hidden`; and as it is, `whole`. Give that `epc_mean`, indexed by plot, if it is at hand."""
@@ -46,12 +45,9 @@ def levels(predictor: Predictor, epc_mean: pd.Series | None = None) -> pd.DataFr
         pull, z = fit.consumption.pull(z, direct[rows]), mix[rows].moved(z, fit.energy.own)
         return fit.consumption.mean(z.mean, np.sqrt(z.variance)) * pull
 
-    everyone, points = np.arange(len(units)), grains.points.copy()
-    points[:, PLOT], points[:, X] = -1, points[:, X] + NOWHERE
+    everyone = np.arange(len(units))
     with reporting(silent):
-        alone = kwh(
-            predictor.energy.predict(Grains(points, grains.weights, grains.offsets)), everyone
-        )
+        alone = kwh(predictor.energy.afar(grains), everyone)
         if epc_mean is None:
             epc_mean = pd.Series(kwh(predictor.energy.predict(grains), everyone), units)
     whole = epc_mean.loc[units].to_numpy(float)

@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from geokrig.epc import saved, summary
-from geokrig.epc.model.field import Posterior
-from geokrig.epc.model.fit import Fit, fit_default
+from geokrig.epc.model.fit import Fit, Weighed, fit_default
 from geokrig.epc.official import warn_of_other_labels
 from geokrig.epc.predictor import Predictor
 from geokrig.epc.presets.catalogue import find_preset
@@ -26,7 +25,7 @@ class ModelState:
     preset: str | None = None
     fit: Fit | None = None
     # Fitting weighs the certificates, which predicting the same stock need not do again.
-    reusable: tuple[weakref.ref[Stock], Posterior] | None = None
+    reusable: tuple[weakref.ref[Stock], Weighed] | None = None
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "ModelState":
@@ -44,7 +43,7 @@ class ModelState:
         return self.fit
 
     def fitted_on(self, stock: Stock) -> "ModelState":
-        fit, posterior = learn(stock, self.scale_for(stock), self.preset)
+        fit, weighed = learn(stock, self.scale_for(stock), self.preset)
         if fit.sites < FEW_SITES:
             warn(
                 f"Only {fit.sites} plots have a certificate. The estimates are rough, and their "
@@ -52,7 +51,7 @@ class ModelState:
             )
         for message in summary.bound_warnings(fit):
             warn(message)
-        return replace(self, fit=fit, reusable=(weakref.ref(stock), posterior))
+        return replace(self, fit=fit, reusable=(weakref.ref(stock), weighed))
 
     def without_certificates(self) -> "ModelState":
         return replace(self, reusable=None)
@@ -84,7 +83,7 @@ class ModelState:
         return Predictor.of(self.fitted, stock, reusable)
 
 
-def learn(stock: Stock, scale: Scale, preset: str | None) -> tuple[Fit, Posterior]:
+def learn(stock: Stock, scale: Scale, preset: str | None) -> tuple[Fit, Weighed]:
     if preset is None:
         return fit_default(stock, scale)
     return fit_preset(stock, scale, find_preset(preset))

@@ -12,6 +12,7 @@ from geokrig.epc.model.field import Posterior
 from geokrig.epc.model.fit import (
     FEWEST_SITES,
     Fit,
+    Weighed,
     carbon_observations,
     energy_observations,
     has_emissions,
@@ -29,6 +30,7 @@ from geokrig.progress import about, reporting, silent, stage
 from geokrig.stock.dwellings.links import is_type
 from geokrig.stock.housing import as_registered
 from geokrig.stock.stock import LivingArea, Stock
+from geokrig.threads import in_background, one_blas_thread
 
 MOST_CALIBRATED = 4000  # plots
 # How far calibration may move a limit, as a probit: where the scale explains the labels, and not.
@@ -37,51 +39,36 @@ FINE, FREE = 0.15, 2.0
 
 @dataclass(frozen=True)
 class Predictor:
-    """Only `stock` refers to the stock: another tile of the territory may replace it."""
+    """Only `stock` and its `parts` refer to the stock: `on` gives another tile of the territory."""
 
     fit: Fit
     energy: Posterior
     emissions: Posterior | None
     labelling: Labelling
     stock: Stock
+    parts: PartAxes
 
     @classmethod
-    def of(cls, fit: Fit, stock: Stock, energy: Posterior | None = None) -> "Predictor":
+    @one_blas_thread
+    def of(cls, fit: Fit, stock: Stock, weighed: Weighed | None = None) -> "Predictor":
         require_sites(stock)
-        scores, emissions, is_preset = fit.consumption.scores, None, isinstance(fit, PresetFit)
-        parts, seen = fit.axes.of_parts(stock), as_registered(stock) if fit.axes.legacy else stock
-        seen_parts = fit.axes.of_parts(seen) if fit.axes.legacy else parts
-        if energy is None:
-            with stage("Weighing the certificates"):
-                by_site = energy_observations(seen, seen_parts, scores, fit.scale, fit.energy.own)
-                if is_preset:
-                    energy = PresetPosterior(fit.energy, by_site)
-                else:
-                    _warn_if_unlike(by_site.observations.values)
-                    energy = Posterior(fit.energy, fit.axes, by_site)
-        if fit.carbon and fit.emissions and has_emissions(stock):
-            with stage("Weighing their emissions"):
-                by_site = carbon_observations(
-                    seen, seen_parts, scores, fit.carbon, fit.emissions.own
-                )
-                emissions = Posterior(fit.emissions, fit.axes, by_site)
-        elif fit.scale.emission_limits:
-            _warn_of_no_emissions(stock, fit, is_preset)
-        told = stock.certificates["high"].groupby(sites_of(stock)).mean().reindex(energy.sites)
-        known = told.notna().to_numpy() & (not is_preset)
-        high_ground = HighGround(_positions(energy)[known], told.to_numpy()[known])
-        # Format 1 knew no sizes, and keeps its labels unless the certificates give some.
-        has_areas = stock.certificates["dwelling_area"].notna().any()
-        by_size = has_areas if fit.axes.legacy else stock.rates and stock.rates.sizes.is_informed
-        scale = fit.scale if is_preset else nearest_scale(stock.certificates, fit.scale)
-        labelling = Labelling(fit, scale, high_ground, bool(by_size) and not is_preset)
-        predictor = cls(fit, energy, emissions, labelling, stock)
-        predictor.__dict__["parts"] = parts
-        return predictor if is_preset else _calibrated(predictor)
+        weighed = weighed or _weigh(fit, stock)
+        if fit.scale.emission_limits and not weighed.emissions:
+            _warn_of_no_emissions(stock, fit)
+        if isinstance(fit, PresetFit):  # the papers know no sizes, altitude or official labels
+            labelling = Labelling(fit, fit.scale, HighGround(np.zeros((0, 2)), np.zeros(0)), False)
+            return cls(fit, weighed.energy, None, labelling, stock, weighed.parts)
+        labelling = _labelling(fit, stock, weighed.energy)
+        return _calibrated(
+            cls(fit, weighed.energy, weighed.emissions, labelling, stock, weighed.parts)
+        )
 
-    @cached_property
-    def parts(self) -> PartAxes:
-        return self.fit.axes.of_parts(self.stock)
+    @classmethod
+    def on(
+        cls, stock: Stock, energy: Posterior, emissions: Posterior | None, labelling: Labelling
+    ) -> "Predictor":
+        fit = labelling.fit
+        return cls(fit, energy, emissions, labelling, stock, fit.axes.of_parts(stock))
 
     @cached_property
     def _sizes(self) -> Mix:
@@ -151,8 +138,33 @@ class Predictor:
 NO_SCORES = Scores(Prediction(*np.zeros((3, 0))), None, np.zeros(0, bool), np.zeros(0))
 
 
-def _positions(posterior: Posterior) -> np.ndarray:
-    return posterior.system.observations.grains.centres[:, :2]
+def _weigh(fit: Fit, stock: Stock) -> Weighed:
+    scores, parts = fit.consumption.scores, fit.axes.of_parts(stock)
+    seen = as_registered(stock) if fit.axes.legacy else stock
+    seen_parts = parts if seen is stock else fit.axes.of_parts(seen)
+
+    def weigh_emissions() -> Posterior | None:
+        if not (fit.carbon and fit.emissions and has_emissions(stock)):
+            return None
+        by_site = carbon_observations(seen, seen_parts, scores, fit.carbon, fit.emissions.own)
+        return Posterior(fit.emissions, fit.axes, by_site)
+
+    with stage("Weighing the certificates"), in_background(weigh_emissions) as emissions:
+        by_site = energy_observations(seen, seen_parts, scores, fit.scale, fit.energy.own)
+        if isinstance(fit, PresetFit):
+            return Weighed(parts, PresetPosterior(fit.energy, by_site))
+        _warn_if_unlike(by_site.observations.values)
+        return Weighed(parts, Posterior(fit.energy, fit.axes, by_site), emissions())
+
+
+def _labelling(fit: Fit, stock: Stock, energy: Posterior) -> Labelling:
+    certificates, xy = stock.certificates, energy.system.observations.grains.centres[:, :2]
+    told = certificates["high"].groupby(sites_of(stock)).mean().reindex(energy.sites).to_numpy()
+    high_ground = HighGround(xy[~np.isnan(told)], told[~np.isnan(told)])
+    # Format 1 knew no sizes, and keeps its labels unless the certificates give some.
+    has_areas = certificates["dwelling_area"].notna().any()
+    by_size = has_areas if fit.axes.legacy else stock.rates and stock.rates.sizes.is_informed
+    return Labelling(fit, nearest_scale(certificates, fit.scale), high_ground, bool(by_size))
 
 
 def _calibrated(predictor: Predictor) -> Predictor:
@@ -187,9 +199,7 @@ def _calibrated(predictor: Predictor) -> Predictor:
         site_weights(row),
         FINE if explained else FREE,
     )
-    calibrated = replace(predictor, labelling=replace(labelling, calibration=calibration))
-    calibrated.__dict__["parts"] = predictor.parts
-    return calibrated
+    return replace(predictor, labelling=replace(labelling, calibration=calibration))
 
 
 def _own_sizes(stock: Stock, certificates: pd.DataFrame) -> Mix:
@@ -201,8 +211,8 @@ def _own_sizes(stock: Stock, certificates: pd.DataFrame) -> Mix:
     return Mix.of_laws(area, spread, usual, parts["single"].to_numpy())
 
 
-def _warn_of_no_emissions(stock: Stock, fit: Fit, is_preset: bool) -> None:
-    certificates = stock.certificates
+def _warn_of_no_emissions(stock: Stock, fit: Fit) -> None:
+    certificates, is_preset = stock.certificates, isinstance(fit, PresetFit)
     if certificates["kwh_m2"].isna().all() or (
         (certificates["label"] >= 0).any() and not is_preset
     ):

@@ -12,6 +12,7 @@ from scipy import sparse
 from geokrig.errors import InputError
 from geokrig.kriging.compiled.compression import compress
 from geokrig.kriging.compiled.sums import Cloud, add_double_sums, length_gradient
+from geokrig.kriging.far_field import FarField
 from geokrig.kriging.grains import Blocks, Grains, checked
 from geokrig.kriging.kernels import Component, Kernel, Nugget, White, turned
 from geokrig.kriging.shared import shared_parts
@@ -54,7 +55,7 @@ class Term:
     def retuned(self, component: Component) -> "Term":
         """The same points under other parameters."""
         term = copy(self)
-        for cached in ("self_sums", "_on_diagonals"):
+        for cached in ("self_sums", "_on_diagonals", "far_field"):
             term.__dict__.pop(cached, None)
         term._adopt(component)
         points = turned(self.cloud.points, component._turn, undo=self.component._turn)
@@ -102,8 +103,18 @@ class Term:
             return
         left = self.loadings.take(rows, 1) if loaded else np.ones((1, len(rows)))
         right = other.loadings.take(columns, 1) if loaded else np.ones((1, len(columns)))
-        pair = (self.cloud, rows, other.cloud, columns)
-        add_double_sums(self.profile, self.scale, *pair, first, last, left, right, out)
+        if self.far_field and other.far_field and not first.any():
+            for i, span in enumerate(map(slice, first, last)):
+                pair = rows[i], other.far_field, columns[span]
+                sums = self.far_field.sums(self.profile, self.scale, *pair)
+                out[i, : len(sums)] += left[:, i] @ right[:, span] * sums
+        else:
+            clouds = (self.cloud, rows, other.cloud, columns)
+            add_double_sums(self.profile, self.scale, *clouds, first, last, left, right, out)
+
+    @cached_property
+    def far_field(self) -> FarField | None:
+        return FarField.of(self.profile, self.scale, self.cloud)
 
     def pull_back(
         self, by_entries: np.ndarray, rows: np.ndarray, columns: np.ndarray | None
@@ -198,6 +209,7 @@ class Support:
     def __init__(self, terms: Iterable[Term]) -> None:
         self.terms = tuple(terms)
         self.grains = self.terms[0].grains
+        self._parts: dict[tuple[int, ...], Self] = {}
 
     @classmethod
     def of(cls, kernel: Kernel, grains: Grains, tolerance: float) -> Self:
@@ -210,8 +222,10 @@ class Support:
         shares = zip(kernel.components, tolerance / (roots * roots.sum()), strict=True)
         return cls(Term(component, grains, min(share, 0.25)) for component, share in shares)
 
-    def only(self, components: Iterable[int]) -> Self:
-        return type(self)(self.terms[index] for index in components)
+    def only(self, components: tuple[int, ...]) -> Self:
+        if components not in self._parts:
+            self._parts[components] = type(self)(self.terms[index] for index in components)
+        return self._parts[components]
 
     def retuned(self, kernel: Kernel) -> Self:
         pairs = zip(self.terms, kernel.components, strict=True)

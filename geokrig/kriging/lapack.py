@@ -26,6 +26,7 @@ def _routine(library: str, name: str, arguments: int) -> Any:
 
 _potrf, _trsm = _routine("lapack", "dpotrf", 5), _routine("blas", "dtrsm", 11)
 _trtri, _syrk = _routine("lapack", "dtrtri", 6), _routine("blas", "dsyrk", 10)
+_trmm = _routine("blas", "dtrmm", 11)
 
 
 def cholesky(lower: np.ndarray) -> np.ndarray:
@@ -46,12 +47,21 @@ def cholesky(lower: np.ndarray) -> np.ndarray:
 
 def solve(factor: np.ndarray, rows: np.ndarray, transpose: bool = False) -> np.ndarray:
     """Overwrite each row r with L⁻¹ r, or with L⁻ᵀ r."""
+    return _by_triangle(_trsm, factor, rows, transpose)
+
+
+def times_upper(rows: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """Overwrite the rows with their product by what `inverse_transposed` gave."""
+    return _by_triangle(_trmm, np.ascontiguousarray(upper.T), rows, False)
+
+
+def _by_triangle(routine: Any, lower: np.ndarray, rows: np.ndarray, transpose: bool) -> np.ndarray:
     rows = np.ascontiguousarray(rows, float)
     if rows.size:
-        size, count = byref(c_int(len(factor))), byref(c_int(rows.size // len(factor)))
+        size, count = byref(c_int(len(lower))), byref(c_int(rows.size // len(lower)))
         flags = b"L", b"U", b"N" if transpose else b"T", b"N"
         one = byref(c_double(1))
-        _trsm(*flags, size, count, one, factor.ctypes.data, size, rows.ctypes.data, size)
+        routine(*flags, size, count, one, lower.ctypes.data, size, rows.ctypes.data, size)
     return rows
 
 

@@ -98,11 +98,9 @@ class Likelihood:
             2 * np.log(part.inverse.diagonal()[part.block.given :]).sum() for part in solved
         )
 
-        whitener = inverse_transposed(coefficients.factor)
-
         def differentiate(part: _Solved) -> tuple[np.ndarray, np.ndarray, list[Pull]]:
             by_entries, by_features = _block_derivatives(
-                part, coefficients.values, whitener, features
+                part, coefficients.values, coefficients.whitener, features
             )
             pulls = support.pull_back(by_entries, part.block.rows)
             return by_features, by_entries.diagonal(), pulls

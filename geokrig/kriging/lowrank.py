@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg.lapack import dpstrf
 
 from geokrig.kriging.covariance import Support
-from geokrig.kriging.lapack import cholesky, inverse_transposed
+from geokrig.kriging.lapack import cholesky, inverse_transposed, times_upper
 
 CANDIDATES = 1500
 
@@ -36,11 +36,14 @@ class LowRank:
             np.fill_diagonal(matrix, variances * (1 + support.JITTER))
             self.whitener = inverse_transposed(cholesky(matrix))
 
-    def features(self, support: Support, rows: np.ndarray) -> np.ndarray:
-        """One row for each of `rows`."""
+    def features(
+        self, support: Support, rows: np.ndarray, weights: np.ndarray | None = None
+    ) -> np.ndarray:
+        """One row for each of `rows`, or for each sum of them that a row of `weights` makes."""
         if not self.rank:
-            return np.zeros((len(rows), 0))
-        return support.only(self.far).cross(rows, self.support, self.anchors) @ self.whitener
+            return np.zeros((len(rows if weights is None else weights), 0))
+        covariances = support.only(self.far).cross(rows, self.support, self.anchors)
+        return times_upper(covariances if weights is None else weights @ covariances, self.whitener)
 
 
 class FeatureCache:

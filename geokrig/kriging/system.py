@@ -17,7 +17,14 @@ from geokrig.errors import InputError
 from geokrig.kriging.covariance import Support, Term, mirrored
 from geokrig.kriging.grains import Grains
 from geokrig.kriging.kernels import Component, Kernel
-from geokrig.kriging.lapack import SingularError, cholesky, downdate, solve
+from geokrig.kriging.lapack import (
+    SingularError,
+    cholesky,
+    downdate,
+    inverse_transposed,
+    solve,
+    times_upper,
+)
 from geokrig.kriging.lowrank import FeatureCache, LowRank, choose_anchors
 from geokrig.kriging.neighbours import Block, Locality, Windows, vecchia_blocks
 from geokrig.memory import require_memory
@@ -84,14 +91,28 @@ class Coefficients:
         self.misfit = (
             products[-1, -1] - whitened @ whitened + 2 * np.log(self.factor.diagonal()).sum()
         )
+        self.whitener = inverse_transposed(self.factor)
+
+    def whiten(self, rows: np.ndarray) -> np.ndarray:
+        return times_upper(rows, self.whitener)
 
 
 @dataclass(frozen=True)
 class Window:
     rows: np.ndarray
-    features: np.ndarray
-    factor: np.ndarray
-    whitened: np.ndarray  # features, drift and values, one row each
+    factor: np.ndarray  # L
+    columns: np.ndarray  # X: features, drift and values
+
+    @cached_property
+    def whitened(self) -> np.ndarray:
+        """L⁻¹ X, with a row for each column."""
+        return solve(self.factor, self.columns.T.copy())
+
+    def krige(self, reach: np.ndarray) -> np.ndarray:
+        """reach L⁻¹ X, by solving for whichever side is smaller."""
+        if len(reach) >= self.columns.shape[1] or "whitened" in self.__dict__:
+            return reach @ self.whitened.T
+        return solve(self.factor, reach.copy(), transpose=True) @ self.columns
 
 
 @dataclass(frozen=True)
@@ -179,8 +200,8 @@ class System:
         observed = self.observations
         features = self.features[rows]
         factor = factorise(observed.add_noise(self.support.lower(rows), rows), features)
-        columns = np.vstack([features.T, observed.drift[rows].T, observed.values[rows]])
-        return Window(rows, features, factor, solve(factor, columns))
+        columns = np.column_stack([features, observed.drift[rows], observed.values[rows]])
+        return Window(rows, factor, columns)
 
     def support_of(self, targets: Grains) -> Support:
         support = self.support.of(self.kernel, targets, self.tolerance)
@@ -196,16 +217,29 @@ class System:
         links: Links = None,
     ) -> Projection:
         features = self.low_rank.features(targets, rows)
-        reach = targets.cross(rows, self.support, window.rows)
+        covariances = targets.cross(rows, self.support, window.rows)
         if links is not None:
-            reach += links[rows][:, window.rows].toarray()
+            covariances += links[rows][:, window.rows].toarray()
+        return self._projected(window, features, covariances, drift[rows])
+
+    def project_sums(
+        self, window: Window, targets: Support, rows: np.ndarray, weights: np.ndarray
+    ) -> Projection:
+        """Of one weighted sum of the targets for each row of `weights`, under a constant drift."""
+        features = self.low_rank.features(targets, rows, weights)
+        covariances = weights @ targets.cross(rows, self.support, window.rows)
+        return self._projected(window, features, covariances, weights.sum(axis=1, keepdims=True))
+
+    def _projected(
+        self, window: Window, features: np.ndarray, covariances: np.ndarray, drift: np.ndarray
+    ) -> Projection:
         if features.size:
-            reach -= features @ window.features.T
-        reach = solve(window.factor, reach)
-        kriged = reach @ window.whitened.T
-        slack = np.hstack([features, drift[rows]]) - kriged[:, :-1]
+            covariances -= features @ window.columns[:, : self.low_rank.rank].T
+        reach = solve(window.factor, covariances)
+        kriged = window.krige(reach)
+        slack = np.hstack([features, drift]) - kriged[:, :-1]
         mean = kriged[:, -1] + slack @ self.coefficients.values
-        return Projection(mean, features, reach, solve(self.coefficients.factor, slack))
+        return Projection(mean, features, reach, self.coefficients.whiten(slack))
 
     def by_cell(self, grains: Grains) -> list[tuple[int, np.ndarray]]:
         """The rows of `grains` that each window serves."""
@@ -237,6 +271,21 @@ class System:
             batches = [tasks[batch] for batch in slices(len(tasks), 1 + len(tasks) // 128)]
             for done in in_threads(lambda batch: sum(serve(*task) for task in batch), batches):
                 advance(done)
+        return _prediction(mean, support.average_variances - explained, support.position_variances)
+
+    def predict_afar(self, targets: Grains, drift: np.ndarray) -> Prediction:
+        """For targets that no observation is near, and so need no window."""
+        if self.everything:
+            return self.predict(targets, drift)
+        support = self.support_of(targets)
+
+        def work(chunk: slice) -> np.ndarray:
+            features = self.low_rank.features(support, np.arange(chunk.start, chunk.stop))
+            slack = np.hstack([features, drift[chunk]])
+            mean = slack @ self.coefficients.values
+            return np.array([mean, _squares(features) - _squares(self.coefficients.whiten(slack))])
+
+        mean, explained = np.hstack(list(in_threads(work, slices(len(targets), 1000))))
         return _prediction(mean, support.average_variances - explained, support.position_variances)
 
     def window_around(self, targets: Grains) -> Window:
@@ -280,9 +329,9 @@ class System:
             inverse = np.zeros((len(rows), len(window.rows)))
             inverse[np.arange(len(rows)), np.searchsorted(window.rows, rows)] = 1
             inverse = solve(window.factor, inverse)
-            products = inverse @ window.whitened.T
+            products = window.krige(inverse)
             pull = products[:, -1] - products[:, :-1] @ self.coefficients.values
-            slack = solve(self.coefficients.factor, products[:, :-1].copy())
+            slack = self.coefficients.whiten(products[:, :-1].copy())
             precision = (_squares(inverse) - _squares(slack)).clip(1e-300)
             errors[rows], variances[rows] = pull / precision, 1 / precision
             for members in _repeats(group[rows]):

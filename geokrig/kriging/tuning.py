@@ -13,7 +13,7 @@ from geokrig.kriging.likelihood import Likelihood
 from geokrig.kriging.neighbours import Block, Locality, vecchia_blocks
 from geokrig.kriging.system import Observations
 from geokrig.progress import stage
-from geokrig.threads import blas
+from geokrig.threads import one_blas_thread
 
 EXACT_LIMIT = 500  # observations; beyond, Vecchia blocks cost less and tune as well
 SAMPLE = 4000  # observations scored at most: more hardly moves a few dozen parameters
@@ -82,7 +82,7 @@ def tune(
         if len(seen) > 5 and min(seen[:-5]) - min(seen) < precision:
             raise StopIteration
 
-    with stage("Fitting the model") as advance, blas().limit(limits=1):
+    with stage("Fitting the model") as advance, one_blas_thread:
         result = minimize(
             objective,
             np.zeros(len(free)),

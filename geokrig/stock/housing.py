@@ -15,7 +15,7 @@ from geokrig.stock.dwellings.rates import Rates
 from geokrig.stock.inputs import Rules
 from geokrig.stock.ledger import Ledger, all_issues, in_order
 from geokrig.stock.stock import Stock
-from geokrig.threads import blas
+from geokrig.threads import one_blas_thread
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def learn(
     gone = (issues["source"] == "certificates") & issues["row"].isin(ledger.rows[~ledger.kept])
     earlier = certificates[~ledger.kept]
     certificates = with_pieces(certificates[ledger.kept].reset_index(drop=True))
-    with blas().limit(limits=1):  # whose threads cost more than these small products
+    with one_blas_thread:  # whose threads cost more than these small products
         rates = Rates.learn(parts, covariates, certificates)
         applied = rates.apply(parts, covariates, certificates)
     notes = all_issues([_notes(applied[0], rates), ledger])

@@ -104,3 +104,21 @@ def test_a_group_effect_survives_compression():
 def test_bad_input_names_its_cause(make, message):
     with pytest.raises(gk.InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize("kind", [gk.kernels.Exponential, gk.kernels.Matern32, gk.kernels.Matern52])
+@pytest.mark.parametrize("lengths", [3, 60, (2000, 25, 1)])
+def test_large_grains_far_apart_are_exact_to_rounding(kind, lengths):
+    random = np.random.default_rng(3)
+    places = np.c_[np.cumsum(random.uniform(0, 70, 9)), random.uniform(0, 50, 9), np.arange(9) % 2]
+    sizes = [500, 3, 400, 300, 1, 450, 200, 350, 150]
+    points = [
+        p + random.uniform(-1, 1, (n, 3)) * [12, 7, 0] for p, n in zip(places, sizes, strict=True)
+    ]
+    weights = [random.dirichlet(np.full(n, 0.3)) for n in sizes]
+    kernel, grains = kind(2, lengths), gk.Grains.from_points(points, weights)
+    assert Support.of(kernel, grains, 0).terms[0].far_field
+    pairs = list(zip(points, weights, strict=True))
+    expected = [[v @ kernel(a, b) @ w for b, w in pairs] for a, v in pairs]
+    np.testing.assert_allclose(gk.covariance(kernel, grains, grains), expected, rtol=0, atol=2e-12)
+    np.testing.assert_allclose(np.tril(gk.covariance(kernel, grains) - expected, -1), 0, atol=2e-12)

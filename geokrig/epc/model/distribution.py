@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri, roots_hermitenorm
 
 from geokrig.epc.model.normal_scores import NormalScores
+from geokrig.epc.model.tables import bin_masses, masses_under
 from geokrig.epc.scales import Scale
 from geokrig.kriging.system import Prediction
 from geokrig.threads import in_threads, slices
@@ -131,7 +132,7 @@ class Carbon:
             intensity = self.scores.mean(own.mean[chunk, None] + shifts, sd)
             return _masses(cuts, take(z, chunk)) * intensity @ kwh
 
-        return np.concatenate([[], *in_threads(work, slices(len(z.mean), 5000))])
+        return np.concatenate([[], *in_threads(work, slices(len(z.mean), 2000))])
 
     def cumulative(
         self,
@@ -157,10 +158,10 @@ class Carbon:
             for label in labels:
                 below = middles < edges[label]
                 most = self.scores.to_scores(limits[label] / kwh[below]) - shifts[below]
-                columns.append((masses[:, below] * ndtr(_standardised(most, carbon))).sum(axis=1))
+                columns.append(masses_under(masses, most, *_laws(carbon)))
             return np.column_stack(columns)
 
-        return np.vstack(list(in_threads(work, slices(len(z.mean), 5000))))
+        return np.vstack(list(in_threads(work, slices(len(z.mean), 2000))))
 
 
 def _ridge(steps: np.ndarray, errors: np.ndarray, weights: np.ndarray, sd: float) -> float:
@@ -177,7 +178,11 @@ def _bins(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _masses(cuts: np.ndarray, z: Prediction) -> np.ndarray:
-    return np.diff(ndtr(_standardised(cuts, z)), prepend=0, append=1)
+    return bin_masses(cuts, *_laws(z))
+
+
+def _laws(z: Prediction) -> tuple[np.ndarray, np.ndarray]:
+    return np.array(z.mean, float), np.sqrt(z.variance.clip(1e-18))
 
 
 def take(z: Prediction, rows: slice | np.ndarray) -> Prediction:

@@ -17,11 +17,14 @@ from geokrig.kriging.grains import Grains
 from geokrig.kriging.kernels import GroupEffects, Kernel, Sum, White
 from geokrig.kriging.neighbours import Locality
 from geokrig.kriging.system import Observations, Prediction, System
+from geokrig.threads import one_blas_thread
 
 # Of a covariance, as a share of the variance.
 TOLERANCE, TUNING_TOLERANCE = 0.01, 0.03
 NEIGHBOURS, SCREENING_NEIGHBOURS = 100, 40
+EXACT_LIMIT = 1200  # sites: beyond, windows cost less
 TAIL_FREEDOM = 6  # of the Student law whose weights calm down outliers
+NOWHERE = 1e8  # m away
 NO_EFFECTS = OwnEffects()
 
 
@@ -95,9 +98,11 @@ class Posterior:
     and the sizes of its residuals give the spread.
     """
 
+    @one_blas_thread
     def __init__(self, field: Field, axes: Axes, by_site: SiteObservations) -> None:
         self.field, self.sites, observed = field, by_site.sites, by_site.observations
-        exact = len(self.sites) <= system.EXACT_LIMIT
+        # Format 1 keeps its figures.
+        exact = len(self.sites) <= min(system.EXACT_LIMIT, np.inf if axes.legacy else EXACT_LIMIT)
         screening = None if exact else field.locality(SCREENING_NEIGHBOURS)
         first = System(field.kernel, observed, TOLERANCE, screening, CoarseSupport)
         left_out = first.leave_out(self.sites)
@@ -130,6 +135,14 @@ class Posterior:
         prediction = self.system.predict(grains, np.ones((len(grains), 1)))
         factors = self.spread.factors(grains)
         return _widened(prediction, factors), factors
+
+    def afar(self, grains: Grains) -> Prediction:
+        """Of such buildings, if they stood beyond the reach of every certificate."""
+        points = grains.points.copy()
+        points[:, PLOT], points[:, X] = -1, points[:, X] + NOWHERE
+        moved = Grains(points, grains.weights, grains.offsets)
+        prediction = self.system.predict_afar(moved, np.ones((len(grains), 1)))
+        return _widened(prediction, self.spread.factors(moved))
 
     def information(self, grains: Grains, z: Prediction, factors: np.ndarray) -> np.ndarray:
         """How much of the variance of each grain's level the certificates remove, from 0 to 1.

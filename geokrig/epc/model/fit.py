@@ -25,8 +25,9 @@ from geokrig.epc.model.trees import with_trees
 from geokrig.epc.official import certificate_labels
 from geokrig.epc.scales import Scale
 from geokrig.errors import InputError
-from geokrig.progress import about, stage
+from geokrig.progress import stage
 from geokrig.stock.stock import Stock
+from geokrig.threads import in_background, one_blas_thread
 
 FEWEST_SITES = 3
 USUAL_CARBON_SPREAD = 0.8  # standard deviation of log carbon intensity in a town
@@ -47,6 +48,15 @@ class Fit:
     year_curve: tuple[tuple[float, float], ...] = ()  # year, and mean kWh/m²/year
     influences: tuple[Influence, ...] = ()
     electricity_factor: float | None = None
+
+
+@dataclass(frozen=True)
+class Weighed:
+    """A fit's fields given one stock's certificates, and the axes of that stock's parts."""
+
+    parts: PartAxes
+    energy: Posterior
+    emissions: Posterior | None = None
 
 
 def require_sites(stock: Stock) -> np.ndarray:
@@ -108,8 +118,9 @@ def label_shares(stock: Stock, scale: Scale) -> tuple[float, ...]:
     return tuple((np.where(counts > 0, counts + 0.5, 0) / counts.sum()).tolist())
 
 
-def fit_default(stock: Stock, scale: Scale, space: type[Axes] = Axes) -> tuple[Fit, Posterior]:
-    """Also returns consumption's posterior, which calibration needs and prediction can reuse."""
+@one_blas_thread
+def fit_default(stock: Stock, scale: Scale, space: type[Axes] = Axes) -> tuple[Fit, Weighed]:
+    """Fitting weighs the certificates, which predicting the same stock need not do again."""
     sites, certificates = require_sites(stock), stock.certificates
     scale = scale.learnt(certificates["kwh_m2"].to_numpy(), certificates["label"].to_numpy())
     axes = space.fit(stock, stock.parts["plot"].to_numpy()[site_area(stock, sites).part])
@@ -123,35 +134,40 @@ def fit_default(stock: Stock, scale: Scale, space: type[Axes] = Axes) -> tuple[F
     if axes.trees:  # whose forecast is a better control
         controls = np.column_stack([controls, parts.coordinates[:, -1]])
         own = OwnEffects.fit(stock, values, sites_of(stock), controls)
-    by_site = energy_observations(stock, parts, scores, scale, own)
-    energy, carbon, emissions = Field.tune(axes, by_site, own), None, None
-    if has_emissions(stock):
-        carbon = _fit_carbon(stock, scores)
-        own = OwnEffects.fit(
-            stock, _carbon_scores(stock, scores, carbon), sites_of(stock), controls
-        )
-        with about("emissions"):
-            observed = carbon_observations(stock, parts, scores, carbon, own)
-            emissions = Field.tune(axes, observed, own)
-    with stage("Weighing the certificates"):
-        posterior = Posterior(energy, axes, by_site)
-    consumption = _calibrated(Consumption(scores), axes, stock, posterior)
-    twins = Twins(axes, consumption, posterior, stock)
+    carbon = _fit_carbon(stock, scores) if has_emissions(stock) else None
+
+    def fit_emissions() -> Posterior | None:
+        if carbon is None:
+            return None
+        values = _carbon_scores(stock, scores, carbon)
+        own = OwnEffects.fit(stock, values, sites_of(stock), controls)
+        by_site = carbon_observations(stock, parts, scores, carbon, own)
+        return Posterior(Field.tune(axes, by_site, own), axes, by_site)
+
+    with in_background(fit_emissions) as fitted_emissions:
+        by_site = energy_observations(stock, parts, scores, scale, own)
+        field = Field.tune(axes, by_site, own)
+        with stage("Weighing the certificates"):
+            energy = Posterior(field, axes, by_site)
+            consumption = _calibrated(Consumption(scores), axes, stock, energy)
+            twins = Twins(axes, consumption, energy, stock)
+            year_curve, influences = twins.year_curve(), twins.influences()
+            emissions = fitted_emissions()
     fit = Fit(
         scale,
         axes,
         consumption,
-        energy,
+        field,
         carbon,
-        emissions,
+        emissions.field if emissions else None,
         label_shares(stock, scale),
         len(certificates),
         len(sites),
-        twins.year_curve(),
-        twins.influences(),
+        year_curve,
+        influences,
         stock.electricity_factor,
     )
-    return fit, posterior
+    return fit, Weighed(parts, energy, emissions)
 
 
 def _controls(axes: Axes, stock: Stock) -> np.ndarray:

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from geokrig.epc.model.tables import leaf_sums
 from geokrig.threads import in_threads, slices
 
 FOLDS, DEPTH = 5, 6
@@ -75,17 +76,15 @@ class Forest:
 
     def predict(self, features: np.ndarray, folds: np.ndarray) -> np.ndarray:
         """By the trees that never saw each row's fold; for fold -1, by the mean of all."""
-        values = _filled(features).T
+        values = np.ascontiguousarray(_filled(features).T)
         pairs = np.column_stack([self.columns.ravel(), self.thresholds.ravel()])
         questions, asked = np.unique(pairs, axis=0, return_inverse=True)
         asked = asked.reshape(self.columns.shape)
 
         def work(chunk: slice) -> np.ndarray:
             answers = values[questions[:, 0].astype(int), chunk] > questions[:, 1:]
-            answers, each = answers.view(np.uint8), []
-            for levels, leaves in zip(asked, self.leaves, strict=True):
-                leaf = sum(answers[levels[:, depth]] << depth for depth in range(levels.shape[1]))
-                each.append(np.take_along_axis(leaves, np.asarray(leaf), axis=1).sum(axis=0))
+            pairs = zip(asked, self.leaves, strict=True)
+            each = [leaf_sums(answers.view(np.uint8), *pair) for pair in pairs]
             table = np.vstack([*each, np.mean(each, axis=0)])
             return table[folds[chunk], np.arange(table.shape[1])]
 

@@ -14,7 +14,7 @@ from geokrig.epc.model.fit import Fit
 from geokrig.epc.model.mix import Mix
 from geokrig.epc.scales import Scale
 from geokrig.kriging.system import Prediction
-from geokrig.threads import blas
+from geokrig.threads import one_blas_thread
 
 LEAST_CLASS = 0.004  # a class of size that weighs less is left out
 NEIGHBOURS = 3  # certified plots, which tell whether a place is high
@@ -81,7 +81,7 @@ class Calibration:
             gradient = np.r_[slope * (pull * probits).sum(), pull.sum(axis=0)]
             return steps @ steps / 2 - weights @ logs.sum(axis=1), steps + sd * gradient
 
-        with blas().limit(limits=1):
+        with one_blas_thread:
             found = sd * minimize(misfit, np.zeros(7), jac=True, method="BFGS", tol=1e-5).x
         return cls(float(np.exp(found[0]).round(5)), found[1:].round(5))
 

@@ -1,12 +1,13 @@
 """Normal scores: a monotone map from a skewed quantity to a standard normal one, and back."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.ndimage import map_coordinates
 from scipy.special import ndtr, ndtri
+
+from geokrig.epc.model.tables import bilinear
 
 MOST_KNOTS = 201
 LENT, ENOUGH = 8, 100  # in plots
@@ -79,25 +80,27 @@ class NormalScores:
 
     def mean(self, score: np.ndarray, sd: np.ndarray) -> np.ndarray:
         """The quantity's mean where its score is normal. (The score's mean gives the median.)"""
-        return _look_up(self._moments[0], score, sd)
+        return _look_up(_moments(self)[0], score, sd)
 
     def sd(self, score: np.ndarray, sd: np.ndarray) -> np.ndarray:
-        return _look_up(self._moments[1], score, sd)
+        return _look_up(_moments(self)[1], score, sd)
 
-    @cached_property
-    def _moments(self) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and standard deviation for each of SDS and MEANS, by fine quadrature."""
-        step, reach = (MEANS[1] - MEANS[0]) / 2, 1200
-        offsets = np.arange(-reach, reach + 1) * step
-        bounds = np.r_[offsets - step / 2, offsets[-1] + step / 2]
-        weights = np.diff(ndtr(bounds / SDS.clip(1e-9)[:, None]))
-        weights /= weights.sum(axis=1, keepdims=True)
-        values = self.from_scores(offsets[:, None] + MEANS)
-        shifts = values - values[reach]
-        bias = weights @ shifts
-        return values[reach] + bias, np.sqrt((weights @ shifts**2 - bias**2).clip(0))
+
+@lru_cache(maxsize=16)
+def _moments(scores: NormalScores) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and standard deviation for each of SDS and MEANS, by fine quadrature."""
+    step, reach = (MEANS[1] - MEANS[0]) / 2, 1200
+    offsets = np.arange(-reach, reach + 1) * step
+    bounds = np.r_[offsets - step / 2, offsets[-1] + step / 2]
+    weights = np.diff(ndtr(bounds / SDS.clip(1e-9)[:, None]))
+    weights /= weights.sum(axis=1, keepdims=True)
+    values = scores.from_scores(offsets[:, None] + MEANS)
+    shifts = values - values[reach]
+    bias = weights @ shifts
+    return values[reach] + bias, np.sqrt((weights @ shifts**2 - bias**2).clip(0))
 
 
 def _look_up(table: np.ndarray, score: np.ndarray, sd: np.ndarray) -> np.ndarray:
-    where = np.broadcast_arrays(sd / SDS[1], (score - MEANS[0]) / (MEANS[1] - MEANS[0]))
-    return map_coordinates(table, where, order=1, mode="nearest")
+    rows, columns = np.broadcast_arrays(sd / SDS[1], (score - MEANS[0]) / (MEANS[1] - MEANS[0]))
+    values = bilinear(table, rows.flatten(), columns.flatten()).reshape(rows.shape)
+    return np.where(np.isnan(rows + columns), np.nan, values)

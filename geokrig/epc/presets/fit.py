@@ -10,6 +10,7 @@ from geokrig.epc.model.field import NO_EFFECTS, Field, Posterior
 from geokrig.epc.model.fit import (
     FEWEST_SITES,
     Fit,
+    Weighed,
     energy_observations,
     label_shares,
     require_sites,
@@ -62,7 +63,7 @@ class PresetPosterior(Posterior):
         return self.system.leave_out(self.sites)
 
 
-def fit_preset(stock: Stock, scale: Scale, preset: Preset) -> tuple[PresetFit, Posterior]:
+def fit_preset(stock: Stock, scale: Scale, preset: Preset) -> tuple[PresetFit, Weighed]:
     if stock.choice.asked:
         raise InputError(f"The preset {preset.name} takes no covariate. Leave out one of the two.")
     sites = require_sites(stock)
@@ -74,7 +75,8 @@ def fit_preset(stock: Stock, scale: Scale, preset: Preset) -> tuple[PresetFit, P
             "in streets or districts. Use the default model."
         )
     axes, scores = preset.space.of_territory(stock), consumption_scores(stock, scale)
-    by_site = energy_observations(stock, axes.of_parts(stock), scores, scale, NO_EFFECTS)
+    parts = axes.of_parts(stock)
+    by_site = energy_observations(stock, parts, scores, scale, NO_EFFECTS)
     # The papers know no emissions: a value is labelled by consumption alone.
     by_value = np.where(np.isnan(truth.kwh_m2), truth.label, scale.classify(truth.kwh_m2))
     lengths, nugget, found = search(
@@ -95,7 +97,7 @@ def fit_preset(stock: Stock, scale: Scale, preset: Preset) -> tuple[PresetFit, P
         preset=preset,
         search=replace(found, shortened=factor),
     )
-    return fit, posterior
+    return fit, Weighed(parts, posterior)
 
 
 def _admissible(

@@ -13,7 +13,7 @@ from geokrig.kriging.kernels import Kernel, White
 from geokrig.kriging.lapack import SingularError
 from geokrig.kriging.system import Observations, System
 from geokrig.progress import stage
-from geokrig.threads import blas
+from geokrig.threads import one_blas_thread
 
 SEED = 0
 # Together these bound the time. The 2024 paper has 365 plots.
@@ -77,7 +77,7 @@ def search(
         bounds = np.log([lengths] * axes + [NUGGETS] * preset.has_nugget)
         with (
             stage("Searching for lengths", MEMBERS * GENERATIONS) as advance,
-            blas().limit(limits=1),
+            one_blas_thread,
         ):
             best = differential_evolution(
                 loss,

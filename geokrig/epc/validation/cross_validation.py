@@ -10,8 +10,7 @@ import pandas as pd
 
 from geokrig.epc.estimator import EPCModel, state_of
 from geokrig.epc.metrics import Truth
-from geokrig.epc.model.field import Posterior
-from geokrig.epc.model.fit import FEWEST_SITES, Fit, fit_default
+from geokrig.epc.model.fit import FEWEST_SITES, Fit, Weighed, fit_default
 from geokrig.epc.model.observations import site_area
 from geokrig.epc.model_state import ModelState, learn
 from geokrig.epc.official import warn_of_other_labels
@@ -154,8 +153,8 @@ def _left_out_with_rules(predictor: Predictor) -> dict[str, pd.DataFrame]:
     }
 
 
-def _predictor(stock: Stock, fit: Fit, posterior: Posterior) -> Predictor:
-    return Predictor.of(fit, stock, posterior)
+def _predictor(stock: Stock, fit: Fit, weighed: Weighed) -> Predictor:
+    return Predictor.of(fit, stock, weighed)
 
 
 def forecasters(scale: Scale, preset: str | None = None) -> dict[str, Forecaster]:

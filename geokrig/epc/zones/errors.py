@@ -17,7 +17,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geokrig.kriging.covariance import Support, mirrored
+from geokrig.kriging.covariance import Support
 from geokrig.kriging.grains import Grains
 from geokrig.kriging.lapack import solve
 from geokrig.kriging.lowrank import FeatureCache, LowRank, choose_anchors
@@ -27,6 +27,7 @@ from geokrig.progress import stage
 from geokrig.threads import in_threads, slices
 
 LEAF = 400  # grains among which every pair is summed
+CHUNK = 500  # plots that are set against a window at a time
 PAIRS = 60  # sampled, for each grain, between two halves of a larger set
 
 
@@ -71,8 +72,8 @@ class Measure:
         total = self.extra[some] @ weights**2 - _squares(self.features[some].T @ weights)
         for index, (support, rows, own) in enumerate(groups):
             matrix = support.lower(rows)
-            np.fill_diagonal(matrix, support.average_variances[rows])
-            total += (own * (mirrored(matrix) @ own)).sum(axis=0)
+            np.fill_diagonal(matrix, support.average_variances[rows] / 2)
+            total += 2 * (own * (matrix @ own)).sum(axis=0)
             for other, columns, theirs in groups[:index]:
                 total += 2 * (own * (support.cross(rows, other, columns) @ theirs)).sum(axis=0)
         return total
@@ -170,7 +171,6 @@ def _project(
     for number, rows in system.by_cell(support.grains):
         cell[rows] = number
     order = np.argsort(cell[target], kind="stable")
-    drift = np.ones((len(support.grains), 1))
 
     def work(entries: np.ndarray) -> list[tuple[int, Projected]]:
         window = system.everything or system.window(system.windows.rows(cell[target[entries[0]]]))
@@ -179,15 +179,14 @@ def _project(
         sums = np.zeros((len(zones), weights.shape[1], ends[-1]))
 
         def add_up(chunk: slice) -> tuple[np.ndarray, np.ndarray]:
-            part = system.project(window, support, target[entries[chunk]], drift)
+            present = np.unique(column[chunk])
+            chosen = (present[:, None, None] == column[chunk]) * weights[entries[chunk]].T
+            flat = chosen.reshape(-1, chosen.shape[-1])
+            part = system.project_sums(window, support, target[entries[chunk]], flat)
             terms = np.hstack([part.reach, part.features, part.slack])
-            present, starts = np.unique(column[chunk], return_index=True)
-            return present, np.add.reduceat(
-                weights[entries[chunk], :, None] * terms[:, None], starts
-            )
+            return present, terms.reshape(*chosen.shape[:2], -1)
 
-        chunks = slices(len(entries), 1 + CHUNK_ENTRIES // len(window.rows))
-        for present, terms in in_threads(add_up, chunks):
+        for present, terms in in_threads(add_up, slices(len(entries), CHUNK)):
             sums[present] += terms
         reach, _, slack = np.split(sums, ends[:-1], axis=2)
         explained = (sums[:, :, : ends[1]] ** 2).sum(axis=2)

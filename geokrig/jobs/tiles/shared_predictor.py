@@ -38,7 +38,7 @@ class SharedPredictor:
         with _loading:
             energy, emissions, labelling = _load(self)
         posteriors = _fresh(energy), emissions and _fresh(emissions)
-        return Predictor(labelling.fit, *posteriors, labelling, stock)
+        return Predictor.on(stock, *posteriors, labelling)
 
 
 @lru_cache(maxsize=1)

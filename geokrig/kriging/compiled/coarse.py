@@ -6,9 +6,9 @@ takes as many turns as its largest grain has points, so give the columns in orde
 
 import numpy as np
 
-from geokrig.kriging.compiled.lanes import LANES, compiled, load, store, total, zeros
-from geokrig.kriging.compiled.profiles import Profile, correlations, squared_distances
-from geokrig.kriging.compiled.sums import Cloud, add_by_axis
+from geokrig.kriging.compiled.lanes import LANES, compiled, inlined, load, store, total, zeros
+from geokrig.kriging.compiled.profiles import Profile, add_by_axis, correlations, squared_distances
+from geokrig.kriging.compiled.sums import Cloud
 
 
 @compiled
@@ -39,9 +39,9 @@ def _place(
 @compiled
 def _in_lanes(
     points: np.ndarray, weights: np.ndarray, offsets: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Block k lies from turns[k] to turns[k + 1]: its grains' first points, their second ones, and
-    so on. Where a grain has no more, the weight is 0."""
+    so on. Where a grain has no more, the weight is 0. Last comes each turn's first column."""
     count = len(offsets) - 1
     turns = np.zeros(-(-count // LANES) + 1, np.int64)
     for j in range(count):
@@ -55,7 +55,10 @@ def _in_lanes(
             masses[b] = weights[a]
             for axis in range(len(axes)):
                 axes[axis, b] = points[a, axis]
-    return axes, masses, turns
+    homes = np.empty(turns[-1] // LANES, np.int64)
+    for block in range(len(turns) - 1):
+        homes[turns[block] // LANES : turns[block + 1] // LANES] = block * LANES
+    return axes, masses, turns // LANES, homes
 
 
 @compiled
@@ -82,20 +85,43 @@ def add_sums(
     """Add to out[i, j] the covariance of rows[i] and columns[j], for j < last[i] at least."""
     origin = right.points[right.offsets[columns[0]]]
     points, weights, offsets = _place(profile, left, rows, origin, scale)
-    axes, masses, turns = _in_lanes(*_place(profile, right, columns, origin, scale))
+    axes, masses, turns, homes = _in_lanes(*_place(profile, right, columns, origin, scale))
     loadings = _padded(column_loadings, columns)
+    for turn in range(len(homes)):
+        store(masses, turn * LANES, load(masses, turn * LANES) * load(loadings, homes[turn]))
     for i in range(len(rows)):
-        if (loading := row_loadings[rows[i]]) == 0:
-            continue
-        for block in range(np.uint64(-(-last[i] // LANES))):
-            sums = zeros(out)
-            for b in range(turns[block], turns[block + np.uint64(1)], LANES):
-                for a in range(np.uint64(offsets[i]), np.uint64(offsets[i + 1])):
-                    squares = squared_distances(profile, axes, b, points, a)
-                    sums += correlations(profile, squares)[0] * (load(masses, b) * weights[a])
-            j = np.int64(block) * LANES
-            entry = i * out.shape[1] + j
-            store(out, entry, load(out, entry) + sums * (load(loadings, j) * loading))
+        end, row = turns[-(-last[i] // LANES)], i * out.shape[1]
+        for a in range(np.uint64(offsets[i]), np.uint64(offsets[i + 1])):
+            weight = row_loadings[rows[i]] * weights[a]
+            if weight == 0:
+                continue
+            if profile == Profile.EXPONENTIAL.value:  # the usual one gets a loop of its own
+                _sweep(
+                    Profile.EXPONENTIAL.value, axes, masses, homes, end, points, a, weight, out, row
+                )
+            else:
+                _sweep(profile, axes, masses, homes, end, points, a, weight, out, row)
+
+
+@inlined
+def _sweep(
+    profile: int,
+    axes: np.ndarray,
+    masses: np.ndarray,
+    homes: np.ndarray,
+    end: int,
+    points: np.ndarray,
+    point: int,
+    weight: float,
+    out: np.ndarray,
+    row: int,
+) -> None:
+    for turn in range(end):
+        values = correlations(
+            profile, squared_distances(profile, axes, turn * LANES, points, point)
+        )[0]
+        entry = row + homes[np.uint64(turn)]
+        store(out, entry, load(out, entry) + values * (load(masses, turn * LANES) * weight))
 
 
 @compiled
@@ -114,25 +140,22 @@ def pull_back(
     """From derivatives in what `add_sums` adds to those in both loadings and the log lengths."""
     origin = right.points[right.offsets[columns[0]]]
     points, weights, offsets = _place(profile, left, rows, origin, scale)
-    axes, masses, turns = _in_lanes(*_place(profile, right, columns, origin, scale))
+    axes, masses, turns, homes = _in_lanes(*_place(profile, right, columns, origin, scale))
     loadings = _padded(column_loadings, columns)
     by_rows, by_columns = np.zeros(len(rows)), np.zeros(len(loadings), np.float32)
     by_axis = np.zeros((len(axes), LANES), np.float32)
     for i in range(len(rows)):
         loading, by_row = row_loadings[rows[i]], zeros(masses)
-        for block in range(np.uint64(-(-last[i] // LANES))):
-            j, sums = np.int64(block) * LANES, zeros(masses)
-            entries = load(by_entries, i * by_entries.shape[1] + j)
-            pulls = entries * (load(loadings, j) * loading)
-            for b in range(turns[block], turns[block + np.uint64(1)], LANES):
-                for a in range(np.uint64(offsets[i]), np.uint64(offsets[i + 1])):
-                    squares = squared_distances(profile, axes, b, points, a)
-                    values, slopes = correlations(profile, squares)
-                    mass = load(masses, b) * weights[a]
-                    sums += values * mass
-                    add_by_axis(pulls * mass * slopes, axes, b, points, a, by_axis)
-            by_row += entries * sums * load(loadings, j)
-            store(by_columns, j, load(by_columns, j) + entries * sums * loading)
+        for a in range(np.uint64(offsets[i]), np.uint64(offsets[i + 1])):
+            for turn in range(turns[-(-last[i] // LANES)]):
+                b, j = turn * LANES, homes[np.uint64(turn)]
+                squares = squared_distances(profile, axes, b, points, a)
+                values, slopes = correlations(profile, squares)
+                pulls = load(by_entries, i * by_entries.shape[1] + j) * load(masses, b) * weights[a]
+                store(by_columns, j, load(by_columns, j) + values * (pulls * loading))
+                pulls = pulls * load(loadings, j)
+                by_row += values * pulls
+                add_by_axis(slopes * (pulls * loading), axes, b, points, a, by_axis)
         by_rows[i] = total(by_row)
     by_lengths = np.zeros(len(scale))
     for axis in range(len(scale)):

@@ -20,7 +20,7 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract", "reassoc", "nsz", "nnan", "ninf"},
 }
 compiled: Any = njit(cache=True, **_OPTIONS)
-inlined: Any = njit(forceinline=True, **_OPTIONS)
+inlined: Any = njit(forceinline=True, _nrt=False, **_OPTIONS)
 instruction: Any = intrinsic
 
 

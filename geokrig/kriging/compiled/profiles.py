@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from geokrig.kriging.compiled.lanes import (
+    LANES,
     absolute,
     equal,
     floor,
@@ -16,6 +17,7 @@ from geokrig.kriging.compiled.lanes import (
     most,
     power_of_two,
     root,
+    store,
     zeros,
 )
 
@@ -57,6 +59,12 @@ def _decay(x: Any) -> Any:
 
 
 @inlined
+def squared_gaps(axes: np.ndarray, start: int, points: np.ndarray, point: int, axis: int) -> Any:
+    gap = load(axes, axis * axes.shape[1] + start) - points[point, np.uint64(axis)]
+    return gap * gap
+
+
+@inlined
 def squared_distances(
     profile: int, axes: np.ndarray, start: int, points: np.ndarray, point: int
 ) -> Any:
@@ -69,9 +77,15 @@ def squared_distances(
             gap += absolute(load(axes, axis * width + start) - points[point, axis])
         return gap * gap
     squares = gap * gap
-    for axis in range(1, dimension):
-        gap = load(axes, axis * width + start) - points[point, axis]
-        squares += gap * gap
+    # Written out, as setting up a loop would cost more than its few turns.
+    if dimension > 1:
+        squares += squared_gaps(axes, start, points, point, 1)
+    if dimension > 2:
+        squares += squared_gaps(axes, start, points, point, 2)
+    if dimension > 3:
+        squares += squared_gaps(axes, start, points, point, 3)
+        for axis in range(4, dimension):
+            squares += squared_gaps(axes, start, points, point, axis)
     return squares
 
 
@@ -107,3 +121,13 @@ def correlations(profile: int, squares: Any) -> tuple[Any, Any]:
         value = cube * rest * (1.0 + r * (4.0 + r * (3.0 + 0.75 * r)))
         return value, cube * (14.0 + r * (15.75 + 5.25 * r))
     return rest * root(rest), 1.5 * root(rest) / most(r, TINY)  # the truncated power
+
+
+@inlined
+def add_by_axis(
+    pulls: Any, axes: np.ndarray, start: int, points: np.ndarray, point: int, sums: np.ndarray
+) -> None:
+    """Add to each row of `sums` the lanes `pulls` times the squared distances on its axis."""
+    for axis in range(len(axes)):
+        squares = squared_gaps(axes, start, points, point, axis)
+        store(sums, axis * LANES, load(sums, axis * LANES) + pulls * squares)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geokrig.kriging.compiled.lanes import LANES, compiled, inlined, load, store, total, zeros
-from geokrig.kriging.compiled.profiles import correlations, squared_distances
+from geokrig.kriging.compiled.profiles import add_by_axis, correlations, squared_distances
 
 
 class Cloud(NamedTuple):
@@ -128,18 +128,3 @@ def length_gradient(
                     pulls = slopes * load(pull, b) * left_weights[start + a]
                     add_by_axis(pulls, axes, b, grain, a, sums)
     return np.array([total(load(sums, axis * LANES)) for axis in range(len(scale))])
-
-
-@inlined
-def add_by_axis(
-    pulls: np.ndarray,
-    axes: np.ndarray,
-    start: int,
-    points: np.ndarray,
-    point: int,
-    sums: np.ndarray,
-) -> None:
-    """Add to each row of `sums` the lanes `pulls` times the squared distances on its axis."""
-    for axis in range(len(axes)):
-        gap = load(axes, axis * axes.shape[1] + start) - points[point, axis]
-        store(sums, axis * LANES, load(sums, axis * LANES) + pulls * (gap * gap))

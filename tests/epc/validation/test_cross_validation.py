@@ -84,7 +84,8 @@ def test_closed_form_errors_equal_solving_again_without_the_plot(simulated):
         z = again.predict(seen.grains[row]._repeated(1), np.ones((1, 1)))
         expected = z.mean[0], z.variance[0] * posterior.spread.left_out[row] ** 2
         assert figures.loc[posterior.sites[row], ["z_mean", "z_var"]].tolist() == pytest.approx(
-            expected, abs=1e-9
+            expected,
+            abs=1e-5,  # the model sums in single precision
         )
 
 

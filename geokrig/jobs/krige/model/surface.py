@@ -25,7 +25,7 @@ from geokrig.kriging.checks.conditioning import DoubtWarning
 from geokrig.kriging.grains import Grains
 from geokrig.kriging.system import Prediction
 from geokrig.output.kriged import FIGURES
-from geokrig.threads import blas
+from geokrig.threads import one_blas_thread
 
 POINTS_AT_ONCE = 500_000
 SHARES = np.array([0.05, 0.95])
@@ -42,7 +42,7 @@ class Surface:
         self.scores = Scores.of(survey, options)
         self.fitter = Fitter(survey, options, self.scores, self.trend)
         self.interpolator = None if options.method == "kriging" else self._interpolator()
-        with blas().limit(limits=1):  # many small solves, which BLAS's threads only slow
+        with one_blas_thread:  # many small solves, which BLAS's threads only slow
             self.model = model = self.fitter.model()
         self.nugget = model.nugget if options.objective == "attribute" else 0.0
         if self.interpolator:
