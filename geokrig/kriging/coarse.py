@@ -17,7 +17,7 @@ class CoarseSupport(Support):
 
     @cached_property
     def _sizes(self) -> np.ndarray:
-        return np.sum([np.diff(term.cloud.offsets) for term in self.terms], axis=0, dtype=np.int32)
+        return np.diff(sum(term.cloud.offsets for term in self.terms))
 
     def _layout(
         self, rows: np.ndarray, columns: np.ndarray | None

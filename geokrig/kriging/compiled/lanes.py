@@ -19,8 +19,9 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "nsz", "nnan", "ninf"},
 }
+_INLINE: Any = _OPTIONS | {"forceinline": True, "_nrt": False}  # no counting of references
 compiled: Any = njit(cache=True, **_OPTIONS)
-inlined: Any = njit(forceinline=True, _nrt=False, **_OPTIONS)
+inlined: Any = njit(**_INLINE)  # for helpers that allocate nothing
 instruction: Any = intrinsic
 
 
@@ -83,7 +84,7 @@ def _serve(symbols: tuple[Any, ...], operation: Any) -> None:
         return apply if isinstance(left, Lanes) or isinstance(right, Lanes) else None
 
     for symbol in symbols:
-        overload(symbol, jit_options=_OPTIONS | {"forceinline": True})(choose)
+        overload(symbol, jit_options=_INLINE)(choose)
 
 
 _serve((operator.add, operator.iadd), _of_two(ir.IRBuilder.fadd))
