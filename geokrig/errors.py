@@ -7,7 +7,7 @@ from contextvars import ContextVar
 from typing import TypeVar
 
 Result = TypeVar("Result")
-_held: ContextVar[list[str] | None] = ContextVar("held", default=None)
+_listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 
 
 class InputError(ValueError):
@@ -19,21 +19,28 @@ class GeokrigWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    if (held := _held.get()) is not None:
-        held.append(message)
+    if (listener := _listener.get()) is not None:
+        listener(message)
     else:
         warnings.warn(message, GeokrigWarning, stacklevel=3)
+
+
+@contextmanager
+def warnings_to(listener: Callable[[str], None]) -> Iterator[None]:
+    """Hand over this thread's warnings, past Python's filters, which any other thread can upset."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
 
 
 @contextmanager
 def held_warnings() -> Iterator[list[str]]:
     """Collect this thread's warnings, which are then not given. Other threads are unaffected."""
     held: list[str] = []
-    token = _held.set(held)
-    try:
+    with warnings_to(held.append):
         yield held
-    finally:
-        _held.reset(token)
 
 
 def deferred(work: Callable[[], Result]) -> Callable[[], Callable[[], Result]]:

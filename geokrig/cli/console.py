@@ -15,7 +15,7 @@ from typing import Any
 import click
 
 from geokrig import progress, system
-from geokrig.errors import GeokrigWarning, InputError
+from geokrig.errors import GeokrigWarning, InputError, warnings_to
 from geokrig.memory import describe_memory
 
 BAD_INPUT = 2
@@ -105,6 +105,7 @@ def reports(command: Callable[..., None]) -> Callable[..., None]:
             with (
                 _stopping_at_end_of_stdin() if watch_stdin else nullcontext(),
                 warnings.catch_warnings(),
+                warnings_to(functools.cache(functools.partial(say, "warning"))),  # each once
                 progress.reporting(_reporter(style)),
             ):
                 warnings.simplefilter("default", GeokrigWarning)

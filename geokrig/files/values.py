@@ -43,15 +43,20 @@ def fold(name: Hashable) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", str(name)).casefold()))
 
 
+def _stripped(cells: pd.Series) -> pd.Series:
+    if cells.dtype == float and cells.isna().all():  # as is every role that has no column
+        return pd.Series(pd.array(pa.repeat("", len(cells)), TEXT), cells.index, name=cells.name)
+    return cells.astype(TEXT).fillna("").str.strip(_SPACES)
+
+
 def trimmed(cells: pd.Series) -> pd.Series:
     """Text without padding. Whole numbers lose the `.0` that a gap in their column gave them."""
-    text = cells.astype(TEXT).fillna("").str.strip(_SPACES)
-    return replaced(text, r"^(\d+)[.,]0+$", r"\1")
+    return replaced(_stripped(cells), r"^(\d+)[.,]0+$", r"\1")
 
 
 def parse_text(cells: pd.Series) -> pd.Series:
     """Text without padding, and "" for every way of saying that there is no value."""
-    text = cells.astype(TEXT).fillna("").str.strip(_SPACES)
+    text = _stripped(cells)
     return _blanked(text, text.str.lower(), _BLANKS)
 
 
@@ -184,6 +189,8 @@ def parse_numbers(cells: pd.Series, where: str = "", decimal: str | None = None)
         return np.where(np.isfinite(numbers), numbers, np.nan)
     if cells.dtype == object:
         cells = cells.map(cell_text, na_action="ignore")
+    if not contains(cells.head(1), r"\d").any() and not contains(cells, r"\d").any():
+        return np.full(len(cells), np.nan)
     if (plain := _without_doubt(cells)) is not None:
         return np.where(np.isfinite(plain), plain, np.nan)
     text = _bare(cells)

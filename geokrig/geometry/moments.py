@@ -91,46 +91,59 @@ def _orient_single_rings(xy: np.ndarray, offsets: np.ndarray, turn: np.ndarray) 
     return single
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@numba.njit(inline="always")
+def _add_trapezoid(
+    x0: float, y0: float, x1: float, y1: float, sign: float, sums: np.ndarray, cell: int
+) -> None:
+    """Add the integrals of 1, x, y, x², xy and y² between y = 0 and a segment above it."""
+    # The integrands are cubic, so two Gauss nodes are exact.
+    xa, ya = x0 + (0.5 - _GAUSS) * (x1 - x0), y0 + (0.5 - _GAUSS) * (y1 - y0)
+    xb, yb = x0 + (0.5 + _GAUSS) * (x1 - x0), y0 + (0.5 + _GAUSS) * (y1 - y0)
+    a, b = 0.5 * sign * (x1 - x0) * ya, 0.5 * sign * (x1 - x0) * yb
+    sums[cell, 0] += a + b
+    sums[cell, 1] += a * xa + b * xb
+    sums[cell, 2] += (a * ya + b * yb) / 2
+    sums[cell, 3] += a * xa * xa + b * xb * xb
+    sums[cell, 4] += (a * xa * ya + b * xb * yb) / 2
+    sums[cell, 5] += (a * ya * ya + b * yb * yb) * (1 / 3)
+
+
+@numba.njit(inline="always", error_model="numpy")
 def _add_under(
     segment: tuple[float, float, float, float],
     sign: float,
     grid: tuple[float, float, int, int],
     sums: np.ndarray,
+    first_cell: int,
 ) -> None:
-    """Add to each cell the integrals of 1, x, y, x², xy and y² under a rightward segment."""
+    """Add to each cell what it holds of the region under a rightward segment."""
     x0, y0, x1, y1 = segment
     width, height, columns, rows = grid
-    for column in range(int(x0 / width), min(columns, int(x1 / width) + 1)):
-        left, right = max(x0, column * width), min(x1, (column + 1) * width)
+    first, last = (int(x0 / width), min(columns, int(x1 / width) + 1)) if columns > 1 else (0, 1)
+    for column in range(first, last):
+        west = column * width
+        left, right = max(x0, west), min(x1, west + width)
         if right <= left:
             continue
-        start = y0 + (y1 - y0) * (left - x0) / (x1 - x0)
-        rise = (y1 - y0) * (right - left) / (x1 - x0)
-        for row in range(int(min(rows, max(start, start + rise) / height + 1))):
-            base = start - row * height
-            enters = leaves = 0.0
-            if rise != 0:
-                enters = min(max(-base / rise, 0.0), 1.0)
-                leaves = min(max((height - base) / rise, 0.0), 1.0)
-            cuts = (0.0, min(enters, leaves), max(enters, leaves), 1.0)
-            cell = row * columns + column
-            for piece in range(3):
-                span = cuts[piece + 1] - cuts[piece]
-                if span <= 0:
-                    continue
-                # The integrands are cubic on each piece, so two Gauss nodes are exact.
-                for node in (0.5 - _GAUSS, 0.5 + _GAUSS):
-                    t = cuts[piece] + node * span
-                    x = left - column * width + t * (right - left)
-                    top = min(max(base + t * rise, 0.0), height)
-                    mass = 0.5 * sign * span * (right - left) * top
-                    sums[cell, 0] += mass
-                    sums[cell, 1] += mass * x
-                    sums[cell, 2] += mass * top / 2
-                    sums[cell, 3] += mass * x * x
-                    sums[cell, 4] += mass * x * top / 2
-                    sums[cell, 5] += mass * top * top / 3
+        start, end = y0, y1
+        if columns > 1:
+            slope = (y1 - y0) / (x1 - x0)
+            start, end = y0 + slope * (left - x0), y0 + slope * (right - x0)
+        left, right = left - west, right - west
+        for row in range(rows):
+            low, high = start - row * height, end - row * height
+            if max(low, high) <= 0:
+                break
+            cell = first_cell + row * columns + column
+            enters, leaves = min(max(low, 0.0), height), min(max(high, 0.0), height)
+            # The segment is level where it lies below the cell or above it.
+            xa, xb = left, right
+            if enters != leaves and (enters != low or leaves != high):
+                run = (right - left) / (high - low)
+                xa, xb = left + (enters - low) * run, right + (leaves - high) * run
+                _add_trapezoid(left, enters, xa, enters, sign, sums, cell)
+                _add_trapezoid(xb, leaves, right, leaves, sign, sums, cell)
+            _add_trapezoid(xa, enters, xb, leaves, sign, sums, cell)
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
@@ -147,7 +160,6 @@ def _integrate(
         west, south = grids[k, 0], grids[k, 1]
         grid = (grids[k, 2], grids[k, 3], int(grids[k, 4]), int(grids[k, 5]))
         east, north = grid[0] * grid[2], grid[1] * grid[3]
-        own = sums[starts[k] : starts[k + 1]]
         first, last = (
             (clip_offsets[clip[k]], clip_offsets[clip[k] + 1] - 1) if clip[k] >= 0 else (0, 1)
         )
@@ -176,9 +188,9 @@ def _integrate(
                 if (a0 - b0) * (a1 - b1) < 0:
                     t = (a0 - b0) / (a0 - b0 - a1 + b1)
                     crossing, level = left + t * (right - left), a0 + t * (a1 - a0)
-                    _add_under((left, lower, crossing, level), sign, grid, own)
+                    _add_under((left, lower, crossing, level), sign, grid, sums, starts[k])
                     left, lower = crossing, level
-                _add_under((left, lower, right, min(a1, b1)), sign, grid, own)
+                _add_under((left, lower, right, min(a1, b1)), sign, grid, sums, starts[k])
 
 
 def measure(
@@ -205,7 +217,7 @@ def measure(
             sums,
         )
 
-    list(in_threads(integrate, slices(len(shape), 20_000)))
+    list(in_threads(integrate, slices(len(shape), 10_000)))
     cell = np.flatnonzero(sums[:, 0] > _ROUNDING_AREA)
     owner = np.searchsorted(starts, cell, side="right") - 1
     place = np.column_stack(np.divmod(cell - starts[owner], grids.count[owner, 0])[::-1])

@@ -31,7 +31,9 @@ def only(shapes: np.ndarray, kept: np.ndarray) -> np.ndarray:
 
 def repair(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Valid polygons, points or None, and which shapes had to be changed to get there."""
-    pieces = in_threads(lambda some: shapely.is_valid(shapes[some]), slices(len(shapes), 20_000))
+    # `shapely.is_valid` is the same, but silences the warnings of every thread while it runs.
+    is_valid = shapely.lib.is_valid
+    pieces = in_threads(lambda some: is_valid(shapes[some]), slices(len(shapes), 20_000))
     valid = np.concatenate([np.zeros(0, bool), *pieces])
     plain = np.isin(shapely.get_type_id(shapes), (_POINT, _POLYGON, _MULTIPOLYGON))
     absent = shapely.is_missing(shapes) | shapely.is_empty(shapes)

@@ -15,6 +15,7 @@ import shapely
 from geokrig.files.crs import crs_name, is_far_outside, project
 from geokrig.files.request import Bounds
 from geokrig.files.values import TEXT
+from geokrig.geometry.moments import Outlines
 from geokrig.geometry.shapes import only
 from geokrig.stock.buildings import Footprints, living_areas, set_aside_repeats, year_quantiles
 from geokrig.stock.cleaning import ID_ROLES, Cleaned
@@ -26,6 +27,7 @@ from geokrig.stock.parts import apportion, part_shapes, share_out
 from geokrig.stock.plots import group_buildings, plot_names, plots_of_buildings, user_frame
 from geokrig.stock.stock import LivingArea, Stock
 from geokrig.stock.summary import Account
+from geokrig.threads import in_background
 
 _OF_THE_BUILDING = ("ground_area", "floors", "height", "dwellings", "use", "nature", "address")
 _OF_THE_CERTIFICATE = [
@@ -44,6 +46,11 @@ def in_metres(cleaned: Cleaned, crs: pyproj.CRS) -> tuple[np.ndarray, Ledger]:
     lost = shapely.is_missing(shapes) & ~shapely.is_missing(cleaned.shapes)
     ledger.set_aside(lost, "far_from_territory", detail)
     return shapes, ledger
+
+
+def _measured(plots: Cleaned, crs: pyproj.CRS) -> tuple[Places, Outlines, Ledger]:
+    shapes, ledger = in_metres(plots, crs)
+    return Places(shapes, shapely.area(shapes), plot_names(plots)), Outlines.of(shapes), ledger
 
 
 def account_of(cleaned: Cleaned, ledger: Ledger, how: np.ndarray) -> Account:
@@ -112,18 +119,20 @@ def assemble(
     `territory` is the bounds in `crs` of all plots, where these are only a window of them.
     The stock is as the registers have it: `housing` completes it.
     """
-    shapes, ledger = in_metres(buildings, crs)
-    if "repeated_building" not in rules.keep:
-        set_aside_repeats(shapes, buildings.table, ledger)
-        shapes = only(shapes, ledger.kept)
-    footprints = Footprints.of(shapes)
-    ground_area = np.where(footprints.area > 0, footprints.area, buildings.table["ground_area"])
-    table = buildings.table.assign(ground_area=ground_area)
-    size, basis = living_areas(table, ledger)
-    years = year_quantiles(buildings.table, footprints.centre, ledger)
+    with in_background(lambda: _measured(plots, crs) if plots else None) as measured_plots:
+        shapes, ledger = in_metres(buildings, crs)
+        if "repeated_building" not in rules.keep:
+            set_aside_repeats(shapes, buildings.table, ledger)
+            shapes = only(shapes, ledger.kept)
+        footprints = Footprints.of(shapes)
+        ground_area = np.where(footprints.area > 0, footprints.area, buildings.table["ground_area"])
+        table = buildings.table.assign(ground_area=ground_area)
+        size, basis = living_areas(table, ledger)
+        years = year_quantiles(buildings.table, footprints.centre, ledger)
+        measured = measured_plots()
     ledgers, outlines = [ledger], None
 
-    if plots is None:
+    if plots is None or measured is None:
         plot, kept = group_buildings(buildings), np.flatnonzero(ledger.kept)
         first = np.unique(plot, return_index=True)[1]
         frame, names = plots_of_buildings(buildings, plot), plot_names(buildings)[first]
@@ -133,14 +142,13 @@ def assemble(
         whole = {"plot": plot[kept], "area": footprints.area[kept], "clip": -1, "how": how}
         shares = pd.DataFrame({"building": kept, **whole})
     else:
-        plot_shapes, plot_ledger = in_metres(plots, crs)
-        frame, names, rows = user_frame(plots), plot_names(plots), plot_ledger.rows
+        places, outlines, plot_ledger = measured
+        frame, names, rows = user_frame(plots), places.names, plot_ledger.rows
         status = np.where(plot_ledger.kept, "no_building", plot_ledger.reasons)
         ids = None
         if "plot_id" in buildings.table and "plot_id" in plots.table:
             ids = buildings.table["plot_id"], plots.table["plot_id"]
-        places = Places(plot_shapes, shapely.area(plot_shapes), names)
-        shares, outlines = share_out(footprints, places, ids, rules.snap_distance, ledger)
+        shares = share_out(footprints, places, outlines, ids, rules.snap_distance, ledger)
 
     shares = shares.iloc[np.lexsort((shares["building"], shares["plot"]))]
     plot, building = shares["plot"].to_numpy(), shares["building"].to_numpy()
@@ -148,7 +156,9 @@ def assemble(
     share = ground / np.bincount(building, ground)[building]
     area = size[building] * share
     # Equal shares go by the plots' names, so that the order of rows does not decide.
-    order = np.argsort(names[plot].astype(str), kind="stable")
+    order = np.arange(len(plot))
+    split = np.flatnonzero(np.bincount(building)[building] > 1)
+    order[split] = split[np.argsort(names[plot[split]].astype(str), kind="stable")]
     is_main, dwellings = np.empty((2, len(plot)))
     is_main[order], dwellings[order] = (
         apportion(building[order], share[order], counts)
@@ -176,25 +186,26 @@ def assemble(
         parts["address"] = parts["address"].where(theirs == "", theirs)
     status[plot] = "ok"
     where = part_shapes(shares, footprints, outlines)
-    points = where.points()
 
     plot_area = np.bincount(plot, area, len(frame))
     if plots is None:
         owner, candidates = plot, shapes[building]
     else:
         owner = np.flatnonzero(plot_area)
-        candidates = plot_shapes[owner]
+        candidates = places.shapes[owner]
     targets = Targets(
         Places(candidates, plot_area[owner], names[owner]),
         owner,
         _directories(buildings, plots, parts),
         territory or total_bounds((outlines or footprints.outlines).bounds),
     )
-    spots, certificate_ledger = in_metres(certificates, crs)
-    matcher = Matcher(certificates.table, spots, targets, certificate_ledger)
-    if _are_one_table(buildings, certificates):
-        matcher.take_own_rows(parts)
-    matcher.run(rules.snap_distance)
+    with in_background(where.points) as weighted_points:
+        spots, certificate_ledger = in_metres(certificates, crs)
+        matcher = Matcher(certificates.table, spots, targets, certificate_ledger)
+        if _are_one_table(buildings, certificates):
+            matcher.take_own_rows(parts)
+        matcher.run(rules.snap_distance)
+        points = weighted_points()
     used = certificate_ledger.kept
     matched = certificates.table[_OF_THE_CERTIFICATE].assign(
         row=certificate_ledger.rows,
@@ -233,5 +244,5 @@ def assemble(
         plot_rows=rows,
         part_shapes=where,
         electricity_factor=certificates.electricity_factor,
-        plot_shapes=None if plots is None else only(plot_shapes, plot_area > 0),
+        plot_shapes=None if plots is None else only(places.shapes, plot_area > 0),
     )

@@ -74,15 +74,15 @@ def _named_plots(
 def share_out(
     footprints: Footprints,
     plots: Places,
+    outlines: Outlines,
     ids: tuple[pd.Series, pd.Series] | None,
     snap_distance: float,
     ledger: Ledger,
-) -> tuple[pd.DataFrame, Outlines]:
-    """Columns `building`, `plot`, `clip`, `area` and `how`, and the plots' outlines.
+) -> pd.DataFrame:
+    """Columns `building`, `plot`, `clip`, `area` and `how`. The `outlines` are the plots'.
 
     `ids` are the plot ids of the buildings and of the plots, where both have some.
     """
-    outlines = Outlines.of(plots.shapes)
     overlaps = _overlaps(footprints, plots, outlines)
     overlaps = overlaps.assign(clip=overlaps["plot"], how="overlap")
     left = ledger.kept.copy()
@@ -104,7 +104,7 @@ def share_out(
     left[rest[plot >= 0]] = False
     ledger.set_aside(left, "outside_plots", "The building lies on no plot.")
     whole = {"building": rest, "plot": plot, "area": footprints.area[rest], "clip": -1, "how": how}
-    return pd.concat([overlaps, pd.DataFrame(whole)[plot >= 0]]), outlines
+    return pd.concat([overlaps, pd.DataFrame(whole)[plot >= 0]])
 
 
 def part_shapes(parts: pd.DataFrame, footprints: Footprints, plots: Outlines | None) -> PartShapes:

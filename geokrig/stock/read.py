@@ -2,6 +2,7 @@
 
 import os
 import threading
+import warnings
 from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -59,6 +60,12 @@ class Cleaner:
 
     def clean_all(self) -> dict[str, Cleaned]:
         """Side by side, with the warnings and errors that reading them in turn would give."""
+        # A library's `catch_warnings` may end out of turn in a thread, and leave its filters.
+        with warnings.catch_warnings():
+            conclude = deferred(self._clean_in_threads)()
+        return conclude()
+
+    def _clean_in_threads(self) -> dict[str, Cleaned]:
         cleaned, abandoned = {}, threading.Event()
 
         def clean(kind: str) -> Callable[[], Cleaned]:

@@ -26,3 +26,11 @@ def test_a_lack_of_memory_is_named():
     done = run("bytes(2**60)")
     assert done.returncode == 2
     assert done.stderr.startswith(b"Error: The memory ran out: this ")
+
+
+def test_a_warning_is_given_once_whatever_the_filters():
+    done = run(
+        "import warnings; from geokrig.errors import warn; warnings.simplefilter('ignore'); "
+        "warn('Mind.'); warn('Mind.')"
+    )
+    assert done.stderr.split() == [b"Warning:", b"Mind."]

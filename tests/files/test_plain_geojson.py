@@ -90,6 +90,15 @@ def test_the_frame_is_gdals(seed):
         feature({"a": 1}, {"type": "Polygon", "coordinates": []}),
         feature({"a": 1}, {"type": "MultiPolygon", "coordinates": [[]]}),
         feature({"a": 1}, {"type": "LineString", "coordinates": RING}),
+        *(
+            feature({"a": 1}, {"type": kind, "coordinates": coordinates})
+            for kind in ("Point", "Polygon", "MultiPolygon")
+            for coordinates in (
+                *(None, 5, [], [5], RING, [[[RING]]], [RING, []], [[RING], []], [RING, 1, 2]),
+                *([[*RING, [1], [2]]], [[*RING[:3], ["0", 0]]], [[*RING[:3], [True, 0]]]),
+                *([[[*xy, 0] for xy in RING]], [RING, [RING]], {"p": 1}, [RING[1:]]),
+            )
+        ),
         {"properties": {"a": 1}, "geometry": None},
     ],
 )

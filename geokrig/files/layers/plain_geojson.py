@@ -15,6 +15,7 @@ import geopandas as gpd
 import msgspec
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import shapely
 
 from geokrig.files.abandoning import while_wanted
@@ -25,24 +26,18 @@ from geokrig.threads import slices
 
 _BATCH = 2000  # features
 _MOST_LAYOUTS = 2000  # different lists of properties
-_Position = tuple[float, float]
+_DEPTHS = {"Point": 0, "Polygon": 2, "MultiPolygon": 3}  # of the lists that hold positions
+_SPACES, _OF_NUMBERS = b" \t\r\n", b"0123456789+-.eE"
 
 
-class _Point(msgspec.Struct, tag="Point", gc=False):
-    coordinates: _Position
-
-
-class _Polygon(msgspec.Struct, tag="Polygon", gc=False):
-    coordinates: list[list[_Position]]
-
-
-class _MultiPolygon(msgspec.Struct, tag="MultiPolygon", gc=False):
-    coordinates: list[list[list[_Position]]]
+class _Geometry(msgspec.Struct, gc=False):
+    type: Literal["Point", "Polygon", "MultiPolygon"]
+    coordinates: msgspec.Raw  # checked as JSON, but left as text
 
 
 class _Feature(msgspec.Struct, gc=False):
     type: Literal["Feature"]
-    geometry: _Point | _Polygon | _MultiPolygon | None
+    geometry: _Geometry | None
     properties: dict[str, str | bool | int | float | None] | None = None
     id: str | int | None = None
 
@@ -136,27 +131,43 @@ def _with_ids(table: pa.Table, ids: list[Any]) -> pa.Table:
     return pa.table([column, *table.columns], names=["id", *table.column_names])
 
 
-def _shapes(geometries: Sequence[Any]) -> np.ndarray:
+def _shapes(geometries: Sequence[_Geometry | None]) -> np.ndarray:
     shapes = np.full(len(geometries), None, object)
-    for kind, depth in ((_Point, 0), (_Polygon, 2), (_MultiPolygon, 3)):
-        rows = [row for row, geometry in enumerate(geometries) if type(geometry) is kind]
-        if not rows:
+    for kind, depth in _DEPTHS.items():
+        found = {row: g.coordinates for row, g in enumerate(geometries) if g and g.type == kind}
+        if not found:
             continue
-        nested, offsets = [geometries[row].coordinates for row in rows], []
-        for _ in range(depth):
-            offsets.append(np.cumsum([0, *map(len, nested)]))
-            nested = list(chain.from_iterable(nested))
-        xy = np.fromiter(chain.from_iterable(nested), float, 2 * len(nested)).reshape(-1, 2)
-        if offsets and not _are_rings(xy, offsets):
+        text = b",".join(found.values())
+        numbers = pa.array([text.translate(None, _SPACES + b"[]")], pa.large_string())
+        xy = np.array(pc.split_pattern(numbers, ",").flatten().cast(pa.float64()))
+        offsets = _offsets(text, depth, len(xy))
+        xy = xy.reshape(-1, 2)
+        if not np.isfinite(xy).all() or len(offsets[-1]) != len(found) + 1:
             raise _UnusualError
-        code = shapely.GeometryType[kind.__name__[1:].upper()]
-        shapes[rows] = shapely.from_ragged_array(code, xy, tuple(offsets[::-1]) or None)
+        if depth and not _are_rings(xy, offsets[1]):
+            raise _UnusualError
+        code = shapely.GeometryType[kind.upper()]
+        shapes[list(found)] = shapely.from_ragged_array(code, xy, tuple(offsets[1:]) or None)
     return shapes
 
 
-def _are_rings(xy: np.ndarray, offsets: list[np.ndarray]) -> bool:
-    """Whether no list is empty, and each ring is closed around three corners or more."""
-    rings = offsets[-1]
-    if not all(np.diff(level).all() for level in offsets) or np.diff(rings).min() < 4:
-        return False
-    return np.array_equal(xy[rings[:-1]], xy[rings[1:] - 1])
+def _offsets(text: bytes, depth: int, numbers: int) -> list[np.ndarray]:
+    """Where each position starts among the positions, each ring too, each polygon among the rings,
+    and so on. They are read off the brackets, with each position as "p": `[[pppp][pppp]]`."""
+    brackets = text.translate(None, _SPACES + _OF_NUMBERS).replace(b"[,]", b"p")
+    marks = np.frombuffer(brackets.translate(None, b","), np.uint8)
+    opens, inner = marks == ord("["), np.flatnonzero(marks == ord("p"))
+    level = np.cumsum(opens.astype(int) - (marks == ord("]")))
+    if 2 * len(inner) != numbers or (level[inner] != depth).any() or level.max() > depth:
+        raise _UnusualError
+    offsets = [np.arange(len(inner) + 1)]
+    for each in range(depth, 0, -1):
+        outer = np.flatnonzero(opens & (level == each))
+        offsets.append(np.append(np.searchsorted(inner, outer), len(inner)))
+        inner = outer
+    return offsets
+
+
+def _are_rings(xy: np.ndarray, starts: np.ndarray) -> bool:
+    """Whether each is closed around three corners or more."""
+    return np.diff(starts).min() >= 4 and np.array_equal(xy[starts[:-1]], xy[starts[1:] - 1])

@@ -25,6 +25,7 @@ _SHAPES = (
 )
 _CODE_OF_TYPE_ID = np.array([1, 2, 2, 3, 4, 5, 6, 7])
 _MULTI = 3  # from a single type's code to its multiple's
+_VERTICES = 100_000  # that are encoded at once
 
 
 def to_arrow(frame: pd.DataFrame) -> pa.Table:
@@ -32,10 +33,17 @@ def to_arrow(frame: pd.DataFrame) -> pa.Table:
     active = frame.active_geometry_name if isinstance(frame, gpd.GeoDataFrame) else None
     columns = [(str(name), _column(values)) for name, values in frame.items() if name != active]
     if active is not None:
-        wkb = shapely.to_wkb(frame.geometry.to_numpy(), flavor="iso", byte_order=1)
         name = free_name("geometry", [name for name, _ in columns])
-        columns.append((name, pa.array(wkb, pa.large_binary())))
+        columns.append((name, _wkb(frame.geometry.to_numpy())))
     return pa.table([values for _, values in columns], names=[name for name, _ in columns])
+
+
+def _wkb(shapes: np.ndarray) -> pa.ChunkedArray:
+    """In pieces, so that each reuses the memory of the last one's Python bytes."""
+    piece = np.cumsum(shapely.get_num_coordinates(shapes), dtype=np.int64) // _VERTICES
+    pieces = np.split(shapes, np.flatnonzero(np.diff(piece)) + 1)
+    cells = (shapely.to_wkb(some, flavor="iso", byte_order=1) for some in pieces)
+    return pa.chunked_array([pa.array(some, pa.large_binary()) for some in cells])
 
 
 def _column(values: pd.Series) -> pa.Array:

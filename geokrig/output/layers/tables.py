@@ -136,7 +136,7 @@ class Table:
                     if code and len({other % 1000 for other in self._codes}) > 1:
                         wkb = arrow.promote(batch.column(-1), self._codes)
                         batch = batch.set_column(len(names) - 1, names[-1], wkb)
-                    yield from arrow.flatten(keyed(batch)).combine_chunks().to_batches()
+                    yield from arrow.flatten(keyed(batch)).to_batches()
             except (KeyboardInterrupt, Exception) as failure:  # GDAL would hide what it was
                 failures.append(failure)
 
