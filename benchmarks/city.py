@@ -5,14 +5,13 @@ cluster   on a local cluster, beside 160 tiles
 commands  with more outputs, and other commands
 """
 
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyogrio
-from common import CommandLine, Cost, timed, watched
+from common import CommandLine, Cost, timed, watched_geokrig
 from inputs import city, city_inputs
 from numpy.typing import ArrayLike
 
@@ -28,8 +27,7 @@ def scored(title: str, truth: pd.Series, mean: ArrayLike, low: ArrayLike, high: 
 
 def geokrig(command: str, folder: Path, *options: str | Path) -> Cost:
     inputs = [f"--{name}={path}" for name, path in city_inputs(folder).items()]
-    fixed = ["--scale", "fr-2021", "--progress", "none"]
-    return watched([sys.executable, "-m", "geokrig", command, *inputs, *fixed, *options])
+    return watched_geokrig([command, *inputs, "--scale", "fr-2021", *options])
 
 
 def run_geokrig(folder: Path, *options: str) -> tuple[float, float]:

@@ -1,6 +1,7 @@
 """What the benchmarks share: their command line, and measuring."""
 
 import argparse
+import compileall
 import os
 import shutil
 import subprocess
@@ -10,10 +11,13 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from threading import Event
 from typing import Any
 
 import psutil
+
+import geokrig
 
 REAL_DATA = "GEOKRIG_REAL_DATA"
 # Asking a process for its memory is cheap. Finding its children reads every process's record.
@@ -80,6 +84,12 @@ class Cost:
 def watched(command: Sequence[Any], repeats: int = 1) -> Cost:
     """What a command costs, start-up included, in the run of median time."""
     return sorted(_watched([str(word) for word in command]) for _ in range(repeats))[repeats // 2]
+
+
+def watched_geokrig(words: Sequence[Any], repeats: int = 1) -> Cost:
+    # pip compiled the peers on installing them. A clone may never have kept its bytecode.
+    compileall.compile_dir(Path(geokrig.__file__).parent, quiet=2)
+    return watched([sys.executable, "-m", "geokrig", *words, "--progress", "none"], repeats)
 
 
 def _watched(words: list[str]) -> Cost:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import pyogrio
-from common import CommandLine, Cost, watched
+from common import CommandLine, Cost, watched, watched_geokrig
 from inputs import commune_inputs, communes
 
 READING = """
@@ -24,9 +24,7 @@ def run_geokrig(folder: Path, *options: str, repeats: int = 1) -> Cost:
     inputs = [f"--{name}={path}" for name, path in commune_inputs(folder).items()]
     with tempfile.TemporaryDirectory() as scratch:
         out = Path(scratch, "epc.gpkg")
-        fixed = ["-o", out, "--overwrite", "--progress", "none"]
-        command = [sys.executable, "-m", "geokrig", "predict", *inputs, *fixed, *options]
-        cost = watched(command, repeats)
+        cost = watched_geokrig(["predict", *inputs, "-o", out, "--overwrite", *options], repeats)
         plots = pyogrio.read_info(out, "plots")["features"]
         zones = pyogrio.read_dataframe(out, "zones", read_geometry=False).set_index("name")
     truth = pd.read_csv(folder / "truth.csv", dtype={"name": str}, index_col="name")["fg_dwellings"]
