@@ -19,7 +19,7 @@ from geokrig.files.abandoning import while_wanted
 from geokrig.files.request import Request
 from geokrig.files.tables import headers
 from geokrig.files.tables.headers import Rows, filled, find_header, has_content
-from geokrig.files.text import BLOCK, STRAY_BYTES, blocks, detect_encoding, read_text
+from geokrig.files.text import BLOCK, STRAY_BYTES, blocks, checked_encoding, detect_encoding, read_text
 from geokrig.files.values import TEXT
 
 _DELIMITERS = ",;\t| "
@@ -183,15 +183,15 @@ def read_csv(path: Path, request: Request) -> pd.DataFrame:
     one_line_each = len(list(_split(lines[: header + 2], delimiter))) == len(lines[: header + 2])
     padded_quotes = any(f'{delimiter} "' in line for line in lines)
     quotes = sum(block.count(b'"') for block in blocks(path))
-    table = None
+    table, encoding = None, checked_encoding(path, title)
     if one_line_each and not padded_quotes and quotes % 2 == 0 and delimiter != " ":
         # On failure the slow reader mends ragged rows, or says what is wrong with them.
         with suppress(pa.ArrowInvalid, UnicodeDecodeError):
-            table = _read_regular(path, detect_encoding(path), delimiter, header + 1, names, wanted)
+            table = _read_regular(path, encoding, delimiter, header + 1, names, wanted)
     if table is None:
         size = _extent(path, lines, top, range(len(names)))
         limits.require_room(size @ _IRREGULAR_BYTES, f"{title}, whose rows are irregular,")
-        text = read_text(path).rstrip("\x1a")
+        text = read_text(path, encoding).rstrip("\x1a")
         body = _read_irregular(text, delimiter, header, len(names), title)
         whole = headers.framed(body, names, first, title)
         table = whole[wanted], has_content(whole), _swallowing_rows(whole, delimiter)

@@ -18,7 +18,7 @@ from geokrig.files.layers.plain_geojson import read_plain
 from geokrig.files.pages import check_whole
 from geokrig.files.request import Request
 from geokrig.files.tables import headers
-from geokrig.files.text import read_text
+from geokrig.files.text import checked_encoding, read_text
 from geokrig.files.values import TEXT, cell_text, fold
 
 # Folded keys, as data-fair, OpenDataSoft, CKAN, OData, ArcGIS, WFS and OGC API write them.
@@ -168,7 +168,7 @@ def read_json(path: Path, request: Request) -> pd.DataFrame:
     if (frame := read_plain(path.read_bytes(), request, check)) is not None:
         return frame
     limits.require_room(_BYTES_PER_BYTE * size, request.title)
-    text = read_text(path)
+    text = read_text(path, checked_encoding(path, request.title))
     try:
         documents = list(_documents(text, _without_content))
     except json.JSONDecodeError:
