@@ -49,7 +49,7 @@ class Layer:
     crs_origin: str = ""
     decimal: str | None = None  # the decimal mark, if the table or its register shows one
     voids: Mapping[str, pd.Index] | None = None  # by role, the rows that hold a code for no data
-    strays: tuple[int, ...] = ()  # the rows of a user's frame that were totals and such, now blank
+    strays: tuple[int, ...] = ()  # rows of totals and such: blank in a user's frame, else left out
 
     @property
     def shapes(self) -> np.ndarray:
@@ -137,15 +137,15 @@ def load_layer(source: Source, rows: np.ndarray | None = None, *, lean: bool = F
     decimal = decimal or (register.decimal if register else None)
     frame = assignment.with_compounds(frame, source, register, title)
     columns = assignment.assign_roles(frame, source, register, title)
-    blanked: tuple[int, ...] = ()
+    no_records: tuple[int, ...] = ()
     counted = rows is None and source.kind not in _PLACES_ONLY
     if counted and (strays := _strays(frame, columns, decimal, title)).any():
         # A user's frame keeps its rows, as blank ones, so that results align with it.
-        blanked = () if path else tuple(frame.index[strays])
+        no_records = tuple(frame.index[strays])
         frame = frame[~strays] if path else frame[~strays].reindex(frame.index)
     frame, origin = locate(frame, columns, source, register, decimal, title)
     layer = Layer(source.kind, title, path, frame, columns, register, origin, decimal)
-    return replace(layer, voids=_voids(layer), strays=blanked)
+    return replace(layer, voids=_voids(layer), strays=no_records)
 
 
 def with_index_of(

@@ -22,6 +22,7 @@ LARGEST = {
 }
 # What a building layer tells of a building's use. UNTOLD is for a layer that tells it of none.
 HOME, UNKNOWN, UNTOLD = range(3)
+NOT_A_RECORD = "not_a_record", "The row holds totals, units or the header."
 OPTIONAL_RULES = (
     "non_residential",
     "replaced",
@@ -62,8 +63,7 @@ class Cleaned:
 
 def start(layer: Layer) -> Cleaned:
     ledger = Ledger.open(layer.kind, layer.frame.index.to_numpy(np.int64))
-    detail = "The row holds totals, units or the header."
-    ledger.set_aside(np.isin(ledger.rows, layer.strays), "not_a_record", detail)
+    ledger.set_aside(np.isin(ledger.rows, layer.strays), *NOT_A_RECORD)
     shapes, changed = repair(layer.shapes)
     bounds = shapely.bounds(shapes)
     nowhere = (np.abs(bounds) > 1e9).any(1)

@@ -56,7 +56,7 @@ class Places:
 
     shapes: np.ndarray
     weight: np.ndarray  # of two shapes equally near, the heavier wins
-    names: np.ndarray  # and then the first by name, and the westernmost
+    names: np.ndarray  # and then the first by name, the westernmost, and the first row
 
     @cached_property
     def tree(self) -> shapely.STRtree:
@@ -70,7 +70,7 @@ class Places:
         # Names made of row numbers would let the order of rows decide.
         names[np.char.startswith(names, ROW_NAME)] = ""
         corners = shapely.bounds(self.shapes[shape[contested]]).round(2)
-        rank[contested] = np.argsort(np.lexsort((*corners.T[::-1], names)))
+        rank[contested] = np.argsort(np.lexsort((shape[contested], *corners.T[::-1], names)))
         return best_of(point, distance.round(3), -self.weight[shape].round(3), rank)
 
     def nearest(self, points: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray]:

@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from geokrig.errors import InputError, deferred
 from geokrig.files import abandoning
@@ -28,7 +29,9 @@ from geokrig.stock.covariates import Choice, choose_covariates, without_leaks
 from geokrig.stock.diagnosis import check_stock
 from geokrig.stock.housing import with_dwellings
 from geokrig.stock.inputs import Inputs, Rules
+from geokrig.stock.ledger import Ledger, all_issues, in_order
 from geokrig.stock.stock import Stock
+from geokrig.stock.summary import Account
 from geokrig.threads import thread_count
 
 
@@ -133,6 +136,23 @@ def check_shared_columns(cleaner: Cleaner, cleaned: Collection[Cleaned]) -> None
             )
 
 
+def with_strays(
+    issues: pd.DataFrame, accounts: Sequence[Account], cleaned: Mapping[str, Cleaned]
+) -> tuple[pd.DataFrame, tuple[Account, ...]]:
+    """With the files' rows of totals and such, which were left out before any ledger was opened."""
+    ledgers, counted = [], []
+    for account in accounts:
+        layer = cleaned[account.source].layer
+        rows = np.array(layer.strays if layer.path else (), np.int64)
+        ledgers.append(Ledger.open(account.source, rows))
+        ledgers[-1].set_aside(np.ones(len(rows), bool), *cleaning.NOT_A_RECORD)
+        read, set_aside = account.rows_read + len(rows), account.rows_set_aside + len(rows)
+        counted.append(replace(account, rows_read=read, rows_set_aside=set_aside))
+    if any(len(ledger.rows) for ledger in ledgers):
+        issues = in_order(pd.concat([issues, all_issues(ledgers)]))
+    return issues, tuple(counted)
+
+
 def read_stock(
     buildings: Data,
     certificates: Data,
@@ -210,6 +230,8 @@ def read(inputs: Inputs) -> Stock:
         layers = cleaned["buildings"], cleaned["certificates"], cleaned.get("plots")
         stock = assemble(*layers, metric, inputs.rules)
         check_stock(stock, *layers)
+        issues, accounts = with_strays(stock.issues, stock.accounts, cleaned)
+        stock = replace(stock, issues=issues, accounts=accounts)
     with stage("Counting dwellings"):
         plot = stock.parts["plot"].to_numpy()
         choice = without_leaks(

@@ -58,3 +58,18 @@ def test_a_filter_that_a_thread_leaves_behind_loses_no_warning(monkeypatch):
     with pytest.warns(GeokrigWarning) as given:
         street.assert_is_the_street(read_with(monkeypatch, before))
     assert len(given) == 3
+
+
+@pytest.mark.parametrize("as_file", [True, False])
+def test_a_row_of_totals_has_its_line_in_the_issues(tmp_path, as_file):
+    table = street.certificates()
+    table.loc[3] = "Total", table.kwh_m2.sum()
+    table.to_csv(tmp_path / "c.csv", index=False)
+    with pytest.warns(GeokrigWarning, match="left out as totals"):
+        given = tmp_path / "c.csv" if as_file else table
+        stock = read_stock(street.buildings(), given, street.plots())
+    assert stock.issues[["source", "row", "action", "reason"]].to_numpy().tolist() == [
+        ["certificates", 5 if as_file else 3, "set_aside", "not_a_record"]
+    ]
+    account = stock.accounts[1]
+    assert (account.rows_read, account.rows_used, account.rows_set_aside) == (4, 3, 1)

@@ -19,7 +19,14 @@ from geokrig.files.abandoning import while_wanted
 from geokrig.files.request import Request
 from geokrig.files.tables import headers
 from geokrig.files.tables.headers import Rows, filled, find_header, has_content
-from geokrig.files.text import BLOCK, STRAY_BYTES, blocks, checked_encoding, detect_encoding, read_text
+from geokrig.files.text import (
+    BLOCK,
+    STRAY_BYTES,
+    blocks,
+    checked_encoding,
+    detect_encoding,
+    read_text,
+)
 from geokrig.files.values import TEXT
 
 _DELIMITERS = ",;\t| "
