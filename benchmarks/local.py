@@ -8,6 +8,7 @@ from common import CommandLine
 from inputs import city, city_inputs
 
 import geokrig as gk
+from geokrig.epc.model import field
 from geokrig.kriging import system
 
 
@@ -16,9 +17,11 @@ def main() -> None:
     warnings.simplefilter("ignore", gk.GeokrigWarning)
     stock = gk.read_stock(**city_inputs(city(1)))
     model = gk.EPCModel("fr-2021").fit(stock)
-    exact = model.predict(stock)
+    # Each on a copy of the stock, so that no earlier solve is reused.
+    system.EXACT_LIMIT = field.EXACT_LIMIT = len(stock.certificates)
+    exact = model.predict(copy(stock))
     system.EXACT_LIMIT = 0
-    local = model.predict(copy(stock))  # a copy, so that the exact solve is not reused
+    local = model.predict(copy(stock))
     means, variances = local.z_mean - exact.z_mean, (local.z_var / exact.z_var - 1).abs()
     print(
         f"{means.count():,} plots: z_mean differs by {np.mean(means**2) ** 0.5:.4f} RMS and "
