@@ -18,7 +18,9 @@ FOLDS, DEPTH = 5, 6
 GAP = -1e30  # below every value, so that a split can set the gaps apart
 MOST_ROWS = 30_000
 RATE, RIDGE = 0.05, 8.0
-TREES = 4.0  # times the root of the number of rows
+STEPS = 4.0  # at that rate, times the root of the number of rows
+MOST_TREES = 200  # with many rows, fewer and longer steps learn as well
+COLUMN_SHARE = 0.4  # that each level of a tree looks at
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +47,8 @@ class Forest:
         table = np.column_stack([_filled(features), target.round(6), weights.round(6), folds])
         # An order that the files' own does not change.
         table = table[np.lexsort(table.T)][:: 1 + len(table) // MOST_ROWS]
-        count = int(np.clip(TREES * len(table) ** 0.5, 60, 400))
+        steps = int(np.clip(STEPS * len(table) ** 0.5, 60, 400))
+        count = min(steps, MOST_TREES)
 
         def grow(fold: int) -> tuple[np.ndarray, ...]:
             rows = table[table[:, -1] != fold]
@@ -57,9 +60,11 @@ class Forest:
             model = catboost.CatBoostRegressor(
                 iterations=count,
                 loss_function="Tweedie:variance_power=1.3" if log else "RMSE",
-                learning_rate=RATE,
+                learning_rate=RATE * steps / count,
                 depth=DEPTH,
-                border_count=64,
+                border_count=32,
+                rsm=COLUMN_SHARE,
+                bootstrap_type="No",
                 l2_leaf_reg=RIDGE,
                 random_seed=fold,
                 thread_count=1,
