@@ -1,7 +1,6 @@
 """The low-rank term that carries, across windows, the components with no spatial decay."""
 
 import numpy as np
-from scipy.linalg.lapack import dpstrf
 
 from geokrig.kriging.covariance import Support
 from geokrig.kriging.lapack import cholesky, inverse_transposed, times_upper
@@ -16,9 +15,17 @@ def choose_anchors(support: Support, far: tuple[int, ...], most: int) -> np.ndar
     count, part = len(support.grains), support.only(far)
     candidates = np.unique(np.linspace(0, count - 1, CANDIDATES).astype(np.int64))
     matrix = part.lower(candidates)
-    np.fill_diagonal(matrix, part.average_variances[candidates])
-    _, pivots, rank, _ = dpstrf(matrix, tol=1e-4 * matrix.diagonal().max(), lower=True)
-    return candidates[pivots[: min(rank, most)] - 1]
+    left = part.average_variances[candidates]  # what the anchors so far leave of each variance
+    np.fill_diagonal(matrix, left / 2)
+    factor, enough = np.empty((most, len(left))), 1e-4 * left.max()
+    pivots: list[int] = []
+    # By hand, as LAPACK's cannot stop at a rank.
+    while (rank := len(pivots)) < most and left[pivot := int(left.argmax())] > enough:
+        column = matrix[pivot] + matrix[:, pivot] - factor[:rank, pivot] @ factor[:rank]
+        factor[rank] = column / np.sqrt(left[pivot])
+        left -= factor[rank] ** 2
+        pivots.append(pivot)
+    return candidates[pivots]
 
 
 class LowRank:

@@ -19,13 +19,20 @@ from geokrig.kriging.neighbours import Locality
 from geokrig.kriging.system import Observations, Prediction, System
 from geokrig.threads import one_blas_thread
 
-# Of a covariance, as a share of the variance.
-TOLERANCE, TUNING_TOLERANCE = 0.01, 0.03
-NEIGHBOURS, SCREENING_NEIGHBOURS = 100, 40
-EXACT_LIMIT = 1200  # sites: beyond, windows cost less
+SCREENING_NEIGHBOURS = 40
 TAIL_FREEDOM = 6  # of the Student law whose weights calm down outliers
 NOWHERE = 1e8  # m away
 NO_EFFECTS = OwnEffects()
+
+
+@dataclass(frozen=True)
+class Effort:
+    tolerance: float  # of a covariance, as a share of the variance
+    neighbours: int
+    exact_limit: int  # sites: beyond, windows cost less
+
+
+USUAL, FORMAT_1 = Effort(0.03, 64, 1200), Effort(0.01, 100, 3000)  # which keeps its figures
 
 
 @dataclass(frozen=True)
@@ -45,8 +52,8 @@ class Field:
         tuned = tuning.tune(
             start.kernel,
             by_site.observations,
-            start.locality(NEIGHBOURS),
-            TUNING_TOLERANCE,
+            start.locality(USUAL.neighbours),
+            USUAL.tolerance,
             scatter=by_site.scatter,
             prior_sd=sd,
             ties=ties,
@@ -101,10 +108,10 @@ class Posterior:
     @one_blas_thread
     def __init__(self, field: Field, axes: Axes, by_site: SiteObservations) -> None:
         self.field, self.sites, observed = field, by_site.sites, by_site.observations
-        # Format 1 keeps its figures.
-        exact = len(self.sites) <= min(system.EXACT_LIMIT, np.inf if axes.legacy else EXACT_LIMIT)
+        effort = FORMAT_1 if axes.legacy else USUAL
+        exact = len(self.sites) <= min(system.EXACT_LIMIT, effort.exact_limit)
         screening = None if exact else field.locality(SCREENING_NEIGHBOURS)
-        first = System(field.kernel, observed, TOLERANCE, screening, CoarseSupport)
+        first = System(field.kernel, observed, effort.tolerance, screening, CoarseSupport)
         left_out = first.leave_out(self.sites)
         expected = left_out.average_variance + first.support.position_variances + observed.noise
         residuals = (observed.values - left_out.mean) / np.sqrt(expected)
@@ -120,7 +127,7 @@ class Posterior:
         slips = np.where(by_site.on_plot, excess - self.oddity, 0)
         order = np.lexsort((-self.oddity, codes))
         odd_plots = GroupEffects(axes=PLOT, codes=codes[order], variances=self.oddity[order])
-        self.system = first.revised(observed.noise + slips, odd_plots, NEIGHBOURS)
+        self.system = first.revised(observed.noise + slips, odd_plots, effort.neighbours)
         self.screened = _widened(left_out, self.spread.left_out)
 
     def sites_on(self, plot_rows: np.ndarray) -> np.ndarray:

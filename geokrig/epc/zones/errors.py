@@ -27,6 +27,7 @@ from geokrig.progress import stage
 from geokrig.threads import in_threads, slices
 
 LEAF = 400  # grains among which every pair is summed
+LIGHT = 1e-3  # the share of a zone's squared Kriging weights that may be left out
 CHUNK = 500  # plots that are set against a window at a time
 PAIRS = 60  # sampled, for each grain, between two halves of a larger set
 
@@ -134,14 +135,19 @@ def summed_variances(
 
     def work(index: int) -> np.ndarray:
         rows, mine, parts = target[members[index]], weights[members[index]], projected[index]
-        xy, shared = targets.centres[rows, :2], _squares(np.sum([p.slack for p in parts], axis=0))
+        xy, slack = targets.centres[rows, :2], np.sum([p.slack for p in parts], axis=0)
         nothing = np.zeros(len(rows))
         if len(parts) == 1 and len(rows) <= 6 * LEAF:
             plots = Measure((support,), nothing, rows, xy, np.zeros((len(rows), 0)), nothing, mine)
-            return plots.variance(np.arange(len(rows))) - parts[0].explained + shared
+            return plots.variance(np.arange(len(rows))) - parts[0].explained + _squares(slack)
         seen, place = np.unique(np.concatenate([p.observed for p in parts]), return_inverse=True)
         theirs = np.zeros((len(seen), weights.shape[1]))
         np.add.at(theirs, place, np.concatenate([part.weights for part in parts]))
+        kept = _weighty(theirs)
+        lost = system.coefficients.whiten(
+            theirs[~kept].T @ np.c_[system.features[seen[~kept]], np.ones(np.sum(~kept))]
+        )
+        seen, theirs, shared = seen[kept], theirs[kept], _squares(slack + lost.T)
         signed = Measure(
             (support, system.support),
             np.repeat([0, 1], [len(rows), len(seen)]),
@@ -204,6 +210,16 @@ def _project(
                 projected[number].append(part)
             advance(1)
     return projected
+
+
+def _weighty(weights: np.ndarray) -> np.ndarray:
+    """All but the lightest observations. Kriging weights make the variance least, so to first order
+    it does not change when those are left out."""
+    sizes = (weights**2 / _squares(weights).clip(1e-300)).max(axis=1)
+    order = np.argsort(sizes, kind="stable")
+    kept = np.empty(len(sizes), bool)
+    kept[order] = sizes[order].cumsum() > LIGHT
+    return kept
 
 
 def _squares(columns: np.ndarray) -> np.ndarray:
