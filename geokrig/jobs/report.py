@@ -1,42 +1,68 @@
 """The report of a prediction, with the checks on hidden certificates that it calls for."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
 from geokrig.epc.metrics import Truth
+from geokrig.epc.model.fit import Fit
 from geokrig.epc.predictor import Predictor
-from geokrig.epc.validation.cross_validation import check, left_out, located
+from geokrig.epc.validation.cross_validation import check_with_figures
 from geokrig.epc.validation.verdict import Validation
 from geokrig.errors import InputError
 from geokrig.output import ranking
-from geokrig.output.facts import record_verdict
-from geokrig.output.report.page import write_report
+from geokrig.output.facts import Inventory, record_verdict
 from geokrig.output.result import Result
 from geokrig.output.view import View
 from geokrig.progress import stage
-from geokrig.stock.stock import Stock
+
+MOST_OUTLINES = 500_000  # plots; on one page, more are dots in any case
 
 
-def check_and_report(
-    path: Path, result: Result, predictor: Predictor, stock: Stock
+@dataclass(frozen=True)
+class Checks:
+    validation: Validation
+    truth: Truth
+    hidden_p_fg: pd.Series
+    positions: np.ndarray  # in the whole territory, of the plots that those two refer to
+
+    @classmethod
+    def of(cls, predictor: Predictor, plot_rows: np.ndarray) -> "Checks | None":
+        """`plot_rows` are the whole territory's. None for too few plots, as the report says."""
+        try:
+            validation, hidden = check_with_figures(predictor)
+        except InputError:
+            return None
+        stock = predictor.stock
+        truth = Truth.of(stock.certificates[stock.certificates["plot"] >= 0], predictor.fit.scale)
+        return cls(validation, truth, hidden["p_fg"], np.searchsorted(plot_rows, stock.plot_rows))
+
+    def record(self, plots: pd.DataFrame) -> dict[str, str]:
+        sizes = ranking.sizes(plots).to_numpy()[self.positions]
+        trial = ranking.Trial.of(sizes, self.hidden_p_fg, self.truth)
+        return record_verdict(self.validation) | (trial.record() if trial else {})
+
+
+def to_draw(plots: gpd.GeoDataFrame, count: int) -> gpd.GeoDataFrame:
+    """What the report needs of some of the territory's `count` plots."""
+    ours = View.of(Result(plots, None, {}, None)).plots
+    texts = ours.select_dtypes(exclude=["number", "geometry"]).columns
+    ours = ours.astype(dict.fromkeys(texts, "string"))
+    return ours if count <= MOST_OUTLINES else ours.set_geometry(ours.representative_point())
+
+
+def make_report(
+    path: Path, result: Result, fit: Fit, inventory: Inventory, checks: Checks | None
 ) -> dict[str, str]:
-    """Returns the lines that the checks add to `run`. `stock` has the account of every input."""
-    try:
-        validation, lines = _checked(predictor, result)
-    except InputError:  # too few plots, which the report says
-        validation, lines = None, {}
+    """Returns the lines that the checks add to `run`."""
+    from geokrig.output.report.page import write_report  # slow to import
+
     with stage("Writing the report"):
-        view = View.of(replace(result, run=result.run | lines))
-        write_report(path, view, stock, validation, predictor.fit.influences)
+        view = View.of(result)
+        lines = checks.record(view.plots) if checks else {}
+        view = replace(view, facts=replace(view.facts, run=result.run | lines))
+        write_report(path, view, inventory, checks.validation if checks else None, fit.influences)
     return lines
-
-
-def _checked(predictor: Predictor, result: Result) -> tuple[Validation, dict[str, str]]:
-    tested = located(predictor.stock)
-    with stage("Checking the estimates"):
-        if tested is not predictor.stock:
-            predictor = Predictor.of(predictor.fit, tested)
-        validation, sizes = check(predictor), ranking.sizes(View.of(result).plots).to_numpy()
-        truth = Truth.of(tested.certificates, predictor.fit.scale)
-        trial = ranking.Trial.of(sizes, left_out(predictor)["p_fg"], truth)
-    return validation, record_verdict(validation) | (trial.record() if trial else {})

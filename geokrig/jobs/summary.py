@@ -10,30 +10,37 @@ from geokrig.epc.model.fit import Fit
 from geokrig.epc.scales import LETTERS
 from geokrig.epc.summary import describe
 from geokrig.jobs.options import Options
+from geokrig.output.facts import Inventory
 from geokrig.stock.covariates import NOT_ASKED
 from geokrig.text import printable
 
 MOST_NAMES = 20
+SUMMARISED = {"label": "string", "n_certs": "int32", "p_fg": "float64", "area_m2": "float64"}
 
 
 def summarise(
-    plots: pd.DataFrame, certificates: int, issues: pd.DataFrame, fit: Fit, options: Options
+    plots: pd.DataFrame,
+    totals: Mapping[str, str],
+    inventory: Inventory,
+    unused: Mapping[str, str],
+    fit: Fit,
+    options: Options,
 ) -> str:
-    """`plots` needs only its `attrs` and the columns `label`, `n_certs`, `p_fg` and `area_m2`."""
+    """`plots` needs only the columns of SUMMARISED. `unused` are the buildings' other columns."""
     estimated = plots[plots["label"].notna()]
     counts = estimated["label"].value_counts()
     share = estimated["p_fg"] @ estimated["area_m2"] / estimated["area_m2"].sum()
-    actions = issues["action"].value_counts()
+    actions = inventory.issues["action"].value_counts()
     return "\n".join(
         [
-            *_dwelling_lines(plots.attrs["totals"], fit),
+            *_dwelling_lines(totals, fit),
             f"Expected share of living area in F or G: {share:.0%}.",
-            f"Estimated {len(estimated):,} of {len(plots):,} plots from {certificates:,} "
+            f"Estimated {len(estimated):,} of {len(plots):,} plots from {len(inventory.labels):,} "
             f"certificates on {(plots['n_certs'] > 0).sum():,} plots.",
             "Plots by label: " + ", ".join(f"{k} {counts.get(k, 0):,}" for k in LETTERS) + ".",
             "",
             describe(fit),
-            *_unused_lines(plots.attrs["unused_columns"], fit),
+            *_unused_lines(unused, fit),
             "",
             f"Input rows listed in `issues`: {actions.get('set_aside', 0):,} set aside, "
             f"{actions.get('repaired', 0):,} repaired, {actions.get('imputed', 0):,} imputed.",

@@ -4,11 +4,8 @@ import numpy as np
 import pandas as pd
 
 from geokrig.epc.columns import certificate_labels, letters
-from geokrig.epc.explanation import reasons
-from geokrig.epc.predictor import Predictor
 from geokrig.epc.scales import Scale
 from geokrig.files.values import positions_in
-from geokrig.progress import stage
 from geokrig.stock.stock import Stock
 
 CERTIFICATES, REASONS, ADDRESSES = DETAILS = ("plot_certificates", "plot_reasons", "plot_addresses")
@@ -16,24 +13,12 @@ _OF_A_CERTIFICATE = ("row", "date", "label", "kwh_m2", "ghg_kg_m2")
 _OF_ITS_DWELLING = ("dwelling_type", "dwelling_area", "covers", "address")
 
 
-def by_plot(stock: Stock, plots: np.ndarray, table: pd.DataFrame) -> pd.DataFrame:
-    """The table with each row's plot in front. Ids may repeat, so the plot's row is there too."""
-    keys = pd.DataFrame(
-        {"plot_id": pd.array(stock.plot_ids[plots], "string"), "plot_row": plots + 1}
-    )
-    joined = pd.concat([keys, table.reset_index(drop=True)], axis=1)
-    return joined.sort_values("plot_row", kind="stable", ignore_index=True)
-
-
-def explain(predictor: Predictor, plots: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """The tables that say what each plot's estimate rests on."""
-    stock = predictor.stock
-    with stage("Explaining the estimates"):
-        why = reasons(predictor, plots["epc_mean"].reset_index(drop=True))
-    return {
-        CERTIFICATES: certificates_in_use(stock, predictor.fit.scale),
-        REASONS: by_plot(stock, why.index.to_numpy(np.int64), why.round(1)),
-    }
+def by_plot(plot_ids: np.ndarray, table: pd.DataFrame) -> pd.DataFrame:
+    """The table with each row's `plot` in front. Ids may repeat, so the plot's row is there too."""
+    table = table.sort_values("plot", kind="stable", ignore_index=True)
+    plots = table.pop("plot").to_numpy(np.int64)
+    keys = pd.DataFrame({"plot_id": pd.array(plot_ids[plots], "string"), "plot_row": plots + 1})
+    return pd.concat([keys, table], axis=1)
 
 
 def certificates_in_use(stock: Stock, scale: Scale) -> pd.DataFrame:
@@ -42,7 +27,7 @@ def certificates_in_use(stock: Stock, scale: Scale) -> pd.DataFrame:
     table = table[[name for name in (*_OF_A_CERTIFICATE, *_OF_ITS_DWELLING) if name in table]]
     if "date" in table:
         table = table.assign(date=table["date"].dt.strftime("%Y-%m-%d").astype("string"))
-    return by_plot(stock, placed["plot"].to_numpy(), table)
+    return table.assign(plot=placed["plot"])
 
 
 def plot_rows(table: pd.DataFrame, plot_ids: pd.Series) -> np.ndarray:

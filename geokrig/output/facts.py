@@ -4,13 +4,35 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+import pandas as pd
+
 from geokrig._version import __version__
+from geokrig.epc.official import certificate_labels
 from geokrig.epc.scales import Scale
 from geokrig.epc.validation.verdict import Validation
 from geokrig.output.language import Language
+from geokrig.stock.stock import Stock
 from geokrig.stock.summary import Account
 
 _INPUTS = ("certificates", "buildings", "plots")
+
+
+@dataclass(frozen=True)
+class Inventory:
+    """What became of a territory's inputs."""
+
+    accounts: tuple[Account, ...]
+    issues: pd.DataFrame
+    labels: np.ndarray  # of the certificates in use, from 0 for A
+
+    @classmethod
+    def of(cls, stock: Stock, scale: Scale) -> "Inventory":
+        return cls(stock.accounts, stock.issues, certificate_labels(stock.certificates, scale))
+
+    def with_input(self, account: Account, issues: pd.DataFrame) -> "Inventory":
+        every = pd.concat([self.issues, issues], ignore_index=True)
+        return Inventory((*self.accounts, account), every, self.labels)
 
 
 def record_verdict(validation: Validation) -> dict[str, str]:

@@ -16,7 +16,7 @@ from geokrig.registers.columns import listed
 from geokrig.registers.layers import Layer
 from geokrig.stock.assemble import total_bounds
 from geokrig.stock.cleaning import ID_ROLES, Cleaned
-from geokrig.stock.positions import check_positions
+from geokrig.stock.positions import warn_of_stacks, warn_of_stray_buildings
 from geokrig.stock.stock import Stock
 
 _MARGIN = 0.02  # degrees
@@ -30,8 +30,10 @@ class Census:
     issues: pd.DataFrame
     rows: Mapping[str, int]  # read, by source
     has_years: bool
-    dated_share: float  # of the parts
     plot_ids: pd.Series
+    parts: pd.DataFrame  # as in a stock, before its dwellings are counted
+    bounds: np.ndarray  # of the parts, in metres
+    certificates: pd.DataFrame  # likewise
 
 
 def _tally(issues: pd.DataFrame) -> str:
@@ -176,7 +178,7 @@ def _warn_of_guesses(census: Census, buildings: Cleaned, certificates: Cleaned) 
             f"{title} gives {lack} construction year, which is the best clue to a building's "
             f"consumption. {remedy}"
         )
-    elif (unknown := 1 - census.dated_share) > 0.5:
+    elif (unknown := 1 - census.parts["year_known"].mean()) > 0.5:
         warn(f"{title} gives no usable construction year for {unknown:.0%} of its buildings.")
     issues = census.issues[census.issues["source"] == "buildings"]
     estimated = issues[issues["reason"].str.startswith("area_")]
@@ -227,10 +229,11 @@ def check_stock(
 ) -> None:
     """Refuse a stock with no building or no certificate, and warn of a doubtful one."""
     rows = {account.source: account.rows_read for account in stock.accounts}
-    has_years, dated = not np.isnan(stock.years).all(), stock.parts["year_known"].mean()
-    census = Census(stock.issues, rows, has_years, dated, pd.Series(stock.plot_ids))
-    check_census(census, buildings, certificates, plots)
-    check_positions(stock, buildings, certificates)
+    has_years, ids = not np.isnan(stock.years).all(), pd.Series(stock.plot_ids)
+    matched = stock.parts, stock.part_shapes.bounds, stock.certificates
+    check_census(
+        Census(stock.issues, rows, has_years, ids, *matched), buildings, certificates, plots
+    )
 
 
 def check_census(
@@ -252,3 +255,6 @@ def check_census(
             f"{(plots or buildings).layer.title}: {len(repeated):,} rows repeat an id, such as "
             f"{repeated.iloc[0]!r}. Each stays a plot of its own."
         )
+    warn_of_stacks(census.parts, census.certificates, census.plot_ids, certificates)
+    middles = (census.bounds[:, :2] + census.bounds[:, 2:]) / 2
+    warn_of_stray_buildings(census.parts, middles, buildings.layer.title)

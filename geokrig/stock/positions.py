@@ -5,8 +5,8 @@ import pandas as pd
 import shapely
 
 from geokrig.errors import warn
+from geokrig.stock.buildings import GIVEN
 from geokrig.stock.cleaning import Cleaned
-from geokrig.stock.stock import Stock
 
 STACK = 10  # certificates at one point, under which nothing is odd
 SMALLEST_HOMES = 15.0  # m² for each certificate: even a block of students' rooms has more
@@ -16,23 +16,24 @@ FAR_METRES = 50_000
 _ENOUGH = 10  # buildings, to tell what is usual
 
 
-def _sizeless_plots(stock: Stock, buildings: Cleaned) -> np.ndarray:
+def _sizeless_plots(parts: pd.DataFrame) -> np.ndarray:
     """Plots with a point that tells nothing of its building's size."""
-    sizes = buildings.table.reindex(columns=["living_area", "dwellings", "ground_area"])
-    blind = ~(sizes > 0).any(axis=1).to_numpy() & (shapely.get_dimensions(buildings.shapes) < 2)
-    return stock.parts["plot"].to_numpy()[blind[stock.parts["building"].to_numpy()]]
+    sized = (parts[["footprint", "dwellings", "ground_area"]] > 0).any(axis=1)
+    return parts["plot"][~sized & (parts["basis"] != GIVEN)].to_numpy()
 
 
-def _warn_of_stacks(stock: Stock, buildings: Cleaned, certificates: Cleaned) -> None:
+def warn_of_stacks(
+    parts: pd.DataFrame, matched: pd.DataFrame, plot_ids: pd.Series, certificates: Cleaned
+) -> None:
     """A geocoder gives the addresses that it cannot find one point, such as the town hall."""
-    used = stock.certificates[stock.certificates["plot"] >= 0]
+    used = matched[matched["plot"] >= 0]
     shapes = certificates.shapes[pd.Index(certificates.ledger.rows).get_indexer(used["row"])]
     x, y = shapely.bounds(shapes)[:, :2].T
     points = used[["plot", "row"]].assign(x=x, y=y).groupby(["plot", "x", "y"], as_index=False)
     stacks = points.agg(certificates=("row", "size"), row=("row", "min"))
     plot, count = stacks["plot"].to_numpy(), stacks["certificates"].to_numpy()
-    area = np.bincount(stock.parts["plot"], stock.parts["living_area"], len(stock.plot_ids))[plot]
-    blind = np.isin(plot, _sizeless_plots(stock, buildings))
+    area = np.bincount(parts["plot"], parts["living_area"], len(plot_ids))[plot]
+    blind = np.isin(plot, _sizeless_plots(parts))
     least = np.where(blind, max(BLIND_STACK, len(used) / 20), STACK)
     crowded = np.flatnonzero((count >= least) & (count * SMALLEST_HOMES > area))
     if not len(crowded):
@@ -43,23 +44,21 @@ def _warn_of_stacks(stock: Stock, buildings: Cleaned, certificates: Cleaned) -> 
     more = f" So do {others:,} more, on {len(crowded) - 1:,} other points."
     warn(
         f"{certificates.layer.title}: {count[worst]:,} certificates, from row "
-        f"{stacks['row'].iloc[worst]}, share one point on plot {stock.plot_ids[plot[worst]]!r}"
+        f"{stacks['row'].iloc[worst]}, share one point on plot {plot_ids.iloc[plot[worst]]!r}"
         f"{size}.{more * (len(crowded) > 1)} Geocoders stack the addresses that they cannot find. "
         "They are used as they stand: geocode them again, or blank their coordinates."
     )
 
 
-def _warn_of_stray_buildings(stock: Stock, buildings: Cleaned) -> None:
+def warn_of_stray_buildings(parts: pd.DataFrame, xy: np.ndarray, title: str) -> None:
     """Such as a mistyped coordinate, or a total that has no label and no longer adds up."""
-    parts, title = stock.parts, buildings.layer.title
     area = parts.groupby("row")["living_area"].sum()
     if len(area) < _ENOUGH:
         return
-    xy = stock.living_area.xy
     distances = np.hypot(*(xy - np.median(xy, axis=0)).T)
     far = distances > max(FAR_METRES, FAR * np.quantile(distances, 0.9, method="lower"))
     if far.any():
-        rows = np.unique(parts["row"].to_numpy()[stock.living_area.part[far]])
+        rows = np.unique(parts["row"].to_numpy()[far])
         warn(
             f"{title}, row {rows[0]}{f' and {len(rows) - 1:,} more' * (len(rows) > 1)}: up to "
             f"{distances.max() / 1000:,.0f} km from the other buildings, yet counted in the "
@@ -70,8 +69,3 @@ def _warn_of_stray_buildings(stock: Stock, buildings: Cleaned) -> None:
             f"{title}, row {area.idxmax()}, holds {area.max() / area.sum():.0%} of all living "
             "area. Remove it if it is a total, or a mistake."
         )
-
-
-def check_positions(stock: Stock, buildings: Cleaned, certificates: Cleaned) -> None:
-    _warn_of_stacks(stock, buildings, certificates)
-    _warn_of_stray_buildings(stock, buildings)

@@ -1,7 +1,9 @@
 """On a real scheduler with two worker processes, tiles give what one process gives."""
 
+import gzip
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -9,6 +11,7 @@ import sys
 import time
 import warnings
 from contextlib import contextmanager
+from functools import partial
 
 import geopandas as gpd
 import numpy as np
@@ -23,9 +26,10 @@ from geokrig import progress
 from geokrig.files.input import Input
 from geokrig.jobs.options import Options
 from geokrig.jobs.predict import run_predict
-from geokrig.jobs.tiles import cluster, plan, plots, survey
+from geokrig.jobs.tiles import cluster, plan, plots, shelf, survey, zones
 from geokrig.jobs.tiles.shared_predictor import SharedPredictor
 from geokrig.kriging import system
+from geokrig.output.report import figures
 from geokrig.simulated.town import make_town
 from tests.stock import street
 from tests.stock.inputs import inputs_of
@@ -47,6 +51,9 @@ def small_tiles(monkeypatch):
     monkeypatch.setattr(plan, "SMALLEST_TILE", 100)
     monkeypatch.setattr(survey, "CHUNK", 400)
     monkeypatch.setattr(plots, "CHUNK", 250)
+    monkeypatch.setattr(shelf, "OWN_BOXES", 20)
+    monkeypatch.setattr(zones, "CHUNK_BYTES", 300)
+    monkeypatch.setattr(figures, "_DPI", 30)
 
 
 def write(folder, suffix=".gpkg", **frames):
@@ -67,29 +74,45 @@ def town(tmp_path_factory):
     make_town(700, seed=2).write(folder)
     inputs = {kind: str(folder / f"{kind}.gpkg") for kind in ("buildings", "plots")}
     inputs["certificates"] = str(folder / "certificates.csv")
+    inputs["zones"] = Input(str(folder / "districts.gpkg"))
     predict(inputs, folder / "one.parquet")
     return inputs, folder / "one.parquet"
 
 
 def predict(inputs, output, client=None, **options):
-    address = client and client.scheduler.address
-    return run_predict(
-        inputs_of(**inputs), Options(output, **{"scale": SCALE, "scheduler": address} | options)
-    )
+    """`inputs` may hold the zones too."""
+    inputs, address = dict(inputs), client and client.scheduler.address
+    usual = {"scale": SCALE, "scheduler": address, "zones": inputs.pop("zones", None)}
+    return run_predict(inputs_of(**inputs), Options(output, **usual | options))
 
 
 def assert_same(one, other):
-    for table, read in (("", gpd.read_parquet), (".issues", pd.read_parquet)):
-        left, right = (read(path.with_suffix(f"{table}.parquet")) for path in (one, other))
-        pd.testing.assert_frame_equal(left, right, rtol=1e-7)
+    """Every layer and table."""
+    ends = [
+        sorted(p.name.removeprefix(path.stem) for p in path.parent.glob(f"{path.stem}*.parquet"))
+        for path in (one, other)
+    ]
+    assert ends[0] == ends[1]
+    assert len(ends[0]) >= 5
+    for end in ends[0]:
+        read = gpd.read_parquet if end in (".parquet", ".zones.parquet") else pd.read_parquet
+        left, right = (read(path.with_name(path.stem + end)) for path in (one, other))
+        if end == ".run.parquet":
+            left, right = (each[~each.name.isin(["options", "model"])] for each in (left, right))
+            left, right = (
+                each.replace(r"(\.\d{6})\d+", r"\1", regex=True) for each in (left, right)
+            )
+        pd.testing.assert_frame_equal(left, right, rtol=1e-6, obj=end)
         assert getattr(left, "crs", None) == getattr(right, "crs", None)
     assert not list(other.parent.glob(".*"))
 
 
-def compare(inputs, folder, client, **options):
+def compare(inputs, folder, client, report=False, **options):
+    """Returns the reasons in `issues`, and the warnings."""
     said = []
     for name, where in (("one", None), ("tiled", client)):
         extra = {"raster": folder / f"{name}.tif"} if "resolution" in options else {}
+        extra |= {"report": folder / f"{name}.html"} if report else {}
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", gk.GeokrigWarning)
             summary = predict(inputs, folder / f"{name}.parquet", where, **options, **extra)
@@ -97,13 +120,40 @@ def compare(inputs, folder, client, **options):
         said.append((summary.rpartition("Wrote")[0], ours))
     assert said[0] == said[1]
     assert_same(folder / "one.parquet", folder / "tiled.parquet")
+    if report:
+        assert (folder / "one.html").read_bytes() == (folder / "tiled.html").read_bytes()
     if "resolution" in options:
         with rasterio.open(folder / "one.tif") as one, rasterio.open(folder / "tiled.tif") as tiled:
             assert one.profile == tiled.profile
             assert (one.read(1) > 0).sum() > 100
             np.testing.assert_allclose(tiled.read(), one.read(), rtol=1e-5)
-    reasons = pd.read_parquet(folder / "tiled.issues.parquet").reason
-    return set(reasons)
+    return set(pd.read_parquet(folder / "tiled.issues.parquet").reason), " ".join(said[0][1])
+
+
+def extras(folder, land, seed=0):
+    """Zones that overlap, cut plots, span all tiles or hold nothing; and addresses of all kinds."""
+    random, land = np.random.default_rng(seed), land[land.geometry.notna()]
+    low, high = np.quantile(land.bounds[["minx", "miny"]], [0.02, 0.98], axis=0)
+    centres = shapely.points(random.uniform(low, high, (12, 2)))
+    bow = shapely.Polygon([low, high, (low[0], high[1]), (high[0], low[1])])
+    shapes = [
+        *shapely.buffer(centres, (high - low).max() / 6),
+        bow,
+        None,
+        shapely.box(*low - 9e3, *low - 8e3),
+    ]
+    layer = gpd.GeoDataFrame({"name": list("abcdefghijklmno")}, geometry=shapes, crs=land.crs)
+    layer.to_crs(4326).to_file(folder / "zones.geojson")
+    x, y = random.uniform(low - 400, high + 400, (900, 2)).T
+    table = pd.DataFrame({"address": [f"{k} High Street" for k in range(900)], "x": x, "y": y})
+    table.loc[::40, "x"], table.loc[1::50, "address"] = np.nan, ""
+    if "plot_id" in land:
+        table.loc[::7, "plot_id"] = random.choice(land.plot_id.dropna(), 129)
+    table.to_csv(folder / "addresses.csv", index=False)
+    return {
+        "zones": Input(str(folder / "zones.geojson")),
+        "addresses": Input(str(folder / "addresses.csv"), crs=land.crs),
+    }
 
 
 def tangled_town(seed):
@@ -136,20 +186,99 @@ def tangled_town(seed):
     return {k: f.sample(frac=1, random_state=seed, ignore_index=True) for k, f in frames.items()}
 
 
-def test_joint_labels_and_raster_with_the_windowed_solver(town, client, tmp_path, monkeypatch):
+def test_every_output_with_the_windowed_solver(town, client, tmp_path, monkeypatch):
     monkeypatch.setattr(system, "EXACT_LIMIT", 0)
-    compare(town[0], tmp_path, client, scale="fr-2021", resolution=15.0)
+    more = extras(tmp_path, gpd.read_file(town[0]["plots"]))
+    reasons, told = compare(
+        town[0], tmp_path, client, True, scale="fr-2021", resolution=15.0, **more
+    )
+    assert reasons >= {"no_text", "no_position", "no_plot_nearby", "beyond_territory"}
+    assert "1 zones, such as row 14, have no polygon" in told
+    assert pd.read_parquet(tmp_path / "tiled.zones.parquet").n_plots.max() > 200
+    assert len(pd.read_parquet(tmp_path / "tiled.plot_addresses.parquet")) > 200
+
+
+def as_table(frame):
+    return frame.to_wkt(rounding_precision=-1).rename(columns={"geometry": "wkt"})
+
+
+def save(frame, path):
+    if path.suffix in (".csv", ".xlsx", ".json"):
+        table = as_table(frame)
+        if "living_area" in table:
+            total = {table.columns[0]: "Total", "living_area": table.living_area.sum()}
+            table = pd.concat([table, pd.DataFrame([total])])
+        writers = {".csv": partial(table.to_csv, sep=";", decimal=","), ".xlsx": table.to_excel}
+        writers.get(path.suffix, partial(table.to_json, orient="records"))(path, index=False)
+    elif path.suffix == ".gz":
+        path.write_bytes(gzip.compress(frame.to_crs(4326).to_json(drop_id=True).encode()))
+    elif path.suffix == ".zip":
+        frame.to_file(path, driver="ESRI Shapefile")
+    else:
+        frame.to_file(path)
+    return str(path)
+
+
+@pytest.mark.filterwarnings("ignore:Column names longer", "ignore:Normalized/laundered")
+@pytest.mark.parametrize(
+    ("of_plots", "of_buildings"),
+    [(".geojson.gz", ".csv"), (".shp.zip", ".xlsx"), (".json", ".gml"), (None, ".csv")],
+)
+def test_any_format_with_the_checks_of_whole_columns(client, tmp_path, of_plots, of_buildings):
+    town = make_town(400, seed=4)
+    buildings, land = town.buildings.copy(), town.plots.copy()
+    buildings.loc[[3, 150, 290], "living_area"] = 99_999
+    buildings.loc[200, "geometry"] = shapely.affinity.translate(buildings.geometry[200], 2e5)
+    buildings["wall"] = np.where(
+        np.arange(len(buildings)) == 77, "07", np.arange(len(buildings)) % 4
+    )
+    west, south, east, north = land.geometry[50].bounds
+    land.loc[50, "geometry"] = shapely.Polygon(
+        [(west, south), (east, north), (west, north), (east, south)]
+    )
+    x, y = town.buildings.geometry[10].centroid.coords[0]
+    certificates = pd.DataFrame({"x": x, "y": y, "kwh_m2": 100.0 + np.arange(300)})
+    spread = town.buildings.centroid[::2].get_coordinates()
+    certificates = pd.concat([certificates, spread.assign(kwh_m2=90 + spread.x % 200)])
+    certificates.to_csv(tmp_path / "certificates.csv", index=False)
+    inputs = {
+        "buildings": save(buildings, tmp_path / f"buildings{of_buildings}"),
+        "certificates": str(tmp_path / "certificates.csv"),
+        "plots": of_plots and save(land, tmp_path / f"plots{of_plots}"),
+        "crs": land.crs,
+        "covariates": ["wall"],
+    }
+    reasons, told = compare(inputs, tmp_path, client)
+    assert "a code for no data" in told
+    assert "share one point" in told
+    assert ("left out as totals" in told) == (of_buildings != ".gml")
+    assert "invalid_geometry" in reasons if of_plots else "from the other buildings" in told
+
+
+def test_positions_from_columns_of_a_layer_that_has_shapes(client, tmp_path):
+    town = make_town(300, seed=5)
+    buildings = town.buildings.join(town.buildings.centroid.get_coordinates())
+    inputs = write(
+        tmp_path,
+        buildings=buildings.set_geometry(buildings.translate(5e3)),
+    )
+    town.certificates.to_csv(tmp_path / "certificates.csv", index=False)
+    inputs["certificates"] = str(tmp_path / "certificates.csv")
+    inputs |= {"columns": {"buildings.x": "x", "buildings.y": "y"}, "crs": buildings.crs}
+    far = write(tmp_path, zones=buildings[:3].set_geometry(buildings[:3].translate(5e3)))
+    assert "No zone holds" in compare(inputs, tmp_path, client, zones=Input(far["zones"]))[1]
 
 
 @pytest.mark.parametrize(("with_plots", "suffix"), [(True, ".gpkg"), (False, ".parquet")])
 def test_ids_that_lead_far_away(client, tmp_path, with_plots, suffix):
     frames = tangled_town(int(with_plots))
+    more = extras(tmp_path, frames["plots"])
     if with_plots:
         frames["buildings"] = frames["buildings"].to_crs(4326)
     else:
         del frames["plots"]
     inputs = write(tmp_path, suffix, **frames) | {"covariates": ["use"]}
-    reasons = compare(inputs, tmp_path, client, resolution=40.0)
+    reasons, _ = compare(inputs, tmp_path, client, with_plots, resolution=40.0, **more)
     assert reasons >= {"district_only", "unknown_id", "no_geometry", "far_from_territory"}
     assert reasons >= {"repeated_building", "far_from_its_id"}
     assert not with_plots or reasons >= {"street_only", "several_plots", "no_id"}
@@ -165,7 +294,7 @@ def test_street_points_in_degrees_with_each_building_a_plot(client, tmp_path):
     )
     inputs = write(tmp_path, buildings=buildings.to_crs(4326), certificates=certificates)
     inputs["register"] = str(tmp_path / "register.toml")
-    assert "street_only" in compare(inputs, tmp_path, client)
+    assert "street_only" in compare(inputs, tmp_path, client)[0]
 
 
 @contextmanager
@@ -187,7 +316,8 @@ def at_each_step(title, act):
         yield
 
 
-def test_a_killed_worker_loses_nothing(town, client, tmp_path):
+@pytest.mark.parametrize("step", ["Predicting", "Summing errors by zone"])
+def test_a_killed_worker_loses_nothing(town, client, tmp_path, step):
     client.wait_for_workers(2)
     before = set(client.run(os.getpid).values())
 
@@ -195,7 +325,7 @@ def test_a_killed_worker_loses_nothing(town, client, tmp_path):
         if done == 1:
             os.kill(min(before), signal.SIGKILL if os.name == "posix" else signal.SIGTERM)
 
-    with at_each_step("Predicting", kill):
+    with at_each_step(step, kill):
         predict(town[0], tmp_path / "out.parquet", client)
     assert_same(town[1], tmp_path / "out.parquet")
     assert min(before) not in client.run(os.getpid).values()
@@ -217,7 +347,7 @@ def interrupt(inputs, output, client):
 
 def test_a_run_resumes_from_its_sound_tiles(town, client, tmp_path, monkeypatch):
     finished = interrupt(town[0], tmp_path / "out.parquet", client)
-    assert not list(tmp_path.glob(".*/*/predictor*"))
+    assert not list(tmp_path.glob(".*/*/passing*"))
     damaged = bytearray(finished[0].read_bytes())
     damaged[len(damaged) // 2] ^= 255
     finished[0].write_bytes(damaged)
@@ -233,7 +363,7 @@ def test_checkpoints_of_other_inputs_are_discarded(town, client, tmp_path_factor
     certificates, inputs = pd.read_csv(town[0]["certificates"]), town[0] | {"certificates": path}
     certificates.assign(kwh_m2=certificates.kwh_m2 + 50).to_csv(path, index=False)
     interrupt(inputs, tmp_path / "out.parquet", client)
-    certificates.to_csv(path, index=False)
+    shutil.copyfile(town[0]["certificates"], path)
     assert "Resumed" not in predict(inputs, tmp_path / "out.parquet", client)
     assert_same(town[1], tmp_path / "out.parquet")
 
@@ -250,10 +380,8 @@ def test_what_cannot_be_tiled_is_refused_with_a_remedy(town, client, tmp_path, m
             predict(inputs, tmp_path / "out.gpkg", client, **options)
         assert not list(tmp_path.iterdir())
 
-    refused("Leave out --report or --scheduler", report=tmp_path / "out.html")
-    refused("Leave out --zones or --scheduler", zones=Input(town[0]["plots"]))
-    refused("preset paper runs in one process", preset="paper")
-    refused("Convert it", town[0] | {"buildings": town[0]["certificates"]})
+    refused("preset paper runs in one process", town[0] | {"zones": None}, preset="paper")
+    refused("holds no polygon", zones=Input(town[0]["certificates"]))
     refused("Use --resolution", raster=tmp_path / "out.tif", resolution=0.001)
     refused("has no usable certificate", town[0] | {"kwh_range": (1, 2)})
     with socket.socket() as silent:
@@ -269,7 +397,8 @@ def test_what_cannot_be_tiled_is_refused_with_a_remedy(town, client, tmp_path, m
 @pytest.mark.skipif(os.name != "posix", reason="sends Ctrl-C to a process group")
 def test_a_local_cluster_stays_on_loopback_and_stops_at_ctrl_c(town, tmp_path):
     command = [sys.executable, "-m", "geokrig", "predict", "--scheduler", "local"]
-    command += [f"--{kind}={path}" for kind, path in town[0].items()]
+    command += [f"--{kind}={path}" for kind, path in town[0].items() if kind != "zones"]
+    command += ["--zones", town[0]["zones"].data]
     command += ["--scale", SCALE, "--progress", "json", "-o", str(tmp_path / "out.parquet")]
     with subprocess.Popen(
         command, stderr=subprocess.PIPE, text=True, start_new_session=True

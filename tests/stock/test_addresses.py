@@ -5,7 +5,8 @@ import shapely
 
 import geokrig as gk
 from geokrig.files.input import Input
-from geokrig.stock.addresses import match_addresses, read_addresses
+from geokrig.stock.addresses.points import read_addresses
+from geokrig.stock.addresses.search import AddressSearch, best_addresses, nearest_built
 
 X, Y = 700_000, 6_600_000
 
@@ -30,7 +31,10 @@ def points(*places, **columns):
 
 
 def matched(stock, data, columns=()):
-    return match_addresses(read_addresses(Input(data), columns), stock, 30)
+    search = AddressSearch.of(
+        read_addresses(Input(data), columns), stock.plot_ids, stock.status, stock.crs
+    )
+    return search.conclude(nearest_built(search.spots, stock, 30), 30)
 
 
 def test_the_national_base_needs_no_option(stock, tmp_path):
@@ -49,7 +53,7 @@ def test_the_national_base_needs_no_option(stock, tmp_path):
     table.drop(columns="geometry").to_csv(tmp_path / "adresses-01.csv.gz", sep=";", index=False)
     found = matched(stock, tmp_path / "adresses-01.csv.gz")
     numbers = ["10 ", "", "8 bis ", "4 "]
-    assert found.merged(pd.Series([None] * 4)).tolist() == [
+    assert best_addresses(found.pairs, pd.Series([None] * 4)).tolist() == [
         f"{n}Rue de l'Église 01000 Bourg" for n in numbers
     ]
     assert found.pairs["plot"].tolist() == [
@@ -98,7 +102,9 @@ def test_unclear_text_is_refused_and_a_file_of_elsewhere_warned_of(stock):
     with pytest.warns(gk.GeokrigWarning, match="--addresses-crs"):
         found = matched(stock, points((10, 10), (9000, 0), address=["", "1 Far Road"]))
     assert found.issues.reason.tolist() == ["no_text", "beyond_territory"]
-    assert found.merged(pd.Series(["kept", None, None, None])).fillna("").tolist() == [
+    assert best_addresses(found.pairs, pd.Series(["kept", None, None, None])).fillna(
+        ""
+    ).tolist() == [
         "kept",
         "",
         "",
@@ -112,4 +118,8 @@ def test_a_known_address_gives_way_only_to_another_on_the_plot(stock):
     )
     known = pd.Series(["22 b st", "wrong", "7 C St", None])
     for rows in (data, data[::-1]):
-        assert matched(stock, rows).merged(known)[:3].tolist() == ["22 b st", "3 A St", "7 C St"]
+        assert best_addresses(matched(stock, rows).pairs, known)[:3].tolist() == [
+            "22 b st",
+            "3 A St",
+            "7 C St",
+        ]

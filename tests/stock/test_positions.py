@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from geokrig.stock.positions import check_positions
-from geokrig.stock.read import Cleaner, read
+from geokrig.stock.read import read
 from tests.stock.inputs import inputs_of
 
 
@@ -19,16 +18,12 @@ def told(buildings, stacked=0):
     inputs = inputs_of(
         buildings, places[["x", "y"]].assign(kwh_m2=np.arange(len(places)) + 90), crs=2154
     )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        stock, cleaned = (
-            read(inputs),
-            list(map(Cleaner.of(inputs).clean, ("buildings", "certificates"))),
-        )
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        check_positions(stock, *cleaned)
-    return " ".join(str(warning.message) for warning in caught)
+        read(inputs)
+    return " ".join(
+        str(each.message) for each in caught if "no living area" not in str(each.message)
+    )
 
 
 def test_a_stack_on_a_house_is_told_and_on_a_block_is_not():

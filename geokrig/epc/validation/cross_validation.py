@@ -73,17 +73,18 @@ def cross_validate(
 
 def check(predictor: Predictor) -> Validation:
     """Leave-one-plot-out beside the constant and the period means alone: it needs no fit."""
+    return check_with_figures(predictor)[0]
+
+
+def check_with_figures(predictor: Predictor) -> tuple[Validation, pd.DataFrame]:
+    """Also the figures of each certified plot when it was left out."""
     stock, tested = predictor.stock, located(predictor.stock)
     with stage("Checking the estimates"):
         if tested is not stock:
             predictor = Predictor.of(predictor.fit, tested)
-        return _assess(
-            stock,
-            predictor.fit.scale,
-            _left_out_with_rules(predictor),
-            "loo",
-            caveats=_caveats(predictor),
-        )
+        forecasts, caveats = _left_out_with_rules(predictor), _caveats(predictor)
+        validation = _assess(stock, predictor.fit.scale, forecasts, "loo", caveats=caveats)
+    return validation, forecasts["geokrig"]
 
 
 def _check_options(method: str, folds: int, seed: int) -> None:

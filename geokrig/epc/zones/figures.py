@@ -1,14 +1,15 @@
-"""The `zones` layer."""
+"""The `zones` layer, from sums over plots that tiles can add up."""
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from geokrig.epc.columns import beside
-from geokrig.epc.estimates import Estimates, Poor
+from geokrig.epc.estimates import Estimates
+from geokrig.epc.model.fit import Fit
 from geokrig.epc.model.response import consumption_response
 from geokrig.epc.predictor import Predictor
-from geokrig.epc.zones.errors import summed_variances
+from geokrig.epc.zones.exposure import SUMS, Exposure
 from geokrig.epc.zones.intervals import (
     GUESS_DOUBT,
     count_interval,
@@ -18,7 +19,7 @@ from geokrig.epc.zones.intervals import (
 )
 from geokrig.epc.zones.overlay import Overlay, Zones, overlay
 from geokrig.epc.zones.totals import plots_with_totals
-from geokrig.errors import InputError
+from geokrig.errors import InputError, warn
 from geokrig.progress import stage
 
 COUNTS = ("n_dwellings", "n_certified", "fg_dwellings", "fg_dwellings_q05", "fg_dwellings_q95")
@@ -36,85 +37,95 @@ def refuse_preset(preset: str | None) -> None:
 def plots_and_zones(
     predictor: Predictor, zones: Zones
 ) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
-    """Both layers, from one prediction of the plots."""
-    stock, count = predictor.stock, len(zones.frame)
+    """Both layers of a stock, from one prediction of the plots."""
     with stage("Laying the zones over the plots"):
-        held = overlay(zones, stock)
+        held = overlay(zones, predictor.stock)
     estimates = Estimates.of(predictor)
-    table = pd.DataFrame(
-        {
-            "n_plots": np.bincount(held.zone, minlength=count),
-            "area_m2": np.bincount(held.zone, held.area, count).astype(float),
-            **dict.fromkeys(FIGURES, np.nan),
-            **dict.fromkeys(COUNTS, 0.0),
-        }
-    )
-    if len(held.zone):
-        table.loc[np.unique(held.zone), [*FIGURES, *COUNTS]] = _figures(estimates, held)
+    sums, exposure = zone_sums(estimates, held, np.arange(len(predictor.stock.plot_ids)))
+    variances = exposure and exposure.variances(predictor.energy, predictor.emissions)
+    table = zone_figures(predictor.fit, sums, variances, len(zones.frame))
     return plots_with_totals(estimates), beside(zones.frame, table)
 
 
-def _figures(estimates: Estimates, held: Overlay) -> np.ndarray:
-    """FIGURES and COUNTS, for the zones that hold living area."""
+def zone_sums(
+    estimates: Estimates, held: Overlay, positions: np.ndarray
+) -> tuple[pd.DataFrame, Exposure | None]:
+    """What these plots add to each `zone`. `positions` are theirs in the whole territory."""
     predictor, plots = estimates.predictor, estimates.figures
-    fit, area = predictor.fit, predictor.stock.living_area
-    row, starts = (
-        np.searchsorted(plots.index, held.plot),
-        np.unique(held.zone, return_index=True)[1],
-    )
-    of_zone = held.area / np.bincount(held.zone, held.area)[held.zone]
-    of_plot = held.area / np.bincount(area.unit, area.area)[held.plot]
-    # A column for each of mean consumption, living area in F or G, and dwellings in F or G.
-    weights = np.column_stack([of_zone, of_plot, of_plot])
+    row, living = np.searchsorted(plots.index, held.plot), predictor.stock.living_area
+    share = held.area / np.bincount(living.unit, living.area)[held.plot]
+    by_share = {name: plots[name] for name in ("n_dwellings", "n_certified")}
+    by_share["guessed"] = estimates.guessed
+    for name, poor in (("area", estimates.area), ("count", estimates.count)):
+        for kind in ("certified", "uncertified", "expected", "guessed"):
+            by_share[f"{name} {kind}"] = getattr(poor, kind)
+    terms = {"n_plots": np.ones(len(row), np.int64), "area_m2": held.area}
+    terms |= {name: held.area * plots[name].to_numpy()[row] for name in ("epc_mean", "p_fg")}
+    terms |= {name: share * np.asarray(values)[row] for name, values in by_share.items()}
 
-    def total(values: np.ndarray | pd.Series) -> np.ndarray:
-        return np.add.reduceat(of_plot * np.asarray(values)[row], starts)
-
+    weights = np.column_stack([held.area, share, share])  # a column for each of SUMS
     responses = (
-        consumption_response(fit, estimates.scores.energy),
+        consumption_response(predictor.fit, estimates.scores.energy),
         estimates.area.response,
         estimates.count.response,
     )
     loads = weights[:, :, None] * np.stack([each.slopes[row] for each in responses], axis=1)
-    remainders = np.column_stack([each.remainder[row] for each in responses])
-    variances = np.add.reduceat(weights**2 * remainders, starts)
     exposed = loads.copy()
     exposed[:, 1:] *= estimates.leaning[row, None]
-    steepness = np.add.reduceat(np.linalg.norm(exposed, axis=2), starts)
-    variances += steepness**2 * shape_doubt(fit)[[0, 1, 1]]
-    used, target = np.unique(row, return_inverse=True)
-    for field, posterior in enumerate((predictor.energy, predictor.emissions)):
-        if posterior and loads[:, :, field].any():
-            own = loads[:, field:, field] * estimates.factors[row, field, None]
-            grains, far = estimates.grains[used], posterior.field.far
-            variances[:, field:] += summed_variances(
-                posterior.system, far, grains, held.zone, target, own
-            )
+    for column, name in enumerate(SUMS):
+        terms[f"{name} remainder"] = weights[:, column] ** 2 * responses[column].remainder[row]
+        terms[f"{name} steepness"] = np.linalg.norm(exposed[:, column], axis=1)
+    sums = pd.DataFrame(terms).assign(zone=held.zone).groupby("zone", as_index=False).sum()
+    if not len(row):
+        return sums, None
+    loads *= estimates.factors[row, None]
+    everyone = Exposure(held.zone, positions[held.plot], loads, row, estimates.grains)
+    return sums, everyone.take(np.arange(len(row)))
 
-    means = np.add.reduceat(of_zone[:, None] * plots[["epc_mean", "p_fg"]].to_numpy()[row], starts)
-    dwellings, certified = total(plots["n_dwellings"]), total(plots["n_certified"])
-    whole = np.add.reduceat(held.area, starts)
 
-    def interval(poor: Poor, variance: np.ndarray, unit: np.ndarray | float) -> np.ndarray:
-        """`unit` is what one dwelling counts for."""
-        most = total(poor.uncertified) / unit + total(estimates.guessed) * (poor is estimates.count)
-        variance = (
-            variance * fitting_doubt(fit) + (GUESS_DOUBT * total(poor.guessed)) ** 2
-        ) / unit**2
-        return count_interval(
-            total(poor.certified) / unit, total(poor.expected) / unit, most, variance
+def zone_figures(
+    fit: Fit, sums: pd.DataFrame, variances: pd.DataFrame | None, count: int
+) -> pd.DataFrame:
+    """Our columns for all `count` zones, from every tile's sums and `Exposure.variances`."""
+    sums = sums.groupby("zone").sum()
+    table = sums[["n_plots", "area_m2"]].reindex(pd.RangeIndex(count), fill_value=0)
+    table = table.assign(**dict.fromkeys(FIGURES, np.nan), **dict.fromkeys(COUNTS, 0.0))
+    if variances is None:
+        warn("No zone holds any living area. Check that the zones cover the plots, and their CRS.")
+    else:
+        kriging = variances.set_index("zone").loc[sums.index, SUMS].to_numpy()
+        table.loc[sums.index, [*FIGURES, *COUNTS]] = _figures(fit, sums, kriging)
+    return table
+
+
+def _figures(fit: Fit, sums: pd.DataFrame, kriging: np.ndarray) -> np.ndarray:
+    """FIGURES and COUNTS, for the zones that hold living area."""
+    total = {name: column.to_numpy() for name, column in sums.items()}
+    remainders, steepness = (
+        np.column_stack([total[f"{name} {kind}"] for name in SUMS])
+        for kind in ("remainder", "steepness")
+    )
+    variances = kriging + remainders + steepness**2 * shape_doubt(fit)[[0, 1, 1]]
+
+    def interval(name: str, unit: np.ndarray | float, more: np.ndarray | float) -> np.ndarray:
+        """`unit` is what one dwelling counts for, and there may be `more` than were counted."""
+        variance = variances[:, SUMS.index(name)] * fitting_doubt(fit)
+        variance += (GUESS_DOUBT * total[f"{name} guessed"]) ** 2
+        sure, expected, most = (
+            total[f"{name} {kind}"] / unit for kind in ("certified", "expected", "uncertified")
         )
+        return count_interval(sure, expected, most + more, variance / unit**2)
 
-    each = whole / dwellings.clip(1)
-    _, low, high = (interval(estimates.area, variances[:, 1], each) * (each / whole)[:, None]).T
-    # `share_fg` is of further certificates, and need not be the middle of what is really there.
-    shares = np.c_[
-        means[:, 1], np.minimum(low, means[:, 1]), np.maximum(high.clip(0, 1), means[:, 1])
-    ]
+    whole, dwellings = total["area_m2"], total["n_dwellings"]
+    each, share = whole / dwellings.clip(1), total["p_fg"] / whole
+    _, low, high = (interval("area", each, 0) * (each / whole)[:, None]).T
     return np.c_[
-        lognormal_interval(means[:, 0], variances[:, 0]),
-        shares,
+        lognormal_interval(total["epc_mean"] / whole, variances[:, 0] / whole**2),
+        # `share_fg` is of further certificates, and need not be the middle of what is really there.
+        share,
+        np.minimum(low, share),
+        np.maximum(high.clip(0, 1), share),
         dwellings,
-        certified,
-        interval(estimates.count, variances[:, 2], 1),
+        total["n_certified"],
+        interval("count", 1, total["guessed"]),
     ]

@@ -86,7 +86,6 @@ def _shared(posterior: Posterior, xy: np.ndarray, slopes: np.ndarray) -> np.ndar
 def plots_with_totals(estimates: Estimates) -> gpd.GeoDataFrame:
     plots, predictor = estimates.layer(), estimates.predictor
     plots.attrs["totals"] = Tally.of(estimates).totals(predictor.fit) | facts_of(predictor.stock)
-    plots.attrs["unused_columns"] = dict(predictor.stock.choice.unused)
     return plots
 
 

@@ -1,14 +1,16 @@
 """Dask workers that run tasks, each of which leaves one checkpoint."""
 
 import asyncio
+import importlib
 import logging
 import os
 import pkgutil
 import signal
+import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -21,6 +23,7 @@ from geokrig.progress import stage
 from geokrig.threads import thread_count
 
 Task = Callable[[], Tables]
+Plans = Mapping[str, Callable[[], Task]]  # by the name of their checkpoint
 CONNECT_SECONDS, WORKER_SECONDS = 10, 120
 MOST_LOCAL_WORKERS = 8  # each holds a copy of the model and its certificates
 _POLL_SECONDS, _STOP_SECONDS = 0.02, 1
@@ -47,6 +50,10 @@ def _refuse_version(found: object, worker: str) -> None:
         )
 
 
+def _import(module: str) -> None:
+    importlib.import_module(module)
+
+
 def _checkpoint(version: str, store: Store, name: str, task: Task) -> None:
     """Runs on a worker, which may have joined since the versions were compared."""
     if version != __version__:
@@ -56,7 +63,7 @@ def _checkpoint(version: str, store: Store, name: str, task: Task) -> None:
         )
     if not store.folder.is_dir():
         raise ClusterError(
-            f"A worker cannot see {store.folder}. Keep the inputs and the output on a disk that "
+            f"A worker cannot see {store.folder}. Keep the output on a disk that "
             "every worker mounts at the same path."
         )
     store.save(name, task())
@@ -66,10 +73,12 @@ def _checkpoint(version: str, store: Store, name: str, task: Task) -> None:
 class Workers:
     client: Any
 
-    def threads(self) -> int:
+    def threads(self, abandoned: threading.Event | None = None) -> int:
         """How many tasks can run at once. Waits a while for a first worker."""
         deadline = time.monotonic() + WORKER_SECONDS
         while not (threads := sum(self.client.nthreads().values())):
+            if abandoned and abandoned.is_set():
+                break
             if time.monotonic() > deadline:
                 raise ClusterError(
                     f"The scheduler has had no worker for {WORKER_SECONDS} s. Start some with "
@@ -87,7 +96,34 @@ class Workers:
         for worker, version in found.items():
             _refuse_version(version, f"The worker {worker}")
 
-    def run(self, title: str, store: Store, plans: Mapping[str, Callable[[], Task]]) -> int:
+    def prepare(self, module: str) -> None:
+        """Have the workers import a module, without waiting for them."""
+        for worker in self.client.nthreads():
+            asked = {"workers": [worker], "allow_other_workers": True, "pure": False}
+            require_dask().fire_and_forget(self.client.submit(_import, module, **asked))
+
+    @contextmanager
+    def meanwhile(self, title: str, store: Store, plans: Plans) -> Iterator[Callable[[], None]]:
+        """As `run`, while the caller does other work. Yields a function that waits for the end."""
+        abandoned = threading.Event()
+        with ThreadPoolExecutor(1) as thread:
+            running = thread.submit(self.run, title, store, plans, abandoned)
+            del plans
+
+            def wait() -> None:
+                with stage(title):
+                    while not running.done():  # which, unlike a lock, hears Ctrl-C everywhere
+                        time.sleep(_POLL_SECONDS)
+                    running.result()
+
+            try:
+                yield wait
+            finally:
+                abandoned.set()
+
+    def run(
+        self, title: str, store: Store, plans: Plans, abandoned: threading.Event | None = None
+    ) -> int:
         """Run the tasks that have no checkpoint, and return how many had one.
 
         A task is only planned when a worker is about to need it. Results go to the disk, so
@@ -99,9 +135,9 @@ class Workers:
         with stage(title, len(plans)) as advance, _explained():
             advance(reused)
             try:
-                while waiting or running:
+                while (waiting or running) and not (abandoned and abandoned.is_set()):
                     if time.monotonic() > counted + 2:
-                        threads, counted = self.threads(), time.monotonic()
+                        threads, counted = self.threads(abandoned), time.monotonic()
                     if waiting and len(running) <= threads + 1:
                         name = waiting.pop()
                         work = partial(_checkpoint, __version__, store, name, plans[name]())

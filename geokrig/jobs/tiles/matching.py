@@ -6,34 +6,62 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+import pyproj
 
+from geokrig.jobs.territory import Roll
 from geokrig.jobs.tiles.cluster import Task, Workers
-from geokrig.jobs.tiles.plan import Plan, Tile
+from geokrig.jobs.tiles.plan import NOTHING, Plan, Tile
 from geokrig.jobs.tiles.reader import Reader
 from geokrig.jobs.tiles.stock_tables import all_parts, as_tables, by_position, joined
 from geokrig.jobs.tiles.store import Store, Tables
 from geokrig.stock import housing
+from geokrig.stock.assemble import account_of
 from geokrig.stock.cleaning import Cleaned
 from geokrig.stock.covariates import without_leaks
 from geokrig.stock.diagnosis import Census, check_census
 from geokrig.stock.dwellings.rates import Rates
 from geokrig.stock.ledger import in_order
+from geokrig.stock.read import with_strays
 from geokrig.stock.stock import Stock
+from geokrig.stock.summary import Account
+
+_ACCOUNTS = ("buildings", "certificates", "plots")  # in a stock's order
+
+
+@dataclass(frozen=True)
+class Housed:
+    """A window that a worker puts together again, with its shapes and its dwellings."""
+
+    reader: Reader
+    nothing: Cleaned  # the certificates, with no row
+    certificates: pd.DataFrame  # those that are matched to it, whose `plot` is a row number
+    rates: Rates
+
+    def stock(self) -> Stock:
+        stock = self.reader.stock(self.nothing)
+        plot = pd.Index(stock.plot_rows).get_indexer(self.certificates["plot"])
+        certificates = self.certificates.assign(plot=plot)[np.isin(plot, stock.parts["plot"])]
+        return housing.housed(stock, self.rates, certificates)
 
 
 @dataclass(frozen=True)
 class Matched:
     tiles: list[str]  # the checkpoints that own plots
-    owners: pd.DataFrame  # `row` and `tile` of every plot, in the input's order
+    roll: Roll
+    tile: np.ndarray  # of each plot, among `tiles`
     certificates: pd.DataFrame  # as in a stock, but `plot` is a row number
-    issues: pd.DataFrame
     ids_as_given: bool  # whether the input's own plot_id column can be the output's
     rates: Rates
+    crs: pyproj.CRS
+
+    def housed(self, plan: Plan, window: Reader) -> Housed:
+        theirs = self.certificates[self.certificates["plot"].isin(window.inputs[window.home].rows)]
+        return Housed(window, plan.certificates.take(NOTHING), theirs, self.rates)
 
 
-def _match(reader: Reader, tile: Tile) -> Tables:
-    stock = reader.stock(tile.window, tile.certificates)
-    own = np.flatnonzero(np.isin(stock.plot_rows, tile.own[reader.home]))
+def _match(tile: Tile) -> Tables:
+    stock = tile.window.stock(tile.certificates)
+    own = np.flatnonzero(np.isin(stock.plot_rows, tile.own[tile.window.home]))
     theirs = stock.plots.iloc[own]
     yield "own columns", theirs.to_wkb()
     yield from as_tables(stock, own, "own")
@@ -41,8 +69,6 @@ def _match(reader: Reader, tile: Tile) -> Tables:
     ids = pd.array(stock.plot_ids[own], "string")
     facts = {
         "plots": len(own),
-        "parts": parts.sum(),
-        "dated": stock.parts["year_known"][parts].sum(),
         "has_years": not np.isnan(stock.years[parts]).all(),
         "ids_as_given": "plot_id" in theirs
         and theirs["plot_id"].astype("string").array.equals(ids),
@@ -66,12 +92,16 @@ def _match(reader: Reader, tile: Tile) -> Tables:
 
 
 def match(
-    reader: Reader, plan: Plan, samples: Mapping[str, Cleaned], workers: Workers, store: Store
+    plan: Plan, cleaned: Cleaned, samples: Mapping[str, Cleaned], workers: Workers, store: Store
 ) -> tuple[Matched, Stock]:
-    """Also returns the stock of the plots that have certificates, which is all that a fit needs."""
+    """Also returns the stock of the plots that have certificates, which is all that a fit needs.
+
+    `cleaned` are all the certificates, and `samples` some rows of the other inputs.
+    """
+    reader = plan.reader
 
     def task(number: int | None, certificates: np.ndarray) -> Task:
-        return partial(_match, reader, plan.tile(number, certificates))
+        return partial(_match, plan.tile(number, certificates))
 
     tiles = {f"matched-{n}": partial(task, n, some) for n, some in plan.by_tile().items()}
     workers.run("Matching buildings and certificates to plots", store, tiles)
@@ -97,23 +127,31 @@ def match(
     owners = store.gather(owning.index, "own plots")
     owners["tile"] = np.repeat(np.arange(len(owning), dtype=np.int32), owning["plots"])
     owners = owners.sort_values("row", ignore_index=True)
-    rows = {kind: len(index.rows) for kind, index in plan.indexes.items()}
+    parts, covariates, bounds = all_parts(store, list(owning.index))
+    ids, rows, status = (owners[name] for name in ("plot_id", "row", "status"))
+    roll = Roll(ids.to_numpy(object), rows.to_numpy(), _shared_texts(status))
+    wholes = {kind: excerpt.cleaned for kind, excerpt in reader.inputs.items()}
+    wholes["certificates"] = cleaned
     census = Census(
         issues,
-        rows | {"certificates": len(plan.certificates.table)},
+        {kind: len(whole.table) for kind, whole in wholes.items()},
         facts["has_years"].any(),
-        facts["dated"].sum() / max(facts["parts"].sum(), 1),
-        owners["plot_id"],
+        ids,
+        by_position(parts, roll.plot_rows),
+        bounds,
+        by_position(certificates, roll.plot_rows),
     )
-    check_census(census, samples["buildings"], plan.certificates, samples.get("plots"))
+    check_census(census, samples["buildings"], cleaned, samples.get("plots"))
+    del census
 
-    parts, covariates = all_parts(store, list(owning.index))
     plot = parts["plot"].to_numpy()
     choice = without_leaks(samples["buildings"].choice, covariates, plot, certificates)
     covariates = covariates[list(choice.used)]
-    learnt = housing.learn(parts, covariates, certificates, issues, reader.cleaner.rules)
+    learnt = housing.learn(parts, covariates, certificates, issues, reader.rules)
     certificates = learnt.certificates
     del parts, covariates, plot
+    counted = [_account(wholes[kind], learnt.issues) for kind in _ACCOUNTS if kind in wholes]
+    issues, accounts = with_strays(learnt.issues, counted, wholes)
 
     observed = joined(store, [*tiles, *extras], "observed", reader.crs, certificates, localities)
     register, as_given = plan.certificates.layer.register, bool(owning["ids_as_given"].all())
@@ -124,9 +162,26 @@ def match(
         covariates=observed.covariates[list(choice.used)],
         choice=choice,
         superseded=by_position(learnt.superseded, observed.plot_rows),
+        issues=issues,
+        accounts=accounts,
     )
-    names, owners = list(owning.index), owners[["row", "tile"]]
-    return Matched(names, owners, certificates, learnt.issues, as_given, learnt.rates), observed
+    names, tile = list(owning.index), owners["tile"].to_numpy()
+    return Matched(names, roll, tile, certificates, as_given, learnt.rates, reader.crs), observed
+
+
+def _shared_texts(cells: pd.Series) -> np.ndarray:
+    """One object for each distinct text, and not one for each row."""
+    codes, texts = pd.factorize(cells)
+    return texts.to_numpy(object)[codes]
+
+
+def _account(cleaned: Cleaned, issues: pd.DataFrame) -> Account:
+    """Without how the rows were matched, which only `inspect` tells."""
+    gone = issues["row"][
+        (issues["source"] == cleaned.layer.kind) & (issues["action"] == "set_aside")
+    ]
+    ledger = replace(cleaned.ledger, kept=~np.isin(cleaned.ledger.rows, gone))
+    return account_of(cleaned, ledger, NOTHING)
 
 
 def _numbered(store: Store, name: str, index: int, table: str) -> pd.DataFrame:

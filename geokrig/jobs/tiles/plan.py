@@ -9,7 +9,7 @@ import shapely
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from geokrig.jobs.tiles.reader import Reader, Rows
+from geokrig.jobs.tiles.reader import Reader, Rows, without_columns
 from geokrig.jobs.tiles.survey import NO_ID, Index, id_keys
 from geokrig.kriging.neighbours import Cells
 from geokrig.stock.assemble import in_metres
@@ -56,7 +56,7 @@ def _union(*positions: np.ndarray) -> np.ndarray:
 @dataclass(frozen=True)
 class Tile:
     own: Rows  # the plots that it predicts, and the rows whose issues it reports
-    window: Rows
+    window: Reader
     certificates: Cleaned  # those that it matches, to its own plots or to others
     with_localities: bool
 
@@ -71,8 +71,9 @@ class Plan:
         certificates: Cleaned,
         sought: Directories,
     ) -> None:
-        self.indexes, self.certificates, self.sought = indexes, certificates, sought
-        self.snap = reader.cleaner.rules.snap_distance
+        self.reader, self.indexes, self.sought = reader, indexes, sought
+        self.certificates = without_columns(certificates)
+        self.home, self.snap = reader.home, reader.rules.snap_distance
         self.spots = shapely.bounds(in_metres(certificates, reader.crs)[0])
         kept = certificates.ledger.kept
         self.keys = {r: np.where(kept, id_keys(certificates.table[r]), NO_ID) for r in sought}
@@ -80,13 +81,25 @@ class Plan:
         self.size = int(np.clip(1 + len(corners) // FEWEST_TILES, SMALLEST_TILE, LARGEST_TILE))
         placed = corners[~np.isnan(corners[:, 0])]
         self.cells = Cells(placed if len(placed) else np.zeros((1, 2)), self.size)
-        self.tiles = {kind: self._locate(index.bounds) for kind, index in indexes.items()}
+        self.tiles = {kind: self.locate(index.bounds) for kind, index in indexes.items()}
         if "plots" not in indexes and (ids := indexes["buildings"].ids.get("plot_id")):
             first, tiles = ids.first(ids.keys), self.tiles["buildings"]
             tiles[first >= 0] = tiles[first[first >= 0]]
         self.own = {kind: groups(tiles) for kind, tiles in self.tiles.items()}
 
-    def _locate(self, bounds: np.ndarray) -> np.ndarray:
+    def forget_certificates(self) -> None:
+        """Once they are matched."""
+        self.certificates, self.keys = self.certificates.take(NOTHING), {}
+        self.spots = self.spots[NOTHING]
+
+    def owned(self, number: int | None) -> dict[str, np.ndarray]:
+        """The positions of a tile's rows in each input."""
+        return {
+            kind: NOTHING if number is None else tiles.get(number, NOTHING)
+            for kind, tiles in self.own.items()
+        }
+
+    def locate(self, bounds: np.ndarray) -> np.ndarray:
         """Rows with no position make up tiles of their own."""
         tiles, lost = self.cells.locate(bounds[:, :2]), np.isnan(bounds[:, 0])
         tiles[lost] = len(self.cells.members) + np.arange(lost.sum()) // self.size
@@ -94,7 +107,7 @@ class Plan:
 
     def _homes(self, roles: Collection[str]) -> np.ndarray:
         """For each certificate, the tile that most likely holds its plot."""
-        tiles = self._locate(self.spots)
+        tiles = self.locate(self.spots)
         for role in (role for role in reversed(ID_ROLES) if role in roles and role in self.sought):
             kind, known = self.sought[role]
             first = self.indexes[kind].ids[known].first(self.keys[role])
@@ -130,12 +143,8 @@ class Plan:
 
     def tile(self, number: int | None, certificates: np.ndarray) -> Tile:
         """With no `number`, a tile that owns nothing and looks for localities too."""
-        own = {
-            kind: NOTHING if number is None else tiles.get(number, NOTHING)
-            for kind, tiles in self.own.items()
-        }
+        own, home = self.owned(number), self.home
         seeds, chosen = dict(own), self.certificates.take(certificates)
-        home = "plots" if "plots" in own else "buildings"
         reach = max(self.snap, STREET_RADIUS) if number is None else self.snap
         seeds[home] = _union(seeds[home], self.indexes[home].near(self.spots[certificates], reach))
         for role, (kind, known) in self.sought.items():
@@ -144,7 +153,7 @@ class Plan:
                 seeds[kind] = _union(seeds[kind], named)
         return Tile(self._rows(own), self.window(seeds), chosen, number is None)
 
-    def window(self, seeds: Mapping[str, np.ndarray]) -> Rows:
+    def window(self, seeds: Mapping[str, np.ndarray]) -> Reader:
         """The rows that decide the seed plots, and the plots of the seed buildings."""
         buildings, window = self.indexes["buildings"], {}
         if "plots" in self.indexes:
@@ -161,7 +170,7 @@ class Plan:
             )
         undated = buildings.bounds[on_them[buildings.undated[on_them]]]
         window["buildings"] = _union(on_them, buildings.near(undated, YEAR_RADIUS))
-        return self._rows(window)
+        return self.reader.window(self._rows(window))
 
     def _linked(self, source: Index, positions: np.ndarray, other: Index) -> np.ndarray:
         near = other.near(source.bounds[positions], self.snap)

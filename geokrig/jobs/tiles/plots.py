@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import geopandas as gpd
@@ -12,78 +12,92 @@ import pyarrow as pa
 import pyproj
 
 from geokrig.epc.columns import beside
-from geokrig.epc.estimates import Estimates
-from geokrig.epc.zones.totals import Tally
+from geokrig.jobs.tile import Placed, estimate_tile
 from geokrig.jobs.tiles.cluster import Task, Workers
 from geokrig.jobs.tiles.matching import Matched
 from geokrig.jobs.tiles.plan import NOTHING, groups
 from geokrig.jobs.tiles.shared_predictor import SharedPredictor
 from geokrig.jobs.tiles.stock_tables import joined
 from geokrig.jobs.tiles.store import Store, Tables
+from geokrig.jobs.tiles.zones import exposure_tables
 from geokrig.output.layers import arrow
 from geokrig.progress import stage
 from geokrig.stock.dwellings.rates import Rates
 from geokrig.stock.housing import housed
 
-TALLY = "tally"
+_TABLE, _PLOTS = "table ", "plots "
 CHUNK = 50_000  # consecutive plots of the output, which the driver holds at a time
 
 
-def _predict(
-    store: Store,
-    name: str,
-    shared: SharedPredictor,
-    crs: pyproj.CRS,
-    certificates: pd.DataFrame,
-    rates: Rates,
-    ids_as_given: bool,
-    starts: np.ndarray,
-) -> Tables:
-    """A table for each chunk of the output, given by its first row, that the tile has plots in."""
-    stock = joined(store, [name], "own", crs, certificates)
-    stock = housed(stock, rates, stock.certificates)
-    theirs = store.frame(name, "own columns")
+@dataclass(frozen=True)
+class _Work:
+    """One tile's."""
+
+    checkpoint: str
+    positions: np.ndarray  # of its plots, in the territory
+    certificates: pd.DataFrame
+    placed: Placed
+    zone_groups: np.ndarray | None
+    crs: pyproj.CRS
+    rates: Rates
+    ids_as_given: bool
+
+
+def _predict(work: _Work, shared: SharedPredictor, store: Store, chunk_size: int) -> Tables:
+    """The plots come as a table for each chunk of the output that the tile has some in."""
+    stock = joined(store, [work.checkpoint], "own", work.crs, work.certificates)
+    stock = housed(stock, work.rates, stock.certificates)
+    theirs = store.frame(work.checkpoint, "own columns")
     theirs = gpd.GeoDataFrame(theirs, geometry=gpd.GeoSeries.from_wkb(theirs["geometry"]))
-    if not ids_as_given:  # even if they are in this tile: all tiles must have the same columns
+    if not work.ids_as_given:  # even if they are in this tile: all must have the same columns
         theirs = beside(theirs, pd.DataFrame({"plot_id": stock.plot_ids})).drop(columns="plot_id")
-    estimates = Estimates.of(shared.predictor(replace(stock, plots=theirs)))
-    yield TALLY, pd.DataFrame([Tally.of(estimates).sums]).rename(columns=str)
-    table = arrow.to_arrow(estimates.layer())
-    table = table.add_column(0, "row", pa.array(stock.plot_rows))
-    for chunk, rows in groups(np.searchsorted(starts, stock.plot_rows, "right") - 1).items():
-        yield str(chunk), table.slice(rows[0], len(rows))
+    tile = estimate_tile(
+        shared.predictor(replace(stock, plots=theirs)), work.positions, work.placed
+    )
+    yield from ((_TABLE + name, table) for name, table in tile.tables.items())
+    if tile.exposure and work.zone_groups is not None:
+        yield from exposure_tables(tile.exposure, work.zone_groups)
+    table = arrow.to_arrow(tile.plots).add_column(0, "position", pa.array(work.positions))
+    for chunk, rows in groups(work.positions // chunk_size).items():
+        yield f"{_PLOTS}{chunk}", table.slice(rows[0], len(rows))
 
 
 def predict_plots(
-    matched: Matched, shared: SharedPredictor, crs: pyproj.CRS, workers: Workers, store: Store
+    matched: Matched,
+    placed: Placed,
+    zone_groups: np.ndarray | None,
+    shared: SharedPredictor,
+    workers: Workers,
+    store: Store,
 ) -> tuple[list[str], int]:
     """The names of the tiles' checkpoints, and how many were there already."""
-    rows, tiles = (matched.owners[name].to_numpy() for name in ("row", "tile"))
     certificates = matched.certificates[matched.certificates["locality"] < 0]
-    seen = groups(tiles[np.searchsorted(rows, certificates["plot"])])
+    seen = groups(matched.tile[np.searchsorted(matched.roll.plot_rows, certificates["plot"])])
+    own, common = groups(matched.tile), (matched.crs, matched.rates, matched.ids_as_given)
 
     def task(tile: int, name: str) -> Task:
-        own, starts = certificates.iloc[seen.get(tile, NOTHING)], rows[::CHUNK].copy()
-        return partial(
-            _predict, store, name, shared, crs, own, matched.rates, matched.ids_as_given, starts
-        )
+        theirs = certificates.iloc[seen.get(tile, NOTHING)]
+        work = _Work(name, own[tile], theirs, placed.of_tile(own[tile]), zone_groups, *common)
+        return partial(_predict, work, shared, store, CHUNK)
 
     plans = {f"plots-{i}": partial(task, i, name) for i, name in enumerate(matched.tiles)}
     return list(plans), workers.run("Predicting", store, plans)
 
 
-def tally(store: Store, names: list[str]) -> Tally:
-    return Tally(store.gather(names, TALLY).sum().to_numpy())
+def tables(store: Store, names: list[str]) -> dict[str, pd.DataFrame]:
+    members = [member for member in store.members(names[0]) if member.startswith(_TABLE)]
+    return {member.removeprefix(_TABLE): store.gather(names, member) for member in members}
 
 
 def in_order(store: Store, names: list[str], crs: pyproj.CRS) -> Iterator[gpd.GeoDataFrame]:
     holders = defaultdict(list)
     for name in names:
-        for chunk in set(store.members(name)) - {TALLY}:
-            holders[int(chunk)].append(name)
+        for member in store.members(name):
+            if member.startswith(_PLOTS):
+                holders[int(member.removeprefix(_PLOTS))].append(name)
     with stage("Gathering the tiles", len(holders)) as advance:
         for number in sorted(holders):
-            pieces = [store.table(name, str(number)) for name in holders[number]]
+            pieces = [store.table(name, f"{_PLOTS}{number}") for name in holders[number]]
             schema = arrow.common_schema([piece.schema for piece in pieces])
             # Columns go by position, since the user's may be called anything.
             plain = pa.schema([field.with_name(str(i)) for i, field in enumerate(schema)])

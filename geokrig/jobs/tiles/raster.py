@@ -10,9 +10,8 @@ from rasterio import windows
 from rasterio.windows import Window
 
 from geokrig.jobs.tiles.cluster import Task, Workers
-from geokrig.jobs.tiles.matching import Matched
-from geokrig.jobs.tiles.plan import NOTHING, Plan
-from geokrig.jobs.tiles.reader import Reader, Rows
+from geokrig.jobs.tiles.matching import Housed, Matched
+from geokrig.jobs.tiles.plan import Plan
 from geokrig.jobs.tiles.shared_predictor import SharedPredictor
 from geokrig.jobs.tiles.stock_tables import extents
 from geokrig.jobs.tiles.store import Store, Tables
@@ -20,9 +19,6 @@ from geokrig.jobs.tiles.survey import SIDES
 from geokrig.output.layers.cog import Grid
 from geokrig.output.raster import BANDS, check_raster, to_bands
 from geokrig.stock import pixels
-from geokrig.stock.cleaning import Cleaned
-from geokrig.stock.dwellings.rates import Rates
-from geokrig.stock.housing import housed
 from geokrig.stock.stock import Stock
 
 
@@ -46,20 +42,8 @@ def _rectangles(whole: Window, places: np.ndarray, size: int) -> Iterator[Window
         yield from _rectangles(Window(*start, *sides), places[inside], size)
 
 
-def _predict(
-    reader: Reader,
-    rows: Rows,
-    nothing: Cleaned,
-    certificates: pd.DataFrame,
-    rates: Rates,
-    shared: SharedPredictor,
-    grid: Grid,
-    rectangle: Window,
-) -> Tables:
-    """The `plot` of the `certificates`, which are matched already, is a row number."""
-    stock = reader.stock(rows, nothing)
-    plot = pd.Index(stock.plot_rows).get_indexer(certificates["plot"])
-    stock = housed(stock, rates, certificates.assign(plot=plot)[np.isin(plot, stock.parts["plot"])])
+def _predict(window: Housed, shared: SharedPredictor, grid: Grid, rectangle: Window) -> Tables:
+    stock = window.stock()
     predictor = shared.predictor(stock)
     living = pixels.PixelGrid(stock, grid.west, grid.north, grid.resolution)
     for block in grid.windows():
@@ -73,7 +57,6 @@ def _predict(
 
 
 def predict_raster(
-    reader: Reader,
     plan: Plan,
     matched: Matched,
     grid: Grid,
@@ -89,12 +72,8 @@ def predict_raster(
     def task(rectangle: Window) -> Task:
         west, north = grid.west + side * rectangle.col_off, grid.north - side * rectangle.row_off
         bounds = [west, north - side * rectangle.height, west + side * rectangle.width, north]
-        rows = plan.window({"buildings": buildings.near(np.array([bounds]), 0)})
-        nothing = plan.certificates.take(NOTHING)
-        certificates = matched.certificates[matched.certificates["plot"].isin(rows[reader.home])]
-        return partial(
-            _predict, reader, rows, nothing, certificates, matched.rates, shared, grid, rectangle
-        )
+        window = plan.window({"buildings": buildings.near(np.array([bounds]), 0)})
+        return partial(_predict, matched.housed(plan, window), shared, grid, rectangle)
 
     rectangles = _rectangles(Window(0, 0, grid.width, grid.height), places, plan.size)
     plans = {f"raster-{side!r}-{i}": partial(task, each) for i, each in enumerate(rectangles)}

@@ -1,117 +1,148 @@
-"""Some rows of the plots and buildings, read as they would be with the whole file."""
+"""The plots and buildings, read and cleaned once, of which any rows can go to a worker."""
 
-import json
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
-import pyarrow.parquet
-import pyogrio
 import pyproj
+import shapely
 
-from geokrig.errors import InputError
-from geokrig.files import paths, values
 from geokrig.files.crs import metric_crs
-from geokrig.files.failures import explained
-from geokrig.files.request import Bounds, Request, choose_layer
-from geokrig.registers.columns import required_column
-from geokrig.registers.layers import DECIMAL_ROWS, Source, require_positions
-from geokrig.registers.reading import request_for
+from geokrig.files.request import Bounds, ShapeMaker
+from geokrig.geometry.shapes import repair
+from geokrig.jobs.tiles.shelf import Shelf, Shelved, are_same, shelve, with_shapes
+from geokrig.jobs.tiles.store import Store
+from geokrig.registers.roles import POSITION_ROLES
 from geokrig.stock.assemble import assemble
 from geokrig.stock.cleaning import Cleaned
-from geokrig.stock.read import Cleaner
+from geokrig.stock.inputs import Inputs, Rules
+from geokrig.stock.plots import user_frame
+from geokrig.stock.read import Cleaner, check_shared_columns
 from geokrig.stock.stock import Stock
 
 Rows = Mapping[str, np.ndarray]  # ascending row numbers, by kind of input
-SAMPLE = 2000  # rows of each input, from which its columns and CRS are first worked out
+SAMPLE = 2000  # rows of an input, at least, that tell where it lies if that looks wrong
 
 
-def row_numbers(source: Source) -> np.ndarray:
-    """Those of a GeoPackage or GeoParquet file. Any other input is refused."""
-    title, rows = f"`{source.kind}`", None
-    if isinstance(source.given.data, str | os.PathLike):
-        title, path = os.fspath(source.given.data), paths.local_path(source.given.data)
-        with explained(title), paths.readable(path) as plain:
-            rows = _listed_rows(plain, request_for(source, title))
-    if rows is None:
-        raise InputError(
-            f"With --scheduler each worker reads a part of the {source.kind}, which only a "
-            f"GeoPackage or GeoParquet (WKB) file allows, and {title} is neither. Convert it "
-            f"(ogr2ogr {source.kind}.gpkg FILE), or leave out --scheduler."
-        )
-    if not len(rows):
-        raise InputError(f"{title} has no rows. Check the export.")
-    return rows
+@dataclass(frozen=True)
+class Excerpt:
+    """Rows of a cleaned input, whose shapes are on the shelf."""
+
+    cleaned: Cleaned  # with no shape
+    shelf: Shelf
+    mended: np.ndarray
+    dropped: np.ndarray
+
+    @classmethod
+    def of(cls, cleaned: Cleaned, shelf: Shelf) -> "Excerpt":
+        dropped = shapely.is_missing(cleaned.shapes)
+        mended = ~dropped & ~are_same(cleaned.shapes, cleaned.layer.shapes)
+        layer = replace(cleaned.layer, frame=with_shapes(cleaned.layer.frame, None))
+        return cls(replace(cleaned, layer=layer, shapes=layer.shapes), shelf, mended, dropped)
+
+    @property
+    def rows(self) -> np.ndarray:
+        return self.cleaned.ledger.rows
+
+    def take(self, positions: np.ndarray) -> "Excerpt":
+        cleaned, shelf = self.cleaned.take(positions), self.shelf.take(positions)
+        return Excerpt(cleaned, shelf, self.mended[positions], self.dropped[positions])
+
+    def load(self) -> Cleaned:
+        given = self.shelf.load()
+        shapes = given.copy()
+        shapes[self.mended], shapes[self.dropped] = repair(given[self.mended])[0], None
+        layer = replace(self.cleaned.layer, frame=with_shapes(self.cleaned.layer.frame, given))
+        return replace(self.cleaned, layer=layer, shapes=shapes)
 
 
-def _listed_rows(path: Path, request: Request) -> np.ndarray | None:
-    with path.open("rb") as file:
-        head = file.read(16)
-    if head.startswith(b"PAR1"):
-        about = pyarrow.parquet.read_metadata(path)
-        geo = json.loads((about.metadata or {}).get(b"geo", b"{}"))
-        if geo and geo["columns"][geo["primary_column"]]["encoding"].upper() == "WKB":
-            return np.arange(1, about.num_rows + 1)
-    elif head.startswith(b"SQLite format 3") and path.suffix.lower() == ".gpkg":
-        names = [name for name, _ in pyogrio.list_layers(path) if name != "layer_styles"]
-        layer = choose_layer(names, request)
-        if pyogrio.read_info(path, layer=layer)["fid_column"]:
-            found = pyogrio.read_arrow(
-                path, layer=layer, columns=[], read_geometry=False, return_fids=True
-            )
-            return np.sort(found[1].column(0).to_numpy())
-    return None
+def without_columns(cleaned: Cleaned) -> Cleaned:
+    """The user's own, which matching does not look at."""
+    return replace(cleaned, layer=replace(cleaned.layer, frame=cleaned.layer.frame[["geometry"]]))
 
 
-def sample(cleaner: Cleaner, kind: str, rows: np.ndarray) -> Cleaned:
-    cleaned = cleaner.clean(kind, np.union1d(rows[:DECIMAL_ROWS], rows[:: 1 + len(rows) // SAMPLE]))
-    require_positions(cleaned.layer)
-    return cleaned
-
-
-def _with_full_path(source: Source) -> Source:
-    return replace(source, given=replace(source.given, data=paths.local_path(source.given.data)))
+def _as_output(cleaned: Cleaned) -> Cleaned:
+    """With the types that whole columns have in the result, which a window must not guess anew."""
+    layer = cleaned.layer
+    roles = {role: name for role, name in layer.columns.items() if role not in POSITION_ROLES}
+    frame = user_frame(cleaned).set_axis(layer.frame.index)
+    return replace(cleaned, layer=replace(layer, frame=frame, columns=roles))
 
 
 @dataclass(frozen=True)
 class Reader:
-    """What a worker must know of the whole territory."""
+    """The whole territory for the command, and a window of it for a worker."""
 
-    cleaner: Cleaner
-    heads: Rows  # read with every window: they settle the decimal mark
+    inputs: Mapping[str, Excerpt]  # the buildings, and the plots if there are some
+    rules: Rules
     crs: pyproj.CRS
     territory: Bounds | None = None
-    text_covariates: tuple[str, ...] = ()  # even in a window where they look like numbers
-
-    @classmethod
-    def of(cls, cleaner: Cleaner, rows: Rows, samples: Mapping[str, Cleaned]) -> "Reader":
-        sources = {kind: _with_full_path(cleaner.sources[kind]) for kind in rows}
-        heads = {kind: numbers[:DECIMAL_ROWS].copy() for kind, numbers in rows.items()}
-        crs = metric_crs(*(samples[k].layer.frame for k in ("plots", "buildings") if k in rows))
-        return cls(replace(cleaner, sources=sources), heads, crs)
 
     @property
     def home(self) -> str:
         """The input whose rows number the plots."""
-        return "plots" if "plots" in self.heads else "buildings"
+        return "plots" if "plots" in self.inputs else "buildings"
 
-    def clean(self, kind: str, rows: np.ndarray) -> Cleaned:
-        rows = np.union1d(self.heads[kind], rows)
-        cleaned = self.cleaner.clean(kind, rows)
-        layer = cleaned.layer
-        if not np.array_equal(cleaned.ledger.rows, rows):
-            raise InputError(f"{layer.title} changed during the run. Run the command again.")
-        if cleaned.covariates is not None:
-            for name in self.text_covariates:
-                cells = layer.frame[required_column(layer.frame, name, layer.title)]
-                text = values.parse_text(cells)
-                cleaned.covariates[name] = pd.array(text.mask(text == ""))
+    def window(self, rows: Rows) -> "Reader":
+        """With each input's first row too, so that none is empty."""
+        taken = {
+            kind: whole.take(np.union1d([0], np.searchsorted(whole.rows, rows[kind])))
+            for kind, whole in self.inputs.items()
+        }
+        return replace(self, inputs=taken)
+
+    def stock(self, certificates: Cleaned) -> Stock:
+        cleaned = {kind: excerpt.load() for kind, excerpt in self.inputs.items()}
+        layers = cleaned["buildings"], certificates, cleaned.get("plots")
+        return assemble(*layers, self.crs, self.rules, self.territory)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Shelving(Cleaner):
+    """Its plots and buildings may hold stand-ins: their true shapes go to `shelved`."""
+
+    store: Store
+    shelved: dict[str, Shelved]
+
+    def clean(self, kind: str, rows: np.ndarray | None = None) -> Cleaned:
+        def clean(shapes: ShapeMaker | None) -> Cleaned:
+            source = replace(self.sources[kind], shapes=shapes)
+            return Cleaner({kind: source}, self.rules, self.covariates).clean(kind)
+
+        def groups_by_position(cleaned: Cleaned) -> bool:
+            return bool(cleaned.layer.register and cleaned.layer.register.plot_by_point)
+
+        if kind == "certificates":
+            return clean(None)
+        cleaned, self.shelved[kind] = shelve(
+            self.store, kind, clean, lambda found: found.layer.frame.geometry, groups_by_position
+        )
         return cleaned
 
-    def stock(self, window: Rows, certificates: Cleaned) -> Stock:
-        cleaned = {kind: self.clean(kind, rows) for kind, rows in window.items()}
-        layers = cleaned["buildings"], certificates, cleaned.get("plots")
-        return assemble(*layers, self.crs, self.cleaner.rules, self.territory)
+
+def _middle(bounds: np.ndarray, crs: pyproj.CRS) -> gpd.GeoSeries:
+    """Where `metric_crs` would find that of all the shapes."""
+    corners = pd.DataFrame(bounds[np.isfinite(bounds[:, :2]).all(axis=1), :2])
+    return gpd.GeoSeries([shapely.points(corners.median().to_numpy())], crs=crs)
+
+
+def read_inputs(inputs: Inputs, store: Store) -> tuple[Reader, Cleaned, dict[str, Cleaned]]:
+    """Also returns the certificates, and an even sample of each of the other inputs."""
+    plain = Cleaner.of(inputs)
+    cleaner = _Shelving(plain.sources, plain.rules, plain.covariates, store=store, shelved={})
+    cleaned, shelved = cleaner.clean_all(), cleaner.shelved
+    certificates = cleaned.pop("certificates")
+    crs = metric_crs(*(_middle(shelved[k].bounds, c.layer.frame.crs) for k, c in cleaned.items()))
+    excerpts = {kind: Excerpt.of(cleaned.pop(kind), shelved[kind].shelf) for kind in list(cleaned)}
+    samples = {
+        kind: whole.take(np.arange(0, len(whole.rows), max(1, len(whole.rows) // SAMPLE))).load()
+        for kind, whole in excerpts.items()
+    }
+    check_shared_columns(cleaner, [*samples.values(), certificates])
+    home = next(iter(excerpts))
+    for kind, whole in excerpts.items():
+        lighter = _as_output if kind == home else without_columns
+        excerpts[kind] = replace(whole, cleaned=lighter(whole.cleaned))
+    return Reader(excerpts, inputs.rules, crs), certificates, samples

@@ -4,8 +4,6 @@ import hashlib
 import pickle  # nosec B403
 import threading
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass
 from functools import lru_cache
@@ -17,8 +15,7 @@ from geokrig.epc.model.field import Posterior
 from geokrig.epc.model.labelling import Labelling
 from geokrig.epc.predictor import Predictor
 from geokrig.errors import InputError
-from geokrig.jobs.tiles.cluster import Workers
-from geokrig.jobs.tiles.store import Store
+from geokrig.jobs.tiles.store import PASSING, Store
 from geokrig.stock.stock import Stock
 
 _LARGE, _ALIGNMENT = 65_536, 64  # bytes
@@ -34,11 +31,14 @@ class SharedPredictor:
     digest: str
     spans: tuple[tuple[int, int], ...]  # of the large arrays, then of the pickle
 
-    def predictor(self, stock: Stock) -> Predictor:
+    def posteriors(self) -> tuple[Posterior, Posterior | None]:
         with _loading:
-            energy, emissions, labelling = _load(self)
-        posteriors = _fresh(energy), emissions and _fresh(emissions)
-        return Predictor.on(stock, *posteriors, labelling)
+            energy, emissions, _ = _load(self)
+        return _fresh(energy), emissions and _fresh(emissions)
+
+    def predictor(self, stock: Stock) -> Predictor:
+        energy, emissions = self.posteriors()
+        return Predictor.on(stock, energy, emissions, _load(self)[2])
 
 
 @lru_cache(maxsize=1)
@@ -50,7 +50,7 @@ def _load(shared: SharedPredictor) -> tuple[Posterior, Posterior | None, Labelli
     return pickle.loads(rest, buffers=arrays)  # nosec B301
 
 
-def _forget() -> None:
+def forget() -> None:
     _load.cache_clear()
 
 
@@ -73,7 +73,7 @@ def share(predictor: Predictor, store: Store) -> SharedPredictor:
 
     state = predictor.energy, predictor.emissions, predictor.labelling
     rest = pickle.dumps(state, 5, buffer_callback=is_small)
-    name, digest, spans = f"predictor-{uuid.uuid4().hex}", hashlib.sha256(), []
+    name, digest, spans = f"{PASSING}predictor-{uuid.uuid4().hex}", hashlib.sha256(), []
     with store.writing(name) as file:
         for piece in (*pieces, memoryview(rest)):
             spans.append((file.tell(), file.tell() + piece.nbytes))
@@ -81,14 +81,3 @@ def share(predictor: Predictor, store: Store) -> SharedPredictor:
                 digest.update(content)
                 file.write(content)
     return SharedPredictor(store.folder / name, digest.hexdigest(), tuple(spans))
-
-
-@contextmanager
-def clearing(workers: Workers, store: Store) -> Iterator[None]:
-    """Leave no predictor on the disk, be it a killed run's, or in the workers' memory."""
-    try:
-        yield
-        workers.everywhere(_forget)
-    finally:
-        for path in store.folder.glob("predictor-*"):
-            path.unlink(missing_ok=True)

@@ -32,12 +32,13 @@ def as_tables(stock: Stock, plots: np.ndarray, label: str) -> Tables:
     yield f"{label} points", pd.DataFrame(points).assign(area=area.area)[kept[area.part]]
 
 
-def all_parts(store: Store, names: Sequence[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Every part of the territory, in the order that one process has them, and their covariates."""
-    left_out = [*YEARS, *SIDES, "ground", "address"]
+def all_parts(store: Store, names: Sequence[str]) -> tuple[pd.DataFrame, pd.DataFrame, np.ndarray]:
+    """Every part of the territory, in one process's order; their covariates; and their bounds."""
+    left_out = [*YEARS, "ground", "address"]
     table = pd.concat([store.frame(name, "own parts").drop(columns=left_out) for name in names])
     table = table.sort_values("plot", kind="stable", ignore_index=True)
-    return table.drop(columns=list(table.filter(regex=f"^{_COVARIATE}"))), _covariates(table)
+    parts = table.drop(columns=[*SIDES, *table.filter(regex=f"^{_COVARIATE}")])
+    return parts, _covariates(table), table[SIDES].to_numpy()
 
 
 def _covariates(table: pd.DataFrame) -> pd.DataFrame:
@@ -53,8 +54,8 @@ def extents(parts: pd.DataFrame) -> PartShapes:
 
 
 def by_position(frame: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
-    """Certificates or localities whose `plot` is one of the ascending `rows`, with its position."""
-    on_plot = frame["locality"] < 0 if "row" in frame else True
+    """A table whose `plot` is one of the ascending `rows`, with that plot's position instead."""
+    on_plot = frame["locality"] < 0 if {"row", "locality"} <= set(frame) else True
     return frame.assign(plot=np.where(on_plot, np.searchsorted(rows, frame["plot"]), -1))
 
 

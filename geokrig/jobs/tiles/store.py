@@ -8,7 +8,7 @@ import shutil
 import uuid
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
@@ -21,6 +21,7 @@ from geokrig.errors import InputError
 
 Tables = Iterable[tuple[str, pd.DataFrame | pa.Table]]
 _UNFINISHED = ".unfinished"
+PASSING = "passing-"  # starts the name of a file that is no checkpoint, and that no run leaves
 
 
 class ClusterError(InputError):
@@ -44,7 +45,7 @@ class Store:
                 os.fsync(file.fileno())
             draft.replace(self.folder / name)
         except OSError as error:
-            raise _unwritable(self.folder, error) from error
+            raise unwritable(self.folder, error) from error
         finally:
             draft.unlink(missing_ok=True)
 
@@ -84,13 +85,17 @@ class Store:
             with zipfile.ZipFile(self.folder / name) as archive:
                 yield archive
         except (OSError, zipfile.BadZipFile) as error:
-            raise ClusterError(
-                f"{self.folder / name} was removed or damaged during the run. Run the command "
-                "again, and only once at a time for one output."
-            ) from error
+            raise unreadable(self.folder / name) from error
 
 
-def _unwritable(folder: Path, error: OSError) -> ClusterError:
+def unreadable(path: Path) -> ClusterError:
+    return ClusterError(
+        f"{path} was removed or damaged during the run. Run the command again, and only once at a "
+        "time for one output."
+    )
+
+
+def unwritable(folder: Path, error: OSError) -> ClusterError:
     return ClusterError(
         f"Cannot write checkpoints in {folder}: {error.strerror}. Check that the disk has room "
         "and that every worker may write there, then run the command again."
@@ -111,10 +116,13 @@ def checkpoints(output: Path, identity: Mapping[str, object]) -> Iterator[Store]
             shutil.rmtree(root)
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise _unwritable(root, error) from error
+        raise unwritable(root, error) from error
     try:
         yield Store(folder)
     except BaseException as error:
+        for path in folder.glob(f"{PASSING}*"):
+            with suppress(OSError):  # on Windows, a worker may still have it open
+                path.unlink()
         # Inputs that are refused before the first prediction will have to change.
         refused = isinstance(error, InputError) and not isinstance(error, ClusterError)
         if all(path.suffix == _UNFINISHED for path in folder.glob("plots-*" if refused else "*")):

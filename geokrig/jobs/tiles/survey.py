@@ -4,20 +4,17 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyproj
 import shapely
 
-from geokrig.errors import InputError
-from geokrig.files.crs import metric_crs
 from geokrig.files.values import loosened
-from geokrig.jobs.tiles.cluster import Workers
-from geokrig.jobs.tiles.reader import Reader, Rows
+from geokrig.jobs.tiles.cluster import Task, Workers
+from geokrig.jobs.tiles.reader import Excerpt, Reader
 from geokrig.jobs.tiles.store import Store, Tables
 from geokrig.kriging.grains import ranges
 from geokrig.stock.assemble import in_metres, total_bounds
-from geokrig.stock.cleaning import Cleaned
 from geokrig.stock.matching import each_id
 from geokrig.threads import slices
 
@@ -95,18 +92,12 @@ class Index:
         return np.unique(found[touch[:, 0] & touch[:, 1]])
 
 
-def _survey_rows(reader: Reader, kind: str, rows: np.ndarray, roles: Collection[str]) -> Tables:
-    cleaned = reader.clean(kind, rows)
-    table = pd.DataFrame(shapely.bounds(in_metres(cleaned, reader.crs)[0]), columns=SIDES)
-    table[["x", "y"]] = shapely.bounds(cleaned.layer.shapes)[:, :2]
-    table["undated"] = cleaned.table["first_year"].isna() if kind == "buildings" else False
-    wanted = np.isin(cleaned.ledger.rows, rows)
-    yield "rows", table[wanted]
+def _survey_rows(excerpt: Excerpt, crs: pyproj.CRS, roles: Collection[str]) -> Tables:
+    cleaned = excerpt.load()
+    yield "bounds", pd.DataFrame(shapely.bounds(in_metres(cleaned, crs)[0]), columns=SIDES)
     for role in roles:
-        ids, owner = each_id(cleaned.table[role][wanted], role)
-        yield role, pd.DataFrame({"key": id_keys(ids), "row": rows[owner]})
-    covariates = pd.DataFrame(cleaned.covariates).select_dtypes(exclude="number")
-    yield "text", pd.DataFrame({"name": pd.array(list(covariates), "string")})
+        ids, owner = each_id(cleaned.table[role], role)
+        yield role, pd.DataFrame({"key": id_keys(ids), "row": excerpt.rows[owner]})
 
 
 def _ids(table: pd.DataFrame, rows: np.ndarray) -> Ids:
@@ -114,43 +105,27 @@ def _ids(table: pd.DataFrame, rows: np.ndarray) -> Ids:
 
 
 def survey(
-    reader: Reader,
-    rows: Rows,
-    samples: Mapping[str, Cleaned],
-    roles: Mapping[str, Collection[str]],
-    workers: Workers,
-    store: Store,
+    reader: Reader, roles: Mapping[str, Collection[str]], workers: Workers, store: Store
 ) -> tuple[Reader, dict[str, Index]]:
-    """The reader, completed with what only the whole can tell, and an index of each input."""
-    frames = [samples[kind].layer.frame for kind in ("plots", "buildings") if kind in rows]
-    crs = reader.crs
-    for attempt in range(2):  # the sample's middle may be in another UTM zone than the whole's
-        reader, plans = replace(reader, crs=crs), {}
-        names: dict[str, list[str]] = {kind: [] for kind in rows}
-        for kind, numbers in rows.items():
-            for chunk in slices(len(numbers), CHUNK):
-                names[kind].append(f"survey-{attempt}-{kind}-{chunk.start}")
-                task = reader, kind, numbers[chunk], roles[kind]
-                plans[names[kind][-1]] = partial(partial, _survey_rows, *task)
-        workers.run("Surveying the plots and buildings", store, plans)
-        tables = {kind: store.gather(names[kind], "rows") for kind in rows}
-        corners = tables[reader.home][["x", "y"]].to_numpy()
-        middle = shapely.points(np.median(corners[np.isfinite(corners).all(axis=1)], axis=0))
-        crs = metric_crs(gpd.GeoSeries([middle], crs=frames[0].crs), *frames[1:])
-        if crs == reader.crs:
-            break
-    indexes = {
-        kind: Index(
-            rows[kind],
-            np.ascontiguousarray(table[SIDES]),
-            table["undated"].to_numpy(bool),
-            {role: _ids(store.gather(names[kind], role), rows[kind]) for role in roles[kind]},
-        )
-        for kind, table in tables.items()
+    """The reader with the territory's bounds, and an index of each input."""
+
+    def task(kind: str, chunk: slice) -> Task:
+        excerpt = reader.inputs[kind].take(np.arange(chunk.start, chunk.stop))
+        return partial(_survey_rows, excerpt, reader.crs, roles[kind])
+
+    plans = {
+        kind: {
+            f"survey-{kind}-{chunk.start}": partial(task, kind, chunk)
+            for chunk in slices(len(whole.rows), CHUNK)
+        }
+        for kind, whole in reader.inputs.items()
     }
-    if "plots" in rows and np.isnan(indexes["plots"].bounds).all():
-        title = samples["plots"].layer.title
-        raise InputError(f"{title} holds no polygon. Give plot outlines, or no --plots.")
-    text = tuple(store.gather(names["buildings"], "text")["name"].unique())
-    territory = total_bounds(indexes[reader.home].bounds)
-    return replace(reader, territory=territory, text_covariates=text), indexes
+    every = {name: plan for some in plans.values() for name, plan in some.items()}
+    workers.run("Surveying the plots and buildings", store, every)
+    indexes = {}
+    for kind, whole in reader.inputs.items():
+        years = whole.cleaned.table.get("first_year", np.zeros(len(whole.rows)))
+        ids = {role: _ids(store.gather(plans[kind], role), whole.rows) for role in roles[kind]}
+        bounds = np.ascontiguousarray(store.gather(plans[kind], "bounds"))
+        indexes[kind] = Index(whole.rows, bounds, np.isnan(np.asarray(years)), ids)
+    return replace(reader, territory=total_bounds(indexes[reader.home].bounds)), indexes

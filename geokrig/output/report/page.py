@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geokrig.epc.columns import certificate_labels
 from geokrig.epc.model.influences import Influence
 from geokrig.epc.scales import LETTERS
 from geokrig.epc.validation.verdict import Validation
+from geokrig.output.facts import Inventory
 from geokrig.output.language import Language
 from geokrig.output.report import trust
 from geokrig.output.report.figures import Figures
@@ -18,7 +18,6 @@ from geokrig.output.report.html import Html, bar, chip, page, table, tag
 from geokrig.output.report.summary import by_area, summary
 from geokrig.output.tables import plot_table, reach_table, zone_figure, zone_order
 from geokrig.output.view import View
-from geokrig.stock.stock import Stock
 
 SUFFIXES = (".html", ".htm")
 _LISTED_PLOTS = 20
@@ -29,7 +28,7 @@ _LISTED_TRAITS, _SLIGHT = 8, 0.02
 def write_report(
     path: Path,
     view: View,
-    stock: Stock,
+    inventory: Inventory,
     validation: Validation | None,
     influences: Sequence[Influence] = (),
 ) -> None:
@@ -50,13 +49,13 @@ def write_report(
 
     top = view.order[:_LISTED_PLOTS]
     sections = [
-        [*themed(view.themes[0]), *_labels(view, stock)],
+        [*themed(view.themes[0]), *_labels(view, inventory.labels)],
         [*themed("fg_dwellings" if view.counts_dwellings else "p_fg", top), *_worklist(view, top)],
         [] if view.zones is None else _zones(view.zones, figures, say),
         [*themed("consumption"), *_influences(influences, say)],
         themed("information" if "information" in view.themes else "uncertainty"),
         trust.checks(validation, say),
-        trust.inputs(stock, say),
+        trust.inputs(inventory, (view.plots["status"] != "ok").sum(), say),
         trust.limits(say),
     ]
     styles = files(__package__).joinpath("report.css").read_text(encoding="utf-8")
@@ -68,10 +67,9 @@ def write_report(
     path.write_text(html, encoding="utf-8", errors="replace")
 
 
-def _labels(view: View, stock: Stock) -> list[Html]:
+def _labels(view: View, labels: np.ndarray) -> list[Html]:
     """The labels of the certificates, beside those expected of the whole stock."""
-    assert view.scale is not None
-    say, labels = view.say, certificate_labels(stock.certificates, view.scale)
+    say = view.say
     seen = np.bincount(labels, minlength=len(LETTERS)) / len(labels)
     expected = np.array([by_area(view.plots, f"p_{letter.lower()}") for letter in LETTERS])
     longest = max(seen.max(), expected.max())

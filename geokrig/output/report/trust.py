@@ -3,10 +3,9 @@
 import pandas as pd
 
 from geokrig.epc.validation.verdict import FAIR_COVERAGE, Validation
-from geokrig.output.facts import Facts
+from geokrig.output.facts import Facts, Inventory
 from geokrig.output.language import Language
 from geokrig.output.report.html import Html, bar, table, tag
-from geokrig.stock.stock import Stock
 
 _METHODS = {"constant": "#9aa5b1", "period_means": "#9aa5b1", "geokrig": "#2f62a8"}
 _MEASURES = ("accuracy", "within_one")
@@ -47,20 +46,21 @@ def checks(validation: Validation | None, say: Language) -> list[Html]:
     return [heading, tag("p", text), table(heads, rows, 2), listed]
 
 
-def inputs(stock: Stock, say: Language) -> list[Html]:
+def inputs(inventory: Inventory, unestimated: int, say: Language) -> list[Html]:
     rows = [
         [
             say.term("sources", account.source),
             account.path.name if account.path else "–",
             *map(say.number, (account.rows_read, account.rows_used, account.rows_set_aside)),
         ]
-        for account in stock.accounts
+        for account in inventory.accounts
     ]
     heads = [say(f"inputs.{key}") for key in ("source", "file", "read", "used", "set_aside")]
     pieces = [tag("h2", say("inputs.title")), table(heads, rows, 2)]
 
-    aside = stock.issues["action"] == "set_aside"
-    for title, issues in (("set_aside", stock.issues[aside]), ("repaired", stock.issues[~aside])):
+    every = inventory.issues[["source", "reason"]]
+    aside = inventory.issues["action"] == "set_aside"
+    for title, issues in (("set_aside", every[aside]), ("repaired", every[~aside])):
         counts = issues.groupby(["source", "reason"]).size().reset_index(name="rows")
         counts = counts.sort_values(["source", "rows"], ascending=[True, False])
         rows = [
@@ -71,8 +71,8 @@ def inputs(stock: Stock, say: Language) -> list[Html]:
             heads = [say(f"inputs.{key}") for key in ("source", "reason", "rows")]
             pieces += [tag("h3", say(f"inputs.{title}_title")), table(heads, rows, 2)]
     pieces.append(tag("p.note", say("inputs.details")))
-    if left := (stock.status != "ok").sum():
-        pieces.append(tag("p", say("inputs.unestimated", count=say.number(left))))
+    if unestimated:
+        pieces.append(tag("p", say("inputs.unestimated", count=say.number(unestimated))))
     return pieces
 
 

@@ -11,10 +11,11 @@ import pytest
 import geokrig as gk
 from geokrig.epc.estimator import state_of
 from geokrig.epc.model.influences import Influence
+from geokrig.epc.scales import parse_scale
 from geokrig.epc.validation.cross_validation import check
 from geokrig.epc.zones.totals import predict_plots
-from geokrig.jobs.report import check_and_report
-from geokrig.output.facts import record_verdict
+from geokrig.jobs.report import Checks, make_report
+from geokrig.output.facts import Inventory, record_verdict
 from geokrig.output.language import load_language
 from geokrig.output.ranking import Trial
 from geokrig.output.report import figures
@@ -68,7 +69,13 @@ def report(tmp_path, town, view, monkeypatch):
     def report(plots, validation=None, zones=None, influences=(), **lines):
         lines |= record_verdict(validation) if validation else {}
         shown = view(plots, zones, scale="fr-2021", **lines)
-        write_report(tmp_path / "r.html", shown, stock, validation, influences)
+        write_report(
+            tmp_path / "r.html",
+            shown,
+            Inventory.of(stock, parse_scale("fr-2021")),
+            validation,
+            influences,
+        )
         return Page(tmp_path / "r.html")
 
     return report
@@ -200,7 +207,8 @@ def test_a_real_prediction_and_its_validation_make_a_report(tmp_path, monkeypatc
     predictor = state_of(gk.EPCModel("fr-2021").fit(stock)).predictor(stock)
     found = check(predictor)
     result = Result(predict_plots(predictor), None, {}, predictor.fit.scale)
-    lines = check_and_report(tmp_path / "r.html", result, predictor, stock)
+    inventory, checks = Inventory.of(stock, result.scale), Checks.of(predictor, stock.plot_rows)
+    lines = make_report(tmp_path / "r.html", result, predictor.fit, inventory, checks)
     assert lines["verdict"] == ("weak" if found.hardly_better else "useful")
     page = Page(tmp_path / "r.html")
     error = "–" if labels_only else f"{found.scores.rmse['geokrig']:.0f}"

@@ -1,0 +1,129 @@
+"""A territory as `predict` goes through it: whole in memory here, or by `tiles` on a cluster."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from typing import Protocol
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geokrig.epc.model_state import ModelState
+from geokrig.epc.predictor import Predictor
+from geokrig.epc.zones.overlay import Overlay, overlay, read_zones
+from geokrig.errors import deferred
+from geokrig.jobs.options import Options
+from geokrig.jobs.tile import Placed, estimate_tile
+from geokrig.progress import stage
+from geokrig.staging import Staging
+from geokrig.stock.addresses.search import Nearest, nearest_built
+from geokrig.stock.inputs import Inputs
+from geokrig.stock.read import read
+from geokrig.stock.stock import Stock
+from geokrig.threads import in_background
+
+PLACING = "Laying zones and addresses over the plots"
+Placing = Callable[[], tuple[Overlay | None, Nearest | None]]
+
+
+@dataclass(frozen=True)
+class Roll:
+    """Every plot, as in a stock."""
+
+    plot_ids: np.ndarray
+    plot_rows: np.ndarray
+    status: np.ndarray
+
+
+@dataclass(frozen=True)
+class Estimated:
+    plots: Iterable[gpd.GeoDataFrame]  # chunks, in the input's order
+    tables: Mapping[str, pd.DataFrame]  # those of `TileResult`, for all tiles
+    zone_variances: Callable[[], pd.DataFrame | None]
+    note: str = ""  # for the top of the summary
+
+
+class Territory(Protocol):
+    """Its inputs are read, checked and matched. The methods are called once, in this order."""
+
+    roll: Roll
+    zone_count: int
+
+    def observed(self) -> Stock:
+        """At least the plots that have certificates, with the issues and accounts of all."""
+
+    def placing(self, spots: np.ndarray | None) -> AbstractContextManager[Placing]:
+        """Start laying the zones, and the spots of addresses, over the plots."""
+
+    def fitted(self, model: ModelState, observed: Stock) -> ModelState: ...
+
+    def adopt(self, predictor: Predictor) -> None: ...
+
+    def estimate(self, placed: Placed) -> Estimated: ...
+
+    def zones(self) -> Iterable[gpd.GeoDataFrame]:
+        """The user's layer in chunks, indexed by position."""
+
+    def write_raster(self, staging: Staging) -> None: ...
+
+
+class Whole:
+    """One tile, which stays in memory."""
+
+    def __init__(self, inputs: Inputs, options: Options) -> None:
+        self._options, self._reach, given = options, inputs.rules.snap_distance, options.zones
+        reading = deferred(lambda: read_zones(given, inputs.crs) if given else None)
+        with in_background(reading) as zones:
+            self._stock = stock = read(inputs)
+            self._zones = zones()()
+        self.roll = Roll(stock.plot_ids, stock.plot_rows, stock.status)
+        self.zone_count = len(self._zones.frame) if self._zones else 0
+        if options.raster:
+            from geokrig.output.raster import check_raster  # slow to import
+
+            check_raster(stock, options.resolution)
+
+    def observed(self) -> Stock:
+        return self._stock
+
+    @contextmanager
+    def placing(self, spots: np.ndarray | None) -> Iterator[Placing]:
+        def place() -> tuple[Overlay | None, Nearest | None]:
+            held = overlay(self._zones, self._stock) if self._zones else None
+            return held, None if spots is None else nearest_built(spots, self._stock, self._reach)
+
+        with in_background(place) as done:
+
+            def wait() -> tuple[Overlay | None, Nearest | None]:
+                if not self._zones and spots is None:
+                    return None, None
+                with stage(PLACING):
+                    return done()
+
+            yield wait
+
+    def fitted(self, model: ModelState, observed: Stock) -> ModelState:
+        return model.fitted_on(observed)
+
+    def adopt(self, predictor: Predictor) -> None:
+        self._predictor = predictor
+
+    def estimate(self, placed: Placed) -> Estimated:
+        tile = estimate_tile(self._predictor, np.arange(len(self.roll.status)), placed)
+        exposure, fields = tile.exposure, (self._predictor.energy, self._predictor.emissions)
+        return Estimated(
+            [tile.plots], tile.tables, lambda: exposure and exposure.variances(*fields)
+        )
+
+    def zones(self) -> Iterable[gpd.GeoDataFrame]:
+        return [self._zones.frame] if self._zones else []
+
+    def write_raster(self, staging: Staging) -> None:
+        from geokrig.output.raster import write_raster
+
+        options, predict = self._options, self._predictor.predict
+        assert options.raster
+        write_raster(
+            staging, options.raster, self._stock, predict, options.resolution, options.palette
+        )

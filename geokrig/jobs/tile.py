@@ -1,0 +1,70 @@
+"""The work on some of a territory's plots. In one process, one tile holds them all."""
+
+from dataclasses import dataclass, replace
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geokrig.epc.estimates import Estimates
+from geokrig.epc.explanation import levels
+from geokrig.epc.predictor import Predictor
+from geokrig.epc.zones.exposure import Exposure
+from geokrig.epc.zones.figures import zone_sums
+from geokrig.epc.zones.overlay import Overlay
+from geokrig.epc.zones.totals import Tally
+from geokrig.output.columns import plot_names
+from geokrig.output.details import certificates_in_use
+from geokrig.progress import stage
+from geokrig.stock.addresses.search import best_addresses
+
+TALLY, LEVELS, CERTIFICATES, ZONE_SUMS = "tally", "levels", "certificates", "zone sums"
+
+
+@dataclass(frozen=True)
+class Placed:
+    """The zones and addresses of plots, where there are some."""
+
+    held: Overlay | None
+    addresses: pd.DataFrame | None  # as `PlotAddresses.pairs`
+
+    def of_tile(self, positions: np.ndarray) -> "Placed":
+        """For the plots at these ascending positions, which are numbered anew."""
+        held, pairs = self.held, self.addresses
+        if held is not None:
+            own = np.isin(held.plot, positions)
+            held = Overlay(
+                held.zone[own], np.searchsorted(positions, held.plot[own]), held.area[own]
+            )
+        if pairs is not None:
+            pairs = pairs[np.isin(pairs["plot"], positions)]
+            pairs = pairs.assign(plot=np.searchsorted(positions, pairs["plot"]))
+        return replace(self, held=held, addresses=pairs)
+
+
+@dataclass(frozen=True)
+class TileResult:
+    plots: gpd.GeoDataFrame
+    # Those of all tiles are put end to end. A `plot` is a position in the whole territory.
+    tables: dict[str, pd.DataFrame]
+    exposure: Exposure | None
+
+
+def estimate_tile(predictor: Predictor, positions: np.ndarray, placed: Placed) -> TileResult:
+    """Estimate the predictor's stock, whose plots have these `positions` in the territory."""
+    estimates, exposure = Estimates.of(predictor), None
+    plots = estimates.layer()
+    if placed.addresses is not None:
+        column = plot_names(plots.columns)["address"]
+        plots[column] = best_addresses(placed.addresses, plots[column]).array
+    with stage("Explaining the estimates"):
+        why = levels(predictor, estimates.figures["epc_mean"])
+    certificates = certificates_in_use(predictor.stock, predictor.fit.scale)
+    tables = {
+        TALLY: pd.DataFrame([Tally.of(estimates).sums]).rename(columns=str),
+        LEVELS: why.assign(plot=positions[why.index.to_numpy(np.int64)]),
+        CERTIFICATES: certificates.assign(plot=positions[certificates["plot"]]),
+    }
+    if placed.held is not None:
+        tables[ZONE_SUMS], exposure = zone_sums(estimates, placed.held, positions)
+    return TileResult(plots, tables, exposure)

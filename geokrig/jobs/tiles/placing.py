@@ -1,0 +1,81 @@
+"""Zones and addresses laid over the plots by tiles, while the command fits the model."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from geokrig.epc.zones.overlay import Overlay, overlay
+from geokrig.jobs.territory import PLACING, Placing
+from geokrig.jobs.tiles.cluster import Task, Workers
+from geokrig.jobs.tiles.matching import Housed, Matched
+from geokrig.jobs.tiles.plan import NOTHING, Plan, groups
+from geokrig.jobs.tiles.store import Store, Tables
+from geokrig.jobs.tiles.survey import SIDES
+from geokrig.jobs.tiles.zones import ZoneShapes
+from geokrig.stock.addresses.search import Nearest, nearest_built
+
+
+def _place(
+    window: Housed, rows: np.ndarray, zones: ZoneShapes | None, spots: pd.DataFrame | None
+) -> Tables:
+    """`rows` are those of the tile's own plots, and so is the `plot` of each table."""
+    stock = window.stock()
+    if zones is not None:
+        own = np.isin(stock.plot_rows, rows)
+        numbers, near = zones.around(stock, own & (stock.status == "ok"))
+        held = overlay(near, stock) if len(numbers) else Overlay(NOTHING, NOTHING, np.zeros(0))
+        table = {"zone": numbers[held.zone], "plot": stock.plot_rows[held.plot], "area": held.area}
+        yield "held", pd.DataFrame(table)[own[held.plot]]
+    if spots is not None:
+        found = nearest_built(
+            spots[["x", "y"]].to_numpy(), stock, window.reader.rules.snap_distance
+        )
+        table = {"spot": spots.index, "plot": stock.plot_rows[found.plot], "gap": found.gap}
+        yield "near", pd.DataFrame(table)[found.plot >= 0]
+        yield "box", pd.DataFrame([found.box], columns=SIDES)
+
+
+@contextmanager
+def placing(
+    plan: Plan,
+    matched: Matched,
+    zones: ZoneShapes | None,
+    spots: np.ndarray | None,
+    workers: Workers,
+    store: Store,
+) -> Iterator[Placing]:
+    points = pd.DataFrame(np.zeros((0, 2)) if spots is None else spots, columns=["x", "y"])
+    bounds, rows = np.tile(points.to_numpy(), 2), matched.roll.plot_rows
+    by_tile = groups(plan.locate(bounds))
+
+    def task(number: int) -> Task:
+        some, seeds = by_tile.get(number, NOTHING), plan.owned(number)
+        own = plan.indexes[plan.home].rows[seeds[plan.home]]
+        near = plan.indexes[plan.home].near(bounds[some], plan.snap)
+        seeds = {"buildings": NOTHING, plan.home: np.union1d(seeds[plan.home], near)}
+        window = matched.housed(plan, plan.window(seeds))
+        return partial(_place, window, own, zones, None if spots is None else points.iloc[some])
+
+    numbers = sorted({*by_tile, *plan.own[plan.home]})
+    plans = {f"placed-{number}": partial(task, number) for number in numbers}
+
+    def gathered() -> tuple[Overlay | None, Nearest | None]:
+        wait()
+        held = near = None
+        if zones is not None:
+            table = store.gather(plans, "held").sort_values(["zone", "plot"])
+            zone, plot, area = (table[name].to_numpy() for name in ("zone", "plot", "area"))
+            held = Overlay(zone, np.searchsorted(rows, plot), area)
+        if spots is not None:
+            table, boxes = store.gather(plans, "near"), store.gather(plans, "box")
+            box = np.r_[boxes[SIDES[:2]].min(), boxes[SIDES[2:]].max()]
+            near = Nearest(np.full(len(spots), -1), np.full(len(spots), np.nan), box)
+            near.plot[table["spot"]] = np.searchsorted(rows, table["plot"])
+            near.gap[table["spot"]] = table["gap"]
+        return held, near
+
+    with workers.meanwhile(PLACING, store, plans) as wait:
+        yield gathered

@@ -1,0 +1,155 @@
+"""An input's shapes, converted once into a file from which any worker can take a few.
+
+The command reads and cleans each input whole, as one process does, so that every rule that looks
+at a whole column gives the same answer. Meanwhile a small box stands in for each sound polygon:
+cleaning does nothing to either.
+"""
+
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import shapely
+
+from geokrig.errors import held_warnings
+from geokrig.files.geometries import from_wkb
+from geokrig.files.request import ShapeMaker
+from geokrig.jobs.tiles.store import PASSING, Store, unreadable, unwritable
+from geokrig.threads import in_threads, slices
+
+Read = TypeVar("Read")
+OWN_BOXES = 4000  # the first rows have a box each; then ever more rows share one
+_BATCH = 5000  # rows
+_SCHEMA = pa.schema([("wkb", pa.large_binary())])
+_POLYGONS = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
+
+
+def are_same(shapes: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """The very same objects, which no step has mended, moved or dropped."""
+    return np.frompyfunc(operator.is_, 2, 1)(shapes, others).astype(bool)
+
+
+def with_shapes(frame: gpd.GeoDataFrame, shapes: np.ndarray | None) -> gpd.GeoDataFrame:
+    shapes = np.full(len(frame), None, object) if shapes is None else shapes
+    return frame.set_geometry(gpd.array.GeometryArray(shapes, crs=frame.crs))
+
+
+@dataclass(frozen=True)
+class Shelf:
+    """The shapes of some rows, in a file of Arrow batches."""
+
+    path: Path
+    starts: np.ndarray  # of the batches
+    places: np.ndarray  # of the rows
+
+    def take(self, positions: np.ndarray | slice) -> "Shelf":
+        return Shelf(self.path, self.starts, self.places[positions])
+
+    def load(self) -> np.ndarray:
+        shapes = np.full(len(self.places), None, object)
+        batch = np.searchsorted(self.starts, self.places, "right") - 1
+        try:
+            with pa.memory_map(str(self.path)) as mapped:
+                file = pa.ipc.open_file(mapped)
+                for number, some in pd.Series(batch).groupby(batch).indices.items():
+                    wkb = file.get_batch(number)[0].take(self.places[some] - self.starts[number])
+                    shapes[some] = from_wkb(wkb.to_numpy(zero_copy_only=False), self.path.name)
+        except (OSError, pa.ArrowException) as error:
+            raise unreadable(self.path) from error
+        return shapes
+
+
+@dataclass(frozen=True)
+class Shelved:
+    shelf: Shelf
+    bounds: np.ndarray  # in the input's CRS
+    sizes: np.ndarray  # bytes
+
+
+class _Shelver:
+    """A `ShapeMaker` that writes the shapes away, and returns stand-ins."""
+
+    def __init__(self, file: pa.RecordBatchFileWriter, path: Path, title: str) -> None:
+        self._file, self._path, self._title = file, path, title
+        self._starts = [0]
+        self._batches: list[tuple[np.ndarray, ...]] = []
+
+    def __call__(self, wkb: pa.Array, rows: np.ndarray) -> np.ndarray:
+        shapes = from_wkb(wkb.to_numpy(zero_copy_only=False), self._title)
+        bounds = shapely.bounds(shapes)
+        halves = slices(len(shapes), 1 + len(shapes) // 2)
+        # Unlike `shapely.is_valid`, this leaves the warning filters of other threads alone.
+        checks = in_threads(lambda some: shapely.lib.is_valid(shapes[some]), halves)
+        valid = np.concatenate([np.zeros(0, bool), *checks])
+        sound = np.isin(shapely.get_type_id(shapes), _POLYGONS) & valid
+        sound = np.flatnonzero(sound & (np.abs(bounds) <= 1e9).all(axis=1))
+        # What is cleaned away as no longitude and latitude must not share a box with what is.
+        degrees = (np.abs(bounds[sound]) <= [360, 90, 360, 90]).all(axis=1)
+        run = sound // (1 + self._starts[-1] // OWN_BOXES)
+        _, first, box = np.unique(2 * run + degrees, return_index=True, return_inverse=True)
+        shapes[sound] = shapely.box(*bounds[sound[first]].T)[box]
+        self.keep(wkb, rows, shapes, bounds)
+        return shapes
+
+    def keep(self, wkb: pa.Array, rows: np.ndarray, held: np.ndarray, bounds: np.ndarray) -> None:
+        if not len(rows):
+            return
+        wkb = wkb.cast(pa.large_binary())
+        try:
+            self._file.write_batch(pa.record_batch([wkb], _SCHEMA))
+        except OSError as error:  # which the reader would blame on the input
+            raise unwritable(self._path.parent, error) from error
+        sizes = pc.binary_length(wkb).fill_null(0).to_numpy()
+        self._batches.append((np.array(rows), held.copy(), bounds, sizes))
+        self._starts.append(self._starts[-1] + len(rows))
+
+    @property
+    def is_used(self) -> bool:
+        return bool(self._batches)
+
+    def shelved(self, shapes: gpd.GeoSeries) -> Shelved | None:
+        """For these rows, unless they no longer hold what they were given."""
+        rows, held, bounds, sizes = map(np.concatenate, zip(*self._batches, strict=True))
+        latest = pd.Series(range(len(rows)), rows).groupby(level=0).last()
+        if len(latest) != len(shapes):  # some were left out, such as totals
+            latest = latest.reindex(shapes.index, fill_value=-1)
+        places = latest.to_numpy()
+        if (places < 0).any() or not are_same(np.asarray(shapes.array), held[places]).all():
+            return None
+        shelf = Shelf(self._path, np.array(self._starts[:-1]), places)
+        return Shelved(shelf, bounds[places], sizes[places])
+
+
+def shelve(
+    store: Store,
+    kind: str,
+    read: Callable[[ShapeMaker | None], Read],
+    shapes_of: Callable[[Read], gpd.GeoSeries],
+    needs_true_shapes: Callable[[Read], bool] = lambda _: False,
+) -> tuple[Read, Shelved]:
+    """What `read` gives, perhaps with stand-ins; and its true shapes."""
+    name = f"{PASSING}{kind}"
+    with store.writing(name) as plain, pa.ipc.new_file(plain, _SCHEMA) as file:
+        shelver = _Shelver(file, store.folder / name, f"The {kind}")
+        found = read(shelver)
+        if shelver.is_used:
+            if not needs_true_shapes(found) and (shelved := shelver.shelved(shapes_of(found))):
+                return found, shelved
+            # Rare: each row has a CRS of its own, or its position is taken from other columns.
+            with held_warnings():
+                found = read(None)
+        geometry = shapes_of(found)
+        for some in slices(len(geometry), _BATCH):
+            shapes, rows = np.asarray(geometry.array[some]), geometry.index[some].to_numpy()
+            wkb = pa.array(shapely.to_wkb(shapes, flavor="iso"), pa.large_binary())
+            shelver.keep(wkb, rows, shapes, shapely.bounds(shapes))
+        shelved = shelver.shelved(geometry)
+        assert shelved
+        return found, shelved

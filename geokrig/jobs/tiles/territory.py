@@ -1,0 +1,147 @@
+"""A territory by tiles on Dask workers: survey, match, place, predict, and sum the zones."""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
+
+import geopandas as gpd
+import numpy as np
+
+from geokrig.epc import saved
+from geokrig.epc.model_state import ModelState
+from geokrig.epc.predictor import Predictor
+from geokrig.errors import InputError, deferred
+from geokrig.files import abandoning
+from geokrig.jobs.options import Options
+from geokrig.jobs.territory import Estimated, Placing
+from geokrig.jobs.tile import Placed
+from geokrig.jobs.tiles import plots, raster, zones
+from geokrig.jobs.tiles.cluster import Workers, connect, require_dask
+from geokrig.jobs.tiles.identity import identity
+from geokrig.jobs.tiles.matching import match
+from geokrig.jobs.tiles.placing import placing
+from geokrig.jobs.tiles.plan import Plan, directories, linking_roles
+from geokrig.jobs.tiles.reader import read_inputs
+from geokrig.jobs.tiles.shared_predictor import forget, share
+from geokrig.jobs.tiles.store import Store, checkpoints
+from geokrig.jobs.tiles.survey import survey
+from geokrig.output.layers.cog import Grid
+from geokrig.output.raster import write_bands
+from geokrig.progress import stage
+from geokrig.staging import Staging
+from geokrig.stock.inputs import Inputs
+from geokrig.stock.stock import Stock
+
+
+@contextmanager
+def open_tiled(inputs: Inputs, options: Options, model: ModelState) -> Iterator["Tiled"]:
+    require_dask()
+    if model.preset is not None:
+        raise InputError(f"The preset {model.preset} runs in one process. Leave out --scheduler.")
+    if options.raster:
+        Grid.over((0, 0, 0, 0), options.resolution)  # refuses one that is no length
+    with stage("Checking for an earlier run"):
+        job = identity(inputs, options)
+    with checkpoints(options.output, job) as store, ExitStack() as cluster:
+        workers = cluster.enter_context(connect(str(options.scheduler)))
+        workers.prepare(__name__)
+        yield Tiled(inputs, options, workers, store, cluster)
+
+
+@contextmanager
+def _reading_zones(
+    inputs: Inputs, options: Options, store: Store
+) -> Iterator[Callable[[], zones.ZoneLayer | None]]:
+    """Beside the caller. The thread writes a file, so it is stopped and not merely left."""
+    abandoned = threading.Event()
+
+    def read() -> zones.ZoneLayer | None:
+        with abandoning.until(abandoned):
+            return zones.ZoneLayer.read(options.zones, inputs.crs, store) if options.zones else None
+
+    with ThreadPoolExecutor(1) as thread:
+        reading = thread.submit(deferred(read))
+        try:
+            yield lambda: reading.result()()
+        finally:
+            abandoned.set()
+
+
+class Tiled:
+    """Each step lets go of what the later ones do not need: the fit has a better use for it."""
+
+    def __init__(
+        self, inputs: Inputs, options: Options, workers: Workers, store: Store, cluster: ExitStack
+    ) -> None:
+        self._options, self._workers, self._store, self._cluster = options, workers, store, cluster
+        with _reading_zones(inputs, options, store) as read_zones:
+            reader, certificates, samples = read_inputs(inputs, store)
+            sought = directories(samples, certificates)
+            reader, indexes = survey(reader, linking_roles(samples, sought), workers, store)
+            plan = Plan(reader, indexes, certificates, sought)
+            self._matched, observed = match(plan, certificates, samples, workers, store)
+            self._zones = read_zones()
+        self._crs, self._plots_crs = reader.crs, samples[reader.home].layer.frame.crs
+        self.zone_count = len(self._zones.frame) if self._zones else 0
+        plan.forget_certificates()
+        self._plan: Plan | None = plan
+        self._observed: Stock | None = observed
+        self.roll, self._size = self._matched.roll, plan.size
+        if options.raster:
+            self._grid = raster.raster_grid(
+                observed, self._matched.tiles, store, options.resolution
+            )
+
+    def observed(self) -> Stock:
+        observed, self._observed = self._observed, None
+        assert observed
+        return observed
+
+    def placing(self, spots: np.ndarray | None) -> AbstractContextManager[Placing]:
+        plan, self._plan = self._plan, self._plan if self._options.raster else None
+        assert plan
+        if not self._zones and spots is None:
+            return nullcontext(lambda: (None, None))
+        shapes = self._zones.shapes if self._zones else None
+        return placing(plan, self._matched, shapes, spots, self._workers, self._store)
+
+    def fitted(self, model: ModelState, observed: Stock) -> ModelState:
+        """Fit, unless an earlier run did."""
+        path = self._store.folder / "model.json"
+        with suppress(InputError):
+            return ModelState.load(path)
+        model = model.fitted_on(observed)
+        with self._store.writing(path.name) as file:
+            file.write(saved.to_json(model.fitted).encode())
+        return model
+
+    def adopt(self, predictor: Predictor) -> None:
+        self._shared = share(predictor, self._store)
+
+    def estimate(self, placed: Placed) -> Estimated:
+        """The workers are then let go, and their memory with them."""
+        matched, shared, workers, store = self._matched, self._shared, self._workers, self._store
+        group = None
+        if placed.held is not None:
+            group = zones.zone_groups(placed.held, matched.tile, self.zone_count, self._size)
+        tiles, reused = plots.predict_plots(matched, placed, group, shared, workers, store)
+        variances = zones.zone_variances(tiles, shared, workers, store)
+        if self._plan:
+            self._rectangles = raster.predict_raster(
+                self._plan, matched, self._grid, shared, workers, store
+            )
+        workers.everywhere(forget)
+        self._cluster.close()
+        note = f"Resumed an earlier run, which had finished {reused} of {len(tiles)} tiles.\n"
+        chunks = plots.in_order(store, tiles, self._plots_crs)
+        return Estimated(chunks, plots.tables(store, tiles), lambda: variances, note * bool(reused))
+
+    def zones(self) -> Iterable[gpd.GeoDataFrame]:
+        return self._zones.chunks() if self._zones else []
+
+    def write_raster(self, staging: Staging) -> None:
+        options, blocks = self._options, raster.raster_blocks(self._store, self._rectangles)
+        assert options.raster
+        with stage("Writing the raster"):
+            write_bands(staging, options.raster, self._grid, self._crs, blocks, options.palette)

@@ -1,0 +1,1 @@
+"""Address points, and the plots that they belong to."""
