@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 
 from geokrig.kriging import parameters
 from geokrig.kriging.covariance import Support
-from geokrig.kriging.kernels import Kernel
+from geokrig.kriging.kernels import Kernel, White
 from geokrig.kriging.lapack import SingularError
 from geokrig.kriging.likelihood import Likelihood
 from geokrig.kriging.neighbours import Block, Locality, vecchia_blocks
@@ -58,7 +58,7 @@ def tune(
     reach = np.array([REACH[kind] for kind in kinds])
     if prior_sd is not None:
         reach = np.minimum(reach, 8 * prior_sd)
-    units = _units(kernel, len(likelihood.scored), stiffness)
+    units = _units(kernel, likelihood, locality.far, stiffness)
     _, free, source = np.unique(
         np.arange(len(start)) if ties is None else ties, return_index=True, return_inverse=True
     )
@@ -98,13 +98,25 @@ def tune(
     return Tuned(parameters.unpack(kernel, start + shift[source]), tuple(dict.fromkeys(at_bound)))
 
 
-def _units(kernel: Kernel, count: int, stiffness: np.ndarray) -> np.ndarray:
+def _units(
+    kernel: Kernel, likelihood: Likelihood, far: tuple[int, ...], stiffness: np.ndarray
+) -> np.ndarray:
     """A rough standard error for each parameter, in which the search is well scaled."""
     sills = np.array([component._sill for component in kernel.components])
     rough = np.array([not component._has_lengths for component in kernel.components])
+    count, repeats = len(likelihood.scored), 0.0
+    if likelihood.scatter is not None:
+        repeats = (likelihood.observations.grains._draws[likelihood.scored] - 1).sum()
     # Every observation tells of a noise; a smooth component has far fewer degrees of freedom.
-    information = np.where(rough, 0.5, 0.02) * count * (sills / sills.sum()) ** (1 + rough)
-    return (1 + information[parameters.owners(kernel)] + stiffness) ** -0.5
+    # The noises' is doubled, as too long a first step costs more than too short a one.
+    near = np.delete(sills, far).sum() or sills.sum()
+    information = count * np.where(
+        rough, (sills / near).clip(0, 1) ** 2, 0.02 * sills / sills.sum()
+    )
+    information += [repeats * isinstance(each, White) for each in kernel.components]
+    information = information[parameters.owners(kernel)]
+    information[parameters.kinds(kernel) == parameters.SLOPE] = count + repeats
+    return (1 + information + stiffness) ** -0.5
 
 
 def likelihood_of(

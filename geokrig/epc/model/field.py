@@ -58,7 +58,7 @@ class Field:
             prior_sd=sd,
             ties=ties,
             # Beside trees the likelihood is flat, and its last units would cost much time.
-            precision=2 if axes.trees else 0.1,
+            precision=1 if axes.trees else 0.1,
             sums=CoarseSupport,
         )
         at_bound = tuple(
