@@ -16,6 +16,7 @@ _MONTHS = (
     *("jul|juil|lug", "a[uv]g|aou|ago", "se[pt]", "o[ckt]t", "nov", "de[cz]|dic"),
 )
 _MONTH = re.compile("|".join(f"({starts})" for starts in _MONTHS))
+_ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)", re.ASCII)
 _TIME = re.compile(
     r"(?:(?<=\d)t|[\s,:]+)(\d\d?)[:h](\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*(?:([ap])\.?m\.?)?"
     r"\s*(?:z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$"
@@ -74,6 +75,9 @@ def _from_parts(text: str) -> Readings:
 
 
 def _readings(cell: str) -> Readings:
+    if usual := _ISO.fullmatch(cell):
+        found = _day(int(usual[1]), int(usual[2]), int(usual[3]))
+        return found, found
     text = unicodedata.normalize("NFKD", cell).encode("ascii", "ignore").decode().lower()
     text = text.strip("' ")
     if re.fullmatch(r"\d{1,14}([.,]\d+)?", text) and not re.fullmatch(r"\d\d?\.\d{4}", text):

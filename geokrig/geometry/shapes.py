@@ -1,18 +1,20 @@
 """Any geometry as a valid polygon or a point, and then as a few weighted points."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
 import shapely
 
 from geokrig.geometry.moments import Cells, Grids, Outlines, measure
-from geokrig.threads import in_threads, slices
+from geokrig.threads import in_threads
 
 CELL_SIZE = 30.0  # m
 MOST_CELLS = 4  # along each axis
 SMALLEST_POLYGON = 1e-3  # m²: anything smaller stands as a point
 _CORNERS = np.array([[-1.0, -1.0], [-1.0, 1.0], [1.0, -1.0], [1.0, 1.0]])
 _POINT, _POLYGON, _MULTIPOLYGON = 0, 3, 6
+_BATCH_VERTICES = 100_000
 
 
 @dataclass(frozen=True)
@@ -29,12 +31,18 @@ def only(shapes: np.ndarray, kept: np.ndarray) -> np.ndarray:
     return np.where(kept, shapes, np.array(None))
 
 
+def batches(shapes: np.ndarray) -> list[slice]:
+    """At least one, each with about as many vertices: a zone may have those of a thousand plots."""
+    batch = np.cumsum(shapely.get_num_coordinates(shapes), dtype=np.int64) // _BATCH_VERTICES
+    ends = [0, *(np.flatnonzero(np.diff(batch)) + 1).tolist(), len(shapes)]
+    return [slice(*pair) for pair in itertools.pairwise(ends)]
+
+
 def repair(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Valid polygons, points or None, and which shapes had to be changed to get there."""
     # `shapely.is_valid` is the same, but silences the warnings of every thread while it runs.
     is_valid = shapely.lib.is_valid
-    pieces = in_threads(lambda some: is_valid(shapes[some]), slices(len(shapes), 20_000))
-    valid = np.concatenate([np.zeros(0, bool), *pieces])
+    valid = np.concatenate([*in_threads(lambda some: is_valid(shapes[some]), batches(shapes))])
     plain = np.isin(shapely.get_type_id(shapes), (_POINT, _POLYGON, _MULTIPOLYGON))
     absent = shapely.is_missing(shapes) | shapely.is_empty(shapes)
     odd = np.flatnonzero(~absent & ~(valid & plain))

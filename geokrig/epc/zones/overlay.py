@@ -14,16 +14,15 @@ from geokrig.files.crs import project
 from geokrig.files.input import Input
 from geokrig.files.request import ShapeMaker
 from geokrig.geometry.moments import Grids, Outlines, measure
-from geokrig.geometry.shapes import only, repair
+from geokrig.geometry.shapes import batches, only, repair
 from geokrig.registers.layers import read_layer
 from geokrig.stock.joins import join
 from geokrig.stock.stock import Stock
-from geokrig.threads import in_threads, slices
+from geokrig.threads import in_threads
 
 # What rounding a common border leaves across it is less than both: of a plot's living area, in m².
 SLIVER_SHARE, SLIVER_AREA = 0.01, 1.0
 NUDGE = (1.0e-4, -1.7e-4)  # m: a point on the border of two zones counts in one
-_BATCH = 200  # zones
 
 
 @dataclass(frozen=True)
@@ -75,10 +74,8 @@ def overlay(zones: Zones, stock: Stock) -> Overlay:
     outlines[flat] = project(_boxes(stock, np.flatnonzero(flat)), stock.crs, crs)
 
     tree, count = shapely.STRtree(outlines), len(outlines)
-    found = [_meetings(zones.shapes[:0], tree, 0)]
-    found += in_threads(
-        lambda some: _meetings(zones.shapes[some], tree, some.start),
-        slices(len(zones.shapes), _BATCH),
+    found = in_threads(
+        lambda some: _meetings(zones.shapes[some], tree, some.start), batches(zones.shapes)
     )
     zone, plot, cutting = map(np.concatenate, zip(*found, strict=True))
     covered, cut = np.ones(len(zone)), ~shapely.is_missing(cutting)

@@ -14,6 +14,7 @@ from geokrig.files.request import Request
 
 # Bytes of memory that a frame takes for a point, a building's outline, and any other cell.
 POINT_BYTES, POLYGON_BYTES, CELL_BYTES = 400, 1100, 24
+_BATCH_BYTES = 4_000_000
 
 
 def to_pandas(table: pa.Table) -> pd.DataFrame:
@@ -34,9 +35,10 @@ def with_shapes(table: pa.Table, shapes: np.ndarray, crs: Any) -> gpd.GeoDataFra
     return gpd.GeoDataFrame(frame, geometry=gpd.array.GeometryArray(shapes, crs=crs))
 
 
-def batch_rows(request: Request) -> int:
-    """Few where memory is short, as one zone may take as much of it as a thousand plots."""
-    return 1000 if request.shapes else 20_000
+def batch_rows(request: Request, row_bytes: float) -> int:
+    """Fresh memory is slow to come by, and one zone may take as much as a thousand plots."""
+    most = 1000 if request.shapes else 20_000
+    return int(np.clip(_BATCH_BYTES / max(row_bytes, 1), 20, most))
 
 
 def take_shapes(

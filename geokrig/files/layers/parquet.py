@@ -50,7 +50,8 @@ def read_parquet(path: Path, request: Request) -> pd.DataFrame:
         names = [*request.select([name for name in names if name != column]), column]
         if request.rows is None:
             _require_room(file, names, request)
-            batches = file.iter_batches(batch_rows(request), columns=names)
+            row_bytes = path.stat().st_size / max(file.metadata.num_rows, 1)
+            batches = file.iter_batches(batch_rows(request, row_bytes), columns=names)
             rows = np.arange(1, file.metadata.num_rows + 1)
         else:
             batches, rows = _parquet_rows(file, names, request.rows).to_batches(), request.rows

@@ -102,7 +102,8 @@ def read_vector(
         limits.require_room(count * size, request.title)
     if request.rows is not None:
         options["where"] = f"{_quoted(key)} IN ({','.join(map(str, request.rows.tolist()))})"
-    options |= {"return_fids": bool(key) or not info, "batch_size": batch_rows(request)}
+    row_bytes = source.stat().st_size / max(info["features"], 1) if isinstance(source, Path) else 0
+    options |= {"return_fids": bool(key) or not info, "batch_size": batch_rows(request, row_bytes)}
     with pyogrio.open_arrow(source, layer=layer, use_pyarrow=True, **options) as (meta, reader):
         column, shapes = meta["geometry_name"] or "wkb_geometry", None
         if column in reader.schema.names:

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 import shapely
 
 from geokrig.errors import warn
+from geokrig.geometry.shapes import batches
 
 # By WKB type code, which is 1000 higher with a Z coordinate.
 _SHAPES = (
@@ -25,7 +26,6 @@ _SHAPES = (
 )
 _CODE_OF_TYPE_ID = np.array([1, 2, 2, 3, 4, 5, 6, 7])
 _MULTI = 3  # from a single type's code to its multiple's
-_VERTICES = 100_000  # that are encoded at once
 
 
 def to_arrow(frame: pd.DataFrame) -> pa.Table:
@@ -40,9 +40,7 @@ def to_arrow(frame: pd.DataFrame) -> pa.Table:
 
 def _wkb(shapes: np.ndarray) -> pa.ChunkedArray:
     """In pieces, so that each reuses the memory of the last one's Python bytes."""
-    piece = np.cumsum(shapely.get_num_coordinates(shapes), dtype=np.int64) // _VERTICES
-    pieces = np.split(shapes, np.flatnonzero(np.diff(piece)) + 1)
-    cells = (shapely.to_wkb(some, flavor="iso", byte_order=1) for some in pieces)
+    cells = (shapely.to_wkb(shapes[some], flavor="iso", byte_order=1) for some in batches(shapes))
     return pa.chunked_array([pa.array(some, pa.large_binary()) for some in cells])
 
 
