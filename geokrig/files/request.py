@@ -1,4 +1,4 @@
-"""What is asked of a file: which layer, which columns and which rows."""
+"""What is asked of a file: which layer, and which columns."""
 
 import fnmatch
 from collections.abc import Callable, Sequence
@@ -25,7 +25,6 @@ class Request:
     layer: str | None = None
     expected: frozenset[str] = frozenset()  # folded column names, which mark a header row
     select: Callable[[list[str]], list[str]] = list  # the columns worth keeping
-    rows: np.ndarray | None = None  # ascending row numbers, of a GeoPackage or GeoParquet
     preferred: Sequence[str] = ()  # wildcards for the layers to take unasked, best first
     shapes: ShapeMaker | None = None  # for a layer whose own would not fit in memory
 

@@ -12,7 +12,7 @@ import pandas as pd
 from geokrig.epc.model_state import ModelState
 from geokrig.epc.predictor import Predictor
 from geokrig.epc.zones.overlay import Overlay, overlay, read_zones
-from geokrig.errors import deferred
+from geokrig.files.side_by_side import side_by_side
 from geokrig.jobs.options import Options
 from geokrig.jobs.tile import Placed, estimate_tile
 from geokrig.progress import stage
@@ -73,10 +73,9 @@ class Whole:
 
     def __init__(self, inputs: Inputs, options: Options) -> None:
         self._options, self._reach, given = options, inputs.rules.snap_distance, options.zones
-        reading = deferred(lambda: read_zones(given, inputs.crs) if given else None)
-        with in_background(reading) as zones:
+        with side_by_side(lambda: read_zones(given, inputs.crs) if given else None) as (zones,):
             self._stock = stock = read(inputs)
-            self._zones = zones()()
+            self._zones = zones()
         self.roll = Roll(stock.plot_ids, stock.plot_rows, stock.status)
         self.zone_count = len(self._zones.frame) if self._zones else 0
         if options.raster:

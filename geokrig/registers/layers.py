@@ -115,18 +115,15 @@ def _voids(layer: Layer) -> dict[str, pd.Index]:
     return found
 
 
-def load_layer(source: Source, rows: np.ndarray | None = None, *, lean: bool = False) -> Layer:
-    """Read an input, or some `rows` of a GeoPackage or GeoParquet file.
-
-    With `lean`, columns that can play no role may be left unread.
-    """
+def load_layer(source: Source, *, lean: bool = False) -> Layer:
+    """With `lean`, columns that can play no role may be left unread."""
     data = source.given.data
     if isinstance(data, pd.DataFrame):
         path, title = None, f"`{source.kind}`"
         frame = reading.from_frame(data, title)
     elif isinstance(data, str | os.PathLike):
         path, title = paths.local_path(data), os.fspath(data)
-        frame = reading.read_table(source, path, title, rows, lean)
+        frame = reading.read_table(source, path, title, lean)
     else:
         given = type(data).__name__
         raise InputError(f"The {source.kind} must be a path or a (Geo)DataFrame, not {given}.")
@@ -138,7 +135,7 @@ def load_layer(source: Source, rows: np.ndarray | None = None, *, lean: bool = F
     frame = assignment.with_compounds(frame, source, register, title)
     columns = assignment.assign_roles(frame, source, register, title)
     no_records: tuple[int, ...] = ()
-    counted = rows is None and source.kind not in _PLACES_ONLY
+    counted = source.kind not in _PLACES_ONLY
     if counted and (strays := _strays(frame, columns, decimal, title)).any():
         # A user's frame keeps its rows, as blank ones, so that results align with it.
         no_records = tuple(frame.index[strays])

@@ -34,7 +34,7 @@ def request_for(source: Source, title: str, lean: bool = False) -> Request:
 
     preferred = [layer for register in candidates for layer in register.layers]
     layer = source.given.layer
-    return Request(title, source.kind, layer, expected, select if lean else list, None, preferred)
+    return Request(title, source.kind, layer, expected, select if lean else list, preferred)
 
 
 def _other_tables(
@@ -71,9 +71,7 @@ def _joined(frame: pd.DataFrame, other: pd.DataFrame, on: str, title: str) -> pd
     return frame.assign(**new)
 
 
-def read_table(
-    source: Source, path: Path, title: str, rows: np.ndarray | None, lean: bool
-) -> pd.DataFrame:
+def read_table(source: Source, path: Path, title: str, lean: bool) -> pd.DataFrame:
     """Its `attrs["all_columns"]` names also the columns that were left unread."""
     request, seen = request_for(source, title, lean), []
     keep = request.select
@@ -84,7 +82,7 @@ def read_table(
 
     request = replace(request, select=select)
     with open_dataset(path, request) as dataset:
-        frame = dataset.read(dataset.chosen, replace(request, rows=rows, shapes=source.shapes))
+        frame = dataset.read(dataset.chosen, replace(request, shapes=source.shapes))
         joins: Sequence[Join] = [join for r in source.candidates for join in r.joins]
         for join in joins:
             if find_columns([dataset.chosen], join.to) and (on := find_columns(frame, join.on)):

@@ -1,10 +1,8 @@
 """From users' files and options to a stock."""
 
 import os
-import threading
 import warnings
-from collections.abc import Callable, Collection, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -13,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from geokrig.errors import InputError, deferred
-from geokrig.files import abandoning
 from geokrig.files.crs import metric_crs, parse_crs
 from geokrig.files.input import Data, Input
+from geokrig.files.side_by_side import side_by_side
 from geokrig.progress import stage
 from geokrig.registers import descriptions, guesses
 from geokrig.registers.columns import find_columns
@@ -25,14 +23,13 @@ from geokrig.stock import cleaning
 from geokrig.stock.assemble import assemble
 from geokrig.stock.certificates.cleaning import clean_certificates
 from geokrig.stock.cleaning import Cleaned
-from geokrig.stock.covariates import Choice, choose_covariates, without_leaks
+from geokrig.stock.covariates import choose_covariates, without_leaks
 from geokrig.stock.diagnosis import check_stock
 from geokrig.stock.housing import with_dwellings
 from geokrig.stock.inputs import Inputs, Rules
 from geokrig.stock.ledger import Ledger, all_issues, in_order
 from geokrig.stock.stock import Stock
 from geokrig.stock.summary import Account
-from geokrig.threads import thread_count
 
 
 @dataclass(frozen=True)
@@ -42,7 +39,6 @@ class Cleaner:
     sources: Mapping[str, Source]  # by kind
     rules: Rules
     covariates: Sequence[str]
-    choice: Choice | None = None  # of covariates, where it must be the same for every window
 
     @classmethod
     def of(cls, inputs: Inputs) -> "Cleaner":
@@ -63,41 +59,32 @@ class Cleaner:
 
     def clean_all(self) -> dict[str, Cleaned]:
         """Side by side, with the warnings and errors that reading them in turn would give."""
+        works = [partial(self.clean, kind) for kind in self.sources]
+
+        def gather() -> dict[str, Cleaned]:
+            cleaned = {}
+            with side_by_side(*works) as outcomes:
+                for kind, outcome in zip(self.sources, outcomes, strict=True):
+                    with stage(f"Reading {kind}"):
+                        cleaned[kind] = outcome()
+            return cleaned
+
         # A library's `catch_warnings` may end out of turn in a thread, and leave its filters.
         with warnings.catch_warnings():
-            conclude = deferred(self._clean_in_threads)()
+            conclude = deferred(gather)()
         return conclude()
 
-    def _clean_in_threads(self) -> dict[str, Cleaned]:
-        cleaned, abandoned = {}, threading.Event()
-
-        def clean(kind: str) -> Callable[[], Cleaned]:
-            with abandoning.until(abandoned):
-                return deferred(partial(self.clean, kind))()
-
-        with ThreadPoolExecutor(min(thread_count(), 3)) as pool:
-            try:
-                started = {kind: pool.submit(clean, kind) for kind in self.sources}
-                for kind, outcome in started.items():
-                    with stage(f"Reading {kind}"):
-                        cleaned[kind] = outcome.result()()
-            finally:
-                abandoned.set()
-        return cleaned
-
-    def clean(self, kind: str, rows: np.ndarray | None = None) -> Cleaned:
-        """Read and clean one input, or some `rows` of a GeoPackage or GeoParquet file."""
-        layer = load_layer(self.sources[kind], rows, lean=kind == "certificates")
+    def clean(self, kind: str) -> Cleaned:
+        layer = load_layer(self.sources[kind], lean=kind == "certificates")
         if kind == "certificates":
             return clean_certificates(layer, self.rules)
-        if rows is None:
-            require_positions(layer)
+        require_positions(layer)
         if kind == "buildings":
             everything = self.rules.all_covariates
-            choice = self.choice or choose_covariates(layer, self.covariates, everything)
+            choice = choose_covariates(layer, self.covariates, everything)
             return cleaning.clean_buildings(layer, self.rules, choice)
         plots = cleaning.clean_plots(layer)
-        if rows is None and not plots.ledger.kept.any():
+        if not plots.ledger.kept.any():
             raise InputError(f"{layer.title} holds no polygon. Give plot outlines, or no --plots.")
         return plots
 

@@ -132,9 +132,9 @@ def test_a_window_with_a_halo_gives_the_answer_of_the_whole(tmp_path, suffix):
     def window(core):
         wide = core.buffer(500).envelope
         cleaned = [
-            inputs.clean("buildings", 1 + np.flatnonzero(buildings.intersects(wide))),
+            inputs.clean("buildings").take(np.flatnonzero(buildings.intersects(wide))),
             inputs.clean("certificates").take(np.flatnonzero(certificates.intersects(wide))),
-            inputs.clean("plots", 1 + np.flatnonzero(plots.intersects(wide))),
+            inputs.clean("plots").take(np.flatnonzero(plots.intersects(wide))),
         ]
         stock = assemble(*cleaned, whole.crs, inputs.rules, total_bounds(plots.bounds.to_numpy()))
         return housed(stock, whole.rates, with_pieces(stock.certificates))

@@ -6,7 +6,6 @@ from pathlib import Path
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.parquet
 import pyproj
 
@@ -48,30 +47,11 @@ def read_parquet(path: Path, request: Request) -> pd.DataFrame:
         covering = about.get("covering", {}).get("bbox", {}).get("xmin", [None])[0]
         names = [n for n in file.schema_arrow.names if n not in (covering, "__index_level_0__")]
         names = [*request.select([name for name in names if name != column]), column]
-        if request.rows is None:
-            _require_room(file, names, request)
-            row_bytes = path.stat().st_size / max(file.metadata.num_rows, 1)
-            batches = file.iter_batches(batch_rows(request, row_bytes), columns=names)
-            rows = np.arange(1, file.metadata.num_rows + 1)
-        else:
-            batches, rows = _parquet_rows(file, names, request.rows).to_batches(), request.rows
+        _require_room(file, names, request)
+        row_bytes = path.stat().st_size / max(file.metadata.num_rows, 1)
+        batches = file.iter_batches(batch_rows(request, row_bytes), columns=names)
         schema = file.schema_arrow.empty_table().select(names).schema
         table, shapes = take_shapes(batches, schema, column, request, "")
     crs = about.get("crs", "OGC:CRS84")
-    return with_shapes(table, shapes, crs and pyproj.CRS(crs)).set_axis(rows)
-
-
-def _parquet_rows(
-    file: pyarrow.parquet.ParquetFile, names: list[str], rows: np.ndarray
-) -> pa.Table:
-    """Decode only the row groups that hold some of the rows, a batch at a time."""
-    pieces, end = [file.schema_arrow.empty_table().select(names)], 1
-    for group in range(file.num_row_groups):
-        start, end = end, end + file.metadata.row_group(group).num_rows
-        wanted = rows[(rows >= start) & (rows < end)] - start
-        batches = file.iter_batches(row_groups=[group], columns=names)
-        while len(wanted):
-            batch = pa.Table.from_batches([next(batches)])
-            pieces.append(batch.take(wanted[wanted < len(batch)]))
-            wanted = wanted[wanted >= len(batch)] - len(batch)
-    return pa.concat_tables(pieces)
+    frame = with_shapes(table, shapes, crs and pyproj.CRS(crs))
+    return frame.set_axis(np.arange(1, len(frame) + 1))

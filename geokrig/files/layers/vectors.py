@@ -96,12 +96,9 @@ def read_vector(
     if info:
         fields = list(info["fields"])
         options["columns"] = request.select(fields)
-        count = info["features"] if request.rows is None else len(request.rows)
         shape = POINT_BYTES if "Point" in (info["geometry_type"] or "Point") else POLYGON_BYTES
         size = CELL_BYTES * len(options["columns"]) + shape
-        limits.require_room(count * size, request.title)
-    if request.rows is not None:
-        options["where"] = f"{_quoted(key)} IN ({','.join(map(str, request.rows.tolist()))})"
+        limits.require_room(info["features"] * size, request.title)
     row_bytes = source.stat().st_size / max(info["features"], 1) if isinstance(source, Path) else 0
     options |= {"return_fids": bool(key) or not info, "batch_size": batch_rows(request, row_bytes)}
     with pyogrio.open_arrow(source, layer=layer, use_pyarrow=True, **options) as (meta, reader):
@@ -111,7 +108,7 @@ def read_vector(
         else:
             table = reader.read_all().combine_chunks()
     count = table.num_rows if shapes is None else len(shapes)
-    if request.rows is None and count < info.get("features", 0):
+    if count < info.get("features", 0):
         raise ValueError(f"only {count} of its {info['features']} features were found")
     rows = table[key].to_numpy() if key else np.arange(1, count + 1)
     if not info:

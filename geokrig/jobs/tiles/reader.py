@@ -106,7 +106,7 @@ class _Shelving(Cleaner):
     store: Store
     shelved: dict[str, Shelved]
 
-    def clean(self, kind: str, rows: np.ndarray | None = None) -> Cleaned:
+    def clean(self, kind: str) -> Cleaned:
         def clean(shapes: ShapeMaker | None) -> Cleaned:
             source = replace(self.sources[kind], shapes=shapes)
             return Cleaner({kind: source}, self.rules, self.covariates).clean(kind)
