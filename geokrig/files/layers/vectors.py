@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyogrio
-import pyogrio.raw
 
 from geokrig.errors import InputError
 from geokrig.files import limits
@@ -76,17 +75,6 @@ def open_geodatabase(path: Path, request: Request) -> Dataset:
     return open_layers(path, request)
 
 
-def _quoted(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"'
-
-
-def _counts_rows(path: Path, layer: str, key: str) -> bool:
-    """Whether a GeoPackage's ids are merely 1, 2, 3..., as those of any output are."""
-    query = f"SELECT min({_quoted(key)}) = 1 AND max({_quoted(key)}) = count(*) AS counts"
-    answer = pyogrio.raw.read(path, sql=f"{query} FROM {_quoted(layer)}")  # nosec B608
-    return bool(answer[3][0][0])
-
-
 def read_vector(
     source: Path | bytes, request: Request, layer: str | int = 0, **options: Any
 ) -> pd.DataFrame:
@@ -113,9 +101,11 @@ def read_vector(
     rows = table[key].to_numpy() if key else np.arange(1, count + 1)
     if not info:
         table = _with_feature_ids(table)
-    elif key.lower() in ("fid", "ogc_fid") and isinstance(source, Path):
+    elif key.lower() in ("fid", "ogc_fid"):
         asked = key.lower().replace("_", "") in request.expected
-        if not asked and (info["driver"] != "GPKG" or _counts_rows(source, str(layer), key)):
+        # The ids of any output are merely 1, 2, 3...
+        counts_rows = count > 0 and rows.min() == 1 and rows.max() == count
+        if not asked and (info["driver"] != "GPKG" or counts_rows):
             table = table.drop_columns(key)
     frame = to_pandas(table) if shapes is None else with_shapes(table, shapes, meta["crs"])
     frame.index = rows
