@@ -1,11 +1,13 @@
 """The low-rank term that carries, across windows, the components with no spatial decay."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from geokrig.kriging.covariance import Support
 from geokrig.kriging.lapack import cholesky, inverse_transposed, times_upper
+from geokrig.threads import in_threads, slices
 
-CANDIDATES = 1500
+CANDIDATES, CHUNK = 1500, 1000
 
 
 def choose_anchors(support: Support, far: tuple[int, ...], most: int) -> np.ndarray:
@@ -51,6 +53,16 @@ class LowRank:
             return np.zeros((len(rows if weights is None else weights), 0))
         covariances = support.only(self.far).cross(rows, self.support, self.anchors)
         return times_upper(covariances if weights is None else weights @ covariances, self.whitener)
+
+    def field(self, far: Support, coefficients: ArrayLike) -> np.ndarray:
+        """Φ times the coefficients, on every grain of a support of the far components alone."""
+        weights = self.whitener @ np.asarray(coefficients)
+
+        def work(chunk: slice) -> np.ndarray:
+            rows = np.arange(chunk.start, chunk.stop)
+            return far.cross(rows, self.support, self.anchors) @ weights
+
+        return np.concatenate(list(in_threads(work, slices(len(far.grains), CHUNK))))
 
 
 class FeatureCache:

@@ -16,7 +16,7 @@ from scipy import sparse
 from geokrig.errors import InputError
 from geokrig.kriging.covariance import Support, Term, mirrored
 from geokrig.kriging.grains import Grains
-from geokrig.kriging.kernels import Component, Kernel
+from geokrig.kriging.kernels import Component, Kernel, Sum
 from geokrig.kriging.lapack import (
     SingularError,
     cholesky,
@@ -273,20 +273,13 @@ class System:
                 advance(done)
         return _prediction(mean, support.average_variances - explained, support.position_variances)
 
-    def predict_afar(self, targets: Grains, drift: np.ndarray) -> Prediction:
-        """For targets that no observation is near, and so need no window."""
+    def mean_afar(self, targets: Grains) -> np.ndarray:
+        """Under a constant drift, for targets that no observation is near: they need no window."""
         if self.everything:
-            return self.predict(targets, drift)
-        support = self.support_of(targets)
-
-        def work(chunk: slice) -> np.ndarray:
-            features = self.low_rank.features(support, np.arange(chunk.start, chunk.stop))
-            slack = np.hstack([features, drift[chunk]])
-            mean = slack @ self.coefficients.values
-            return np.array([mean, _squares(features) - _squares(self.coefficients.whiten(slack))])
-
-        mean, explained = np.hstack(list(in_threads(work, slices(len(targets), 1000))))
-        return _prediction(mean, support.average_variances - explained, support.position_variances)
+            return self.predict(targets, np.ones((len(targets), 1))).mean
+        *slopes, level = self.coefficients.values
+        far = Sum(tuple(self.kernel.components[index] for index in self.low_rank.far))
+        return level + self.low_rank.field(self.support.of(far, targets, self.tolerance), slopes)
 
     def window_around(self, targets: Grains) -> Window:
         """One window that serves all the targets."""

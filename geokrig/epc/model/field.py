@@ -144,11 +144,15 @@ class Posterior:
         return _widened(prediction, factors), factors
 
     def afar(self, grains: Grains) -> Prediction:
-        """Of such buildings, if they stood beyond the reach of every certificate."""
+        """Of such buildings, if they stood beyond the reach of every certificate. The little doubt
+        that is left about the far components is not in the variances."""
         points = grains.points.copy()
-        points[:, PLOT], points[:, X] = -1, points[:, X] + NOWHERE
+        points[:, [X, Y, PLOT]] = NOWHERE, NOWHERE, -1
         moved = Grains(points, grains.weights, grains.offsets)
-        prediction = self.system.predict_afar(moved, np.ones((len(grains), 1)))
+        near = [c for i, c in enumerate(self.field.kernel.components) if i not in self.field.far]
+        variances = [internals.variances(component, moved) for component in near]
+        level = np.array([not isinstance(component, White) for component in near]) @ variances
+        prediction = Prediction(self.system.mean_afar(moved), np.sum(variances, axis=0), level)
         return _widened(prediction, self.spread.factors(moved))
 
     def information(self, grains: Grains, z: Prediction, factors: np.ndarray) -> np.ndarray:

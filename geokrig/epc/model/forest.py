@@ -4,11 +4,11 @@ CatBoost fits them. Its trees ask the same question at every node of a level, so
 thresholds and a table: they are kept as arrays, and a saved model needs only NumPy.
 """
 
-import json
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
+import msgspec
 import numpy as np
 
 from geokrig.epc.model.tables import leaf_sums
@@ -74,7 +74,7 @@ class Forest:
             model.fit(rows[:, :-3], rows[:, -3], sample_weight=rows[:, -2])
             with tempfile.TemporaryDirectory() as folder:
                 model.save_model(str(path := Path(folder, "trees.json")), format="json")
-                document = json.loads(path.read_bytes())
+                document = msgspec.json.decode(path.read_bytes())
             return _arrays(document["oblivious_trees"], document["scale_and_bias"][1][0])
 
         return cls(*map(np.array, zip(*in_threads(grow, range(FOLDS)), strict=True)))

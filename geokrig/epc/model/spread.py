@@ -62,12 +62,7 @@ class Spread:
         return self.basis.features(support, np.arange(chunk.start, chunk.stop))
 
     def factors(self, grains: Grains) -> np.ndarray:
-        support = CoarseSupport.of(self.kernel, grains, TOLERANCE)
-        weights = self.basis.whitener @ self.coefficients
-
-        def work(chunk: slice) -> np.ndarray:
-            rows = np.arange(chunk.start, chunk.stop)
-            return support.cross(rows, self.basis.support, self.basis.anchors) @ weights
-
-        field = np.concatenate(list(in_threads(work, slices(len(grains), CHUNK))))
+        field = self.basis.field(
+            CoarseSupport.of(self.kernel, grains, TOLERANCE), self.coefficients
+        )
         return (1 + field - self.centre @ self.coefficients).clip(*LIMITS)
