@@ -20,6 +20,7 @@ from geokrig.kriging.system import Observations, Prediction, System
 from geokrig.threads import one_blas_thread
 
 SCREENING_NEIGHBOURS = 40
+FEW_SITES = 1200  # with more, windows cost less than an exact solve
 TAIL_FREEDOM = 6  # of the Student law whose weights calm down outliers
 NOWHERE = 1e8  # m away
 NO_EFFECTS = OwnEffects()
@@ -29,10 +30,9 @@ NO_EFFECTS = OwnEffects()
 class Effort:
     tolerance: float  # of a covariance, as a share of the variance
     neighbours: int
-    exact_limit: int  # sites: beyond, windows cost less
 
 
-USUAL, FORMAT_1 = Effort(0.03, 64, 1200), Effort(0.01, 100, 3000)  # which keeps its figures
+FINE, QUICK = Effort(0.01, 100), Effort(0.03, 64)
 
 
 @dataclass(frozen=True)
@@ -52,8 +52,8 @@ class Field:
         tuned = tuning.tune(
             start.kernel,
             by_site.observations,
-            start.locality(USUAL.neighbours),
-            USUAL.tolerance,
+            start.locality(QUICK.neighbours),
+            QUICK.tolerance,
             scatter=by_site.scatter,
             prior_sd=sd,
             ties=ties,
@@ -108,8 +108,9 @@ class Posterior:
     @one_blas_thread
     def __init__(self, field: Field, axes: Axes, by_site: SiteObservations) -> None:
         self.field, self.sites, observed = field, by_site.sites, by_site.observations
-        effort = FORMAT_1 if axes.legacy else USUAL
-        exact = len(self.sites) <= min(system.EXACT_LIMIT, effort.exact_limit)
+        # A model of format 1 keeps its figures.
+        effort = FINE if axes.legacy or len(self.sites) <= FEW_SITES else QUICK
+        exact = effort is FINE and len(self.sites) <= system.EXACT_LIMIT
         screening = None if exact else field.locality(SCREENING_NEIGHBOURS)
         first = System(field.kernel, observed, effort.tolerance, screening, CoarseSupport)
         left_out = first.leave_out(self.sites)

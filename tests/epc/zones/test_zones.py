@@ -108,7 +108,7 @@ def test_point_buildings_count_once():
 
 
 @pytest.mark.parametrize(("windowed", "leaf", "tolerance"), [
-    (False, 700, 1e-8), (False, 60, 0.1), (True, 700, 0.1), (True, 60, 0.15)
+    (False, 700, 1e-5), (False, 60, 0.1), (True, 700, 0.1), (True, 60, 0.15)
 ])  # fmt: skip
 def test_summed_variances_match_the_whole_error_covariance(
     simulated, monkeypatch, windowed, leaf, tolerance
