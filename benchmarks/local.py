@@ -18,10 +18,9 @@ def main() -> None:
     stock = gk.read_stock(**city_inputs(city(1)))
     model = gk.EPCModel("fr-2021").fit(stock)
     # Each on a copy of the stock, so that no earlier solve is reused.
-    system.EXACT_LIMIT = field.EXACT_LIMIT = len(stock.certificates)
-    exact = model.predict(copy(stock))
-    system.EXACT_LIMIT = 0
     local = model.predict(copy(stock))
+    system.EXACT_LIMIT = field.FEW_SITES = len(stock.certificates)
+    exact = model.predict(copy(stock))
     means, variances = local.z_mean - exact.z_mean, (local.z_var / exact.z_var - 1).abs()
     print(
         f"{means.count():,} plots: z_mean differs by {np.mean(means**2) ** 0.5:.4f} RMS and "
