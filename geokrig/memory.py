@@ -1,5 +1,6 @@
-"""Refuse at once a job that cannot fit in memory."""
+"""Refuse at once a job that cannot fit in memory, and give back what one no longer needs."""
 
+import gc
 import os
 
 from geokrig import system
@@ -29,6 +30,15 @@ def require_memory(needed: float, what: str, remedy: str) -> None:
         raise InputError(
             f"{what} needs about {_gigabytes(needed)} of memory, and {describe_memory()}. {remedy}"
         )
+
+
+def release_memory() -> None:
+    """Allocators keep what was freed for this process, where another may be short of it."""
+    import pyarrow
+
+    gc.collect()
+    pyarrow.default_memory_pool().release_unused()
+    system.trim_heap()
 
 
 def _gigabytes(size: float) -> str:

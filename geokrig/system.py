@@ -41,6 +41,12 @@ def memory_on_windows() -> int | None:
     return status.physical if told else None
 
 
+def trim_heap() -> None:
+    """Of the C libraries, only GNU's needs to be asked to give freed memory back."""
+    if not WINDOWS and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
+
+
 def memory_quota() -> int | None:
     """The least of the limits, in bytes, that a container or `ulimit -v` sets on this process."""
     if WINDOWS:

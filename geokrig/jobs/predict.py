@@ -118,7 +118,7 @@ def _write(
     options: Options,
 ) -> str:
     fit, inventory, count = learnt.fit, learnt.inventory, len(territory.roll.plot_ids)
-    totals = Tally(estimated.tables[tile.TALLY].sum().to_numpy()).totals(fit) | learnt.facts
+    totals = Tally.added(estimated.tables[tile.TALLY]).totals(fit) | learnt.facts
     run = record_model(staging, inputs, options, fit) | record_sources(inventory.accounts) | totals
     figures, drawn, drawn_zones = [], [], []
     with ResultWriter(staging, options.output) as writer:

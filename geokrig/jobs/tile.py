@@ -61,7 +61,7 @@ def estimate_tile(predictor: Predictor, positions: np.ndarray, placed: Placed) -
         why = levels(predictor, estimates.figures["epc_mean"])
     certificates = certificates_in_use(predictor.stock, predictor.fit.scale)
     tables = {
-        TALLY: pd.DataFrame([Tally.of(estimates).sums]).rename(columns=str),
+        TALLY: Tally.of(estimates).as_table(),
         LEVELS: why.assign(plot=positions[why.index.to_numpy(np.int64)]),
         CERTIFICATES: certificates.assign(plot=positions[certificates["plot"]]),
     }

@@ -3,6 +3,7 @@
 import gzip
 import json
 import os
+import pickle
 import shutil
 import signal
 import socket
@@ -26,8 +27,9 @@ from geokrig import progress
 from geokrig.files.input import Input
 from geokrig.jobs.options import Options
 from geokrig.jobs.predict import run_predict
-from geokrig.jobs.tiles import cluster, plan, plots, shelf, survey, zones
-from geokrig.jobs.tiles.shared_predictor import SharedPredictor
+from geokrig.jobs.tiles import cluster, plan, plots, shelf, survey
+from geokrig.jobs.tiles.parcel import Parcel
+from geokrig.jobs.tiles.store import Store
 from geokrig.kriging import system
 from geokrig.output.report import figures
 from geokrig.simulated.town import make_town
@@ -52,7 +54,7 @@ def small_tiles(monkeypatch):
     monkeypatch.setattr(survey, "CHUNK", 400)
     monkeypatch.setattr(plots, "CHUNK", 250)
     monkeypatch.setattr(shelf, "OWN_BOXES", 20)
-    monkeypatch.setattr(zones, "CHUNK_BYTES", 300)
+    monkeypatch.setattr(shelf, "MOST_BYTES", 5000)
     monkeypatch.setattr(figures, "_DPI", 30)
 
 
@@ -368,10 +370,12 @@ def test_checkpoints_of_other_inputs_are_discarded(town, client, tmp_path_factor
     assert_same(town[1], tmp_path / "out.parquet")
 
 
-def test_a_worker_loads_only_the_predictor_that_the_driver_wrote(tmp_path):
-    (tmp_path / "predictor").write_bytes(b"something else")
-    with pytest.raises(gk.InputError, match="changed during the run"):
-        SharedPredictor(tmp_path / "predictor", "0" * 64, ((0, 14),)).predictor(None)
+def test_a_worker_loads_only_what_the_driver_wrote(tmp_path):
+    parcel = Parcel.of(np.arange(20_000), Store(tmp_path))
+    assert parcel.open().sum() == 19_999 * 10_000
+    parcel.path.write_bytes(pickle.dumps("something else"))
+    with pytest.raises(gk.InputError, match="damaged during the run"):
+        parcel.open()
 
 
 def test_what_cannot_be_tiled_is_refused_with_a_remedy(town, client, tmp_path, monkeypatch):

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 
 from geokrig.epc.estimates import Estimates
 from geokrig.epc.model.field import Posterior
@@ -45,6 +46,14 @@ class Tally:
                 sums += [*_shared(posterior, xy, slopes[:, field])]
         return cls(np.array(sums, float))
 
+    def as_table(self) -> pd.DataFrame:
+        return pd.DataFrame({"term": range(len(self.sums)), "sum": self.sums})
+
+    @classmethod
+    def added(cls, tables: pd.DataFrame) -> "Tally":
+        """From those of `as_table`, end to end."""
+        return cls(np.bincount(tables["term"], tables["sum"]))
+
     def totals(self, fit: Fit) -> dict[str, str]:
         """As text, for the record of a run."""
         dwellings, certified, sure, poor, guessed, guessed_poor, *rest = self.sums[:, None]
@@ -79,7 +88,8 @@ def _shared(posterior: Posterior, xy: np.ndarray, slopes: np.ndarray) -> np.ndar
     observed, z = posterior.system.observations, posterior.screened
     own = (z.variance - z.average_variance) / internals.draws(observed.grains) + observed.noise
     cells = Cells(observed.grains.centres[:, :2], CELL)
-    precision = np.array([np.sum(1 / (z.average_variance + own)[rows]) for rows in cells.members])
+    told = 1 / (z.average_variance + own)
+    precision = np.array([told[rows].sum() for rows in cells.members])
     return np.bincount(cells.locate(xy), slopes, len(precision)) / np.sqrt(precision)
 
 

@@ -11,14 +11,16 @@ import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from multiprocessing import resource_tracker
 from typing import Any
 
 from geokrig._version import __version__
+from geokrig.jobs.tiles.parcel import Parcel
 from geokrig.jobs.tiles.store import ClusterError, Store, Tables
+from geokrig.memory import release_memory
 from geokrig.progress import stage
 from geokrig.threads import thread_count
 
@@ -54,7 +56,7 @@ def _import(module: str) -> None:
     importlib.import_module(module)
 
 
-def _checkpoint(version: str, store: Store, name: str, task: Task) -> None:
+def _checkpoint(version: str, store: Store, name: str, task: Parcel[Task]) -> None:
     """Runs on a worker, which may have joined since the versions were compared."""
     if version != __version__:
         raise ClusterError(
@@ -66,7 +68,8 @@ def _checkpoint(version: str, store: Store, name: str, task: Task) -> None:
             f"A worker cannot see {store.folder}. Keep the output on a disk that "
             "every worker mounts at the same path."
         )
-    store.save(name, task())
+    store.save(name, task.open()())
+    release_memory()
 
 
 @dataclass(frozen=True)
@@ -130,7 +133,7 @@ class Workers:
         Dask has nothing to recompute for a lost worker but the task that it was running.
         """
         waiting = [name for name in reversed(list(plans)) if not store.holds(name)]
-        running: list[Any] = []
+        running: dict[Any, Parcel[Task]] = {}  # by future
         reused, counted = len(plans) - len(waiting), -float("inf")
         with stage(title, len(plans)) as advance, _explained():
             advance(reused)
@@ -140,26 +143,22 @@ class Workers:
                         threads, counted = self.threads(abandoned), time.monotonic()
                     if waiting and len(running) <= threads + 1:
                         name = waiting.pop()
-                        work = partial(_checkpoint, __version__, store, name, plans[name]())
+                        task = Parcel.of(plans[name](), store)
+                        work = partial(_checkpoint, __version__, store, name, task)
                         key = f"geokrig-{name}-{uuid.uuid4().hex}"
-                        running.append(self.client.submit(work, key=key))
+                        running[self.client.submit(work, key=key)] = task
                     else:
                         time.sleep(_POLL_SECONDS)
                     for future in [future for future in running if future.done()]:
                         if future.status not in ("finished", "lost"):
                             future.result()
-                        running.remove(future)
                         future.release()
+                        running.pop(future).discard()
                         advance(1)
             finally:
                 for future in running:
                     future.release()
         return reused
-
-    def everywhere(self, function: Callable[[], None]) -> None:
-        """Tidy up on the workers that can still be reached."""
-        with suppress(OSError, RuntimeError, TimeoutError):
-            self.client.run(function, on_error="ignore", callback_timeout=2)
 
 
 @contextmanager

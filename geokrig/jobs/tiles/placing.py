@@ -9,7 +9,7 @@ import pandas as pd
 
 from geokrig.epc.zones.overlay import Overlay, overlay
 from geokrig.jobs.territory import PLACING, Placing
-from geokrig.jobs.tiles.cluster import Task, Workers
+from geokrig.jobs.tiles.cluster import Plans, Task, Workers
 from geokrig.jobs.tiles.matching import Housed, Matched
 from geokrig.jobs.tiles.plan import NOTHING, Plan, groups
 from geokrig.jobs.tiles.store import Store, Tables
@@ -38,6 +38,38 @@ def _place(
         yield "box", pd.DataFrame([found.box], columns=SIDES)
 
 
+def _plans(
+    plan: Plan, matched: Matched, zones: ZoneShapes | None, spots: np.ndarray | None
+) -> Plans:
+    points = pd.DataFrame(np.zeros((0, 2)) if spots is None else spots, columns=["x", "y"])
+    bounds, home = np.tile(points.to_numpy(), 2), plan.indexes[plan.home]
+    by_tile = groups(plan.locate(bounds))
+
+    def task(number: int) -> Task:
+        some, own = by_tile.get(number, NOTHING), plan.owned(number)[plan.home]
+        seeds = np.union1d(own, home.near(bounds[some], plan.snap))
+        window = matched.housed(plan, plan.window({"buildings": NOTHING, plan.home: seeds}))
+        theirs = None if spots is None else points.iloc[some]
+        return partial(_place, window, home.rows[own], zones, theirs)
+
+    return {f"placed-{n}": partial(task, n) for n in sorted({*by_tile, *plan.own[plan.home]})}
+
+
+def _held(store: Store, names: list[str], rows: np.ndarray) -> Overlay:
+    table = store.gather(names, "held").sort_values(["zone", "plot"])
+    zone, plot, area = (table[name].to_numpy() for name in ("zone", "plot", "area"))
+    return Overlay(zone, np.searchsorted(rows, plot), area)
+
+
+def _nearest(store: Store, names: list[str], rows: np.ndarray, count: int) -> Nearest:
+    table, boxes = store.gather(names, "near"), store.gather(names, "box")
+    box = np.r_[boxes[SIDES[:2]].min(), boxes[SIDES[2:]].max()]
+    near = Nearest(np.full(count, -1), np.full(count, np.nan), box)
+    near.plot[table["spot"]] = np.searchsorted(rows, table["plot"])
+    near.gap[table["spot"]] = table["gap"]
+    return near
+
+
 @contextmanager
 def placing(
     plan: Plan,
@@ -47,35 +79,14 @@ def placing(
     workers: Workers,
     store: Store,
 ) -> Iterator[Placing]:
-    points = pd.DataFrame(np.zeros((0, 2)) if spots is None else spots, columns=["x", "y"])
-    bounds, rows = np.tile(points.to_numpy(), 2), matched.roll.plot_rows
-    by_tile = groups(plan.locate(bounds))
-
-    def task(number: int) -> Task:
-        some, seeds = by_tile.get(number, NOTHING), plan.owned(number)
-        own = plan.indexes[plan.home].rows[seeds[plan.home]]
-        near = plan.indexes[plan.home].near(bounds[some], plan.snap)
-        seeds = {"buildings": NOTHING, plan.home: np.union1d(seeds[plan.home], near)}
-        window = matched.housed(plan, plan.window(seeds))
-        return partial(_place, window, own, zones, None if spots is None else points.iloc[some])
-
-    numbers = sorted({*by_tile, *plan.own[plan.home]})
-    plans = {f"placed-{number}": partial(task, number) for number in numbers}
+    plans, rows = _plans(plan, matched, zones, spots), matched.roll.plot_rows
+    names = list(plans)
 
     def gathered() -> tuple[Overlay | None, Nearest | None]:
         wait()
-        held = near = None
-        if zones is not None:
-            table = store.gather(plans, "held").sort_values(["zone", "plot"])
-            zone, plot, area = (table[name].to_numpy() for name in ("zone", "plot", "area"))
-            held = Overlay(zone, np.searchsorted(rows, plot), area)
-        if spots is not None:
-            table, boxes = store.gather(plans, "near"), store.gather(plans, "box")
-            box = np.r_[boxes[SIDES[:2]].min(), boxes[SIDES[2:]].max()]
-            near = Nearest(np.full(len(spots), -1), np.full(len(spots), np.nan), box)
-            near.plot[table["spot"]] = np.searchsorted(rows, table["plot"])
-            near.gap[table["spot"]] = table["gap"]
-        return held, near
+        held = _held(store, names, rows) if zones else None
+        return held, None if spots is None else _nearest(store, names, rows, len(spots))
 
     with workers.meanwhile(PLACING, store, plans) as wait:
+        del plan, plans  # so that the inputs are freed when the last tile is done
         yield gathered

@@ -17,7 +17,7 @@ from geokrig.stock.buildings import YEAR_RADIUS
 from geokrig.stock.cleaning import ID_ROLES, LOCALITY_ROLES, PLOT_ROLES, Cleaned
 from geokrig.stock.matching import STREET_RADIUS
 
-SMALLEST_TILE, LARGEST_TILE, FEWEST_TILES = 1000, 50_000, 8  # plots, plots, and tiles
+SMALLEST_TILE, LARGEST_TILE, FEWEST_TILES = 1000, 25_000, 8  # plots, plots, and tiles
 NOTHING = np.zeros(0, np.int64)
 Directories = Mapping[str, tuple[str, str]]  # a certificate's role -> the input and role it is in
 

@@ -8,6 +8,7 @@ cleaning does nothing to either.
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import TypeVar
 
@@ -26,6 +27,7 @@ from geokrig.threads import in_threads, slices
 
 Read = TypeVar("Read")
 OWN_BOXES = 4000  # the first rows have a box each; then ever more rows share one
+MOST_BYTES = 20e6
 _BATCH = 5000  # rows
 _SCHEMA = pa.schema([("wkb", pa.large_binary())])
 _POLYGONS = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
@@ -34,6 +36,16 @@ _POLYGONS = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
 def are_same(shapes: np.ndarray, others: np.ndarray) -> np.ndarray:
     """The very same objects, which no step has mended, moved or dropped."""
     return np.frompyfunc(operator.is_, 2, 1)(shapes, others).astype(bool)
+
+
+def _sizes(wkb: pa.Array) -> np.ndarray:
+    return pc.binary_length(wkb).fill_null(0).to_numpy().astype(np.int64)
+
+
+def by_bytes(sizes: np.ndarray) -> list[slice]:
+    """Runs of rows whose shapes may be held at a time."""
+    starts = np.unique(sizes.cumsum() // MOST_BYTES, return_index=True)[1].tolist()
+    return [slice(*ends) for ends in pairwise([*starts, len(sizes)])]
 
 
 def with_shapes(frame: gpd.GeoDataFrame, shapes: np.ndarray | None) -> gpd.GeoDataFrame:
@@ -82,6 +94,11 @@ class _Shelver:
         self._batches: list[tuple[np.ndarray, ...]] = []
 
     def __call__(self, wkb: pa.Array, rows: np.ndarray) -> np.ndarray:
+        pieces = by_bytes(_sizes(wkb))
+        shapes = [self._stand_ins(wkb[some], rows[some]) for some in pieces]
+        return np.concatenate([np.zeros(0, object), *shapes])
+
+    def _stand_ins(self, wkb: pa.Array, rows: np.ndarray) -> np.ndarray:
         shapes = from_wkb(wkb.to_numpy(zero_copy_only=False), self._title)
         bounds = shapely.bounds(shapes)
         halves = slices(len(shapes), 1 + len(shapes) // 2)
@@ -99,15 +116,12 @@ class _Shelver:
         return shapes
 
     def keep(self, wkb: pa.Array, rows: np.ndarray, held: np.ndarray, bounds: np.ndarray) -> None:
-        if not len(rows):
-            return
         wkb = wkb.cast(pa.large_binary())
         try:
             self._file.write_batch(pa.record_batch([wkb], _SCHEMA))
         except OSError as error:  # which the reader would blame on the input
             raise unwritable(self._path.parent, error) from error
-        sizes = pc.binary_length(wkb).fill_null(0).to_numpy()
-        self._batches.append((np.array(rows), held.copy(), bounds, sizes))
+        self._batches.append((np.array(rows), held.copy(), bounds, _sizes(wkb)))
         self._starts.append(self._starts[-1] + len(rows))
 
     @property

@@ -23,9 +23,10 @@ from geokrig.jobs.tiles.matching import match
 from geokrig.jobs.tiles.placing import placing
 from geokrig.jobs.tiles.plan import Plan, directories, linking_roles
 from geokrig.jobs.tiles.reader import read_inputs
-from geokrig.jobs.tiles.shared_predictor import forget, share
+from geokrig.jobs.tiles.shared_predictor import SharedPredictor
 from geokrig.jobs.tiles.store import Store, checkpoints
 from geokrig.jobs.tiles.survey import survey
+from geokrig.memory import release_memory
 from geokrig.output.layers.cog import Grid
 from geokrig.output.raster import write_bands
 from geokrig.progress import stage
@@ -77,6 +78,7 @@ class Tiled:
         self._options, self._workers, self._store, self._cluster = options, workers, store, cluster
         with _reading_zones(inputs, options, store) as read_zones:
             reader, certificates, samples = read_inputs(inputs, store)
+            release_memory()
             sought = directories(samples, certificates)
             reader, indexes = survey(reader, linking_roles(samples, sought), workers, store)
             plan = Plan(reader, indexes, certificates, sought)
@@ -96,6 +98,7 @@ class Tiled:
     def observed(self) -> Stock:
         observed, self._observed = self._observed, None
         assert observed
+        release_memory()
         return observed
 
     def placing(self, spots: np.ndarray | None) -> AbstractContextManager[Placing]:
@@ -117,12 +120,13 @@ class Tiled:
         return model
 
     def adopt(self, predictor: Predictor) -> None:
-        self._shared = share(predictor, self._store)
+        self._shared = SharedPredictor.of(predictor, self._store)
 
     def estimate(self, placed: Placed) -> Estimated:
         """The workers are then let go, and their memory with them."""
         matched, shared, workers, store = self._matched, self._shared, self._workers, self._store
         group = None
+        release_memory()
         if placed.held is not None:
             group = zones.zone_groups(placed.held, matched.tile, self.zone_count, self._size)
         tiles, reused = plots.predict_plots(matched, placed, group, shared, workers, store)
@@ -131,7 +135,6 @@ class Tiled:
             self._rectangles = raster.predict_raster(
                 self._plan, matched, self._grid, shared, workers, store
             )
-        workers.everywhere(forget)
         self._cluster.close()
         note = f"Resumed an earlier run, which had finished {reused} of {len(tiles)} tiles.\n"
         chunks = plots.in_order(store, tiles, self._plots_crs)

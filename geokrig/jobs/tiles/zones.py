@@ -20,13 +20,12 @@ from geokrig.files.request import meets
 from geokrig.jobs.tiles.cluster import Workers
 from geokrig.jobs.tiles.plan import groups
 from geokrig.jobs.tiles.shared_predictor import SharedPredictor
-from geokrig.jobs.tiles.shelf import Shelf, shelve, with_shapes
+from geokrig.jobs.tiles.shelf import Shelf, by_bytes, shelve, with_shapes
 from geokrig.jobs.tiles.store import Store, Tables
 from geokrig.kriging.grains import offsets_of
 from geokrig.stock.assemble import total_bounds
 from geokrig.stock.stock import Stock
 
-CHUNK_BYTES = 30e6  # of shapes, which the command writes at a time
 _MARGIN, _BEND = 10.0, 0.02  # m, and a share of a tile's side: what a projection may move an edge
 _ENTRIES = "exposure "
 
@@ -66,7 +65,7 @@ class ZoneLayer:
         return cls(with_shapes(zones.frame, None), shapes, shelved.sizes)
 
     def chunks(self) -> Iterator[gpd.GeoDataFrame]:
-        for some in groups(self.sizes.cumsum() // CHUNK_BYTES).values():
+        for some in by_bytes(self.sizes):
             yield with_shapes(self.frame.iloc[some], self.shapes.shelf.take(some).load())
 
 

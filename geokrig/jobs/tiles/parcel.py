@@ -1,0 +1,60 @@
+"""A large object handed to workers through the shared folder, and not through the scheduler."""
+
+import hashlib
+import mmap
+import pickle  # nosec B403
+import uuid
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Generic, TypeVar
+
+from geokrig.jobs.tiles.store import PASSING, Store, unreadable
+
+Content = TypeVar("Content")
+_LARGE, _ALIGNMENT = 65_536, 64  # bytes
+
+
+@dataclass(frozen=True)
+class Parcel(Generic[Content]):
+    """A pickle, and beside it the bare numbers of its large arrays, of which a worker reads only
+    the pages that it needs. The pickle's digest travels with the task and never touches the disk,
+    so a worker runs nothing but what this very run wrote."""
+
+    path: Path
+    digest: str
+    spans: tuple[tuple[int, int], ...]  # of the large arrays, then of the pickle
+
+    @classmethod
+    def of(cls, content: Content, store: Store) -> "Parcel[Content]":
+        pieces: list[memoryview] = []
+
+        def is_small(buffer: pickle.PickleBuffer) -> bool:
+            if buffer.raw().nbytes >= _LARGE:
+                pieces.append(buffer.raw())
+            return buffer.raw().nbytes < _LARGE
+
+        rest = pickle.dumps(content, 5, buffer_callback=is_small)
+        name, spans = f"{PASSING}{uuid.uuid4().hex}", []
+        with store.writing(name) as file:
+            for piece in (*pieces, memoryview(rest)):
+                file.write(bytes(-file.tell() % _ALIGNMENT))
+                spans.append((file.tell(), file.tell() + piece.nbytes))
+                file.write(piece)
+        return cls(store.folder / name, hashlib.sha256(rest).hexdigest(), tuple(spans))
+
+    def open(self) -> Content:
+        """A new copy each time, so that no cache in it grows from task to task."""
+        try:
+            with self.path.open("rb") as file:
+                data = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY))
+        except (OSError, ValueError) as error:
+            raise unreadable(self.path) from error
+        *arrays, last = (data[start:end] for start, end in self.spans)
+        if hashlib.sha256(rest := bytes(last)).hexdigest() != self.digest:
+            raise unreadable(self.path)
+        return pickle.loads(rest, buffers=arrays)  # nosec B301
+
+    def discard(self) -> None:
+        with suppress(OSError):  # it goes with the folder in any case
+            self.path.unlink()
