@@ -12,6 +12,7 @@ import pandas as pd
 from geokrig.epc.model_state import ModelState
 from geokrig.epc.predictor import Predictor
 from geokrig.epc.zones.overlay import Overlay, overlay, read_zones
+from geokrig.epc.zones.totals import strata_of
 from geokrig.files.side_by_side import side_by_side
 from geokrig.jobs.options import Options
 from geokrig.jobs.tile import Placed, estimate_tile
@@ -109,7 +110,8 @@ class Whole:
         self._predictor = predictor
 
     def estimate(self, placed: Placed) -> Estimated:
-        tile = estimate_tile(self._predictor, np.arange(len(self.roll.status)), placed)
+        everyone = np.arange(len(self.roll.status))
+        tile = estimate_tile(self._predictor, strata_of(self._predictor), everyone, placed)
         exposure, fields = tile.exposure, (self._predictor.energy, self._predictor.emissions)
         return Estimated(
             [tile.plots], tile.tables, lambda: exposure and exposure.variances(*fields)

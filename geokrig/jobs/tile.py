@@ -1,5 +1,6 @@
 """The work on some of a territory's plots. In one process, one tile holds them all."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import geopandas as gpd
@@ -12,7 +13,7 @@ from geokrig.epc.predictor import Predictor
 from geokrig.epc.zones.exposure import Exposure
 from geokrig.epc.zones.figures import zone_sums
 from geokrig.epc.zones.overlay import Overlay
-from geokrig.epc.zones.totals import Tally
+from geokrig.epc.zones.totals import Strata, Tally
 from geokrig.output.columns import plot_names
 from geokrig.output.details import certificates_in_use
 from geokrig.progress import stage
@@ -50,7 +51,9 @@ class TileResult:
     exposure: Exposure | None
 
 
-def estimate_tile(predictor: Predictor, positions: np.ndarray, placed: Placed) -> TileResult:
+def estimate_tile(
+    predictor: Predictor, strata: Sequence[Strata], positions: np.ndarray, placed: Placed
+) -> TileResult:
     """Estimate the predictor's stock, whose plots have these `positions` in the territory."""
     estimates, exposure = Estimates.of(predictor), None
     plots = estimates.layer()
@@ -61,7 +64,7 @@ def estimate_tile(predictor: Predictor, positions: np.ndarray, placed: Placed) -
         why = levels(predictor, estimates.figures["epc_mean"])
     certificates = certificates_in_use(predictor.stock, predictor.fit.scale)
     tables = {
-        TALLY: Tally.of(estimates).as_table(),
+        TALLY: Tally.of(estimates, strata).as_table(),
         LEVELS: why.assign(plot=positions[why.index.to_numpy(np.int64)]),
         CERTIFICATES: certificates.assign(plot=positions[certificates["plot"]]),
     }

@@ -5,6 +5,7 @@ cells, and the level of a cell is known to the variance 1 / Σ (1 / v), where v 
 its plots about what the others forecast. Unlike zones, this needs no second pass over the plots.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import geopandas as gpd
@@ -26,6 +27,24 @@ SUMMED = ("n_dwellings", "n_certified", "fg_certified", "fg_dwellings")
 
 
 @dataclass(frozen=True)
+class Strata:
+    cells: Cells
+    precision: np.ndarray  # of each cell's level
+
+    @classmethod
+    def of(cls, posterior: Posterior) -> "Strata":
+        observed, z = posterior.system.observations, posterior.screened
+        own = (z.variance - z.average_variance) / internals.draws(observed.grains) + observed.noise
+        cells, told = Cells(observed.grains.centres[:, :2], CELL), 1 / (z.average_variance + own)
+        return cls(cells, np.array([told[rows].sum() for rows in cells.members]))
+
+    def shared(self, xy: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+        """For each cell, the standard deviation of the count's error through that cell's level."""
+        sums = np.bincount(self.cells.locate(xy), slopes, len(self.precision))
+        return sums / np.sqrt(self.precision)
+
+
+@dataclass(frozen=True)
 class Tally:
     """SUMMED; the guessed dwellings, and those of them in F or G; the doubtful living area, and all
     of it; the plots' own variances; their steepness; then the shared error of each cell."""
@@ -33,18 +52,16 @@ class Tally:
     sums: np.ndarray
 
     @classmethod
-    def of(cls, estimates: Estimates) -> "Tally":
+    def of(cls, estimates: Estimates, strata: Sequence[Strata]) -> "Tally":
         predictor, count = estimates.predictor, estimates.count.response
         sums = [*estimates.figures[list(SUMMED)].sum(), estimates.guessed.sum()]
         sums += [estimates.count.guessed.sum(), estimates.doubtful_area]
         sums += [predictor.stock.parts["living_area"].sum(), count.variance.sum()]
         slopes = count.slopes * estimates.leaning
         sums += [np.linalg.norm(slopes, axis=1).sum()]
-        for field, posterior in enumerate((predictor.energy, predictor.emissions)):
-            if posterior and not isinstance(predictor.fit, PresetFit):
-                xy = estimates.grains.centres[:, :2] if len(slopes) else np.zeros((0, 2))
-                sums += [*_shared(posterior, xy, slopes[:, field])]
-        return cls(np.array(sums, float))
+        xy = estimates.grains.centres[:, :2] if len(slopes) else np.zeros((0, 2))
+        shared = [each.shared(xy, slopes[:, field]) for field, each in enumerate(strata)]
+        return cls(np.concatenate([np.array(sums, float), *shared]))
 
     def as_table(self) -> pd.DataFrame:
         return pd.DataFrame({"term": range(len(self.sums)), "sum": self.sums})
@@ -83,19 +100,17 @@ def facts_of(stock: Stock) -> dict[str, str]:
     return facts
 
 
-def _shared(posterior: Posterior, xy: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-    """For each cell, the standard deviation of the count's error through that cell's level."""
-    observed, z = posterior.system.observations, posterior.screened
-    own = (z.variance - z.average_variance) / internals.draws(observed.grains) + observed.noise
-    cells = Cells(observed.grains.centres[:, :2], CELL)
-    told = 1 / (z.average_variance + own)
-    precision = np.array([told[rows].sum() for rows in cells.members])
-    return np.bincount(cells.locate(xy), slopes, len(precision)) / np.sqrt(precision)
+def strata_of(predictor: Predictor) -> list[Strata]:
+    """For each field. They are the same for every tile, and a preset has none."""
+    if isinstance(predictor.fit, PresetFit):
+        return []
+    return [Strata.of(each) for each in (predictor.energy, predictor.emissions) if each]
 
 
 def plots_with_totals(estimates: Estimates) -> gpd.GeoDataFrame:
     plots, predictor = estimates.layer(), estimates.predictor
-    plots.attrs["totals"] = Tally.of(estimates).totals(predictor.fit) | facts_of(predictor.stock)
+    tally = Tally.of(estimates, strata_of(predictor))
+    plots.attrs["totals"] = tally.totals(predictor.fit) | facts_of(predictor.stock)
     return plots
 
 

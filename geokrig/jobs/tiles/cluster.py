@@ -1,6 +1,7 @@
 """Dask workers that run tasks, each of which leaves one checkpoint."""
 
 import asyncio
+import gc
 import importlib
 import logging
 import os
@@ -54,6 +55,8 @@ def _refuse_version(found: object, worker: str) -> None:
 
 def _import(module: str) -> None:
     importlib.import_module(module)
+    gc.collect()
+    gc.freeze()  # so that the collection after each task need not look at the modules
 
 
 def _checkpoint(version: str, store: Store, name: str, task: Parcel[Task]) -> None:

@@ -51,9 +51,8 @@ def _predict(work: _Work, shared: SharedPredictor, store: Store, chunk_size: int
     theirs = gpd.GeoDataFrame(theirs, geometry=gpd.GeoSeries.from_wkb(theirs["geometry"]))
     if not work.ids_as_given:  # even if they are in this tile: all must have the same columns
         theirs = beside(theirs, pd.DataFrame({"plot_id": stock.plot_ids})).drop(columns="plot_id")
-    tile = estimate_tile(
-        shared.predictor(replace(stock, plots=theirs)), work.positions, work.placed
-    )
+    predictor = shared.predictor(replace(stock, plots=theirs))
+    tile = estimate_tile(predictor, shared.strata.open(), work.positions, work.placed)
     yield from ((_TABLE + name, table) for name, table in tile.tables.items())
     if tile.exposure and work.zone_groups is not None:
         yield from exposure_tables(tile.exposure, work.zone_groups)

@@ -1,8 +1,6 @@
 """A territory by tiles on Dask workers: survey, match, place, predict, and sum the zones."""
 
-import threading
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 
 import geopandas as gpd
@@ -11,8 +9,8 @@ import numpy as np
 from geokrig.epc import saved
 from geokrig.epc.model_state import ModelState
 from geokrig.epc.predictor import Predictor
-from geokrig.errors import InputError, deferred
-from geokrig.files import abandoning
+from geokrig.errors import InputError
+from geokrig.files.side_by_side import side_by_side
 from geokrig.jobs.options import Options
 from geokrig.jobs.territory import Estimated, Placing
 from geokrig.jobs.tile import Placed
@@ -50,25 +48,6 @@ def open_tiled(inputs: Inputs, options: Options, model: ModelState) -> Iterator[
         yield Tiled(inputs, options, workers, store, cluster)
 
 
-@contextmanager
-def _reading_zones(
-    inputs: Inputs, options: Options, store: Store
-) -> Iterator[Callable[[], zones.ZoneLayer | None]]:
-    """Beside the caller. The thread writes a file, so it is stopped and not merely left."""
-    abandoned = threading.Event()
-
-    def read() -> zones.ZoneLayer | None:
-        with abandoning.until(abandoned):
-            return zones.ZoneLayer.read(options.zones, inputs.crs, store) if options.zones else None
-
-    with ThreadPoolExecutor(1) as thread:
-        reading = thread.submit(deferred(read))
-        try:
-            yield lambda: reading.result()()
-        finally:
-            abandoned.set()
-
-
 class Tiled:
     """Each step lets go of what the later ones do not need: the fit has a better use for it."""
 
@@ -76,7 +55,11 @@ class Tiled:
         self, inputs: Inputs, options: Options, workers: Workers, store: Store, cluster: ExitStack
     ) -> None:
         self._options, self._workers, self._store, self._cluster = options, workers, store, cluster
-        with _reading_zones(inputs, options, store) as read_zones:
+
+        def zone_layer() -> zones.ZoneLayer | None:
+            return zones.ZoneLayer.read(options.zones, inputs.crs, store) if options.zones else None
+
+        with side_by_side(zone_layer) as (read_zones,):
             reader, certificates, samples = read_inputs(inputs, store)
             release_memory()
             sought = directories(samples, certificates)
