@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import expit
 
 from geokrig.stock.buildings import BASES, GIVEN, gross_areas
-from geokrig.stock.dwellings.links import USUAL_DWELLING, is_type, of_part, piece_sizes
+from geokrig.stock.dwellings.links import USUAL_DWELLING, is_type, of_part, whole_blocks
 
 LARGEST_DWELLING = 400.0  # m²: beyond, the rest of a building is taken for something else
 LEAST_OF_A_WHOLE = 0.4  # of its building's estimated area, that a whole block's certificate has
@@ -109,7 +109,7 @@ class Areas:
         house, block = _each(self.houses, parts), _each(self.blocks, parts)
         middle, slope = np.array(self.turns)[basis].T
         chance = expit(slope * np.log(middle / parts["size"].to_numpy()))
-        sure = certificates[certificates["is_sure"]]
+        sure = certificates[["part", "dwelling_type"]][certificates["is_sure"]]
         # One outline may be a whole terrace, whose certificate says "house" all the same.
         alone = is_type(sure, "house") & (chance[sure["part"]] > 0.05)
         chance[sure["part"][alone]] = 1
@@ -118,12 +118,9 @@ class Areas:
 
         flats = np.maximum(2, block / self.flat)
         # Certificates of the whole building know better, unless they are for a stairwell of it.
-        pieces = piece_sizes(certificates)
-        held = (pieces["area"] / pieces["mean"].fillna(self.flat)).round()
-        pieces["held"] = np.fmax(held, pieces["flats"]).clip(lower=2)
-        told = pieces.groupby("part")[["area", "held"]].sum().reindex(range(len(parts)))
-        is_told = (told["area"] > LEAST_OF_A_WHOLE * block).to_numpy()
-        flats = np.where(np.isnan(count), np.where(is_told, told["held"], flats), count)
+        told, held = whole_blocks(certificates, len(parts), self.flat)
+        is_told = told > LEAST_OF_A_WHOLE * block
+        flats = np.where(np.isnan(count), np.where(is_told, held, flats), count)
         if self.calibrated_on or np.isfinite(count).any():
             most = np.where(basis == GIVEN, np.inf, LARGEST_DWELLING)
             house, block = np.minimum(house, most), np.minimum(block, most * flats)

@@ -50,7 +50,8 @@ def block_keys(certificates: pd.DataFrame) -> np.ndarray:
     """One number for a block's certificate and the flats generated from it; -1 for the others."""
     generated, block = certificates["from_block"].to_numpy(bool), is_type(certificates, "block")
     keys = np.full(len(certificates), -1)
-    some = certificates[generated | block]
+    names = ["block_id", "from_block", "certificate_id", "plot", "locality", "date"]
+    some = certificates[names][generated | block]
     ids = some["block_id"].where(some["from_block"], some["certificate_id"])
     # Without ids, what was made on one day at one place belongs together.
     named = (ids != "") & ids.isin(some["block_id"])
@@ -61,17 +62,25 @@ def block_keys(certificates: pd.DataFrame) -> np.ndarray:
     return keys
 
 
-def piece_sizes(certificates: pd.DataFrame) -> pd.DataFrame:
-    """For each block that certificates surely describe as a whole: its `part`, its `area`, and
-    the number and `mean` area of the flats generated from it."""
+def whole_blocks(
+    certificates: pd.DataFrame, count: int, flat: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each of `count` parts, the area and the flats of the blocks that certificates surely
+    describe as a whole. A block's flats are as large as those generated from it, else `flat`."""
     generated = certificates["from_block"].to_numpy(bool)
-    some = certificates.assign(own=certificates["dwelling_area"].where(generated))
-    some = some[some["is_sure"] & (generated | is_type(certificates, "block"))]
-    return some.groupby("piece").agg(
-        part=("part", "first"),
-        area=("block_area", "max"),
-        flats=("from_block", "sum"),
-        mean=("own", "mean"),
+    some = certificates["is_sure"].to_numpy(bool) & (generated | is_type(certificates, "block"))
+    piece, part, whole, own = (
+        certificates[name].to_numpy()[some]
+        for name in ("piece", "part", "block_area", "dwelling_area")
+    )
+    _, first, piece = np.unique(piece, return_index=True, return_inverse=True)
+    area, sized = np.full(len(first), np.nan), generated[some] & ~np.isnan(own)
+    np.fmax.at(area, piece, whole)
+    sizes, total = np.bincount(piece, sized), np.bincount(piece, np.where(sized, own, 0))
+    mean = np.where(sizes > 0, total / sizes.clip(1), flat)
+    flats = np.fmax((area / mean).round(), np.bincount(piece, generated[some])).clip(2)
+    return np.bincount(part[first], np.nan_to_num(area), count), np.bincount(
+        part[first], flats, count
     )
 
 
