@@ -4,6 +4,7 @@ import csv
 import re
 import struct
 import warnings
+from operator import length_hint
 
 import numpy as np
 import pandas as pd
@@ -53,9 +54,9 @@ def _is_curved(cell: bytes | None) -> bool:
 
 def from_wkb(cells: np.ndarray, title: str) -> np.ndarray:
     """Shapes, with None for cells that are missing or malformed."""
-    long = [n for n, cell in enumerate(cells) if cell is not None and len(cell) > _HARMLESS_BYTES]
+    long = np.flatnonzero(np.fromiter(map(length_hint, cells), int, len(cells)) > _HARMLESS_BYTES)
     headers = pc.count_substring_regex(pa.array(cells[long], pa.large_binary()), _COLLECTION)
-    crowded = np.array(long, np.int64)[headers.to_numpy() > _HARMLESS_COLLECTIONS]
+    crowded = long[headers.to_numpy() > _HARMLESS_COLLECTIONS]
     for_gdal = np.zeros(len(cells), bool)
     for_gdal[crowded] = True
     try:

@@ -173,17 +173,17 @@ def _integrate(
             low, high = max(min(u0, u1), 0.0), min(max(u0, u1), east)
             if clip_sign == 0 or high <= low or max(v0, v1) <= 0:
                 continue
+            clip_slope = (v1 - v0) / (u1 - u0)
             for i in range(offsets[shape[k]], offsets[shape[k] + 1] - 1):
                 x0, x1 = xy[i, 0] - west, xy[i + 1, 0] - west
                 left, right = max(min(x0, x1), low), min(max(x0, x1), high)
                 if right <= left or turn[i] == 0:
                     continue
                 y0, y1 = xy[i, 1] - south, xy[i + 1, 1] - south
+                slope = (y1 - y0) / (x1 - x0)
                 sign = clip_sign * turn[i] * (1.0 if (x1 < x0) == (u1 < u0) else -1.0)
-                a0 = y0 + (y1 - y0) * (left - x0) / (x1 - x0)
-                a1 = y0 + (y1 - y0) * (right - x0) / (x1 - x0)
-                b0 = v0 + (v1 - v0) * (left - u0) / (u1 - u0)
-                b1 = v0 + (v1 - v0) * (right - u0) / (u1 - u0)
+                a0, a1 = y0 + slope * (left - x0), y0 + slope * (right - x0)
+                b0, b1 = v0 + clip_slope * (left - u0), v0 + clip_slope * (right - u0)
                 lower = min(a0, b0)
                 if (a0 - b0) * (a1 - b1) < 0:
                     t = (a0 - b0) / (a0 - b0 - a1 + b1)
@@ -204,24 +204,31 @@ def measure(
     clips = clips or outlines
     shape = np.ascontiguousarray(shape, np.int64)
     within = np.full(len(shape), -1) if clip is None else np.ascontiguousarray(clip, np.int64)
-    packed = np.ascontiguousarray(np.hstack([grids.corner, grids.step, grids.count]), float)
-    starts = np.append(0, np.cumsum(grids.count.prod(1), dtype=np.int64))
-    sums = np.zeros((starts[-1], 6))
 
-    def integrate(some: slice) -> None:
+    def integrate(some: slice) -> tuple[np.ndarray, ...]:
+        own = Grids(grids.corner[some], grids.step[some], grids.count[some])
+        starts = np.append(0, np.cumsum(own.count[:, 0] * own.count[:, 1], dtype=np.int64))
+        sums = np.zeros((starts[-1], 6))
         _integrate(
             (outlines.xy, outlines.turn, outlines.offsets, shape[some]),
             (clips.xy, clips.turn, clips.offsets, within[some]),
-            packed[some],
-            starts[some.start : some.stop + 1],
+            np.ascontiguousarray(np.hstack([own.corner, own.step, own.count]), float),
+            starts,
             sums,
         )
+        owner, *rest = _cells(own, starts, sums)
+        return owner + some.start, *rest
 
-    list(in_threads(integrate, slices(len(shape), 10_000)))
+    found = in_threads(integrate, slices(len(shape), 10_000) or [slice(0, 0)])
+    return Cells(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def _cells(grids: Grids, starts: np.ndarray, sums: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The fields of `Cells`, from the integrals."""
     cell = np.flatnonzero(sums[:, 0] > _ROUNDING_AREA)
     owner = np.searchsorted(starts, cell, side="right") - 1
     place = np.column_stack(np.divmod(cell - starts[owner], grids.count[owner, 0])[::-1])
     area, step = sums[cell, 0], grids.step[owner]
     x, y, xx, xy, yy = (sums[cell, 1:] / area[:, None]).T
     centre = grids.corner[owner] + place * step + np.column_stack([x, y]).clip(0, step)
-    return Cells(owner, place, area, centre, np.column_stack([xx - x * x, xy - x * y, yy - y * y]))
+    return owner, place, area, centre, np.column_stack([xx - x * x, xy - x * y, yy - y * y])
