@@ -19,7 +19,7 @@ from geokrig.output.result import Result
 from geokrig.output.view import View
 from geokrig.progress import stage
 
-MOST_OUTLINES = 500_000  # plots; on one page, more are dots in any case
+MOST_OUTLINES = 500_000  # plots; on one page, more are specks in any case
 
 
 @dataclass(frozen=True)

@@ -272,7 +272,8 @@ def test_positions_from_columns_of_a_layer_that_has_shapes(client, tmp_path):
 
 
 @pytest.mark.parametrize(("with_plots", "suffix"), [(True, ".gpkg"), (False, ".parquet")])
-def test_ids_that_lead_far_away(client, tmp_path, with_plots, suffix):
+def test_ids_that_lead_far_away(client, tmp_path, with_plots, suffix, monkeypatch):
+    monkeypatch.setattr("geokrig.jobs.report.MOST_OUTLINES", 100)
     frames = tangled_town(int(with_plots))
     more = extras(tmp_path, frames["plots"])
     if with_plots:

@@ -1,18 +1,32 @@
 """A large object handed to workers through the shared folder, and not through the scheduler."""
 
 import hashlib
+import io
 import mmap
 import pickle  # nosec B403
 import uuid
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+import shapely
 
 from geokrig.jobs.tiles.store import PASSING, Store, unreadable
 
 Content = TypeVar("Content")
 _LARGE, _ALIGNMENT = 65_536, 64  # bytes
+
+
+class _Pickler(pickle.Pickler):
+    def reducer_override(self, value: object) -> Any:
+        """An array of shapes at once, and not one by one."""
+        if type(value) is not np.ndarray or value.dtype != object:
+            return NotImplemented
+        if shapely.is_geometry(value).any() and shapely.is_valid_input(value).all():
+            return shapely.from_wkb, (shapely.to_wkb(value),)
+        return NotImplemented
 
 
 @dataclass(frozen=True)
@@ -34,10 +48,11 @@ class Parcel(Generic[Content]):
                 pieces.append(buffer.raw())
             return buffer.raw().nbytes < _LARGE
 
-        rest = pickle.dumps(content, 5, buffer_callback=is_small)
+        _Pickler(pickled := io.BytesIO(), 5, buffer_callback=is_small).dump(content)
+        rest = pickled.getbuffer()
         name, spans = f"{PASSING}{uuid.uuid4().hex}", []
         with store.writing(name) as file:
-            for piece in (*pieces, memoryview(rest)):
+            for piece in (*pieces, rest):
                 file.write(bytes(-file.tell() % _ALIGNMENT))
                 spans.append((file.tell(), file.tell() + piece.nbytes))
                 file.write(piece)

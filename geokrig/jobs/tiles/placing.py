@@ -13,7 +13,7 @@ from geokrig.jobs.tiles.cluster import Plans, Task, Workers
 from geokrig.jobs.tiles.matching import Housed, Matched
 from geokrig.jobs.tiles.plan import NOTHING, Plan, groups
 from geokrig.jobs.tiles.store import Store, Tables
-from geokrig.jobs.tiles.survey import SIDES
+from geokrig.jobs.tiles.survey import SIDES, union
 from geokrig.jobs.tiles.zones import ZoneShapes
 from geokrig.stock.addresses.search import Nearest, nearest_built
 
@@ -47,7 +47,7 @@ def _plans(
 
     def task(number: int) -> Task:
         some, own = by_tile.get(number, NOTHING), plan.owned(number)[plan.home]
-        seeds = np.union1d(own, home.near(bounds[some], plan.snap))
+        seeds = union(own, home.near(bounds[some], plan.snap))
         window = matched.housed(plan, plan.window({"buildings": NOTHING, plan.home: seeds}))
         theirs = None if spots is None else points.iloc[some]
         return partial(_place, window, home.rows[own], zones, theirs)

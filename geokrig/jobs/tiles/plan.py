@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from geokrig.jobs.tiles.reader import Reader, Rows, without_columns
-from geokrig.jobs.tiles.survey import NO_ID, Index, id_keys
+from geokrig.jobs.tiles.survey import NO_ID, Index, id_keys, union
 from geokrig.kriging.neighbours import Cells
 from geokrig.stock.assemble import in_metres
 from geokrig.stock.buildings import YEAR_RADIUS
@@ -47,10 +47,6 @@ def groups(labels: np.ndarray) -> dict[int, np.ndarray]:
     order = np.argsort(labels, kind="stable")
     found, starts = np.unique(labels[order], return_index=True)
     return dict(zip(found.tolist(), np.split(order, starts[1:]), strict=False))
-
-
-def _union(*positions: np.ndarray) -> np.ndarray:
-    return np.unique(np.concatenate(positions))
 
 
 @dataclass(frozen=True)
@@ -146,11 +142,11 @@ class Plan:
         own, home = self.owned(number), self.home
         seeds, chosen = dict(own), self.certificates.take(certificates)
         reach = max(self.snap, STREET_RADIUS) if number is None else self.snap
-        seeds[home] = _union(seeds[home], self.indexes[home].near(self.spots[certificates], reach))
+        seeds[home] = union(seeds[home], self.indexes[home].near(self.spots[certificates], reach))
         for role, (kind, known) in self.sought.items():
             if number is None or role in PLOT_ROLES:
                 named = self.indexes[kind].ids[known].having(self.keys[role][certificates])
-                seeds[kind] = _union(seeds[kind], named)
+                seeds[kind] = union(seeds[kind], named)
         return Tile(self._rows(own), self.window(seeds), chosen, number is None)
 
     def window(self, seeds: Mapping[str, np.ndarray]) -> Reader:
@@ -158,18 +154,18 @@ class Plan:
         buildings, window = self.indexes["buildings"], {}
         if "plots" in self.indexes:
             plots = self.indexes["plots"]
-            wanted = _union(
+            wanted = union(
                 seeds.get("plots", NOTHING), self._linked(buildings, seeds["buildings"], plots)
             )
-            on_them = _union(seeds["buildings"], self._linked(plots, wanted, buildings))
+            on_them = union(seeds["buildings"], self._linked(plots, wanted, buildings))
             # A building's share of a plot depends on every other plot that it touches.
-            window["plots"] = _union(wanted, self._linked(buildings, on_them, plots))
+            window["plots"] = union(wanted, self._linked(buildings, on_them, plots))
         else:
-            on_them = _union(
+            on_them = union(
                 seeds["buildings"], _namesakes(buildings, seeds["buildings"], buildings)
             )
         undated = buildings.bounds[on_them[buildings.undated[on_them]]]
-        window["buildings"] = _union(on_them, buildings.near(undated, YEAR_RADIUS))
+        window["buildings"] = union(on_them, buildings.near(undated, YEAR_RADIUS))
         return self.reader.window(self._rows(window))
 
     def _linked(self, source: Index, positions: np.ndarray, other: Index) -> np.ndarray:

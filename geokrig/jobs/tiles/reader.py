@@ -87,10 +87,10 @@ class Reader:
 
     def window(self, rows: Rows) -> "Reader":
         """With each input's first row too, so that none is empty."""
-        taken = {
-            kind: whole.take(np.union1d([0], np.searchsorted(whole.rows, rows[kind])))
-            for kind, whole in self.inputs.items()
-        }
+        taken = {}
+        for kind, whole in self.inputs.items():
+            positions = np.searchsorted(whole.rows, rows[kind])
+            taken[kind] = whole.take(np.r_[0, positions[positions > 0]])
         return replace(self, inputs=taken)
 
     def stock(self, certificates: Cleaned) -> Stock:

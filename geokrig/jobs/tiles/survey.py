@@ -30,6 +30,12 @@ def id_keys(ids: pd.Series) -> np.ndarray:
     return np.where((ids == "").to_numpy(bool), NO_ID, hashes | 1)
 
 
+def union(*positions: np.ndarray) -> np.ndarray:
+    """Ascending. Sorting is several times quicker than the hashing of `np.unique`."""
+    ordered = np.sort(np.concatenate(positions))
+    return ordered[np.diff(ordered, prepend=-1) != 0]
+
+
 class Ids:
     """The keys of an input's rows. With `owners`, a row may have several."""
 
@@ -89,7 +95,7 @@ class Index:
         found = blocks.members[ranges(blocks.starts[block], blocks.sizes[block])]
         theirs, ours = self.bounds[found], np.repeat(boxes[box], blocks.sizes[block], axis=0)
         touch = (theirs[:, :2] <= ours[:, 2:]) & (theirs[:, 2:] >= ours[:, :2])
-        return np.unique(found[touch[:, 0] & touch[:, 1]])
+        return union(found[touch[:, 0] & touch[:, 1]])
 
 
 def _survey_rows(excerpt: Excerpt, crs: pyproj.CRS, roles: Collection[str]) -> Tables:
