@@ -12,6 +12,7 @@ import sys
 import time
 import warnings
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 
 import geopandas as gpd
@@ -28,6 +29,7 @@ from geokrig.files.input import Input
 from geokrig.jobs.options import Options
 from geokrig.jobs.predict import run_predict
 from geokrig.jobs.tiles import cluster, plan, plots, shelf, survey
+from geokrig.jobs.tiles.identity import identity
 from geokrig.jobs.tiles.parcel import Parcel
 from geokrig.jobs.tiles.store import Store
 from geokrig.kriging import system
@@ -226,7 +228,10 @@ def save(frame, path):
     ("of_plots", "of_buildings"),
     [(".geojson.gz", ".csv"), (".shp.zip", ".xlsx"), (".json", ".gml"), (None, ".csv")],
 )
-def test_any_format_with_the_checks_of_whole_columns(client, tmp_path, of_plots, of_buildings):
+def test_any_format_with_the_checks_of_whole_columns(
+    client, tmp_path, of_plots, of_buildings, monkeypatch
+):
+    monkeypatch.setattr(plan, "SMALLEST_TILE", 250)
     town = make_town(400, seed=4)
     buildings, land = town.buildings.copy(), town.plots.copy()
     buildings.loc[[3, 150, 290], "living_area"] = 99_999
@@ -257,7 +262,8 @@ def test_any_format_with_the_checks_of_whole_columns(client, tmp_path, of_plots,
     assert "invalid_geometry" in reasons if of_plots else "from the other buildings" in told
 
 
-def test_positions_from_columns_of_a_layer_that_has_shapes(client, tmp_path):
+def test_positions_from_columns_of_a_layer_that_has_shapes(client, tmp_path, monkeypatch):
+    monkeypatch.setattr(plan, "SMALLEST_TILE", 250)
     town = make_town(300, seed=5)
     buildings = town.buildings.join(town.buildings.centroid.get_coordinates())
     inputs = write(
@@ -369,6 +375,22 @@ def test_checkpoints_of_other_inputs_are_discarded(town, client, tmp_path_factor
     shutil.copyfile(town[0]["certificates"], path)
     assert "Resumed" not in predict(inputs, tmp_path / "out.parquet", client)
     assert_same(town[1], tmp_path / "out.parquet")
+
+
+def test_checkpoints_depend_on_every_file_that_is_read(tmp_path):
+    town = make_town(100)
+    inputs = write(tmp_path, ".shp", buildings=town.buildings[["geometry"]], zones=town.districts)
+    town.certificates.to_csv(tmp_path / "certificates.csv")
+    given = inputs_of(inputs["buildings"], str(tmp_path / "certificates.csv"))
+    options = Options(tmp_path / "out.gpkg", zones=Input(inputs["zones"]))
+    seen = [identity(given, options)]
+    assert identity(given, options) == seen[0]
+    seen.append(identity(given, replace(options, zones=Input(inputs["zones"], crs=4326))))
+    for name in ("zones.dbf", "buildings.cpg"):
+        with (tmp_path / name).open("ab") as file:
+            file.write(b" ")
+        seen.append(identity(given, options))
+    assert len(set(map(repr, seen))) == 4
 
 
 def test_a_worker_loads_only_what_the_driver_wrote(tmp_path):

@@ -9,7 +9,7 @@ import numpy as np
 from geokrig.epc import saved
 from geokrig.epc.model_state import ModelState
 from geokrig.epc.predictor import Predictor
-from geokrig.errors import InputError
+from geokrig.errors import InputError, held_warnings, warn
 from geokrig.files.side_by_side import side_by_side
 from geokrig.jobs.options import Options
 from geokrig.jobs.territory import Estimated, Placing
@@ -61,12 +61,15 @@ class Tiled:
 
         with side_by_side(zone_layer) as (read_zones,):
             reader, certificates, samples = read_inputs(inputs, store)
-            release_memory()
-            sought = directories(samples, certificates)
-            reader, indexes = survey(reader, linking_roles(samples, sought), workers, store)
-            plan = Plan(reader, indexes, certificates, sought)
-            self._matched, observed = match(plan, certificates, samples, workers, store)
-            self._zones = read_zones()
+            with held_warnings() as of_zones:
+                self._zones = read_zones()
+        release_memory()
+        sought = directories(samples, certificates)
+        reader, indexes = survey(reader, linking_roles(samples, sought), workers, store)
+        plan = Plan(reader, indexes, certificates, sought)
+        self._matched, observed = match(plan, certificates, samples, workers, store)
+        for message in of_zones:  # where one process gives them
+            warn(message)
         self._crs, self._plots_crs = reader.crs, samples[reader.home].layer.frame.crs
         self.zone_count = len(self._zones.frame) if self._zones else 0
         plan.forget_certificates()

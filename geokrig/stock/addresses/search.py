@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 import pyproj
 import shapely
 
@@ -98,9 +100,10 @@ class AddressSearch:
 def _named_plots(points: AddressPoints, plot_ids: np.ndarray) -> np.ndarray:
     if points.plot_ids is None:
         return np.zeros((2, 0), int)
-    ids = points.plot_ids.str.split("|").explode()
-    plot = first_known(values.trimmed(ids), pd.Series(plot_ids, dtype=values.TEXT))
-    return np.array([ids.index.to_numpy(), plot])[:, plot >= 0]
+    lists = pc.split_pattern(pa.array(points.plot_ids, pa.large_string()), "|")
+    ids = values.trimmed(pd.Series(pc.list_flatten(lists), dtype=values.TEXT))
+    plot = first_known(ids, pd.Series(plot_ids, dtype=values.TEXT))
+    return np.array([pc.list_parent_indices(lists), plot])[:, plot >= 0]
 
 
 def nearest_built(spots: np.ndarray, stock: Stock, reach: float) -> Nearest:
@@ -119,10 +122,11 @@ def best_addresses(pairs: pd.DataFrame, known: pd.Series) -> pd.Series:
     """One address for each plot. A `known` one, from its certificates or buildings, gives way
     only to an address that lies on the plot, and only if it is none of that plot's."""
     before, plot = known.astype(values.TEXT).fillna("").to_numpy(object), pairs["plot"]
-    same = [
-        bool(old) and values.fold(old) == values.fold(new)
-        for old, new in zip(before[plot], pairs["address"], strict=True)
-    ]
+    old, new = before[plot], pairs["address"].to_numpy(object)
+    same = old == new
+    unsure = (old != "") & ~plot.isin(plot[same]).to_numpy()
+    fold = np.frompyfunc(values.fold, 1, 1)
+    same[unsure] = fold(old[unsure]) == fold(new[unsure])
     best = pairs[~plot.isin(plot[same])].drop_duplicates("plot")
     best = best[(best["how"] != SNAPPED) | (before[best["plot"]] == "")]
     after = before.copy()
