@@ -27,6 +27,7 @@ _COMPILED = {
     "numba": ("numba",),
     "catboost": ("catboost",),
     "pandas": ("pandas",),
+    "msgspec": ("msgspec.json",),
     "pyarrow": ("pyarrow.compute", "pyarrow.csv", "pyarrow.parquet"),
     "shapely": ("shapely",),
     "pyproj": ("pyproj",),
