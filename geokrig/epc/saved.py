@@ -172,7 +172,12 @@ def _fit(document: dict[str, Any]) -> Fit:
         int(document["sites"]),
         tuple((float(year), float(kwh)) for year, kwh in document["year_curve"]),
         tuple(
-            Influence(**each | {"ends": tuple((str(v), float(kwh)) for v, kwh in each["ends"])})
+            Influence(
+                str(each["name"]),
+                float(each["share"]),
+                str(each["direction"]),
+                tuple((str(value), float(kwh)) for value, kwh in each["ends"]),
+            )
             for each in document["influences"]
         ),
         factor and float(factor),

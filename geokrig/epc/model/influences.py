@@ -25,8 +25,11 @@ class Influence:
     name: str  # "year", "size", "dwellings", "floors", "height", or a column of the user's
     share: float  # of what all the columns move consumption by
     direction: str  # consumption is "higher", "lower" or "mixed" as it grows; or "category"
-    detail: str  # two values of the column, and the mean consumption at each
-    ends: tuple[tuple[str, float], ...] = ()  # the same, as data
+    ends: tuple[tuple[str, float], ...] = ()  # two of its values, and the mean consumption at each
+
+    @property
+    def detail(self) -> str:
+        return ", ".join(f"{value} → {mean:.0f}" for value, mean in self.ends) + " kWh/m²"
 
 
 class Twins:
@@ -136,5 +139,4 @@ def _influence(name: str, share: float, kwh: pd.Series) -> Influence:
     ends = tuple(
         ("?" if pd.isna(v) else str(v), round(float(mean), 1)) for v, mean in shown.items()
     )
-    detail = ", ".join(f"{value} → {mean:.0f}" for value, mean in ends) + " kWh/m²"
-    return Influence(name.removeprefix(COVARIATE), float(share), direction, detail, ends)
+    return Influence(name.removeprefix(COVARIATE), float(share), direction, ends)

@@ -152,9 +152,9 @@ def test_dwellings_lead_with_their_interval_their_guesses_and_their_list(
 
 def test_traits_are_told_in_plain_words(report, plots):
     influences = [
-        Influence("year", 0.7, "lower", "", (("1920", 280.0), ("2000", 180.0))),
-        Influence(MARKUP, 0.29, "category", "", (("brick", 210.0), ("stone", 250.0))),
-        Influence("floors", 0.01, "higher", ""),
+        Influence("year", 0.7, "lower", (("1920", 280.0), ("2000", 180.0))),
+        Influence(MARKUP, 0.29, "category", (("brick", 210.0), ("stone", 250.0))),
+        Influence("floors", 0.01, "higher"),
     ]
     text = report(plots, influences=influences).text
     assert "Newer buildings consume less 280 kWh/m²/year for 1920, against 180 for 2000" in text
