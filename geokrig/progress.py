@@ -42,12 +42,6 @@ def _current() -> Reporter:
     return _reporter.get() or (bars if in_notebook else silent)
 
 
-def about(subject: str) -> AbstractContextManager[None]:
-    """Tell apart stages that run a second time, on another subject."""
-    reporter = _current()
-    return reporting(lambda name, total: reporter(f"{name} ({subject})", total))
-
-
 @contextmanager
 def stage(name: str, total: int | None = None) -> Iterator[Advance]:
     """Announce a stage, and yield a function that counts finished steps.

@@ -8,7 +8,7 @@ import pandas as pd
 
 from geokrig.epc.columns import label_figures
 from geokrig.epc.model.axes import PartAxes
-from geokrig.epc.model.field import Posterior
+from geokrig.epc.model.field import ROUGH, Posterior
 from geokrig.epc.model.fit import (
     FEWEST_SITES,
     Fit,
@@ -26,7 +26,7 @@ from geokrig.epc.presets.fit import PresetFit, PresetPosterior
 from geokrig.errors import warn
 from geokrig.kriging.grains import Grains
 from geokrig.kriging.system import Prediction
-from geokrig.progress import about, reporting, silent, stage
+from geokrig.progress import reporting, silent, stage
 from geokrig.stock.dwellings.links import is_type
 from geokrig.stock.housing import as_registered
 from geokrig.stock.stock import LivingArea, Stock
@@ -85,10 +85,11 @@ class Predictor:
         factors, carbon = np.ones((len(grains), 2)), None
         if not len(grains):
             return NO_SCORES, factors
-        energy, factors[:, 0] = self.energy.with_factors(grains)
-        if self.emissions:
-            with about("emissions"):
-                carbon, factors[:, 1] = self.emissions.with_factors(grains)
+        emissions = self.emissions
+        with in_background(lambda: emissions and emissions.with_factors(grains)) as of_emissions:
+            energy, factors[:, 0] = self.energy.with_factors(grains)
+            if found := of_emissions():
+                carbon, factors[:, 1] = found
         return self._placed(energy, carbon, grains), factors
 
     def _placed(self, energy: Prediction, carbon: Prediction | None, grains: Grains) -> Scores:
@@ -147,7 +148,7 @@ def _weigh(fit: Fit, stock: Stock) -> Weighed:
         if not (fit.carbon and fit.emissions and has_emissions(stock)):
             return None
         by_site = carbon_observations(seen, seen_parts, scores, fit.carbon, fit.emissions.own)
-        return Posterior(fit.emissions, fit.axes, by_site)
+        return Posterior(fit.emissions, fit.axes, by_site, ROUGH)
 
     with stage("Weighing the certificates"), in_background(weigh_emissions) as emissions:
         by_site = energy_observations(seen, seen_parts, scores, fit.scale, fit.energy.own)

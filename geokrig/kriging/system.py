@@ -136,6 +136,7 @@ class System:
         tolerance: float = 0,
         locality: Locality | None = None,
         sums: type[Support] = Support,
+        rank: int = RANK,
     ) -> None:
         self.kernel, self.observations = kernel, observations
         self.tolerance, self.locality = tolerance, locality
@@ -143,7 +144,7 @@ class System:
             require_exact_fits(len(observations.grains))
         self.support = sums.of(kernel, observations.grains, tolerance)
         far = locality.far if locality else ()
-        self.low_rank = LowRank(self.support, far, choose_anchors(self.support, far, RANK))
+        self.low_rank = LowRank(self.support, far, choose_anchors(self.support, far, rank))
         self.features = FeatureCache(self.low_rank, self.support)
         self.support.warm()
         self._condition()

@@ -46,13 +46,14 @@ def tune(
     ties: np.ndarray | None = None,
     precision: float = 1e-5,
     sums: type[Support] = Support,
+    sample: int = SAMPLE,
 ) -> Tuned:
     """Start from `kernel`. With `prior_sd`, each packed parameter has a normal prior about it.
 
     Parameters with the same number in `ties` move together.
     The search ends when five steps gain less than `precision` in log likelihood.
     """
-    likelihood = likelihood_of(kernel, observations, locality, tolerance, scatter, sums)
+    likelihood = likelihood_of(kernel, observations, locality, tolerance, scatter, sums, sample)
     start, kinds = parameters.pack(kernel), parameters.kinds(kernel)
     stiffness = np.zeros(len(start)) if prior_sd is None else prior_sd**-2.0
     reach = np.array([REACH[kind] for kind in kinds])
@@ -126,15 +127,16 @@ def likelihood_of(
     tolerance: float,
     scatter: np.ndarray | None = None,
     sums: type[Support] = Support,
+    sample: int = SAMPLE,
 ) -> Likelihood:
     """What `tune` minimises: exact on few observations, else by blocks on a sample of them."""
     grains, noise = observations.grains, observations.noise
     if len(grains) <= EXACT_LIMIT * (grains.outputs.max() + 1):
         blocks = [Block(np.arange(len(grains)), 0)]
         return Likelihood(kernel, observations, blocks, tolerance, (), scatter, sums)
-    blocks = vecchia_blocks(locality.positions(grains), SAMPLE if len(grains) > SAMPLE else None)
+    blocks = vecchia_blocks(locality.positions(grains), sample if len(grains) > sample else None)
     used = np.unique(np.concatenate([block.rows for block in blocks]))
-    sample = Observations(
+    some = Observations(
         grains[used],
         observations.values[used],
         observations.drift[used],
@@ -142,4 +144,4 @@ def likelihood_of(
     )
     blocks = [Block(np.searchsorted(used, rows), given) for rows, given in blocks]
     scatter = None if scatter is None else scatter[used]
-    return Likelihood(kernel, sample, blocks, tolerance, locality.far, scatter, sums)
+    return Likelihood(kernel, some, blocks, tolerance, locality.far, scatter, sums)

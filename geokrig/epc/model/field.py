@@ -30,9 +30,12 @@ NO_EFFECTS = OwnEffects()
 class Effort:
     tolerance: float  # of a covariance, as a share of the variance
     neighbours: int
+    rank: int = system.RANK
+    sample: int = tuning.SAMPLE
 
 
 FINE, QUICK = Effort(0.01, 100), Effort(0.03, 64)
+ROUGH = Effort(0.03, 40, 128, 2000)  # for emissions, which move few labels and no consumption
 
 
 @dataclass(frozen=True)
@@ -45,21 +48,24 @@ class Field:
     own: OwnEffects = NO_EFFECTS
 
     @classmethod
-    def tune(cls, axes: Axes, by_site: SiteObservations, own: OwnEffects) -> "Field":
+    def tune(
+        cls, axes: Axes, by_site: SiteObservations, own: OwnEffects, effort: Effort = QUICK
+    ) -> "Field":
         named, far = components.starting_components(axes)
         start = cls(Sum(tuple(named.values())), tuple(named), far, own=own)
         sd, ties = components.prior(start.kernel)
         tuned = tuning.tune(
             start.kernel,
             by_site.observations,
-            start.locality(QUICK.neighbours),
-            QUICK.tolerance,
+            start.locality(effort.neighbours),
+            effort.tolerance,
             scatter=by_site.scatter,
             prior_sd=sd,
             ties=ties,
             # Beside trees the likelihood is flat, and its last units would cost much time.
             precision=1 if axes.trees else 0.1,
             sums=CoarseSupport,
+            sample=effort.sample,
         )
         at_bound = tuple(
             dict.fromkeys(
@@ -106,13 +112,17 @@ class Posterior:
     """
 
     @one_blas_thread
-    def __init__(self, field: Field, axes: Axes, by_site: SiteObservations) -> None:
+    def __init__(
+        self, field: Field, axes: Axes, by_site: SiteObservations, effort: Effort = QUICK
+    ) -> None:
         self.field, self.sites, observed = field, by_site.sites, by_site.observations
         # A model of format 1 keeps its figures.
-        effort = FINE if axes.legacy or len(self.sites) <= FEW_SITES else QUICK
+        effort = FINE if axes.legacy or len(self.sites) <= FEW_SITES else effort
         exact = effort is FINE and len(self.sites) <= system.EXACT_LIMIT
         screening = None if exact else field.locality(SCREENING_NEIGHBOURS)
-        first = System(field.kernel, observed, effort.tolerance, screening, CoarseSupport)
+        first = System(
+            field.kernel, observed, effort.tolerance, screening, CoarseSupport, effort.rank
+        )
         left_out = first.leave_out(self.sites)
         expected = left_out.average_variance + first.support.position_variances + observed.noise
         residuals = (observed.values - left_out.mean) / np.sqrt(expected)

@@ -7,7 +7,7 @@ import numpy as np
 from geokrig.epc.model.axes import PLOT, SIZE, YEAR, Axes, PartAxes
 from geokrig.epc.model.buildings import building_table
 from geokrig.epc.model.distribution import Carbon, Consumption, take
-from geokrig.epc.model.field import Field, Posterior
+from geokrig.epc.model.field import ROUGH, Field, Posterior
 from geokrig.epc.model.influences import Influence, Twins
 from geokrig.epc.model.normal_scores import NormalScores
 from geokrig.epc.model.observations import (
@@ -142,7 +142,7 @@ def fit_default(stock: Stock, scale: Scale, space: type[Axes] = Axes) -> tuple[F
         values = _carbon_scores(stock, scores, carbon)
         own = OwnEffects.fit(stock, values, sites_of(stock), controls)
         by_site = carbon_observations(stock, parts, scores, carbon, own)
-        return Posterior(Field.tune(axes, by_site, own), axes, by_site)
+        return Posterior(Field.tune(axes, by_site, own, ROUGH), axes, by_site, ROUGH)
 
     with in_background(fit_emissions) as fitted_emissions:
         by_site = energy_observations(stock, parts, scores, scale, own)

@@ -9,6 +9,7 @@ import pandas as pd
 from geokrig.epc.model.field import Posterior
 from geokrig.epc.zones.errors import summed_variances
 from geokrig.kriging.grains import Grains, offsets_of
+from geokrig.threads import in_background
 
 # Living area times mean consumption, living area in F or G, and dwellings in F or G.
 SUMS = ["consumption", "area", "count"]
@@ -59,14 +60,14 @@ class Exposure:
         """Of each of SUMS, by `zone`. Every zone must have all its plots here."""
         zones = np.unique(self.zone)
         variances = np.zeros((len(zones), len(SUMS)))
-        for field, posterior in enumerate((energy, emissions)):
-            if posterior and self.loads[:, :, field].any():
-                variances[:, field:] += summed_variances(
-                    posterior.system,
-                    posterior.field.far,
-                    self.grains,
-                    self.zone,
-                    self.target,
-                    self.loads[:, field:, field],
-                )
+
+        def through(field: int, posterior: Posterior | None) -> np.ndarray | int:
+            if not (posterior and self.loads[:, :, field].any()):
+                return 0
+            entries = self.zone, self.target, self.loads[:, field:, field]
+            return summed_variances(posterior.system, posterior.field.far, self.grains, *entries)
+
+        with in_background(lambda: through(1, emissions)) as of_emissions:
+            variances += through(0, energy)
+            variances[:, 1:] += of_emissions()
         return pd.DataFrame(variances, columns=SUMS).assign(zone=zones)
