@@ -10,7 +10,7 @@ import pandas as pd
 from geokrig.epc.metrics import Truth
 from geokrig.epc.model.fit import Fit
 from geokrig.epc.predictor import Predictor
-from geokrig.epc.validation.cross_validation import check_with_figures
+from geokrig.epc.validation.cross_validation import check
 from geokrig.epc.validation.verdict import Validation
 from geokrig.errors import InputError
 from geokrig.output import ranking
@@ -33,7 +33,7 @@ class Checks:
     def of(cls, predictor: Predictor, plot_rows: np.ndarray) -> "Checks | None":
         """`plot_rows` are the whole territory's. None for too few plots, as the report says."""
         try:
-            validation, hidden = check_with_figures(predictor)
+            validation, hidden = check(predictor)
         except InputError:
             return None
         stock = predictor.stock

@@ -38,21 +38,6 @@ def claim_result(staging: Staging, target: PathLike) -> None:
             staging.claim(_side_file(target, name))
 
 
-def write_result(
-    staging: Staging,
-    target: PathLike,
-    plots: gpd.GeoDataFrame,
-    *,
-    issues: pd.DataFrame,
-    run: Mapping[str, str],
-    zones: gpd.GeoDataFrame | None = None,
-    details: Mapping[str, pd.DataFrame] | None = None,
-) -> None:
-    with ResultWriter(staging, target) as writer:
-        writer.append(plots)
-        writer.finish(issues=issues, run=run, zones=zones, details=details)
-
-
 class ResultWriter:
     """Takes the plots chunk after chunk, in their final order, and holds one at a time."""
 
@@ -101,12 +86,9 @@ class ResultWriter:
         *,
         issues: pd.DataFrame,
         run: Mapping[str, str],
-        zones: gpd.GeoDataFrame | None = None,
         details: Mapping[str, pd.DataFrame] | None = None,
     ) -> None:
         run = {**run, "crs": self._crs}
-        if zones is not None:
-            self.append_zones(zones)
         zones = pd.concat(self._zone_facts, ignore_index=True) if self._zone_facts else None
         if zones is not None and isinstance(column := places.name_column(zones), str):
             run["zone_names"] = column

@@ -6,7 +6,7 @@ import shapely
 from scipy.stats import norm
 
 from geokrig.epc.scales import parse_scale
-from geokrig.output.result import Result, claim_result, write_result
+from geokrig.output.result import Result, ResultWriter, claim_result
 from geokrig.output.run import describe_run
 from geokrig.output.view import View
 from geokrig.simulated.town import make_town
@@ -126,15 +126,11 @@ def save(tmp_path, issues, run):
     def save(plots, name="out.gpkg", zones=None, details=None, **lines):
         with Staging(overwrite=True) as staging:
             claim_result(staging, tmp_path / name)
-            write_result(
-                staging,
-                tmp_path / name,
-                plots,
-                issues=issues,
-                run=run | lines,
-                zones=zones,
-                details=details,
-            )
+            with ResultWriter(staging, tmp_path / name) as writer:
+                writer.append(plots)
+                if zones is not None:
+                    writer.append_zones(zones)
+                writer.finish(issues=issues, run=run | lines, details=details)
         return tmp_path / name
 
     return save

@@ -71,13 +71,9 @@ def cross_validate(
     return _assess(stock, scale, forecasts, method, assigned)
 
 
-def check(predictor: Predictor) -> Validation:
-    """Leave-one-plot-out beside the constant and the period means alone: it needs no fit."""
-    return check_with_figures(predictor)[0]
-
-
-def check_with_figures(predictor: Predictor) -> tuple[Validation, pd.DataFrame]:
-    """Also the figures of each certified plot when it was left out."""
+def check(predictor: Predictor) -> tuple[Validation, pd.DataFrame]:
+    """Leave-one-plot-out beside the constant and the period means alone, which needs no fit;
+    and the figures of each certified plot when it was left out."""
     stock, tested = predictor.stock, located(predictor.stock)
     with stage("Checking the estimates"):
         if tested is not stock:

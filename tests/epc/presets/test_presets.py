@@ -36,7 +36,7 @@ def fitted(preset):
 
 
 def own_scores(preset):
-    return cross_validation.check(state_of(fitted(preset)).predictor(town_stock())).scores.loc[
+    return cross_validation.check(state_of(fitted(preset)).predictor(town_stock()))[0].scores.loc[
         "geokrig"
     ]
 

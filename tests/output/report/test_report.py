@@ -205,7 +205,7 @@ def test_a_real_prediction_and_its_validation_make_a_report(tmp_path, monkeypatc
     certificates = town.certificates.drop(columns=["kwh_m2", "ghg_kg_m2"] * labels_only)
     stock = gk.read_stock(town.buildings, certificates, town.plots)
     predictor = state_of(gk.EPCModel("fr-2021").fit(stock)).predictor(stock)
-    found = check(predictor)
+    found = check(predictor)[0]
     result = Result(predict_plots(predictor), None, {}, predictor.fit.scale)
     inventory, checks = Inventory.of(stock, result.scale), Checks.of(predictor, stock.plot_rows)
     lines = make_report(tmp_path / "r.html", result, predictor.fit, inventory, checks)
