@@ -7,6 +7,7 @@ import re
 from pathlib import Path
 
 import click
+import pandas as pd
 import pyogrio
 import pytest
 import rasterio
@@ -80,7 +81,12 @@ def outputs():
     town.certificates.to_csv("certificates.csv")
     inputs = ("--plots=plots.gpkg", "--buildings=buildings.gpkg", "--certificates=certificates.csv")
     inputs += ("--scale=fr-2021",)
-    run("predict", *inputs, "--zones=districts.gpkg", "-opredict.gpkg", "--raster=predict.tif")
+    doors = town.certificates[["longitude", "latitude"]].dropna().head(20)
+    doors.assign(address=[f"{n} rue Haute" for n in range(len(doors))]).to_csv("addresses.csv")
+    more = ("--zones=districts.gpkg", "--addresses=addresses.csv", "--report=predict.html")
+    run("predict", *inputs, *more, "-opredict.gpkg", "--raster=predict.tif")
+    run("worklist", "predict.gpkg", "-oworklist.csv")
+    yield from (f"column worklist {column}" for column in pd.read_csv("worklist.csv"))
     observed = ("--observations=certificates.csv", "--value=kwh_m2", "--targets=districts.gpkg")
     run("krige", *observed, "-okrige.gpkg", "--raster=krige.tif", "--resolution=50")
     for command in ("predict", "krige"):
