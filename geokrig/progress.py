@@ -1,6 +1,7 @@
 """Stages of long work, announced to whoever listens: a terminal, a notebook or QGIS."""
 
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
@@ -39,7 +40,9 @@ def reporting(reporter: Reporter) -> Iterator[None]:
 
 def _current() -> Reporter:
     in_notebook = "ipykernel" in sys.modules and "ipywidgets" in sys.modules
-    return _reporter.get() or (bars if in_notebook else silent)
+    # A notebook cannot draw two bars at once, and a new thread inherits no reporter.
+    in_front = threading.current_thread() is threading.main_thread()
+    return _reporter.get() or (bars if in_notebook and in_front else silent)
 
 
 @contextmanager
