@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from geokrig.kriging.compiled import coarse
-from geokrig.kriging.compiled.lanes import LANES
-from geokrig.kriging.covariance import Pull, Support, Term
+from geokrig.kriging.covariance import Pull, Support
+from geokrig.kriging.grains import offsets_of
 
 
 class CoarseSupport(Support):
@@ -15,48 +15,44 @@ class CoarseSupport(Support):
 
     JITTER = 1e-5
 
-    @cached_property
-    def _sizes(self) -> np.ndarray:
-        return np.diff(sum(term.cloud.offsets for term in self.terms))
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_stack"}  # a copy
 
-    def _layout(
-        self, rows: np.ndarray, columns: np.ndarray | None
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The rows and columns as the sums take them, the columns' order, where each row ends, and
-        a padded matrix of zeros."""
-        others = rows if columns is None else columns
-        order = np.argsort(self._sizes[others], kind="stable")
-        others, zeros = others[order], np.zeros((len(rows), len(order) + LANES), np.float32)
-        if columns is None:
-            return others, others, order, np.arange(len(rows)), zeros
-        return rows, others, order, np.full(len(rows), len(order)), zeros
+    @cached_property
+    def _stack(self) -> coarse.Stack:
+        terms = [term for term in self.terms if not term.is_white]
+        points, weights, offsets = zip(*(term.cloud for term in terms), strict=True)
+        dimensions = np.array([len(term.scale) for term in terms])
+        scales = np.zeros((len(terms), dimensions.max()))
+        for padded, term in zip(scales, terms, strict=True):
+            padded[: len(term.scale)] = term.scale
+        ends = np.array(offsets) + offsets_of([len(each) for each in weights])[:-1, None]
+        sizes = np.diff(ends.sum(axis=0))
+        return coarse.Stack(
+            np.array([term.profile for term in terms]),
+            dimensions,
+            scales,
+            offsets_of([each.size for each in points]),
+            np.concatenate([each.ravel() for each in points]),
+            np.concatenate(weights),
+            ends,
+            np.array([term.loadings[0] for term in terms]),
+            (np.bincount(sizes) > 0).cumsum()[sizes],
+        )
 
     def _fill(self, rows: np.ndarray, other: Support, columns: np.ndarray | None) -> np.ndarray:
         assert isinstance(other, CoarseSupport)
-        rows, others, order, last, sums = other._layout(rows, columns)
-        for left, right in zip(self.terms, other.terms, strict=True):
-            if not left.is_white and len(order):
-                pair = *_side(left, rows), *_side(right, others)
-                coarse.add_sums(left.profile, left.scale, *pair, last, sums)
-        return coarse.restored(sums, order, columns is None)
+        others = rows if columns is None else columns
+        return coarse.covariances(self._stack, rows, other._stack, others, columns is None)
 
     def pull_back(
         self, by_entries: np.ndarray, rows: np.ndarray, columns: np.ndarray | None = None
     ) -> list[Pull]:
-        rows, others, order, last, entries = self._layout(rows, columns)
-        coarse.reordered(np.ascontiguousarray(by_entries), order, columns is None, entries)
-        back, pulls = np.argsort(order), []
-        if columns is None:
-            entries *= 2
+        others, by_entries = rows if columns is None else columns, np.ascontiguousarray(by_entries)
+        found = coarse.pull_back(self._stack, rows, others, columns is None, by_entries)
+        by_term, pulls = zip(*found, strict=True), []
         for term in self.terms:
-            found = np.zeros(len(rows)), np.zeros(len(others)), np.zeros(len(term.scale))
-            if not term.is_white:
-                pair = *_side(term, rows), *_side(term, others)
-                found = coarse.pull_back(term.profile, term.scale, *pair, last, entries)
-            by_rows = found[0][back] if columns is None else found[0]
-            pulls.append(Pull(by_rows[None], found[1][back][None], found[2]))
+            nothing = np.zeros(len(rows)), np.zeros(len(others)), np.zeros(len(term.scale))
+            by_rows, by_columns, by_lengths = nothing if term.is_white else next(by_term)
+            pulls.append(Pull(by_rows[None], by_columns[None], by_lengths[: len(term.scale)]))
         return pulls
-
-
-def _side(term: Term, rows: np.ndarray) -> tuple:
-    return term.cloud, term.loadings[0], rows

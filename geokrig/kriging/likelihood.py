@@ -11,6 +11,7 @@ With S picking its scored rows, Q = L⁻ᵀ S Sᵀ L⁻¹, and sums over blocks,
 where A = Σ Xᵀ Q X + diag(I, 0), β = A⁻¹ Σ Xᵀ Q y and r = y − X β.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,10 +42,13 @@ class _Gradient:
         self.term = term
         self.loadings, self.lengths = np.zeros_like(term.loadings), np.zeros(term.gradient_size)
 
-    def add(self, rows: np.ndarray, columns: np.ndarray, pull: Pull) -> None:
-        self.loadings[:, rows] += pull.rows
-        self.loadings[:, columns] += pull.columns
-        self.lengths += pull.lengths
+    def add(self, rows: np.ndarray, columns: np.ndarray, pulls: Sequence[Pull]) -> None:
+        """`rows` and `columns` are those of all the `pulls`, end to end."""
+        by_rows, by_columns, by_lengths = zip(*pulls, strict=True)
+        for places, pieces in ((rows, by_rows), (columns, by_columns)):
+            for sums, values in zip(self.loadings, np.hstack(pieces), strict=True):
+                sums += np.bincount(places, values, len(sums))
+        self.lengths += np.sum(by_lengths, axis=0)
 
     def add_own(self, by_variance: np.ndarray, by_within: np.ndarray) -> None:
         """From derivatives in each grain's variance a² (s + (1 − s) draw_share), where s is its
@@ -107,11 +111,14 @@ class Likelihood:
 
         gradients, by_features = [_Gradient(t) for t in support.terms], np.zeros_like(features)
         by_variance, by_within = np.zeros((2, len(everyone)))
+        pulls = []
         for (rows, _), found in zip(self.blocks, in_threads(differentiate, solved), strict=True):
             by_features[rows] += found[0]
             by_variance[rows] += found[1]
-            for gradient, pull in zip(gradients, found[2], strict=True):
-                gradient.add(rows, rows, pull)
+            pulls.append(found[2])
+        rows = np.concatenate([block.rows for block in self.blocks])
+        for gradient, *of_blocks in zip(gradients, *pulls, strict=True):
+            gradient.add(rows, rows, of_blocks)
         if low_rank.rank:
             self._through_low_rank(low_rank, features, by_features, gradients, chunks)
         if self.scatter is not None:
@@ -146,9 +153,8 @@ class Likelihood:
         by_anchors = -0.5 * by_cross.T @ features @ low_rank.whitener.T
         by_cross[anchors] += by_anchors * (1 + low_rank.support.JITTER * np.eye(len(anchors)))
         found = in_threads(lambda r: low_rank.support.pull_back(by_cross[r], r, anchors), chunks)
-        for rows, pulls in zip(chunks, found, strict=True):
-            for index, pull in zip(self.far, pulls, strict=True):
-                gradients[index].add(rows, anchors, pull)
+        for index, *pulls in zip(self.far, *found, strict=True):
+            gradients[index].add(np.concatenate(chunks), np.tile(anchors, len(chunks)), pulls)
 
     def _within_grains(self, scatter: np.ndarray, support: Support, slopes: np.ndarray) -> float:
         """Draws on one grain differ only by what varies inside it, apart from their mean.

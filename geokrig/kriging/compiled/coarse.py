@@ -1,39 +1,85 @@
 """Double sums over compressed grains in single precision, with a grain in each lane.
 
 Their error, about 1e-7 of the variance, is far below that of compression. A block of LANES columns
-takes as many turns as its largest grain has points, so give the columns in order of size.
+takes as many turns as its largest grain has points, so the columns are put in order of size.
+
+One call does all the terms of a kernel. With a call for each, two threads would spend as long
+handing over the interpreter lock as they do summing.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from geokrig.kriging.compiled.lanes import LANES, compiled, inlined, load, store, total, zeros
 from geokrig.kriging.compiled.profiles import Profile, add_by_axis, correlations, squared_distances
-from geokrig.kriging.compiled.sums import Cloud
+
+_USUAL = Profile.EXPONENTIAL.value
+
+
+class Stack(NamedTuple):
+    """The same grains as several terms see them: their clouds, end to end."""
+
+    profiles: np.ndarray  # (terms,)
+    dimensions: np.ndarray  # (terms,)
+    scales: np.ndarray  # (terms, axes), padded
+    starts: np.ndarray  # (terms,) in `coordinates`
+    coordinates: np.ndarray
+    weights: np.ndarray
+    offsets: np.ndarray  # (terms, grains + 1) in `weights`
+    loadings: np.ndarray  # (terms, grains)
+    ranks: np.ndarray  # (grains,) of their numbers of points, in all terms together
+
+
+@inlined
+def _first_coordinate(stack: Stack, term: int, grain: int) -> int:
+    before = stack.offsets[term, grain] - stack.offsets[term, 0]
+    return stack.starts[term] + before * stack.dimensions[term]
 
 
 @compiled
 def _place(
-    profile: int, cloud: Cloud, rows: np.ndarray, origin: np.ndarray, scale: np.ndarray
+    stack: Stack, term: int, rows: np.ndarray, origin: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Some grains, scaled about the origin, and laid out as a `Cloud`."""
-    points, weights, offsets = cloud
-    ends, dimension = np.zeros(len(rows) + 1, np.int64), len(scale)
+    offsets, scale, dimension = stack.offsets[term], stack.scales[term], stack.dimensions[term]
+    ends = np.zeros(len(rows) + 1, np.int64)
     for i in range(len(rows)):
         ends[i + 1] = ends[i] + offsets[rows[i] + 1] - offsets[rows[i]]
     # Codes must stay distinct, so what rounding takes from them goes on further axes.
-    codes = profile == Profile.NUGGET.value
+    codes = stack.profiles[term] == Profile.NUGGET.value
     placed = np.empty((ends[-1], dimension * (1 + codes)), np.float32)
     masses = np.empty(ends[-1], np.float32)
     for i in range(len(rows)):
+        source = _first_coordinate(stack, term, rows[i])
         for a in range(ends[i], ends[i + 1]):
-            source = offsets[rows[i]] + a - ends[i]
-            masses[a] = weights[source]
+            masses[a] = stack.weights[offsets[rows[i]] + a - ends[i]]
             for axis in range(dimension):
-                exact = (points[source, axis] - origin[axis]) * scale[axis]
+                exact = (stack.coordinates[source + axis] - origin[axis]) * scale[axis]
                 placed[a, axis] = exact
                 if codes:
                     placed[a, dimension + axis] = exact - np.float64(np.float32(exact))
+            source += dimension
     return placed, masses, ends
+
+
+@compiled
+def _by_size(stack: Stack, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The columns' stable order, by counting, and the columns in it."""
+    most = 0
+    for column in columns:
+        most = max(most, stack.ranks[column])
+    places = np.zeros(most + 2, np.int64)
+    for column in columns:
+        places[stack.ranks[column] + 1] += 1
+    for rank in range(most):
+        places[rank + 1] += places[rank]
+    order, ordered = np.empty(len(columns), np.int64), np.empty(len(columns), np.int64)
+    for j in range(len(columns)):
+        rank = stack.ranks[columns[j]]
+        order[places[rank]], ordered[places[rank]] = j, columns[j]
+        places[rank] += 1
+    return order, ordered
 
 
 @compiled
@@ -70,37 +116,32 @@ def _padded(loadings: np.ndarray, columns: np.ndarray) -> np.ndarray:
 
 
 @compiled
-def add_sums(
-    profile: int,
-    scale: np.ndarray,
-    left: Cloud,
-    row_loadings: np.ndarray,
-    rows: np.ndarray,
-    right: Cloud,
-    column_loadings: np.ndarray,
-    columns: np.ndarray,
-    last: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """Add to out[i, j] the covariance of rows[i] and columns[j], for j < last[i] at least."""
-    origin = right.points[right.offsets[columns[0]]]
-    points, weights, offsets = _place(profile, left, rows, origin, scale)
-    axes, masses, turns, homes = _in_lanes(*_place(profile, right, columns, origin, scale))
-    loadings = _padded(column_loadings, columns)
-    for turn in range(len(homes)):
-        store(masses, turn * LANES, load(masses, turn * LANES) * load(loadings, homes[turn]))
-    for i in range(len(rows)):
-        end, row = turns[-(-last[i] // LANES)], i * out.shape[1]
-        for a in range(np.uint64(offsets[i]), np.uint64(offsets[i + 1])):
-            weight = row_loadings[rows[i]] * weights[a]
-            if weight == 0:
-                continue
-            if profile == Profile.EXPONENTIAL.value:  # the usual one gets a loop of its own
-                _sweep(
-                    Profile.EXPONENTIAL.value, axes, masses, homes, end, points, a, weight, out, row
-                )
-            else:
-                _sweep(profile, axes, masses, homes, end, points, a, weight, out, row)
+def covariances(
+    left: Stack, rows: np.ndarray, right: Stack, columns: np.ndarray, is_lower: bool
+) -> np.ndarray:
+    """If `is_lower`, the rows are the columns, and only what is under the diagonal is filled."""
+    order, columns = _by_size(right, columns)
+    rows = columns if is_lower else rows
+    sums = np.zeros((len(rows), len(columns) + LANES), np.float32)
+    for term in range(len(left.profiles) if len(columns) else 0):
+        profile = left.profiles[term]
+        origin = right.coordinates[_first_coordinate(right, term, columns[0]) :]
+        points, weights, offsets = _place(left, term, rows, origin)
+        axes, masses, turns, homes = _in_lanes(*_place(right, term, columns, origin))
+        loadings = _padded(right.loadings[term], columns)
+        for turn in range(len(homes)):
+            store(masses, turn * LANES, load(masses, turn * LANES) * load(loadings, homes[turn]))
+        for i in range(len(rows)):
+            end, row = turns[-(-i // LANES)] if is_lower else turns[-1], i * sums.shape[1]
+            for a in range(np.uint64(offsets[i]), np.uint64(offsets[i + 1])):
+                weight = left.loadings[term, rows[i]] * weights[a]
+                if weight == 0:
+                    continue
+                if profile == _USUAL:  # which gets a loop of its own
+                    _sweep(_USUAL, axes, masses, homes, end, points, a, weight, sums, row)
+                else:
+                    _sweep(profile, axes, masses, homes, end, points, a, weight, sums, row)
+    return _restored(sums, order, is_lower)
 
 
 @inlined
@@ -126,45 +167,45 @@ def _sweep(
 
 @compiled
 def pull_back(
-    profile: int,
-    scale: np.ndarray,
-    left: Cloud,
-    row_loadings: np.ndarray,
-    rows: np.ndarray,
-    right: Cloud,
-    column_loadings: np.ndarray,
-    columns: np.ndarray,
-    last: np.ndarray,
-    by_entries: np.ndarray,
+    stack: Stack, rows: np.ndarray, columns: np.ndarray, is_lower: bool, by_entries: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """From derivatives in what `add_sums` adds to those in both loadings and the log lengths."""
-    origin = right.points[right.offsets[columns[0]]]
-    points, weights, offsets = _place(profile, left, rows, origin, scale)
-    axes, masses, turns, homes = _in_lanes(*_place(profile, right, columns, origin, scale))
-    loadings = _padded(column_loadings, columns)
-    by_rows, by_columns = np.zeros(len(rows)), np.zeros(len(loadings), np.float32)
-    by_axis = np.zeros((len(axes), LANES), np.float32)
-    for i in range(len(rows)):
-        loading, by_row = row_loadings[rows[i]], zeros(masses)
-        for a in range(np.uint64(offsets[i]), np.uint64(offsets[i + 1])):
-            for turn in range(turns[-(-last[i] // LANES)]):
-                b, j = turn * LANES, homes[np.uint64(turn)]
-                squares = squared_distances(profile, axes, b, points, a)
-                values, slopes = correlations(profile, squares)
-                pulls = load(by_entries, i * by_entries.shape[1] + j) * load(masses, b) * weights[a]
-                store(by_columns, j, load(by_columns, j) + values * (pulls * loading))
-                pulls = pulls * load(loadings, j)
-                by_row += values * pulls
-                add_by_axis(slopes * (pulls * loading), axes, b, points, a, by_axis)
-        by_rows[i] = total(by_row)
-    by_lengths = np.zeros(len(scale))
-    for axis in range(len(scale)):
-        by_lengths[axis] = total(load(by_axis, axis * LANES))
-    return by_rows, by_columns[: len(columns)], by_lengths
+    """From derivatives in the `covariances` to those in both loadings and the log lengths, with a
+    row for each term. If `is_lower`, give those in the symmetric matrix."""
+    order, columns = _by_size(stack, columns)
+    rows, terms = columns if is_lower else rows, len(stack.profiles)
+    entries = _reordered(by_entries, order, is_lower)
+    by_rows, by_columns = np.zeros((terms, len(rows))), np.zeros((terms, len(columns)))
+    by_lengths = np.zeros(stack.scales.shape)
+    for term in range(terms):
+        profile = stack.profiles[term]
+        origin = stack.coordinates[_first_coordinate(stack, term, columns[0]) :]
+        points, weights, offsets = _place(stack, term, rows, origin)
+        axes, masses, turns, homes = _in_lanes(*_place(stack, term, columns, origin))
+        loadings = _padded(stack.loadings[term], columns)
+        by_lane = np.zeros(len(loadings), np.float32)
+        by_axis = np.zeros((len(axes), LANES), np.float32)
+        for i in range(len(rows)):
+            loading, by_row = stack.loadings[term, rows[i]], zeros(masses)
+            for a in range(np.uint64(offsets[i]), np.uint64(offsets[i + 1])):
+                for turn in range(turns[-(-i // LANES)] if is_lower else turns[-1]):
+                    b, j = turn * LANES, homes[np.uint64(turn)]
+                    squares = squared_distances(profile, axes, b, points, a)
+                    values, slopes = correlations(profile, squares)
+                    pulls = load(entries, i * entries.shape[1] + j) * load(masses, b) * weights[a]
+                    store(by_lane, j, load(by_lane, j) + values * (pulls * loading))
+                    pulls = pulls * load(loadings, j)
+                    by_row += values * pulls
+                    add_by_axis(slopes * (pulls * loading), axes, b, points, a, by_axis)
+            by_rows[term, order[i] if is_lower else i] = total(by_row)
+        for j in range(len(columns)):
+            by_columns[term, order[j]] = by_lane[j]
+        for axis in range(stack.dimensions[term]):
+            by_lengths[term, axis] = total(load(by_axis, axis * LANES))
+    return by_rows, by_columns, by_lengths
 
 
 @compiled
-def restored(sums: np.ndarray, order: np.ndarray, is_lower: bool) -> np.ndarray:
+def _restored(sums: np.ndarray, order: np.ndarray, is_lower: bool) -> np.ndarray:
     """Column j goes back to order[j]; in a lower triangle, which has no diagonal, so does row j."""
     out = np.zeros((len(sums), len(order)))
     for i in range(len(sums)):
@@ -179,9 +220,11 @@ def restored(sums: np.ndarray, order: np.ndarray, is_lower: bool) -> np.ndarray:
 
 
 @compiled
-def reordered(matrix: np.ndarray, order: np.ndarray, is_lower: bool, out: np.ndarray) -> None:
-    """The way there. For a lower triangle, give the symmetric matrix."""
+def _reordered(matrix: np.ndarray, order: np.ndarray, is_lower: bool) -> np.ndarray:
+    """The way there, padded. An entry of a lower triangle stands for its mirror image too."""
+    out = np.zeros((len(matrix), len(order) + LANES), np.float32)
     for i in range(len(out)):
         row = np.uint64(order[i] if is_lower else i)
         for j in range(np.uint64(i if is_lower else len(order))):
-            out[i, j] = matrix[row, np.uint64(order[j])]
+            out[i, j] = (1 + is_lower) * matrix[row, np.uint64(order[j])]
+    return out
