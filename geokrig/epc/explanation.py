@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from geokrig.epc.estimates import Estimates
 from geokrig.epc.model.distribution import take
-from geokrig.epc.predictor import Predictor
 from geokrig.epc.presets.fit import PresetFit
 from geokrig.kriging.system import Prediction
 from geokrig.progress import reporting, silent
@@ -13,44 +13,37 @@ from geokrig.threads import one_blas_thread
 COLUMNS = ["why_building", "why_surroundings", "why_certificates"]
 
 
-def reasons(predictor: Predictor, epc_mean: pd.Series | None = None) -> pd.DataFrame:
-    return reasons_from(levels(predictor, epc_mean))
-
-
-def reasons_from(levels: pd.DataFrame, means: pd.Series | None = None) -> pd.DataFrame:
+def reasons_from(levels: pd.DataFrame) -> pd.DataFrame:
     """In kWh/m²/year, by plot. With the mean over the plots, the three add up to `epc_mean`.
 
     The building's is what it would have with no certificate near. The certificates' is what the
-    plot loses when they are hidden, and the surroundings' is the rest. Give the `means` of the
-    levels over the whole territory, if these are only a tile's.
+    plot loses when they are hidden, and the surroundings' is the rest. Give the levels of the
+    whole territory.
     """
-    means = levels.mean() if means is None else means
+    means = levels.mean()
     building, hidden = levels["alone"] - means["alone"], levels["hidden"]
     steps = building, hidden - means["whole"] - building, levels["whole"] - hidden
     return pd.DataFrame(dict(zip(COLUMNS, steps, strict=True)))
 
 
 @one_blas_thread
-def levels(predictor: Predictor, epc_mean: pd.Series | None = None) -> pd.DataFrame:
+def levels(estimates: Estimates) -> pd.DataFrame:
     """Each plot's mean consumption `alone`, far from any certificate; with its own certificates
-    `hidden`; and as it is, `whole`. Give that `epc_mean`, indexed by plot, if it is at hand."""
+    `hidden`; and as it is, `whole`."""
+    predictor, grains, units = estimates.predictor, estimates.grains, estimates.figures.index
     stock, fit = predictor.stock, predictor.fit
     # A preset has no components to tell apart.
     if isinstance(fit, PresetFit) or not len(stock.living_area.unit):
         return pd.DataFrame(columns=["alone", "hidden", "whole"], dtype=float)
-    units, grains = predictor.parts.grains(stock.living_area)
     mix, direct = predictor.mix(stock.living_area), fit.axes.direct(grains)
 
     def kwh(z: Prediction, rows: np.ndarray) -> np.ndarray:
         pull, z = fit.consumption.pull(z, direct[rows]), mix[rows].moved(z, fit.energy.own)
         return fit.consumption.mean(z.mean, np.sqrt(z.variance)) * pull
 
-    everyone = np.arange(len(units))
     with reporting(silent):
-        alone = kwh(predictor.energy.afar(grains), everyone)
-        if epc_mean is None:
-            epc_mean = pd.Series(kwh(predictor.energy.predict(grains), everyone), units)
-    whole = epc_mean.loc[units].to_numpy(float)
+        alone = kwh(predictor.energy.afar(grains), np.arange(len(units)))
+    whole = estimates.figures["epc_mean"].to_numpy(float)
     hidden, screened = whole.copy(), predictor.energy.screened
     site = predictor.energy.sites_on(stock.plot_rows[units])
     rows = np.flatnonzero(site >= 0)

@@ -61,7 +61,7 @@ def estimate_tile(
         column = plot_names(plots.columns)["address"]
         plots[column] = best_addresses(placed.addresses, plots[column]).array
     with stage("Explaining the estimates"):
-        why = levels(predictor, estimates.figures["epc_mean"])
+        why = levels(estimates)
     certificates = certificates_in_use(predictor.stock, predictor.fit.scale)
     tables = {
         TALLY: Tally.of(estimates, strata).as_table(),

@@ -93,8 +93,14 @@ class Windows:
         # Corners see across gaps in the data; beyond three axes there are too many of them.
         corners = list(product((0, 1), repeat=dimension)) if dimension <= 3 else []
         self.corners = np.array(corners, int).reshape(-1, dimension)
+        self._found: dict[int, np.ndarray] = {}
 
     def rows(self, cell: int) -> np.ndarray:
+        if cell not in self._found:
+            self._found[cell] = self._search(cell)
+        return self._found[cell]
+
+    def _search(self, cell: int) -> np.ndarray:
         members = self.cells.members[cell]
         corners = np.where(self.corners, *self.cells.boxes[cell])
         probes = np.concatenate([self.positions[members[:: 1 + len(members) // 9]], corners])

@@ -147,6 +147,8 @@ class System:
         self.low_rank = LowRank(self.support, far, choose_anchors(self.support, far, rank))
         self.features = FeatureCache(self.low_rank, self.support)
         self.support.warm()
+        if locality:
+            self.windows = Windows(locality.positions(observations.grains), locality.neighbours)
         self._condition()
 
     def revised(self, noise: np.ndarray, added: Component, neighbours: int) -> "System":
@@ -158,15 +160,16 @@ class System:
         system.support.warm()
         system.__dict__.pop("_estimate", None)
         system.observations = replace(self.observations, noise=noise)
-        system.locality = self.locality and replace(self.locality, neighbours=neighbours)
+        if self.locality:
+            system.locality = replace(self.locality, neighbours=neighbours)
+            if neighbours != self.locality.neighbours:
+                system.windows = Windows(self.windows.positions, neighbours)
         system._condition()
         return system
 
     def _condition(self) -> None:
-        grains, locality = self.observations.grains, self.locality
-        self.everything = None if locality else self.window(np.arange(len(grains)))
-        if locality:
-            self.windows = Windows(locality.positions(grains), locality.neighbours)
+        everyone = np.arange(len(self.observations.grains))
+        self.everything = None if self.locality else self.window(everyone)
         if self.low_rank.rank or self.observations.drift.size:
             self.coefficients = self._estimate[0]
         else:

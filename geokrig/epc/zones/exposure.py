@@ -9,7 +9,7 @@ import pandas as pd
 from geokrig.epc.model.field import Posterior
 from geokrig.epc.zones.errors import summed_variances
 from geokrig.kriging.grains import Grains, offsets_of
-from geokrig.threads import in_background
+from geokrig.threads import in_background, one_blas_thread
 
 # Living area times mean consumption, living area in F or G, and dwellings in F or G.
 SUMS = ["consumption", "area", "count"]
@@ -56,6 +56,7 @@ class Exposure:
         zone, plot, loads = self.zone[entries], self.plot[entries], self.loads[entries]
         return Exposure(zone, plot, loads, target, self.grains[used])
 
+    @one_blas_thread
     def variances(self, energy: Posterior, emissions: Posterior | None) -> pd.DataFrame:
         """Of each of SUMS, by `zone`. Every zone must have all its plots here."""
         zones = np.unique(self.zone)

@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 import geokrig as gk
+from geokrig.epc.estimates import Estimates
 from geokrig.epc.estimator import state_of
-from geokrig.epc.explanation import reasons
+from geokrig.epc.explanation import levels, reasons_from
 from geokrig.epc.model.forest import FOLDS, Forest
 from geokrig.epc.model.mix import Mix
 from geokrig.epc.model.own_effects import OwnEffects
@@ -62,7 +63,7 @@ def test_trees_are_saved_and_blind_to_the_order_of_rows(crossed, tmp_path):
 
 def test_the_reasons_add_up_and_name_the_building(crossed):
     *_, stock, model, plots = crossed
-    why = reasons(state_of(model).predictor(stock))
+    why = reasons_from(levels(Estimates.of(state_of(model).predictor(stock))))
     assert (why.sum(axis=1) + plots.epc_mean.mean()).tolist() == pytest.approx(
         plots.epc_mean.tolist()
     )
