@@ -9,7 +9,7 @@ import pandas as pd
 from geokrig.epc.model.field import Posterior
 from geokrig.epc.zones.errors import summed_variances
 from geokrig.kriging.grains import Grains, offsets_of
-from geokrig.threads import in_background, one_blas_thread
+from geokrig.threads import one_blas_thread
 
 # Living area times mean consumption, living area in F or G, and dwellings in F or G.
 SUMS = ["consumption", "area", "count"]
@@ -61,14 +61,9 @@ class Exposure:
         """Of each of SUMS, by `zone`. Every zone must have all its plots here."""
         zones = np.unique(self.zone)
         variances = np.zeros((len(zones), len(SUMS)))
-
-        def through(field: int, posterior: Posterior | None) -> np.ndarray | int:
-            if not (posterior and self.loads[:, :, field].any()):
-                return 0
-            entries = self.zone, self.target, self.loads[:, field:, field]
-            return summed_variances(posterior.system, posterior.field.far, self.grains, *entries)
-
-        with in_background(lambda: through(1, emissions)) as of_emissions:
-            variances += through(0, energy)
-            variances[:, 1:] += of_emissions()
+        for field, posterior in enumerate((energy, emissions)):
+            if posterior and self.loads[:, :, field].any():
+                entries = self.zone, self.target, self.loads[:, field:, field]
+                system, far = posterior.system, posterior.field.far
+                variances[:, field:] += summed_variances(system, far, self.grains, *entries)
         return pd.DataFrame(variances, columns=SUMS).assign(zone=zones)
