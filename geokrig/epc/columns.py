@@ -84,7 +84,7 @@ def beside(theirs: gpd.GeoDataFrame, ours: pd.DataFrame) -> gpd.GeoDataFrame:
             taken.add(renamed[name].lower())
     kept = theirs.rename(columns=renamed)
     joined = pd.concat([kept.drop(columns=kept.geometry.name), ours.set_axis(kept.index)], axis=1)
-    return gpd.GeoDataFrame(joined, geometry=kept.geometry)
+    return gpd.GeoDataFrame(joined, geometry=kept.geometry, copy=False)
 
 
 def plots_layer(stock: Stock, predicted: pd.DataFrame, scale: Scale) -> gpd.GeoDataFrame:

@@ -18,6 +18,7 @@ from geokrig.output.columns import plot_names
 from geokrig.output.details import certificates_in_use
 from geokrig.progress import stage
 from geokrig.stock.addresses.search import best_addresses
+from geokrig.threads import in_background
 
 TALLY, LEVELS, CERTIFICATES, ZONE_SUMS = "tally", "levels", "certificates", "zone sums"
 
@@ -56,13 +57,13 @@ def estimate_tile(
 ) -> TileResult:
     """Estimate the predictor's stock, whose plots have these `positions` in the territory."""
     estimates, exposure = Estimates.of(predictor), None
-    plots = estimates.layer()
-    if placed.addresses is not None:
-        column = plot_names(plots.columns)["address"]
-        plots[column] = best_addresses(placed.addresses, plots[column]).array
-    with stage("Explaining the estimates"):
-        why = levels(estimates)
-    certificates = certificates_in_use(predictor.stock, predictor.fit.scale)
+    with stage("Explaining the estimates"), in_background(lambda: levels(estimates)) as explained:
+        plots = estimates.layer()
+        if placed.addresses is not None:
+            column = plot_names(plots.columns)["address"]
+            plots[column] = best_addresses(placed.addresses, plots[column]).array
+        certificates = certificates_in_use(predictor.stock, predictor.fit.scale)
+        why = explained()
     tables = {
         TALLY: Tally.of(estimates, strata).as_table(),
         LEVELS: why.assign(plot=positions[why.index.to_numpy(np.int64)]),

@@ -172,6 +172,13 @@ class Grains:
         means._draws = _each(draws, len(self), "draws", float)
         return means
 
+    def _moved(self, axes: list[int], coordinates: ArrayLike) -> Self:
+        """The same grains, with every point at these coordinates on these axes."""
+        moved = copy(self)
+        moved.points, moved.centres = self.points.copy(), self.centres.copy()
+        moved.points[:, axes] = moved.centres[:, axes] = coordinates
+        return moved
+
     def _check(self) -> None:
         offsets = self.offsets
         if offsets.ndim != 1 or not offsets.size or offsets[0] or offsets[-1] != len(self.points):

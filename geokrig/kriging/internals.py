@@ -27,6 +27,10 @@ def with_draws(grains: Grains, counts: ArrayLike) -> Grains:
     return grains._repeated(counts)
 
 
+def moved(grains: Grains, axes: list[int], coordinates: ArrayLike) -> Grains:
+    return grains._moved(axes, coordinates)
+
+
 def has_lengths(component: Component) -> bool:
     return component._has_lengths
 

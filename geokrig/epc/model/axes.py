@@ -163,8 +163,8 @@ class PartAxes:
             living_area.part[source],
             np.arange(len(source)) - offsets_of(copies)[source],
         )
-        points = np.empty((len(source), PLOT + self.coordinates.shape[1]))
-        points[:, :PLOT], points[:, PLOT:] = living_area.xy[source], self.coordinates[part]
+        points = np.pad(self.coordinates, ((0, 0), (PLOT, 0))).take(part, axis=0)
+        points[:, :PLOT] = living_area.xy.take(source, axis=0)
         points[:, YEAR] = self.years[part, quantile]
         gaps, axis = np.nonzero(np.isnan(points))
         # Each axis takes the quantiles in another order, so that gaps are not tied to the year.

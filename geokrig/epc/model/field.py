@@ -157,9 +157,7 @@ class Posterior:
     def afar(self, grains: Grains) -> Prediction:
         """Of such buildings, if they stood beyond the reach of every certificate. The little doubt
         that is left about the far components is not in the variances."""
-        points = grains.points.copy()
-        points[:, [X, Y, PLOT]] = NOWHERE, NOWHERE, -1
-        moved = Grains(points, grains.weights, grains.offsets)
+        moved = internals.moved(grains, [X, Y, PLOT], (NOWHERE, NOWHERE, -1))
         near = [c for i, c in enumerate(self.field.kernel.components) if i not in self.field.far]
         variances = [internals.variances(component, moved) for component in near]
         level = np.array([not isinstance(component, White) for component in near]) @ variances
