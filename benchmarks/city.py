@@ -25,16 +25,16 @@ def scored(title: str, truth: pd.Series, mean: ArrayLike, low: ArrayLike, high: 
     return rmse
 
 
-def geokrig(command: str, folder: Path, *options: str | Path) -> Cost:
+def geokrig(command: str, folder: Path, *options: str | Path, repeats: int = 1) -> Cost:
     inputs = [f"--{name}={path}" for name, path in city_inputs(folder).items()]
-    return watched_geokrig([command, *inputs, "--scale", "fr-2021", *options])
+    return watched_geokrig([command, *inputs, "--scale", "fr-2021", *options], repeats)
 
 
-def run_geokrig(folder: Path, *options: str) -> tuple[float, float]:
+def run_geokrig(folder: Path, *options: str, repeats: int = 1) -> tuple[float, float]:
     """Seconds from files to GeoPackage, and the RMSE on held-out certificates."""
     with tempfile.TemporaryDirectory() as scratch:
         out = Path(scratch, "out.gpkg")
-        cost = geokrig("predict", folder, "-o", out, *options)
+        cost = geokrig("predict", folder, "-o", out, "--overwrite", *options, repeats=repeats)
         columns = ["plot_id", "epc_mean", "epc_q05", "epc_q95"]
         plots = pyogrio.read_dataframe(out, "plots", columns=columns, read_geometry=False)
     both = pd.read_csv(folder / "truth.csv").merge(plots, how="left", validate="one_to_one")

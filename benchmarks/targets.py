@@ -30,7 +30,7 @@ class Sizes:
     many: int = 100
     city: int = 16
     footprints: int = covariance.FOOTPRINTS
-    repeats: int = 3  # of the shortest run, whose time is the least steady
+    repeats: int = 3  # the median leaves out a run that had to compile, or that was unlucky
 
 
 TRIAL = Sizes(plots=300, several=2, many=3, city=2, footprints=30, repeats=1)
@@ -54,9 +54,9 @@ def ratio(title: str, seconds: float, other: float, test: str, target: float) ->
 
 
 def communes(sizes: Sizes) -> Iterator[Figure]:
-    for count, repeats, target in ((1, sizes.repeats, 10), (sizes.several, 1, 8)):
+    for count, target in ((1, 10), (sizes.several, 8)):
         folder, name = inputs.communes(count, sizes.plots), f"{count} commune{'s' * (count > 1)}"
-        ours = commune.run_geokrig(folder, repeats=repeats)
+        ours = commune.run_geokrig(folder, repeats=sizes.repeats)
         peers = ("a process that reads the files", "the reading calls alone")
         for peer, seconds in zip(peers, commune.run_geopandas(folder), strict=True):
             yield ratio(f"{name}: time over {peer}", ours.seconds, seconds, "at most", target)
@@ -64,9 +64,9 @@ def communes(sizes: Sizes) -> Iterator[Figure]:
 
 
 def beside_gpboost(sizes: Sizes) -> Iterator[Figure]:
-    city.run_geokrig(inputs.city(1, sizes.plots))  # fills the cache of compiled code
     folder, name = inputs.city(sizes.city, sizes.plots), f"City of {sizes.city} tiles"
-    (seconds, rmse), (peer, peer_rmse) = city.run_geokrig(folder), city.run_gpboost(folder)
+    seconds, rmse = city.run_geokrig(folder, repeats=sizes.repeats)
+    peer, peer_rmse = city.run_gpboost(folder)
     yield ratio(f"{name}: times faster than GPBoost", peer, seconds, "at least", 8)
     errors = f"{rmse:.1f} / {peer_rmse:.1f}"
     yield Figure(f"{name}: RMSE over GPBoost's", errors, rmse / peer_rmse, "under", 1)
