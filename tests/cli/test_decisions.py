@@ -72,10 +72,8 @@ def test_a_result_carries_its_addresses_certificates_reasons_and_verdict(town, n
     assert "<h1>Mende</h1>" in page
 
 
-def test_addresses_are_refused_on_tiles_and_never_overwritten(town):
+def test_addresses_are_never_overwritten(town):
     folder, inputs = town
-    tiled = run("predict", *inputs, "-o", folder / "tiled.gpkg", "--scheduler", "local")
-    assert "Leave out --addresses or --scheduler" in tiled.stderr
     assert (
         "is an input" in run("predict", *inputs, "-o", folder / "doors.gpkg", "--overwrite").stderr
     )

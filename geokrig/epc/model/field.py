@@ -62,8 +62,8 @@ class Field:
             scatter=by_site.scatter,
             prior_sd=sd,
             ties=ties,
-            # Beside trees the likelihood is flat, and its last units would cost much time.
-            precision=1 if axes.trees else 0.1,
+            # The more sites, the less the last unit of log likelihood moves an estimate.
+            precision=min(max(len(by_site.sites) / tuning.SAMPLE, 0.1), 1),
             sums=CoarseSupport,
             sample=effort.sample,
         )
