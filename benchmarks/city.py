@@ -1,7 +1,6 @@
 """The whole command on the benchmark city of 16 tiles.
 
 gpboost   beside GPBoost
-cluster   on a local cluster, beside 160 tiles
 commands  with more outputs, and other commands
 """
 
@@ -30,15 +29,15 @@ def geokrig(command: str, folder: Path, *options: str | Path, repeats: int = 1) 
     return watched_geokrig([command, *inputs, "--scale", "fr-2021", *options], repeats)
 
 
-def run_geokrig(folder: Path, *options: str, repeats: int = 1) -> tuple[float, float]:
+def run_geokrig(folder: Path, repeats: int = 1) -> tuple[float, float]:
     """Seconds from files to GeoPackage, and the RMSE on held-out certificates."""
     with tempfile.TemporaryDirectory() as scratch:
         out = Path(scratch, "out.gpkg")
-        cost = geokrig("predict", folder, "-o", out, "--overwrite", *options, repeats=repeats)
+        cost = geokrig("predict", folder, "-o", out, "--overwrite", repeats=repeats)
         columns = ["plot_id", "epc_mean", "epc_q05", "epc_q95"]
         plots = pyogrio.read_dataframe(out, "plots", columns=columns, read_geometry=False)
     both = pd.read_csv(folder / "truth.csv").merge(plots, how="left", validate="one_to_one")
-    title = f"{' '.join(['geokrig', *options])}, {len(plots):,} plots: {cost}"
+    title = f"geokrig, {len(plots):,} plots: {cost}"
     return cost.seconds, scored(title, both.kwh_m2, both.epc_mean, both.epc_q05, both.epc_q95)
 
 
@@ -92,19 +91,13 @@ def run_commands(folder: Path) -> None:
 
 
 def main() -> None:
-    parts = CommandLine(__doc__, ("gpboost", "cluster", "commands")).read().parts
+    parts = CommandLine(__doc__, ("gpboost", "commands")).read().parts
     run_geokrig(city(1))  # also fills the cache of compiled code
     alone = run_geokrig(city(16))[0]
     if "gpboost" in parts:
         print(f"geokrig is {run_gpboost(city(16))[0] / alone:.1f} times faster")
     if "commands" in parts:
         run_commands(city(16))
-    if "cluster" in parts:
-        small, large = (run_geokrig(city(tiles), "--scheduler", "local")[0] for tiles in (16, 160))
-        print(
-            f"160 tiles take {large / small:.1f} times as long as 16 on the cluster, and "
-            f"{large / alone:.1f} times as long as 16 in one process"
-        )
 
 
 if __name__ == "__main__":
