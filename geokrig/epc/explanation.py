@@ -7,7 +7,6 @@ from geokrig.epc.estimates import Estimates
 from geokrig.epc.model.distribution import take
 from geokrig.epc.presets.fit import PresetFit
 from geokrig.kriging.system import Prediction
-from geokrig.progress import reporting, silent
 from geokrig.threads import one_blas_thread
 
 COLUMNS = ["why_building", "why_surroundings", "why_certificates"]
@@ -41,8 +40,7 @@ def levels(estimates: Estimates) -> pd.DataFrame:
         pull, z = fit.consumption.pull(z, direct[rows]), mix[rows].moved(z, fit.energy.own)
         return fit.consumption.mean(z.mean, np.sqrt(z.variance)) * pull
 
-    with reporting(silent):
-        alone = kwh(predictor.energy.afar(grains), np.arange(len(units)))
+    alone = kwh(predictor.energy.afar(grains), np.arange(len(units)))
     whole = estimates.figures["epc_mean"].to_numpy(float)
     hidden, screened = whole.copy(), predictor.energy.screened
     site = predictor.energy.sites_on(stock.plot_rows[units])

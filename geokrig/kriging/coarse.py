@@ -52,7 +52,10 @@ class CoarseSupport(Support):
         found = coarse.pull_back(self._stack, rows, others, columns is None, by_entries)
         by_term, pulls = zip(*found, strict=True), []
         for term in self.terms:
-            nothing = np.zeros(len(rows)), np.zeros(len(others)), np.zeros(len(term.scale))
-            by_rows, by_columns, by_lengths = nothing if term.is_white else next(by_term)
+            if term.is_white:  # which the stack leaves out
+                by_rows, by_columns = np.zeros(len(rows)), np.zeros(len(others))
+                by_lengths = np.zeros(len(term.scale))
+            else:
+                by_rows, by_columns, by_lengths = next(by_term)
             pulls.append(Pull(by_rows[None], by_columns[None], by_lengths[: len(term.scale)]))
         return pulls

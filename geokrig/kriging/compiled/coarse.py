@@ -120,10 +120,12 @@ def covariances(
     left: Stack, rows: np.ndarray, right: Stack, columns: np.ndarray, is_lower: bool
 ) -> np.ndarray:
     """If `is_lower`, the rows are the columns, and only what is under the diagonal is filled."""
+    if not len(columns):
+        return np.zeros((len(rows), 0))
     order, columns = _by_size(right, columns)
     rows = columns if is_lower else rows
     sums = np.zeros((len(rows), len(columns) + LANES), np.float32)
-    for term in range(len(left.profiles) if len(columns) else 0):
+    for term in range(len(left.profiles)):
         profile = left.profiles[term]
         origin = right.coordinates[_first_coordinate(right, term, columns[0]) :]
         points, weights, offsets = _place(left, term, rows, origin)

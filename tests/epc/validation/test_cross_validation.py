@@ -33,9 +33,13 @@ def village(count=60, slope=2.5, seed=0):
     return buildings, pd.DataFrame({"plot_id": buildings.plot_id, "kwh_m2": kwh})
 
 
+def check_of(model, stock):
+    return cross_validation.check(state_of(model).predictor(stock))[0]
+
+
 def checked(buildings, certificates):
     stock = gk.read_stock(buildings, certificates)
-    return cross_validation.check(state_of(gk.EPCModel(SCALE).fit(stock)).predictor(stock))[0]
+    return check_of(gk.EPCModel(SCALE).fit(stock), stock)
 
 
 @pytest.fixture(scope="module")
@@ -58,7 +62,7 @@ def test_every_score_is_given_for_the_model_and_each_baseline(loo, simulated):
 
 
 def test_the_reports_check_is_the_same_without_the_rivals(loo, simulated):
-    quick = cross_validation.check(state_of(simulated[2]).predictor(simulated[1]))[0]
+    quick = check_of(simulated[2], simulated[1])
     pd.testing.assert_frame_equal(quick.scores, loo.scores.iloc[:3])
 
 
@@ -108,9 +112,7 @@ def test_closed_form_figures_are_nearly_a_prediction_without_the_plot(simulated)
 
 def test_windows_give_nearly_the_exact_scores(loo, simulated, monkeypatch):
     monkeypatch.setattr(system, "EXACT_LIMIT", 0)
-    local = cross_validation.check(state_of(simulated[2]).predictor(replace(simulated[1])))[
-        0
-    ].scores
+    local = check_of(simulated[2], replace(simulated[1])).scores
     assert 0 < abs(local.rmse.geokrig / loo.scores.rmse.geokrig - 1) < 0.01
 
 
@@ -208,9 +210,7 @@ def test_a_districts_certificates_play_no_part():
     pd.testing.assert_frame_equal(beside.scores, without.scores)
     assert "street or district (3)" in " ".join(beside.notes)
     model = gk.EPCModel(SCALE).fit(plain)
-    pd.testing.assert_frame_equal(
-        cross_validation.check(state_of(model).predictor(more))[0].scores, without.scores[:3]
-    )
+    pd.testing.assert_frame_equal(check_of(model, more).scores, without.scores[:3])
 
 
 def test_labels_alone_are_judged_on_labels():
