@@ -30,12 +30,13 @@ from geokrig.epc.model.labelling import Calibration
 from geokrig.epc.model.normal_scores import NormalScores
 from geokrig.epc.model.observations import site_weights
 from geokrig.epc.presets.catalogue import PRESETS
-from geokrig.epc.scales import Scale, parse_scale
 from geokrig.epc.validation.cross_validation import cross_forecasts, forecasters
 from geokrig.epc.validation.folds import assign_folds
 from geokrig.epc.validation.rivals import RIVALS
 from geokrig.epc.validation.verdict import SCORES
 from geokrig.kriging.system import Prediction
+from geokrig.labels.catalogue import parse_scale
+from geokrig.labels.scale import Scale
 from geokrig.stock.stock import Stock
 
 FOLDS, SEED, KWH_RANGE = 5, 0, (10, 1500)

@@ -4,21 +4,14 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from geokrig.columns.clashes import join_user_columns
+from geokrig.columns.table import PLOTS, PROBABILITIES
 from geokrig.epc.official import certificate_labels
-from geokrig.epc.scales import LETTERS, Scale
+from geokrig.labels.letters import to_letters
+from geokrig.labels.scale import Scale
 from geokrig.stock.stock import Stock
 
-PROBABILITIES = tuple(f"p_{letter.lower()}" for letter in LETTERS)
-# Names that came after the first release, when a user's column could already have them.
-YIELDING = {
-    *("n_dwellings", "n_certified", "fg_certified", "fg_dwellings", "best_label", "basis"),
-    *("information", "address", "fg_dwellings_q05", "fg_dwellings_q95"),
-}
-
-
-def letters(classes: np.ndarray) -> pd.api.extensions.ExtensionArray:
-    """Text, missing where the class is -1."""
-    return pd.array(list(LETTERS), "string").take(classes, allow_fill=True)
+YIELDING = {n for n, c in PLOTS.items() if c.since > 1}
 
 
 def label_figures(cumulative: np.ndarray, shares: tuple[float, ...]) -> dict[str, np.ndarray]:
@@ -29,8 +22,8 @@ def label_figures(cumulative: np.ndarray, shares: tuple[float, ...]) -> dict[str
     return {
         **dict(zip(PROBABILITIES, chances.T, strict=True)),
         "p_fg": chances[:, 5:].sum(axis=1),
-        "label": letters((cumulative < 0.5).sum(axis=1)),
-        "label_bal": letters(merit.argmax(axis=1)),
+        "label": to_letters((cumulative < 0.5).sum(axis=1)),
+        "label_bal": to_letters(merit.argmax(axis=1)),
     }
 
 
@@ -53,7 +46,7 @@ def observed_figures(stock: Stock, scale: Scale) -> pd.DataFrame:
         {
             "n_certs": by_plot.size().reindex(plots, fill_value=0),
             "obs_mean": means["kwh_m2"].reindex(plots),
-            "obs_label": letters(label.reindex(plots, fill_value=-1).to_numpy(int)),
+            "obs_label": to_letters(label.reindex(plots, fill_value=-1).to_numpy(int)),
             "area_m2": np.where(areas > 0, areas, np.nan),
         }
     )
@@ -70,23 +63,6 @@ def addresses(stock: Stock) -> pd.Series:
     return found
 
 
-def beside(theirs: gpd.GeoDataFrame, ours: pd.DataFrame) -> gpd.GeoDataFrame:
-    """Where a user's column has one of our names, in any case, one of the two gives way."""
-    names = {str(name).lower() for name in theirs}
-    ours = ours.rename(columns={name: f"{name}_geokrig" for name in YIELDING & names})
-    reserved = {name.lower() for name in ours}
-    taken, renamed = reserved | names, {}
-    for name in theirs:
-        if str(name).lower() in reserved:
-            renamed[name] = f"{name}_input"
-            while renamed[name].lower() in taken:
-                renamed[name] += "_"
-            taken.add(renamed[name].lower())
-    kept = theirs.rename(columns=renamed)
-    joined = pd.concat([kept.drop(columns=kept.geometry.name), ours.set_axis(kept.index)], axis=1)
-    return gpd.GeoDataFrame(joined, geometry=kept.geometry, copy=False)
-
-
 def plots_layer(stock: Stock, predicted: pd.DataFrame, scale: Scale) -> gpd.GeoDataFrame:
     """Every plot of the stock; `predicted` is indexed by the rows of those with living area."""
     theirs = stock.plots.reset_index(drop=True)
@@ -97,7 +73,7 @@ def plots_layer(stock: Stock, predicted: pd.DataFrame, scale: Scale) -> gpd.GeoD
     if "plot_id" in theirs and theirs["plot_id"].astype("string").equals(ours["plot_id"]):
         ours["plot_id"] = theirs["plot_id"]
         theirs = theirs.drop(columns="plot_id")
-    layer = beside(theirs, ours)
+    layer = join_user_columns(theirs, ours)
     layer = layer[["plot_id", *layer.columns.drop("plot_id")]].set_axis(stock.plots.index)
     layer.attrs["scale"] = scale.name  # for the legend of `plot_map`
     return layer

@@ -7,15 +7,15 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geokrig.epc.columns import letters, plots_layer
+from geokrig.epc.columns import plots_layer
 from geokrig.epc.model.labelling import Scores
 from geokrig.epc.model.mix import Mix
 from geokrig.epc.model.response import Response, share_response
 from geokrig.epc.official import certificate_labels
 from geokrig.epc.predictor import Predictor
 from geokrig.epc.presets.fit import PresetFit
-from geokrig.epc.scales import FIRST_POOR
 from geokrig.kriging.grains import Grains
+from geokrig.labels.letters import FG, to_letters
 from geokrig.stock.cleaning import HOME
 from geokrig.stock.dwellings.links import is_type
 from geokrig.threads import one_blas_thread
@@ -75,9 +75,9 @@ class Estimates:
             information=predictor.energy.information(grains, scores.energy, factors[:, 0]),
         )
         scores = scores.of(mix, predictor.fit)
-        steepness = labelling.steepness(scores, FIRST_POOR - 1)
+        steepness = labelling.steepness(scores, FG.ranks[0] - 1)
         guessed = by_plot(parts["uncertified"] * parts["registered"].isna())
-        poor, doubt = chances[:, FIRST_POOR:].sum(axis=1), by_plot(parts["count_variance"])
+        poor, doubt = FG.total(chances), by_plot(parts["count_variance"])
         response = share_response(poor, steepness, scores).of_sum(poor, left, left)
         sure = figures["fg_certified"].to_numpy()
         count = Poor(sure, left, left * poor, guessed * poor, response.widened(poor**2 * doubt))
@@ -130,7 +130,7 @@ def _certified_area(
     mean = area / (known + left).clip(1e-9)
     own = placed["dwelling_area"].mask(is_type(placed, "block", "mean")).to_numpy()
     areas = covers * np.where(np.isnan(own), mean[plot], own)
-    poor = certificate_labels(placed, predictor.fit.scale) >= FIRST_POOR
+    poor = FG.contains(certificate_labels(placed, predictor.fit.scale))
     certified, sure = (np.bincount(plot, a, len(units)) for a in (areas, areas * poor))
     rest = np.where(known > 0, left * mean, area)
     # The plot's area is what it is: the two share it.
@@ -147,9 +147,9 @@ def _dwellings(certified: np.ndarray, left: np.ndarray, chances: np.ndarray) -> 
     return {
         "n_dwellings": known + left,
         "n_certified": known,
-        "fg_certified": certified[:, FIRST_POOR:].sum(axis=1),
-        "fg_dwellings": (certified + left[:, None] * chances)[:, FIRST_POOR:].sum(axis=1),
+        "fg_certified": FG.total(certified),
+        "fg_dwellings": FG.total(certified + left[:, None] * chances),
         # Of two middle labels, the worse.
-        "best_label": letters((below <= below[:, -1:] * (0.5 + 1e-9)).sum(axis=1)),
+        "best_label": to_letters((below <= below[:, -1:] * (0.5 + 1e-9)).sum(axis=1)),
         "basis": pd.array(basis, "string"),
     }

@@ -8,9 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geokrig.epc.columns import PROBABILITIES, certificate_labels
+from geokrig.columns.table import PROBABILITIES
 from geokrig.epc.model.observations import site_weights
-from geokrig.epc.scales import FIRST_POOR, LETTERS, Scale
+from geokrig.epc.official import certificate_labels
+from geokrig.labels.letters import FG, LETTERS
+from geokrig.labels.scale import Scale
 
 TOP_SHARE = 0.1
 VALUE_SCORES = ("rmse", "mae", "prediction_variance", "coverage_90")
@@ -99,7 +101,7 @@ def value_scores(valued: Truth, forecast: pd.DataFrame) -> dict[str, float]:
 
 def fg_found(truth: Truth, p_fg: pd.Series, folds: pd.Series) -> float:
     """The share of F and G plots that are in their fold's top tenth. Ties share what is left."""
-    poor = truth.by_plot(truth.label >= FIRST_POOR)
+    poor = truth.by_plot(FG.contains(truth.label))
     ranked = p_fg.loc[truth.plots].groupby(folds)
     first, last = (ranked.rank(method=end, ascending=False) for end in ("min", "max"))
     places = TOP_SHARE * ranked.transform("size") - (first - 1)

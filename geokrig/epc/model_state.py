@@ -12,8 +12,9 @@ from geokrig.epc.official import warn_of_other_labels
 from geokrig.epc.predictor import Predictor
 from geokrig.epc.presets.catalogue import find_preset
 from geokrig.epc.presets.fit import PresetFit, fit_preset
-from geokrig.epc.scales import Scale, choose_scale
 from geokrig.errors import InputError, warn
+from geokrig.labels.catalogue import choose_scale
+from geokrig.labels.scale import Scale
 from geokrig.stock.stock import Stock
 
 FEW_SITES = 30

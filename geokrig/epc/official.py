@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from geokrig import french_law
-from geokrig.epc.scales import NAMED, Scale
 from geokrig.errors import warn
+from geokrig.labels import france
+from geokrig.labels.catalogue import NAMED
+from geokrig.labels.scale import Scale
 
 TOLERATED = 0.03  # of the labels: rounding puts that many on the other side of a limit
 
@@ -37,7 +38,9 @@ def nearest_scale(certificates: pd.DataFrame, scale: Scale) -> Scale:
     both = _comparable(certificates)
     if np.sum(_by_value(both, scale) != both["label"]) <= max(10, len(both) / 2):
         return scale
-    return NAMED["labels"].learnt(both["kwh_m2"].to_numpy(), both["label"].to_numpy())
+    return NAMED["labels"].with_estimated_limits(
+        both["kwh_m2"].to_numpy(), both["label"].to_numpy()
+    )
 
 
 def warn_of_other_labels(certificates: pd.DataFrame, scale: Scale) -> None:
@@ -61,7 +64,7 @@ def _cause(both: pd.DataFrame, gap: np.ndarray, scale: Scale) -> str:
         "Most are worse, as when emissions decide a label, and they have none: name that column "
         "with --column ghg_kg_m2=NAME.": (gap > 0) & both["ghg_kg_m2"].isna().to_numpy(),
         "Most are small dwellings that still bear their label from before July 2024, when their "
-        "limits rose: a new download may have the new ones.": (area < french_law.SMALL_AREA)
+        "limits rose: a new download may have the new ones.": (area < france.SMALL_AREA)
         & (label == _by_value(both, scale, area=np.nan)),
         "Most are better, by the limits for above 800 m of altitude: name the altitude and the "
         "climate zone with --column altitude=NAME and --column climate_zone=NAME.": (
@@ -73,7 +76,7 @@ def _cause(both: pd.DataFrame, gap: np.ndarray, scale: Scale) -> str:
         & (label >= _by_value(both, scale, area=8)),
     }
     # A wrong column or unit puts most labels out, which none of these does.
-    if scale.varies and (np.mean(gap != 0) < 0.5 or both["ghg_kg_m2"].isna().all()):
+    if scale.by_dwelling and (np.mean(gap != 0) < 0.5 or both["ghg_kg_m2"].isna().all()):
         shares = {cause: explains[gap != 0].mean() for cause, explains in causes.items()}
         if (best := max(shares.values())) > 0.6:
             return next(cause for cause, share in shares.items() if share > 0.9 * best)

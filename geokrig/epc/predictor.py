@@ -174,7 +174,7 @@ def _calibrated(predictor: Predictor) -> Predictor:
     everyone = stock.certificates
     explained = are_explained(everyone, fit.scale)
     bare = everyone["kwh_m2"].isna().mean() > 0.1
-    if explained and not bare and (fit.axes.legacy or not fit.scale.varies):
+    if explained and not bare and (fit.axes.legacy or not fit.scale.by_dwelling):
         return predictor
     sample = predictor.energy.sites[:: 1 + len(predictor.energy.sites) // MOST_CALIBRATED]
     used = (everyone["label"] >= 0).to_numpy() & everyone["plot"].isin(sample).to_numpy()

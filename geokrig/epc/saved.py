@@ -19,9 +19,9 @@ from geokrig.epc.model.own_effects import OwnEffects
 from geokrig.epc.presets.catalogue import find_preset
 from geokrig.epc.presets.fit import PresetFit
 from geokrig.epc.presets.search import Search
-from geokrig.epc.scales import parse_scale
 from geokrig.errors import InputError
 from geokrig.kriging import internals, kernels
+from geokrig.labels.catalogue import parse_scale
 
 FORMAT, VERSION = "geokrig-model", 2
 KERNELS = {

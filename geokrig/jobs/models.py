@@ -6,9 +6,9 @@ from pathlib import Path
 from geokrig.epc import saved
 from geokrig.epc.model.fit import Fit
 from geokrig.epc.model_state import ModelState
-from geokrig.epc.scales import parse_scale
 from geokrig.errors import InputError
 from geokrig.jobs.options import Options, input_files
+from geokrig.labels.catalogue import parse_scale
 from geokrig.output.run import describe_run
 from geokrig.staging import Staging
 from geokrig.stock.inputs import Inputs

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import geopandas as gpd
 import pandas as pd
 
-from geokrig.epc.columns import beside
+from geokrig.columns.clashes import join_user_columns
 from geokrig.epc.explanation import reasons_from
 from geokrig.epc.model.fit import Fit
 from geokrig.epc.model_state import ModelState
@@ -147,7 +147,9 @@ def _zones(territory: Territory, estimated: Estimated, fit: Fit) -> Iterator[gpd
     if territory.zone_count:
         sums, variances = estimated.tables[tile.ZONE_SUMS], estimated.zone_variances()
         figures = zone_figures(fit, sums, variances, territory.zone_count)
-        yield from (beside(theirs, figures.iloc[theirs.index]) for theirs in territory.zones())
+        yield from (
+            join_user_columns(theirs, figures.iloc[theirs.index]) for theirs in territory.zones()
+        )
 
 
 def _details(

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 import pandas as pd
 
 from geokrig.epc.model.fit import Fit
-from geokrig.epc.scales import LETTERS
 from geokrig.epc.summary import describe
 from geokrig.jobs.options import Options
+from geokrig.labels.letters import LETTERS
 from geokrig.output.facts import Inventory
 from geokrig.stock.covariates import NOT_ASKED
 from geokrig.text import printable
@@ -73,7 +73,7 @@ def _dwelling_lines(totals: Mapping[str, str], fit: Fit) -> list[str]:
         )
     if "electricity_factor" in totals:
         lines.append(f"Labels are at the electricity factor {totals['electricity_factor']}.")
-    if fit.scale.name == "fr-pre2021":
+    if fit.scale.has_lapsed:
         lines.append(
             "Certificates from before July 2021 have lapsed: these are not today's labels."
         )

@@ -7,6 +7,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from geokrig.columns.clashes import plot_names
 from geokrig.epc.estimates import Estimates
 from geokrig.epc.explanation import levels
 from geokrig.epc.predictor import Predictor
@@ -14,7 +15,6 @@ from geokrig.epc.zones.exposure import Exposure
 from geokrig.epc.zones.figures import zone_sums
 from geokrig.epc.zones.overlay import Overlay
 from geokrig.epc.zones.totals import Strata, Tally
-from geokrig.output.columns import plot_names
 from geokrig.output.details import certificates_in_use
 from geokrig.progress import stage
 from geokrig.stock.addresses.search import best_addresses

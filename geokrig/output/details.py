@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from geokrig.epc.columns import certificate_labels, letters
-from geokrig.epc.scales import Scale
+from geokrig.epc.official import certificate_labels
 from geokrig.files.values import positions_in
+from geokrig.labels.letters import to_letters
+from geokrig.labels.scale import Scale
 from geokrig.stock.stock import Stock
 
 CERTIFICATES, REASONS, ADDRESSES = DETAILS = ("plot_certificates", "plot_reasons", "plot_addresses")
@@ -23,7 +24,7 @@ def by_plot(plot_ids: np.ndarray, table: pd.DataFrame) -> pd.DataFrame:
 
 def certificates_in_use(stock: Stock, scale: Scale) -> pd.DataFrame:
     placed = stock.certificates[stock.certificates["plot"] >= 0]
-    table = placed.assign(label=letters(certificate_labels(placed, scale)))
+    table = placed.assign(label=to_letters(certificate_labels(placed, scale)))
     table = table[[name for name in (*_OF_A_CERTIFICATE, *_OF_ITS_DWELLING) if name in table]]
     if "date" in table:
         table = table.assign(date=table["date"].dt.strftime("%Y-%m-%d").astype("string"))

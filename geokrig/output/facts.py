@@ -9,8 +9,8 @@ import pandas as pd
 
 from geokrig._version import __version__
 from geokrig.epc.official import certificate_labels
-from geokrig.epc.scales import Scale
 from geokrig.epc.validation.verdict import Validation
+from geokrig.labels.scale import Scale
 from geokrig.output.language import Language
 from geokrig.stock.stock import Stock
 from geokrig.stock.summary import Account

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from importlib.resources import files
 from typing import Any
 
+from geokrig.columns.table import PLOTS, ZONES
 from geokrig.errors import InputError
 
 LANGUAGES = ("en", "fr")
@@ -67,4 +68,8 @@ def load_language(code: str) -> Language:
     if code not in LANGUAGES:
         raise InputError(f"There is no language {code!r}. Choose {' or '.join(LANGUAGES)}.")
     text = files(__package__).joinpath("assets", f"{code}.toml").read_text(encoding="utf-8")
-    return Language(code, tomllib.loads(text))
+    aliases = {
+        section: {name: column.alias(code) for name, column in layer.items()}
+        for section, layer in (("plot_fields", PLOTS), ("zone_fields", ZONES))
+    }
+    return Language(code, tomllib.loads(text) | aliases)

@@ -9,9 +9,9 @@ import pyproj
 import shapely
 from scipy.spatial import KDTree
 
+from geokrig.columns.clashes import zone_names
 from geokrig.files.crs import project
 from geokrig.geometry.shapes import repair
-from geokrig.output.columns import zone_names
 from geokrig.output.language import Language
 
 ADDRESS_COLUMNS = ("address", "adresse", "adresse_ban", "full_address")

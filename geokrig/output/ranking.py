@@ -7,7 +7,8 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import pandas as pd
 
-from geokrig.epc.metrics import FIRST_POOR, Truth
+from geokrig.epc.metrics import Truth
+from geokrig.labels.letters import FG
 from geokrig.output.themes import FEWEST_DWELLINGS
 
 SHARES = (0.05, 0.1, 0.2)
@@ -64,7 +65,7 @@ class Trial:
     @classmethod
     def of(cls, size: np.ndarray, hidden_p_fg: pd.Series, truth: Truth) -> "Trial | None":
         """A plot's certificates stand for all its dwellings. `size` has every plot."""
-        poor = truth.by_plot(truth.label >= FIRST_POOR)
+        poor = truth.by_plot(FG.contains(truth.label))
         size = np.nan_to_num(size[truth.plots])
         if np.count_nonzero(size * poor) < FEWEST_POOR:
             return None

@@ -8,12 +8,12 @@ import pandas as pd
 import pyproj
 from rasterio.windows import Window
 
-from geokrig.epc.scales import LETTERS
 from geokrig.errors import InputError
+from geokrig.labels.letters import LETTERS, to_ranks
 from geokrig.output.layers import cog
 from geokrig.output.layers.cog import BLOCK, Grid
 from geokrig.output.qgis.qml import palette_qml
-from geokrig.output.themes import PALETTES, label_numbers
+from geokrig.output.themes import PALETTES
 from geokrig.progress import stage
 from geokrig.staging import PathLike, Staging
 from geokrig.stock import pixels
@@ -114,7 +114,7 @@ def _built_windows(stock: Stock, grid: Grid) -> list[Window]:
 
 
 def to_bands(predicted: pd.DataFrame, window: Window) -> np.ndarray:
-    labels = label_numbers(predicted["label"])
+    labels = to_ranks(predicted["label"])
     columns = predicted.assign(label=np.where(labels >= 0, labels + 1, np.nan))[list(BANDS)]
     bands = np.full((len(BANDS), window.height * window.width), np.nan, np.float32)
     bands[:, predicted.index] = columns.to_numpy(np.float32, na_value=np.nan).T

@@ -16,11 +16,13 @@ import pyarrow.parquet
 import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from geokrig.epc.scales import Scale, parse_scale
+from geokrig.columns.clashes import OUR_SUFFIX, plot_names
+from geokrig.columns.table import PLOTS, ZONES
 from geokrig.errors import InputError
 from geokrig.files import paths
+from geokrig.labels.catalogue import parse_scale
+from geokrig.labels.scale import Scale
 from geokrig.output import places
-from geokrig.output.columns import PLOT_COLUMNS, SUFFIX, ZONE_COLUMNS, plot_names
 from geokrig.output.details import DETAILS
 from geokrig.output.layers.tables import SUFFIXES, Table, write_table
 from geokrig.output.qgis.styles import style_result
@@ -44,8 +46,8 @@ class ResultWriter:
     def __init__(self, staging: Staging, target: PathLike) -> None:
         self._staging = staging
         self._target = target
-        self._plots = Table(PLOT_COLUMNS)
-        self._zones = Table(ZONE_COLUMNS)
+        self._plots = Table(PLOTS)
+        self._zones = Table(ZONES)
         self._zone_facts: list[gpd.GeoDataFrame] = []  # without their shapes
         self._names: dict[str, str] = {}
         self._samples: list[pd.DataFrame] = []
@@ -115,7 +117,7 @@ class ResultWriter:
         if name == "zones":
             self._zones.write(path, name)
         else:
-            write_table(path, table, name, ZONE_COLUMNS)
+            write_table(path, table, name, ZONES)
 
 
 @dataclass(frozen=True)
@@ -175,7 +177,7 @@ def _read_plots(path: Path, lean: bool) -> gpd.GeoDataFrame:
 
 
 def _may_serve(column: str) -> bool:
-    return column.lower().removesuffix(SUFFIX) in (*PLOT_COLUMNS, *places.ADDRESS_COLUMNS)
+    return column.lower().removesuffix(OUR_SUFFIX) in (*PLOTS, *places.ADDRESS_COLUMNS)
 
 
 def _read_tables(path: Path, names: tuple[str, ...]) -> dict[str, pd.DataFrame]:

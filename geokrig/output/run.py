@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from geokrig._version import __version__
-from geokrig.epc.scales import Scale
+from geokrig.labels.scale import Scale
 
 FORMAT_VERSION = "2"
 READABLE_VERSIONS = ("1", FORMAT_VERSION)

@@ -7,8 +7,6 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from geokrig.epc.scales import LETTERS
-
 COLUMNS = {
     "best_label": "best_label",
     "fg_dwellings": "fg_dwellings",
@@ -133,8 +131,3 @@ def available(columns: Collection[str]) -> list[str]:
 
 def available_for_zones(columns: Collection[str]) -> list[str]:
     return ["zone_fg_dwellings"] * ("fg_dwellings" in columns) + ["share_fg"]
-
-
-def label_numbers(labels: pd.Series) -> np.ndarray:
-    """0 for A to 6 for G, or -1 where there is no label."""
-    return pd.Index(list(LETTERS)).get_indexer(labels.astype(object))

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 import pyproj
 
-from geokrig.epc.scales import Scale
+from geokrig.columns.clashes import plot_names, zone_names
 from geokrig.errors import InputError
 from geokrig.files.values import TEXT, parse_text, trimmed
+from geokrig.labels.scale import Scale
 from geokrig.output import places, ranking, themes
-from geokrig.output.columns import plot_names, zone_names
 from geokrig.output.details import plot_rows
 from geokrig.output.facts import Facts
 from geokrig.output.language import Language, load_language
@@ -224,7 +224,7 @@ class View:
     def cautions(self) -> list[str]:
         labels_only = rests_on_labels(self.plots)
         called_for = {
-            "lapsed": self.scale is not None and self.scale.name == "fr-pre2021",
+            "lapsed": self.scale is not None and self.scale.has_lapsed,
             "labels_only": labels_only,
             "no_emissions": not labels_only and lacks_emissions(self.plots, self.scale),
         }

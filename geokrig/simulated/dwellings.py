@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from geokrig import french_law
-from geokrig.simulated.homes import CARBON, DWELLING_SPREAD, LETTERS, Homes
+from geokrig.labels import france
+from geokrig.simulated.homes import CARBON, DWELLING_SPREAD, Homes, french_letters
 
 RATED = ["dwelling_area", "kwh_m2", "ghg_kg_m2", "label"]
 _LARGEST_HOUSE, _MEAN_FLAT = 210, 62  # m²
@@ -42,7 +42,7 @@ def _rated(table: pd.DataFrame, kwh: np.ndarray | pd.Series) -> pd.DataFrame:
         kwh_m2=kwh,
         final_kwh_m2=np.round(kwh / np.where(table["electric"], _ELECTRICITY, 1.04), 1),
         ghg_kg_m2=ghg,
-        label=LETTERS[french_law.label(kwh, ghg, table["dwelling_area"])],
+        label=french_letters(kwh, ghg, table["dwelling_area"]),
     )
 
 
@@ -55,7 +55,7 @@ def certify(dwellings: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
     earlier = latest[is_house[latest.index] & (rng.random(len(latest)) < 0.08)]
     earlier = _rated(earlier, earlier["kwh_m2"] * rng.uniform(1.1, 1.6, len(earlier)))
     table = pd.concat([latest, earlier.assign(day=rng.integers(0, 400, len(earlier)))])
-    table["date"] = (french_law.FIRST_DAY + table["day"].to_numpy()).astype(str)
+    table["date"] = (france.FIRST_DAY + table["day"].to_numpy()).astype(str)
     table = table.iloc[rng.permutation(len(table))].reset_index(drop=True)
     return table[["building", "date", "dwelling_type", *RATED, "final_kwh_m2"]].copy()
 

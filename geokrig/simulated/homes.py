@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import shapely
+from numpy.typing import ArrayLike
 
-from geokrig import french_law
+from geokrig.labels import france
+from geokrig.labels.letters import LETTERS
 
-LETTERS = np.array(list("ABCDEFG"))
 # Typical kWh/m²/year by construction year: it falls with each thermal regulation from 1974 on.
 _YEARS = (1800, 1930, 1965, 1975, 1990, 2005, 2013, 2022)
 _TYPICAL = (305, 330, 310, 245, 190, 140, 80, 58)
@@ -48,7 +49,11 @@ class Homes:
         kwh = np.round(np.exp(rng.normal(self.log_kwh[buildings], DWELLING_SPREAD)))
         ghg = np.round(kwh * self.carbon[buildings] * rng.uniform(0.85, 1.05, len(kwh)))
         figures = pd.DataFrame({"kwh_m2": kwh, "ghg_kg_m2": ghg}).astype("Int64")
-        return figures.assign(label=LETTERS[french_law.label(kwh, ghg)])
+        return figures.assign(label=french_letters(kwh, ghg))
+
+
+def french_letters(kwh_m2: ArrayLike, ghg_kg_m2: ArrayLike, area: ArrayLike = np.nan) -> np.ndarray:
+    return np.array(list(LETTERS))[france.SINCE_2021.classify(kwh_m2, ghg_kg_m2, area)]
 
 
 def _smooth_field(xy: np.ndarray, length: float, rng: np.random.Generator) -> np.ndarray:

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geokrig import french_law
 from geokrig.errors import InputError, warn
 from geokrig.files.crs import WGS84, crs_name, project, sample_bounds
 from geokrig.files.request import Bounds, meets
+from geokrig.labels import france
 from geokrig.registers import guesses
 from geokrig.registers.columns import listed
 from geokrig.registers.layers import Layer
@@ -204,13 +204,13 @@ def _warn_of_certificates(census: Census, certificates: Cleaned) -> None:
             "Figures in kWh are then inferred from the labels' limits: they are rough, and too "
             f"high where emissions decided the label. {remedy}"
         )
-    if layer.register and layer.register.scale == "fr-pre2021":
+    if layer.register and layer.register.scale == france.BEFORE_2021.name:
         warn(
             f"{layer.title}: certificates from before July 2021 had all lapsed by the end of 2024, "
             "and their labels are not today's. For today's, use ADEME's register since July 2021."
         )
-    lapsed = np.sum(certificates.table["date"][kept] < french_law.FIRST_DAY)
-    if lapsed and layer.register and layer.register.scale == "fr-2021":
+    lapsed = np.sum(certificates.table["date"][kept] < france.FIRST_DAY)
+    if lapsed and layer.register and layer.register.scale == france.SINCE_2021.name:
         warn(
             f"{layer.title}: {lapsed:,} certificates date from before July 2021. They have "
             "lapsed, and were made by another method: take them out of the file."

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import geokrig as gk
-from geokrig.epc.columns import PROBABILITIES
+from geokrig.columns.table import PROBABILITIES
 from geokrig.epc.estimator import state_of
 from geokrig.kriging import system
 from geokrig.simulated.town import make_town

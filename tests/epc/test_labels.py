@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import geokrig as gk
-from geokrig import french_law
-from geokrig.epc.columns import PROBABILITIES
+from geokrig.columns.table import PROBABILITIES
+from geokrig.labels import france
 from tests.epc.test_estimator import houses
 
 pytestmark = pytest.mark.filterwarnings("ignore::geokrig.GeokrigWarning")
@@ -31,7 +31,7 @@ def flats(mean_area, high=False, count=280):
             "dwelling_area": area,
             "altitude": np.where(high, 1100, 300),
             "climate_zone": "H1c",
-            "label": LETTERS[french_law.label(kwh, ghg, area, high)],
+            "label": LETTERS[france.SINCE_2021.classify(kwh, ghg, area, high)],
         }
     )
     return buildings.assign(dwellings=10, living_area=10.0 * mean_area), every, every[::2]

@@ -3,9 +3,10 @@ import pandas as pd
 import pytest
 from sklearn import metrics as peer
 
+from geokrig.columns.table import PROBABILITIES
 from geokrig.epc import metrics
-from geokrig.epc.columns import PROBABILITIES, letters
 from geokrig.epc.metrics import Truth
+from geokrig.labels.letters import to_letters
 
 # Grossouvre et al. (2024): true labels in rows, and Table 6's scores of the same models.
 TABLE_7 = [
@@ -35,7 +36,7 @@ TABLE_8 = [
 def test_the_papers_confusion_matrices_give_its_scores(table, balanced, rmse, accuracy, mae):
     certified, predicted = np.divmod(np.repeat(np.arange(49), np.ravel(table)), 7)
     truth = Truth(np.arange(365), np.full(365, np.nan), certified)
-    counts = metrics.confusion(truth, pd.Series(letters(predicted)))
+    counts = metrics.confusion(truth, pd.Series(to_letters(predicted)))
     assert counts.tolist() == table
     scores = metrics.label_scores(counts)
     assert scores["balanced_accuracy"] == pytest.approx(balanced, abs=5e-5)
@@ -54,7 +55,7 @@ def test_scores_agree_with_scikit_learn(seed):
     mean, chosen = random.uniform(50, 500, len(plots)), random.integers(7, size=(2, len(plots)))
     forecast = pd.DataFrame(random.dirichlet(np.ones(7), len(plots)), plots, list(PROBABILITIES))
     forecast = forecast.assign(epc_mean=mean, epc_q05=mean - 99, epc_q95=mean + 150, p_fg=mean)
-    forecast = forecast.assign(label=letters(chosen[0]), label_bal=letters(chosen[1]))
+    forecast = forecast.assign(label=to_letters(chosen[0]), label_bal=to_letters(chosen[1]))
     scores = metrics.score(Truth(plot, kwh, label), forecast, pd.Series(0, plots))
 
     row, valued = pd.Index(plots).get_indexer(plot), np.isfinite(kwh)

@@ -5,7 +5,7 @@ import pytest
 import shapely
 from scipy.stats import norm
 
-from geokrig.epc.scales import parse_scale
+from geokrig.labels.catalogue import parse_scale
 from geokrig.output.result import Result, ResultWriter, claim_result
 from geokrig.output.run import describe_run
 from geokrig.output.view import View

@@ -9,8 +9,8 @@ from scipy.special import ndtr, ndtri, roots_hermitenorm
 
 from geokrig.epc.model.normal_scores import NormalScores
 from geokrig.epc.model.tables import bin_masses, masses_under
-from geokrig.epc.scales import Scale
 from geokrig.kriging.system import Prediction
+from geokrig.labels.scale import Scale
 from geokrig.threads import in_threads, slices
 
 Q95 = float(ndtri(0.95))

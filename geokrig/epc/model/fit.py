@@ -23,8 +23,8 @@ from geokrig.epc.model.observations import (
 from geokrig.epc.model.own_effects import OwnEffects
 from geokrig.epc.model.trees import with_trees
 from geokrig.epc.official import certificate_labels
-from geokrig.epc.scales import Scale
 from geokrig.errors import InputError
+from geokrig.labels.scale import Scale
 from geokrig.progress import stage
 from geokrig.stock.stock import Stock
 from geokrig.threads import in_background, one_blas_thread
@@ -122,7 +122,9 @@ def label_shares(stock: Stock, scale: Scale) -> tuple[float, ...]:
 def fit_default(stock: Stock, scale: Scale, space: type[Axes] = Axes) -> tuple[Fit, Weighed]:
     """Fitting weighs the certificates, which predicting the same stock need not do again."""
     sites, certificates = require_sites(stock), stock.certificates
-    scale = scale.learnt(certificates["kwh_m2"].to_numpy(), certificates["label"].to_numpy())
+    scale = scale.with_estimated_limits(
+        certificates["kwh_m2"].to_numpy(), certificates["label"].to_numpy()
+    )
     axes = space.fit(stock, stock.parts["plot"].to_numpy()[site_area(stock, sites).part])
     scores, controls = consumption_scores(stock, scale), _controls(axes, stock)
     values = scored_consumption(certificates, scores, scale)[0]

@@ -8,12 +8,12 @@ from scipy.optimize import minimize
 from scipy.spatial import KDTree
 from scipy.special import log_ndtr, ndtr, ndtri
 
-from geokrig import french_law
 from geokrig.epc.model.distribution import take
 from geokrig.epc.model.fit import Fit
 from geokrig.epc.model.mix import Mix
-from geokrig.epc.scales import Scale
 from geokrig.kriging.system import Prediction
+from geokrig.labels import france
+from geokrig.labels.scale import Scale
 from geokrig.threads import one_blas_thread
 
 LEAST_CLASS = 0.004  # a class of size that weighs less is left out
@@ -103,7 +103,7 @@ class Labelling:
 
     def cumulative(self, scores: Scores, mix: Mix) -> np.ndarray:
         """The probability of A or better, and so on to F or better."""
-        unit, weight, sizes = (mix if self.scale.varies else mix.whole).classes(LEAST_CLASS)
+        unit, weight, sizes = (mix if self.scale.by_dwelling else mix.whole).classes(LEAST_CLASS)
         each = self._by_law(scores[unit].of(sizes, self.fit), sizes.area, range(6))
         table = np.column_stack([np.bincount(unit, weight * p, len(scores.high)) for p in each.T])
         return self.calibration(table) if self.calibration else table
@@ -126,11 +126,11 @@ class Labelling:
 
     def _by_law(self, scores: Scores, area: np.ndarray, labels: Sequence[int]) -> np.ndarray:
         fit, table = self.fit, np.empty((len(area), len(labels)))
-        area = np.fmin(area, french_law.SMALL_AREA).round()
-        kinds = (2 * area + scores.high) * self.scale.varies
+        area = np.fmin(area, france.SMALL_AREA).round()
+        kinds = (2 * area + scores.high) * bool(self.scale.by_dwelling)
         for kind in np.unique(kinds):
             rows = np.flatnonzero(kinds == kind)
-            scale, some = self.scale.at(area[rows[0]], scores.high[rows[0]]), scores[rows]
+            scale, some = self.scale.for_dwelling(area[rows[0]], scores.high[rows[0]]), scores[rows]
             if fit.carbon and some.carbon and scale.emission_limits:
                 laws = fit.consumption, some.energy, some.carbon
                 table[rows] = fit.carbon.cumulative(*laws, scale, labels)

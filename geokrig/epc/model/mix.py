@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from geokrig import french_law
 from geokrig.epc.model.own_effects import OwnEffects
 from geokrig.kriging.system import Prediction
+from geokrig.labels import france
 
 # The law's limits rise ever faster as a dwelling shrinks, so the smallest have a class apart.
-CUTS = np.log([1e-9, french_law.SMALL_AREA / 2, french_law.SMALL_AREA, 1e9])
+CUTS = np.log([1e-9, france.SMALL_AREA / 2, france.SMALL_AREA, 1e9])
 
 
 @dataclass(frozen=True)

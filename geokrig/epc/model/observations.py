@@ -8,10 +8,10 @@ from scipy.special import ndtr
 
 from geokrig.epc.model.axes import PartAxes
 from geokrig.epc.model.normal_scores import FAR, NormalScores
-from geokrig.epc.scales import Scale
 from geokrig.kriging import internals
 from geokrig.kriging.grains import Grains, ranges
 from geokrig.kriging.system import Observations
+from geokrig.labels.scale import Scale
 from geokrig.stock.stock import LivingArea, Stock
 
 # The certificates of a block of flats copy one another: many tell no more than a few.
@@ -70,7 +70,7 @@ def scored_consumption(
     score, label = scores.to_scores(certificates["kwh_m2"]), certificates["label"].to_numpy()
     doubt, bare = np.zeros(len(score)), np.flatnonzero(np.isnan(score))
     area, high = certificates["dwelling_area"].to_numpy(), certificates["high"].to_numpy() == 1
-    cuts = scores.to_scores(scale.edges_at(area[bare], high[bare]))
+    cuts = scores.to_scores(scale.edges_for(area[bare], high[bare])[0])
     cuts = np.pad(cuts, ((0, 0), (1, 1)), constant_values=((0, 0), (-FAR, FAR)))
     low, top = np.take_along_axis(cuts, label[bare, None] + [0, 1], axis=1).T
     low = low.clip(-5, 4.9)

@@ -18,11 +18,11 @@ from geokrig.epc.model.fit import (
 from geokrig.epc.model.observations import SiteObservations, consumption_scores
 from geokrig.epc.presets.catalogue import Preset
 from geokrig.epc.presets.search import TOLERANCE, Search, centred, held_out, kernel_of, search
-from geokrig.epc.scales import Scale
 from geokrig.errors import InputError, warn
 from geokrig.kriging.grains import Grains
 from geokrig.kriging.lapack import SingularError
 from geokrig.kriging.system import Prediction, System, require_exact_fits
+from geokrig.labels.scale import Scale
 from geokrig.progress import stage
 from geokrig.stock.stock import Stock
 

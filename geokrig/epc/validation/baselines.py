@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from geokrig.epc.columns import label_figures, letters
-from geokrig.epc.metrics import FIRST_POOR, Truth
+from geokrig.epc.columns import label_figures
+from geokrig.epc.metrics import Truth
 from geokrig.epc.model.distribution import Q95
 from geokrig.epc.model.observations import consumption_scores
-from geokrig.epc.scales import Scale
+from geokrig.labels.letters import FG, to_letters
+from geokrig.labels.scale import Scale
 from geokrig.stock.stock import Stock
 
 # The first year of each period: the two wars' ends, then the French thermal regulations.
@@ -40,9 +41,9 @@ def group_means(stock: Stock, scale: Scale, groups: np.ndarray, plots: np.ndarra
     figures = label_figures(chances.cumsum(axis=1)[:, :-1], (1.0,) * 7)
     # The shares leave the plot out too, or its own label would be the one never chosen.
     shares = _mean_of_others(labels, truth.plots, one_group(stock), plots) + 0.5 / len(labels)
-    figures["label_bal"] = letters((chances / shares).argmax(axis=1))
+    figures["label_bal"] = to_letters((chances / shares).argmax(axis=1))
     # Leaving a plot out would rank it below its group just because it is F or G.
-    poor = _sums(labels[:, FIRST_POOR:], groups[truth.plots]).sum(axis=1)
+    poor = _sums(labels[:, FG.ranks], groups[truth.plots]).sum(axis=1)
     figures["p_fg"] = (poor / np.bincount(groups[truth.plots], None, GROUPS).clip(1))[groups[plots]]
 
     valued = truth.valued

@@ -12,9 +12,9 @@ from geokrig.epc.model.fit import label_shares
 from geokrig.epc.model.forest import FOLDS, Forest
 from geokrig.epc.model.labelling import Calibration
 from geokrig.epc.model.observations import consumption_scores, scored_consumption, site_weights
-from geokrig.epc.scales import Scale
 from geokrig.epc.validation.folds import plot_centres
 from geokrig.kriging.system import Prediction
+from geokrig.labels.scale import Scale
 from geokrig.stock.stock import Stock
 
 

@@ -15,13 +15,13 @@ from geokrig.epc.model.observations import site_area
 from geokrig.epc.model_state import ModelState, learn
 from geokrig.epc.official import warn_of_other_labels
 from geokrig.epc.predictor import Predictor
-from geokrig.epc.scales import Scale
 from geokrig.epc.validation import baselines
 from geokrig.epc.validation.boosting import boosting
 from geokrig.epc.validation.folds import assign_folds
 from geokrig.epc.validation.rivals import RIVALS
 from geokrig.epc.validation.verdict import METHODS, Validation, assess
 from geokrig.errors import InputError
+from geokrig.labels.scale import Scale
 from geokrig.progress import stage
 from geokrig.stock.housing import housed
 from geokrig.stock.stock import Stock
@@ -51,7 +51,9 @@ def cross_validate(
     _check_options(method, folds, seed)
     scale, stock = model.scale_for(stock), model.as_fitted(stock)
     tested, certificates = located(stock), stock.certificates
-    scale = scale.learnt(certificates["kwh_m2"].to_numpy(), certificates["label"].to_numpy())
+    scale = scale.with_estimated_limits(
+        certificates["kwh_m2"].to_numpy(), certificates["label"].to_numpy()
+    )
     if method == "loo":
         predictor = (model if model.fit else model.fitted_on(tested)).predictor(tested)
         forecasts = _left_out_with_rules(predictor)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from geokrig.epc import metrics
 from geokrig.epc.metrics import Truth
-from geokrig.epc.scales import LETTERS
+from geokrig.labels.letters import FG, LETTERS
 
 METHODS = {
     "loo": "Each plot was hidden in turn. This closed form reuses the parameters, normal scores "
@@ -182,7 +182,7 @@ def _verdict(truth: Truth, *forecasts: pd.DataFrame) -> tuple[bool, str]:
 
 def _remarks(truth: Truth, scores: pd.DataFrame, unplaced: int) -> list[str]:
     ours, remarks = scores.loc["geokrig"], []
-    if poor := truth.by_plot(truth.label >= metrics.FIRST_POOR).sum():
+    if poor := truth.by_plot(FG.contains(truth.label)).sum():
         remarks.append(
             f"The tenth of plots with the highest p_fg holds {ours['fg_found'] * poor:,.0f} of the "
             f"{poor:,.0f} F and G plots; chance would give {metrics.TOP_SHARE * poor:,.0f}."

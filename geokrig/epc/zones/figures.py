@@ -4,7 +4,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geokrig.epc.columns import beside
+from geokrig.columns.clashes import join_user_columns
 from geokrig.epc.estimates import Estimates
 from geokrig.epc.model.fit import Fit
 from geokrig.epc.model.response import consumption_response
@@ -44,7 +44,7 @@ def plots_and_zones(
     sums, exposure = zone_sums(estimates, held, np.arange(len(predictor.stock.plot_ids)))
     variances = exposure and exposure.variances(predictor.energy, predictor.emissions)
     table = zone_figures(predictor.fit, sums, variances, len(zones.frame))
-    return plots_with_totals(estimates), beside(zones.frame, table)
+    return plots_with_totals(estimates), join_user_columns(zones.frame, table)
 
 
 def zone_sums(

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyproj
 
-from geokrig.epc.columns import beside
+from geokrig.columns.clashes import join_user_columns
 from geokrig.jobs.tile import Placed, estimate_tile
 from geokrig.jobs.tiles.cluster import Task, Workers
 from geokrig.jobs.tiles.matching import Matched
@@ -50,7 +50,9 @@ def _predict(work: _Work, shared: SharedPredictor, store: Store, chunk_size: int
     theirs = store.frame(work.checkpoint, "own columns")
     theirs = gpd.GeoDataFrame(theirs, geometry=gpd.GeoSeries.from_wkb(theirs["geometry"]))
     if not work.ids_as_given:  # even if they are in this tile: all must have the same columns
-        theirs = beside(theirs, pd.DataFrame({"plot_id": stock.plot_ids})).drop(columns="plot_id")
+        theirs = join_user_columns(theirs, pd.DataFrame({"plot_id": stock.plot_ids})).drop(
+            columns="plot_id"
+        )
     predictor = shared.predictor(replace(stock, plots=theirs))
     tile = estimate_tile(predictor, shared.strata.open(), work.positions, work.placed)
     yield from ((_TABLE + name, table) for name, table in tile.tables.items())

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geokrig.epc.columns import PROBABILITIES
+from geokrig.columns.table import PROBABILITIES
+from geokrig.labels.letters import to_ranks
 from geokrig.output import details, ranking, themes
 from geokrig.output.explorer.packing import Pack
 from geokrig.output.explorer.shapes import Plane, pack_outlines, pack_points
@@ -71,12 +72,12 @@ def _pack_plots(pack: Pack, view: View) -> None:
     pack.numbers("plots.zone", view.zone_of)
     pack.numbers("plots.stake", ranking.stakes(plots), 100)
     pack.numbers("order", view.order)
-    pack.numbers("plots.label", themes.label_numbers(plots[view.themes[0]]))
+    pack.numbers("plots.label", to_ranks(plots[view.themes[0]]))
     # A result that does not count dwellings tells only whether a plot has a certificate.
     guessed = np.where(plots["label"].isna(), -1, np.where(plots["n_certs"] > 0, 1, 2))
     pack.numbers("plots.basis", basis_numbers(plots) if "basis" in plots else guessed)
     if "obs_label" in plots:
-        pack.numbers("plots.obs_label", themes.label_numbers(plots["obs_label"]))
+        pack.numbers("plots.obs_label", to_ranks(plots["obs_label"]))
     for name in plots.columns.intersection(list(_STEPS)):
         pack.numbers(f"plots.{name}", plots[name], _STEPS[name])
     for name in plots.columns.intersection([*PROBABILITIES, "p_fg"]):
@@ -88,7 +89,7 @@ def _pack_details(pack: Pack, view: View) -> None:
     others = [pd.DataFrame({"plot": np.zeros(0, int), "address": pd.array([], "string")})]
     if (certificates := view.detail(details.CERTIFICATES)) is not None:
         pack.numbers("certificates.plot", certificates["plot"], steps=True)
-        pack.numbers("certificates.label", themes.label_numbers(certificates["label"]))
+        pack.numbers("certificates.label", to_ranks(certificates["label"]))
         for name in certificates.columns.intersection(["kwh_m2", "ghg_kg_m2", "dwelling_area"]):
             # The law drops the decimals: 249.7 is still a D, which 250 is not.
             pack.numbers(f"certificates.{name}", np.floor(certificates[name].astype(float)))

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from geokrig.epc.scales import LETTERS
+from geokrig.labels.letters import LETTERS, to_ranks
 from geokrig.output import themes
 from geokrig.output.language import Language
 from geokrig.output.ranking import is_unlived
@@ -62,7 +62,7 @@ def theme_legend(theme: str, view: View, palette: Palette | None = None) -> Lege
             say(f"legends.{theme}"), themes.theme_classes(theme, plots), plots, say
         )
     title, limits = _label_title(view)
-    labels = themes.label_numbers(plots[theme])
+    labels = to_ranks(plots[theme])
     if theme == "best_label":
         basis = basis_numbers(plots)
         bands = [

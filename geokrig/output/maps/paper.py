@@ -10,7 +10,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.patches import Rectangle
 from matplotlib.textpath import text_to_path
 
-from geokrig.epc.scales import LETTERS
+from geokrig.labels.letters import LETTERS
 from geokrig.output.facts import Facts
 from geokrig.output.maps.legend import Legend
 from geokrig.output.maps.lettering import printable

@@ -8,10 +8,10 @@ import matplotlib.style
 import numpy as np
 from matplotlib.figure import Figure
 
-from geokrig.epc.scales import parse_scale
+from geokrig.columns.clashes import plot_names
 from geokrig.errors import InputError
+from geokrig.labels.catalogue import parse_scale
 from geokrig.output import themes
-from geokrig.output.columns import plot_names
 from geokrig.output.maps.extent import Extent
 from geokrig.output.maps.legend import Legend, theme_legend
 from geokrig.output.maps.paper import BOTTOM, DOT, INCHES, MARGIN, MUTED, SETTINGS, TOP, Paper

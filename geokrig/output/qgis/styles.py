@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from geokrig.epc.scales import LETTERS
+from geokrig.columns.clashes import zone_names
+from geokrig.labels.letters import LETTERS
 from geokrig.output import themes
-from geokrig.output.columns import zone_names
 from geokrig.output.language import Language, load_language
 from geokrig.output.qgis.qml import Rule, Style, class_rules, quoted, save_styles
 from geokrig.output.qgis.tips import plot_tip, zone_tip

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from html import escape
 from string import Formatter
 
-from geokrig.epc.scales import LETTERS
+from geokrig.labels.letters import LETTERS
 from geokrig.output.language import Language
 from geokrig.output.qgis.qml import escaped, literal, quoted
 from geokrig.output.themes import BASES, FEWEST_DWELLINGS, Palette, text_colour

@@ -11,7 +11,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from geokrig.epc.scales import LETTERS
+from geokrig.labels.letters import LETTERS
 from geokrig.output import themes
 from geokrig.output.maps.canvas import Frame, add_scale_and_north, fit
 from geokrig.output.maps.legend import Legend, theme_legend, zone_legend

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from geokrig.epc.model.influences import Influence
-from geokrig.epc.scales import LETTERS
 from geokrig.epc.validation.verdict import Validation
+from geokrig.labels.letters import LETTERS
 from geokrig.output.facts import Inventory
 from geokrig.output.language import Language
 from geokrig.output.report import trust

@@ -12,8 +12,8 @@ from openpyxl.formatting.rule import CellIsRule
 from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
-from geokrig.epc.scales import LETTERS
 from geokrig.errors import InputError
+from geokrig.labels.letters import LETTERS
 from geokrig.output.tables import reach_table
 from geokrig.output.themes import BASES, INK, text_colour
 from geokrig.output.view import View

@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from geokrig import french_law
 from geokrig.errors import InputError, warn
+from geokrig.labels import france
 from geokrig.stock.cleaning import Cleaned, measures
 
-FACTORS = sorted(french_law.ELECTRICITY_FACTORS, reverse=True)
+FACTORS = sorted(france.ELECTRICITY_FACTORS, reverse=True)
 LEAST_SHARE = 0.005  # of the certificates, at a factor that is to count as present
 BAND = 0.03  # how far below its factor a dwelling on electricity alone may lie, beyond rounding
 
@@ -22,7 +22,8 @@ BAND = 0.03  # how far below its factor a dwelling on electricity alone may lie,
 def with_electricity_factor(certificates: Cleaned, wanted: float | None) -> Cleaned:
     """With the file's factor, or converted to the `wanted` one."""
     layer, table, kept = certificates.layer, certificates.table, certificates.ledger.kept
-    if wanted is not None and layer.register and layer.register.scale not in (None, "fr-2021"):
+    scale = layer.register.scale if layer.register else None
+    if wanted is not None and layer.register and scale not in (None, france.SINCE_2021.name):
         raise InputError(
             f"--electricity-factor is for French certificates since July 2021, and {layer.title} "
             f"is of {layer.register.name}. Leave out the option."
@@ -84,7 +85,7 @@ def _own_factors(
 ) -> np.ndarray:
     """Each certificate's factor, which is `least` or more."""
     if not found:
-        begun = french_law.ELECTRICITY_FACTORS.items()
+        begun = france.ELECTRICITY_FACTORS.items()
         by_date = min(
             (f for f, day in begun if dates.max() >= pd.Timestamp(day)), default=FACTORS[0]
         )
@@ -121,7 +122,7 @@ def _convert(
     electric = (before - final).clip(0)
     after = np.where(usable, before - electric * (own - wanted) / (own - 1), before)
     rest = table["ghg_kg_m2"], table["dwelling_area"], table["high"] == 1
-    old, new = (french_law.label(kwh.round(6), *rest) for kwh in (before, after))
+    old, new = (france.SINCE_2021.classify(kwh.round(6), *rest) for kwh in (before, after))
     # A label that is worse than its consumption's was decided by emissions, which do not change.
     by_emissions = table["ghg_kg_m2"].isna().to_numpy() & (label > old)
     moved = np.where(by_emissions, np.maximum(label, new), (label + new - old).clip(0, 6))

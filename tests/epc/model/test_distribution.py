@@ -5,8 +5,8 @@ from scipy.stats import lognorm, norm, rankdata
 from geokrig.epc.columns import label_figures
 from geokrig.epc.model.distribution import Carbon, Consumption
 from geokrig.epc.model.normal_scores import NormalScores
-from geokrig.epc.scales import parse_scale
 from geokrig.kriging.system import Prediction
+from geokrig.labels.catalogue import parse_scale
 
 GRID = np.linspace(-9, 9, 1801)
 Z = Prediction(np.array([-1.5, 0.13, 1.2]), np.array([0.2, 0.9, 0.5]), np.array([0.1, 0.3, 0.5]))

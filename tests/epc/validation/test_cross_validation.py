@@ -12,7 +12,6 @@ from geokrig.epc.estimator import state_of
 from geokrig.epc.metrics import Truth
 from geokrig.epc.model.axes import PLOT, Axes
 from geokrig.epc.model.observations import site_area
-from geokrig.epc.scales import parse_scale
 from geokrig.epc.validation import baselines, cross_validation
 from geokrig.epc.validation.folds import assign_folds, plot_centres
 from geokrig.epc.validation.rivals import BlockAxes, CentroidAxes
@@ -21,6 +20,7 @@ from geokrig.kernels import Exponential
 from geokrig.kriging import system
 from geokrig.kriging.kernels import White
 from geokrig.kriging.system import Observations, System
+from geokrig.labels.catalogue import parse_scale
 from tests.epc.test_estimator import SCALE, houses
 
 pytestmark = pytest.mark.filterwarnings("ignore::geokrig.GeokrigWarning")

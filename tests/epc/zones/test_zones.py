@@ -10,7 +10,6 @@ from scipy.special import ndtr, ndtri
 import geokrig as gk
 from geokrig.epc.estimator import state_of
 from geokrig.epc.predictor import Predictor
-from geokrig.epc.scales import parse_scale
 from geokrig.epc.zones import errors, figures
 from geokrig.epc.zones.figures import FIGURES, plots_and_zones
 from geokrig.epc.zones.intervals import count_interval
@@ -19,6 +18,7 @@ from geokrig.files.input import Input
 from geokrig.kriging import system
 from geokrig.kriging.covariance import mirrored
 from geokrig.kriging.system import System
+from geokrig.labels.catalogue import parse_scale
 from geokrig.simulated.town import make_town
 from tests.stock import street
 

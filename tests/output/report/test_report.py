@@ -11,10 +11,10 @@ import pytest
 import geokrig as gk
 from geokrig.epc.estimator import state_of
 from geokrig.epc.model.influences import Influence
-from geokrig.epc.scales import parse_scale
 from geokrig.epc.validation.cross_validation import check
 from geokrig.epc.zones.totals import predict_plots
 from geokrig.jobs.report import Checks, make_report
+from geokrig.labels.catalogue import parse_scale
 from geokrig.output.facts import Inventory, record_verdict
 from geokrig.output.language import load_language
 from geokrig.output.ranking import Trial

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import geokrig as gk
-from geokrig import french_law
+from geokrig.labels import france
 from tests.stock import street
 
 pytestmark = pytest.mark.filterwarnings("error::geokrig.GeokrigWarning")
@@ -24,7 +24,7 @@ def certificates(factor, count=600, digits=1, first="2022-01-01"):
             "ghg_kg_m2": ghg,
             "dwelling_type": "flat",
             "dwelling_area": area,
-            "label": np.array(list("ABCDEFG"))[french_law.label(kwh, ghg, area)],
+            "label": np.array(list("ABCDEFG"))[france.SINCE_2021.classify(kwh, ghg, area)],
             "date": pd.Timestamp(first) + pd.to_timedelta(random.integers(0, 300, count), "D"),
         }
     )

@@ -1,10 +1,12 @@
-"""The limits of French labels since July 2021, and the factors for electricity.
+"""French labels: their limits before and since July 2021, and the factors for electricity.
 
-The figures are those of the arrêté of 25 March 2024 (Journal officiel of 20 April 2024).
+Today's figures are those of the arrêté of 25 March 2024 (Journal officiel of 20 April 2024).
 """
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from geokrig.labels.scale import DwellingLimits, Scale
 
 FIRST_DAY = np.datetime64("2021-07-01")  # of today's method; earlier certificates have lapsed
 SMALL_AREA = 40.0  # m²: up to this, a dwelling has higher limits
@@ -12,6 +14,9 @@ HIGH_ALTITUDE = 800.0  # m: above this, in these climate zones, E and F have hig
 HIGH_ZONES = ("H1B", "H1C", "H2D")
 # Primary energy for one kWh of electricity, and the day from which it holds.
 ELECTRICITY_FACTORS = {2.3: "2021-07-01", 1.9: "2026-01-01", 1.7: "2027-01-01"}
+
+# The first year of each construction period: the two wars' ends, then the thermal regulations.
+PERIODS = (1919, 1948, 1975, 1983, 1989, 2001, 2006, 2013)
 
 # The area in m², the upper limits of A to F in kWh/m²/year, and those in kg CO2e/m²/year.
 _LIMITS = np.array(
@@ -55,8 +60,8 @@ _LIMITS = np.array(
 _ADDED_WHEN_HIGH = np.array([0, 0, 0, 0, 60, 80, 0, 0, 0, 0, 10, 10])
 
 
-def limits(area: ArrayLike, high: ArrayLike = False) -> tuple[np.ndarray, np.ndarray]:
-    """The lowest consumption and emissions of B to G, along a last axis of six.
+def _edges(area: ArrayLike, high: ArrayLike = False) -> tuple[np.ndarray, np.ndarray]:
+    """Return the lowest consumption and emissions of B to G, along a last axis of six.
 
     An unknown area has the ordinary limits. Limits are linear between whole areas, and the law
     rounds a value down before it compares, which is to round the limit up.
@@ -67,13 +72,21 @@ def limits(area: ArrayLike, high: ArrayLike = False) -> tuple[np.ndarray, np.nda
     return table[..., :6], table[..., 6:]
 
 
-def label(
-    kwh_m2: ArrayLike, ghg_kg_m2: ArrayLike, area: ArrayLike = np.nan, high: ArrayLike = False
-) -> np.ndarray:
-    """0 for A to 6 for G: the worse of the two. A missing value plays no part.
-
-    >>> label([340, 340, 340], [9, 9, 9], area=[60, 25, 60], high=[False, False, True]).tolist()
-    [5, 4, 4]
-    """
-    pairs = zip((kwh_m2, ghg_kg_m2), limits(area, high), strict=True)
-    return np.maximum(*((np.asarray(v, float)[..., None] >= edges).sum(-1) for v, edges in pairs))
+SINCE_2021 = Scale(
+    "fr-2021",
+    (70, 110, 180, 250, 330, 420),
+    (6, 11, 30, 50, 70, 100),
+    margin=0,
+    # The limits rise ever faster as a dwelling shrinks, so the smallest have a class apart.
+    by_dwelling=DwellingLimits(_edges, (SMALL_AREA / 2, SMALL_AREA)),
+    country="France",
+    periods=PERIODS,
+)
+BEFORE_2021 = Scale(
+    "fr-pre2021",
+    (50, 90, 150, 230, 330, 450),
+    margin=1,  # values were truncated before they were labelled, so 50.3 is A
+    country="France",
+    periods=PERIODS,
+    has_lapsed=True,
+)

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from geokrig import french_law
+from geokrig.labels import france
 
 
 @pytest.fixture(scope="module")
@@ -22,12 +22,16 @@ def test_labels_are_those_of_the_legal_table(table, high):
         return sum(np.floor(values) >= limit for limit in limits)
 
     none = np.full(len(area), np.nan)
-    assert french_law.label(kwh, none, area, high).tolist() == by_table(kwh, "kwh").tolist()
-    assert french_law.label(none, ghg, area, high).tolist() == by_table(ghg, "ghg").tolist()
+    assert (
+        france.SINCE_2021.classify(kwh, none, area, high).tolist() == by_table(kwh, "kwh").tolist()
+    )
+    assert (
+        france.SINCE_2021.classify(none, ghg, area, high).tolist() == by_table(ghg, "ghg").tolist()
+    )
     worse = np.maximum(by_table(kwh, "kwh"), by_table(ghg, "ghg"))
-    assert french_law.label(kwh, ghg, area, high).tolist() == worse.tolist()
+    assert france.SINCE_2021.classify(kwh, ghg, area, high).tolist() == worse.tolist()
 
 
 def test_the_ordinary_limits_are_strict_and_serve_an_unknown_area():
-    assert french_law.label([69.9, 70, 329.9, 330, 420], 0).tolist() == [0, 1, 4, 5, 6]
-    assert french_law.label(0, [5.9, 6, 69.9, 70, 100]).tolist() == [0, 1, 4, 5, 6]
+    assert france.SINCE_2021.classify([69.9, 70, 329.9, 330, 420], 0).tolist() == [0, 1, 4, 5, 6]
+    assert france.SINCE_2021.classify(0, [5.9, 6, 69.9, 70, 100]).tolist() == [0, 1, 4, 5, 6]

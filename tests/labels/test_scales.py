@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from geokrig import InputError
-from geokrig.epc.scales import choose_scale, parse_scale
+from geokrig.labels.catalogue import choose_scale, parse_scale
+from geokrig.labels.scale import Scale
 
 
 @pytest.mark.parametrize(
@@ -41,3 +42,13 @@ def test_the_register_tells_the_scale_and_is_not_contradicted():
         choose_scale(None, None)
     with pytest.raises(InputError, match="different uses"):
         choose_scale("fr-pre2021", "fr-2021")
+
+
+def test_emission_limits_count_on_any_scale_that_has_them():
+    scale = Scale("elsewhere", (1, 2, 3, 4, 5, 6), (10, 20, 30, 40, 50, 60))
+    assert scale.classify([0.5, 0.5, 4.5, 0.5], [5, 35, 5, np.nan]).tolist() == [0, 3, 4, 0]
+
+
+def test_french_periods_are_for_french_scales_alone():
+    assert 1975 in parse_scale("fr-2021").periods
+    assert parse_scale("15,35,60,105,150,210").periods == (1919, 1946, 1961, 1981, 2001, 2011, 2016)

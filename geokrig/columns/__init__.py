@@ -1,0 +1,1 @@
+"""The columns that geokrig writes: their one table, and how they join a user's own."""

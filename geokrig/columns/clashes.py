@@ -1,0 +1,70 @@
+"""Our columns beside a user's own: which is renamed on a clash, and how to find ours again."""
+
+from collections.abc import Iterable
+
+import geopandas as gpd
+import pandas as pd
+
+from geokrig.columns.table import PLOTS, ZONES, Column
+
+OUR_SUFFIX, INPUT_SUFFIX = "_geokrig", "_input"
+
+
+def join_user_columns(theirs: gpd.GeoDataFrame, ours: pd.DataFrame) -> gpd.GeoDataFrame:
+    """Return the user's layer with our columns appended, row by row.
+
+    Names clash whatever their case. The user's column then takes INPUT_SUFFIX, unless ours is one
+    that takes OUR_SUFFIX.
+    """
+    names = {str(name).lower() for name in theirs}
+    suffixed = {name for name, column in (PLOTS | ZONES).items() if column.is_suffixed_on_clash}
+    ours = ours.rename(columns={name: name + OUR_SUFFIX for name in suffixed & names})
+    reserved = {name.lower() for name in ours}
+    taken, renamed = reserved | names, {}
+    for name in theirs:
+        if str(name).lower() in reserved:
+            renamed[name] = f"{name}{INPUT_SUFFIX}"
+            while renamed[name].lower() in taken:
+                renamed[name] += "_"
+            taken.add(renamed[name].lower())
+    kept = theirs.rename(columns=renamed)
+    joined = pd.concat([kept.drop(columns=kept.geometry.name), ours.set_axis(kept.index)], axis=1)
+    return gpd.GeoDataFrame(joined, geometry=kept.geometry, copy=False)
+
+
+def plot_names(columns: Iterable[object], version: str | None = None) -> dict[str, str]:
+    """Map each of our columns that a layer of plots has to its name there.
+
+    `version` is the result's format version, where that is known.
+    """
+    markers = ("n_dwellings", "n_certified", "fg_dwellings", "best_label", "basis")
+    return _names(columns, PLOTS, markers, version)
+
+
+def zone_names(columns: Iterable[object], version: str | None = None) -> dict[str, str]:
+    """Map each of our columns that a layer of zones has to its name there."""
+    return _names(columns, ZONES, ("n_dwellings", "fg_dwellings", "fg_dwellings_q05"), version)
+
+
+def _names(
+    columns: Iterable[object],
+    layer: dict[str, Column],
+    markers: tuple[str, ...],
+    version: str | None,
+) -> dict[str, str]:
+    """A column that came after the layer's format is the user's, whatever its name. A layer that
+    lacks one of the `markers` of format 2 is taken for one of format 1."""
+    present = set(map(str, columns))
+    folded = {name.lower() for name in present}
+    names = {name: name for name in layer}
+    for name, column in layer.items():
+        if column.is_suffixed_on_clash and name in folded and name + OUR_SUFFIX in present:
+            names[name] += OUR_SUFFIX
+    newest = int(version) if version else max(column.since for column in layer.values())
+    if not all(names[name] in present for name in markers):
+        newest = 1
+    return {
+        name: found
+        for name, found in names.items()
+        if found in present and layer[name].since <= newest
+    }

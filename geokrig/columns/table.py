@@ -1,0 +1,178 @@
+"""The one table of the columns of the layers `plots` and `zones`, in their order."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import pandas as pd
+
+from geokrig.labels.letters import EACH_LABEL, FG, LabelSet
+
+# The sets of labels that have columns of their own.
+COUNTED_SETS = (FG,)
+TEXT, INTEGER, REAL = "string", "int64", "float64"
+
+
+class Aggregate(Enum):
+    """How the values of plots give that of a zone or a territory."""
+
+    NONE = auto()
+    SUM = auto()
+    AREA_MEAN = auto()  # the mean, weighted by living area
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    english: str
+    french: str
+    dtype: str = REAL
+    aggregate: Aggregate = Aggregate.NONE
+    since: int = 1  # the format version that brought it
+
+    def alias(self, language: str) -> str:
+        return {"en": self.english, "fr": self.french}[language]
+
+    @property
+    def is_suffixed_on_clash(self) -> bool:
+        """Whether a user's column of this name keeps it: programs relied on that before it came."""
+        return self.since > 1
+
+
+def probability_name(labels: LabelSet) -> str:
+    return f"p_{labels.name}"
+
+
+def dwellings_name(labels: LabelSet) -> str:
+    return f"{labels.name}_dwellings"
+
+
+def certified_name(labels: LabelSet) -> str:
+    return f"{labels.name}_certified"
+
+
+def area_share_name(labels: LabelSet) -> str:
+    return f"share_{labels.name}"
+
+
+def interval_names(name: str) -> tuple[str, str]:
+    """Return the names of the 5% and 95% quantiles of a figure."""
+    return f"{name}_q05", f"{name}_q95"
+
+
+def _words(labels: LabelSet) -> tuple[str, str]:
+    return labels.in_words("or"), labels.in_words("ou")
+
+
+def _probability(labels: LabelSet) -> Column:
+    english, french = _words(labels)
+    aliases = f"Probability of {english}", f"Probabilité de {french}"
+    return Column(probability_name(labels), *aliases, aggregate=Aggregate.AREA_MEAN)
+
+
+def _count(name: str, english: str, french: str) -> Column:
+    return Column(name, english, french, aggregate=Aggregate.SUM, since=2)
+
+
+def _certified(labels: LabelSet) -> Column:
+    english, french = _words(labels)
+    aliases = f"Dwellings certified {english}", f"Logements dont le DPE est {french}"
+    return _count(certified_name(labels), *aliases)
+
+
+def _dwellings(labels: LabelSet) -> Column:
+    english, french = _words(labels)
+    aliases = f"Dwellings expected in {english}", f"Logements attendus en {french}"
+    return _count(dwellings_name(labels), *aliases)
+
+
+def _with_interval(column: Column, english: str, french: str) -> Iterator[Column]:
+    yield column
+    ends = ("low", "basse"), ("high", "haute")
+    for name, (end, borne) in zip(interval_names(column.name), ends, strict=True):
+        yield Column(
+            name,
+            f"{english}, {end} end of the 90% interval",
+            f"{french}, borne {borne} de l’intervalle à 90\u00a0%",
+            since=column.since,
+        )
+
+
+def _zone_share(labels: LabelSet) -> Iterator[Column]:
+    english, french = _words(labels)
+    aliases = f"Share of living area in {english}", f"Part de la surface habitable en {french}"
+    share = Column(area_share_name(labels), *aliases)
+    return _with_interval(share, f"Share in {english}", f"Part en {french}")
+
+
+def _zone_dwellings(labels: LabelSet) -> Iterator[Column]:
+    english, french = _words(labels)
+    return _with_interval(_dwellings(labels), f"In {english}", f"En {french}")
+
+
+def _by_name(*columns: Column) -> dict[str, Column]:
+    return {column.name: column for column in columns}
+
+
+# fmt: off
+PLOTS = _by_name(
+    Column("plot_id", "Plot", "Parcelle", TEXT),
+    Column("status", "Status", "État", TEXT),
+    Column("epc_mean", "Estimated consumption, mean (kWh/m²/year)",
+           "Consommation estimée, moyenne (kWh/m²/an)", aggregate=Aggregate.AREA_MEAN),
+    Column("epc_median", "Estimated consumption, median (kWh/m²/year)",
+           "Consommation estimée, médiane (kWh/m²/an)"),
+    Column("epc_var", "Variance of consumption", "Variance de la consommation"),
+    Column("epc_sd", "Uncertainty for one dwelling, standard deviation (kWh/m²/year)",
+           "Incertitude pour un logement, écart type (kWh/m²/an)"),
+    Column("epc_q05", "90% interval, low end (kWh/m²/year)",
+           "Intervalle à 90\u00a0%, borne basse (kWh/m²/an)"),
+    Column("epc_q95", "90% interval, high end (kWh/m²/year)",
+           "Intervalle à 90\u00a0%, borne haute (kWh/m²/an)"),
+    Column("avg_sd", "Uncertainty of the plot's average, standard deviation (kWh/m²/year)",
+           "Incertitude de la moyenne de la parcelle, écart type (kWh/m²/an)"),
+    Column("z_mean", "Normal score, mean", "Score normal, moyenne"),
+    Column("z_var", "Normal score, variance", "Score normal, variance"),
+    *map(_probability, (*EACH_LABEL, *COUNTED_SETS)),
+    Column("label", "Estimated label", "Étiquette estimée", TEXT),
+    Column("label_bal", "Estimated label, favouring rare labels",
+           "Étiquette estimée, en faveur des étiquettes rares", TEXT),
+    Column("ghg_mean", "Estimated emissions, mean (kg CO₂e/m²/year)",
+           "Émissions estimées, moyenne (kg CO₂e/m²/an)", aggregate=Aggregate.AREA_MEAN),
+    Column("n_certs", "Certificates on the plot", "DPE sur la parcelle", INTEGER),
+    Column("obs_mean", "Observed consumption, mean (kWh/m²/year)",
+           "Consommation observée, moyenne (kWh/m²/an)"),
+    Column("obs_label", "Observed label", "Étiquette observée", TEXT),
+    Column("area_m2", "Living area (m²)", "Surface habitable (m²)", aggregate=Aggregate.SUM),
+    _count("n_dwellings", "Dwellings", "Logements"),
+    _count("n_certified", "Dwellings with a certificate", "Logements avec un DPE"),
+    *map(_certified, COUNTED_SETS),
+    *map(_dwellings, COUNTED_SETS),
+    Column("best_label", "Middle label of the dwellings", "Étiquette médiane des logements",
+           TEXT, since=2),
+    Column("basis", "Certified or estimated", "Avec DPE ou estimée", TEXT, since=2),
+    Column("information", "Share of the doubt that the certificates remove",
+           "Part du doute levée par les DPE", since=2),
+    Column("address", "Address", "Adresse", TEXT, since=2),
+)
+# fmt: on
+ZONES = _by_name(
+    Column("n_plots", "Plots with an estimate", "Parcelles avec une estimation", INTEGER),
+    *(PLOTS[name] for name in ("area_m2", "epc_mean", "epc_q05", "epc_q95")),
+    *_zone_share(FG),
+    *(PLOTS[name] for name in ("n_dwellings", "n_certified")),
+    *_zone_dwellings(FG),
+)
+PROBABILITIES = tuple(map(probability_name, EACH_LABEL))
+
+
+def names_with(aggregate: Aggregate, among: Iterable[str] = PLOTS) -> list[str]:
+    """Return those of the names that are of columns of the plots which aggregate in this way."""
+    return [name for name in among if name in PLOTS and PLOTS[name].aggregate is aggregate]
+
+
+def conform(frame: pd.DataFrame, layer: dict[str, Column]) -> pd.DataFrame:
+    """Return the frame with the order and types of a layer, all of whose columns it must have."""
+    if differing := set(frame) ^ set(layer):
+        raise KeyError(f"Computed and listed columns differ by {sorted(differing)}.")
+    return frame[list(layer)].astype({name: column.dtype for name, column in layer.items()})

@@ -1,0 +1,58 @@
+"""The letters A to G, and sets of them. In arrays a label is its rank: 0 for A to 6 for G."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+LETTERS = "ABCDEFG"
+N_LABELS = len(LETTERS)
+N_LIMITS = N_LABELS - 1
+NO_LABEL = -1
+
+
+def to_letters(ranks: np.ndarray) -> pd.api.extensions.ExtensionArray:
+    """Return the letter of each rank as text, which is missing for NO_LABEL."""
+    return pd.array(list(LETTERS), "string").take(ranks, allow_fill=True)
+
+
+def to_ranks(letters: pd.Series) -> np.ndarray:
+    """Return the rank of each letter, and NO_LABEL for anything else."""
+    return pd.Index(list(LETTERS)).get_indexer(letters.astype(object))
+
+
+@dataclass(frozen=True)
+class LabelSet:
+    """Labels that are counted together.
+
+    >>> poor = LabelSet("EFG")
+    >>> poor.name, poor.in_words("or"), poor.contains([0, 4, 6]).tolist()
+    ('efg', 'E, F or G', [False, True, True])
+    """
+
+    letters: str  # in alphabetical order
+
+    @property
+    def name(self) -> str:
+        """The set as it is written in the names of columns."""
+        return self.letters.lower()
+
+    @property
+    def ranks(self) -> list[int]:
+        return [LETTERS.index(letter) for letter in self.letters]
+
+    def contains(self, ranks: ArrayLike) -> np.ndarray:
+        return np.isin(ranks, self.ranks)
+
+    def total(self, by_label: ArrayLike) -> np.ndarray:
+        """Sum counts or probabilities over the set. Their last axis runs from A to G."""
+        return np.asarray(by_label)[..., self.ranks].sum(axis=-1)
+
+    def in_words(self, conjunction: str) -> str:
+        *others, last = self.letters
+        return f"{', '.join(others)} {conjunction} {last}" if others else last
+
+
+EACH_LABEL = tuple(map(LabelSet, LETTERS))
+FG = LabelSet("FG")  # the set of maps, lists and headlines
