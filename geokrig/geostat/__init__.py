@@ -1,21 +1,33 @@
-"""Geostatistics beyond the EPC job: interpolation, variograms, simulation and granularities."""
+"""General geostatistics: interpolation, variograms, simulation and granularities.
 
-from geokrig.geostat.granularity import insert_polygon, is_thinner, non_overlapping
-from geokrig.geostat.interpolation import interpolate
-from geokrig.geostat.plug_in import PlugInKriging
-from geokrig.geostat.simulation import simulate
-from geokrig.geostat.variogram import empirical_variogram, grid_covariance, grid_variogram
-from geokrig.geostat.variogram_plot import plot_variogram
+The names in `__all__` are the public interface; modules inside the package are private.
+"""
 
-__all__ = [
-    "PlugInKriging",
-    "empirical_variogram",
-    "grid_covariance",
-    "grid_variogram",
-    "insert_polygon",
-    "interpolate",
-    "is_thinner",
-    "non_overlapping",
-    "plot_variogram",
-    "simulate",
-]
+from importlib import import_module
+from typing import Any
+
+# Loaded on first use, so that importing one module here does not import matplotlib or GeoPandas.
+_HOMES = {
+    "PlugInKriging": "plug_in",
+    "empirical_variogram": "variogram",
+    "grid_covariance": "variogram",
+    "grid_variogram": "variogram",
+    "insert_polygon": "granularity",
+    "interpolate": "interpolation",
+    "is_thinner": "granularity",
+    "non_overlapping": "granularity",
+    "plot_variogram": "variogram_plot",
+    "simulate": "simulation",
+}
+
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

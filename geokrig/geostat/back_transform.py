@@ -32,7 +32,7 @@ class BackTransformed:
         self.owner = np.repeat(np.arange(len(grains)), np.diff(grains.offsets))
         self.terms, spreads = np.empty((len(means), ORDER + 1)), np.empty(len(means))
         for rows in slices(len(means), 5000):
-            values = transform.back(means[rows, None] + self.sds[rows, None] * _NODES)
+            values = transform.from_scores(means[rows, None] + self.sds[rows, None] * _NODES)
             self.terms[rows] = values @ _PROJECTION
             spreads[rows] = (values - self.terms[rows, :1]) ** 2 @ _WEIGHTS
         self.mean = self._average(self.terms[:, 0])
@@ -50,7 +50,7 @@ class BackTransformed:
             middle = (low + high) / 2
             below = self._average(ndtr((middle[self.owner] - self.means) / self.sds)) < share
             low, high = np.where(below, middle, low), np.where(below, high, middle)
-        return self.transform.back((low + high) / 2)
+        return self.transform.from_scores((low + high) / 2)
 
     def weighted_by_slope(self) -> Grains:
         """The grains, with each point weighing as its score moves the mean of the values."""

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from geokrig.colours import COOL, INK, WARM
 from geokrig.errors import InputError
 from geokrig.geostat.variogram import LagTable
 from geokrig.kriging.kernels import Kernel, White
-from geokrig.output.themes import COOL, INK, WARM
 
 if TYPE_CHECKING:  # slow to import
     from matplotlib.axes import Axes

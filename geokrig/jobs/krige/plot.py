@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from geokrig.colours import COOL, INK, WARM
 from geokrig.errors import InputError
 from geokrig.geostat.variogram import empirical_variogram
 from geokrig.geostat.variogram_plot import draw_variogram, model_curves
@@ -15,7 +16,6 @@ from geokrig.jobs.krige.model.fitting import LeftOut
 from geokrig.jobs.krige.model.suitability import WIDEST_DIRECTION
 from geokrig.jobs.krige.model.surface import Surface
 from geokrig.jobs.krige.summary import LEVEL, scores_name
-from geokrig.output.themes import COOL, INK, WARM
 
 # Colours that colour-blind readers tell apart, each with a marker of its own.
 DIRECTIONS = (("#0072b2", "o"), ("#e69f00", "s"), ("#009e73", "^"), ("#cc79a7", "D"))
@@ -48,7 +48,7 @@ def _title(axes: Axes, text: str) -> None:
 def _residuals(surface: Surface) -> np.ndarray:
     """The scores, once any fitted trend is taken off."""
     observed, left_out = surface.model.observed, surface.left_out
-    scores = observed.drawn(left_out.means, left_out.variances) if left_out else observed.limits
+    scores = observed.imputed(left_out.means, left_out.variances) if left_out else observed.nominal
     if surface.trend.terms and not surface.interpolator:
         return scores - surface.trend.observed @ surface.kriging.coefficients_
     return scores
@@ -131,7 +131,7 @@ def _predictions(axes: Axes, surface: Surface, left_out: LeftOut) -> None:
 def _intervals(axes: Axes, surface: Surface, left_out: LeftOut) -> None:
     observed, levels = surface.model.observed, np.linspace(0, 1, 51)
     held = [observed.coverage(left_out.means, left_out.variances, level) for level in levels]
-    margin = 2 * np.sqrt(levels * (1 - levels) / len(observed.limits))
+    margin = 2 * np.sqrt(levels * (1 - levels) / len(observed.nominal))
     band: dict[str, Any] = {
         "color": INK,
         "alpha": 0.12,

@@ -7,7 +7,8 @@ import numpy as np
 
 from geokrig.errors import warn
 from geokrig.files.crs import crs_name
-from geokrig.geostat.transforms import Log, NormalScores
+from geokrig.geostat.normal_scores import NormalScores
+from geokrig.geostat.transforms import Log
 from geokrig.jobs.krige.model.fitting import LeftOut
 from geokrig.jobs.krige.model.surface import Surface
 from geokrig.kriging.internals import is_ill_conditioned
@@ -75,17 +76,17 @@ def warn_of_a_poor_model(surface: Surface) -> bool:
             f"The system is ill-conditioned: --kernel {model.name} with a nugget of "
             f"{model.nugget:.3g} is too smooth for these values. Predictions may swing far beyond "
             "them, and their variances are too small. Give a larger --nugget, such as "
-            f"{0.1 * observed.limits.var():.1g}, or a rougher --kernel{refit}."
+            f"{0.1 * observed.nominal.var():.1g}, or a rougher --kernel{refit}."
         )
         return True
     if not left_out:
         return False
     error = np.sqrt(np.nanmean(observed.errors(left_out.means) ** 2))
-    spread = observed.limits.std(ddof=1)
+    spread = observed.nominal.std(ddof=1)
     if error > 0.98 * spread > 0:
         warn("The model predicts left-out observations hardly better than their mean does.")
     coverage = observed.coverage(left_out.means, left_out.variances, LEVEL)
-    if coverage < LEVEL - 0.03 - 3 * np.sqrt(LEVEL * (1 - LEVEL) / len(observed.limits)):
+    if coverage < LEVEL - 0.03 - 3 * np.sqrt(LEVEL * (1 - LEVEL) / len(observed.nominal)):
         remedy = "Try --transform or --kernel auto" if fitted else "Raise --sill or --nugget"
         warn(
             f"Only {coverage:.0%} of left-out observations lie within their {LEVEL:.0%} interval, "

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from geokrig.geostat.censoring import StandIns
+from geokrig.geostat.censoring import CensoredValues
 from geokrig.jobs.krige.inputs.survey import Survey
 from geokrig.jobs.krige.model.scores import Scores
 from geokrig.jobs.krige.model.trend import Trend
@@ -43,7 +43,7 @@ class Model:
     name: str
     kernel: kernels.Component
     nugget: float
-    observed: StandIns
+    observed: CensoredValues
 
     @property
     def shortest_length(self) -> float:
@@ -82,7 +82,7 @@ class Fitter:
     def _kernel(self, name: str, sill: Any, length: Any, turn: Any) -> kernels.Component:
         return KERNELS[name](sill, length, self.survey.sites.space.axes, anisotropy=turn)
 
-    def _tuned(self, name: str, turn: Any, observed: StandIns) -> Model:
+    def _tuned(self, name: str, turn: Any, observed: CensoredValues) -> Model:
         given, values = None if turn == "auto" else turn, observed.values
         if self.survey.sites.drifts:
             values = self.trend.residuals(values)
@@ -96,7 +96,7 @@ class Fitter:
 
     def _tuned_with_limits(self, model: Model) -> Model:
         """The stand-ins depend on the parameters, and those on them."""
-        for _ in range(MOST_ROUNDS if model.observed.sides.any() else 0):
+        for _ in range(MOST_ROUNDS if model.observed.is_censored.any() else 0):
             before = self._settled(model)
             model = self._tuned(model.name, model.kernel.anisotropy, before.observed)
             if self._change(*(self._trial(each) for each in (before, model))) < SETTLED:
@@ -105,11 +105,11 @@ class Fitter:
 
     def _settled(self, model: Model) -> Model:
         before = None
-        for _ in range(MOST_STEPS if model.observed.sides.any() else 0):
+        for _ in range(MOST_STEPS if model.observed.is_censored.any() else 0):
             now = self._trial(model)
             if before and self._change(before, now) < SETTLED / 5:
                 break
-            model = replace(model, observed=model.observed.revised(now.means, now.variances))
+            model = replace(model, observed=model.observed.updated(now.means, now.variances))
             before = now
         return model
 
@@ -143,7 +143,7 @@ class Fitter:
         """It also notes the kernel's error in `trials`."""
         found, scored = self.left_out(model, kriging), ~self.trend.indispensable
         self.trials[model.name] = np.sqrt(np.mean(model.observed.errors(found.means)[scored] ** 2))
-        return model.observed.surprises(found.means, found.variances)[scored]
+        return model.observed.negative_log_likelihood(found.means, found.variances)[scored]
 
     @cached_property
     def _quickly(self) -> dict[str, int]:

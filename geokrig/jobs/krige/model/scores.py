@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from geokrig.errors import InputError, warn
-from geokrig.geostat.censoring import StandIns
-from geokrig.geostat.transforms import Log, NormalScores, Transform
+from geokrig.geostat.censoring import CensoredValues
+from geokrig.geostat.normal_scores import NormalScores
+from geokrig.geostat.transforms import Log, Transform
 from geokrig.jobs.krige.inputs.survey import Survey
 from geokrig.jobs.krige.options import Options
 
@@ -18,7 +19,7 @@ FAR_OUT = 20  # times the spread of the middle 80%
 class Scores:
     transform: Transform
     level: float  # what is taken from each
-    start: StandIns
+    start: CensoredValues
     variances: np.ndarray  # of the known errors
 
     @classmethod
@@ -26,7 +27,7 @@ class Scores:
         transform, sides = _transform(survey, options), survey.sides
         if options.method == "kriging":
             sides = np.where(survey.values <= transform.floor, -1, sides)
-        scores = transform.forward(survey.values)
+        scores = transform.to_scores(survey.values)
         _point_out_outliers(survey, scores)
         level, spread = float(scores.mean()), np.ptp(scores)
         known = None if isinstance(options.mean, str) else options.mean
@@ -39,8 +40,8 @@ class Scores:
                 f"With --transform, --mean is that of the transformed values, which run from "
                 f"{scores.min():.3g} to {scores.max():.3g}. Give it so, or use --mean constant."
             )
-        variances = transform.variances(survey.values, survey.variances)
-        return cls(transform, level, StandIns.start(scores - level, sides), variances)
+        variances = transform.score_variances(survey.values, survey.variances)
+        return cls(transform, level, CensoredValues.from_limits(scores - level, sides), variances)
 
 
 def _transform(survey: Survey, options: Options) -> Transform:
@@ -70,7 +71,7 @@ def _transform(survey: Survey, options: Options) -> Transform:
             f"{title}: {options.value!r} takes only {exact} different values, too few to fit a "
             "transform on. Leave out --transform."
         )
-    return (Log if options.transform == "log" else NormalScores).fitted(values, sides)
+    return (Log.fit if options.transform == "log" else NormalScores.fit_censored)(values, sides)
 
 
 def _point_out_outliers(survey: Survey, scores: np.ndarray) -> None:
