@@ -22,18 +22,18 @@ from sklearn.model_selection import GroupKFold, cross_val_predict
 
 import geokrig as gk
 from geokrig.epc import metrics
-from geokrig.epc.columns import label_figures
 from geokrig.epc.metrics import Truth
-from geokrig.epc.model.distribution import Consumption
-from geokrig.epc.model.fit import label_shares
-from geokrig.epc.model.labelling import Calibration
-from geokrig.epc.model.normal_scores import NormalScores
+from geokrig.epc.model.calibration import Calibration
+from geokrig.epc.model.consumption import Consumption
+from geokrig.epc.model.fitting import label_shares
 from geokrig.epc.model.observations import site_weights
+from geokrig.epc.plot_layer import label_figures
 from geokrig.epc.presets.catalogue import PRESETS
 from geokrig.epc.validation.cross_validation import cross_forecasts, forecasters
 from geokrig.epc.validation.folds import assign_folds
 from geokrig.epc.validation.rivals import RIVALS
 from geokrig.epc.validation.verdict import SCORES
+from geokrig.geostat.normal_scores import NormalScores
 from geokrig.kriging.system import Prediction
 from geokrig.labels.catalogue import parse_scale
 from geokrig.labels.scale import Scale
@@ -121,7 +121,7 @@ def cells(scores: dict[str, float], names: Iterable[str]) -> list[str]:
 def excess(truth: Truth, theirs: pd.DataFrame, ours: pd.DataFrame) -> list[str]:
     """By how much their RMSE and RPS exceed ours, with a standard error paired by plot."""
     texts = []
-    for errors, power in ((metrics.squared_errors, 0.5), (metrics.ranked_errors, 1)):
+    for errors, power in ((metrics.squared_errors, 0.5), (metrics.ranked_probability_scores, 1)):
         a, b = errors(truth, theirs), errors(truth, ours)
         ratio = (a.mean() / b.mean()) ** power
         error = power * ratio * (a / a.mean() - b / b.mean()).std() / len(a) ** 0.5

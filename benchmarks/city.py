@@ -15,7 +15,7 @@ from inputs import city, city_inputs
 from numpy.typing import ArrayLike
 
 import geokrig as gk
-from geokrig.epc.model.normal_scores import NormalScores
+from geokrig.geostat.normal_scores import NormalScores
 
 
 def scored(title: str, truth: pd.Series, mean: ArrayLike, low: ArrayLike, high: ArrayLike) -> float:

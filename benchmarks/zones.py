@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import geokrig as gk
-from geokrig.epc.estimator import state_of
+from geokrig.epc.estimator import predictor_of
 from geokrig.epc.zones.figures import plots_and_zones
 from geokrig.epc.zones.overlay import read_zones
 from geokrig.files.input import Input
@@ -27,7 +27,7 @@ def one_town(seed: int) -> pd.DataFrame:
     )
     cells = members[["side", "cell", "geometry"]].dissolve(["side", "cell"]).reset_index()
     stock = gk.read_stock(town.buildings, town.certificates, town.plots)
-    predictor = state_of(gk.EPCModel("fr-2021").fit(stock)).predictor(stock)
+    predictor = predictor_of(gk.EPCModel("fr-2021").fit(stock), stock)
     plots, zones = plots_and_zones(predictor, read_zones(Input(cells)))
 
     homes = town.dwellings.merge(members[["plot_id", "side", "cell"]])

@@ -1,1 +1,1 @@
-"""The EPC job: scales, default model, probabilities and validation."""
+"""From a stock to estimates of its energy performance. `pipeline` is the place to start."""

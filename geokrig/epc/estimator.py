@@ -1,98 +1,307 @@
-"""The EPC model as an estimator: `fit`, then `predict`."""
+"""`EPCModel`, the public face of `pipeline`: `fit`, then `predict`."""
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
 from html import escape
 from typing import Any, Self
 
 import geopandas as gpd
 
-from geokrig.epc import saved, summary
-from geokrig.epc.model_state import ModelState
+from geokrig.epc import pipeline, saved, summary
+from geokrig.epc.estimates import Estimates
+from geokrig.epc.model.fitted import FittedModel
+from geokrig.epc.pipeline import ModelChoice
+from geokrig.epc.predictor import Predictor
 from geokrig.epc.zones.figures import plots_and_zones, refuse_preset
 from geokrig.epc.zones.overlay import read_zones
-from geokrig.epc.zones.totals import predict_plots
+from geokrig.epc.zones.totals import plots_with_totals
+from geokrig.errors import InputError
 from geokrig.files.input import Input
 from geokrig.registers.layers import with_index_of
 from geokrig.staging import Staging
+from geokrig.stock.edits import digest, recounted
 from geokrig.stock.stock import Stock
 
 
 class EPCModel:
-    """Predicts consumption and labels for every plot. It has no parameter to set.
+    """Predict consumption and labels for every plot, by mixture Kriging.
 
-    `scale` is "fr-2021", "fr-pre2021", or the upper limits of A to F. It may be left out where
-    the certificates' register tells it. `preset` puts one of the papers' models in place of the
-    default one, for comparison: "paper", "paper-accuracy", "paper-points" or "paper-year".
+    Parameters
+    ----------
+    scale : str or sequence of float, optional
+        "fr-2021", "fr-pre2021", the six upper limits of A to F in kWh/m²/year, or "labels" where
+        labels follow no known limits. It may be left out where the certificates' register tells it.
+    preset : str, optional
+        One of the papers' models in place of the default one, for comparison: "paper",
+        "paper-accuracy", "paper-points" or "paper-year".
+
+    Examples
+    --------
+    >>> import geokrig as gk
+    >>> from geokrig.simulated.town import make_town
+    >>> town = make_town(200)
+    >>> stock = gk.read_stock(town.buildings, town.certificates, town.plots)
+    >>> model = gk.EPCModel("fr-2021").fit(stock)
+    >>> plots = model.predict(stock)
+    >>> len(plots) == len(town.plots)
+    True
+    >>> zones = model.predict_zones(stock, town.districts)
+    >>> bool((zones.fg_dwellings <= zones.n_dwellings).all())
+    True
     """
 
     def __init__(
         self, scale: str | Sequence[float] | None = None, *, preset: str | None = None
     ) -> None:
         self.scale, self.preset = scale, preset
-        self._learnt = ModelState()
+        self._model: FittedModel | None = None
+        # The predictor that fitting made, which serves as long as its stock has this digest.
+        self._cache: tuple[Predictor, bytes] | None = None
 
     def fit(self, stock: Stock) -> Self:
-        """Learn the normal scores and the covariances from the stock's certificates."""
-        self._learnt = self._state.fitted_on(stock)
+        """Learn the normal scores, the trees and the covariances from a stock's certificates.
+
+        Parameters
+        ----------
+        stock : Stock
+            What `read_stock` returns. At least three plots must have a certificate.
+
+        Returns
+        -------
+        EPCModel
+            This model, fitted.
+
+        Examples
+        --------
+        >>> import geokrig as gk
+        >>> from geokrig.simulated.town import make_town
+        >>> town = make_town(200)
+        >>> stock = gk.read_stock(town.buildings, town.certificates, town.plots)
+        >>> gk.EPCModel("fr-2021").fit(stock).scale_
+        'fr-2021'
+        """
+        scale = ModelChoice(self.scale).scale_for(stock)
+        predictor = pipeline.fit_predictor(recounted(stock), scale, self.preset)
+        pipeline.warn_of_poor_fit(predictor.model)
+        self._model, self._cache = predictor.model, (predictor, digest(predictor.stock))
         return self
 
     def predict(self, stock: Stock) -> gpd.GeoDataFrame:
-        """One row for each plot, given this stock's certificates. Nothing is tuned again."""
-        return predict_plots(self._state.predictor(stock))
+        """Estimate every plot, given a stock's certificates. No parameter is fitted again.
+
+        Parameters
+        ----------
+        stock : Stock
+            What `read_stock` returns: the one of `fit`, or another with newer certificates.
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            One row for each input plot, with its index, geometry and columns, and these:
+
+            plot_id, address, status
+                `status` is "ok", or why the plot has no estimate.
+            n_dwellings, n_certified, area_m2
+                Its dwellings, those that have a certificate, and its living area.
+            fg_dwellings, fg_certified
+                Its dwellings expected in F or G, and those of them that are certified so.
+            best_label, basis
+                The median label of its dwellings, and whether they are "certified",
+                "partly_certified" or "estimated".
+            epc_mean, epc_median, epc_var, epc_sd, epc_q05, epc_q95
+                The consumption of one more certificate there, in kWh/m²/year.
+            avg_sd
+                The standard deviation of the mean consumption of all its dwellings.
+            ghg_mean
+                Mean emissions, in kg CO₂e/m²/year.
+            z_mean, z_var
+                The Kriging mean and variance of the normal score.
+            p_a to p_g, p_fg, label, label_bal
+                That certificate's label probabilities, its median label, and the label that is
+                likeliest for its overall share.
+            n_certs, obs_mean, obs_label
+                The plot's own certificates.
+            information
+                The share of the variance of the plot's level that certificates remove.
+
+            `attrs["totals"]` holds the territory's counts, and the interval of that in F or G.
+
+        Examples
+        --------
+        >>> import geokrig as gk
+        >>> from geokrig.simulated.town import make_town
+        >>> town = make_town(200)
+        >>> stock = gk.read_stock(town.buildings, town.certificates, town.plots)
+        >>> totals = gk.EPCModel("fr-2021").fit(stock).predict(stock).attrs["totals"]
+        >>> totals["fg_dwellings_q05"] < totals["fg_dwellings"] < totals["fg_dwellings_q95"]
+        True
+        """
+        return plots_with_totals(Estimates.of(self._predictor(stock)))
 
     def predict_zones(
         self, stock: Stock, zones: gpd.GeoDataFrame | str | os.PathLike[str]
     ) -> gpd.GeoDataFrame:
-        """One row for each polygon of `zones`: dwellings in F or G, and mean consumption."""
+        """Sum the estimates over districts or grid cells, with 90% intervals.
+
+        Parameters
+        ----------
+        stock : Stock
+            What `read_stock` returns.
+        zones : geopandas.GeoDataFrame or path
+            Polygons, in any CRS. They may overlap.
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            One row for each zone, with its index, geometry and columns, and these:
+
+            n_plots, area_m2, n_dwellings, n_certified
+                Its plots with an estimate, living area, dwellings, and certified dwellings.
+            fg_dwellings, fg_dwellings_q05, fg_dwellings_q95
+                Its dwellings in F or G.
+            share_fg, share_fg_q05, share_fg_q95
+                The share of its living area in F or G.
+            epc_mean, epc_q05, epc_q95
+                Its mean consumption, in kWh/m²/year.
+
+        Examples
+        --------
+        >>> import geokrig as gk
+        >>> from geokrig.simulated.town import make_town
+        >>> town = make_town(200)
+        >>> stock = gk.read_stock(town.buildings, town.certificates, town.plots)
+        >>> zones = gk.EPCModel("fr-2021").fit(stock).predict_zones(stock, town.districts)
+        >>> zones.index.equals(town.districts.index)
+        True
+        """
         refuse_preset(self.preset)
-        return with_index_of(
-            zones, plots_and_zones(self._state.predictor(stock), read_zones(Input(zones)))[1]
-        )
+        figures = plots_and_zones(self._predictor(stock), read_zones(Input(zones)))[1]
+        return with_index_of(zones, figures)
 
     @property
     def scale_(self) -> str:
-        """The name of the scale in use, or its limits."""
-        return self._state.fitted.scale.name
+        """The name of the fitted model's scale, or its limits."""
+        return self._fitted.scale.name
 
     def summary(self) -> str:
-        """Each component's share of variance and range, and consumption against year."""
-        return summary.describe(self._state.fitted)
+        """Describe the fitted model.
+
+        Returns
+        -------
+        str
+            Each component's share of the variance and its range, the columns that matter, and
+            consumption against construction year.
+
+        Examples
+        --------
+        >>> import geokrig as gk
+        >>> from geokrig.simulated.town import make_town
+        >>> town = make_town(200)
+        >>> stock = gk.read_stock(town.buildings, town.certificates, town.plots)
+        >>> print(gk.EPCModel("fr-2021").fit(stock).summary())  # doctest: +ELLIPSIS
+        Model of consumption and emissions, scale fr-2021, fitted on ...
+        """
+        return summary.describe(self._fitted)
 
     def plot(self) -> Any:
-        """Draw the summary on two Matplotlib axes, which are returned."""
-        return summary.draw(self._state.fitted)
+        """Draw the components' shares of the variance, and consumption against construction year.
+
+        Returns
+        -------
+        list of matplotlib.axes.Axes
+            The two charts.
+
+        Examples
+        --------
+        >>> import geokrig as gk
+        >>> from geokrig.simulated.town import make_town
+        >>> town = make_town(200)
+        >>> stock = gk.read_stock(town.buildings, town.certificates, town.plots)
+        >>> shares, by_year = gk.EPCModel("fr-2021").fit(stock).plot()
+        >>> by_year.get_xlabel()
+        'Construction year'
+        """
+        return summary.draw(self._fitted)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the fitted model as JSON."""
+        """Write the fitted model as JSON. It holds no certificate, and no plot's position.
+
+        Parameters
+        ----------
+        path : path
+            The file to write.
+        overwrite : bool
+            Whether to replace a file that exists.
+
+        Examples
+        --------
+        See `load`.
+        """
         with Staging(overwrite=overwrite) as staging:
             staging.claim(path)
             with staging.writing(path) as staged:
-                staged.write_text(saved.to_json(self._state.fitted), encoding="utf-8")
+                staged.write_text(saved.to_json(self._fitted), encoding="utf-8")
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        state = ModelState.load(path)
-        model = cls(state.scale, preset=state.preset)
-        model._learnt = state
+        """Read a model that this or an earlier release saved.
+
+        Parameters
+        ----------
+        path : path
+            A file written by `save`, or by `--save-model`.
+
+        Returns
+        -------
+        EPCModel
+            A fitted model.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> import geokrig as gk
+        >>> from geokrig.simulated.town import make_town
+        >>> town = make_town(200)
+        >>> stock = gk.read_stock(town.buildings, town.certificates, town.plots)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     gk.EPCModel("fr-2021").fit(stock).save(f"{folder}/model.json")
+        ...     gk.EPCModel.load(f"{folder}/model.json").scale_
+        'fr-2021'
+        """
+        fitted = saved.load(path)
+        model = cls(fitted.scale.name, preset=fitted.preset_name)
+        model._model = fitted
         return model
 
     def __repr__(self) -> str:
         preset = "" if self.preset is None else f", preset={self.preset!r}"
-        return self.summary() if self._learnt.fit else f"EPCModel(scale={self.scale!r}{preset})"
+        return self.summary() if self._model else f"EPCModel(scale={self.scale!r}{preset})"
 
     def _repr_html_(self) -> str:
         return f"<pre>{escape(repr(self))}</pre>"
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_learnt": self._learnt.without_certificates()}
+        return self.__dict__ | {"_cache": None}
 
     @property
-    def _state(self) -> ModelState:
-        return replace(self._learnt, scale=self.scale, preset=self.preset)
+    def _fitted(self) -> FittedModel:
+        if self._model is None:
+            raise InputError("This model is not fitted. Call fit, or EPCModel.load, first.")
+        return self._model
+
+    def _predictor(self, stock: Stock) -> Predictor:
+        choice = ModelChoice.of(self._fitted)
+        choice.scale_for(stock)
+        if self._cache and self._cache[0].stock is stock and self._cache[1] == digest(stock):
+            pipeline.warn_of_mismatch(self._cache[0])
+            return self._cache[0]
+        return choice.predictor(recounted(stock))
 
 
-def state_of(model: EPCModel) -> ModelState:
-    """The way in for the rest of the package."""
-    return model._state  # noqa: SLF001
+# The ways in for the rest of the package.
+def choice_of(model: EPCModel) -> ModelChoice:
+    return ModelChoice(model.scale, model.preset, model._model)  # noqa: SLF001
+
+
+def predictor_of(model: EPCModel, stock: Stock) -> Predictor:
+    return model._predictor(stock)  # noqa: SLF001

@@ -11,7 +11,7 @@ import pandas as pd
 from geokrig.columns.table import PROBABILITIES
 from geokrig.epc.model.observations import site_weights
 from geokrig.epc.official import certificate_labels
-from geokrig.labels.letters import FG, LETTERS
+from geokrig.labels.letters import FG, N_LABELS, to_ranks
 from geokrig.labels.scale import Scale
 
 TOP_SHARE = 0.1
@@ -20,7 +20,7 @@ VALUE_SCORES = ("rmse", "mae", "prediction_variance", "coverage_90")
 
 @dataclass(frozen=True)
 class Truth:
-    """One entry for each certificate."""
+    """The certificates that forecasts are scored against, with an entry for each."""
 
     plot: np.ndarray
     kwh_m2: np.ndarray  # NaN where it has only a label
@@ -36,37 +36,41 @@ class Truth:
         return np.unique(self.plot)
 
     @property
-    def valued(self) -> "Truth":
+    def with_values(self) -> "Truth":
+        """Those that have a consumption, and not only a label."""
         kept = np.isfinite(self.kwh_m2)
         return Truth(self.plot[kept], self.kwh_m2[kept], self.label[kept])
 
     def by_plot(self, values: np.ndarray) -> np.ndarray:
-        """The mean over the certificates of each of `plots`."""
+        """Average the certificates' values over each of `plots`."""
         _, index, counts = np.unique(self.plot, return_inverse=True, return_counts=True)
         return np.bincount(index, values) / counts
 
-    def beside(self, figures: pd.Series | pd.DataFrame) -> np.ndarray:
+    def for_certificates(self, figures: pd.Series | pd.DataFrame) -> np.ndarray:
+        """Return each certificate's row of a table that is indexed by plot."""
         return figures.loc[self.plot].to_numpy(float)
 
 
 def squared_errors(valued: Truth, forecast: pd.DataFrame) -> np.ndarray:
-    return valued.by_plot((valued.beside(forecast["epc_mean"]) - valued.kwh_m2) ** 2)
+    return valued.by_plot((valued.for_certificates(forecast["epc_mean"]) - valued.kwh_m2) ** 2)
 
 
-def ranked_errors(truth: Truth, forecast: pd.DataFrame) -> np.ndarray:
-    """Each plot's ranked probability score, summed over the six limits."""
-    cumulative = truth.beside(forecast[list(PROBABILITIES)]).cumsum(axis=1)
-    return truth.by_plot(((cumulative - (truth.label[:, None] <= np.arange(7))) ** 2).sum(axis=1))
+def ranked_probability_scores(truth: Truth, forecast: pd.DataFrame) -> np.ndarray:
+    """Return each plot's ranked probability score, summed over the six limits."""
+    cumulative = truth.for_certificates(forecast[list(PROBABILITIES)]).cumsum(axis=1)
+    return truth.by_plot(
+        ((cumulative - (truth.label[:, None] <= np.arange(N_LABELS))) ** 2).sum(axis=1)
+    )
 
 
 def confusion(truth: Truth, labels: pd.Series) -> np.ndarray:
-    """Plots by certified label (row) and predicted one. A plot's certificates share its count."""
-    predicted = pd.Index(list(LETTERS)).get_indexer(labels.loc[truth.plot])
-    return np.bincount(7 * truth.label + predicted, site_weights(truth.plot), 49).reshape(7, 7)
+    """Count plots by certified label (row) and predicted one. Certificates share their plot."""
+    cell = N_LABELS * truth.label + to_ranks(labels.loc[truth.plot])
+    return np.bincount(cell, site_weights(truth.plot), N_LABELS**2).reshape(N_LABELS, -1)
 
 
 def balanced_accuracy(counts: np.ndarray) -> float:
-    """The mean share of each certified label that is predicted right."""
+    """Return the mean share of each certified label that is predicted right."""
     totals = counts.sum(axis=1)
     return float((counts.diagonal()[totals > 0] / totals[totals > 0]).mean())
 
@@ -76,7 +80,7 @@ def accuracy(counts: np.ndarray) -> float:
 
 
 def label_scores(counts: np.ndarray) -> dict[str, float]:
-    gaps, shares = abs(np.subtract.outer(range(7), range(7))), counts / counts.sum()
+    gaps, shares = abs(np.subtract.outer(range(N_LABELS), range(N_LABELS))), counts / counts.sum()
     return {
         "label_rmse": (shares * gaps**2).sum() ** 0.5,
         "label_mae": (shares * gaps).sum(),
@@ -89,7 +93,7 @@ def label_scores(counts: np.ndarray) -> dict[str, float]:
 def value_scores(valued: Truth, forecast: pd.DataFrame) -> dict[str, float]:
     if not len(valued.plot):
         return dict.fromkeys(VALUE_SCORES, np.nan)
-    mean, low, high = valued.beside(forecast[["epc_mean", "epc_q05", "epc_q95"]]).T
+    mean, low, high = valued.for_certificates(forecast[["epc_mean", "epc_q05", "epc_q95"]]).T
     inside = (low <= valued.kwh_m2) & (valued.kwh_m2 <= high)
     return {
         "rmse": squared_errors(valued, forecast).mean() ** 0.5,
@@ -100,20 +104,20 @@ def value_scores(valued: Truth, forecast: pd.DataFrame) -> dict[str, float]:
 
 
 def fg_found(truth: Truth, p_fg: pd.Series, folds: pd.Series) -> float:
-    """The share of F and G plots that are in their fold's top tenth. Ties share what is left."""
-    poor = truth.by_plot(FG.contains(truth.label))
+    """Return the share of F and G plots in their fold's top tenth. Ties share what is left."""
+    fg_share = truth.by_plot(FG.contains(truth.label))
     ranked = p_fg.loc[truth.plots].groupby(folds)
     first, last = (ranked.rank(method=end, ascending=False) for end in ("min", "max"))
     places = TOP_SHARE * ranked.transform("size") - (first - 1)
     chosen = (places / (last - first + 1)).clip(0, 1).to_numpy()
-    return chosen @ poor / poor.sum() if poor.any() else np.nan
+    return chosen @ fg_share / fg_share.sum() if fg_share.any() else np.nan
 
 
 def score(truth: Truth, forecast: pd.DataFrame, folds: pd.Series) -> dict[str, float]:
     return {
-        **value_scores(truth.valued, forecast),
+        **value_scores(truth.with_values, forecast),
         **label_scores(confusion(truth, forecast["label"])),
         "balanced_accuracy_bal": balanced_accuracy(confusion(truth, forecast["label_bal"])),
-        "rps": ranked_errors(truth, forecast).mean(),
+        "rps": ranked_probability_scores(truth, forecast).mean(),
         "fg_found": fg_found(truth, forecast["p_fg"], folds),
     }

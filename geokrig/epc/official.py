@@ -5,10 +5,10 @@ import pandas as pd
 
 from geokrig.errors import warn
 from geokrig.labels import france
-from geokrig.labels.catalogue import NAMED
+from geokrig.labels.catalogue import LABELS_ONLY, NAMED
 from geokrig.labels.scale import Scale
 
-TOLERATED = 0.03  # of the labels: rounding puts that many on the other side of a limit
+TOLERATED_SHARE = 0.03  # of the labels: rounding puts that many on the other side of a limit
 
 
 def _by_value(certificates: pd.DataFrame, scale: Scale, **other: float) -> np.ndarray:
@@ -17,7 +17,7 @@ def _by_value(certificates: pd.DataFrame, scale: Scale, **other: float) -> np.nd
 
 
 def certificate_labels(certificates: pd.DataFrame, scale: Scale) -> np.ndarray:
-    """The official label, or where there is none, the scale's."""
+    """Return the rank of each official label, or where there is none, of the scale's."""
     given = certificates["label"].to_numpy()
     return np.where(given >= 0, given, _by_value(certificates, scale))
 
@@ -26,25 +26,29 @@ def _comparable(certificates: pd.DataFrame) -> pd.DataFrame:
     return certificates[certificates["kwh_m2"].notna() & (certificates["label"] >= 0)]
 
 
-def are_explained(certificates: pd.DataFrame, scale: Scale) -> bool:
-    """Whether the scale gives nearly every certificate its official label."""
+def follow_scale(certificates: pd.DataFrame, scale: Scale) -> bool:
+    """Tell whether the scale gives nearly every certificate its official label."""
     both = _comparable(certificates)
     differing = np.sum(_by_value(both, scale) != both["label"])
-    return scale.has_limits and differing <= max(2, TOLERATED * len(both))
+    return scale.has_limits and differing <= max(2, TOLERATED_SHARE * len(both))
 
 
 def nearest_scale(certificates: pd.DataFrame, scale: Scale) -> Scale:
-    """The scale; or, where it misses most official labels, the limits that they suggest."""
+    """Return the scale, or if it misses most official labels, the limits that they suggest."""
     both = _comparable(certificates)
     if np.sum(_by_value(both, scale) != both["label"]) <= max(10, len(both) / 2):
         return scale
-    return NAMED["labels"].with_estimated_limits(
-        both["kwh_m2"].to_numpy(), both["label"].to_numpy()
-    )
+    return with_estimated_limits(LABELS_ONLY, both)
+
+
+def with_estimated_limits(scale: Scale, certificates: pd.DataFrame) -> Scale:
+    """Return the scale, with limits that are estimated from the certificates if it has none."""
+    values, ranks = (certificates[name].to_numpy() for name in ("kwh_m2", "label"))
+    return scale.with_estimated_limits(values, ranks)
 
 
 def warn_of_other_labels(certificates: pd.DataFrame, scale: Scale) -> None:
-    if scale.has_limits and not are_explained(certificates, scale):
+    if scale.has_limits and not follow_scale(certificates, scale):
         both = _comparable(certificates)
         gap = both["label"].to_numpy() - _by_value(both, scale)
         warn(
@@ -55,9 +59,9 @@ def warn_of_other_labels(certificates: pd.DataFrame, scale: Scale) -> None:
 
 
 def _cause(both: pd.DataFrame, gap: np.ndarray, scale: Scale) -> str:
-    """`gap` is how much worse each official label is than the scale's."""
+    """Name the likeliest cause of `gap`, which is each official rank less the scale's."""
     for other in NAMED.values():
-        if other.name != scale.name and are_explained(both, other):
+        if other.name != scale.name and follow_scale(both, other):
             return f"They follow {other.name}: give --scale {other.name}."
     label, area = both["label"].to_numpy(), both["dwelling_area"].to_numpy()
     causes = {
@@ -76,7 +80,7 @@ def _cause(both: pd.DataFrame, gap: np.ndarray, scale: Scale) -> str:
         & (label >= _by_value(both, scale, area=8)),
     }
     # A wrong column or unit puts most labels out, which none of these does.
-    if scale.by_dwelling and (np.mean(gap != 0) < 0.5 or both["ghg_kg_m2"].isna().all()):
+    if scale == france.SINCE_2021 and (np.mean(gap != 0) < 0.5 or both["ghg_kg_m2"].isna().all()):
         shares = {cause: explains[gap != 0].mean() for cause, explains in causes.items()}
         if (best := max(shares.values())) > 0.6:
             return next(cause for cause, share in shares.items() if share > 0.9 * best)

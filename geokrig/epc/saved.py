@@ -1,27 +1,32 @@
 """A fitted model as versioned JSON. It holds parameters and quantiles, and no plot's position."""
 
 import json
+import os
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from geokrig._version import __version__
-from geokrig.epc.model.axes import Axes, Trait, Trees
-from geokrig.epc.model.buildings import Features
-from geokrig.epc.model.distribution import Carbon, Consumption
+from geokrig.epc import legacy
+from geokrig.epc.model.axes import Attribute, Axes
+from geokrig.epc.model.certificate_effects import CertificateEffects
+from geokrig.epc.model.consumption import Consumption
+from geokrig.epc.model.emissions import CarbonIntensity
 from geokrig.epc.model.field import Field
-from geokrig.epc.model.fit import Fit
+from geokrig.epc.model.fitted import FittedModel
 from geokrig.epc.model.forest import DEPTH, FOLDS, Forest
-from geokrig.epc.model.influences import Influence
-from geokrig.epc.model.normal_scores import NormalScores
-from geokrig.epc.model.own_effects import OwnEffects
+from geokrig.epc.model.partial_dependence import Influence
+from geokrig.epc.model.trees import TreeDesign, Trees
 from geokrig.epc.presets.catalogue import find_preset
-from geokrig.epc.presets.fit import PresetFit
+from geokrig.epc.presets.fitting import PresetModel
 from geokrig.epc.presets.search import Search
 from geokrig.errors import InputError
+from geokrig.geostat.normal_scores import NormalScores
 from geokrig.kriging import internals, kernels
 from geokrig.labels.catalogue import parse_scale
+from geokrig.labels.letters import N_LABELS
 
 FORMAT, VERSION = "geokrig-model", 2
 KERNELS = {
@@ -34,42 +39,39 @@ KERNELS = {
 }
 
 
-def to_json(fit: Fit) -> str:
+def to_json(model: FittedModel) -> str:
     document = {
         "format": FORMAT,
         "format_version": VERSION,
         "geokrig_version": __version__,
-        "scale": fit.scale.name,
-        "limits": fit.scale.limits,
-        "electricity_factor": fit.electricity_factor,
-        "certificates": fit.certificates,
-        "sites": fit.sites,
-        "label_shares": fit.label_shares,
-        "year_curve": fit.year_curve,
-        "influences": [asdict(influence) for influence in fit.influences],
-        "legacy": fit.axes.legacy,
-        "trees": fit.axes.trees and _trees_document(fit.axes.trees),
-        "axes": fit.axes.names,
-        "year": asdict(fit.axes.year),
-        "traits": [asdict(trait) for trait in fit.axes.traits],
+        "scale": model.scale.name,
+        "limits": model.scale.limits,
+        "electricity_factor": model.electricity_factor,
+        "certificates": model.n_certificates,
+        "sites": model.n_sites,
+        "label_shares": model.label_shares,
+        "year_curve": model.year_curve,
+        "influences": [asdict(influence) for influence in model.influences],
+        "trees": model.axes.trees and _trees_document(model.axes.trees),
+        "axes": model.axes.names,
+        "year": asdict(model.axes.year),
+        "traits": [asdict(trait) for trait in model.axes.attributes],
         "consumption": {
-            "scores": asdict(fit.consumption.scores),
-            "tail_share": fit.consumption.tail_share,
-            "blend": fit.consumption.blend,
-            "usual_doubt": fit.consumption.usual_doubt,
-            "field": _field_document(fit.energy),
+            "scores": asdict(model.consumption.transform),
+            "tail_share": model.consumption.tail_share,
+            "blend": model.consumption.tree_weight,
+            "usual_doubt": model.consumption.level_share,
+            "field": _field_document(model.consumption_field),
         },
         "carbon": None,
     }
-    if fit.carbon and fit.emissions:
+    if model.intensity and model.intensity_field:
         document["carbon"] = {
-            "scores": asdict(fit.carbon.scores),
-            "coupling": fit.carbon.coupling,
-            "field": _field_document(fit.emissions),
+            "scores": asdict(model.intensity.transform),
+            "coupling": model.intensity.slope,
+            "field": _field_document(model.intensity_field),
         }
-    if isinstance(fit, PresetFit):
-        document["preset"] = {"name": fit.preset.name, "search": asdict(fit.search)}
-    return json.dumps(document, allow_nan=False)
+    return json.dumps(document | model.extra_document(), allow_nan=False)
 
 
 def _field_document(field: Field) -> dict[str, Any]:
@@ -83,34 +85,35 @@ def _field_document(field: Field) -> dict[str, Any]:
             "axes": component.axes,
             "slope_axes": internals.modulation(component)[0],
             "slopes": internals.modulation(component)[1],
-            "far": index in field.far,
-            "share": field.shares[index],
+            "far": index in field.global_components,
+            "share": field.variance_shares[index],
         }
         for index, (name, component) in enumerate(
             zip(field.names, field.kernel.components, strict=True)
         )
     ]
-    return {"components": components, "at_bound": field.at_bound, "own": asdict(field.own)}
+    effects = asdict(field.effects)
+    effects["doubt"] = effects.pop("trend_variance")
+    return {"components": components, "at_bound": field.at_bound, "own": effects}
 
 
 def _trees_document(trees: Trees) -> dict[str, Any]:
     def arrays(forest: Forest) -> dict[str, Any]:
         return {name: array.tolist() for name, array in vars(forest).items()}
 
-    forests = {"forest": arrays(trees.forest), "direct": trees.direct and arrays(trees.direct)}
-    return asdict(trees.features) | forests
+    of_mean = trees.of_log_mean and arrays(trees.of_log_mean)
+    return asdict(trees.design) | {"forest": arrays(trees.of_score), "direct": of_mean}
 
 
-def _from_version_1(document: dict[str, Any]) -> dict[str, Any]:
-    """It had no trees and no effects of a certificate's own, and measured buildings its own way."""
-    for variable in filter(None, (document["consumption"], document["carbon"])):
-        variable["field"]["own"] = asdict(OwnEffects())
-    document["consumption"] |= {"blend": 0, "usual_doubt": 1}
-    absent = dict.fromkeys(("limits", "electricity_factor", "trees"))
-    return document | absent | {"influences": [], "legacy": True}
+def load(path: str | os.PathLike[str]) -> FittedModel:
+    try:
+        text = Path(path).expanduser().read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    return from_json(text, str(path))
 
 
-def from_json(text: str | bytes, title: str) -> Fit:
+def from_json(text: str | bytes, title: str) -> FittedModel:
     remedy = "Give a file written by --save-model, or fit again."
     try:
         document = json.loads(text, parse_constant=_finite, parse_float=_finite)
@@ -125,7 +128,7 @@ def from_json(text: str | bytes, title: str) -> Fit:
             f"1 to {VERSION}. Upgrade geokrig, or fit the model again."
         )
     try:
-        return _fit(_from_version_1(document) if version == 1 else document)
+        return _model(legacy.upgrade_version_1(document) if version == 1 else document)
     except (ValueError, KeyError, TypeError, IndexError, OverflowError) as error:
         raise InputError(f"{title} is damaged ({error!r}). {remedy}") from None
 
@@ -136,9 +139,9 @@ def _finite(text: str) -> float:
     return number
 
 
-def _fit(document: dict[str, Any]) -> Fit:
-    traits = tuple(
-        Trait(
+def _model(document: dict[str, Any]) -> FittedModel:
+    attributes = tuple(
+        Attribute(
             str(trait["name"]),
             bool(trait["from_user"]),
             trait["scores"] and _scores(trait["scores"]),
@@ -148,16 +151,18 @@ def _fit(document: dict[str, Any]) -> Fit:
     )
     preset = find_preset(document["preset"]["name"]) if "preset" in document else None
     trees = document["trees"] and _trees(document["trees"])
-    space = preset.space if preset else Axes
-    axes = space(_scores(document["year"]), traits, trees, bool(document["legacy"]))
+    axes_type, model_type = Axes, FittedModel
+    if document["legacy"]:
+        axes_type, model_type = legacy.Version1Axes, legacy.Version1Model
+    axes = (preset.axes_type if preset else axes_type)(_scores(document["year"]), attributes, trees)
     scale, factor = parse_scale(document["scale"]), document["electricity_factor"]
     if not scale.has_limits:
         scale = replace(scale, limits=parse_scale(document["limits"]).limits)
     energy, carbon = document["consumption"], document["carbon"]
     shares = tuple(map(float, document["label_shares"]))
-    if axes.names != document["axes"] or len(shares) != 7:
+    if axes.names != document["axes"] or len(shares) != N_LABELS:
         raise ValueError("its axes or labels do not add up")
-    fit = Fit(
+    model = model_type(
         scale,
         axes,
         Consumption(
@@ -165,7 +170,7 @@ def _fit(document: dict[str, Any]) -> Fit:
             *(float(energy[name]) for name in ("tail_share", "blend", "usual_doubt")),
         ),
         _field(energy["field"]),
-        Carbon(_scores(carbon["scores"]), float(carbon["coupling"])) if carbon else None,
+        CarbonIntensity(_scores(carbon["scores"]), float(carbon["coupling"])) if carbon else None,
         _field(carbon["field"]) if carbon else None,
         shares,
         int(document["certificates"]),
@@ -183,10 +188,11 @@ def _fit(document: dict[str, Any]) -> Fit:
         factor and float(factor),
     )
     if preset is None:
-        return fit
+        return model
     found = document["preset"]["search"]
     search = Search(int(found["plots"]), float(found["merit"]), float(found["shortened"]))
-    return PresetFit(**vars(fit), preset=preset, search=search)
+    preset_type = legacy.Version1PresetModel if document["legacy"] else PresetModel
+    return preset_type(**vars(model), preset=preset, search=search)
 
 
 def _scores(document: dict[str, Any]) -> NormalScores:
@@ -214,32 +220,34 @@ def _field(document: dict[str, Any]) -> Field:
         tuple(index for index, entry in enumerate(entries) if entry["far"]),
         tuple(float(entry["share"]) for entry in entries),
         tuple(document["at_bound"]),
-        _own_effects(document["own"]),
+        _effects(document["own"]),
     )
 
 
-def _own_effects(document: dict[str, Any]) -> OwnEffects:
+def _effects(document: dict[str, Any]) -> CertificateEffects:
     slopes, days, by_day = (tuple(map(float, document[n])) for n in ("slopes", "days", "by_day"))
-    if len(slopes) != len(OwnEffects.slopes) or not 0 < len(days) == len(by_day):
+    if len(slopes) != len(CertificateEffects.slopes) or not 0 < len(days) == len(by_day):
         raise ValueError("its effects of area and date do not add up")
-    return OwnEffects(slopes, days, by_day, float(document["undated"]), float(document["doubt"]))
+    return CertificateEffects(
+        slopes, days, by_day, float(document["undated"]), float(document["doubt"])
+    )
 
 
 def _trees(document: dict[str, Any]) -> Trees:
     indicators = tuple((str(name), str(kind)) for name, kind in document["indicators"])
-    features = Features(tuple(map(str, document["numbers"])), indicators)
-    direct = document["direct"] and _forest(document["direct"], features)
-    return Trees(features, _forest(document["forest"], features), direct)
+    design = TreeDesign(tuple(map(str, document["numbers"])), indicators)
+    of_log_mean = document["direct"] and _forest(document["direct"], design)
+    return Trees(design, _forest(document["forest"], design), of_log_mean)
 
 
-def _forest(document: dict[str, Any], features: Features) -> Forest:
+def _forest(document: dict[str, Any], design: TreeDesign) -> Forest:
     columns = np.array(document["columns"], int)
     thresholds, leaves = (np.array(document[name], float) for name in ("thresholds", "leaves"))
     folds, count, depth = columns.shape
     if (
         (folds, depth) != (FOLDS, DEPTH)
         or (thresholds.shape, leaves.shape) != (columns.shape, (folds, count, 2**depth))
-        or not 0 <= columns.min() <= columns.max() < features.count
+        or not 0 <= columns.min() <= columns.max() < design.width
     ):
         raise ValueError("its trees do not add up")
     return Forest(columns, thresholds, leaves)

@@ -1,4 +1,4 @@
-"""A readable account of a fit."""
+"""A fitted model in words, and in two charts."""
 
 from typing import Any
 
@@ -6,9 +6,8 @@ import numpy as np
 
 from geokrig.epc.model.components import is_spatial
 from geokrig.epc.model.field import Field
-from geokrig.epc.model.fit import Fit
-from geokrig.epc.model.influences import Influence
-from geokrig.epc.presets.fit import PresetFit
+from geokrig.epc.model.fitted import FittedModel
+from geokrig.epc.model.partial_dependence import Influence
 from geokrig.text import printable
 
 MEANINGS = {
@@ -33,7 +32,9 @@ LEAST_INFLUENCE = 0.01
 def _component_lines(field: Field) -> list[str]:
     width = max(map(len, field.names))
     lines = [f"  {'Component':{width}}  Share     Range"]
-    for name, part, share in zip(field.names, field.kernel.components, field.shares, strict=True):
+    for name, part, share in zip(
+        field.names, field.kernel.components, field.variance_shares, strict=True
+    ):
         reach = f"{float(f'{part.lengths[0]:.2g}'):,.0f} m" if is_spatial(part) else ""
         lines.append(
             f"  {name:{width}}  {share:5.0%}  {reach:>8}  {MEANINGS.get(name, '')}".rstrip()
@@ -41,8 +42,8 @@ def _component_lines(field: Field) -> list[str]:
     return lines
 
 
-def bound_warnings(fit: Fit) -> list[str]:
-    fields = {"consumption": fit.energy, "emissions": fit.emissions}
+def bound_warnings(model: FittedModel) -> list[str]:
+    fields = {"consumption": model.consumption_field, "emissions": model.intensity_field}
     return [
         f"The fit of {variable} stopped on the bound for {parameter}. The data are unlike what the "
         "model expects: check the inputs, and judge the result with `geokrig validate`."
@@ -52,38 +53,39 @@ def bound_warnings(fit: Fit) -> list[str]:
     ]
 
 
-def _default_lines(fit: Fit) -> list[str]:
+def _default_lines(model: FittedModel) -> list[str]:
     return [
         "What consumption varies with (at its range, a correlation is down to 0.37):",
-        *_component_lines(fit.energy),
-        *_influence_lines(fit),
-        *_own_lines(fit),
+        *_component_lines(model.consumption_field),
+        *_influence_lines(model),
+        *_certificate_effect_lines(model),
     ]
 
 
-def influences(fit: Fit) -> list[Influence]:
-    """The buildings' columns that matter, the weightiest first."""
-    return [influence for influence in fit.influences if influence.share >= LEAST_INFLUENCE]
+def influences(model: FittedModel) -> list[Influence]:
+    """Return the buildings' columns that matter, the most influential first."""
+    return [influence for influence in model.influences if influence.share >= LEAST_INFLUENCE]
 
 
-def _influence_lines(fit: Fit) -> list[str]:
-    if not (found := influences(fit)):
+def _influence_lines(model: FittedModel) -> list[str]:
+    if not (found := influences(model)):
         return []
     lines = ["Which columns of the buildings matter, other things equal:"]
     for each in found:
         lines.append(
             f"  {each.name} ({each.share:.0%}): {DIRECTIONS[each.direction]}; {each.detail}"
         )
-    if rest := [each.name for each in fit.influences if each not in found]:
+    if rest := [each.name for each in model.influences if each not in found]:
         lines.append(f"  Hardly at all: {', '.join(rest)}")
     # Names and categories are the user's text, and must not be able to steer a terminal.
     return [printable(line) for line in lines]
 
 
-def _own_lines(fit: Fit) -> list[str]:
-    own, scores = fit.energy.own, fit.consumption.scores
+def _certificate_effect_lines(model: FittedModel) -> list[str]:
+    own, scores = model.consumption_field.effects, model.consumption.transform
 
     def change(shift: float) -> float:
+        """Return the relative change in the mean of a typical plot whose score is shifted."""
         low, high = scores.mean(np.array([0, shift]), np.full(2, 0.7))
         return high / low - 1
 
@@ -97,34 +99,16 @@ def _own_lines(fit: Fit) -> list[str]:
     return [f"What a certificate's consumption owes to itself: {'; '.join(said)}."] if said else []
 
 
-def _preset_lines(fit: PresetFit) -> list[str]:
-    preset, search, (field, nugget) = fit.preset, fit.search, fit.energy.kernel.components
-    lengths = zip(fit.axes.names, field.lengths, strict=True)
+def describe(model: FittedModel) -> str:
+    joint = " and emissions" if model.intensity else ""
     lines = [
-        f"Preset {preset.name}: {preset.title}. It is for comparison, not for decisions.",
-        "Lengths in normal scores: " + ", ".join(f"{axis} {size:.2g}" for axis, size in lengths),
-        f"Nugget: {nugget.variance:.0%} of the variance" if preset.has_nugget else "No nugget",
-        f"The search reached a leave-one-out {preset.goal} of {search.merit:.1%} on "
-        f"{search.plots:,} plots, which flatters.",
+        f"Model of consumption{joint}, scale {model.scale.name}, fitted on {model.n_certificates:,} "
+        f"certificates at {model.n_sites:,} places.",
+        *(model.covariance_summary() or _default_lines(model)),
     ]
-    if search.shortened < 1:
-        lines.append(
-            f"Its lengths were then cut to {search.shortened:.2g} of theirs, to be a covariance on "
-            "all plots."
-        )
-    return lines
-
-
-def describe(fit: Fit) -> str:
-    joint = " and emissions" if fit.carbon else ""
-    lines = [
-        f"Model of consumption{joint}, scale {fit.scale.name}, fitted on {fit.certificates:,} "
-        f"certificates at {fit.sites:,} places.",
-        *(_preset_lines(fit) if isinstance(fit, PresetFit) else _default_lines(fit)),
-    ]
-    if fit.year_curve:
-        rows = np.unique(np.linspace(0, len(fit.year_curve) - 1, 9).round().astype(int))
-        years, means = np.array(fit.year_curve)[rows].T
+    if model.year_curve:
+        rows = np.unique(np.linspace(0, len(model.year_curve) - 1, 9).round().astype(int))
+        years, means = np.array(model.year_curve)[rows].T
         lines += [
             "Mean consumption by construction year, other things equal:",
             "  Year       " + "".join(f"{year:6.0f}" for year in years),
@@ -133,17 +117,19 @@ def describe(fit: Fit) -> str:
     return "\n".join(lines)
 
 
-def draw(fit: Fit) -> Any:
+def draw(model: FittedModel) -> Any:
     from matplotlib import pyplot
     from matplotlib.ticker import PercentFormatter
 
     figure, (left, right) = pyplot.subplots(1, 2, figsize=(9, 3.2), layout="constrained")
-    left.barh(range(len(fit.energy.names)), fit.energy.shares)
-    left.set_yticks(range(len(fit.energy.names)), fit.energy.names, parse_math=False)
+    left.barh(range(len(model.consumption_field.names)), model.consumption_field.variance_shares)
+    left.set_yticks(
+        range(len(model.consumption_field.names)), model.consumption_field.names, parse_math=False
+    )
     left.invert_yaxis()
     left.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     left.set(title="What consumption varies with", xlabel="Share of variance")
-    right.plot(*np.reshape(fit.year_curve, (-1, 2)).T, marker=".")
+    right.plot(*np.reshape(model.year_curve, (-1, 2)).T, marker=".")
     right.set(title="Mean consumption", xlabel="Construction year", ylabel="kWh/m²/year")
     right.set_ylim(bottom=0)
     return figure.axes

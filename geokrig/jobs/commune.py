@@ -14,7 +14,7 @@ from geokrig.downloads.folder import fill_folder
 from geokrig.downloads.manifest import Manifest
 from geokrig.downloads.places import split_places
 from geokrig.downloads.services import Source, sources
-from geokrig.epc.model.fit import FEWEST_SITES
+from geokrig.epc.model.observations import FEWEST_SITES
 from geokrig.errors import InputError, warn
 from geokrig.files import paths
 from geokrig.files.input import Input

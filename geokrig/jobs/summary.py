@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from geokrig.epc.model.fit import Fit
+from geokrig.epc.model.fitted import FittedModel
 from geokrig.epc.summary import describe
 from geokrig.jobs.options import Options
 from geokrig.labels.letters import LETTERS
@@ -20,10 +20,10 @@ SUMMARISED = {"label": "string", "n_certs": "int32", "p_fg": "float64", "area_m2
 
 def summarise(
     plots: pd.DataFrame,
-    totals: Mapping[str, str],
+    totals: Mapping[str, float | str],
     inventory: Inventory,
     unused: Mapping[str, str],
-    fit: Fit,
+    model: FittedModel,
     options: Options,
 ) -> str:
     """`plots` needs only the columns of SUMMARISED. `unused` are the buildings' other columns."""
@@ -33,14 +33,14 @@ def summarise(
     actions = inventory.issues["action"].value_counts()
     return "\n".join(
         [
-            *_dwelling_lines(totals, fit),
+            *_dwelling_lines(totals, model),
             f"Expected share of living area in F or G: {share:.0%}.",
             f"Estimated {len(estimated):,} of {len(plots):,} plots from {len(inventory.labels):,} "
             f"certificates on {(plots['n_certs'] > 0).sum():,} plots.",
             "Plots by label: " + ", ".join(f"{k} {counts.get(k, 0):,}" for k in LETTERS) + ".",
             "",
-            describe(fit),
-            *_unused_lines(unused, fit),
+            describe(model),
+            *_unused_lines(unused, model),
             "",
             f"Input rows listed in `issues`: {actions.get('set_aside', 0):,} set aside, "
             f"{actions.get('repaired', 0):,} repaired, {actions.get('imputed', 0):,} imputed.",
@@ -50,7 +50,7 @@ def summarise(
     )
 
 
-def _dwelling_lines(totals: Mapping[str, str], fit: Fit) -> list[str]:
+def _dwelling_lines(totals: Mapping[str, float | str], model: FittedModel) -> list[str]:
     def whole(name: str) -> str:
         return f"{float(totals[name]):,.0f}"
 
@@ -73,17 +73,17 @@ def _dwelling_lines(totals: Mapping[str, str], fit: Fit) -> list[str]:
         )
     if "electricity_factor" in totals:
         lines.append(f"Labels are at the electricity factor {totals['electricity_factor']}.")
-    if fit.scale.has_lapsed:
+    if model.scale.has_lapsed:
         lines.append(
             "Certificates from before July 2021 have lapsed: these are not today's labels."
         )
     return lines
 
 
-def _unused_lines(unused: Mapping[str, str], fit: Fit) -> list[str]:
+def _unused_lines(unused: Mapping[str, str], model: FittedModel) -> list[str]:
     by_reason = defaultdict(list)
     for name, why in unused.items():
-        if name not in fit.axes.covariates:
+        if name not in model.axes.covariates:
             by_reason[why].append(printable(name[:40]))
     lines = ["Columns of the buildings that were left unused:"] if by_reason else []
     for why, names in by_reason.items():

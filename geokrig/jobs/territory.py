@@ -9,7 +9,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geokrig.epc.model_state import ModelState
+from geokrig.epc.pipeline import ModelChoice
 from geokrig.epc.predictor import Predictor
 from geokrig.epc.zones.overlay import Overlay, overlay, read_zones
 from geokrig.epc.zones.totals import strata_of
@@ -29,8 +29,8 @@ Placing = Callable[[], tuple[Overlay | None, Nearest | None]]
 
 
 @dataclass(frozen=True)
-class Roll:
-    """Every plot, as in a stock."""
+class PlotIndex:
+    """The id, input row and status of every plot, as in a stock."""
 
     plot_ids: np.ndarray
     plot_rows: np.ndarray
@@ -48,23 +48,22 @@ class Estimated:
 class Territory(Protocol):
     """Its inputs are read, checked and matched. The methods are called once, in this order."""
 
-    roll: Roll
+    roll: PlotIndex
     zone_count: int
 
     def observed(self) -> Stock:
-        """At least the plots that have certificates, with the issues and accounts of all."""
+        """Return at least the certified plots, with the issues and accounts of all."""
 
     def placing(self, spots: np.ndarray | None) -> AbstractContextManager[Placing]:
         """Start laying the zones, and the spots of addresses, over the plots."""
 
-    def fitted(self, model: ModelState, observed: Stock) -> ModelState: ...
-
-    def adopt(self, predictor: Predictor) -> None: ...
+    def predictor(self, choice: ModelChoice, observed: Stock) -> Predictor:
+        """Fit or apply the model, and keep its predictor for `estimate`."""
 
     def estimate(self, placed: Placed) -> Estimated: ...
 
     def zones(self) -> Iterable[gpd.GeoDataFrame]:
-        """The user's layer in chunks, indexed by position."""
+        """Return the user's layer in chunks, indexed by position."""
 
     def write_raster(self, staging: Staging) -> None: ...
 
@@ -77,7 +76,7 @@ class Whole:
         with side_by_side(lambda: read_zones(given, inputs.crs) if given else None) as (zones,):
             self._stock = stock = read(inputs)
             self._zones = zones()
-        self.roll = Roll(stock.plot_ids, stock.plot_rows, stock.status)
+        self.roll = PlotIndex(stock.plot_ids, stock.plot_rows, stock.status)
         self.zone_count = len(self._zones.frame) if self._zones else 0
         if options.raster:
             from geokrig.output.raster import check_raster  # slow to import
@@ -103,19 +102,15 @@ class Whole:
 
             yield wait
 
-    def fitted(self, model: ModelState, observed: Stock) -> ModelState:
-        return model.fitted_on(observed)
-
-    def adopt(self, predictor: Predictor) -> None:
-        self._predictor = predictor
+    def predictor(self, choice: ModelChoice, observed: Stock) -> Predictor:
+        self._predictor = choice.predictor(observed)
+        return self._predictor
 
     def estimate(self, placed: Placed) -> Estimated:
         everyone = np.arange(len(self.roll.status))
         tile = estimate_tile(self._predictor, strata_of(self._predictor), everyone, placed)
-        exposure, fields = tile.exposure, (self._predictor.energy, self._predictor.emissions)
-        return Estimated(
-            [tile.plots], tile.tables, lambda: exposure and exposure.variances(*fields)
-        )
+        exposure, fields = tile.exposure, self._predictor.fields
+        return Estimated([tile.plots], tile.tables, lambda: exposure and exposure.variances(fields))
 
     def zones(self) -> Iterable[gpd.GeoDataFrame]:
         return [self._zones.frame] if self._zones else []

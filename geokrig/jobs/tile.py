@@ -9,18 +9,19 @@ import pandas as pd
 
 from geokrig.columns.clashes import plot_names
 from geokrig.epc.estimates import Estimates
-from geokrig.epc.explanation import levels
+from geokrig.epc.explanation import nested_means
 from geokrig.epc.predictor import Predictor
 from geokrig.epc.zones.exposure import Exposure
 from geokrig.epc.zones.figures import zone_sums
 from geokrig.epc.zones.overlay import Overlay
-from geokrig.epc.zones.totals import Strata, Tally
+from geokrig.epc.zones.plot_errors import PlotErrors
+from geokrig.epc.zones.totals import Strata, TerritorySums
 from geokrig.output.details import certificates_in_use
 from geokrig.progress import stage
 from geokrig.stock.addresses.search import best_addresses
 from geokrig.threads import in_background
 
-TALLY, LEVELS, CERTIFICATES, ZONE_SUMS = "tally", "levels", "certificates", "zone sums"
+TOTALS, MEANS, CERTIFICATES, ZONE_SUMS = "totals", "nested means", "certificates", "zone sums"
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Placed:
     addresses: pd.DataFrame | None  # as `PlotAddresses.pairs`
 
     def of_tile(self, positions: np.ndarray) -> "Placed":
-        """For the plots at these ascending positions, which are numbered anew."""
+        """Keep the plots at these sorted positions, and number them from 0."""
         held, pairs = self.held, self.addresses
         if held is not None:
             own = np.isin(held.plot, positions)
@@ -57,18 +58,22 @@ def estimate_tile(
 ) -> TileResult:
     """Estimate the predictor's stock, whose plots have these `positions` in the territory."""
     estimates, exposure = Estimates.of(predictor), None
-    with stage("Explaining the estimates"), in_background(lambda: levels(estimates)) as explained:
+    errors = PlotErrors.of(estimates)
+    with (
+        stage("Explaining the estimates"),
+        in_background(lambda: nested_means(estimates)) as explained,
+    ):
         plots = estimates.layer()
         if placed.addresses is not None:
             column = plot_names(plots.columns)["address"]
             plots[column] = best_addresses(placed.addresses, plots[column]).array
-        certificates = certificates_in_use(predictor.stock, predictor.fit.scale)
+        certificates = certificates_in_use(predictor.stock, predictor.model.scale)
         why = explained()
     tables = {
-        TALLY: Tally.of(estimates, strata).as_table(),
-        LEVELS: why.assign(plot=positions[why.index.to_numpy(np.int64)]),
+        TOTALS: TerritorySums.of(estimates, errors, strata).as_table(),
+        MEANS: why.assign(plot=positions[why.index.to_numpy(np.int64)]),
         CERTIFICATES: certificates.assign(plot=positions[certificates["plot"]]),
     }
     if placed.held is not None:
-        tables[ZONE_SUMS], exposure = zone_sums(estimates, placed.held, positions)
+        tables[ZONE_SUMS], exposure = zone_sums(estimates, errors, placed.held, positions)
     return TileResult(plots, tables, exposure)

@@ -10,24 +10,36 @@ from geokrig.threads import in_threads, slices
 CANDIDATES, CHUNK = 1500, 1000
 
 
+class AnchorCandidates:
+    """Some observed grains, and their covariance under the far components."""
+
+    def __init__(self, support: Support, far: tuple[int, ...]) -> None:
+        count, part = len(support.grains), support.only(far)
+        self.rows = np.unique(np.linspace(0, count - 1, CANDIDATES).astype(np.int64))
+        self.variances, self._lower = part.average_variances[self.rows], part.lower(self.rows)
+        np.fill_diagonal(self._lower, self.variances / 2)
+
+    def choose(self, most: int, first: int | None = None) -> np.ndarray:
+        """Return the rows of those that explain most of the others, by pivoted Cholesky.
+
+        `first` is the position of the first pivot. It is done by hand, as LAPACK's cannot stop at
+        a rank.
+        """
+        left = self.variances.copy()  # what the anchors so far leave of each variance
+        factor, enough = np.empty((most, len(left))), 1e-4 * left.max()
+        pivots, pivot = list[int](), int(left.argmax()) if first is None else first
+        while (rank := len(pivots)) < most and left[pivot] > enough:
+            column = self._lower[pivot] + self._lower[:, pivot]
+            factor[rank] = (column - factor[:rank, pivot] @ factor[:rank]) / np.sqrt(left[pivot])
+            left -= factor[rank] ** 2
+            pivots.append(pivot)
+            pivot = int(left.argmax())
+        return self.rows[pivots]
+
+
 def choose_anchors(support: Support, far: tuple[int, ...], most: int) -> np.ndarray:
-    """The observed grains that say most about the far components, by pivoted Cholesky."""
-    if not far:
-        return np.zeros(0, np.int64)
-    count, part = len(support.grains), support.only(far)
-    candidates = np.unique(np.linspace(0, count - 1, CANDIDATES).astype(np.int64))
-    matrix = part.lower(candidates)
-    left = part.average_variances[candidates]  # what the anchors so far leave of each variance
-    np.fill_diagonal(matrix, left / 2)
-    factor, enough = np.empty((most, len(left))), 1e-4 * left.max()
-    pivots: list[int] = []
-    # By hand, as LAPACK's cannot stop at a rank.
-    while (rank := len(pivots)) < most and left[pivot := int(left.argmax())] > enough:
-        column = matrix[pivot] + matrix[:, pivot] - factor[:rank, pivot] @ factor[:rank]
-        factor[rank] = column / np.sqrt(left[pivot])
-        left -= factor[rank] ** 2
-        pivots.append(pivot)
-    return candidates[pivots]
+    """Return the rows of the observed grains that say most about the far components."""
+    return AnchorCandidates(support, far).choose(most) if far else np.zeros(0, np.int64)
 
 
 class LowRank:

@@ -50,7 +50,7 @@ class LabelSet:
         return np.asarray(by_label)[..., self.ranks].sum(axis=-1)
 
     def in_words(self, conjunction: str) -> str:
-        *others, last = self.letters
+        *others, last = list(self.letters)
         return f"{', '.join(others)} {conjunction} {last}" if others else last
 
 

@@ -12,16 +12,16 @@ from geokrig.labels.letters import FG
 from geokrig.output.themes import FEWEST_DWELLINGS
 
 SHARES = (0.05, 0.1, 0.2)
-FEWEST_POOR = 10  # plots with an F or G certificate, below which a trial would show only luck
+FEWEST_IN_SET = 10  # plots with an F or G certificate, below which a trial would show only luck
 
 
 def sizes(plots: pd.DataFrame) -> pd.Series:
-    """Dwellings; or living area, in a result that does not count them."""
+    """Return each plot's dwellings, or its living area in a result that does not count them."""
     return plots["n_dwellings" if "n_dwellings" in plots else "area_m2"]
 
 
-def stakes(plots: pd.DataFrame) -> pd.Series:
-    """How much of each plot's size is expected in F or G."""
+def expected_amounts(plots: pd.DataFrame) -> pd.Series:
+    """Return how much of each plot's size is expected in F or G."""
     return plots["fg_dwellings"] if "fg_dwellings" in plots else plots["p_fg"] * plots["area_m2"]
 
 
@@ -32,11 +32,15 @@ def is_unlived(plots: pd.DataFrame) -> np.ndarray:
 
 
 def ranked(plots: pd.DataFrame) -> np.ndarray:
-    """The positions of the plots that have an estimate and probably a dwelling, first to last."""
+    """Return the positions of the plots that have an estimate and a dwelling, worst first."""
     keys = pd.DataFrame(
-        {"stake": stakes(plots).round(9), "chance": plots["p_fg"], "id": plots["plot_id"]}
+        {
+            "amount": expected_amounts(plots).round(9),
+            "chance": plots["p_fg"],
+            "id": plots["plot_id"],
+        }
     )
-    keys = keys.reset_index(drop=True).dropna(subset="stake")
+    keys = keys.reset_index(drop=True).dropna(subset="amount")
     keys = keys[~is_unlived(plots)[keys.index]]
     return keys.sort_values(list(keys), ascending=[False, False, True]).index.to_numpy()
 
@@ -46,7 +50,7 @@ def top_count(share: float, count: int) -> int:
 
 
 def reach(scores: np.ndarray, amounts: np.ndarray) -> list[float]:
-    """The share of all `amounts` in each of `SHARES` of the best scores. Ties share their place."""
+    """Return the share of `amounts` in each of SHARES of the top scores. Ties share a place."""
     _, group, counts = np.unique(-scores, return_inverse=True, return_counts=True)
     held = np.cumsum(np.bincount(group, amounts)) / (amounts.sum() or np.nan)
     tops = [top_count(share, len(scores)) for share in SHARES]
@@ -64,12 +68,12 @@ class Trial:
 
     @classmethod
     def of(cls, size: np.ndarray, hidden_p_fg: pd.Series, truth: Truth) -> "Trial | None":
-        """A plot's certificates stand for all its dwellings. `size` has every plot."""
-        poor = truth.by_plot(FG.contains(truth.label))
+        """Rank the certified plots, whose certificates stand for all their `size`."""
+        in_set = truth.by_plot(FG.contains(truth.label))
         size = np.nan_to_num(size[truth.plots])
-        if np.count_nonzero(size * poor) < FEWEST_POOR:
+        if np.count_nonzero(size * in_set) < FEWEST_IN_SET:
             return None
-        expected, real = size * hidden_p_fg.loc[truth.plots].to_numpy(), size * poor
+        expected, real = size * hidden_p_fg.loc[truth.plots].to_numpy(), size * in_set
         return cls(len(size), reach(expected, expected), reach(expected, real), reach(size, real))
 
     @classmethod

@@ -9,7 +9,7 @@ import pytest
 
 import geokrig as gk
 from geokrig.columns.table import PROBABILITIES
-from geokrig.epc.estimator import state_of
+from geokrig.epc.estimator import choice_of
 from geokrig.kriging import system
 from geokrig.simulated.town import make_town
 
@@ -214,8 +214,8 @@ def test_a_bad_model_file_is_refused(simulated, tmp_path, damage, message):
 
 
 def test_the_account_tells_shares_ranges_and_the_year_curve(simulated):
-    fit, summary = state_of(simulated[2]).fitted, simulated[2].summary()
-    assert sum(fit.energy.shares) == pytest.approx(1)
+    fit, summary = choice_of(simulated[2]).fitted, simulated[2].summary()
+    assert sum(fit.consumption_field.variance_shares) == pytest.approx(1)
     assert all(word in summary for word in ("neighbourhood", " m ", "kWh/m²/year"))
     assert fit.year_curve[0][1] > 1.5 * fit.year_curve[-1][1]
 
@@ -296,3 +296,30 @@ def test_without_emissions_the_observed_label_is_still_the_certified_one(simulat
     stock = gk.read_stock(town.buildings, town.certificates.drop(columns="ghg_kg_m2"), town.plots)
     single = plots.n_certs == 1
     assert model.predict(stock).obs_label[single].equals(plots.obs_label[single])
+
+
+@pytest.mark.parametrize("edit", ["values", "rows"])
+def test_certificates_that_are_edited_in_place_are_seen(edit):
+    buildings, random = houses(60)
+    table = pd.DataFrame({"plot_id": buildings.plot_id[:40], "kwh_m2": random.uniform(99, 300, 40)})
+    stock = gk.read_stock(buildings, table)
+    model = gk.EPCModel(SCALE).fit(stock)
+    before = model.predict(stock)
+    if edit == "values":
+        stock.certificates.loc[0, "kwh_m2"] = table.loc[0, "kwh_m2"] = 600.0
+    else:
+        stock.certificates.drop(index=0, inplace=True)
+        table = table[1:]
+    after, read_again = model.predict(stock), model.predict(gk.read_stock(buildings, table))
+    columns = ["epc_mean", "fg_dwellings", "n_certified", "n_dwellings"]
+    assert after.epc_mean[0] != before.epc_mean[0]
+    assert after[columns].to_numpy() == pytest.approx(read_again[columns].to_numpy(), rel=1e-3)
+
+
+def test_totals_are_numbers(simulated):
+    plots = simulated[3]
+    totals = plots.attrs["totals"]
+    assert totals["fg_dwellings"] == pytest.approx(plots.fg_dwellings.sum(), abs=0.05)
+    assert {name for name, value in totals.items() if isinstance(value, str)} <= {
+        "certificates_until"
+    }

@@ -1,38 +1,40 @@
-"""The space in which the field lives: position, plot, year, building traits and covariates."""
+"""The space of the field: position, plot, construction year, and a building's attributes.
 
-from dataclasses import dataclass
+Positions are in metres. Years and other numbers are normal scores, so that one length suits any
+unit. The plot and categories are whole-number codes, which only nugget kernels read.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from geokrig.epc.model.buildings import (
-    COVARIATE,
-    Features,
-    building_table,
-    numeric,
-    storeys,
-    years_of,
-)
-from geokrig.epc.model.forest import FOLDS, Forest, fold_of
-from geokrig.epc.model.normal_scores import NormalScores
+from geokrig.epc.model import buildings
+from geokrig.epc.model.buildings import COVARIATE, as_numbers
+from geokrig.epc.model.trees import MOST_INDICATORS, Trees
 from geokrig.errors import InputError
+from geokrig.geostat.normal_scores import NormalScores
 from geokrig.kriging.grains import Grains, offsets_of
 from geokrig.stock.buildings import YEAR_QUANTILES
 from geokrig.stock.dwellings.clues import as_text, commonest
 from geokrig.stock.stock import LivingArea, Stock
 
-X, Y, PLOT, YEAR, UNDATED, FIRST_TRAIT = range(6)
-SIZE = FIRST_TRAIT
-ANYTHING = ndtri((np.arange(YEAR_QUANTILES) + 0.5) / YEAR_QUANTILES)  # a score that is not known
+# The columns of a grain's points. Attributes come last, and size is the first of them.
+X, Y, PLOT, YEAR, UNDATED, FIRST_ATTRIBUTE = range(6)
+SIZE = FIRST_ATTRIBUTE
+# Equally likely values of a normal score that is not known.
+UNKNOWN_SCORE = ndtri((np.arange(YEAR_QUANTILES) + 0.5) / YEAR_QUANTILES)
 MOST_CATEGORIES = 60
-# The last two axes hold the trees' forecasts: of consumption, which no kernel sees, and of a score.
-DIRECT, FORECAST = "columns in kWh", "columns"
+# With trees, the last two attributes are their forecasts: in kWh, which no kernel reads, and of
+# the score.
+TREE_MEAN, TREE_SCORE = "columns in kWh", "columns"
+TREES_SUFFICE = 1500  # certified plots, from which a covariate's own axis adds nothing to the trees
 
 
 @dataclass(frozen=True)
-class Trait:
-    """One axis: a number as its normal score, or a category as its rank in `categories`."""
+class Attribute:
+    """The axis of one attribute: a number as its normal score, or a category as its code."""
 
     name: str
     from_user: bool
@@ -41,75 +43,109 @@ class Trait:
 
     def encode(self, values: pd.Series | np.ndarray) -> np.ndarray:
         if self.scores is None:
-            # Gaps, and categories that are rare or new, form one more category.
+            # Gaps, and categories that are rare or new, share the code -1.
             return pd.Index(self.categories).get_indexer(as_text(pd.Series(values)))
-        return self.scores.to_scores(numeric(pd.Series(values), self.name))
+        return self.scores.to_scores(as_numbers(pd.Series(values), self.name))
 
 
 @dataclass(frozen=True)
-class Trees:
-    features: Features
-    forest: Forest  # of the normal score
-    direct: Forest | None = None  # of the log of mean consumption, where most certificates have one
+class PartCoordinates:
+    """Where each part of a stock lies on every axis but position."""
 
-    def forecasts(self, table: pd.DataFrame, stock: Stock | None) -> dict[str, np.ndarray]:
-        """By axis. The `stock`'s certified plots get those of trees which never saw them."""
-        features, folds = self.features(table), np.full(len(table), -1)
-        if stock is not None:
-            certified = np.isin(stock.parts["plot"], stock.certificates["plot"])
-            folds[certified] = plot_folds(features[certified], stock.parts[certified])
-        direct = np.exp(self.direct.predict(features, folds)) if self.direct else 0 * folds
-        return {DIRECT: direct, FORECAST: self.forest.predict(features, folds)}
+    coordinates: np.ndarray  # (parts, axes from PLOT on), with NaN in a covariate's gap
+    years: np.ndarray  # (parts, YEAR_QUANTILES) equally likely scores of the year
+    weights: np.ndarray  # a factor on each part's living area
 
+    def grains(self, living_area: LivingArea) -> tuple[np.ndarray, Grains]:
+        """Return the units (plots or pixels) that hold living area, and the grain of each.
 
-def plot_folds(features: np.ndarray, parts: pd.DataFrame) -> np.ndarray:
-    """One fold for all the parts of a plot."""
-    sums = pd.Series(fold_of(features)).groupby(parts["plot"].to_numpy()).transform("sum")
-    return sums.to_numpy() % FOLDS
+        A point whose year or covariate is uncertain is copied once for each quantile of it.
+        """
+        attributes = self.coordinates[:, FIRST_ATTRIBUTE - PLOT :]
+        uncertain = (self.years[:, 0] != self.years[:, -1]) | np.isnan(attributes).any(axis=1)
+        copies = np.where(uncertain[living_area.part], YEAR_QUANTILES, 1)
+        source = np.repeat(np.arange(len(copies)), copies)
+        part = living_area.part[source]
+        quantile = np.arange(len(source)) - offsets_of(copies)[source]
+        points = np.pad(self.coordinates, ((0, 0), (PLOT, 0))).take(part, axis=0)
+        points[:, :PLOT] = living_area.xy.take(source, axis=0)
+        points[:, YEAR] = self.years[part, quantile]
+        gaps, axis = np.nonzero(np.isnan(points))
+        # Each axis takes the quantiles in another order, so that gaps are not tied to the year.
+        points[gaps, axis] = UNKNOWN_SCORE[(2 * quantile[gaps] + axis) % YEAR_QUANTILES]
+        unit = living_area.unit[source]
+        starts = np.flatnonzero(np.diff(unit, prepend=-1))
+        weights = (living_area.area / copies)[source] * self.weights[part]
+        return unit[starts], Grains(points, weights, np.r_[starts, len(unit)])
 
 
 @dataclass(frozen=True)
 class Axes:
-    """Fitted on the observed plots alone, so that one model serves any tile of a territory."""
+    """The map from buildings to coordinates.
+
+    It is fitted on the certified plots alone, so that one model serves any tile of a territory.
+    """
 
     year: NormalScores
-    traits: tuple[Trait, ...]
+    attributes: tuple[Attribute, ...]
     trees: Trees | None = None
-    legacy: bool = False  # a model of format 1, which must see the buildings as it did then
 
     @classmethod
     def fit(cls, stock: Stock, plots: np.ndarray) -> "Axes":
-        """With an axis for each covariate."""
+        """Fit the normal scores on some plots, each of which weighs the same."""
         plot, area = stock.parts["plot"].to_numpy(), stock.parts["living_area"].to_numpy()
-        seen = np.isin(plot, plots)
-        weights, table = (area / np.bincount(plot, area)[plot])[seen], building_table(stock)[seen]
-        year = NormalScores.fit(years_of(stock)[seen].ravel(), weights.repeat(YEAR_QUANTILES))
-        own = {
+        used = np.isin(plot, plots)
+        weights = (area / np.bincount(plot, area)[plot])[used]
+        table, years = buildings.building_table(stock)[used], buildings.year_quantiles(stock)[used]
+        built_in = {
             "size": NormalScores.fit(table["size"], weights),
-            "storeys": NormalScores.fit_lognormal(storeys(table).to_numpy(), weights),
+            "storeys": NormalScores.fit_lognormal(buildings.storeys(table).to_numpy(), weights),
             "buildings": NormalScores.fit(table["buildings"], weights),
         }
-        traits = [Trait(n, False, s) for n, s in own.items() if n == "size" or len(s.values) > 1]
-        for name, column in stock.covariates[seen].items():
+        attributes = [
+            Attribute(name, False, scores)
+            for name, scores in built_in.items()
+            if name == "size" or len(scores.values) > 1
+        ]
+        for name, column in stock.covariates[used].items():
             if pd.api.types.is_numeric_dtype(column):
-                traits.append(Trait(str(name), True, NormalScores.fit(column, weights)))
+                attributes.append(Attribute(str(name), True, NormalScores.fit(column, weights)))
             else:
-                traits.append(Trait(str(name), True, None, commonest(column, MOST_CATEGORIES)))
-        return cls(year, tuple(traits))
+                categories = commonest(column, MOST_CATEGORIES)
+                attributes.append(Attribute(str(name), True, None, categories))
+        year = NormalScores.fit(years.ravel(), weights.repeat(YEAR_QUANTILES))
+        return cls(year, tuple(attributes))
+
+    def with_trees(self, trees: Trees, forecasts: np.ndarray, n_plots: int) -> "Axes":
+        """Add the axes of trees that learnt from `n_plots`, standardised on their `forecasts`."""
+        mean, sd = forecasts.mean(), max(forecasts.std(), 1e-3)
+        standardised = NormalScores((mean - 8 * sd, mean + 8 * sd), (-8.0, 8.0))
+        identity = NormalScores((0.0, 1e9), (0.0, 1e9))
+        # The trees see only a column's commonest categories.
+        kept = [
+            each
+            for each in self.attributes
+            if n_plots < TREES_SUFFICE
+            or not each.from_user
+            or len(each.categories) > MOST_INDICATORS
+        ]
+        added = Attribute(TREE_MEAN, False, identity), Attribute(TREE_SCORE, False, standardised)
+        return replace(self, attributes=(*kept, *added), trees=trees)
 
     @property
     def names(self) -> list[str]:
-        return ["x", "y", "plot", "year", "undated", *(trait.name for trait in self.traits)]
+        return ["x", "y", "plot", "year", "undated", *(each.name for each in self.attributes)]
 
     @property
     def covariates(self) -> list[str]:
-        names = [trait.name for trait in self.traits if trait.from_user]
-        columns = self.trees.features.columns if self.trees else []
-        return list(dict.fromkeys([*names, *(name.removeprefix(COVARIATE) for name in columns)]))
+        """The user's columns that the axes or the trees read."""
+        names = [each.name for each in self.attributes if each.from_user]
+        of_trees = self.trees.design.covariates if self.trees else []
+        return list(dict.fromkeys([*names, *(name.removeprefix(COVARIATE) for name in of_trees)]))
 
-    def direct(self, grains: Grains) -> np.ndarray:
-        """The trees' forecast of each grain's mean consumption, or NaN."""
-        if self.trees and self.trees.direct:
+    def tree_means(self, grains: Grains) -> np.ndarray:
+        """Return the trees' forecast of each grain's mean consumption, or NaN if there is none."""
+        if self.trees and self.trees.of_log_mean:
             return grains.centres[:, -2]
         return np.full(len(grains), np.nan)
 
@@ -120,56 +156,34 @@ class Axes:
                 "(covariates= in Python), with a building layer that has this column."
             )
 
-    def of_parts(self, stock: Stock) -> "PartAxes":
+    def locate(self, stock: Stock) -> PartCoordinates:
+        """Return the coordinates of every part of a stock."""
         self.require_covariates(stock)
-        table = building_table(stock, self.legacy)
-        coordinates = self.coordinates(table, stock)
+        table, years = buildings.building_table(stock), buildings.year_quantiles(stock)
+        return self._locate(stock, table, years, np.ones(len(table)))
+
+    def _locate(
+        self, stock: Stock, table: pd.DataFrame, years: np.ndarray, weights: np.ndarray
+    ) -> PartCoordinates:
+        coordinates, years = self.coordinates(table, stock), self.year.to_scores(years)
         coordinates[:, 0] = stock.plot_rows[stock.parts["plot"]]
-        years = self.year.to_scores(years_of(stock, self.legacy))
-        gross = (table["area"] * stock.parts["share"] / stock.parts["living_area"]).to_numpy()
-        years = np.where(np.isnan(years), ANYTHING, years)
-        return PartAxes(coordinates, years, gross if self.legacy else np.ones(len(gross)))
+        return PartCoordinates(
+            coordinates, np.where(np.isnan(years), UNKNOWN_SCORE, years), weights
+        )
 
     def coordinates(self, table: pd.DataFrame, stock: Stock | None = None) -> np.ndarray:
-        """From PLOT on, for rows of a `building_table`, as if on a plot with no certificate."""
-        own = table[["size", "buildings"]].assign(storeys=storeys(table, self.legacy))
+        """Encode the rows of a building table on the axes from PLOT on, with -1 as their plot."""
+        built_in = table[["size", "buildings"]].assign(storeys=self._storeys(table))
         if self.trees:
-            own = own.assign(**self.trees.forecasts(table, stock))
+            built_in[TREE_SCORE], built_in[TREE_MEAN] = self.trees.forecasts(table, stock)
         year = np.nan_to_num(self.year.to_scores(table["year"]))
         columns = [np.full(len(table), -1), year, table["undated"]]
-        for trait in self.traits:
-            values = trait.encode(
-                table[COVARIATE + trait.name] if trait.from_user else own[trait.name]
-            )
-            columns.append(values if trait.from_user else np.nan_to_num(values))
+        for attribute in self.attributes:
+            if attribute.from_user:
+                columns.append(attribute.encode(table[COVARIATE + attribute.name]))
+            else:
+                columns.append(np.nan_to_num(attribute.encode(built_in[attribute.name])))
         return np.column_stack(columns).astype(float)
 
-
-@dataclass(frozen=True)
-class PartAxes:
-    """Each part's coordinates from PLOT on, NaN in a covariate's gap, and its year's quantiles."""
-
-    coordinates: np.ndarray
-    years: np.ndarray
-    weights: np.ndarray  # on its living area
-
-    def grains(self, living_area: LivingArea) -> tuple[np.ndarray, Grains]:
-        """The units that hold living area, and their grains. What is uncertain widens a grain."""
-        covariates = self.coordinates[:, FIRST_TRAIT - PLOT :]
-        uncertain = (self.years[:, 0] != self.years[:, -1]) | np.isnan(covariates).any(axis=1)
-        copies = np.where(uncertain[living_area.part], YEAR_QUANTILES, 1)
-        source = np.repeat(np.arange(len(copies)), copies)
-        part, quantile = (
-            living_area.part[source],
-            np.arange(len(source)) - offsets_of(copies)[source],
-        )
-        points = np.pad(self.coordinates, ((0, 0), (PLOT, 0))).take(part, axis=0)
-        points[:, :PLOT] = living_area.xy.take(source, axis=0)
-        points[:, YEAR] = self.years[part, quantile]
-        gaps, axis = np.nonzero(np.isnan(points))
-        # Each axis takes the quantiles in another order, so that gaps are not tied to the year.
-        points[gaps, axis] = ANYTHING[(2 * quantile[gaps] + axis) % YEAR_QUANTILES]
-        unit = living_area.unit[source]
-        starts = np.flatnonzero(np.diff(unit, prepend=-1))
-        weights = (living_area.area / copies)[source] * self.weights[part]
-        return unit[starts], Grains(points, weights, np.r_[starts, len(unit)])
+    def _storeys(self, table: pd.DataFrame) -> pd.Series:
+        return buildings.storeys(table)

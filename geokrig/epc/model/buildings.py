@@ -1,96 +1,66 @@
-"""What the registers tell of each part's building, as one table that the model reads."""
-
-from dataclasses import dataclass
+"""The attributes of each part's building, as the one table that the model reads."""
 
 import numpy as np
 import pandas as pd
 
 from geokrig.errors import InputError
-from geokrig.stock.buildings import GIVEN, POINT_LIVING_AREA, STOREY_HEIGHT, gross_areas
-from geokrig.stock.dwellings.clues import as_text, commonest
+from geokrig.stock.buildings import STOREY_HEIGHT
 from geokrig.stock.stock import Stock
 
-COVARIATE = "covariate "  # before the name of a user's column
-BEYOND_SIZE = ("dwellings", "floors", "height")
-OWN_FEATURES = 12  # as `Features` lists them
-MOST_INDICATORS = 12  # for one column of categories, in the trees
+COVARIATE = "covariate "  # the prefix of a user's column in the table
+STRUCTURE = ("dwellings", "floors", "height")  # optional columns, which only the trees use
 
 
-def years_of(stock: Stock, legacy: bool = False) -> np.ndarray:
-    """The quantiles of each part's year. Certificates may know it where the register does not."""
-    told = stock.parts["certified_year"].to_numpy()[:, None]
-    return stock.years if legacy else np.where(np.isnan(told), stock.years, told)
+def year_quantiles(stock: Stock) -> np.ndarray:
+    """Return equally likely construction years, with a row for each part.
+
+    A year that certificates give stands in for one that the register lacks.
+    """
+    certified = stock.parts["certified_year"].to_numpy()[:, None]
+    return np.where(np.isnan(certified), stock.years, certified)
 
 
-def building_table(stock: Stock, legacy: bool = False) -> pd.DataFrame:
-    """NaN where the registers are silent. With `legacy`, sizes are as format 1 has them.
+def building_table(stock: Stock) -> pd.DataFrame:
+    """Return a row of attributes for each part, with NaN where the registers are silent.
 
-    `size` is the mean area of the plot's buildings: certificates need not say which they are on.
+    The columns are those of `attribute_table`. A building counts by its chance of being a home.
     """
     parts = stock.parts
-    area, plot, share = (parts[name].to_numpy() for name in ("size", "plot", "share"))
-    if legacy:
-        gross = gross_areas(parts.assign(ground_area=parts["footprint"]))
-        estimate = pd.DataFrame(gross[:, [0, 1, 3]]).bfill(axis=1)[0].fillna(POINT_LIVING_AREA)
-        area = np.where(parts["basis"] == GIVEN, area, estimate)
-    else:
-        share = share * parts["home_before"].to_numpy()
-    buildings = np.bincount(plot, share)[plot]
-    # Rounded, so that the noise of arithmetic does not break ties between equal buildings.
-    table = parts[[*BEYOND_SIZE, "ground_area", "footprint", "perimeter"]].assign(
-        year=np.median(years_of(stock, legacy), axis=1),
+    shares = (parts["share"] * parts["home_before"]).to_numpy()
+    return attribute_table(stock, parts["size"].to_numpy(), shares, year_quantiles(stock))
+
+
+def attribute_table(
+    stock: Stock, area: np.ndarray, shares: np.ndarray, years: np.ndarray
+) -> pd.DataFrame:
+    """Tabulate the parts, given their buildings' `area`, their `shares` of those, and `years`.
+
+    Beside the register's columns and the user's covariates, the table has `year` (the median),
+    `undated` (1 if the year comes from neighbours), `area`, `buildings` (how many the plot has)
+    and `size`. Size is the mean area of the plot's buildings, since a certificate need not say
+    which one it is on.
+    """
+    parts, plot = stock.parts, stock.parts["plot"].to_numpy()
+    buildings = np.bincount(plot, shares)[plot]
+    table = parts[[*STRUCTURE, "ground_area", "footprint", "perimeter"]].assign(
+        year=np.median(years, axis=1),
         undated=1.0 - parts["year_known"],
         area=area,
-        size=(np.bincount(plot, share * area)[plot] / buildings).round(3),
+        # Rounded, so that the noise of arithmetic does not break ties between equal buildings.
+        size=(np.bincount(plot, shares * area)[plot] / buildings).round(3),
         buildings=buildings.round(),
     )
     return table.join(stock.covariates.add_prefix(COVARIATE))
 
 
-def storeys(table: pd.DataFrame, legacy: bool = False) -> pd.Series:
-    found = table["area"] / table["footprint"]
-    told = table["floors"].where(table["floors"] > 0, (table["height"] / STOREY_HEIGHT).clip(1))
-    return found if legacy else found.fillna(told)
+def storeys(table: pd.DataFrame) -> pd.Series:
+    """Return area over footprint, or for a building with no footprint its floors or height."""
+    stated = table["floors"].where(table["floors"] > 0, (table["height"] / STOREY_HEIGHT).clip(1))
+    return (table["area"] / table["footprint"]).fillna(stated)
 
 
-@dataclass(frozen=True)
-class Features:
-    """The table as numbers, for the trees: its own columns, their ratios, and the user's."""
-
-    numbers: tuple[str, ...]
-    indicators: tuple[tuple[str, str], ...]  # a column, and one of its categories
-
-    @classmethod
-    def of(cls, table: pd.DataFrame) -> "Features":
-        numbers, indicators = [], []
-        for name in user_columns(table):
-            if pd.api.types.is_numeric_dtype(table[name]):
-                numbers.append(name)
-            else:
-                indicators += [(name, kind) for kind in commonest(table[name], MOST_INDICATORS)]
-        return cls(tuple(numbers), tuple(indicators))
-
-    @property
-    def columns(self) -> list[str]:
-        return list(dict.fromkeys([*self.numbers, *(name for name, _ in self.indicators)]))
-
-    @property
-    def count(self) -> int:
-        return OWN_FEATURES + len(self.numbers) + len(self.indicators)
-
-    def __call__(self, table: pd.DataFrame) -> np.ndarray:
-        area, dwellings, floors = (table[name] for name in ("area", "dwellings", "floors"))
-        floors = floors.where(floors > 0)
-        own = [table[name] for name in ("year", "undated", *BEYOND_SIZE, "buildings")]
-        own += [area.round(), table["ground_area"].round(), (area / dwellings).round()]
-        own += [dwellings / floors, table["height"] / floors]
-        own += [(table["perimeter"] / np.sqrt(table["footprint"])).round(2)]
-        theirs = [numeric(table[name], name) for name in self.numbers]
-        theirs += [(as_text(table[n]) == kind).fillna(False) for n, kind in self.indicators]
-        return np.column_stack([np.asarray(column, float) for column in (*own, *theirs)])
-
-
-def numeric(values: pd.Series, name: str) -> np.ndarray:
+def as_numbers(values: pd.Series, name: str) -> np.ndarray:
+    """Return a covariate that held numbers when the model was fitted, or refuse it."""
     if not pd.api.types.is_numeric_dtype(values):
         raise InputError(
             f"The covariate {name.removeprefix(COVARIATE)!r} held numbers when the model was "
@@ -99,13 +69,13 @@ def numeric(values: pd.Series, name: str) -> np.ndarray:
     return values.to_numpy(float)
 
 
-def user_columns(table: pd.DataFrame) -> list[str]:
-    """Those that vary, and do not repeat a role's column."""
-    own = [table[name] for name in (*BEYOND_SIZE, "ground_area")]
+def informative_covariates(table: pd.DataFrame) -> list[str]:
+    """Return the user's columns that vary, and that do not repeat one of the register's."""
+    register = [table[name] for name in (*STRUCTURE, "ground_area")]
     return [
         name
         for name in table
         if name.startswith(COVARIATE)
         and table[name].nunique(dropna=False) > 1
-        and not any(table[name].equals(column) for column in own)
+        and not any(table[name].equals(column) for column in register)
     ]

@@ -1,4 +1,4 @@
-"""Boosted trees on the buildings' columns, cross-fitted. Their forecast is one more axis.
+"""Gradient-boosted regression trees, cross-fitted in folds.
 
 CatBoost fits them. Its trees ask the same question at every node of a level, so a tree is a few
 thresholds and a table: they are kept as arrays, and a saved model needs only NumPy.
@@ -11,7 +11,7 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from geokrig.epc.model.tables import leaf_sums
+from geokrig.kriging.compiled.lanes import compiled
 from geokrig.threads import in_threads, slices
 
 FOLDS, DEPTH = 5, 6
@@ -41,7 +41,10 @@ class Forest:
         *,
         log: bool = False,
     ) -> "Forest":
-        """With `log`, the forecast is the logarithm of the mean of a positive, skewed target."""
+        """Fit one set of trees for each fold, on the rows of the other folds.
+
+        With `log`, the forecast is the logarithm of the mean of a positive, skewed target.
+        """
         import catboost  # slow to import
 
         table = np.column_stack([_filled(features), target.round(6), weights.round(6), folds])
@@ -80,7 +83,7 @@ class Forest:
         return cls(*map(np.array, zip(*in_threads(grow, range(FOLDS)), strict=True)))
 
     def predict(self, features: np.ndarray, folds: np.ndarray) -> np.ndarray:
-        """By the trees that never saw each row's fold; for fold -1, by the mean of all."""
+        """Forecast each row by the trees that never saw its fold, or for fold -1 by all."""
         values = np.ascontiguousarray(_filled(features).T)
         pairs = np.column_stack([self.columns.ravel(), self.thresholds.ravel()])
         questions, asked = np.unique(pairs, axis=0, return_inverse=True)
@@ -89,7 +92,7 @@ class Forest:
         def work(chunk: slice) -> np.ndarray:
             answers = values[questions[:, 0].astype(int), chunk] > questions[:, 1:]
             pairs = zip(asked, self.leaves, strict=True)
-            each = [leaf_sums(answers.view(np.uint8), *pair) for pair in pairs]
+            each = [_leaf_sums(answers.view(np.uint8), *pair) for pair in pairs]
             table = np.vstack([*each, np.mean(each, axis=0)])
             return table[folds[chunk], np.arange(table.shape[1])]
 
@@ -97,7 +100,7 @@ class Forest:
 
 
 def fold_of(features: np.ndarray) -> np.ndarray:
-    """From the features alone, so that a saved model, or a tile, finds a plot's fold again."""
+    """Hash each row's features to a fold, so that a saved model or a tile finds it again."""
     coarse = np.nan_to_num(np.arcsinh(features) * 300, nan=-1e6).round().astype(np.int64)
     code = np.zeros(len(coarse), np.int64)
     for column in coarse.T:
@@ -119,3 +122,20 @@ def _arrays(trees: list[dict], bias: float) -> tuple[np.ndarray, ...]:
         leaves[row, : len(tree["leaf_values"])] = tree["leaf_values"]
     leaves[0] += bias
     return columns, thresholds, leaves.round(5)
+
+
+@compiled
+def _leaf_sums(answers: np.ndarray, asked: np.ndarray, leaves: np.ndarray) -> np.ndarray:
+    """Sum the leaves that each sample reaches. Level d of a tree asks the question asked[tree, d],
+    and `answers` has a row for each question and a column for each sample."""
+    count = answers.shape[1]
+    sums, leaf = np.zeros(count), np.empty(count, np.uint8)
+    for tree in range(len(asked)):
+        leaf[:] = 0
+        for depth in range(asked.shape[1] - 1, -1, -1):
+            answer = answers[asked[tree, depth]]
+            for row in range(np.uint64(count)):
+                leaf[row] = leaf[row] + leaf[row] + answer[row]
+        for row in range(np.uint64(count)):
+            sums[row] += leaves[tree, leaf[row]]
+    return sums

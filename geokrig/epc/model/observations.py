@@ -1,137 +1,159 @@
-"""Certificates as the engine sees them: for each plot or locality, a mean, count and scatter."""
+"""Certificates as Kriging sees them: for each site, a grain and the mean of its normal scores."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
-from geokrig.epc.model.axes import PartAxes
-from geokrig.epc.model.normal_scores import FAR, NormalScores
+from geokrig.epc.model.axes import PartCoordinates
+from geokrig.errors import InputError
+from geokrig.geostat.censoring import equivalent_observation
+from geokrig.geostat.normal_scores import FAR, NormalScores
 from geokrig.kriging import internals
 from geokrig.kriging.grains import Grains, ranges
 from geokrig.kriging.system import Observations
 from geokrig.labels.scale import Scale
 from geokrig.stock.stock import LivingArea, Stock
 
-# The certificates of a block of flats copy one another: many tell no more than a few.
-MOST_DRAWS = 4
-USUAL_SPREAD = 0.4  # standard deviation of log consumption in a town
-LOCALITY_POINTS = 400  # at most, in a street or district
+FEWEST_SITES = 3
+# The certificates of a block of flats copy one another: many tell no more than this many.
+MOST_PER_PLOT = 4
+TYPICAL_LOG_SD = 0.4  # of consumption in a town, as a prior for small samples
+MOST_ERROR_VARIANCE = 9.0  # of a label that nearly every certificate has
+LOCALITY_POINTS = 400  # at most, in the grain of a street or district
 
 
 @dataclass(frozen=True)
 class SiteObservations:
-    sites: np.ndarray  # as in `sites_of`
+    """One observation for each site: the mean of some independent draws in its grain."""
+
+    sites: np.ndarray  # numbered as in `sites_of`
     observations: Observations
-    scatter: np.ndarray
+    scatter: np.ndarray  # the sum of the squared deviations of a site's scores from their mean
     on_plot: np.ndarray  # False for a street or district
 
 
 def sites_of(stock: Stock) -> np.ndarray:
-    """For each certificate its plot's row; localities are numbered after the plots."""
+    """Return each certificate's site: its plot's position, or a number after all the plots."""
     plot, locality = (stock.certificates[name].to_numpy() for name in ("plot", "locality"))
     return np.where(plot >= 0, plot, len(stock.plot_ids) + locality)
 
 
+def require_sites(stock: Stock) -> np.ndarray:
+    """Return the distinct sites, or refuse a stock that has too few to learn from."""
+    sites = np.unique(sites_of(stock))
+    if len(sites) < FEWEST_SITES:
+        raise InputError(
+            f"Only {len(sites)} plot(s) have a usable certificate, and at least {FEWEST_SITES} "
+            "must. Add certificates, or run `geokrig inspect` to see why rows were set aside."
+        )
+    return sites
+
+
 def site_weights(sites: np.ndarray) -> np.ndarray:
-    """Every site weighs 1, so that a block of 140 flats does not stand for the town."""
+    """Return weights that add up to 1 in each site, so that a large block is not the whole town."""
     _, index, counts = np.unique(sites, return_inverse=True, return_counts=True)
     return 1 / counts[index]
 
 
 def certificate_weights(stock: Stock) -> np.ndarray:
-    """As `site_weights`, but a locality's certificates are taken to be on different plots."""
+    """Return `site_weights`, but 1 for a locality's certificates, which are on different plots."""
     return np.where(stock.certificates["plot"] >= 0, site_weights(sites_of(stock)), 1)
 
 
-def consumption_scores(stock: Stock, scale: Scale) -> NormalScores:
-    """Certificates with only a label count too, spread over their label's interval."""
-    kwh, label = (stock.certificates[name].to_numpy() for name in ("kwh_m2", "label"))
-    weight, valued = certificate_weights(stock), np.isfinite(kwh)
-    values, weights = [kwh[valued]], [weight[valued]]
-    bounds = np.r_[scale.edges[0] / 2, scale.edges, scale.edges[-1] * 1.5]
-    for k in np.unique(label[~valued]):
-        like = values[0][scale.classify(values[0]) == k]
-        spread = like if len(like) >= 20 else np.geomspace(bounds[k], bounds[k + 1], 41)[1::2]
-        values.append(spread)
-        weights.append(np.full(len(spread), weight[~valued & (label == k)].sum() / len(spread)))
-    return NormalScores.fit_positive(np.concatenate(values), np.concatenate(weights), USUAL_SPREAD)
+def fit_consumption_scores(stock: Stock, scale: Scale) -> NormalScores:
+    """Fit the normal-score transform of consumption.
 
-
-def scored_consumption(
-    certificates: pd.DataFrame, scores: NormalScores, scale: Scale
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each certificate's score, and the variance that knowing only its label adds.
-
-    A label becomes the noisy value that updates a standard normal prior to the mean and variance
-    that the prior has inside the label's interval.
+    A certificate that has only a label is spread over the values that have this label, or if those
+    are few, over the label's interval.
     """
-    score, label = scores.to_scores(certificates["kwh_m2"]), certificates["label"].to_numpy()
-    doubt, bare = np.zeros(len(score)), np.flatnonzero(np.isnan(score))
+    kwh, label = (stock.certificates[name].to_numpy() for name in ("kwh_m2", "label"))
+    weight, has_value = certificate_weights(stock), np.isfinite(kwh)
+    values, weights = [kwh[has_value]], [weight[has_value]]
+    bounds = np.r_[scale.edges[0] / 2, scale.edges, scale.edges[-1] * 1.5]
+    for rank in np.unique(label[~has_value]):
+        spread = values[0][scale.classify(values[0]) == rank]
+        if len(spread) < 20:
+            spread = np.geomspace(bounds[rank], bounds[rank + 1], 41)[1::2]
+        values.append(spread)
+        total = weight[~has_value & (label == rank)].sum()
+        weights.append(np.full(len(spread), total / len(spread)))
+    return NormalScores.fit_positive(
+        np.concatenate(values), np.concatenate(weights), TYPICAL_LOG_SD
+    )
+
+
+def consumption_scores(
+    certificates: pd.DataFrame, transform: NormalScores, scale: Scale
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each certificate's normal score, and the variance of its error.
+
+    A value gives an exact score. A label alone gives an interval of scores. It enters as the noisy
+    value that updates a standard normal prior to the mean and variance that it has in the interval.
+    """
+    score, label = transform.to_scores(certificates["kwh_m2"]), certificates["label"].to_numpy()
+    error_variance, no_value = np.zeros(len(score)), np.flatnonzero(np.isnan(score))
     area, high = certificates["dwelling_area"].to_numpy(), certificates["high"].to_numpy() == 1
-    cuts = scores.to_scores(scale.edges_for(area[bare], high[bare])[0])
+    cuts = transform.to_scores(scale.edges_for(area[no_value], high[no_value])[0])
     cuts = np.pad(cuts, ((0, 0), (1, 1)), constant_values=((0, 0), (-FAR, FAR)))
-    low, top = np.take_along_axis(cuts, label[bare, None] + [0, 1], axis=1).T
-    low = low.clip(-5, 4.9)
-    top = np.maximum(top.clip(-4.9, 5), low + 1e-2)
-    densities = np.exp(-0.5 * np.array([low, top]) ** 2) / np.sqrt(2 * np.pi)
-    densities /= ndtr(top) - ndtr(low)
-    mean = densities[0] - densities[1]
-    variance = (1 + low * densities[0] - top * densities[1] - mean**2).clip(0, 0.9)
-    score[bare], doubt[bare] = mean / (1 - variance), variance / (1 - variance)
-    return score, doubt
+    lower, upper = np.take_along_axis(cuts, label[no_value, None] + [0, 1], axis=1).T
+    # A label that lies beyond all the values keeps a narrow interval, far out.
+    lower = lower.clip(-5, 4.9)
+    upper = np.maximum(upper.clip(-4.9, 5), lower + 1e-2)
+    value, variance = equivalent_observation(0, 1, lower, upper)
+    # The cap leaves the posterior mean, value / (1 + variance), as it is.
+    error_variance[no_value] = np.minimum(variance, MOST_ERROR_VARIANCE)
+    score[no_value] = value * (1 + error_variance[no_value]) / (1 + variance)
+    return score, error_variance
 
 
 def site_area(stock: Stock, sites: np.ndarray) -> LivingArea:
-    """The living area of some sites, in their order: a locality has that of all its plots."""
-    area, plots = stock.living_area, len(stock.plot_ids)
-    wide = stock.localities[np.isin(plots + stock.localities["locality"], sites)]
-    site = np.r_[sites[sites < plots], plots + wide["locality"].to_numpy(int)]
-    plot = np.r_[sites[sites < plots], wide["plot"].to_numpy(int)]
+    """Return the living area of some sites, by site. A locality has that of all its plots."""
+    area, n_plots = stock.living_area, len(stock.plot_ids)
+    members = stock.localities[np.isin(n_plots + stock.localities["locality"], sites)]
+    site = np.r_[sites[sites < n_plots], n_plots + members["locality"].to_numpy(int)]
+    plot = np.r_[sites[sites < n_plots], members["plot"].to_numpy(int)]
     order = np.lexsort((stock.plot_rows[plot], site))
     starts, ends = np.searchsorted(area.unit, [plot[order], plot[order] + 1])
     rows, unit = ranges(starts, ends - starts), np.repeat(site[order], ends - starts)
     return LivingArea(unit, area.part[rows], area.xy[rows], area.area[rows])
 
 
-def gather(
-    stock: Stock, axes: PartAxes, scores: np.ndarray, doubts: np.ndarray
+def observe(
+    stock: Stock, parts: PartCoordinates, scores: np.ndarray, error_variances: np.ndarray
 ) -> SiteObservations:
-    """From one score for each certificate, NaN to leave it out, and its added variance."""
+    """Reduce the certificates' scores to one observation for each site. NaN leaves one out."""
     weight = stock.certificates["weight"].to_numpy()
-    known = np.isfinite(scores) & (weight > 0)
-    _, first, piece = np.unique(
-        stock.certificates["piece"][known], return_index=True, return_inverse=True
+    used = np.isfinite(scores) & (weight > 0)
+    # A block's certificate and the flats' that were generated from it are one assessment.
+    _, first, assessment = np.unique(
+        stock.certificates["piece"][used], return_index=True, return_inverse=True
     )
-    scores, doubts = (
-        np.bincount(piece, (weight * each)[known]) / np.bincount(piece, weight[known])
-        for each in (scores, doubts)
+    scores, error_variances = (
+        np.bincount(assessment, (weight * each)[used]) / np.bincount(assessment, weight[used])
+        for each in (scores, error_variances)
     )
-    sites, index, counts = np.unique(
-        sites_of(stock)[known][first], return_inverse=True, return_counts=True
+    sites, site, counts = np.unique(
+        sites_of(stock)[used][first], return_inverse=True, return_counts=True
     )
-    means, doubt = np.bincount(index, scores) / counts, np.bincount(index, doubts) / counts
-    scatter = np.bincount(index, (scores - means[index]) ** 2)
-    wide = sites >= len(stock.plot_ids)
-    draws = np.where(wide, counts, np.minimum(counts, MOST_DRAWS))
+    means = np.bincount(site, scores) / counts
+    noise = np.bincount(site, error_variances) / counts / counts
+    is_locality = sites >= len(stock.plot_ids)
+    draws = np.where(is_locality, counts, np.minimum(counts, MOST_PER_PLOT))
+    scatter = np.bincount(site, (scores - means[site]) ** 2)
     scatter *= (draws - 1) / np.maximum(counts - 1, 1)
-    grains = axes.grains(site_area(stock, sites))[1]
-    # An order that the files' own does not change.
+    grains = parts.grains(site_area(stock, sites))[1]
+    # Sorted by place, so that the order of the files' rows changes nothing.
     order = np.lexsort((means.round(9), *grains.centres[:, :2].round(2).T))
-    observations = Observations(
-        internals.with_draws(_thinned(grains, wide)[order], draws[order]),
-        means[order],
-        np.ones((len(sites), 1)),
-        (doubt / counts)[order],
-    )
-    return SiteObservations(sites[order], observations, scatter[order], ~wide[order])
+    grains = internals.with_draws(_thinned(grains, is_locality)[order], draws[order])
+    observations = Observations(grains, means[order], np.ones((len(sites), 1)), noise[order])
+    return SiteObservations(sites[order], observations, scatter[order], ~is_locality[order])
 
 
-def _thinned(grains: Grains, wide: np.ndarray) -> Grains:
-    """A district's many points give way to a systematic sample, drawn by living area."""
+def _thinned(grains: Grains, is_locality: np.ndarray) -> Grains:
+    """Replace a large locality's points by a systematic sample, drawn by living area."""
     weights = grains.weights.copy()
-    for grain in np.flatnonzero(wide & (internals.sizes(grains) > LOCALITY_POINTS)):
+    for grain in np.flatnonzero(is_locality & (internals.sizes(grains) > LOCALITY_POINTS)):
         span = np.arange(*grains.offsets[grain : grain + 2])
         span = span[np.lexsort(grains.points[span, :2].round(2).T)]
         weights[span] = np.diff(np.round(weights[span].cumsum() * LOCALITY_POINTS), prepend=0)

@@ -1,4 +1,4 @@
-"""What each preset is."""
+"""The presets: their axes, their kernel, and what their search maximises."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geokrig.epc import metrics
-from geokrig.epc.presets.spaces import MixtureAxes, PointAxes, YearAxes
+from geokrig.epc.presets.axes import MixtureAxes, PointAxes, YearAxes
 from geokrig.errors import InputError
 from geokrig.kriging.kernels import CityBlock, Component, Matern32
 
@@ -15,8 +15,8 @@ from geokrig.kriging.kernels import CityBlock, Component, Matern32
 class Preset:
     name: str
     title: str
-    space: type[MixtureAxes]
-    profile: type[Component]
+    axes_type: type[MixtureAxes]
+    kernel_type: type[Component]
     has_nugget: bool
     criterion: Callable[[np.ndarray], float] = metrics.balanced_accuracy  # of a confusion matrix
 

@@ -12,6 +12,7 @@ from geokrig.kriging import internals
 from geokrig.kriging.kernels import Kernel, White
 from geokrig.kriging.lapack import SingularError
 from geokrig.kriging.system import Observations, System
+from geokrig.labels.letters import N_LABELS
 from geokrig.progress import stage
 from geokrig.threads import one_blas_thread
 
@@ -29,19 +30,19 @@ TOLERANCE = 1e-4  # hardly more than merging equal points: a grain's spread is t
 @dataclass(frozen=True)
 class Search:
     plots: int
-    merit: float  # the criterion on those plots, where it was highest
+    merit: float  # the highest value of the criterion on those plots
     shortened: float = 1.0  # the factor on the lengths found that all plots together needed
 
 
 def kernel_of(preset: Preset, lengths: np.ndarray, nugget: float) -> Kernel:
-    """Labels do not depend on the total variance, so it is that of a normal score."""
-    return preset.profile(1 - nugget, lengths) + White(nugget)
+    """Return the preset's kernel, with the variance 1: labels do not depend on it."""
+    return preset.kernel_type(1 - nugget, lengths) + White(nugget)
 
 
-def compact_sample(by_site: SiteObservations, truth: Truth) -> np.ndarray:
-    """The rows of the plots nearest to a random one; with no position, of random plots."""
-    grains, random = by_site.observations.grains, np.random.default_rng(SEED)
-    rows = random.permutation(np.flatnonzero(np.isin(by_site.sites, truth.plots)))
+def compact_sample(observed_sites: SiteObservations, truth: Truth) -> np.ndarray:
+    """Return the rows of the plots nearest to a random one, or with no position, of any."""
+    grains, random = observed_sites.observations.grains, np.random.default_rng(SEED)
+    rows = random.permutation(np.flatnonzero(np.isin(observed_sites.sites, truth.plots)))
     places = grains.centres[rows, 1:]
     rows = rows[np.argsort(((places - places[0]) ** 2).sum(axis=1), kind="stable")]
     affordable = (
@@ -51,15 +52,15 @@ def compact_sample(by_site: SiteObservations, truth: Truth) -> np.ndarray:
 
 
 def search(
-    preset: Preset, by_site: SiteObservations, truth: Truth, edges: np.ndarray
+    preset: Preset, observed_sites: SiteObservations, truth: Truth, edges: np.ndarray
 ) -> tuple[np.ndarray, float, Search]:
-    """The best lengths and nugget. `edges` are the normal scores of the labels' limits."""
-    rows, observed = compact_sample(by_site, truth), centred(by_site.observations)
+    """Return the best lengths and nugget. `edges` are the normal scores of the limits."""
+    rows, observed = compact_sample(observed_sites, truth), centred(observed_sites.observations)
     sample = Observations(
         observed.grains[rows], observed.values[rows], observed.drift[rows], observed.noise[rows]
     )
-    place = np.searchsorted(truth.plots, by_site.sites[rows])
-    certified = np.array([truth.by_plot(truth.label == label)[place] for label in range(7)])
+    place = np.searchsorted(truth.plots, observed_sites.sites[rows])
+    certified = np.array([truth.by_plot(truth.label == label)[place] for label in range(N_LABELS)])
     axes = sample.grains.points.shape[1]
 
     def parameters(logs: np.ndarray) -> tuple[np.ndarray, float]:
@@ -71,7 +72,7 @@ def search(
             means = held_out(System(kernel_of(preset, *parameters(logs)), sample, TOLERANCE))
         except SingularError:  # worse than any covariance, and the more so the longer
             return 1 + float(np.exp(logs[:axes]).sum())
-        return -preset.criterion(certified @ np.eye(7)[np.searchsorted(edges, means)])
+        return -preset.criterion(certified @ np.eye(N_LABELS)[np.searchsorted(edges, means)])
 
     for lengths in LENGTHS:
         bounds = np.log([lengths] * axes + [NUGGETS] * preset.has_nugget)
@@ -94,8 +95,10 @@ def search(
 
 
 def held_out(system: System) -> np.ndarray:
-    """The leave-one-out means. A matrix that is only just positive definite gives wild ones,
-    and betrays itself by a negative variance, which no covariance gives."""
+    """Return the leave-one-out means.
+
+    A matrix that is only just positive definite gives wild ones. It shows by a negative variance.
+    """
     prediction = system.leave_out(np.arange(len(system.observations.values)))
     if (prediction.average_variance <= 0).any():
         raise SingularError("A leave-one-out variance is negative.")
@@ -103,5 +106,5 @@ def held_out(system: System) -> np.ndarray:
 
 
 def centred(observations: Observations) -> Observations:
-    """For simple Kriging: normal scores have the mean 0."""
+    """Drop the drift, for simple Kriging: normal scores have the mean 0."""
     return replace(observations, drift=observations.drift[:, :0])

@@ -4,28 +4,30 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from geokrig.epc.columns import label_figures
 from geokrig.epc.metrics import Truth
-from geokrig.epc.model.buildings import Features, building_table
-from geokrig.epc.model.distribution import Consumption
-from geokrig.epc.model.fit import label_shares
+from geokrig.epc.model.buildings import building_table
+from geokrig.epc.model.calibration import Calibration
+from geokrig.epc.model.consumption import Consumption
+from geokrig.epc.model.fitting import label_shares
 from geokrig.epc.model.forest import FOLDS, Forest
-from geokrig.epc.model.labelling import Calibration
-from geokrig.epc.model.observations import consumption_scores, scored_consumption, site_weights
+from geokrig.epc.model.observations import consumption_scores, fit_consumption_scores, site_weights
+from geokrig.epc.model.trees import TreeDesign
+from geokrig.epc.plot_layer import label_figures
 from geokrig.epc.validation.folds import plot_centres
 from geokrig.kriging.system import Prediction
+from geokrig.labels.letters import N_LABELS
 from geokrig.labels.scale import Scale
 from geokrig.stock.stock import Stock
 
 
 def boosting(stock: Stock, scale: Scale, plots: np.ndarray) -> pd.DataFrame:
-    """The figures of `plots`. One that has certificates gets them from trees that never saw it.
+    """Forecast `plots`. One that has certificates is forecast by trees that never saw it.
 
-    The forecast is a normal law of the score, as wide as the errors out of fold.
+    The forecast is a normal distribution of the score, as wide as the errors out of fold.
     """
-    truth, scores = Truth.of(stock.certificates, scale), consumption_scores(stock, scale)
-    values, doubts = scored_consumption(stock.certificates, scores, scale)
-    values /= 1 + doubts  # a label's mean score
+    truth, scores = Truth.of(stock.certificates, scale), fit_consumption_scores(stock, scale)
+    values, error_variances = consumption_scores(stock.certificates, scores, scale)
+    values /= 1 + error_variances  # a label's mean score
     every = np.union1d(truth.plots, plots)
     seen = stock.parts["plot"].isin(every).to_numpy()
     table, parts = building_table(stock)[seen], stock.parts[seen]
@@ -33,26 +35,33 @@ def boosting(stock: Stock, scale: Scale, plots: np.ndarray) -> pd.DataFrame:
     share = (parts["living_area"] / np.bincount(row, parts["living_area"])[row]).to_numpy()
     xy = plot_centres(stock, every)
     xy = (xy - xy.min(axis=0)).round()
-    features = np.column_stack([Features.of(table)(table), xy[row]])
+    features = np.column_stack([TreeDesign.of(table).matrix(table), xy[row]])
 
     known = np.searchsorted(every, truth.plots)
     target, folds = np.zeros(len(every)), np.full(len(every), -1)
     target[known] = truth.by_plot(values)
     folds[known[np.lexsort(xy[known].T)]] = np.random.default_rng(0).permutation(len(known)) % FOLDS
-    taught = folds[row] >= 0
-    forest = Forest.fit(features[taught], target[row][taught], share[taught], folds[row][taught])
+    training = folds[row] >= 0
+    forest = Forest.fit(
+        features[training], target[row][training], share[training], folds[row][training]
+    )
     mean = np.bincount(row, share * forest.predict(features, folds[row]))
 
-    theirs, weights = mean[np.searchsorted(every, truth.plot)], site_weights(truth.plot)
-    variance = np.average((values - theirs) ** 2 + doubts / (1 + doubts), weights=weights) + 1e-6
+    out_of_fold, weights = mean[np.searchsorted(every, truth.plot)], site_weights(truth.plot)
+    variance = (
+        np.average(
+            (values - out_of_fold) ** 2 + error_variances / (1 + error_variances), weights=weights
+        )
+        + 1e-6
+    )
     # Each label begins at the score that gives it its share, as emissions may have a say too.
-    below = np.bincount(truth.label, weights, 7).cumsum()[:-1] / weights.sum()
+    below = np.bincount(truth.label, weights, N_LABELS).cumsum()[:-1] / weights.sum()
     edges = ndtri(below.clip(0.5 / len(known) ** 2, 1 - 0.5 / len(known) ** 2))
 
     def cumulative(score: np.ndarray) -> np.ndarray:
         return ndtr((edges - score[:, None]) / np.sqrt(variance))
 
-    calibration = Calibration.fit(cumulative(theirs), truth.label, weights, 0.3)
+    calibration = Calibration.fit(cumulative(out_of_fold), truth.label, weights, 0.3)
     mean = mean[np.searchsorted(every, plots)]
     figures = Consumption(scores).figures(Prediction(mean, np.full(len(mean), variance), 0 * mean))
     labels = label_figures(calibration(cumulative(mean)), label_shares(stock, scale))

@@ -8,12 +8,11 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from geokrig.epc.estimator import EPCModel, state_of
+from geokrig.epc.estimator import EPCModel, choice_of
 from geokrig.epc.metrics import Truth
-from geokrig.epc.model.fit import FEWEST_SITES, Fit, Weighed, fit_default
-from geokrig.epc.model.observations import site_area
-from geokrig.epc.model_state import ModelState, learn
-from geokrig.epc.official import warn_of_other_labels
+from geokrig.epc.model.observations import FEWEST_SITES, site_area
+from geokrig.epc.official import warn_of_other_labels, with_estimated_limits
+from geokrig.epc.pipeline import ModelChoice, apply_model, fit_predictor
 from geokrig.epc.predictor import Predictor
 from geokrig.epc.validation import baselines
 from geokrig.epc.validation.boosting import boosting
@@ -36,52 +35,85 @@ def validate(
 ) -> Validation:
     """Predict hidden certificates, by the model and by five baselines, and score them.
 
-    "loo" hides one plot at a time, in closed form with the parameters fitted on all plots.
-    "kfold" hides `folds` random sets of plots in turn, and "blocks" as many areas; both fit
-    everything anew each time. The model itself is left as it is.
+    Parameters
+    ----------
+    model : EPCModel
+        Fitted or not. It is left as it is.
+    stock : Stock
+        What `read_stock` returns. At least six plots must have a certificate.
+    method : {"loo", "kfold", "blocks"}
+        "loo" hides one plot at a time, in closed form, with the parameters fitted on all plots.
+        "kfold" hides random sets of plots in turn, and "blocks" whole areas. Both fit everything
+        anew each time.
+    folds : int
+        How many sets or areas.
+    seed : int
+        Of their random choice.
+
+    Returns
+    -------
+    Validation
+        It prints as a table, and has `verdict`, `hardly_better`, `confusion`, `notes`, `to_json()`
+        and `plot()`. Its frame `scores` has the rows geokrig, constant, period_means,
+        centroid_kriging, block_kriging and boosting, and the columns rmse, mae, label_rmse,
+        label_mae, accuracy, balanced_accuracy, balanced_accuracy_bal, within_one,
+        prediction_variance, rps (ranked probability score), coverage_90 and fg_found.
+
+    Examples
+    --------
+    >>> import geokrig as gk
+    >>> from geokrig.simulated.town import make_town
+    >>> town = make_town(200)
+    >>> stock = gk.read_stock(town.buildings, town.certificates, town.plots)
+    >>> rmse = gk.validate(gk.EPCModel("fr-2021"), stock).scores["rmse"]
+    >>> bool(rmse["geokrig"] < rmse["constant"])
+    True
     """
     if not isinstance(model, EPCModel):
         raise InputError(f"Expected an EPCModel, not {type(model).__name__}, and then the stock.")
-    return cross_validate(state_of(model), stock, method, folds, seed)
+    return cross_validate(choice_of(model), stock, method, folds, seed)
 
 
 def cross_validate(
-    model: ModelState, stock: Stock, method: str, folds: int, seed: int
+    choice: ModelChoice, stock: Stock, method: str, folds: int, seed: int
 ) -> Validation:
     _check_options(method, folds, seed)
-    scale, stock = model.scale_for(stock), model.as_fitted(stock)
-    tested, certificates = located(stock), stock.certificates
-    scale = scale.with_estimated_limits(
-        certificates["kwh_m2"].to_numpy(), certificates["label"].to_numpy()
-    )
+    scale, stock = choice.scale_for(stock), choice.without_unused_covariates(stock)
+    tested, scale = located(stock), with_estimated_limits(scale, stock.certificates)
     if method == "loo":
-        predictor = (model if model.fit else model.fitted_on(tested)).predictor(tested)
+        predictor = choice.predictor(tested)
         forecasts = _left_out_with_rules(predictor)
         with stage("Fitting the rivals", len(RIVALS) + 1) as advance:
-            for name, space in RIVALS.items():
-                forecasts[name] = left_out(_predictor(tested, *fit_default(tested, scale, space)))
+            for name, axes_type in RIVALS.items():
+                forecasts[name] = left_out(fit_predictor(tested, scale, None, axes_type))
                 advance(1)
             plots = forecasts["geokrig"].index.to_numpy()
-            forecasts["boosting"] = boosting(tested, predictor.fit.scale, plots)
+            forecasts["boosting"] = boosting(tested, predictor.model.scale, plots)
             advance(1)
         return _assess(stock, scale, forecasts, method, caveats=_caveats(predictor))
     if folds > (count := tested.certificates["plot"].nunique()):
         raise InputError(f"{count} plots have a certificate, too few for {folds} folds. Use fewer.")
     warn_of_other_labels(tested.certificates, scale)
     assigned = assign_folds(tested, method, folds, seed)
-    forecasts = cross_forecasts(tested, assigned, forecasters(scale, model.preset))
+    forecasts = cross_forecasts(tested, assigned, forecasters(scale, choice.preset))
     return _assess(stock, scale, forecasts, method, assigned)
 
 
+def has_enough_plots(stock: Stock) -> bool:
+    return stock.certificates.query("plot >= 0")["plot"].nunique() >= FEWEST_PLOTS
+
+
 def check(predictor: Predictor) -> tuple[Validation, pd.DataFrame]:
-    """Leave-one-plot-out beside the constant and the period means alone, which needs no fit;
-    and the figures of each certified plot when it was left out."""
+    """Leave each plot out in turn, beside the two baselines that need no fit.
+
+    Returns the validation, and the figures of each certified plot when it was left out.
+    """
     stock, tested = predictor.stock, located(predictor.stock)
     with stage("Checking the estimates"):
         if tested is not stock:
-            predictor = Predictor.of(predictor.fit, tested)
+            predictor = apply_model(predictor.model, tested)
         forecasts, caveats = _left_out_with_rules(predictor), _caveats(predictor)
-        validation = _assess(stock, predictor.fit.scale, forecasts, "loo", caveats=caveats)
+        validation = _assess(stock, predictor.model.scale, forecasts, "loo", caveats=caveats)
     return validation, forecasts["geokrig"]
 
 
@@ -94,12 +126,13 @@ def _check_options(method: str, folds: int, seed: int) -> None:
 
 
 def located(stock: Stock) -> Stock:
-    """Without the certificates of streets and districts: any of them may be on a hidden plot."""
+    """Drop the certificates of streets and districts: any of them may be on a hidden plot."""
     plot = stock.certificates["plot"]
-    if (count := plot[plot >= 0].nunique()) < FEWEST_PLOTS:
+    if not has_enough_plots(stock):
         raise InputError(
-            f"Only {count} plot(s) have a usable certificate, and validation needs {FEWEST_PLOTS}. "
-            "Add certificates, or run `geokrig inspect` to see why rows were set aside."
+            f"Only {plot[plot >= 0].nunique()} plot(s) have a usable certificate, and validation "
+            f"needs {FEWEST_PLOTS}. Add certificates, or run `geokrig inspect` to see why rows "
+            "were set aside."
         )
     return stock if (plot >= 0).all() else _keeping(stock, plot >= 0)
 
@@ -122,9 +155,9 @@ def _assess(
 
 
 def _caveats(predictor: Predictor) -> list[str]:
-    """What else the closed form does not learn anew without each plot."""
+    """List what the closed form does not learn anew without each plot."""
     caveats = []
-    if predictor.fit.axes.trees:
+    if predictor.model.axes.trees:
         caveats.append(
             "The trees were not refitted. A hidden plot's forecast is by trees that never saw it, "
             "but its neighbours' is by trees that did."
@@ -135,38 +168,34 @@ def _caveats(predictor: Predictor) -> list[str]:
 
 
 def left_out(predictor: Predictor) -> pd.DataFrame:
-    """The figures of each certified plot without its own certificates, in closed form."""
-    plots, stock = np.sort(predictor.energy.sites), predictor.stock
+    """Return the figures of each certified plot without its own certificates, in closed form."""
+    plots, stock = np.sort(predictor.fields.consumption.sites), predictor.stock
     # Its own certificates may not tell the sizes of a plot's dwellings either.
     blind = replace(predictor, stock=housed(stock, stock.rates, stock.certificates[:0]))
-    mix = blind.mix(site_area(blind.stock, plots))
-    return predictor.figures(predictor.held_out(plots, exact=True), mix).set_axis(plots)
+    sizes = blind.sizes(site_area(blind.stock, plots))
+    return predictor.figures(predictor.held_out(plots, exact=True), sizes).set_axis(plots)
 
 
 def _left_out_with_rules(predictor: Predictor) -> dict[str, pd.DataFrame]:
     with stage("Hiding each plot in turn"):
-        ours, stock, scale = left_out(predictor), predictor.stock, predictor.fit.scale
+        ours, stock, scale = left_out(predictor), predictor.stock, predictor.model.scale
     return {"geokrig": ours} | {
-        name: baselines.group_means(stock, scale, rule(stock), ours.index.to_numpy())
+        name: baselines.group_means(stock, scale, rule(stock, scale), ours.index.to_numpy())
         for name, rule in baselines.RULES.items()
     }
 
 
-def _predictor(stock: Stock, fit: Fit, weighed: Weighed) -> Predictor:
-    return Predictor.of(fit, stock, weighed)
-
-
 def forecasters(scale: Scale, preset: str | None = None) -> dict[str, Forecaster]:
-    """The model and its baselines, each to be fitted from nothing."""
+    """Return the model and its baselines by name, each to be fitted from nothing."""
 
     def ours(stock: Stock, plots: np.ndarray) -> pd.DataFrame:
-        return _predictor(stock, *learn(stock, scale, preset)).predict(site_area(stock, plots))
+        return fit_predictor(stock, scale, preset).predict(site_area(stock, plots))
 
     def by_rule(name: str, stock: Stock, plots: np.ndarray) -> pd.DataFrame:
-        return baselines.group_means(stock, scale, baselines.RULES[name](stock), plots)
+        return baselines.group_means(stock, scale, baselines.RULES[name](stock, scale), plots)
 
     def by_rival(name: str, stock: Stock, plots: np.ndarray) -> pd.DataFrame:
-        predictor = _predictor(stock, *fit_default(stock, scale, RIVALS[name]))
+        predictor = fit_predictor(stock, scale, None, RIVALS[name])
         return predictor.predict(site_area(stock, plots))
 
     return {
@@ -180,7 +209,7 @@ def forecasters(scale: Scale, preset: str | None = None) -> dict[str, Forecaster
 def cross_forecasts(
     stock: Stock, folds: pd.Series, contenders: Mapping[str, Forecaster]
 ) -> dict[str, pd.DataFrame]:
-    """Each contender's figures for every plot in `folds`, from the other folds' certificates."""
+    """Have each contender forecast every plot in `folds`, from the other folds' certificates."""
     parts: dict[str, list[pd.DataFrame]] = {name: [] for name in contenders}
     with stage("Fitting without each fold", folds.nunique() * len(contenders)) as advance:
         for _, fold in folds.groupby(folds):

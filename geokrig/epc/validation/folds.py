@@ -8,7 +8,7 @@ from geokrig.stock.stock import Stock
 
 
 def plot_centres(stock: Stock, plots: np.ndarray) -> np.ndarray:
-    """Of their living area. `plots` must rise."""
+    """Return the centroids of the living area of some plots, which must be sorted."""
     area = site_area(stock, plots)
     index = np.searchsorted(plots, area.unit)
     sums = [np.bincount(index, area.area * axis) for axis in area.xy.T]
@@ -16,7 +16,7 @@ def plot_centres(stock: Stock, plots: np.ndarray) -> np.ndarray:
 
 
 def assign_folds(stock: Stock, method: str, count: int, seed: int) -> pd.Series:
-    """The fold of each certified plot. Folds are of one size, whatever the order of the files."""
+    """Return each certified plot's fold. Folds are of one size, whatever the order of rows."""
     plots, random = np.unique(stock.certificates["plot"]), np.random.default_rng(seed)
     centres = plot_centres(stock, plots).round(2)
     order = np.lexsort((stock.plot_ids[plots].astype(str), *centres.T))
@@ -33,7 +33,7 @@ def assign_folds(stock: Stock, method: str, count: int, seed: int) -> pd.Series:
 
 
 def _blocks(centres: np.ndarray, rows: np.ndarray, count: int) -> list[np.ndarray]:
-    """Cut across the longer side, again and again."""
+    """Split rows into `count` areas of as many plots, by cutting each across its longer side."""
     if count == 1:
         return [rows]
     rows = rows[np.argsort(centres[rows, centres[rows].std(axis=0).argmax()], kind="stable")]

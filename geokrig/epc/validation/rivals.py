@@ -2,26 +2,34 @@
 
 import numpy as np
 
-from geokrig.epc.model.axes import FIRST_TRAIT, PLOT, Axes, PartAxes
+from geokrig.epc.model.axes import FIRST_ATTRIBUTE, PLOT, Axes, PartCoordinates
 from geokrig.kriging import internals
 from geokrig.kriging.grains import Blocks, Grains
 from geokrig.stock.stock import LivingArea, Stock
 
 
 class CentroidAxes(Axes):
-    def of_parts(self, stock: Stock) -> PartAxes:
-        parts = super().of_parts(stock)
-        codes = [axis for axis, trait in enumerate(self.traits, FIRST_TRAIT) if not trait.scores]
+    """A plot is one point, the centroid of its grain."""
+
+    def locate(self, stock: Stock) -> PartCoordinates:
+        parts = super().locate(stock)
+        codes = [
+            axis
+            for axis, attribute in enumerate(self.attributes, FIRST_ATTRIBUTE)
+            if not attribute.scores
+        ]
         return _Centroids(parts, [PLOT, *codes])
 
 
 class BlockAxes(Axes):
-    def of_parts(self, stock: Stock) -> PartAxes:
-        return _Blocks(**vars(super().of_parts(stock)))
+    """A certificate is the average of its plot, as in block Kriging."""
+
+    def locate(self, stock: Stock) -> PartCoordinates:
+        return _Blocks(**vars(super().locate(stock)))
 
 
-class _Centroids(PartAxes):
-    def __init__(self, parts: PartAxes, codes: list[int]) -> None:
+class _Centroids(PartCoordinates):
+    def __init__(self, parts: PartCoordinates, codes: list[int]) -> None:
         super().__init__(**vars(parts))
         self.codes = codes
 
@@ -34,7 +42,7 @@ class _Centroids(PartAxes):
         return units, Grains.from_coordinates(centres)
 
 
-class _Blocks(PartAxes):
+class _Blocks(PartCoordinates):
     def grains(self, living_area: LivingArea) -> tuple[np.ndarray, Grains]:
         units, grains = super().grains(living_area)
         return units, Blocks(grains.points, grains.weights, grains.offsets)

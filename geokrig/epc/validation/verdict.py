@@ -49,8 +49,25 @@ FAIR_COVERAGE = 0.85
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Validation:
-    """`scores` has a row for the model, "geokrig", and one for each baseline. `confusion` counts
-    plots by certified label (row) and by the model's `label`. Every plot weighs the same."""
+    """The scores of a model on hidden certificates, in which every plot weighs the same.
+
+    Attributes
+    ----------
+    method : str
+        "loo", "kfold" or "blocks".
+    scores : pandas.DataFrame
+        A row for the model, "geokrig", and one for each baseline. `validate` names the columns.
+    confusion : pandas.DataFrame
+        Plots by certified label (row) and by the model's `label` (column).
+    hardly_better : bool
+        Whether the model is not clearly better than one value for all plots.
+    verdict : str
+        That finding, in a sentence.
+    notes : tuple of str
+        How the test was made, and its caveats.
+    plots, certificates : int
+        How many were tested.
+    """
 
     method: str
     scores: pd.DataFrame
@@ -62,7 +79,7 @@ class Validation:
     certificates: int
 
     def summary(self) -> str:
-        """The verdict, the scores and the confusion matrix, as text."""
+        """Return the verdict, the scores and the confusion matrix, as text."""
         blocks = [
             textwrap.fill(self.verdict, 88),
             self._table().to_string(col_space=9),
@@ -75,7 +92,7 @@ class Validation:
         return "\n\n".join(blocks)
 
     def to_json(self) -> str:
-        """Everything as JSON. A score that cannot be had is null."""
+        """Return everything as JSON. A score that cannot be had is null."""
         scores = self.scores.astype(object).where(self.scores.notna(), None)
         document = {
             "method": self.method,
@@ -107,8 +124,8 @@ class Validation:
             count = counts[row, column]
             colour = "white" if count > 0.6 * counts.max() else "black"
             right.text(column, row, f"{count:.0f}", ha="center", va="center", color=colour, size=8)
-        right.set_xticks(range(7), list(LETTERS))
-        right.set_yticks(range(7), list(LETTERS))
+        right.set_xticks(range(len(LETTERS)), list(LETTERS))
+        right.set_yticks(range(len(LETTERS)), list(LETTERS))
         right.set(title="Plots by label", xlabel="Predicted", ylabel="Certified")
         return figure.axes
 
@@ -138,7 +155,10 @@ def assess(
     unplaced: int = 0,
     caveats: Sequence[str] = (),
 ) -> Validation:
-    """Without `folds`, each plot was hidden alone. `unplaced` certificates played no part."""
+    """Score each named forecast.
+
+    Without `folds`, each plot was hidden alone. `unplaced` counts certificates that had no plot.
+    """
     folds = pd.Series(0, truth.plots) if folds is None else folds
     rows = {name: metrics.score(truth, forecast, folds) for name, forecast in forecasts.items()}
     scores = pd.DataFrame(rows).T[list(SCORES)]
@@ -160,13 +180,16 @@ def assess(
 
 
 def _verdict(truth: Truth, *forecasts: pd.DataFrame) -> tuple[bool, str]:
-    """Judged on values, unless most plots have labels only."""
-    if len(truth.valued.plots) > len(truth.plots) / 2:
-        losses = [metrics.squared_errors(truth.valued, forecast) for forecast in forecasts]
+    """Compare our forecast with the constant's: on values, unless most plots have only labels.
+
+    Returns whether ours is hardly better, and the sentence that says so.
+    """
+    if len(truth.with_values.plots) > len(truth.plots) / 2:
+        losses = [metrics.squared_errors(truth.with_values, forecast) for forecast in forecasts]
         ours, constant = (loss.mean() ** 0.5 for loss in losses)
         figures = f"their typical error is {ours:.0f} kWh/m²/year, against {constant:.0f}"
     else:
-        losses = [metrics.ranked_errors(truth, forecast) for forecast in forecasts]
+        losses = [metrics.ranked_probability_scores(truth, forecast) for forecast in forecasts]
         ours, constant = (loss.mean() for loss in losses)
         figures = f"their ranked probability score is {ours:.3f}, against {constant:.3f}"
     gains = losses[1] - losses[0]
@@ -182,10 +205,10 @@ def _verdict(truth: Truth, *forecasts: pd.DataFrame) -> tuple[bool, str]:
 
 def _remarks(truth: Truth, scores: pd.DataFrame, unplaced: int) -> list[str]:
     ours, remarks = scores.loc["geokrig"], []
-    if poor := truth.by_plot(FG.contains(truth.label)).sum():
+    if in_fg := truth.by_plot(FG.contains(truth.label)).sum():
         remarks.append(
-            f"The tenth of plots with the highest p_fg holds {ours['fg_found'] * poor:,.0f} of the "
-            f"{poor:,.0f} F and G plots; chance would give {metrics.TOP_SHARE * poor:,.0f}."
+            f"The tenth of plots with the highest p_fg holds {ours['fg_found'] * in_fg:,.0f} of the "
+            f"{in_fg:,.0f} F and G plots; chance would give {metrics.TOP_SHARE * in_fg:,.0f}."
         )
     if ours["coverage_90"] < FAIR_COVERAGE:
         remarks.append("The intervals are too narrow here: the real uncertainty is larger.")

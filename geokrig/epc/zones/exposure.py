@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geokrig.epc.model.field import Posterior
+from geokrig.epc.model.fitted import ConditionedFields
 from geokrig.epc.zones.errors import summed_variances
 from geokrig.kriging.grains import Grains, offsets_of
 from geokrig.threads import one_blas_thread
@@ -57,13 +57,13 @@ class Exposure:
         return Exposure(zone, plot, loads, target, self.grains[used])
 
     @one_blas_thread
-    def variances(self, energy: Posterior, emissions: Posterior | None) -> pd.DataFrame:
+    def variances(self, fields: ConditionedFields) -> pd.DataFrame:
         """Of each of SUMS, by `zone`. Every zone must have all its plots here."""
         zones = np.unique(self.zone)
         variances = np.zeros((len(zones), len(SUMS)))
-        for field, posterior in enumerate((energy, emissions)):
+        for field, posterior in enumerate((fields.consumption, fields.intensity)):
             if posterior and self.loads[:, :, field].any():
                 entries = self.zone, self.target, self.loads[:, field:, field]
-                system, far = posterior.system, posterior.field.far
+                system, far = posterior.system, posterior.field.global_components
                 variances[:, field:] += summed_variances(system, far, self.grains, *entries)
         return pd.DataFrame(variances, columns=SUMS).assign(zone=zones)

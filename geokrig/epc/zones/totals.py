@@ -12,18 +12,25 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from geokrig.columns.table import Aggregate, names_with
 from geokrig.epc.estimates import Estimates
-from geokrig.epc.model.field import Posterior
-from geokrig.epc.model.fit import Fit
+from geokrig.epc.model.fitted import FittedModel
+from geokrig.epc.model.posterior import Posterior
 from geokrig.epc.predictor import Predictor
-from geokrig.epc.presets.fit import PresetFit
-from geokrig.epc.zones.intervals import GUESS_DOUBT, count_interval, fitting_doubt, shape_doubt
+from geokrig.epc.zones.intervals import (
+    DWELLING_COUNT_CV,
+    count_interval,
+    transform_variance,
+    variance_inflation,
+)
+from geokrig.epc.zones.plot_errors import PlotErrors
 from geokrig.kriging import internals
 from geokrig.kriging.neighbours import Cells
+from geokrig.stock.cleaning import HOME
 from geokrig.stock.stock import Stock
 
 CELL = 40  # certified plots, at most
-SUMMED = ("n_dwellings", "n_certified", "fg_certified", "fg_dwellings")
+SUMMED = [name for name in names_with(Aggregate.SUM) if name != "area_m2"]  # the counts
 
 
 @dataclass(frozen=True)
@@ -33,10 +40,13 @@ class Strata:
 
     @classmethod
     def of(cls, posterior: Posterior) -> "Strata":
-        observed, z = posterior.system.observations, posterior.screened
+        observed, z = posterior.system.observations, posterior.first_pass
         own = (z.variance - z.average_variance) / internals.draws(observed.grains) + observed.noise
-        cells, told = Cells(observed.grains.centres[:, :2], CELL), 1 / (z.average_variance + own)
-        return cls(cells, np.array([told[rows].sum() for rows in cells.members]))
+        cells, precision = (
+            Cells(observed.grains.centres[:, :2], CELL),
+            1 / (z.average_variance + own),
+        )
+        return cls(cells, np.array([precision[rows].sum() for rows in cells.members]))
 
     def shared(self, xy: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         """For each cell, the standard deviation of the count's error through that cell's level."""
@@ -45,19 +55,23 @@ class Strata:
 
 
 @dataclass(frozen=True)
-class Tally:
-    """SUMMED; the guessed dwellings, and those of them in F or G; the doubtful living area, and all
-    of it; the plots' own variances; their steepness; then the shared error of each cell."""
+class TerritorySums:
+    """Sums over plots, end to end: SUMMED; the guessed dwellings, and those of them in F or G; the
+    living area that may not be homes, and all of it; the plots' own variances; the count's slope in
+    a shift of all scores; then the shared error of each cell."""
 
     sums: np.ndarray
 
     @classmethod
-    def of(cls, estimates: Estimates, strata: Sequence[Strata]) -> "Tally":
-        predictor, count = estimates.predictor, estimates.count.response
-        sums = [*estimates.figures[list(SUMMED)].sum(), estimates.guessed.sum()]
-        sums += [estimates.count.guessed.sum(), estimates.doubtful_area]
-        sums += [predictor.stock.parts["living_area"].sum(), count.variance.sum()]
-        slopes = count.slopes * estimates.leaning
+    def of(
+        cls, estimates: Estimates, errors: PlotErrors, strata: Sequence[Strata]
+    ) -> "TerritorySums":
+        parts, count = estimates.predictor.stock.parts, errors.count.response
+        may_not_be_homes = (parts["use"] != HOME) & (parts["home"] < 1)
+        sums = [*estimates.figures[SUMMED].sum(), errors.guessed.sum()]
+        sums += [errors.count.guessed.sum(), parts["living_area"][may_not_be_homes].sum()]
+        sums += [parts["living_area"].sum(), count.variance.sum()]
+        slopes = count.slopes * errors.shared_error_fraction
         sums += [np.linalg.norm(slopes, axis=1).sum()]
         xy = estimates.grains.centres[:, :2] if len(slopes) else np.zeros((0, 2))
         shared = [each.shared(xy, slopes[:, field]) for field, each in enumerate(strata)]
@@ -67,34 +81,33 @@ class Tally:
         return pd.DataFrame({"term": range(len(self.sums)), "sum": self.sums})
 
     @classmethod
-    def added(cls, tables: pd.DataFrame) -> "Tally":
+    def added(cls, tables: pd.DataFrame) -> "TerritorySums":
         """From those of `as_table`, end to end."""
         return cls(np.bincount(tables["term"], tables["sum"]))
 
-    def totals(self, fit: Fit) -> dict[str, str]:
-        """As text, for the record of a run."""
-        dwellings, certified, sure, poor, guessed, guessed_poor, *rest = self.sums[:, None]
-        doubtful, area, own, steepness, *cells = rest
-        figures = dict(zip(SUMMED, (dwellings, certified, sure, poor), strict=True))
+    def totals(self, model: FittedModel) -> dict[str, float]:
+        """Return the territory's figures, rounded as the record of a run keeps them."""
+        figures = dict(zip(SUMMED, self.sums[:, None], strict=False))
+        guessed, guessed_fg, doubtful, area, own, slope, *cells = self.sums[len(SUMMED) :, None]
+        sure, expected = figures["fg_certified"], figures["fg_dwellings"]
         figures |= {"guessed_dwellings": guessed, "guessed_area_share": doubtful / area}
         if cells:  # a preset has none
-            variance = own + np.sum(np.square(cells)) + steepness**2 * shape_doubt(fit)[1]
-            variance = variance * fitting_doubt(fit) + (GUESS_DOUBT * guessed_poor) ** 2
-            most = dwellings - certified + guessed
-            _, low, high = count_interval(sure, (poor - sure).clip(0), most, variance).T
+            variance = own + np.sum(np.square(cells)) + slope**2 * transform_variance(model)[1]
+            variance = variance * variance_inflation(model) + (DWELLING_COUNT_CV * guessed_fg) ** 2
+            most = figures["n_dwellings"] - figures["n_certified"] + guessed
+            _, low, high = count_interval(sure, (expected - sure).clip(0), most, variance).T
             figures |= {"fg_dwellings_q05": low, "fg_dwellings_q95": high}
-        totals = {
-            name: f"{value[0]:.{4 if name.endswith('share') else 1}f}"
+        return {
+            name: round(float(value[0]), 4 if name.endswith("share") else 1)
             for name, value in figures.items()
         }
-        return totals
 
 
-def facts_of(stock: Stock) -> dict[str, str]:
-    """What the totals are as of."""
-    facts, dates = {}, stock.certificates["date"]
+def facts_of(stock: Stock) -> dict[str, float | str]:
+    """Return the electricity factor and the last date of the certificates, where known."""
+    facts, dates = dict[str, float | str](), stock.certificates["date"]
     if stock.electricity_factor:
-        facts["electricity_factor"] = f"{stock.electricity_factor:g}"
+        facts["electricity_factor"] = stock.electricity_factor
     if dates.notna().any():
         facts["certificates_until"] = f"{dates.max():%Y-%m-%d}"
     return facts
@@ -102,17 +115,17 @@ def facts_of(stock: Stock) -> dict[str, str]:
 
 def strata_of(predictor: Predictor) -> list[Strata]:
     """For each field. They are the same for every tile, and a preset has none."""
-    if isinstance(predictor.fit, PresetFit):
+    if not predictor.model.has_components:
         return []
-    return [Strata.of(each) for each in (predictor.energy, predictor.emissions) if each]
+    return [
+        Strata.of(each)
+        for each in (predictor.fields.consumption, predictor.fields.intensity)
+        if each
+    ]
 
 
-def plots_with_totals(estimates: Estimates) -> gpd.GeoDataFrame:
+def plots_with_totals(estimates: Estimates, errors: PlotErrors | None = None) -> gpd.GeoDataFrame:
     plots, predictor = estimates.layer(), estimates.predictor
-    tally = Tally.of(estimates, strata_of(predictor))
-    plots.attrs["totals"] = tally.totals(predictor.fit) | facts_of(predictor.stock)
+    sums = TerritorySums.of(estimates, errors or PlotErrors.of(estimates), strata_of(predictor))
+    plots.attrs["totals"] = sums.totals(predictor.model) | facts_of(predictor.stock)
     return plots
-
-
-def predict_plots(predictor: Predictor) -> gpd.GeoDataFrame:
-    return plots_with_totals(Estimates.of(predictor))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyproj
 
-from geokrig.jobs.territory import Roll
+from geokrig.jobs.territory import PlotIndex
 from geokrig.jobs.tiles.cluster import Task, Workers
 from geokrig.jobs.tiles.plan import NOTHING, Plan, Tile
 from geokrig.jobs.tiles.reader import Reader
@@ -47,7 +47,7 @@ class Housed:
 @dataclass(frozen=True)
 class Matched:
     tiles: list[str]  # the checkpoints that own plots
-    roll: Roll
+    roll: PlotIndex
     tile: np.ndarray  # of each plot, among `tiles`
     certificates: pd.DataFrame  # as in a stock, but `plot` is a row number
     ids_as_given: bool  # whether the input's own plot_id column can be the output's
@@ -129,7 +129,7 @@ def match(
     owners = owners.sort_values("row", ignore_index=True)
     parts, covariates, bounds = all_parts(store, list(owning.index))
     ids, rows, status = (owners[name] for name in ("plot_id", "row", "status"))
-    roll = Roll(ids.to_numpy(object), rows.to_numpy(), _shared_texts(status))
+    roll = PlotIndex(ids.to_numpy(object), rows.to_numpy(), _shared_texts(status))
     wholes = {kind: excerpt.cleaned for kind, excerpt in reader.inputs.items()}
     wholes["certificates"] = cleaned
     census = Census(

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from geokrig.epc.model.field import Posterior
-from geokrig.epc.model.labelling import Labelling
+from geokrig.epc.model.fitted import ConditionedFields
+from geokrig.epc.model.label_model import LabelModel
 from geokrig.epc.predictor import Predictor
 from geokrig.epc.zones.totals import Strata, strata_of
 from geokrig.jobs.tiles.parcel import Parcel
@@ -13,16 +13,16 @@ from geokrig.stock.stock import Stock
 
 @dataclass(frozen=True)
 class SharedPredictor:
-    parcel: Parcel[tuple[Posterior, Posterior | None, Labelling]]
+    parcel: Parcel[tuple[ConditionedFields, LabelModel]]
     strata: Parcel[list[Strata]]
 
     @classmethod
     def of(cls, predictor: Predictor, store: Store) -> "SharedPredictor":
-        state = predictor.energy, predictor.emissions, predictor.labelling
+        state = predictor.fields, predictor.labels
         return cls(Parcel.of(state, store), Parcel.of(strata_of(predictor), store))
 
-    def posteriors(self) -> tuple[Posterior, Posterior | None]:
-        return self.parcel.open()[:2]
+    def fields(self) -> ConditionedFields:
+        return self.parcel.open()[0]
 
     def predictor(self, stock: Stock) -> Predictor:
-        return Predictor.on(stock, *self.parcel.open())
+        return Predictor.for_tile(stock, *self.parcel.open())

@@ -7,7 +7,7 @@ import geopandas as gpd
 import numpy as np
 
 from geokrig.epc import saved
-from geokrig.epc.model_state import ModelState
+from geokrig.epc.pipeline import ModelChoice
 from geokrig.epc.predictor import Predictor
 from geokrig.errors import InputError, held_warnings, warn
 from geokrig.files.side_by_side import side_by_side
@@ -34,10 +34,10 @@ from geokrig.stock.stock import Stock
 
 
 @contextmanager
-def open_tiled(inputs: Inputs, options: Options, model: ModelState) -> Iterator["Tiled"]:
+def open_tiled(inputs: Inputs, options: Options, choice: ModelChoice) -> Iterator["Tiled"]:
     require_dask()
-    if model.preset is not None:
-        raise InputError(f"The preset {model.preset} runs in one process. Leave out --scheduler.")
+    if choice.preset is not None:
+        raise InputError(f"The preset {choice.preset} runs in one process. Leave out --scheduler.")
     if options.raster:
         Grid.over((0, 0, 0, 0), options.resolution)  # refuses one that is no length
     with stage("Checking for an earlier run"):
@@ -95,21 +95,20 @@ class Tiled:
         shapes = self._zones.shapes if self._zones else None
         return placing(plan, self._matched, shapes, spots, self._workers, self._store)
 
-    def fitted(self, model: ModelState, observed: Stock) -> ModelState:
-        """Fit, unless an earlier run did."""
+    def predictor(self, choice: ModelChoice, observed: Stock) -> Predictor:
+        """Fit the model, unless an earlier run did, and share its predictor with the workers."""
         path = self._store.folder / "model.json"
         with suppress(InputError):
-            return ModelState.load(path)
-        model = model.fitted_on(observed)
-        with self._store.writing(path.name) as file:
-            file.write(saved.to_json(model.fitted).encode())
-        return model
-
-    def adopt(self, predictor: Predictor) -> None:
+            choice = choice if choice.fitted else ModelChoice.of(saved.load(path))
+        predictor = choice.predictor(observed)
+        if not choice.fitted:
+            with self._store.writing(path.name) as file:
+                file.write(saved.to_json(predictor.model).encode())
         self._shared = SharedPredictor.of(predictor, self._store)
+        return predictor
 
     def estimate(self, placed: Placed) -> Estimated:
-        """The workers are then let go, and their memory with them."""
+        """Predict every tile, and then let the workers go, and their memory with them."""
         matched, shared, workers, store = self._matched, self._shared, self._workers, self._store
         group = None
         release_memory()

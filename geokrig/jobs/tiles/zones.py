@@ -105,7 +105,7 @@ def _exposure(store: Store, name: str, number: str) -> Exposure:
 
 def _variances(store: Store, names: list[str], number: str, shared: SharedPredictor) -> Tables:
     exposure = Exposure.joined([_exposure(store, name, number) for name in names])
-    yield "variances", exposure.variances(*shared.posteriors())
+    yield "variances", exposure.variances(shared.fields())
 
 
 def zone_variances(

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geokrig.epc.model.influences import Influence
+from geokrig.epc.model.partial_dependence import Influence
 from geokrig.epc.validation.verdict import Validation
 from geokrig.labels.letters import LETTERS
 from geokrig.output.facts import Inventory

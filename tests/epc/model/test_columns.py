@@ -6,12 +6,13 @@ import pytest
 
 import geokrig as gk
 from geokrig.epc.estimates import Estimates
-from geokrig.epc.estimator import state_of
-from geokrig.epc.explanation import levels, reasons_from
+from geokrig.epc.estimator import choice_of, predictor_of
+from geokrig.epc.explanation import contributions, nested_means
+from geokrig.epc.model.certificate_effects import CertificateEffects
+from geokrig.epc.model.dwelling_sizes import DwellingSizes
 from geokrig.epc.model.forest import FOLDS, Forest
-from geokrig.epc.model.mix import Mix
-from geokrig.epc.model.own_effects import OwnEffects
 from geokrig.kriging.system import Prediction
+from geokrig.labels.france import SINCE_2021
 from tests.epc.test_estimator import SCALE, houses
 
 pytestmark = pytest.mark.filterwarnings("ignore::geokrig.GeokrigWarning")
@@ -43,7 +44,7 @@ def test_an_interaction_is_learnt_and_the_intervals_hold(crossed):
 
 
 def test_the_summary_says_which_columns_matter_and_which_way(crossed):
-    found = {each.name: each for each in state_of(crossed[4]).fitted.influences}
+    found = {each.name: each for each in choice_of(crossed[4]).fitted.influences}
     assert found["glazing"].direction == "lower"
     assert min(found[name].share for name in ("walls", "insulated")) > 10 * found["noise"].share
     assert "the more, the lower the consumption" in crossed[4].summary()
@@ -63,7 +64,7 @@ def test_trees_are_saved_and_blind_to_the_order_of_rows(crossed, tmp_path):
 
 def test_the_reasons_add_up_and_name_the_building(crossed):
     *_, stock, model, plots = crossed
-    why = reasons_from(levels(Estimates.of(state_of(model).predictor(stock))))
+    why = contributions(nested_means(Estimates.of(predictor_of(model, stock))))
     assert (why.sum(axis=1) + plots.epc_mean.mean()).tolist() == pytest.approx(
         plots.epc_mean.tolist()
     )
@@ -152,9 +153,11 @@ def test_the_saved_trees_forecast_as_the_library_does(monkeypatch):
 
 def test_classes_of_size_match_monte_carlo():
     logs = np.random.default_rng(0).normal(np.log(30), 0.5, 1_000_000)
-    mix = Mix.of_laws(*np.array([[np.log(30)], [0.25], [np.log(50)]]), np.array([False]))
-    _, weights, classes = mix.classes(0)
-    z = classes.moved(Prediction(*np.zeros((3, 3))), OwnEffects((9, -2, 0, 0)))
+    mix = DwellingSizes.lognormal(
+        *np.array([[np.log(30)], [0.25], [np.log(50)]]), np.array([False]), SINCE_2021
+    )
+    _, weights, classes = mix.by_class(0)
+    z = classes.add_effect(Prediction(*np.zeros((3, 3))), CertificateEffects((9, -2, 0, 0)))
     drawn = pd.Series(-2 * (logs - np.log(50))).groupby(np.digitize(np.exp(logs), [20, 40]))
     assert weights == pytest.approx(drawn.size().to_numpy() / len(logs), abs=0.002)
     assert z.mean == pytest.approx(drawn.mean().to_numpy(), abs=0.005)

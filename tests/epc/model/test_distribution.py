@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from scipy.stats import lognorm, norm, rankdata
 
-from geokrig.epc.columns import label_figures
-from geokrig.epc.model.distribution import Carbon, Consumption
-from geokrig.epc.model.normal_scores import NormalScores
+from geokrig.epc.model.consumption import Consumption
+from geokrig.epc.model.emissions import CarbonIntensity
+from geokrig.epc.plot_layer import label_figures
+from geokrig.geostat.normal_scores import NormalScores
 from geokrig.kriging.system import Prediction
 from geokrig.labels.catalogue import parse_scale
 
@@ -62,7 +63,7 @@ def test_the_tail_follows_predictions_only_if_the_data_say_so(slips, least, most
     if slips:
         start = scores.from_scores(1.8)
         kwh = np.minimum(kwh, start) + random.permutation((kwh - start).clip(0))
-    fitted = Consumption(scores).calibrated(mean, sd, kwh, np.ones(len(kwh)))
+    fitted = Consumption(scores).with_fitted_tail(mean, sd, kwh, np.ones(len(kwh)))
     assert least <= fitted.tail_share <= most
     assert fitted.mean(mean, sd).mean() == pytest.approx(kwh.mean(), rel=0.01)
 
@@ -71,13 +72,13 @@ def test_the_tail_follows_predictions_only_if_the_data_say_so(slips, least, most
 def test_joint_labels_and_emissions_match_monte_carlo(name):
     scale, consumption = parse_scale(name), Consumption(lognormal(200, 0.4))
     carbon, own = (
-        Carbon(lognormal(0.12, 0.8), -0.3),
+        CarbonIntensity(lognormal(0.12, 0.8), -0.3),
         Prediction(Z.mean[::-1], Z.variance, Z.variance),
     )
-    emitted = carbon.emitted(consumption, Z, own, scale)
+    emitted = carbon.mean_emissions(consumption.transform, Z, own, scale)
     cumulative = consumption.cumulative(Z, scale)
     if scale.emission_limits:
-        cumulative = carbon.cumulative(consumption, Z, own, scale)
+        cumulative = carbon.cumulative(consumption.transform, Z, own, scale)
     random = np.random.default_rng(0)
     energy, rest = (random.normal(p.mean, p.variance**0.5, (400_000, 3)) for p in (Z, own))
     kwh = 200 * np.exp(0.4 * energy)

@@ -10,13 +10,14 @@ from scipy.spatial.distance import cdist
 import geokrig as gk
 from geokrig import memory
 from geokrig.cli.model import PRESETS as CHOICES
-from geokrig.epc.estimator import state_of
+from geokrig.epc.estimates import Estimates
+from geokrig.epc.estimator import choice_of, predictor_of
 from geokrig.epc.model.observations import site_area
 from geokrig.epc.presets import search
+from geokrig.epc.presets.axes import PointAxes, YearAxes
 from geokrig.epc.presets.catalogue import PRESETS
-from geokrig.epc.presets.spaces import PointAxes, YearAxes
 from geokrig.epc.validation import cross_validation
-from geokrig.epc.zones.totals import predict_plots
+from geokrig.epc.zones.totals import plots_with_totals
 from geokrig.simulated.town import make_town
 from geokrig.stock.covariates import Choice
 from tests.epc.test_estimator import SCALE, houses
@@ -36,7 +37,7 @@ def fitted(preset):
 
 
 def own_scores(preset):
-    return cross_validation.check(state_of(fitted(preset)).predictor(town_stock()))[0].scores.loc[
+    return cross_validation.check(predictor_of(fitted(preset), town_stock()))[0].scores.loc[
         "geokrig"
     ]
 
@@ -62,9 +63,9 @@ def test_a_preset_gives_every_column_and_survives_saving(preset, simulated, tmp_
 
 @pytest.mark.parametrize("preset", ["paper", "paper-points"])
 def test_means_and_variances_are_those_of_the_printed_formula(preset):
-    stock, predictor = town_stock(), state_of(fitted(preset)).predictor(town_stock())
-    field, nugget = predictor.fit.energy.kernel.components
-    seen = predictor.energy.system.observations
+    stock, predictor = town_stock(), predictor_of(fitted(preset), town_stock())
+    field, nugget = predictor.model.consumption_field.kernel.components
+    seen = predictor.fields.consumption.system.observations
     plots, targets = predictor.parts.grains(stock.living_area)
 
     def double_sums(left, right):
@@ -76,7 +77,7 @@ def test_means_and_variances_are_those_of_the_printed_formula(preset):
     assert field.variance + nugget.variance == pytest.approx(1)
     assert np.linalg.eigvalsh(matrix)[0] > 0
     weights = np.linalg.solve(matrix, cross)
-    result = predict_plots(predictor).loc[plots]
+    result = plots_with_totals(Estimates.of(predictor)).loc[plots]
     assert result.z_mean.to_numpy() == pytest.approx(seen.values @ weights, abs=0.01)
     sound = (result.avg_sd > 1e-6).to_numpy()
     variances = 1 - (weights * cross).sum(axis=0)
@@ -85,10 +86,10 @@ def test_means_and_variances_are_those_of_the_printed_formula(preset):
 
 def test_each_search_reaches_the_score_that_validation_finds():
     balanced, plain = own_scores("paper"), own_scores("paper-accuracy")
-    assert state_of(fitted("paper")).fitted.search.merit == pytest.approx(
+    assert choice_of(fitted("paper")).fitted.search.merit == pytest.approx(
         balanced.balanced_accuracy
     )
-    assert state_of(fitted("paper-accuracy")).fitted.search.merit == pytest.approx(plain.accuracy)
+    assert choice_of(fitted("paper-accuracy")).fitted.search.merit == pytest.approx(plain.accuracy)
     assert balanced.balanced_accuracy >= plain.balanced_accuracy
     assert plain.accuracy >= balanced.accuracy
 
@@ -96,8 +97,8 @@ def test_each_search_reaches_the_score_that_validation_finds():
 def test_the_search_is_seeded():
     again = gk.EPCModel(SCALE, preset="paper-points").fit(town_stock())
     assert (
-        state_of(again).fitted.energy.kernel
-        == state_of(fitted("paper-points")).fitted.energy.kernel
+        choice_of(again).fitted.consumption_field.kernel
+        == choice_of(fitted("paper-points")).fitted.consumption_field.kernel
     )
 
 
@@ -107,12 +108,12 @@ def test_a_plot_is_its_oldest_year_or_intervals_of_its_years():
     stock = gk.read_stock(buildings, pd.DataFrame({"plot_id": ["p0"], "kwh_m2": 200}))
     area = site_area(stock, np.array([0]))
     axes = PointAxes.of_territory(stock)
-    (point,) = axes.of_parts(stock).grains(area)[1].points
+    (point,) = axes.locate(stock).grains(area)[1].points
     assert axes.year.from_scores(point[0]) == pytest.approx(1930)
     assert axes.traits[1].scores.from_scores(point[2]) == pytest.approx(
         np.average(buildings.geometry.x[:2], weights=[1, 3]), abs=1
     )
-    grain = YearAxes.of_territory(stock).of_parts(stock).grains(area)[1]
+    grain = YearAxes.of_territory(stock).locate(stock).grains(area)[1]
     years = axes.year.from_scores(grain.points[:, 0])
     assert pd.Series(grain.weights).groupby(years.round()).sum().to_dict() == pytest.approx(
         {1930: 0.25, 1990: 0.75}
@@ -130,11 +131,11 @@ def test_lengths_that_suit_only_the_sample_are_shortened(monkeypatch):
     monkeypatch.setattr(search, "MOST_PLOTS", 30)
     buildings, certificates = dense_points(400)
     stock = gk.read_stock(buildings, certificates)
-    fit = state_of(model := gk.EPCModel(SCALE, preset="paper").fit(stock)).fitted
+    fit = choice_of(model := gk.EPCModel(SCALE, preset="paper").fit(stock)).fitted
     assert fit.search.plots == 30
     assert fit.search.shortened < 1
     assert "cut to" in model.summary()
-    points = fit.axes.of_parts(stock).grains(stock.living_area)[1].points
+    points = fit.axes.locate(stock).grains(stock.living_area)[1].points
     assert np.linalg.eigvalsh(fit.energy.kernel.components[0](points))[0] > 0
 
 

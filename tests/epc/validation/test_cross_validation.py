@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 
 import geokrig as gk
 from geokrig.epc import metrics
-from geokrig.epc.estimator import state_of
+from geokrig.epc.estimator import predictor_of
 from geokrig.epc.metrics import Truth
 from geokrig.epc.model.axes import PLOT, Axes
 from geokrig.epc.model.observations import site_area
@@ -34,7 +34,7 @@ def village(count=60, slope=2.5, seed=0):
 
 
 def check_of(model, stock):
-    return cross_validation.check(state_of(model).predictor(stock))[0]
+    return cross_validation.check(predictor_of(model, stock))[0]
 
 
 def checked(buildings, certificates):
@@ -77,16 +77,18 @@ def test_it_shows_itself_as_json_html_and_a_figure(loo):
 
 
 def test_closed_form_errors_equal_solving_again_without_the_plot(simulated):
-    predictor = state_of(simulated[2]).predictor(simulated[1])
-    figures, posterior = cross_validation.left_out(predictor), predictor.energy
+    predictor = predictor_of(simulated[2], simulated[1])
+    figures, posterior = cross_validation.left_out(predictor), predictor.fields.consumption
     seen = posterior.system.observations
     for row in [*np.argsort(seen.grains._draws)[-2:], seen.noise.argmax(), 0]:
         rest = np.arange(len(seen.values)) != row
-        noise = seen.noise + posterior.oddity  # to another plot, an odd plot's effect is noise
+        noise = (
+            seen.noise + posterior.outlier_plot_variance
+        )  # to another plot, an odd plot's effect is noise
         others = Observations(seen.grains[rest], seen.values[rest], seen.drift[rest], noise[rest])
-        again = System(predictor.fit.energy.kernel, others, posterior.system.tolerance)
+        again = System(predictor.model.consumption_field.kernel, others, posterior.system.tolerance)
         z = again.predict(seen.grains[row]._repeated(1), np.ones((1, 1)))
-        expected = z.mean[0], z.variance[0] * posterior.spread.left_out[row] ** 2
+        expected = z.mean[0], z.variance[0] * posterior.residual_scale.left_out[row] ** 2
         assert figures.loc[posterior.sites[row], ["z_mean", "z_var"]].tolist() == pytest.approx(
             expected,
             abs=1e-5,  # the model sums in single precision
@@ -99,7 +101,7 @@ def test_closed_form_figures_are_nearly_a_prediction_without_the_plot(simulated)
     # The first has no emissions, so it is not among their sites.
     emitted = stock.certificates.ghg_kg_m2.mask(stock.certificates["plot"] == plots[0])
     stock = replace(stock, certificates=stock.certificates.assign(ghg_kg_m2=emitted))
-    figures = cross_validation.left_out(state_of(model).predictor(stock))
+    figures = cross_validation.left_out(predictor_of(model, stock))
     for plot in plots:
         without = replace(
             stock, certificates=stock.certificates[stock.certificates["plot"] != plot]
@@ -140,7 +142,7 @@ def test_the_rivals_differ_from_the_mixture_by_their_support_alone(simulated):
     stock = simulated[1]
     plots = np.unique(stock.certificates["plot"])
     mixtures, points, blocks = (
-        space.fit(stock, plots).of_parts(stock).grains(site_area(stock, plots))[1]
+        space.fit(stock, plots).locate(stock).grains(site_area(stock, plots))[1]
         for space in (Axes, CentroidAxes, BlockAxes)
     )
     assert points.points == pytest.approx(mixtures.centres)
@@ -265,7 +267,7 @@ def test_joint_labels_beat_consumption_alone_on_montereau(real_data):
     truth, folds = Truth.of(stock.certificates, scale), assign_folds(stock, "kfold", 2, 0)
     ours = {"geokrig": cross_validation.forecasters(scale)["geokrig"]}
     joint, single = (
-        metrics.ranked_errors(
+        metrics.ranked_probability_scores(
             truth, cross_validation.cross_forecasts(known, folds, ours)["geokrig"]
         )
         for known in (stock, alone)

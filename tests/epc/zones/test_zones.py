@@ -8,8 +8,8 @@ import shapely
 from scipy.special import ndtr, ndtri
 
 import geokrig as gk
-from geokrig.epc.estimator import state_of
-from geokrig.epc.predictor import Predictor
+from geokrig.epc.estimator import choice_of, predictor_of
+from geokrig.epc.pipeline import apply_model
 from geokrig.epc.zones import errors, figures
 from geokrig.epc.zones.figures import FIGURES, plots_and_zones
 from geokrig.epc.zones.intervals import count_interval
@@ -41,7 +41,7 @@ def areas(stock, shapes):
 def test_zones_of_whole_plots_have_their_plots_means(simulated, crs):
     town, stock, model, plots = simulated
     districts = town.plots.dissolve("district", as_index=False).to_crs(crs)[::-1]
-    same, zones = plots_and_zones(state_of(model).predictor(stock), read_zones(Input(districts)))
+    same, zones = plots_and_zones(predictor_of(model, stock), read_zones(Input(districts)))
     pd.testing.assert_frame_equal(same, plots)
     assert zones.crs == crs
     assert zones.district.tolist() == districts.district.tolist()
@@ -61,7 +61,7 @@ def test_odd_zones_keep_their_rows_and_columns(simulated):
     shapes = [whole, None, shapely.box(0, 6e6, 9, 6e6 + 9), whole.centroid, whole, *cells]
     theirs = gpd.GeoDataFrame({"EPC_mean": range(9)}, geometry=shapes, crs=2154)
     with pytest.warns(gk.GeokrigWarning, match="2 zones, such as row 1, have no polygon"):
-        zones = plots_and_zones(state_of(model).predictor(stock), read_zones(Input(theirs)))[1]
+        zones = plots_and_zones(predictor_of(model, stock), read_zones(Input(theirs)))[1]
     assert zones.EPC_mean_input.tolist() == list(range(9))
     assert zones.loc[1:3, list(FIGURES)].isna().all(axis=None)
     assert not zones.loc[1:3, ["n_plots", "area_m2"]].any(axis=None)
@@ -78,7 +78,7 @@ def test_zones_elsewhere_warn_and_points_are_refused(simulated):
     _, stock, model, _ = simulated
     with pytest.warns(gk.GeokrigWarning, match="No zone holds any living area"):
         zones = plots_and_zones(
-            state_of(model).predictor(stock), zones_of([shapely.box(0, 6e6, 9, 7e6)])
+            predictor_of(model, stock), zones_of([shapely.box(0, 6e6, 9, 7e6)])
         )[1]
     assert zones.n_plots.tolist() == [0]
     with pytest.raises(gk.InputError, match="holds no polygon"):
@@ -114,8 +114,8 @@ def test_summed_variances_match_the_whole_error_covariance(
     simulated, monkeypatch, windowed, leaf, tolerance
 ):
     _, stock, model, _ = simulated
-    predictor = state_of(model).predictor(stock)
-    exact, field = predictor.energy.system, predictor.fit.energy
+    predictor = predictor_of(model, stock)
+    exact, field = predictor.fields.consumption.system, predictor.model.consumption_field
     grains = predictor.parts.grains(stock.living_area)[1]
     matrix = exact.error_covariance(grains, np.ones((len(grains), 1)))
     matrix -= np.diag(exact.support_of(grains).position_variances)
@@ -123,10 +123,10 @@ def test_summed_variances_match_the_whole_error_covariance(
     members = np.array([x == x, x > 0, (x > 0) & (y > 0), np.hypot(x, y) < 60, x == x[0]])
     loads = np.random.default_rng(0).lognormal(0, 0.7, (len(grains), 2))
     zone, target = np.nonzero(members)
-    solver = System(field.kernel, exact.observations, exact.tolerance, field.locality(40))
+    solver = System(field.kernel, exact.observations, exact.tolerance, field.windows(40))
     monkeypatch.setattr(errors, "LEAF", leaf)
     found = errors.summed_variances(
-        solver if windowed else exact, field.far, grains, zone, target, loads[target]
+        solver if windowed else exact, field.global_components, grains, zone, target, loads[target]
     )
     vectors = members[:, :, None] * loads
     assert found == pytest.approx(np.einsum("zik,ij,zjk->zk", vectors, matrix, vectors), tolerance)
@@ -154,12 +154,12 @@ def test_dwellings_in_f_or_g_add_up_and_are_covered():
         corners = town.plots.centroid.get_coordinates() // 110
         owners = town.plots.assign(zone=corners.groupby(["x", "y"]).ngroup())
         cells = owners.dissolve("zone")[["geometry"]]
-        predictor = state_of(gk.EPCModel("fr-2021").fit(stock)).predictor(stock)
+        predictor = predictor_of(gk.EPCModel("fr-2021").fit(stock), stock)
         plots, zones = plots_and_zones(predictor, read_zones(Input(cells)))
         sums = plots.groupby(owners.zone)[["n_dwellings", "fg_dwellings"]].sum()
         assert zones[list(sums)].to_numpy() == pytest.approx(sums.to_numpy())
         assert plots.n_dwellings.sum() == pytest.approx(len(town.dwellings))
-        total = float(plots.attrs["totals"]["fg_dwellings"])
+        total = plots.attrs["totals"]["fg_dwellings"]
         assert total == pytest.approx(plots.fg_dwellings.sum(), abs=0.1)
         homes = town.dwellings.merge(owners[["plot_id", "zone"]]).assign(
             poor=lambda d: d.label >= "F"
@@ -179,16 +179,18 @@ def test_dwellings_in_f_or_g_add_up_and_are_covered():
 class Even:
     """No place has larger errors than another, as is true of the simulated fields."""
 
-    def factors(self, grains):
+    def multipliers(self, grains):
         return np.ones(len(grains))
 
 
 def test_spread_factors_widen_the_intervals(simulated, monkeypatch):
     town, stock, model, _ = simulated
-    predictor, widths = state_of(model).predictor(stock), []
+    predictor, widths = predictor_of(model, stock), []
     for factor in (1, 1.5):
         monkeypatch.setattr(
-            predictor.energy.spread, "factors", lambda g, f=factor: np.full(len(g), f)
+            predictor.fields.consumption.residual_scale.__class__,
+            "multipliers",
+            lambda _, g, f=factor: np.full(len(g), f),
         )
         zones = plots_and_zones(predictor, read_zones(Input(town.districts)))[1]
         widths.append((zones.epc_q95 - zones.epc_q05).to_numpy())
@@ -211,7 +213,7 @@ class Simulation:
         draws = random.multivariate_normal(np.zeros(len(matrix)), matrix, count, method="eigh")
         self.means, self.values = np.split(draws, [len(rows)], axis=1)
         self.within = np.sqrt(targets.position_variances)
-        posterior.spread = Even()
+        posterior.residual_scale = Even()
 
     def observe(self, draw):
         self.system.observations = replace(self.system.observations, values=self.values[draw])
@@ -221,9 +223,9 @@ class Simulation:
 
 def coverage(stock, fit, shapes, count, seed=0):
     """Whether each zone's interval holds its true mean consumption, in each draw of the model."""
-    predictor, zones = Predictor.of(fit, stock), zones_of(shapes)
+    predictor, zones = apply_model(fit, stock), zones_of(shapes)
     units, grains = predictor.parts.grains(stock.living_area)
-    field = Simulation(predictor.energy, grains, np.random.default_rng(seed), count)
+    field = Simulation(predictor.fields.consumption, grains, np.random.default_rng(seed), count)
     held, hits, steps = overlay(zones, stock), [], np.linspace(-6, 6, 241)
     density = np.exp(-(steps**2) / 2)
     for draw in range(count):
@@ -242,8 +244,8 @@ def test_intervals_cover_simulated_truths(simulated, monkeypatch, windowed):
     if windowed:
         monkeypatch.setattr(system, "EXACT_LIMIT", 0)
     # The simulation knows the normal scores, and has no slips.
-    monkeypatch.setattr(figures, "shape_doubt", lambda fit: np.zeros(2))
-    fit = state_of(model).fitted
+    monkeypatch.setattr(figures, "transform_variance", lambda fit: np.zeros(2))
+    fit = choice_of(model).fitted
     fit = replace(fit, consumption=replace(fit.consumption, tail_share=1))
     fit = replace(fit, carbon=None, emissions=None, scale=parse_scale("fr-pre2021"))
     assert coverage(stock, fit, grid(town.plots.total_bounds, 4), 30) == pytest.approx(

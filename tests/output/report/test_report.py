@@ -9,11 +9,12 @@ import pandas as pd
 import pytest
 
 import geokrig as gk
-from geokrig.epc.estimator import state_of
-from geokrig.epc.model.influences import Influence
+from geokrig.epc.estimates import Estimates
+from geokrig.epc.estimator import predictor_of
+from geokrig.epc.model.partial_dependence import Influence
 from geokrig.epc.validation.cross_validation import check
-from geokrig.epc.zones.totals import predict_plots
-from geokrig.jobs.report import Checks, make_report
+from geokrig.epc.zones.totals import plots_with_totals
+from geokrig.jobs.report import HeldOutCheck, make_report
 from geokrig.labels.catalogue import parse_scale
 from geokrig.output.facts import Inventory, record_verdict
 from geokrig.output.language import load_language
@@ -204,11 +205,14 @@ def test_a_real_prediction_and_its_validation_make_a_report(tmp_path, monkeypatc
     town = make_town(300)
     certificates = town.certificates.drop(columns=["kwh_m2", "ghg_kg_m2"] * labels_only)
     stock = gk.read_stock(town.buildings, certificates, town.plots)
-    predictor = state_of(gk.EPCModel("fr-2021").fit(stock)).predictor(stock)
+    predictor = predictor_of(gk.EPCModel("fr-2021").fit(stock), stock)
     found = check(predictor)[0]
-    result = Result(predict_plots(predictor), None, {}, predictor.fit.scale)
-    inventory, checks = Inventory.of(stock, result.scale), Checks.of(predictor, stock.plot_rows)
-    lines = make_report(tmp_path / "r.html", result, predictor.fit, inventory, checks)
+    result = Result(plots_with_totals(Estimates.of(predictor)), None, {}, predictor.model.scale)
+    inventory, checks = (
+        Inventory.of(stock, result.scale),
+        HeldOutCheck.of(predictor, stock.plot_rows),
+    )
+    lines = make_report(tmp_path / "r.html", result, predictor.model, inventory, checks)
     assert lines["verdict"] == ("weak" if found.hardly_better else "useful")
     page = Page(tmp_path / "r.html")
     error = "–" if labels_only else f"{found.scores.rmse['geokrig']:.0f}"

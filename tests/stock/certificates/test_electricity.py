@@ -77,7 +77,7 @@ def test_a_saved_model_knows_its_factor(tmp_path):
         gk.EPCModel("fr-2021").fit(read(certificates(1.9, 60))).save(tmp_path / "model.json")
     with pytest.warns(gk.GeokrigWarning, match="fitted at the electricity factor 1.9"):
         plots = gk.EPCModel.load(tmp_path / "model.json").predict(read(certificates(1.7, 60)))
-    assert plots.attrs["totals"]["electricity_factor"] == "1.7"
+    assert plots.attrs["totals"]["electricity_factor"] == 1.7
 
 
 def test_dwellings_with_two_fuels_show_no_factor():

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geokrig.epc.model.axes import ANYTHING, PLOT, YEAR, Axes, PartAxes, Trait, X, Y
-from geokrig.epc.model.normal_scores import NormalScores
+from geokrig.epc.model.axes import PLOT, UNKNOWN_SCORE, YEAR, Attribute, Axes, PartCoordinates, X, Y
 from geokrig.errors import InputError
+from geokrig.geostat.normal_scores import NormalScores
 from geokrig.kriging.grains import Grains
 from geokrig.stock.buildings import YEAR_QUANTILES
 from geokrig.stock.stock import LivingArea, Stock
@@ -24,27 +24,27 @@ class MixtureAxes(Axes):
     def of_territory(cls, stock: Stock) -> "MixtureAxes":
         area = stock.living_area
         weights = stock.parts["living_area"].to_numpy().repeat(YEAR_QUANTILES)
-        traits = (
-            Trait(name, False, NormalScores.fit(area.xy[:, COLUMNS[name]].round(2), area.area))
+        attributes = (
+            Attribute(name, False, NormalScores.fit(area.xy[:, COLUMNS[name]].round(2), area.area))
             for name in cls.positions
         )
-        return cls(NormalScores.fit(stock.years.ravel(), weights), tuple(traits))
+        return cls(NormalScores.fit(stock.years.ravel(), weights), tuple(attributes))
 
     @property
     def names(self) -> list[str]:
-        return ["year", *(trait.name for trait in self.traits)]
+        return ["year", *(attribute.name for attribute in self.attributes)]
 
-    def of_parts(self, stock: Stock) -> PartAxes:
-        for trait in self.traits:
-            scores = trait.encode(stock.living_area.xy[:, COLUMNS[trait.name]].round(2))
-            low, high = trait.encode(np.array([-np.inf, np.inf]))
+    def locate(self, stock: Stock) -> PartCoordinates:
+        for attribute in self.attributes:
+            scores = attribute.encode(stock.living_area.xy[:, COLUMNS[attribute.name]].round(2))
+            low, high = attribute.encode(np.array([-np.inf, np.inf]))
             if low < high and ((scores == low).all() or (scores == high).all()):
                 raise InputError(
                     "This preset was fitted on another territory, or in another CRS, and its "
                     "positions are ranks within that one. Fit it again on these inputs."
                 )
-        years = np.where(np.isnan(stock.years), self.year.from_scores(ANYTHING), stock.years)
-        return _Parts(
+        years = np.where(np.isnan(stock.years), self.year.from_scores(UNKNOWN_SCORE), stock.years)
+        return _ScoredCoordinates(
             np.zeros((len(years), YEAR + 1 - PLOT)), self.years_of(years), np.ones(len(years)), self
         )
 
@@ -52,9 +52,11 @@ class MixtureAxes(Axes):
         return quantiles
 
     def scored(self, grains: Grains) -> Grains:
-        """From grains in metres and years."""
+        """Map grains from metres and years to the normal scores of this preset's axes."""
         points = grains.points
-        columns = [trait.encode(points[:, COLUMNS[trait.name]]) for trait in self.traits]
+        columns = [
+            attribute.encode(points[:, COLUMNS[attribute.name]]) for attribute in self.attributes
+        ]
         scores = np.column_stack([self.year.to_scores(points[:, YEAR]), *columns])
         return Grains(scores, grains.weights, grains.offsets)
 
@@ -83,7 +85,7 @@ class YearAxes(MixtureAxes):
 
 
 @dataclass(frozen=True)
-class _Parts(PartAxes):
+class _ScoredCoordinates(PartCoordinates):
     axes: MixtureAxes
 
     def grains(self, living_area: LivingArea) -> tuple[np.ndarray, Grains]:
