@@ -22,21 +22,22 @@ from geokrig.stock.cleaning import ID_ROLES, Cleaned
 from geokrig.stock.inputs import Rules
 from geokrig.stock.joins import Places
 from geokrig.stock.ledger import Ledger, all_issues
-from geokrig.stock.matching import Directory, Matcher, Targets
+from geokrig.stock.matching import IdIndex, Matcher, Targets
 from geokrig.stock.parts import apportion, part_shapes, share_out
 from geokrig.stock.plots import group_buildings, plot_names, plots_of_buildings, user_frame
 from geokrig.stock.stock import LivingArea, Stock
 from geokrig.stock.summary import Account
 from geokrig.threads import in_background
 
-_OF_THE_BUILDING = ("ground_area", "floors", "height", "dwellings", "use", "nature", "address")
-_OF_THE_CERTIFICATE = [
+_BUILDING_COLUMNS = ("ground_area", "floors", "height", "dwellings", "use", "nature", "address")
+_CERTIFICATE_COLUMNS = [
     *("kwh_m2", "ghg_kg_m2", "label", "date", "address", "year", "high", "dwelling_type"),
     *("dwelling_area", "block_area", "dwelling_id", "certificate_id", "block_id", "from_block"),
 ]
 
 
 def in_metres(cleaned: Cleaned, crs: pyproj.CRS) -> tuple[np.ndarray, Ledger]:
+    """Project an input's shapes to `crs`; return them, and a ledger without those too far away."""
     ledger, own_crs = cleaned.ledger.copy(), cleaned.layer.frame.crs
     detail = "The coordinates lie in another part of the world than the territory."
     if own_crs is not None and own_crs.is_geographic and crs.utm_zone:
@@ -48,12 +49,14 @@ def in_metres(cleaned: Cleaned, crs: pyproj.CRS) -> tuple[np.ndarray, Ledger]:
     return shapes, ledger
 
 
-def _measured(plots: Cleaned, crs: pyproj.CRS) -> tuple[Places, Outlines, Ledger]:
+def _project_plots(plots: Cleaned, crs: pyproj.CRS) -> tuple[Places, Outlines, Ledger]:
+    """Return the plots in `crs`: as a spatial index, as rings of vertices, and their ledger."""
     shapes, ledger = in_metres(plots, crs)
     return Places(shapes, shapely.area(shapes), plot_names(plots)), Outlines.of(shapes), ledger
 
 
 def account_of(cleaned: Cleaned, ledger: Ledger, how: np.ndarray) -> Account:
+    """Summarise how an input was read. `how` says how each row in use found its plot."""
     layer = cleaned.layer
     return Account(
         source=layer.kind,
@@ -69,21 +72,22 @@ def account_of(cleaned: Cleaned, ledger: Ledger, how: np.ndarray) -> Account:
     )
 
 
-def _directories(
+def _id_indexes(
     buildings: Cleaned, plots: Cleaned | None, parts: pd.DataFrame
-) -> dict[str, Directory]:
+) -> dict[str, IdIndex]:
+    """Return, for each kind of id that the plots or buildings have, its index to the plots."""
     plot, area = parts["plot"].to_numpy(), parts["living_area"].to_numpy()
     found = {}
     for role in ID_ROLES:
         if plots is not None and role in plots.table:
-            found[role] = Directory(plots.table[role], plot, plot, area)
+            found[role] = IdIndex(plots.table[role], plot, plot, area)
         elif role in buildings.table:
             building = parts["building"].to_numpy()
-            found[role] = Directory.of_buildings(buildings.table[role], building, plot, area, role)
+            found[role] = IdIndex.of_buildings(buildings.table[role], building, plot, area, role)
     # Where the buildings have no such id, their own may be what the certificates name.
     for role in ("rnb_id",) if plots is not None else ("rnb_id", "plot_id"):
         if role not in found and "building_id" in found:
-            found[role] = replace(found["building_id"], is_stand_in=role == "rnb_id")
+            found[role] = replace(found["building_id"], is_substitute=role == "rnb_id")
     return found
 
 
@@ -101,6 +105,7 @@ def _are_one_table(buildings: Cleaned, certificates: Cleaned) -> bool:
 
 
 def total_bounds(bounds: np.ndarray) -> Bounds:
+    """Return the box around an (n, 4) array of boxes, ignoring NaN."""
     west, south = np.fmin.reduce(bounds[:, :2], initial=np.inf)
     east, north = np.fmax.reduce(bounds[:, 2:], initial=-np.inf)
     return west, south, east, north
@@ -119,7 +124,7 @@ def assemble(
     `territory` is the bounds in `crs` of all plots, where these are only a window of them.
     The stock is as the registers have it: `housing` completes it.
     """
-    with in_background(lambda: _measured(plots, crs) if plots else None) as measured_plots:
+    with in_background(lambda: _project_plots(plots, crs) if plots else None) as measured_plots:
         shapes, ledger = in_metres(buildings, crs)
         if "repeated_building" not in rules.keep:
             set_aside_repeats(shapes, buildings.table, ledger)
@@ -178,12 +183,12 @@ def assemble(
             "is_main": is_main > 0,
             "basis": basis[building],
             "registered": dwellings,
-            **{name: table[name].array[building] for name in _OF_THE_BUILDING},
+            **{name: table[name].array[building] for name in _BUILDING_COLUMNS},
         }
     )
     if plots is not None:
-        theirs = plots.table["address"].array[plot]
-        parts["address"] = parts["address"].where(theirs == "", theirs)
+        plot_address = plots.table["address"].array[plot]
+        parts["address"] = parts["address"].where(plot_address == "", plot_address)
     status[plot] = "ok"
     where = part_shapes(shares, footprints, outlines)
 
@@ -196,18 +201,18 @@ def assemble(
     targets = Targets(
         Places(candidates, plot_area[owner], names[owner]),
         owner,
-        _directories(buildings, plots, parts),
+        _id_indexes(buildings, plots, parts),
         territory or total_bounds((outlines or footprints.outlines).bounds),
     )
     with in_background(where.points) as weighted_points:
-        spots, certificate_ledger = in_metres(certificates, crs)
-        matcher = Matcher(certificates.table, spots, targets, certificate_ledger)
+        positions, certificate_ledger = in_metres(certificates, crs)
+        matcher = Matcher(certificates.table, positions, targets, certificate_ledger)
         if _are_one_table(buildings, certificates):
             matcher.take_own_rows(parts)
         matcher.run(rules.snap_distance)
         points = weighted_points()
     used = certificate_ledger.kept
-    matched = certificates.table[_OF_THE_CERTIFICATE].assign(
+    matched = certificates.table[_CERTIFICATE_COLUMNS].assign(
         row=certificate_ledger.rows,
         plot=matcher.plot,
         locality=matcher.locality,

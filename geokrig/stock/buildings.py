@@ -30,7 +30,7 @@ _LEVELS = (np.arange(YEAR_QUANTILES) + 0.5) / YEAR_QUANTILES
 
 @dataclass(frozen=True)
 class Footprints:
-    """One entry for each row of the building layer."""
+    """The shape, area and centre of each row of the building layer, in metres."""
 
     shapes: np.ndarray  # None where the row is set aside
     outlines: Outlines
@@ -66,7 +66,7 @@ def set_aside_repeats(shapes: np.ndarray, table: pd.DataFrame, ledger: Ledger) -
 
 
 def gross_areas(table: pd.DataFrame) -> np.ndarray:
-    """A column for each of BASES after the first, NaN where that estimate cannot be made."""
+    """Estimate gross areas in a column for each of `BASES` but the first, NaN where impossible."""
     ground, floors, height, dwellings = (
         table[name].to_numpy(float) for name in ("ground_area", "floors", "height", "dwellings")
     )
@@ -92,12 +92,13 @@ def living_areas(table: pd.DataFrame, ledger: Ledger) -> tuple[np.ndarray, np.nd
 
 
 def _neighbours_years(dated: np.ndarray, years: np.ndarray, undated: np.ndarray) -> np.ndarray:
+    """Return quantiles of the `years` of the `dated` points nearest to each `undated` point."""
     from scipy.spatial import KDTree
 
     tree = KDTree(dated, balanced_tree=False)
-    reach = tree.query(undated, [YEAR_NEIGHBOURS], distance_upper_bound=YEAR_RADIUS)[0][:, 0]
+    radius = tree.query(undated, [YEAR_NEIGHBOURS], distance_upper_bound=YEAR_RADIUS)[0][:, 0]
     # All that tie with the last neighbour count, so that the order of rows does not.
-    found = tree.query_ball_point(undated, np.minimum(reach + 1e-3, YEAR_RADIUS))
+    found = tree.query_ball_point(undated, np.minimum(radius + 1e-3, YEAR_RADIUS))
     counts = np.fromiter(map(len, found), np.int64, len(found))
     near = years[np.concatenate(found).astype(np.int64)]
     near = near[np.lexsort((near, np.repeat(np.arange(len(found)), counts)))]

@@ -20,8 +20,8 @@ LARGEST = {
     **dict.fromkeys(("living_area", "ground_area", "dwelling_area", "block_area"), 1e6),
     **{"floors": 200, "height": 900, "dwellings": 10_000, "ghg_kg_m2": 1000, "final_kwh_m2": 1e4},
 }
-# What a building layer tells of a building's use. UNTOLD is for a layer that tells it of none.
-HOME, UNKNOWN, UNTOLD = range(3)
+# A building's use. NOT_RECORDED is for a layer that gives the use of no building.
+HOME, UNKNOWN, NOT_RECORDED = range(3)
 NOT_A_RECORD = "not_a_record", "The row holds totals, units or the header."
 OPTIONAL_RULES = (
     "non_residential",
@@ -36,7 +36,7 @@ OPTIONAL_RULES = (
 
 @dataclass(frozen=True)
 class Cleaned:
-    """Every row of a layer, in its order. The ledger tells which are kept."""
+    """An input after cleaning, with all its rows in order. The ledger says which are kept."""
 
     layer: Layer
     shapes: np.ndarray  # valid polygons, points or None, in the layer's CRS
@@ -47,7 +47,7 @@ class Cleaned:
     choice: Choice = field(default_factory=Choice)  # of the covariates
 
     def take(self, positions: np.ndarray) -> "Cleaned":
-        """Some rows, given in ascending order."""
+        """Return the rows at `positions`, which must ascend."""
         return Cleaned(
             replace(self.layer, frame=self.layer.frame.iloc[positions]),
             self.shapes[positions],
@@ -62,6 +62,7 @@ class Cleaned:
 
 
 def start(layer: Layer) -> Cleaned:
+    """Do the cleaning that all inputs share: repair geometries, and parse ids."""
     ledger = Ledger.open(layer.kind, layer.frame.index.to_numpy(np.int64))
     ledger.set_aside(np.isin(ledger.rows, layer.strays), *NOT_A_RECORD)
     shapes, changed = repair(layer.shapes)
@@ -88,6 +89,7 @@ def start(layer: Layer) -> Cleaned:
 
 
 def checked_ids(layer: Layer, role: str, ledger: Ledger) -> pd.Series:
+    """Parse a role's ids, and blank those that a spreadsheet turned to scientific notation."""
     ids = values.parse_ids(layer.cells(role))
     rounded = values.matches(ids, r"\d([.,]\d+)?[eE]\+\d+")
     detail = f"A spreadsheet rounded the {role} to {{}}, so it is ignored. Import ids as text."
@@ -96,6 +98,7 @@ def checked_ids(layer: Layer, role: str, ledger: Ledger) -> pd.Series:
 
 
 def register_rules(layer: Layer, rules: Rules) -> list[tuple[str, np.ndarray]]:
+    """Return each of the register's rules as its reason and, by row, its evidence or ""."""
     found = layer.register.rules if layer.register else ()
     return [(r.reason, r.evidence(layer.frame)) for r in found if r.reason not in rules.keep]
 
@@ -123,6 +126,7 @@ def clean_plots(layer: Layer) -> Cleaned:
 
 
 def years_of(layer: Layer, rules: Rules, ledger: Ledger) -> np.ndarray:
+    """Return each row's earliest and latest year of construction, from its year or period."""
     years = np.full((len(layer.frame), 2), np.nan)
     low, high = rules.year_range
     for role in ("year", "period"):
@@ -137,10 +141,10 @@ def years_of(layer: Layer, rules: Rules, ledger: Ledger) -> np.ndarray:
 
 
 def _use(layer: Layer, table: pd.DataFrame) -> np.ndarray:
-    said = values.parse_text(layer.cells("use")).str.lower().to_numpy(object) == "home"
-    told = layer.has("dwellings") or bool(layer.register and "use" in layer.register.values)
-    home = said | (table["dwellings"] > 0) | (table["living_area"] > 0)
-    return np.where(home, HOME, UNKNOWN if told else UNTOLD).astype(np.int8)
+    is_marked = values.parse_text(layer.cells("use")).str.lower().to_numpy(object) == "home"
+    is_recorded = layer.has("dwellings") or bool(layer.register and "use" in layer.register.values)
+    home = is_marked | (table["dwellings"] > 0) | (table["living_area"] > 0)
+    return np.where(home, HOME, UNKNOWN if is_recorded else NOT_RECORDED).astype(np.int8)
 
 
 def clean_buildings(layer: Layer, rules: Rules, choice: Choice) -> Cleaned:

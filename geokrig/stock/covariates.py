@@ -20,12 +20,14 @@ _DERIVED = re.compile(
     r"|(energy|energie|energetique)_(label|class\w*|rating|efficiency)|label|p_fg)(_|$)"
 )
 _ID = re.compile(r"(^|_)([fgou]?id|ids|objectid|uuid|guid|identifi\w+|cleabs|uprn)(_|$)|^index$")
-FEWEST_TO_JUDGE = 20  # plots with certificates, and plots without
+MIN_SAMPLE = 20  # plots with certificates, and plots without
 NOT_ASKED, AN_ID, DERIVED = "not asked for", "an id", "derived from certificates"
 
 
 @dataclass(frozen=True)
 class Choice:
+    """The columns of the buildings that serve as covariates, and why the others do not."""
+
     used: tuple[str, ...] = ()
     asked: tuple[str, ...] = ()  # by name: these are used whatever they look like
     unused: tuple[tuple[str, str], ...] = ()  # each name, and why
@@ -45,16 +47,17 @@ def choose_covariates(layer: Layer, asked: Sequence[str], everything: bool) -> C
     taken = [required_column(layer.frame, name, layer.title) for name in asked]
     used = [*asked, *(str(name) for name in layer.covariates if name not in taken)]
     # Use and nature tell what is a home, which leaves them something to say of consumption.
-    played = [name for role, name in layer.columns.items() if role not in ("use", "nature")]
+    with_role = [name for role, name in layer.columns.items() if role not in ("use", "nature")]
     unused = []
-    for name in layer.frame.columns.difference([*taken, *used, *played, "geometry"], sort=False):
-        why = _flaw(layer, name) or ("" if everything else NOT_ASKED)
+    for name in layer.frame.columns.difference([*taken, *used, *with_role, "geometry"], sort=False):
+        why = _why_unusable(layer, name) or ("" if everything else NOT_ASKED)
         unused += [(str(name), why)] if why else []
         used += [] if why else [str(name)]
     return Choice(tuple(used), tuple(asked), tuple(unused))
 
 
-def _flaw(layer: Layer, name: Any) -> str:
+def _why_unusable(layer: Layer, name: Any) -> str:
+    """Return why a column cannot be a covariate, or "" if it can."""
     if name in layer.outcomes or _DERIVED.search(_words(str(name))):
         return DERIVED
     if _ID.search(_words(str(name))):
@@ -72,13 +75,13 @@ def _flaw(layer: Layer, name: Any) -> str:
         return "a date"
     whole = values.matches(text, r"\d+(\.0)?").all()
     is_text = not values.matches(text, r"[-+\d][-+\d\s\pZ.,eE]*").all()
-    if len(text) >= FEWEST_TO_JUDGE and is_text and distinct > len(text) / 2:
+    if len(text) >= MIN_SAMPLE and is_text and distinct > len(text) / 2:
         return "different on most rows"
-    return AN_ID if whole and distinct == len(cells) >= 10 * FEWEST_TO_JUDGE else ""
+    return AN_ID if whole and distinct == len(cells) >= 10 * MIN_SAMPLE else ""
 
 
 def parse_covariates(layer: Layer, choice: Choice, ledger: Ledger) -> pd.DataFrame:
-    """Floats or text, with gaps."""
+    """Return the chosen covariates as columns of floats or text, which may have missing values."""
     columns = {name: _parse(layer, name) for name in choice.used}
     for name, cells in columns.items():
         if cells.dtype == float:
@@ -115,7 +118,7 @@ def without_leaks(
     level = certificates.groupby("plot")[measure].mean().reindex(plot).to_numpy()
     certified, dropped = np.isin(plot, certificates["plot"]), []
     for name in choice.used:
-        if sign := _leak(name, table[name], certified, level):
+        if sign := _sign_of_leakage(name, table[name], certified, level):
             outcome = (
                 "Estimates and their validation may then mislead: leave it out unless it is known "
                 "without a certificate."
@@ -127,22 +130,25 @@ def without_leaks(
     return choice.without(dropped, DERIVED)
 
 
-def _leak(name: str, cells: pd.Series, certified: np.ndarray, level: np.ndarray) -> str:
+def _sign_of_leakage(name: str, cells: pd.Series, certified: np.ndarray, level: np.ndarray) -> str:
+    """Return why a column seems derived from the certificates (target leakage), or ""."""
     if _DERIVED.search(_words(name)):
         return "its name says so"
-    if certified.sum() < FEWEST_TO_JUDGE:
+    if certified.sum() < MIN_SAMPLE:
         return ""
     others = cells[~certified]
-    if len(others) >= FEWEST_TO_JUDGE:
+    if len(others) >= MIN_SAMPLE:
         # A zero or a word such as "no" may stand for the gap.
-        usual = others.mode(dropna=False).iloc[0]
-        filled = (cells.notna() if pd.isna(usual) else cells.notna() & (cells != usual)).to_numpy()
+        commonest = others.mode(dropna=False).iloc[0]
+        filled = (
+            cells.notna() if pd.isna(commonest) else cells.notna() & (cells != commonest)
+        ).to_numpy()
         with_one, without = filled[certified].mean(), filled[~certified].mean()
-        enough = with_one * min(certified.sum(), len(others)) >= FEWEST_TO_JUDGE / 2
+        enough = with_one * min(certified.sum(), len(others)) >= MIN_SAMPLE / 2
         if enough and without < 0.02 * with_one:
             return "it is filled only where there is one"
     seen = pd.DataFrame({"cell": cells.to_numpy(), "level": level}).dropna()
-    if len(seen) < FEWEST_TO_JUDGE or min(seen.nunique()) < 2:
+    if len(seen) < MIN_SAMPLE or min(seen.nunique()) < 2:
         return ""
     if not pd.api.types.is_numeric_dtype(cells):
         if seen["cell"].nunique() > len(seen) / 4:

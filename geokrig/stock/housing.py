@@ -1,6 +1,7 @@
-"""A stock as the registers have it, completed with its dwellings.
+"""Adds the number, size and certification of dwellings to a stock that has been matched.
 
-`learn` needs the tables of a whole territory. `housed` then serves any window of it.
+`learn` fits the models of `stock.dwellings`, and needs the tables of a whole territory. `housed`
+then applies them to any window of it.
 """
 
 from dataclasses import dataclass, replace
@@ -8,9 +9,9 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from geokrig.stock.cleaning import HOME
-from geokrig.stock.dwellings.cover import with_pieces
+from geokrig.stock.dwellings.cover import with_evidence_groups
 from geokrig.stock.dwellings.latest import superseded
-from geokrig.stock.dwellings.links import beyond_belief, linked
+from geokrig.stock.dwellings.links import exceeds_plot_capacity, link_to_parts
 from geokrig.stock.dwellings.rates import Rates
 from geokrig.stock.inputs import Rules
 from geokrig.stock.ledger import Ledger, all_issues, in_order
@@ -19,12 +20,14 @@ from geokrig.threads import one_blas_thread
 
 
 @dataclass(frozen=True)
-class Learnt:
+class FittedHousing:
+    """The fitted dwelling models of a territory, and its tables as the fit left them."""
+
     rates: Rates
     certificates: pd.DataFrame  # those that stay in use
     superseded: pd.DataFrame
     issues: pd.DataFrame
-    applied: tuple[pd.DataFrame, pd.DataFrame]  # the rates, to the parts and those certificates
+    applied: tuple[pd.DataFrame, pd.DataFrame]  # the parts and certificates from `Rates.apply`
 
 
 def learn(
@@ -33,38 +36,42 @@ def learn(
     certificates: pd.DataFrame,
     issues: pd.DataFrame,
     rules: Rules,
-) -> Learnt:
+) -> FittedHousing:
+    """Set aside impossible areas and superseded certificates, then fit the dwelling models.
+
+    The returned `issues` are the given ones with these changes added, less those made obsolete.
+    """
     ledger = Ledger.open("certificates", certificates["row"].to_numpy())
     for name in ("dwelling_area", "block_area"):
-        wrong = beyond_belief(parts, certificates, name)
+        wrong = exceeds_plot_capacity(parts, certificates, name)
         detail = f"The {name} {{}} is far more than its plot's buildings hold, and is ignored."
         ledger.note(wrong, "repaired", f"impossible_{name}", detail, certificates[name])
         certificates = certificates.assign(**{name: certificates[name].mask(wrong)})
     if "superseded" not in rules.keep:
-        later = superseded(parts, linked(parts, certificates))
+        later = superseded(parts, link_to_parts(parts, certificates))
         detail = "Row {} is a later certificate of the same dwelling, or of its block."
         ledger.set_aside(later >= 0, "superseded", detail, later)
-    gone = (issues["source"] == "certificates") & issues["row"].isin(ledger.rows[~ledger.kept])
+    obsolete = (issues["source"] == "certificates") & issues["row"].isin(ledger.rows[~ledger.kept])
     earlier = certificates[~ledger.kept]
-    certificates = with_pieces(certificates[ledger.kept].reset_index(drop=True))
+    certificates = with_evidence_groups(certificates[ledger.kept].reset_index(drop=True))
     with one_blas_thread:  # whose threads cost more than these small products
-        rates = Rates.learn(parts, covariates, certificates)
+        rates = Rates.fit(parts, covariates, certificates)
         applied = rates.apply(parts, covariates, certificates)
-    notes = all_issues([_notes(applied[0], rates), ledger])
+    notes = all_issues([_imputation_notes(applied[0], rates), ledger])
     dated = notes["row"][notes["reason"] == "year_from_certificate"]
-    gone |= issues["reason"].isin(["year_unknown", "year_from_neighbours"]) & issues["row"].isin(
-        dated
-    )
-    issues = in_order(pd.concat([issues[~gone], notes]))
-    return Learnt(rates, certificates, earlier, issues, applied)
+    undated = issues["reason"].isin(["year_unknown", "year_from_neighbours"])
+    obsolete |= undated & issues["row"].isin(dated)
+    issues = in_order(pd.concat([issues[~obsolete], notes]))
+    return FittedHousing(rates, certificates, earlier, issues, applied)
 
 
-def _notes(parts: pd.DataFrame, rates: Rates) -> Ledger:
+def _imputation_notes(parts: pd.DataFrame, rates: Rates) -> Ledger:
+    """List the buildings whose use was inferred, or whose year comes from their certificates."""
     buildings = parts[parts["is_main"]]
     ledger = Ledger.open("buildings", buildings["row"].to_numpy())
-    doubtful = (buildings["use"] != HOME).to_numpy() & (rates.homes is not None)
+    unknown_use = (buildings["use"] != HOME).to_numpy() & (rates.homes is not None)
     detail = "Its use is unknown: it counts as a home with a chance of {}%."
-    ledger.note(doubtful, "imputed", "use_unknown", detail, (100 * buildings["home"]).round())
+    ledger.note(unknown_use, "imputed", "use_unknown", detail, (100 * buildings["home"]).round())
     years = buildings["certified_year"]
     detail = "No year: its certificates give {}."
     ledger.note(years.notna().to_numpy(), "imputed", "year_from_certificate", detail, years.round())
@@ -72,21 +79,30 @@ def _notes(parts: pd.DataFrame, rates: Rates) -> Ledger:
 
 
 def housed(stock: Stock, rates: Rates | None, certificates: pd.DataFrame) -> Stock:
-    """The stock with these certificates, and with all that follows from them on their plots.
+    """Return the stock with these certificates, and its dwellings counted in their light.
 
-    Its parts gain the columns `home` and `home_before` (their chance of being a home, with and
-    without a look at their own plot), `single`, `certified` and `uncertified` (dwellings),
-    `count_variance`, `certified_year`, and those of `Sizes.columns`. Its certificates gain `part`,
-    `is_sure` and `covers` (dwellings), beside `piece` and `weight` of `with_pieces`.
+    The parts' `living_area` is calibrated, and they gain these columns:
+
+    - `home_before`, `home`: the probability of residential use, before and after seeing whether the
+      plot has certificates.
+    - `single`: whether the building is more likely one dwelling than several.
+    - `certified`, `uncertified`: the expected numbers of dwellings; `count_variance`: their total's
+      variance.
+    - `certified_year`: the certificates' year of construction, where the register has none.
+    - Those of `SizeModel.columns`.
+
+    The certificates must have the columns of `with_evidence_groups`. They gain those of
+    `link_to_parts`, and `covers`, the number of dwellings that each certifies.
     """
     assert rates is not None
     applied = rates.apply(stock.parts, stock.covariates, certificates.reset_index(drop=True))
-    return _completed(stock, rates, *applied)
+    return _with_tables(stock, rates, *applied)
 
 
-def _completed(
+def _with_tables(
     stock: Stock, rates: Rates, parts: pd.DataFrame, certificates: pd.DataFrame
 ) -> Stock:
+    """Put the tables of `Rates.apply` in the stock, and rescale its living-area points to match."""
     factor = (parts["living_area"] / stock.parts["living_area"]).to_numpy()
     points = stock.living_area
     points = replace(points, area=points.area * factor[points.part])
@@ -94,26 +110,29 @@ def _completed(
 
 
 def with_dwellings(stock: Stock, rules: Rules) -> Stock:
-    """For a stock that is a whole territory."""
-    learnt = learn(stock.parts, stock.covariates, stock.certificates, stock.issues, rules)
-    used, (buildings, certificates, *plots) = len(learnt.certificates), stock.accounts
+    """Fit the dwelling models on a stock that is a whole territory, and apply them to it."""
+    fitted = learn(stock.parts, stock.covariates, stock.certificates, stock.issues, rules)
+    used, (buildings, certificates, *plots) = len(fitted.certificates), stock.accounts
     certificates = replace(
         certificates,
         rows_used=used,
         rows_set_aside=certificates.rows_read - used,
-        matched=learnt.certificates["how"].value_counts().sort_index().to_dict(),
+        matched=fitted.certificates["how"].value_counts().sort_index().to_dict(),
     )
     stock = replace(
         stock,
-        issues=learnt.issues,
-        superseded=learnt.superseded,
+        issues=fitted.issues,
+        superseded=fitted.superseded,
         accounts=(buildings, certificates, *plots),
     )
-    return _completed(stock, learnt.rates, *learnt.applied)
+    return _with_tables(stock, fitted.rates, *fitted.applied)
 
 
 def as_registered(stock: Stock) -> Stock:
-    """With every certificate as evidence of its own, superseded or not, as format 1 took them."""
+    """Return the stock with every certificate as an independent observation, even if superseded.
+
+    Models saved in format 1 were fitted that way.
+    """
     every = pd.concat([stock.certificates, stock.superseded]).sort_values("row")
     every = every[every["plot"].isin(stock.certificates["plot"])]
     return housed(stock, stock.rates, every.assign(piece=every["row"], weight=1.0))

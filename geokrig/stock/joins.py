@@ -41,6 +41,7 @@ def join(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def join_ids(ids: pd.Series, known: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    """Return every pair of positions in `ids` and in `known` that hold the same id."""
     return join(first_known(ids, known), positions_in(known, known))
 
 
@@ -52,7 +53,7 @@ def best_of(group: np.ndarray, *keys: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Places:
-    """Shapes that points can be given to."""
+    """A spatial index of shapes, which finds the nearest to a point and breaks ties stably."""
 
     shapes: np.ndarray
     weight: np.ndarray  # of two shapes equally near, the heavier wins
@@ -63,22 +64,22 @@ class Places:
         return shapely.STRtree(self.shapes)
 
     def choose(self, point: np.ndarray, shape: np.ndarray, distance: np.ndarray) -> np.ndarray:
-        """The position of each point's best pair."""
-        contested = np.bincount(point)[point] > 1
+        """Return the position of the best of each point's candidate (point, shape) pairs."""
+        ambiguous = np.bincount(point)[point] > 1
         rank = np.zeros(len(point), np.int64)
-        names = self.names[shape[contested]].astype(str)
+        names = self.names[shape[ambiguous]].astype(str)
         # Names made of row numbers would let the order of rows decide.
         names[np.char.startswith(names, ROW_NAME)] = ""
-        corners = shapely.bounds(self.shapes[shape[contested]]).round(2)
-        rank[contested] = np.argsort(np.lexsort((shape[contested], *corners.T[::-1], names)))
+        corners = shapely.bounds(self.shapes[shape[ambiguous]]).round(2)
+        rank[ambiguous] = np.argsort(np.lexsort((shape[ambiguous], *corners.T[::-1], names)))
         return best_of(point, distance.round(3), -self.weight[shape].round(3), rank)
 
-    def nearest(self, points: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray]:
-        """For each point, its nearest shape within reach (or -1) and the distance to it."""
+    def nearest(self, points: np.ndarray, max_distance: float) -> tuple[np.ndarray, np.ndarray]:
+        """For each point, its nearest shape within `max_distance` (or -1), and the distance."""
         tie = 1e-3
         found, distances = np.full(len(points), -1), np.full(len(points), np.nan)
         xy = shapely.bounds(points)[:, :2]
-        for radius in (tie, reach + tie):
+        for radius in (tie, max_distance + tie):
             sought = np.flatnonzero((found < 0) & ~np.isnan(xy[:, 0]))
             boxes = shapely.box(*(xy[sought] - radius).T, *(xy[sought] + radius).T)
             point, shape = self.tree.query(boxes)

@@ -13,7 +13,10 @@ COLUMNS = ["source", "row", "action", "reason", "detail"]
 
 @dataclass
 class Ledger:
-    """A row is set aside at most once, for the first reason found."""
+    """Records which rows of an input were set aside, repaired or imputed, and why.
+
+    A row is set aside at most once, for the first reason found.
+    """
 
     source: str
     rows: np.ndarray  # the row numbers that the user sees
@@ -81,7 +84,7 @@ class Ledger:
         self.kept &= ~where
 
     def issues(self) -> pd.DataFrame:
-        """Repairs of rows that were later set aside are of no interest, and left out."""
+        """Return the records as a table, without the repairs of rows that were later set aside."""
         empty = pd.DataFrame(columns=COLUMNS[2:], index=np.zeros(0, int), dtype=TEXT)
         table = pd.concat([empty, *self.entries]).sort_index(kind="stable")
         table = table[self.kept[table.index] | (table["action"] == "set_aside").to_numpy(bool)]
@@ -94,5 +97,5 @@ def all_issues(ledgers: Sequence[Ledger]) -> pd.DataFrame:
 
 
 def in_order(issues: pd.DataFrame) -> pd.DataFrame:
-    """By source and row, as one pass over the inputs lists them."""
+    """Sort issues by source and row, as one pass over the inputs would list them."""
     return issues.sort_values(["source", "row"], kind="stable", ignore_index=True)

@@ -15,11 +15,11 @@ from geokrig.stock.joins import Places, first_known, join
 from geokrig.stock.ledger import Ledger
 
 STREET_RADIUS = 100.0  # m around a point that stands for a whole street
-FAR = 1000.0  # m beyond the territory's bounds
+TERRITORY_MARGIN = 1000.0  # m beyond the territory's bounds
 
 
 def each_id(ids: pd.Series, role: str) -> tuple[pd.Series, np.ndarray]:
-    """Each id, and the position of its row. A building may have several RNB ids."""
+    """Split cells that list several RNB ids; return each id and the position of its row."""
     if role != "rnb_id":
         return ids, np.arange(len(ids))
     lists = pc.split_pattern(pa.array(ids.fillna(""), pa.large_string()), "/")
@@ -28,21 +28,21 @@ def each_id(ids: pd.Series, role: str) -> tuple[pd.Series, np.ndarray]:
 
 
 @dataclass(frozen=True)
-class Directory:
-    """The ids of one role in a layer, and the plots with living area that its rows lead to."""
+class IdIndex:
+    """Maps one kind of id in a layer to plots with living area, with a link for each pair."""
 
     ids: pd.Series  # one for each row of the layer
     row: np.ndarray  # (links,)
     plot: np.ndarray  # (links,)
     area: np.ndarray  # (links,) living area
     building: np.ndarray | None = None  # (links,) where the rows are buildings
-    is_stand_in: bool = False  # these are another role's ids, so a miss is no news
+    is_substitute: bool = False  # these are another role's ids, so a miss is not reported
 
     @classmethod
     def of_buildings(
         cls, ids: pd.Series, building: np.ndarray, plot: np.ndarray, area: np.ndarray, role: str
-    ) -> "Directory":
-        """From each part's building, plot and area."""
+    ) -> "IdIndex":
+        """Index the buildings' `ids`, given each part's building, plot and living area."""
         single, owner = each_id(ids, role)
         row, part = join(owner, building)
         return cls(single, row, plot[part], area[part], building[part])
@@ -58,12 +58,16 @@ class Targets:
 
     places: Places  # plots with living area, or their buildings
     plot: np.ndarray  # of each place
-    directories: dict[str, Directory]  # by role
+    id_indexes: dict[str, IdIndex]  # by role
     territory: Bounds
 
 
 class Matcher:
-    """Tries each way in turn on the certificates that are still without a place."""
+    """Matches certificates to plots: by id, then by position, then to a street or district.
+
+    Each step works on the certificates that are still unmatched. The results are the arrays `plot`,
+    `locality`, `building` and `how`, and notes in the ledger.
+    """
 
     def __init__(
         self, table: pd.DataFrame, points: np.ndarray, targets: Targets, ledger: Ledger
@@ -77,14 +81,14 @@ class Matcher:
         self.unknown_id = np.full(len(table), "", object)
 
     @property
-    def open(self) -> np.ndarray:
+    def unmatched(self) -> np.ndarray:
         return self.ledger.kept & (self.plot < 0) & (self.locality < 0)
 
     def take_own_rows(self, parts: pd.DataFrame) -> None:
         """Where one file is both inputs, a certificate is on the building of its own row."""
         main = parts[parts["is_main"]]
         part = pd.Index(main["row"]).get_indexer(self.ledger.rows)
-        found = (part >= 0) & self.open & ~shapely.is_missing(self.points)
+        found = (part >= 0) & self.unmatched & ~shapely.is_missing(self.points)
         self.plot[found], self.building[found] = (
             main[["plot", "building"]].to_numpy()[part[found]].T
         )
@@ -97,30 +101,35 @@ class Matcher:
             self._name_building(role)
         street_level = self.table["street_level"].to_numpy()
         self._note_contradictions(~street_level, max(snap_distance, STREET_RADIUS))
-        self._by_position(self.open & ~street_level, snap_distance)
+        self._by_position(self.unmatched & ~street_level, snap_distance)
         bounds = shapely.bounds(self.points)
         placed = ~np.isnan(bounds[:, 0])
-        far = placed & ~meets(bounds + np.array([-FAR, -FAR, FAR, FAR]), self.targets.territory)
-        detail = f"The point lies more than {FAR:g} m outside the territory."
-        self.ledger.set_aside(self.open & far, "far_from_territory", detail)
+        far = placed & ~meets(
+            bounds
+            + np.array([-TERRITORY_MARGIN, -TERRITORY_MARGIN, TERRITORY_MARGIN, TERRITORY_MARGIN]),
+            self.targets.territory,
+        )
+        detail = f"The point lies more than {TERRITORY_MARGIN:g} m outside the territory."
+        self.ledger.set_aside(self.unmatched & far, "far_from_territory", detail)
         self._by_locality("street_id")
-        self._around_street(self.open & street_level & placed)
+        self._around_street(self.unmatched & street_level & placed)
         self._by_locality("district_id")
-        self._explain_the_rest(placed, snap_distance)
+        self._set_aside_unmatched(placed, snap_distance)
 
     def _keys(self, role: str) -> np.ndarray | None:
-        if role not in self.table or role not in self.targets.directories:
+        """Return the position of each unmatched certificate's id in the index of `role`, or -1."""
+        if role not in self.table or role not in self.targets.id_indexes:
             return None
-        sought, ids = self.open, self.table[role]
+        sought, ids = self.unmatched, self.table[role]
         keys = np.full(len(ids), -1)
-        keys[sought] = first_known(ids[sought], self.targets.directories[role].ids)
+        keys[sought] = first_known(ids[sought], self.targets.id_indexes[role].ids)
         unknown = sought & (keys < 0) & (ids != "").to_numpy(bool) & (self.unknown_id == "")
-        unknown &= not self.targets.directories[role].is_stand_in
+        unknown &= not self.targets.id_indexes[role].is_substitute
         self.unknown_id[unknown] = (f"{role} " + ids[unknown]).to_numpy(object)
         return keys
 
-    def _gaps(self, certificates: np.ndarray, plots: np.ndarray) -> tuple[np.ndarray, ...]:
-        """For each place of each certificate's plot: which pair, which place, and how far."""
+    def _distances(self, certificates: np.ndarray, plots: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Measure from certificates to each shape of their plots; return pair, shape, distance."""
         pair, place = join(plots, self.targets.plot)
         points, shapes = self.points[certificates[pair]], self.targets.places.shapes[place]
         return pair, place, shapely.distance(points, shapes)
@@ -128,49 +137,55 @@ class Matcher:
     def _by_id(self, role: str) -> None:
         if (keys := self._keys(role)) is None:
             return
-        directory, places = self.targets.directories[role], self.targets.places
-        certificate, link = directory.links(keys)
-        links = pd.DataFrame({"certificate": certificate, "plot": directory.plot[link]})
-        area = pd.Series(directory.area[link]).groupby([links["certificate"], links["plot"]]).sum()
+        id_index, places = self.targets.id_indexes[role], self.targets.places
+        certificate, link = id_index.links(keys)
+        links = pd.DataFrame({"certificate": certificate, "plot": id_index.plot[link]})
+        area = pd.Series(id_index.area[link]).groupby([links["certificate"], links["plot"]]).sum()
         certificate, plot = (area.index.get_level_values(i).to_numpy(np.int64) for i in (0, 1))
         several = np.bincount(certificate, minlength=len(keys)) > 1
         self.plot[certificate] = plot
         # Where an id leads to several plots, the nearest wins, and then the one with most area.
-        contested = np.flatnonzero(several[certificate])
-        pair, place, gaps = self._gaps(certificate[contested], plot[contested])
-        pair, distance = contested[pair], np.nan_to_num(gaps)
-        rivals = Places(places.shapes[place], area.to_numpy()[pair], places.names[place])
-        best = pair[rivals.choose(certificate[pair], np.arange(len(pair)), distance)]
+        ambiguous = np.flatnonzero(several[certificate])
+        pair, place, distances = self._distances(certificate[ambiguous], plot[ambiguous])
+        pair, distance = ambiguous[pair], np.nan_to_num(distances)
+        candidates = Places(places.shapes[place], area.to_numpy()[pair], places.names[place])
+        best = pair[candidates.choose(certificate[pair], np.arange(len(pair)), distance)]
         self.plot[certificate[best]] = plot[best]
         self.how[certificate] = role
         ids = self.table[role]
         detail = f"The {role} {{}} is on several plots: the nearest, else the largest, is taken."
         self.ledger.note(several, "imputed", "several_plots", detail, ids)
         detail = f"The {role} {{}} leads to no plot with a usable building."
-        lost = self.open & (keys >= 0)
+        lost = self.unmatched & (keys >= 0)
         if role == "rnb_id":  # which is given by a program, at times to the garage next door
             lost &= shapely.is_missing(self.points)
         self.ledger.set_aside(lost, "no_building", detail, ids)
 
     def _name_building(self, role: str) -> None:
-        directory = self.targets.directories.get(role)
-        if role not in self.table or directory is None or directory.building is None:
+        """Record the building of each matched certificate whose id names just one on its plot."""
+        id_index = self.targets.id_indexes.get(role)
+        if role not in self.table or id_index is None or id_index.building is None:
             return
         sought = np.flatnonzero((self.plot >= 0) & (self.building < 0))
-        found, link = directory.links(first_known(self.table[role].iloc[sought], directory.ids))
-        there = directory.plot[link] == self.plot[sought[found]]
+        found, link = id_index.links(first_known(self.table[role].iloc[sought], id_index.ids))
+        there = id_index.plot[link] == self.plot[sought[found]]
         found, link = found[there], link[there]
         alone = np.bincount(found, minlength=len(sought))[found] == 1
-        self.building[sought[found[alone]]] = directory.building[link[alone]]
+        self.building[sought[found[alone]]] = id_index.building[link[alone]]
 
-    def _note_contradictions(self, precise: np.ndarray, reach: float) -> None:
-        """The id wins over the point, but a sorted column or a renumbering must not go unseen."""
+    def _note_contradictions(self, precise: np.ndarray, max_distance: float) -> None:
+        """Report certificates whose point lies far from the plot that their id gives.
+
+        The id wins, but a column sorted on its own or a renumbering must not go unseen.
+        """
         both = np.flatnonzero(precise & (self.plot >= 0) & ~shapely.is_missing(self.points))
-        pair, _, gaps = self._gaps(both, self.plot[both])
+        pair, _, distances = self._distances(both, self.plot[both])
         distance = np.full(len(self.plot), np.nan)
-        np.fmin.at(distance, both[pair], gaps)
+        np.fmin.at(distance, both[pair], distances)
         detail = "The point lies {} m from the plot that the id gives, and is ignored."
-        self.ledger.note(distance > reach, "repaired", "far_from_its_id", detail, distance.round())
+        self.ledger.note(
+            distance > max_distance, "repaired", "far_from_its_id", detail, distance.round()
+        )
 
     def _by_position(self, sought: np.ndarray, snap_distance: float) -> None:
         if not sought.any():
@@ -199,10 +214,10 @@ class Matcher:
     def _by_locality(self, role: str) -> None:
         if (keys := self._keys(role)) is None:
             return
-        directory, distinct = self.targets.directories[role], np.unique(keys)
-        key, link = directory.links(distinct)
+        id_index, distinct = self.targets.id_indexes[role], np.unique(keys)
+        key, link = id_index.links(distinct)
         found = self._add_localities(
-            keys, np.column_stack([distinct[key], directory.plot[link]]), role
+            keys, np.column_stack([distinct[key], id_index.plot[link]]), role
         )
         name = role.removesuffix("_id")
         detail = (
@@ -215,11 +230,11 @@ class Matcher:
             return
         group = np.full(len(sought), -1)
         xy = shapely.get_coordinates(self.points[sought])
-        spots, group[sought] = np.unique(xy, axis=0, return_inverse=True)
-        spot, place = self.targets.places.tree.query(
-            shapely.points(spots), "dwithin", STREET_RADIUS
+        centres, group[sought] = np.unique(xy, axis=0, return_inverse=True)
+        centre, place = self.targets.places.tree.query(
+            shapely.points(centres), "dwithin", STREET_RADIUS
         )
-        members = np.column_stack([spot, self.targets.plot[place]])
+        members = np.column_stack([centre, self.targets.plot[place]])
         found = self._add_localities(group, members, "street_point")
         detail = (
             "Only the street was geocoded, so the certificate stands for any dwelling within "
@@ -227,15 +242,15 @@ class Matcher:
         )
         self.ledger.note(found, "imputed", "street_only", detail)
 
-    def _explain_the_rest(self, placed: np.ndarray, snap_distance: float) -> None:
+    def _set_aside_unmatched(self, placed: np.ndarray, snap_distance: float) -> None:
         ledger, unknown = self.ledger, self.unknown_id != ""
         detail = f"No plot with a building lies within {snap_distance:g} m of the point."
-        ledger.set_aside(self.open & placed, "no_plot_nearby", detail)
+        ledger.set_aside(self.unmatched & placed, "no_plot_nearby", detail)
         failed = self.table["geocoding_failed"].to_numpy()
         detail = "The register says that its geocoding failed, or gives it a low score."
-        ledger.set_aside(self.open & failed, "geocoding_failed", detail)
+        ledger.set_aside(self.unmatched & failed, "geocoding_failed", detail)
         detail = "No plot or building has the {}."
-        ledger.set_aside(self.open & unknown, "unknown_id", detail, self.unknown_id)
-        ledger.set_aside(self.open, "no_position", "The row has no usable id or coordinates.")
+        ledger.set_aside(self.unmatched & unknown, "unknown_id", detail, self.unknown_id)
+        ledger.set_aside(self.unmatched, "no_position", "The row has no usable id or coordinates.")
         detail = "No plot or building has the {}, so the certificate was placed without it."
         ledger.note(unknown, "repaired", "unknown_id", detail, self.unknown_id)

@@ -79,9 +79,11 @@ def share_out(
     snap_distance: float,
     ledger: Ledger,
 ) -> pd.DataFrame:
-    """Columns `building`, `plot`, `clip`, `area` and `how`. The `outlines` are the plots'.
+    """Assign buildings to plots by overlap, else by plot id, else by position.
 
-    `ids` are the plot ids of the buildings and of the plots, where both have some.
+    Returns a row for each part, with the columns `building`, `plot`, `clip`, `area` and `how`.
+    `outlines` are the plots'. `ids` are the plot ids of the buildings and of the plots, where both
+    have some.
     """
     overlaps = _overlaps(footprints, plots, outlines)
     overlaps = overlaps.assign(clip=overlaps["plot"], how="overlap")

@@ -10,7 +10,7 @@ from geokrig.stock.cleaning import Cleaned
 
 STACK = 10  # certificates at one point, under which nothing is odd
 SMALLEST_HOMES = 15.0  # m² for each certificate: even a block of students' rooms has more
-BLIND_STACK = 50  # where the buildings' size is unknown, and a twentieth of all certificates
+UNSIZED_STACK = 50  # where the buildings' size is unknown, and a twentieth of all certificates
 FAR = 20  # times the distance within which nine buildings in ten lie
 FAR_METRES = 50_000
 _ENOUGH = 10  # buildings, to tell what is usual
@@ -25,7 +25,10 @@ def _sizeless_plots(parts: pd.DataFrame) -> np.ndarray:
 def warn_of_stacks(
     parts: pd.DataFrame, matched: pd.DataFrame, plot_ids: pd.Series, certificates: Cleaned
 ) -> None:
-    """A geocoder gives the addresses that it cannot find one point, such as the town hall."""
+    """Warn where more certificates share one point than its plot could hold.
+
+    A geocoder puts the addresses that it cannot find on one point, such as the town hall.
+    """
     used = matched[matched["plot"] >= 0]
     shapes = certificates.shapes[pd.Index(certificates.ledger.rows).get_indexer(used["row"])]
     x, y = shapely.bounds(shapes)[:, :2].T
@@ -33,13 +36,13 @@ def warn_of_stacks(
     stacks = points.agg(certificates=("row", "size"), row=("row", "min"))
     plot, count = stacks["plot"].to_numpy(), stacks["certificates"].to_numpy()
     area = np.bincount(parts["plot"], parts["living_area"], len(plot_ids))[plot]
-    blind = np.isin(plot, _sizeless_plots(parts))
-    least = np.where(blind, max(BLIND_STACK, len(used) / 20), STACK)
+    unsized = np.isin(plot, _sizeless_plots(parts))
+    least = np.where(unsized, max(UNSIZED_STACK, len(used) / 20), STACK)
     crowded = np.flatnonzero((count >= least) & (count * SMALLEST_HOMES > area))
     if not len(crowded):
         return
     worst = crowded[count[crowded].argmax()]
-    size = "" if blind[worst] else f", which has only {area[worst]:,.0f} m² of living area"
+    size = "" if unsized[worst] else f", which has only {area[worst]:,.0f} m² of living area"
     others = count[crowded].sum() - count[worst]
     more = f" So do {others:,} more, on {len(crowded) - 1:,} other points."
     warn(
@@ -51,7 +54,7 @@ def warn_of_stacks(
 
 
 def warn_of_stray_buildings(parts: pd.DataFrame, xy: np.ndarray, title: str) -> None:
-    """Such as a mistyped coordinate, or a total that has no label and no longer adds up."""
+    """Warn of buildings far from all others, or so large that their row may be a total."""
     area = parts.groupby("row")["living_area"].sum()
     if len(area) < _ENOUGH:
         return

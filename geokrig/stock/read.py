@@ -1,8 +1,10 @@
 """From users' files and options to a stock."""
 
 import os
+import threading
 import warnings
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -58,7 +60,7 @@ class Cleaner:
         return cls(sources, inputs.rules, _listed(inputs.covariates))
 
     def clean_all(self) -> dict[str, Cleaned]:
-        """Side by side, with the warnings and errors that reading them in turn would give."""
+        """Read and clean the inputs in threads, with warnings and errors in the inputs' order."""
         works = [partial(self.clean, kind) for kind in self.sources]
 
         def gather() -> dict[str, Cleaned]:
@@ -69,8 +71,10 @@ class Cleaner:
                         cleaned[kind] = outcome()
             return cleaned
 
-        # A library's `catch_warnings` may end out of turn in a thread, and leave its filters.
-        with warnings.catch_warnings():
+        # GeoPandas calls `catch_warnings` in the readers' threads, which can leave its filters
+        # behind. Only the main thread restores them: any other could undo its caller's changes.
+        is_main = threading.current_thread() is threading.main_thread()
+        with warnings.catch_warnings() if is_main else nullcontext():
             conclude = deferred(gather)()
         return conclude()
 
@@ -126,7 +130,7 @@ def check_shared_columns(cleaner: Cleaner, cleaned: Collection[Cleaned]) -> None
 def with_strays(
     issues: pd.DataFrame, accounts: Sequence[Account], cleaned: Mapping[str, Cleaned]
 ) -> tuple[pd.DataFrame, tuple[Account, ...]]:
-    """With the files' rows of totals and such, which were left out before any ledger was opened."""
+    """Add to the issues and accounts the rows of totals or units that the readers left out."""
     ledgers, counted = [], []
     for account in accounts:
         layer = cleaned[account.source].layer
@@ -163,26 +167,68 @@ def read_stock(
     electricity_factor: float | None = None,
     all_covariates: bool = False,
 ) -> Stock:
-    """Read, clean and match a territory's inputs: local files, or frames that are left unchanged.
+    """Read, clean and match a territory's buildings, certificates and plots.
 
-    Args:
-        buildings: Footprints or points, at best with `year` and `living_area`.
-        certificates: `kwh_m2` or `label`, with a plot id, a building id or a position.
-        plots: Polygons. Without them, buildings that share a `plot_id` form a plot.
-        crs: The CRS of inputs that declare none. `buildings_crs` and the like override one.
-        columns: Column names by role, such as `{"year": "built", "plots.plot_id": "ref"}`.
-        covariates: Further columns of the buildings for the model to use.
-        register: A TOML file that describes other registers.
-        buildings_layer: The layer or sheet, where a file has several; likewise for the others.
-        snap_distance: How many metres a point may lie from its plot.
-        kwh_range: The consumptions that are believed.
-        year_range: The construction years that are believed.
-        min_geocoding_score: The score under which a geocoded position is not believed.
-        keep: Reasons for which no row is to be set aside, such as `"non_residential"`.
-        electricity_factor: Convert French certificates and their labels to it, such as 1.7.
-        all_covariates: Have the model use every other usable column of the buildings.
+    Each input is a local file, or a frame that is left unchanged. Every row that is set aside,
+    repaired or imputed is listed in the stock's `issues`.
 
-    Every row that is set aside, repaired or imputed is listed in the stock's `issues`.
+    Parameters
+    ----------
+    buildings : path, DataFrame or GeoDataFrame
+        Footprints or points, at best with `year` and `living_area`.
+    certificates : path, DataFrame or GeoDataFrame
+        `kwh_m2` or `label`, with a plot id, a building id or a position.
+    plots : path, DataFrame or GeoDataFrame, optional
+        Polygons. Without them, buildings that share a `plot_id` form a plot.
+    crs : str, int or pyproj.CRS, optional
+        The CRS of inputs that declare none.
+    columns : mapping of str to str, optional
+        Column names by role, such as `{"year": "built", "plots.plot_id": "ref"}`.
+    covariates : sequence of str
+        Further columns of the buildings for the model to use.
+    register : path, optional
+        A TOML file that describes other registers.
+    buildings_layer, certificates_layer, plots_layer : str, optional
+        The layer or sheet, where a file has several.
+    buildings_crs, certificates_crs, plots_crs : str, int or pyproj.CRS, optional
+        The CRS of one input, which overrides the one that it declares.
+    snap_distance : float
+        How many metres a point may lie from its plot.
+    kwh_range : (float, float)
+        The accepted consumptions, in kWh/m²/year. Other certificates are set aside.
+    year_range : (float, float)
+        The accepted years of construction. Others are treated as missing.
+    min_geocoding_score : float
+        The score, from 0 to 1, under which a geocoded position is ignored.
+    keep : collection of str
+        Reasons for which no row is to be set aside, such as `"non_residential"`.
+    electricity_factor : float, optional
+        Convert French certificates and their labels to this primary energy factor, such as 1.7.
+    all_covariates : bool
+        Have the model use every other usable column of the buildings.
+
+    Returns
+    -------
+    Stock
+        The input of `EPCModel.fit` and `predict`. Print it to see how each file was read. Its
+        `plots` are the input's, and its `issues` have the columns `source`, `row`, `action`,
+        `reason` and `detail`.
+
+    Raises
+    ------
+    InputError
+        If an input cannot be read, lacks a needed column, or does not match the others.
+
+    Examples
+    --------
+    >>> from geokrig.simulated.town import make_town
+    >>> town = make_town(100)
+    >>> town.certificates.loc[0, "kwh_m2"] = 9000
+    >>> stock = read_stock(town.buildings, town.certificates, town.plots)
+    >>> len(stock.plots)
+    100
+    >>> stock.issues.query("reason == 'impossible_value'")["detail"].item()
+    '9000 kWh/m²/year lies outside 5 to 2000.'
     """
     return read(
         Inputs(

@@ -26,7 +26,32 @@ class LivingArea:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Stock:
-    """What `read_stock` returns. Its parts refer to one another by position, from 0."""
+    """A territory's plots, buildings and certificates, cleaned and matched to each other.
+
+    `read_stock` makes one. Printing it shows how each input was read. Its tables refer to one
+    another by position, from 0. Attributes that are not listed here are internal.
+
+    Attributes
+    ----------
+    plots : GeoDataFrame
+        Every input plot, in the input's order and CRS, with its columns and index.
+    issues : DataFrame
+        The input rows that were set aside, repaired or imputed: `source` (which input), `row`,
+        `action`, `reason` (a short code) and `detail` (a sentence).
+    crs : pyproj.CRS
+        The metric CRS in which distances and areas are measured.
+    scale : str or None
+        The scale of labels, such as "fr-2021", where the register gives it.
+
+    Examples
+    --------
+    >>> import geokrig as gk
+    >>> from geokrig.simulated.town import make_town
+    >>> town = make_town(100)
+    >>> stock = gk.read_stock(town.buildings, town.certificates, town.plots)
+    >>> stock.issues.columns.tolist()
+    ['source', 'row', 'action', 'reason', 'detail']
+    """
 
     # Every input plot, in the input's order and CRS, with the user's columns and index.
     plots: gpd.GeoDataFrame
@@ -69,6 +94,7 @@ class Stock:
 
     @property
     def summary(self) -> Summary:
+        """The counts and issues that printing the stock shows."""
         plot = self.certificates["plot"].to_numpy()
         return Summary(
             built=self.status == "ok",
@@ -87,5 +113,26 @@ class Stock:
         return as_html(self.summary)
 
     def plot(self, ax: Any = None) -> Any:
-        """Map which plots have certificates, on Matplotlib axes that are returned."""
+        """Map which plots have living area, and which have certificates.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the map.
+
+        Examples
+        --------
+        >>> import geokrig as gk
+        >>> from matplotlib.figure import Figure
+        >>> from geokrig.simulated.town import make_town
+        >>> town = make_town(100)
+        >>> stock = gk.read_stock(town.buildings, town.certificates, town.plots)
+        >>> stock.plot(Figure().subplots()).get_title()
+        'Plots and their certificates'
+        """
         return draw(self.summary, self.plots.geometry, ax)

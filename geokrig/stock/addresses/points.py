@@ -49,12 +49,12 @@ class AddressPoints:
 def read_addresses(
     given: Input, columns: Sequence[str] = (), default_crs: Any = None
 ) -> AddressPoints:
-    """The text is that of `columns`, joined by spaces, or else of columns with usual names."""
+    """Read address points, with their text from `columns` or else from columns of usual names."""
     layer = load_layer(Source(KIND, given, default_crs))
     require_positions(layer)
     frame = layer.frame
     chosen = [required_column(frame, name, layer.title) for name in columns] or _text_columns(layer)
-    pieces = [_piece(frame[name]) for name in chosen]
+    pieces = [_field_text(frame[name]) for name in chosen]
     text = pieces[0].mask(pieces[0] == _NO_NUMBER, "")
     for piece in pieces[1:]:
         text = text + " " + piece
@@ -80,8 +80,8 @@ def read_addresses(
     return AddressPoints(layer.title, frame.index.to_numpy(), xy, frame.crs, text, ids, account)
 
 
-def _piece(cells: pd.Series) -> pd.Series:
-    """A spreadsheet may have written the postcode 24000 as 24,000 or 24000.0."""
+def _field_text(cells: pd.Series) -> pd.Series:
+    """Return one field of an address as text, mending a postcode written 24,000 or 24000.0."""
     text = values.parse_text(cells).str.replace(_THOUSANDS, r"\1\2", regex=True)
     return values.trimmed(text)
 
@@ -113,7 +113,7 @@ def _text_columns(layer: Layer) -> list[Any]:
 
 
 def _reads_like_addresses(cells: pd.Series) -> bool:
-    """Several words, which differ from row to row as a town's name would not."""
+    """Tell whether cells hold several words and differ by row, as a town's name would not."""
     text = values.trimmed(cells.head(200))
     worded = text[text.str.contains(r"[^\d\s.,] |\s[^\d\s.,]")]
     return worded.nunique() > len(text) / 2

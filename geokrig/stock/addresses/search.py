@@ -25,6 +25,8 @@ BY_ID, INSIDE, SNAPPED = range(3)
 
 @dataclass(frozen=True)
 class Nearest:
+    """The nearest built plot to each of some points, and the distance to it."""
+
     plot: np.ndarray  # for each spot, or -1
     gap: np.ndarray  # m
     box: np.ndarray  # the bounds of all the plots, built or not
@@ -32,7 +34,10 @@ class Nearest:
 
 @dataclass(frozen=True)
 class PlotAddresses:
-    """`pairs` has the columns `plot`, `address` and `how`, with each plot's best address first."""
+    """The addresses matched to plots, with the issues and counts of the matching.
+
+    `pairs` has the columns `plot`, `address` and `how`, with each plot's best address first.
+    """
 
     pairs: pd.DataFrame
     issues: pd.DataFrame
@@ -41,7 +46,10 @@ class PlotAddresses:
 
 @dataclass(frozen=True)
 class AddressSearch:
-    """Those with an id are settled. The `spots` of the others are left for `nearest_built`."""
+    """Addresses half matched: those that name a built plot by its id are settled.
+
+    Pass the others' coordinates, `spots`, to `nearest_built`, and its result to `conclude`.
+    """
 
     points: AddressPoints
     xy: np.ndarray  # metres
@@ -64,10 +72,13 @@ class AddressSearch:
     def spots(self) -> np.ndarray:
         return self.xy[self.sought]
 
-    def conclude(self, near: Nearest, reach: float) -> PlotAddresses:
+    def conclude(self, near: Nearest, max_distance: float) -> PlotAddresses:
+        """Combine the matches by id and by distance, and report the addresses left over."""
         text, xy, (row, plot) = self.points.text.to_numpy(object), self.xy, self.named
         ledger, named = Ledger.open(KIND, self.points.rows), np.isin(np.arange(len(text)), row)
-        outside = (xy < near.box[:2] - reach - _MARGIN) | (xy > near.box[2:] + reach + _MARGIN)
+        outside = (xy < near.box[:2] - max_distance - _MARGIN) | (
+            xy > near.box[2:] + max_distance + _MARGIN
+        )
         beyond = outside.any(axis=1) & ~named
         ledger.set_aside((text == "") & ~beyond, "no_text", "It has no text for an address.")
         ledger.set_aside(np.isnan(xy[:, 0]) & ~named, "no_position", "It has no position.")
@@ -76,7 +87,7 @@ class AddressSearch:
         gap = np.r_[np.zeros(len(row)), near.gap[found].round(2)]
         row, plot = np.r_[row, self.sought[found]], np.r_[plot, near.plot[found]]
         matched = np.isin(np.arange(len(text)), row)
-        detail = f"No built plot lies within {reach:g} m."
+        detail = f"No built plot lies within {max_distance:g} m."
         ledger.set_aside(~matched & ~beyond, "no_plot_nearby", detail)
 
         pairs = pd.DataFrame({"plot": plot, "address": text[row], "how": how, "gap": gap})
@@ -86,8 +97,8 @@ class AddressSearch:
         pairs = pairs.drop_duplicates(["plot", "address"], ignore_index=True)
         if pairs.empty:
             warn(
-                f"No address of {self.points.title} lies within {reach:g} m of a built plot. Check "
-                "that it covers this territory, and its CRS (--addresses-crs)."
+                f"No address of {self.points.title} lies within {max_distance:g} m of a built "
+                "plot. Check that it covers this territory, and its CRS (--addresses-crs)."
             )
         first = beyond & (np.cumsum(beyond) == 1)
         others = f"{beyond.sum():,} addresses lie beyond the territory. This is the first of them."
@@ -106,13 +117,16 @@ def _named_plots(points: AddressPoints, plot_ids: np.ndarray) -> np.ndarray:
     return np.array([pc.list_parent_indices(lists), plot])[:, plot >= 0]
 
 
-def nearest_built(spots: np.ndarray, stock: Stock, reach: float) -> Nearest:
-    """The stock may be a window that holds every plot within `reach` of the spots."""
+def nearest_built(spots: np.ndarray, stock: Stock, max_distance: float) -> Nearest:
+    """Find the nearest plot with living area to each of the (n, 2) coordinates `spots`.
+
+    The stock may be a window that holds every plot within `max_distance` of them.
+    """
     outlines = project(stock.plots.geometry.to_numpy(), stock.plots.crs, stock.crs)
     built = np.flatnonzero(stock.status == "ok")
     area = np.bincount(stock.parts["plot"], stock.parts["living_area"], len(outlines))
     places = Places(repair(outlines[built])[0], area[built], stock.plot_ids[built])
-    near, gap = places.nearest(shapely.points(spots), reach)
+    near, gap = places.nearest(shapely.points(spots), max_distance)
     bounds = shapely.bounds(outlines)
     box = np.r_[np.fmin.reduce(bounds[:, :2]), np.fmax.reduce(bounds[:, 2:])]
     return Nearest(np.append(built, -1)[near], gap, box)

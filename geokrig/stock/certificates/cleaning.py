@@ -35,12 +35,14 @@ def _drop_replaced(certificates: Cleaned, rules: Rules) -> None:
     if "repeated_number" not in rules.keep:
         shared = numbered & ledger.kept & numbers.duplicated(keep=False).to_numpy()
         # The latest stays. Values settle ties, so that the order of rows does not.
-        rivals = certificates.table[shared].assign(number=numbers[shared])
-        rivals[["x", "y"]] = shapely.bounds(certificates.shapes[shared])[:, :2]
-        rivals.insert(0, "date", rivals.pop("date"))
-        rivals = rivals.sort_values(list(rivals.columns), ascending=False, kind="stable")
+        candidates = certificates.table[shared].assign(number=numbers[shared])
+        candidates[["x", "y"]] = shapely.bounds(certificates.shapes[shared])[:, :2]
+        candidates.insert(0, "date", candidates.pop("date"))
+        candidates = candidates.sort_values(
+            list(candidates.columns), ascending=False, kind="stable"
+        )
         repeated = np.zeros(len(numbers), bool)
-        repeated[rivals.index[rivals["number"].duplicated()]] = True
+        repeated[candidates.index[candidates["number"].duplicated()]] = True
         ledger.set_aside(repeated, "repeated_number", "Another row has the number {}.", numbers)
 
 
@@ -89,13 +91,16 @@ def _read_dwelling(certificates: Cleaned, rules: Rules, from_block: np.ndarray) 
 
 
 def _middle_year(layer: Layer, rules: Rules) -> np.ndarray:
-    """An impossible one is merely of no help to a building, so the ledger does not hear of it."""
+    """Return the middle of each period of construction. Impossible ones become NaN, unreported."""
     years = years_of(layer, rules, Ledger.open(layer.kind, layer.frame.index.to_numpy()))
     return years.mean(axis=1)
 
 
 def clean_certificates(layer: Layer, rules: Rules) -> Cleaned:
-    """Shapes become points. Columns `geocoding_failed` and `street_level` tell their worth."""
+    """Parse and check the certificates, and reduce their shapes to points.
+
+    The columns `geocoding_failed` and `street_level` flag points that are wrong or imprecise.
+    """
     if not layer.columns.keys() & {"kwh_m2", "label"}:
         raise InputError(
             f"{layer.title} has no kwh_m2 or label column. Name the consumption with "

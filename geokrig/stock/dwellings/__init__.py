@@ -1,5 +1,9 @@
 """How many dwellings each building holds, how large they are, and which have a certificate.
 
-Everything here works on the tables `parts` and `certificates` of a stock, and learns its rates
-from them. A number that stands in for missing data is called usual, and the data outweigh it.
+These modules work on two tables of a `Stock`: `parts`, with a row for each building's share of a
+plot, and `certificates`. A "block" is a block of flats. It may have one certificate as a whole,
+from which those of its flats are "generated" without a visit.
+
+`rates` fits and applies the three models of `areas`, `sizes` and `homes`. Constants named PRIOR are
+what those models assume where a territory has few data.
 """

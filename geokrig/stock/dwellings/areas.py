@@ -7,162 +7,215 @@ import pandas as pd
 from scipy.special import expit
 
 from geokrig.stock.buildings import BASES, GIVEN, gross_areas
-from geokrig.stock.dwellings.links import USUAL_DWELLING, is_type, of_part, whole_blocks
+from geokrig.stock.dwellings.links import PRIOR_DWELLING_AREA, is_type, of_part, whole_block_totals
 
-LARGEST_DWELLING = 400.0  # m²: beyond, the rest of a building is taken for something else
-LEAST_OF_A_WHOLE = 0.4  # of its building's estimated area, that a whole block's certificate has
-LENT = 3  # buildings' worth of weight that a usual value has
-# The gross area at which a building is usually as likely a block as a house, and how sharply that
-# turns with its logarithm: for a living area that is given, and for the other bases.
-USUAL_TURN = (200.0, 6.0), (260.0, 3.5)
-FEWEST_COUNTED = 20  # buildings of the register, to prefer them to the certificates' types
+LARGEST_DWELLING = 400.0  # m²: any further area of a building is taken to be non-residential
+# A block's certificate for less of its building's estimated area is taken for one stairwell's.
+MIN_WHOLE_BLOCK_FRACTION = 0.4
+PRIOR_WEIGHT = 3  # of a prior value, in observations
+# The midpoint (m²) and slope of `_fit_house_curve`: for a living area that is given, then for one
+# that is estimated.
+PRIOR_HOUSE_CURVES = (200.0, 6.0), (260.0, 3.5)
+MIN_COUNTED_BUILDINGS = 20  # with a number of dwellings, to trust those over the certificates
 
 
 @dataclass(frozen=True)
-class Line:
-    """Living area = ratio × gross × (gross / centre)^bend, with no more bend beyond the sample."""
+class AreaRegression:
+    """A power law that gives a building's living area from its gross area.
+
+    living area = ratio × gross × (gross / centre)^exponent, where the last factor is held constant
+    outside `gross_range`, the range of the data.
+    """
 
     ratio: float = 1.0
-    bend: float = 0.0
+    exponent: float = 0.0
     centre: float = 1.0
-    reach: tuple[float, float] = (1.0, 1.0)
+    gross_range: tuple[float, float] = (1.0, 1.0)
 
     @classmethod
-    def fit(cls, gross: np.ndarray, area: np.ndarray, usual: float) -> "Line":
+    def fit(cls, gross: np.ndarray, area: np.ndarray, prior: float) -> "AreaRegression":
+        """Fit by ridge regression on logarithms, and shrink the ratio towards `prior`."""
         both = np.isfinite(gross) & np.isfinite(area)
         if not both.any():
-            return cls(usual)
+            return cls(prior)
         gross, x, y = gross[both], np.log(gross[both]), np.log(area[both] / gross[both])
         # A certificate on the wrong building may be off by any factor.
         y = y.clip(np.median(y) - 1.2, np.median(y) + 1.2)
-        bend = np.clip((x - x.mean()) @ y / (len(x) * x.var() + 1), -1, 0.3)
+        exponent = np.clip((x - x.mean()) @ y / (len(x) * x.var() + 1), -1, 0.3)
         low, high = np.quantile(gross, [0.02, 0.98])
-        shape = cls(1, bend, np.exp(x.mean()), (low, high))
+        shape = cls(1, exponent, np.exp(x.mean()), (low, high))
         ratio = gross @ np.exp(y) / shape(gross).sum()
-        lent = LENT / (LENT + len(x) ** 2)
-        return cls(ratio ** (1 - lent) * usual**lent, bend, shape.centre, shape.reach)
+        prior_share = PRIOR_WEIGHT / (PRIOR_WEIGHT + len(x) ** 2)
+        return cls(
+            ratio ** (1 - prior_share) * prior**prior_share,
+            exponent,
+            shape.centre,
+            shape.gross_range,
+        )
 
     def __call__(self, gross: np.ndarray) -> np.ndarray:
-        return self.ratio * gross * (gross.clip(*self.reach) / self.centre) ** self.bend
+        return self.ratio * gross * (gross.clip(*self.gross_range) / self.centre) ** self.exponent
 
 
 @dataclass(frozen=True)
-class Estimate:
-    """Of each part's whole building, if it is a home."""
+class BuildingEstimate:
+    """For each part, the living area and dwellings of its whole building, if it is residential."""
 
     area: np.ndarray
     dwellings: np.ndarray
-    variance: np.ndarray  # of that number
+    variance: np.ndarray  # of the number of dwellings
     single: np.ndarray  # whether it is more likely one dwelling than several
-    dwelling_area: np.ndarray  # in that case, or in the other
+    dwelling_area: np.ndarray  # m² of one dwelling, in the likelier of those two cases
 
 
 @dataclass(frozen=True)
-class Areas:
-    """One entry for each of BASES."""
+class AreaModel:
+    """Predicts a building's living area and number of dwellings from its gross area.
 
-    houses: tuple[Line, ...]
-    blocks: tuple[Line, ...]
-    turns: tuple[tuple[float, float], ...]
-    flat: float  # m²: the mean flat
-    calibrated_on: int  # buildings
+    A building is either one house or a block of flats. `houses`, `blocks` and `house_curves` have
+    an entry for each of `BASES`, the ways in which a gross area is obtained.
+    """
+
+    houses: tuple[AreaRegression, ...]
+    blocks: tuple[AreaRegression, ...]
+    house_curves: tuple[tuple[float, float], ...]
+    mean_flat_area: float  # m²
+    calibrated_on: int  # the number of buildings whose living area the certificates give
 
     @classmethod
-    def learn(cls, parts: pd.DataFrame, certificates: pd.DataFrame, shortfall: float) -> "Areas":
-        """The mean flat is `shortfall` times as large as the mean certified one."""
-        gross, count = _gross(parts), parts["dwellings"].to_numpy()
-        sure = certificates[certificates["is_sure"]]
-        block = is_type(sure, "block")
-        own = sure["dwelling_area"].mask(block)
+    def fit(
+        cls, parts: pd.DataFrame, certificates: pd.DataFrame, mean_area_ratio: float
+    ) -> "AreaModel":
+        """Calibrate on the buildings whose certificates give an area or a type.
+
+        `mean_area_ratio` is the mean area of all flats over that of the certified ones.
+        """
+        gross, count = _gross_by_basis(parts), parts["dwellings"].to_numpy()
+        unambiguous = certificates[certificates["is_unambiguous"]]
+        block = is_type(unambiguous, "block")
+        own_area = unambiguous["dwelling_area"].mask(block)
 
         def by_part(values: pd.Series) -> np.ndarray:
-            return values.groupby(sure["part"]).mean().reindex(range(len(parts))).to_numpy(float)
+            return (
+                values.groupby(unambiguous["part"])
+                .mean()
+                .reindex(range(len(parts)))
+                .to_numpy(float)
+            )
 
-        said = by_part(pd.Series(is_type(sure, "house"), sure.index)[is_type(sure, *_TOLD)])
-        single = np.where(np.isnan(count), said, count == 1)
-        dwelling, whole = by_part(own), by_part(sure["block_area"])
-        house = np.where(single > 0.5, dwelling, np.nan)
-        several = np.where(np.isnan(whole), count * dwelling * shortfall, whole)
-        several[~(single <= 0.5)] = np.nan
+        is_house = pd.Series(is_type(unambiguous, "house"), unambiguous.index)
+        house_fraction = by_part(is_house[is_type(unambiguous, *_BUILDING_TYPES)])
+        single = np.where(np.isnan(count), house_fraction, count == 1)
+        dwelling, whole = by_part(own_area), by_part(unambiguous["block_area"])
+        house_area = np.where(single > 0.5, dwelling, np.nan)
+        block_area = np.where(np.isnan(whole), count * dwelling * mean_area_ratio, whole)
+        block_area[~(single <= 0.5)] = np.nan
 
-        houses, blocks = [Line()], [Line()]
+        houses, blocks = [AreaRegression()], [AreaRegression()]
         for column in gross.T[1:]:
-            houses.append(Line.fit(column, house, 1))
-            blocks.append(Line.fit(column, several, houses[-1].ratio))
+            houses.append(AreaRegression.fit(column, house_area, 1))
+            blocks.append(AreaRegression.fit(column, block_area, houses[-1].ratio))
         counted = parts["is_main"].to_numpy() & np.isfinite(count)
-        told = np.where(counted, single, np.nan) if counted.sum() >= FEWEST_COUNTED else single
-        turns = [_turn(gross[:, b], told, USUAL_TURN[b != GIVEN]) for b in range(len(BASES))]
+        is_single = (
+            np.where(counted, single, np.nan) if counted.sum() >= MIN_COUNTED_BUILDINGS else single
+        )
+        house_curves = [
+            _fit_house_curve(gross[:, b], is_single, PRIOR_HOUSE_CURVES[b != GIVEN])
+            for b in range(len(BASES))
+        ]
 
-        area, registered = _each(blocks, parts), counted & (count > 1)
+        area, registered = _living_areas(blocks, parts), counted & (count > 1)
         flats = certificates["dwelling_area"][
             is_type(certificates, "flat") & ~(of_part(parts, certificates, "dwellings") == 1)
         ].dropna()
-        flat = (flats.sum() * shortfall + LENT * USUAL_DWELLING) / (len(flats) + LENT)
-        if registered.sum() >= FEWEST_COUNTED:
-            flat = np.minimum(area, LARGEST_DWELLING * count)[registered].sum()
-            flat /= count[registered].sum()
-        used = int(np.sum(np.isfinite(house) | np.isfinite(several)))
-        return cls(tuple(houses), tuple(blocks), tuple(turns), float(flat), used)
+        mean_flat_area = (flats.sum() * mean_area_ratio + PRIOR_WEIGHT * PRIOR_DWELLING_AREA) / (
+            len(flats) + PRIOR_WEIGHT
+        )
+        if registered.sum() >= MIN_COUNTED_BUILDINGS:
+            mean_flat_area = np.minimum(area, LARGEST_DWELLING * count)[registered].sum()
+            mean_flat_area /= count[registered].sum()
+        used = int(np.sum(np.isfinite(house_area) | np.isfinite(block_area)))
+        return cls(tuple(houses), tuple(blocks), tuple(house_curves), float(mean_flat_area), used)
 
-    def estimate(self, parts: pd.DataFrame, certificates: pd.DataFrame) -> Estimate:
+    def estimate(self, parts: pd.DataFrame, certificates: pd.DataFrame) -> BuildingEstimate:
+        """Estimate each part's building, as a mixture of a house and a block of flats.
+
+        The register's number of dwellings, or else the certificates' type, settles which it is.
+        """
         count, basis = parts["dwellings"].to_numpy(), parts["basis"].to_numpy()
-        house, block = _each(self.houses, parts), _each(self.blocks, parts)
-        middle, slope = np.array(self.turns)[basis].T
-        chance = expit(slope * np.log(middle / parts["size"].to_numpy()))
-        sure = certificates[["part", "dwelling_type"]][certificates["is_sure"]]
+        house_area = _living_areas(self.houses, parts)
+        block_area = _living_areas(self.blocks, parts)
+        midpoint, slope = np.array(self.house_curves)[basis].T
+        p_house = expit(slope * np.log(midpoint / parts["size"].to_numpy()))
+        unambiguous = certificates[["part", "dwelling_type"]][certificates["is_unambiguous"]]
         # One outline may be a whole terrace, whose certificate says "house" all the same.
-        alone = is_type(sure, "house") & (chance[sure["part"]] > 0.05)
-        chance[sure["part"][alone]] = 1
-        chance[sure["part"][is_type(sure, "flat", "block")]] = 0
-        chance = np.where(np.isnan(count), chance, count == 1)
+        is_one_house = is_type(unambiguous, "house") & (p_house[unambiguous["part"]] > 0.05)
+        p_house[unambiguous["part"][is_one_house]] = 1
+        p_house[unambiguous["part"][is_type(unambiguous, "flat", "block")]] = 0
+        p_house = np.where(np.isnan(count), p_house, count == 1)
 
-        flats = np.maximum(2, block / self.flat)
-        # Certificates of the whole building know better, unless they are for a stairwell of it.
-        told, held = whole_blocks(certificates, len(parts), self.flat)
-        is_told = told > LEAST_OF_A_WHOLE * block
-        flats = np.where(np.isnan(count), np.where(is_told, held, flats), count)
+        flats = np.maximum(2, block_area / self.mean_flat_area)
+        # A certificate of the whole building overrides that estimate; one of a stairwell does not.
+        certified_area, certified_flats = whole_block_totals(
+            certificates, len(parts), self.mean_flat_area
+        )
+        is_whole_block = certified_area > MIN_WHOLE_BLOCK_FRACTION * block_area
+        flats = np.where(np.isnan(count), np.where(is_whole_block, certified_flats, flats), count)
         if self.calibrated_on or np.isfinite(count).any():
-            most = np.where(basis == GIVEN, np.inf, LARGEST_DWELLING)
-            house, block = np.minimum(house, most), np.minimum(block, most * flats)
+            max_area = np.where(basis == GIVEN, np.inf, LARGEST_DWELLING)
+            house_area = np.minimum(house_area, max_area)
+            block_area = np.minimum(block_area, max_area * flats)
         # A hut is no dwelling, even where nothing says what it is.
-        one = np.where(np.isnan(count) & (basis != GIVEN), np.interp(house, (8, 25), (0, 1)), 1)
-        one[sure["part"]] = 1
-        variance = (1 - chance) * (chance * (flats - 1) ** 2 + (0.3 * flats) ** 2)
-        return Estimate(
-            chance * house + (1 - chance) * block,
-            chance * one + (1 - chance) * flats,
-            np.where(np.isnan(count) & ~is_told, variance, 0),
-            chance > 0.5,
-            np.where(chance > 0.5, house, block / flats),
+        p_dwelling = np.where(
+            np.isnan(count) & (basis != GIVEN), np.interp(house_area, (8, 25), (0, 1)), 1
+        )
+        p_dwelling[unambiguous["part"]] = 1
+        # That of the mixture of one house and of a block whose count is known to 30%.
+        variance = (1 - p_house) * (p_house * (flats - 1) ** 2 + (0.3 * flats) ** 2)
+        return BuildingEstimate(
+            p_house * house_area + (1 - p_house) * block_area,
+            p_house * p_dwelling + (1 - p_house) * flats,
+            np.where(np.isnan(count) & ~is_whole_block, variance, 0),
+            p_house > 0.5,
+            np.where(p_house > 0.5, house_area, block_area / flats),
         )
 
 
-_TOLD = ("house", "flat", "block")
+_BUILDING_TYPES = ("house", "flat", "block")
 
 
-def _gross(parts: pd.DataFrame) -> np.ndarray:
+def _gross_by_basis(parts: pd.DataFrame) -> np.ndarray:
+    """Return each part's gross area by each of `BASES`, a column each, with NaN for unknown."""
     return np.column_stack([parts["size"].where(parts["basis"] == GIVEN), gross_areas(parts)])
 
 
-def _each(lines: tuple[Line, ...] | list[Line], parts: pd.DataFrame) -> np.ndarray:
+def _living_areas(
+    regressions: tuple[AreaRegression, ...] | list[AreaRegression], parts: pd.DataFrame
+) -> np.ndarray:
+    """Predict the living area of each part's building, by the regression of its own basis."""
     size = parts["size"].to_numpy()
     area, basis = np.empty(len(size)), parts["basis"].to_numpy()
-    for number, line in enumerate(lines):
-        area[basis == number] = line(size[basis == number])
+    for number, regression in enumerate(regressions):
+        area[basis == number] = regression(size[basis == number])
     return area
 
 
-def _turn(gross: np.ndarray, single: np.ndarray, usual: tuple[float, float]) -> tuple[float, float]:
-    """A logistic regression of being one dwelling on the log gross area, by Newton's steps."""
+def _fit_house_curve(
+    gross: np.ndarray, single: np.ndarray, prior: tuple[float, float]
+) -> tuple[float, float]:
+    """Fit P(one dwelling) = expit(slope × log(midpoint / gross)); return midpoint and slope.
+
+    Newton's method finds the posterior mode, under a unit normal prior centred on `prior`.
+    """
     both = np.isfinite(gross) & np.isfinite(single)
-    design = np.column_stack([np.ones(both.sum()), np.log(usual[0] / gross[both])])
-    single, prior, values = single[both], np.array([0, usual[1]]), np.zeros(2)
+    design = np.column_stack([np.ones(both.sum()), np.log(prior[0] / gross[both])])
+    single, prior_mean, values = single[both], np.array([0, prior[1]]), np.zeros(2)
     for _ in range(25):
-        chance = expit(design @ values)
-        curvature = design.T @ (design * (chance * (1 - chance))[:, None]) + np.eye(2)
-        step = np.linalg.solve(curvature, (single - chance) @ design + prior - values)
+        p_house = expit(design @ values)
+        hessian = design.T @ (design * (p_house * (1 - p_house))[:, None]) + np.eye(2)
+        step = np.linalg.solve(hessian, (single - p_house) @ design + prior_mean - values)
         values += step
         if np.abs(step).max() < 1e-9:
             break
     slope = max(values[1], 0.3)
-    return float(usual[0] * np.exp(values[0] / slope)), float(slope)
+    return float(prior[0] * np.exp(values[0] / slope)), float(slope)

@@ -6,88 +6,104 @@ import pandas as pd
 from geokrig.stock.cleaning import HOME
 from geokrig.stock.joins import best_of, join
 
-USUAL_DWELLING = 70.0  # m²
-# For each of BASES. A footprint may have many floors, and a bare point be anything.
-MOST_TIMES_GROSS = (6, 6, 6, 12, 40, np.inf)
+PRIOR_DWELLING_AREA = 70.0  # m²
+# The largest credible ratio of a certified area to the gross area, for each of BASES. A footprint
+# may have many floors, and a bare point be of any size.
+MAX_AREA_RATIOS = (6, 6, 6, 12, 40, np.inf)
 
 
 def is_type(certificates: pd.DataFrame, *types: str) -> np.ndarray:
+    """Tell, for each certificate, whether its `dwelling_type` is one of `types`."""
     return certificates["dwelling_type"].isin(types).to_numpy(bool)
 
 
-def linked(parts: pd.DataFrame, certificates: pd.DataFrame) -> pd.DataFrame:
-    """With `part` (-1 for a street or district), and `is_sure` where no other one would do."""
+def link_to_parts(parts: pd.DataFrame, certificates: pd.DataFrame) -> pd.DataFrame:
+    """Choose, among the parts on each certificate's plot, the one it most likely describes.
+
+    A building named by id comes first, then a residential one of the right type, then any with
+    dwellings; the closest area breaks ties. Adds the columns `part` (-1 where only a street or
+    district is known) and `is_unambiguous` (no other part is as plausible).
+    """
     certificate, part = join(certificates["plot"].to_numpy(), parts["plot"].to_numpy())
     size, count, row = (parts[name].to_numpy()[part] for name in ("size", "dwellings", "row"))
     area = certificates["dwelling_area"].to_numpy()[certificate]
     house, flat, block = (
         is_type(certificates, kind)[certificate] for kind in ("house", "flat", "block")
     )
-    holds = parts["is_main"].to_numpy()[part] | (parts["registered"].to_numpy()[part] > 0)
-    suits = ~(house & (count > 1)) & ~((flat | block) & (count == 1))
+    has_dwellings = parts["is_main"].to_numpy()[part] | (parts["registered"].to_numpy()[part] > 0)
+    type_agrees = ~(house & (count > 1)) & ~((flat | block) & (count == 1))
     is_home = parts["use"].to_numpy()[part] == HOME
     named = row == certificates["building_row"].to_numpy()[certificate]
-    tier = np.select([named, holds & suits & is_home, holds], [0, 1, 2], 3)
+    priority = np.select(
+        [named, has_dwellings & type_agrees & is_home, has_dwellings], [0, 1, 2], 3
+    )
 
     whole = (house | block | (count == 1)) & np.isfinite(area)
-    too_small = np.log(4 * np.nan_to_num(area, nan=USUAL_DWELLING) / size).clip(0)
-    misfit = np.where(whole, abs(np.log(size / area)), too_small - 0.01 * np.log(size))
-    best = best_of(certificate, tier, misfit.round(6), -size.round(3))
+    too_small = np.log(4 * np.nan_to_num(area, nan=PRIOR_DWELLING_AREA) / size).clip(0)
+    area_mismatch = np.where(whole, abs(np.log(size / area)), too_small - 0.01 * np.log(size))
+    best = best_of(certificate, priority, area_mismatch.round(6), -size.round(3))
 
     chosen = np.full(len(certificates), -1)
     chosen[certificate[best]] = best
-    rival = (tier == tier[chosen[certificate]]) & (is_home | (size > size[chosen[certificate]] / 3))
-    sure = np.bincount(certificate, rival & (tier < 3), len(certificates)) == 1
-    return certificates.assign(part=np.append(part, -1)[chosen], is_sure=sure)
+    plausible = (priority == priority[chosen[certificate]]) & (
+        is_home | (size > size[chosen[certificate]] / 3)
+    )
+    unambiguous = np.bincount(certificate, plausible & (priority < 3), len(certificates)) == 1
+    return certificates.assign(part=np.append(part, -1)[chosen], is_unambiguous=unambiguous)
 
 
 def of_part(parts: pd.DataFrame, certificates: pd.DataFrame, name: str) -> np.ndarray:
-    """A column of numbers of each certificate's part, NaN where it has none."""
+    """Return the numeric column `name` of each certificate's part, with NaN where it has none."""
     return np.append(parts[name].to_numpy(float), np.nan)[certificates["part"]]
 
 
 def block_keys(certificates: pd.DataFrame) -> np.ndarray:
-    """One number for a block's certificate and the flats generated from it; -1 for the others."""
+    """Return a key shared by a block's certificate and its generated flats', and -1 for others."""
     generated, block = certificates["from_block"].to_numpy(bool), is_type(certificates, "block")
     keys = np.full(len(certificates), -1)
     names = ["block_id", "from_block", "certificate_id", "plot", "locality", "date"]
-    some = certificates[names][generated | block]
-    ids = some["block_id"].where(some["from_block"], some["certificate_id"])
+    subset = certificates[names][generated | block]
+    ids = subset["block_id"].where(subset["from_block"], subset["certificate_id"])
     # Without ids, what was made on one day at one place belongs together.
-    named = (ids != "") & ids.isin(some["block_id"])
-    place = [some["plot"], some["locality"], some["date"].mask(named)]
-    groups = some.groupby([*place, ids.where(named, "")], dropna=False).ngroup().to_numpy()
-    has_flats = np.bincount(groups, some["from_block"])[groups] > 0
-    keys[generated | block] = np.where(has_flats, groups, len(some) + np.arange(len(some)))
+    named = (ids != "") & ids.isin(subset["block_id"])
+    place = [subset["plot"], subset["locality"], subset["date"].mask(named)]
+    groups = subset.groupby([*place, ids.where(named, "")], dropna=False).ngroup().to_numpy()
+    has_flats = np.bincount(groups, subset["from_block"])[groups] > 0
+    keys[generated | block] = np.where(has_flats, groups, len(subset) + np.arange(len(subset)))
     return keys
 
 
-def whole_blocks(
-    certificates: pd.DataFrame, count: int, flat: float
+def whole_block_totals(
+    certificates: pd.DataFrame, count: int, default_flat_area: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each of `count` parts, the area and the flats of the blocks that certificates surely
-    describe as a whole. A block's flats are as large as those generated from it, else `flat`."""
+    """Return the area and the number of flats that whole-block certificates give each part.
+
+    `count` is the number of parts. A block's flats have the mean area of those generated from its
+    certificate, or else `default_flat_area`.
+    """
     generated = certificates["from_block"].to_numpy(bool)
-    some = certificates["is_sure"].to_numpy(bool) & (generated | is_type(certificates, "block"))
-    piece, part, whole, own = (
-        certificates[name].to_numpy()[some]
+    subset = certificates["is_unambiguous"].to_numpy(bool) & (
+        generated | is_type(certificates, "block")
+    )
+    group, part, block_area, own_area = (
+        certificates[name].to_numpy()[subset]
         for name in ("piece", "part", "block_area", "dwelling_area")
     )
-    _, first, piece = np.unique(piece, return_index=True, return_inverse=True)
-    area, sized = np.full(len(first), np.nan), generated[some] & ~np.isnan(own)
-    np.fmax.at(area, piece, whole)
-    sizes, total = np.bincount(piece, sized), np.bincount(piece, np.where(sized, own, 0))
-    mean = np.where(sizes > 0, total / sizes.clip(1), flat)
-    flats = np.fmax((area / mean).round(), np.bincount(piece, generated[some])).clip(2)
+    _, first, group = np.unique(group, return_index=True, return_inverse=True)
+    area, sized = np.full(len(first), np.nan), generated[subset] & ~np.isnan(own_area)
+    np.fmax.at(area, group, block_area)
+    sizes, total = np.bincount(group, sized), np.bincount(group, np.where(sized, own_area, 0))
+    mean = np.where(sizes > 0, total / sizes.clip(1), default_flat_area)
+    flats = np.fmax((area / mean).round(), np.bincount(group, generated[subset])).clip(2)
     return np.bincount(part[first], np.nan_to_num(area), count), np.bincount(
         part[first], flats, count
     )
 
 
-def beyond_belief(parts: pd.DataFrame, certificates: pd.DataFrame, name: str) -> np.ndarray:
-    """Whether an area is more than all the buildings of its certificate's plot could hold."""
-    most = parts["size"] * np.take(MOST_TIMES_GROSS, parts["basis"])
+def exceeds_plot_capacity(parts: pd.DataFrame, certificates: pd.DataFrame, name: str) -> np.ndarray:
+    """Tell whether each certificate's area in column `name` is more than its plot could hold."""
+    capacity = parts["size"] * np.take(MAX_AREA_RATIOS, parts["basis"])
     return (
         certificates[name]
-        > most.groupby(parts["plot"]).sum().reindex(certificates["plot"]).to_numpy()
+        > capacity.groupby(parts["plot"]).sum().reindex(certificates["plot"]).to_numpy()
     ).to_numpy()
