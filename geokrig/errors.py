@@ -11,11 +11,37 @@ _listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", def
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the cause and the remedy."""
+    """Raised for input that cannot be used. The message names the cause and the remedy.
+
+    It is a `ValueError`.
+
+    Examples
+    --------
+    >>> import geokrig as gk
+    >>> try:
+    ...     gk.Grains.from_points([])
+    ... except gk.InputError as error:
+    ...     print(error)
+    There are no grains. Give at least one array of points.
+    """
 
 
 class GeokrigWarning(UserWarning):
-    """A result was produced, but rests on something that the user should know."""
+    """Warns that a result was produced, but rests on something that the user should know.
+
+    It is a `UserWarning`, so Python's filters can silence it or make it an error.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import geokrig as gk
+    >>> twice = gk.Grains.from_coordinates([[0], [0], [1]])
+    >>> kriging = gk.MixtureKriging(gk.kernels.Exponential(), noise=0.1).fit(twice, [1, 1, 2])
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     prediction = kriging.leave_out()
+    >>> isinstance(caught[0].message, gk.GeokrigWarning)
+    True
+    """
 
 
 def warn(message: str) -> None:

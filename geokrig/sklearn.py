@@ -23,11 +23,36 @@ __all__ = ["KrigingRegressor"]
 
 
 class KrigingRegressor(RegressorMixin, BaseEstimator):
-    """`MixtureKriging` on the rows of X, for pipelines, searches and cross-validation.
+    """Kriging of point data, for scikit-learn's pipelines, searches and cross-validation.
 
-    The arguments are those of `MixtureKriging`. Without a `kernel` it takes a Matérn 3/2 with a
-    length for each column, and without a `noise` one variance, both from the data. After `fit`,
-    `kriging_` is the fitted `MixtureKriging`, with its kernel, noise and coefficients.
+    Parameters
+    ----------
+    kernel : Kernel, optional
+        The field's covariance. By default a Matérn 3/2 with a length for each column of X, chosen
+        from the data.
+    mean : float, str, callable or KnownMean
+        A number or a `KnownMean` gives simple Kriging, and "constant" ordinary Kriging. "linear",
+        or a function from (n, d) points to (n, q) drift terms, gives universal Kriging.
+    noise : float, optional
+        The variance of measurement errors. By default it is chosen from the data.
+    tune : bool
+        Fit the kernel and a positive noise by maximum likelihood, from those values.
+    neighbours : int, optional
+        The size of a local neighbourhood. By default the solve is exact up to 3,000 observations,
+        and local beyond.
+
+    Attributes
+    ----------
+    kriging_ : MixtureKriging
+        The fitted model, with its kernel, noise and coefficients.
+
+    Examples
+    --------
+    >>> X = np.linspace(0, 6, 13)[:, None]
+    >>> regressor = KrigingRegressor(Matern32(lengths=3), noise=0, tune=False)
+    >>> regressor = regressor.fit(X, np.sin(X[:, 0]))
+    >>> regressor.predict([[1.25]]).round(2).tolist()
+    [0.95]
     """
 
     def __init__(
@@ -43,6 +68,28 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
         self.tune, self.neighbours = tune, neighbours
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Fit the model to values observed at points.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, d)
+            The coordinates. Tuning needs at least four rows.
+        y : array_like of shape (n,)
+            The observed values.
+
+        Returns
+        -------
+        KrigingRegressor
+            This regressor, with `kriging_` set.
+
+        Examples
+        --------
+        >>> X = np.linspace(0, 6, 13)[:, None]
+        >>> regressor = KrigingRegressor(Matern32(lengths=3), noise=0, tune=False)
+        >>> regressor = regressor.fit(X, np.sin(X[:, 0]))
+        >>> regressor.kriging_.kernel_
+        Matern32(variance=1, lengths=3)
+        """
         points, values = validate_data(
             self,
             _with_gaps(X),
@@ -63,7 +110,33 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: ArrayLike, return_std: bool = False, return_cov: bool = False) -> Any:
-        """The mean and, as in scikit-learn, on request its errors. They leave out the noise."""
+        """Predict the field at points, and on request its errors, which leave out the noise.
+
+        Parameters
+        ----------
+        X : array_like of shape (m, d)
+            The coordinates.
+        return_std, return_cov : bool
+            Also return the errors' standard deviations, or else their covariance matrix.
+
+        Returns
+        -------
+        mean : ndarray of shape (m,)
+            The predictions.
+        std : ndarray of shape (m,)
+            Only with `return_std`.
+        cov : ndarray of shape (m, m)
+            Only with `return_cov`.
+
+        Examples
+        --------
+        >>> X = np.linspace(0, 6, 13)[:, None]
+        >>> regressor = KrigingRegressor(Matern32(lengths=3), noise=0, tune=False)
+        >>> regressor = regressor.fit(X, np.sin(X[:, 0]))
+        >>> mean, std = regressor.predict([[1.0]], return_std=True)
+        >>> mean.round(2).tolist(), std.round(2).tolist()
+        ([0.84], [0.0])
+        """
         check_is_fitted(self)
         if return_std and return_cov:
             raise InputError("Ask for return_std or for return_cov, not for both.")
@@ -75,7 +148,30 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
         return (prediction.mean, np.sqrt(prediction.variance)) if return_std else prediction.mean
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
-        """R², as for any regressor."""
+        """Return the coefficient of determination, R², of the predictions at X.
+
+        Parameters
+        ----------
+        X : array_like of shape (m, d)
+            The coordinates.
+        y : array_like of shape (m,)
+            The true values.
+        sample_weight : array_like of shape (m,), optional
+            The weight of each row.
+
+        Returns
+        -------
+        float
+            1 for exact predictions, and 0 for ones no better than the mean of y.
+
+        Examples
+        --------
+        >>> X = np.linspace(0, 6, 13)[:, None]
+        >>> regressor = KrigingRegressor(Matern32(lengths=3), noise=0, tune=False)
+        >>> regressor = regressor.fit(X, np.sin(X[:, 0]))
+        >>> round(regressor.score([[1.25], [4.25]], np.sin([1.25, 4.25])), 2)
+        1.0
+        """
         return super().score(X, _with_gaps(y), _with_gaps(sample_weight))
 
 

@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 from geokrig.downloads.client import Client
 from geokrig.downloads.failures import LATER, Passing, Refused, Unsound
 from geokrig.downloads.routes import next_page, with_query
-from geokrig.downloads.series import Miscount, Row, Tally, as_count, code_of, whole
+from geokrig.downloads.series import Miscount, Row, RowCounts, as_count, code_of, whole
 from geokrig.downloads.services import Source
 from geokrig.errors import warn
 from geokrig.progress import stage
@@ -64,7 +64,7 @@ class DataSet:
                 "changed since this version of geokrig."
             )
 
-    def read(self, code: str, name: str) -> tuple[list[Row], Tally]:
+    def read(self, code: str, name: str) -> tuple[list[Row], RowCounts]:
         return whole(self._client, lambda size: self._read(code, name, size), self._source.page)
 
     def _first(self, query: dict[str, object]) -> _Page:
@@ -109,10 +109,10 @@ class DataSet:
             )
         return tried[0]
 
-    def _read(self, code: str, name: str, size: int) -> tuple[list[Row], Tally]:
+    def _read(self, code: str, name: str, size: int) -> tuple[list[Row], RowCounts]:
         source = self._source
         query, total = self._filter(code)
-        tally = Tally(with_query(self._lines, query), total)
+        tally = RowCounts(with_query(self._lines, query), total)
         url = with_query(self._lines, query | {"size": size, "select": ",".join(self._selected)})
         lines: dict[str, Row] = {}
         idle = 0

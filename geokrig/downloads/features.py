@@ -15,7 +15,7 @@ from geokrig.files.crs import WGS84, parse_crs, sample_bounds
 
 
 @dataclass(frozen=True)
-class Features:
+class FeatureCollection:
     rows: list[Row]
     shapes: np.ndarray  # flat; None where there is none that can be read
     crs: pyproj.CRS | None  # None: projected, but not said how
@@ -23,7 +23,7 @@ class Features:
     geometry_name: str | None
 
 
-def parse_features(file: BinaryIO) -> Features:
+def parse_features(file: BinaryIO) -> FeatureCollection:
     content = json.load(file)
     features = [content] if content.get("type") == "Feature" else content["features"]
     shapes = shapely.force_2d(np.array([_shape(f.get("geometry")) for f in features], object))
@@ -31,7 +31,7 @@ def parse_features(file: BinaryIO) -> Features:
     named = (content.get("crs") or {}).get("properties", {}).get("name")
     is_in_degrees = len(bounds) and np.abs(np.median(bounds, axis=0)).max() <= 360
     counts = (content.get(name) for name in ("numberMatched", "totalFeatures"))
-    return Features(
+    return FeatureCollection(
         [dict(feature["properties"] or {}) for feature in features],
         shapes,
         WGS84 if is_in_degrees else parse_crs(named) if named else None,

@@ -17,8 +17,8 @@ SMALLEST_PAGE = 100
 
 
 @dataclass
-class Tally:
-    """For the manifest: received = repeated + elsewhere + kept."""
+class RowCounts:
+    """The rows of one download, for the manifest: received = repeated + elsewhere + kept."""
 
     url: str
     total: int | None = None  # as the service counts; a file comes with none
@@ -32,7 +32,7 @@ class Tally:
 
 
 class Miscount(Unsound):
-    def __init__(self, tally: Tally) -> None:
+    def __init__(self, tally: RowCounts) -> None:
         super().__init__(
             f"{urlsplit(tally.url).hostname} counts {tally.total:,} rows but sent "
             f"{tally.received - tally.repeated:,} different ones, and a part would give a wrong "

@@ -13,20 +13,20 @@ from geokrig.downloads.client import Client
 from geokrig.downloads.data_fair import DataSet
 from geokrig.downloads.failures import LATER, Refused, Unsound, printable
 from geokrig.downloads.places import CODE, TOUCHING, Commune, department_of
-from geokrig.downloads.series import Tally, code_of
+from geokrig.downloads.series import RowCounts, code_of
 from geokrig.downloads.services import Source
 from geokrig.errors import warn
 from geokrig.files.crs import parse_crs, project
 from geokrig.files.values import fold
 
 MOST_OFF_PLOTS = 0.1  # of a commune's buildings, before its cadastre is called partial
-Pieces = Iterator[tuple[pd.DataFrame, Tally]]
+Pieces = Iterator[tuple[pd.DataFrame, RowCounts]]
 
 
 @dataclass(frozen=True)
 class Gathered:
     frame: pd.DataFrame
-    tallies: list[Tally]
+    tallies: list[RowCounts]
 
 
 class Territory:

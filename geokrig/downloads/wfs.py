@@ -10,10 +10,10 @@ import shapely
 
 from geokrig.downloads.client import Client
 from geokrig.downloads.failures import LATER, Refused, Unsound
-from geokrig.downloads.features import Features, as_frame, parse_features
+from geokrig.downloads.features import FeatureCollection, as_frame, parse_features
 from geokrig.downloads.places import Commune
 from geokrig.downloads.routes import with_query
-from geokrig.downloads.series import Miscount, Row, Tally, whole
+from geokrig.downloads.series import Miscount, Row, RowCounts, whole
 from geokrig.downloads.services import Source
 from geokrig.files.crs import parse_crs, project
 from geokrig.progress import stage
@@ -21,7 +21,9 @@ from geokrig.progress import stage
 MARGIN = 100  # m around the outline, which is simplified
 
 
-def read_box(client: Client, source: Source, commune: Commune) -> tuple[gpd.GeoDataFrame, Tally]:
+def read_box(
+    client: Client, source: Source, commune: Commune
+) -> tuple[gpd.GeoDataFrame, RowCounts]:
     """All that lies in the box around a commune, the neighbours' share included."""
     box = np.round(np.add(commune.outline.bounds, MARGIN * np.array([-1, -1, 1, 1])))
     corners = ",".join(f"{value:.0f}" for value in box)
@@ -44,10 +46,10 @@ class _Pages:
         self._client, self._source, self._commune, self._query = client, source, commune, query
         self._chosen: dict[str, object] = {}
 
-    def read(self, size: int) -> tuple[gpd.GeoDataFrame, Tally]:
+    def read(self, size: int) -> tuple[gpd.GeoDataFrame, RowCounts]:
         source, crs = self._source, parse_crs(self._commune.crs)
         total, columns = self._survey()
-        tally, shapes = Tally(with_query(source.urls[0], self._query), total), []
+        tally, shapes = RowCounts(with_query(source.urls[0], self._query), total), []
         rows: dict[object, Row] = {}
         with stage(f"Downloading the {source.kind} of {self._commune.name}", total) as advance:
             # Until a page brings nothing new: a server may cut its count as it cuts its pages.
@@ -89,17 +91,17 @@ class _Pages:
                 f"given. {LATER}"
             )
         if total and not first.rows:
-            raise Miscount(Tally(source.urls[0], total))
+            raise Miscount(RowCounts(source.urls[0], total))
         columns = source.in_use(first.rows[0]) if first.rows else [source.key]
         self._chosen = {
             "PROPERTYNAME": ",".join([*columns, first.geometry_name or source.geometry])
         }
         return total, columns
 
-    def _page(self, start: int, size: int) -> Features:
+    def _page(self, start: int, size: int) -> FeatureCollection:
         source = self._source
 
-        def parse(file: BinaryIO) -> Features:
+        def parse(file: BinaryIO) -> FeatureCollection:
             page = parse_features(file)
             if not all(isinstance(row[source.key], str | int) for row in page.rows):
                 raise KeyError(source.key)

@@ -12,27 +12,27 @@ import pyarrow.csv
 
 from geokrig.downloads.client import Client
 from geokrig.downloads.features import as_frame, parse_features
-from geokrig.downloads.series import Tally
+from geokrig.downloads.series import RowCounts
 from geokrig.downloads.services import Source
 from geokrig.files.crs import WGS84, project
 
 
 def read_geojson(
     client: Client, source: Source, url: str, name: str
-) -> tuple[gpd.GeoDataFrame, Tally]:
+) -> tuple[gpd.GeoDataFrame, RowCounts]:
     shown = f"Downloading the {source.kind} of {name}"
     features = client.get(url, parse_features, source.most_bytes, shown)
     columns = source.in_use(dict.fromkeys(column for row in features.rows for column in row))
     shapes = project(features.shapes, features.crs, WGS84)
-    return as_frame(features.rows, columns, shapes, WGS84), Tally(url, received=len(shapes))
+    return as_frame(features.rows, columns, shapes, WGS84), RowCounts(url, received=len(shapes))
 
 
 def read_csv(
     client: Client, source: Source, url: str, name: str, codes: Collection[str]
-) -> tuple[pd.DataFrame, Tally]:
+) -> tuple[pd.DataFrame, RowCounts]:
     """The rows of some communes, in a file that holds a department's."""
 
-    def parse(file: BinaryIO) -> tuple[pd.DataFrame, Tally]:
+    def parse(file: BinaryIO) -> tuple[pd.DataFrame, RowCounts]:
         header = file.readline(100_000).decode("utf-8-sig")
         delimiter = max(";,", key=header.count)
         columns = source.in_use(next(csv.reader([header], delimiter=delimiter), []))
@@ -46,7 +46,7 @@ def read_csv(
                 include_columns=columns, column_types=dict.fromkeys(columns, pa.string())
             ),
         )
-        tally, kept = Tally(url), []
+        tally, kept = RowCounts(url), []
         for batch in batches:
             code = pc.utf8_lpad(batch[source.commune], 5, "0")
             kept.append(batch.filter(pc.is_in(code, pa.array(list(codes)))))

@@ -124,14 +124,14 @@ def settle_crs(
             return crs, origin
         may_be, surely = _resembles_degrees(bounds, crs) if crs.is_projected else (False, False)
         if may_be:
-            doubt = (
+            message = (
                 f"{title} is said to be in {crs_name(crs)}, but coordinates such as "
                 f"({x:.5f}, {y:.5f}) look like degrees. Give --{kind}-crs EPSG:4326 if they are "
                 f"longitudes and latitudes{_or_local(kind, f'--{kind}-crs')}."
             )
             if surely:
-                raise InputError(doubt)
-            warn(doubt)
+                raise InputError(message)
+            warn(message)
         if crs.is_projected or _are_degrees(x, y):
             return crs, origin
         if abs(y) <= 180 and abs(x) <= 90:

@@ -3,7 +3,6 @@
 import csv
 import re
 import struct
-import warnings
 from operator import length_hint
 
 import numpy as np
@@ -32,16 +31,17 @@ _HARMLESS_BYTES, _HARMLESS_COLLECTIONS = 5000, 500
 
 
 def _through_gdal(cells: np.ndarray) -> np.ndarray:
-    """WKT or hexadecimal WKB with its arcs made segments, which GEOS does not do."""
-    with scratch_folder() as folder, warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # of malformed cells, which become None
+    """Parse WKT or hexadecimal WKB with GDAL, which unlike GEOS turns arcs into segments."""
+    with scratch_folder() as folder:
+        # GDAL drops a malformed cell in silence, as long as the column is not named "WKT".
         with (folder / "shapes.csv").open("w", encoding="utf-8", newline="") as file:
             csv.writer(file).writerows([("row", "shape"), *enumerate(cells)])
         _, _, wkb, (rows,) = pyogrio.raw.read(
             folder / "shapes.csv", columns=["row"], GEOM_POSSIBLE_NAMES="shape", MAX_LINE_SIZE="-1"
         )
     shapes = np.full(len(cells), None, object)
-    shapes[rows.astype(int)] = shapely.from_wkb(wkb, on_invalid="fix")
+    with np.errstate(invalid="ignore"):  # NaN coordinates; unlike a filter, this is thread-local
+        shapes[rows.astype(int)] = shapely.from_wkb(wkb, on_invalid="fix")
     return shapes
 
 

@@ -46,7 +46,7 @@ def detect_encoding(path: Path, first_bytes: int | None = None) -> str:
     return "utf-8-sig" if utf8 >= stray or head.startswith(codecs.BOM_UTF8) else "cp1252"
 
 
-def doubt_code_page(pieces: Iterable[bytes], title: str) -> None:
+def warn_of_code_page(pieces: Iterable[bytes], title: str) -> None:
     """Warn if text that is taken for Windows-1252 seems to be in another code page.
 
     No file says which it is in, and a guess could turn one name into another unseen.
@@ -70,7 +70,7 @@ def doubt_code_page(pieces: Iterable[bytes], title: str) -> None:
 
 def checked_encoding(path: Path, title: str) -> str:
     if (encoding := detect_encoding(path)) == "cp1252":
-        doubt_code_page(blocks(path), title)
+        warn_of_code_page(blocks(path), title)
     return encoding
 
 

@@ -21,7 +21,7 @@ class Outlines:
     """The edges of valid polygons. Other shapes have none."""
 
     xy: np.ndarray  # (n, 2) vertices
-    turn: np.ndarray  # (n,) 1 if the inside is left of the edge to the next vertex, -1, or 0
+    orientation: np.ndarray  # (n,) 1 if the inside is left of the edge to the next vertex, -1, or 0
     offsets: np.ndarray  # (shapes + 1,)
     bounds: np.ndarray  # (shapes, 4)
 
@@ -32,17 +32,17 @@ class Outlines:
         shapes[shapely.get_dimensions(shapes) != 2] = None
         xy = shapely.get_coordinates(shapes)
         offsets = np.append(0, np.cumsum(shapely.get_num_coordinates(shapes), dtype=np.int64))
-        turn = np.zeros(len(xy), np.int8)
+        orientation = np.zeros(len(xy), np.int8)
         # Taking shapes apart is slow, so only those that may have several rings are.
-        several = np.flatnonzero(~_orient_single_rings(xy, offsets, turn))
+        several = np.flatnonzero(~_orient_single_rings(xy, offsets, orientation))
         polygons = shapely.get_parts(shapes[several])
         rings, polygon = shapely.get_rings(polygons, return_index=True)
         is_shell = np.diff(polygon, prepend=-1) > 0
         sizes = shapely.get_num_coordinates(rings)
-        turns = np.repeat(np.where(shapely.is_ccw(rings) == is_shell, 1, -1), sizes)
-        turns[np.cumsum(sizes[sizes > 0]) - 1] = 0
-        turn[ranges(offsets[several], np.diff(offsets)[several])] = turns
-        return cls(xy, turn, offsets, bounds)
+        orientations = np.repeat(np.where(shapely.is_ccw(rings) == is_shell, 1, -1), sizes)
+        orientations[np.cumsum(sizes[sizes > 0]) - 1] = 0
+        orientation[ranges(offsets[several], np.diff(offsets)[several])] = orientations
+        return cls(xy, orientation, offsets, bounds)
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,9 @@ def ranges(starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
 
 
 @numba.njit(cache=True, nogil=True)
-def _orient_single_rings(xy: np.ndarray, offsets: np.ndarray, turn: np.ndarray) -> np.ndarray:
+def _orient_single_rings(
+    xy: np.ndarray, offsets: np.ndarray, orientation: np.ndarray
+) -> np.ndarray:
     single = np.ones(len(offsets) - 1, np.bool_)
     for shape in range(len(single)):
         first, last = offsets[shape], offsets[shape + 1] - 1
@@ -87,7 +89,7 @@ def _orient_single_rings(xy: np.ndarray, offsets: np.ndarray, turn: np.ndarray) 
                 single[shape] = False
             area += (xy[i - 1, 0] - xy[first, 0]) * y - (xy[i - 1, 1] - xy[first, 1]) * x
         for i in range(first, last):
-            turn[i] = 1 if area > 0 else -1
+            orientation[i] = 1 if area > 0 else -1
     return single
 
 
@@ -154,7 +156,7 @@ def _integrate(
     starts: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    xy, turn, offsets, shape = shapes
+    xy, orientation, offsets, shape = shapes
     clip_xy, clip_turn, clip_offsets, clip = clips
     for k in range(len(shape)):
         west, south = grids[k, 0], grids[k, 1]
@@ -177,11 +179,11 @@ def _integrate(
             for i in range(offsets[shape[k]], offsets[shape[k] + 1] - 1):
                 x0, x1 = xy[i, 0] - west, xy[i + 1, 0] - west
                 left, right = max(min(x0, x1), low), min(max(x0, x1), high)
-                if right <= left or turn[i] == 0:
+                if right <= left or orientation[i] == 0:
                     continue
                 y0, y1 = xy[i, 1] - south, xy[i + 1, 1] - south
                 slope = (y1 - y0) / (x1 - x0)
-                sign = clip_sign * turn[i] * (1.0 if (x1 < x0) == (u1 < u0) else -1.0)
+                sign = clip_sign * orientation[i] * (1.0 if (x1 < x0) == (u1 < u0) else -1.0)
                 a0, a1 = y0 + slope * (left - x0), y0 + slope * (right - x0)
                 b0, b1 = v0 + clip_slope * (left - u0), v0 + clip_slope * (right - u0)
                 lower = min(a0, b0)
@@ -210,8 +212,8 @@ def measure(
         starts = np.append(0, np.cumsum(own.count[:, 0] * own.count[:, 1], dtype=np.int64))
         sums = np.zeros((starts[-1], 6))
         _integrate(
-            (outlines.xy, outlines.turn, outlines.offsets, shape[some]),
-            (clips.xy, clips.turn, clips.offsets, within[some]),
+            (outlines.xy, outlines.orientation, outlines.offsets, shape[some]),
+            (clips.xy, clips.orientation, clips.offsets, within[some]),
             np.ascontiguousarray(np.hstack([own.corner, own.step, own.count]), float),
             starts,
             sums,

@@ -71,18 +71,41 @@ def commune(
 ) -> dict[str, Path]:
     """Download French communes' open data into a folder, and estimate every plot.
 
-    Args:
-        places: A commune's name or INSEE code, or several.
-        folder: Where the inputs and results go. If it holds the inputs, no network is needed.
-        download_only: Stop once the inputs are there.
-        refresh: Download them again.
-        overwrite: Also replace files that were changed, or that are other communes'.
-        language: That of the results, `"en"` or `"fr"`.
-        title: The results' title, in place of the communes' names.
-        electricity_factor: The factor to convert the certificates to, as for `read_stock`.
+    Parameters
+    ----------
+    places : str, int or iterable of them
+        A commune's name or INSEE code, or several.
+    folder : path
+        Where the inputs and results go. If it holds the inputs, no network is needed.
+    download_only : bool
+        Stop once the inputs are there.
+    refresh : bool
+        Download them again.
+    overwrite : bool
+        Also replace files that were changed, or that are other communes'.
+    language : {"en", "fr"}
+        The language of the results.
+    title : str, optional
+        The results' title, in place of the communes' names.
+    electricity_factor : float, optional
+        The factor to convert the certificates to, as for `read_stock`.
 
-    Returns the paths of `plots`, `buildings`, `certificates` and `manifest`; of `districts` and
-    `addresses` if they could be had; and of `result`, `report`, `explorer` and `worklist`.
+    Returns
+    -------
+    dict of str to Path
+        The paths of `plots`, `buildings`, `certificates` and `manifest`; of `districts` and
+        `addresses` if they could be had; and, unless `download_only`, of `result`, `report`,
+        `explorer` and `worklist`.
+
+    Examples
+    --------
+    >>> files = commune("Périgueux", "perigueux", language="fr")  # doctest: +SKIP
+
+    Options are checked before anything is downloaded:
+
+    >>> commune("Périgueux", "perigueux", language="de")
+    Traceback (most recent call last):
+    geokrig.errors.InputError: There is no language 'de'. Choose en or fr.
     """
     choices = Choices(download_only, refresh, overwrite, language, title, electricity_factor)
     several = places if isinstance(places, Iterable) and not isinstance(places, str) else [places]

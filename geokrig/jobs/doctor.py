@@ -24,6 +24,7 @@ _OF_PYTHON = ("sqlite3", "ssl", "zlib", "ctypes", "pyexpat")
 _COMPILED = {
     "numpy": ("numpy.linalg", "numpy.random"),
     "scipy": ("scipy.linalg", "scipy.optimize", "scipy.sparse", "scipy.spatial", "scipy.stats"),
+    "llvmlite": ("llvmlite.binding",),
     "numba": ("numba",),
     "catboost": ("catboost",),
     "pandas": ("pandas",),
@@ -46,7 +47,10 @@ _VARIABLES = "PYTHONHOME PYTHONPATH PROJ_LIB PROJ_DATA GDAL_DATA GDAL_DRIVER_PAT
 
 
 def run_doctor(echo: Callable[[str], None]) -> bool:
-    """Each line goes to `echo` at once, so that a crash shows how far the test came."""
+    """Test the installation, and return whether it works.
+
+    Each line goes to `echo` at once, so that a crash shows how far the test came.
+    """
     failed: list[str] = []
 
     def say(name: str, text: str) -> None:
@@ -126,9 +130,11 @@ def _trial(name: str, title: str) -> str:
 
 
 def _cache() -> str:
+    from geokrig.kriging.compiled.lanes import LANES
     from geokrig.kriging.compiled.sums import add_double_sums
 
     folder = Path(add_double_sums.stats.cache_path)
     if not any(folder.glob("*.nbc")):
         raise OSError(f"Nothing was kept in {folder}. Set NUMBA_CACHE_DIR to a folder of yours.")
-    return f"kept in {folder}"
+    slow = "; slower than usual, as geokrig's vector code does not work with this Numba"
+    return f"kept in {folder}{slow if LANES == 1 else ''}"

@@ -12,9 +12,9 @@ from geokrig.kriging.neighbours import Locality
 from geokrig.kriging.system import Observations
 
 AZIMUTHS, RATIOS = np.arange(0, 180, 22.5), (0.5, 0.2)  # starts: there may be several peaks
-LEAST_SHARE = 0.05  # of the variance at the start: one near 0 would stay there
+MIN_VARIANCE_SHARE = 0.05  # of the variance at the start: one near 0 would stay there
 # Twice the gain in log likelihood that an isotropic field passes once in 100: χ² on 2 degrees.
-LEAST_GAIN = 9.21
+LIKELIHOOD_RATIO_THRESHOLD = 9.21
 
 
 def with_anisotropy(
@@ -25,7 +25,7 @@ def with_anisotropy(
     tolerance: float,
 ) -> tuning.Tuned:
     """Give an azimuth and a ratio to one component of a tuned kernel, or leave it as it is."""
-    least = LEAST_SHARE * sum(component._sill for component in tuned.kernel.components)
+    least = MIN_VARIANCE_SHARE * sum(component._sill for component in tuned.kernel.components)
     lifted = [
         c if np.ndim(c.variance) else replace(c, variance=max(c.variance, least))
         for c in tuned.kernel.components
@@ -34,32 +34,36 @@ def with_anisotropy(
     def start(azimuth: float, ratio: float) -> Kernel:
         plain = lifted[index]
         lengths = np.divide(plain.lengths, ratio**0.5)
-        turning = replace(plain, lengths=lengths, anisotropy=(azimuth, ratio), _turning=True)
-        return _with(Sum(tuple(lifted)), index, turning)
+        anisotropic = replace(
+            plain, lengths=lengths, anisotropy=(azimuth, ratio), _tunes_anisotropy=True
+        )
+        return _with(Sum(tuple(lifted)), index, anisotropic)
 
     likelihood = tuning.likelihood_of(tuned.kernel, observations, locality, tolerance)
 
-    def misfit(kernel: Kernel) -> float:
+    def deviance(kernel: Kernel) -> float:
         try:
             return likelihood(kernel)[0]
         except SingularError:
             return np.inf
 
-    best = min((start(*pair) for pair in product(AZIMUTHS, RATIOS)), key=misfit)
+    best = min((start(*pair) for pair in product(AZIMUTHS, RATIOS)), key=deviance)
     found = tuning.tune(best, observations, locality, tolerance)
-    if misfit(tuned.kernel) - misfit(found.kernel) < LEAST_GAIN:
+    if deviance(tuned.kernel) - deviance(found.kernel) < LIKELIHOOD_RATIO_THRESHOLD:
         return tuned
-    settled = _settled(found.kernel.components[index])
-    return replace(found, kernel=_with(found.kernel, index, settled))
+    canonical = _canonical(found.kernel.components[index])
+    return replace(found, kernel=_with(found.kernel, index, canonical))
 
 
 def _with(kernel: Kernel, index: int, component: Component) -> Kernel:
     return Sum((*kernel.components[:index], component, *kernel.components[index + 1 :]))
 
 
-def _settled(component: Component) -> Component:
-    """The search may end with the short axis the longer one."""
+def _canonical(component: Component) -> Component:
+    """Restate a tuned anisotropy with a ratio of at most 1, and an azimuth under 180°."""
     (azimuth, ratio), lengths = component.anisotropy, component.lengths
     if ratio > 1:
         azimuth, ratio, lengths = azimuth + 90, 1 / ratio, np.multiply(lengths, ratio)
-    return replace(component, lengths=lengths, anisotropy=(azimuth % 180, ratio), _turning=False)
+    return replace(
+        component, lengths=lengths, anisotropy=(azimuth % 180, ratio), _tunes_anisotropy=False
+    )

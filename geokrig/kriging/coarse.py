@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from geokrig.kriging.compiled import coarse
-from geokrig.kriging.covariance import Pull, Support
+from geokrig.kriging.covariance import Support, TermGradient
 from geokrig.kriging.grains import offsets_of
 
 
@@ -45,17 +45,19 @@ class CoarseSupport(Support):
         others = rows if columns is None else columns
         return coarse.covariances(self._stack, rows, other._stack, others, columns is None)
 
-    def pull_back(
+    def backpropagate(
         self, by_entries: np.ndarray, rows: np.ndarray, columns: np.ndarray | None = None
-    ) -> list[Pull]:
+    ) -> list[TermGradient]:
         others, by_entries = rows if columns is None else columns, np.ascontiguousarray(by_entries)
-        found = coarse.pull_back(self._stack, rows, others, columns is None, by_entries)
-        by_term, pulls = zip(*found, strict=True), []
+        found = coarse.backpropagate(self._stack, rows, others, columns is None, by_entries)
+        by_term, gradients = zip(*found, strict=True), []
         for term in self.terms:
             if term.is_white:  # which the stack leaves out
                 by_rows, by_columns = np.zeros(len(rows)), np.zeros(len(others))
                 by_lengths = np.zeros(len(term.scale))
             else:
                 by_rows, by_columns, by_lengths = next(by_term)
-            pulls.append(Pull(by_rows[None], by_columns[None], by_lengths[: len(term.scale)]))
-        return pulls
+            gradients.append(
+                TermGradient(by_rows[None], by_columns[None], by_lengths[: len(term.scale)])
+            )
+        return gradients

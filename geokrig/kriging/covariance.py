@@ -22,7 +22,7 @@ from geokrig.threads import in_threads, slices
 TASK_PAIRS = 2e7  # point pairs in one thread's task: hundredths of a second
 
 
-class Pull(NamedTuple):
+class TermGradient(NamedTuple):
     """Derivatives in a term's loadings of some rows, of some columns, and in its log lengths."""
 
     rows: np.ndarray
@@ -58,7 +58,9 @@ class Term:
         for cached in ("self_sums", "_on_diagonals", "far_field"):
             term.__dict__.pop(cached, None)
         term._adopt(component)
-        points = turned(self.cloud.points, component._turn, undo=self.component._turn)
+        points = turned(
+            self.cloud.points, component._anisotropy_pair, undo=self.component._anisotropy_pair
+        )
         term.cloud = self.cloud._replace(points=points)
         if self.parts:
             term.parts = self.parts.retuned(_unit(component))
@@ -116,12 +118,13 @@ class Term:
     def far_field(self) -> FarField | None:
         return FarField.of(self.profile, self.scale, self.cloud)
 
-    def pull_back(
+    def backpropagate(
         self, by_entries: np.ndarray, rows: np.ndarray, columns: np.ndarray | None
-    ) -> "Pull":
-        """For C = (aᵀb) ∘ R: ∂f/∂a = b (∂f/∂C ∘ R)ᵀ, likewise for b, and ∂f/∂R = ∂f/∂C ∘ aᵀb.
+    ) -> TermGradient:
+        """Turn a function's derivatives in covariances C into those in loadings and lengths.
 
-        Without `columns`, C is the lower triangle among `rows`.
+        For C = (aᵀb) ∘ R: ∂f/∂a = b (∂f/∂C ∘ R)ᵀ, likewise for b, and ∂f/∂R = ∂f/∂C ∘ aᵀb. Without
+        `columns`, C is the lower triangle among `rows`.
         """
         others = rows if columns is None else columns
         correlation = np.zeros(by_entries.shape)
@@ -138,7 +141,7 @@ class Term:
                 mine, theirs = (self.shared.masses[some].toarray() for some in (rows, others))
                 gains = (factors @ theirs * mine).sum(axis=0)
                 by_lengths -= self.parts.gradient(gains, np.arange(len(gains)))
-        return Pull(right @ correlation.T, left @ correlation, by_lengths)
+        return TermGradient(right @ correlation.T, left @ correlation, by_lengths)
 
     def gradient(
         self, factors: np.ndarray, rows: np.ndarray, columns: np.ndarray | None = None
@@ -158,7 +161,7 @@ class Term:
             return length_gradient(self.profile, self.scale, *pair, *limits, factors)
 
         by_lengths = between(self.cloud)
-        if not self.component._turning:
+        if not self.component._tunes_anisotropy:
             return by_lengths
         # With u along and v across, dk/dθ = (1 / r − r) u v (−k′ / distance). The sums give only
         # squares, so u v is taken as half the difference of those on the two diagonals.
@@ -168,7 +171,7 @@ class Term:
 
     @property
     def gradient_size(self) -> int:
-        return len(self.scale) + self.component._turning
+        return len(self.scale) + self.component._tunes_anisotropy
 
     @cached_property
     def _on_diagonals(self) -> Cloud:
@@ -258,14 +261,17 @@ class Support:
         np.fill_diagonal(matrix, self.average_variances[rows] + self.position_variances[rows])
         return matrix
 
-    def pull_back(
+    def backpropagate(
         self, by_entries: np.ndarray, rows: np.ndarray, columns: np.ndarray | None = None
-    ) -> list[Pull]:
-        """For each term, from derivatives in the entries of `cross` with its own `columns`. Without
-        those, from derivatives in the symmetric matrix of `lower`, whose diagonal is left out."""
+    ) -> list[TermGradient]:
+        """Turn a function's derivatives in covariances into those in each term's parameters.
+
+        `by_entries` are the derivatives in the matrix of `cross` with these `columns`, or without
+        them in the symmetric matrix of `lower`, whose diagonal is left out.
+        """
         if columns is None:
             by_entries = 2 * np.tril(by_entries, -1)
-        return [term.pull_back(by_entries, rows, columns) for term in self.terms]
+        return [term.backpropagate(by_entries, rows, columns) for term in self.terms]
 
     def _fill(self, rows: np.ndarray, other: "Support", columns: np.ndarray | None) -> np.ndarray:
         (first, last), columns = _limits(rows, columns), rows if columns is None else columns
@@ -304,12 +310,31 @@ def mirrored(lower: np.ndarray) -> np.ndarray:
 def covariance(
     kernel: Kernel, grains: Grains, others: Grains | None = None, *, tolerance: float = 0
 ) -> np.ndarray:
-    """The covariance matrix of one observation on each grain, or with those on `others`.
+    """Compute the covariance matrix of observations on grains.
 
-    Off the diagonal it holds double sums; on it, a mixture has its single sum. With a
-    `tolerance`, grains are compressed so that an entry is off by no more than that share of the
-    kernel's variance.
+    Two observations have the kernel's weighted mean over all pairs of their points. On the
+    diagonal, a mixture has the variance of a single point, and an average that weighted mean.
 
+    Parameters
+    ----------
+    kernel : Kernel
+        A kernel of `geokrig.kernels`, or a sum of them.
+    grains : Grains
+        The n grains of the rows, with one observation on each.
+    others : Grains, optional
+        The m grains of the columns, whose observations are distinct from those of the rows. By
+        default the columns are the rows.
+    tolerance : float
+        Compress the grains to fewer points, so that an entry is off by no more than this share of
+        the kernel's variance. With 0 the sums are exact.
+
+    Returns
+    -------
+    ndarray of shape (n, n) or (n, m)
+        The covariances.
+
+    Examples
+    --------
     >>> from geokrig.kernels import Gaussian
     >>> twice = Grains.from_points([[[0], [2]], [[0], [2]]])
     >>> covariance(Gaussian(), twice).round(3).tolist()

@@ -54,15 +54,39 @@ def _as_points(points: ArrayLike) -> np.ndarray:
 
 
 class Grains:
-    """Grain `i` is `points[offsets[i]:offsets[i + 1]]`, with weights scaled to sum to 1.
+    """A sequence of grains: sets of weighted points on which a field is observed or predicted.
 
-    By default a grain is a mixture: the field at one unknown point of it. With `average` (one
-    flag, or one for each grain) it is the field's weighted average. `outputs` says which
-    variable each grain carries, from 0. `shared` labels points: points with one label form a
-    part that several grains have in common, and whichever of those grains fall in that part fall
-    on the same point of it. The label -1 shares nothing.
+    By default a grain is a mixture: it stands for the field at one of its points, drawn at random
+    by weight. `from_points` and `from_coordinates` are the simpler ways to make grains. `len`
+    counts them, and an index, a slice or a mask selects some.
 
-    >>> grains = Grains.from_points([[[0, 0], [4, 0]], [[9, 9]]], weights=[[3, 1], [1]])
+    Parameters
+    ----------
+    points : array_like of shape (p, d)
+        The points of all the grains, end to end.
+    weights : float or array_like of shape (p,)
+        The points' weights, which are scaled to sum to 1 in each grain.
+    offsets : array_like of int, of shape (n + 1,)
+        Grain `i` is `points[offsets[i]:offsets[i + 1]]`.
+    average : bool or array_like of bool
+        Whether a grain stands for the field's weighted average, as in block Kriging, and not for
+        its value at one unknown point. One flag, or one for each grain.
+    outputs : int or array_like of int, optional
+        For co-Kriging, the variable that each grain carries, numbered from 0.
+    shared : array_like of int, of shape (p,), optional
+        Points with one label form a part that several grains have in common. Whichever of those
+        grains fall in that part fall on the same point of it. The label -1 shares nothing.
+
+    Attributes
+    ----------
+    points, weights, offsets, outputs : ndarray
+        As above, with the weights scaled.
+    centres : ndarray of shape (n, d)
+        The weighted mean position of each grain.
+
+    Examples
+    --------
+    >>> grains = Grains([[0, 0], [4, 0], [9, 9]], weights=[3, 1, 1], offsets=[0, 2, 3])
     >>> grains.centres.tolist()
     [[1.0, 0.0], [9.0, 9.0]]
     """
@@ -103,7 +127,32 @@ class Grains:
         outputs: ArrayLike | None = None,
         shared: Sequence[ArrayLike] | None = None,
     ) -> Self:
-        """One grain for each (n_i, d) array. `weights` and `shared` have an entry for each."""
+        """Make one grain from each array of points.
+
+        Parameters
+        ----------
+        points : sequence of array_like of shape (n_i, d)
+            The points of each grain.
+        weights : sequence of array_like of shape (n_i,), optional
+            Their weights, equal by default.
+        average : bool or array_like of bool
+            Whether a grain stands for the field's weighted average, as in block Kriging, and not
+            for its value at one unknown point. One flag, or one for each grain.
+        outputs : int or array_like of int, optional
+            For co-Kriging, the variable that each grain carries, numbered from 0.
+        shared : sequence of array_like of shape (n_i,), optional
+            Labels of the points that grains have in common, as for `Grains`.
+
+        Returns
+        -------
+        Grains
+            The grains, in the order of `points`.
+
+        Examples
+        --------
+        >>> Grains.from_points([[[0, 0], [4, 0]], [[9, 9]]], weights=[[3, 1], [1]]).weights.tolist()
+        [0.75, 0.25, 1.0]
+        """
         arrays = [_as_points(grain) for grain in points]
         if not arrays:
             raise InputError("There are no grains. Give at least one array of points.")
@@ -128,7 +177,25 @@ class Grains:
 
     @classmethod
     def from_coordinates(cls, coordinates: ArrayLike, *, outputs: ArrayLike | None = None) -> Self:
-        """One grain for each row of an (n, d) array: positions that are known exactly."""
+        """Make a grain of one point from each position that is known exactly.
+
+        Parameters
+        ----------
+        coordinates : array_like of shape (n, d) or (n,)
+            A position in each row.
+        outputs : int or array_like of int, optional
+            For co-Kriging, the variable that each grain carries, numbered from 0.
+
+        Returns
+        -------
+        Grains
+            The n grains, on which mixture Kriging is the usual point Kriging.
+
+        Examples
+        --------
+        >>> Grains.from_coordinates([[0, 0], [4, 0], [9, 9]])
+        <Grains: 3 grains, 3 points, 2 axes>
+        """
         points = _as_points(coordinates)
         return cls(points, 1.0, np.arange(len(points) + 1), outputs=outputs)
 

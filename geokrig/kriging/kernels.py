@@ -11,33 +11,36 @@ from geokrig.kriging.compiled.profiles import Profile
 from geokrig.kriging.compiled.sums import Cloud, add_double_sums
 from geokrig.kriging.grains import Grains, floats
 
-Turn: TypeAlias = tuple[float, float] | None  # an azimuth in degrees, and a ratio
+Anisotropy: TypeAlias = tuple[float, float] | None  # an azimuth in degrees, and a ratio
 
 
-def turned(points: np.ndarray, turn: Turn, undo: Turn = None) -> np.ndarray:
-    """Points whose first two axes, east and north, run along and across an anisotropy.
+def turned(points: np.ndarray, anisotropy: Anisotropy, undo: Anisotropy = None) -> np.ndarray:
+    """Rotate and scale the first two axes, east and north, to make an anisotropy isotropic.
 
     With azimuth θ and ratio r, they become x sin θ + y cos θ and (x cos θ − y sin θ) / r.
-    `undo` is a turn that the points have already had.
+    `undo` is an anisotropy for which the points were already transformed.
     """
-    if turn == undo:
+    if anisotropy == undo:
         return points
 
-    def matrix(turn: Turn) -> np.ndarray:
-        azimuth, ratio = turn or (0, 1)
+    def matrix(anisotropy: Anisotropy) -> np.ndarray:
+        azimuth, ratio = anisotropy or (0, 1)
         sine, cosine = np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))
-        return np.array([[sine, cosine / ratio], [cosine, -sine / ratio]]) if turn else np.eye(2)
+        return (
+            np.array([[sine, cosine / ratio], [cosine, -sine / ratio]]) if anisotropy else np.eye(2)
+        )
 
     moved = points.copy()
-    moved[:, :2] = points[:, :2] @ np.linalg.solve(matrix(undo), matrix(turn))
+    moved[:, :2] = points[:, :2] @ np.linalg.solve(matrix(undo), matrix(anisotropy))
     return moved
 
 
 class Kernel:
-    """What every kernel can do. Kernels are immutable, and add with `+`."""
+    """The base class of covariance kernels, which are immutable and add with `+`."""
 
     @property
     def components(self) -> tuple["Component", ...]:
+        """The terms of a sum of kernels, as a tuple. A single kernel is its own only term."""
         raise NotImplementedError
 
     def __add__(self, other: "Kernel") -> "Sum":
@@ -46,7 +49,25 @@ class Kernel:
         return Sum((*self.components, *other.components))
 
     def __call__(self, points: ArrayLike, others: ArrayLike | None = None) -> np.ndarray:
-        """The covariance between the rows of two (n, d) arrays, for the first output."""
+        """Compute the covariances between points, for the first output.
+
+        Parameters
+        ----------
+        points : array_like of shape (n, d)
+            The points of the rows.
+        others : array_like of shape (m, d), optional
+            The points of the columns. By default, `points`.
+
+        Returns
+        -------
+        ndarray of shape (n, m)
+            The covariances.
+
+        Examples
+        --------
+        >>> Exponential()([[0], [1]]).round(2).tolist()
+        [[1.0, 0.37], [0.37, 1.0]]
+        """
         left = Grains.from_coordinates(points)
         right = left if others is None else Grains.from_coordinates(others)
         matrix = np.zeros((len(left), len(right)))
@@ -82,11 +103,9 @@ def _plain(values: np.ndarray) -> Any:
 
 @dataclass(frozen=True, repr=False)
 class Component(Kernel):
-    """`variance` is a number, or a matrix with a row for each output. `lengths` is one length,
-    or one for each of `axes`, the columns of the points that count (by default all).
+    """One term of a kernel: a variance times a correlation function on some axes.
 
-    `anisotropy` is (azimuth, ratio), as in gstat: the length holds along the azimuth, in degrees
-    clockwise from the second axis, and that share of it across. With "auto", tuning finds both.
+    Each subclass gives the function, and describes the parameters. `anisotropy` follows gstat.
     """
 
     variance: Any = 1.0
@@ -94,7 +113,7 @@ class Component(Kernel):
     axes: Any = None
     _: KW_ONLY
     anisotropy: Any = None
-    _turning: bool = False  # whether the anisotropy is among the parameters to tune
+    _tunes_anisotropy: bool = False  # whether the anisotropy is among the parameters to tune
     # The log of the variance grows by these slopes with a grain's centre on these axes.
     _slope_axes: tuple[int, ...] = ()
     _slopes: tuple[float, ...] = ()
@@ -131,7 +150,7 @@ class Component(Kernel):
         if isinstance(given, str) and given == "auto":
             return given
         pair = np.zeros(0) if isinstance(given, str) else floats(given)
-        largest = np.inf if self._turning else 1
+        largest = np.inf if self._tunes_anisotropy else 1
         if pair.shape != (2,) or not (np.isfinite(pair[0]) and 0 < pair[1] <= largest):
             raise InputError(
                 f'The anisotropy is {given!r}. Give "auto", or the azimuth of the long axis in '
@@ -140,7 +159,7 @@ class Component(Kernel):
         return _plain(pair)
 
     @property
-    def _turn(self) -> Turn:
+    def _anisotropy_pair(self) -> Anisotropy:
         return None if self.anisotropy == "auto" else self.anisotropy
 
     def __repr__(self) -> str:
@@ -149,12 +168,15 @@ class Component(Kernel):
 
         lengths = f", lengths={short(self.lengths)}" if self._has_lengths else ""
         axes = "" if self.axes is None else f", axes={self.axes}"
-        turn = short(self._turn) if self._turn else repr(self.anisotropy)
-        turn = f", anisotropy={turn}" if self.anisotropy else ""
-        return f"{type(self).__name__}(variance={short(self.variance)}{lengths}{axes}{turn})"
+        anisotropy = (
+            short(self._anisotropy_pair) if self._anisotropy_pair else repr(self.anisotropy)
+        )
+        anisotropy = f", anisotropy={anisotropy}" if self.anisotropy else ""
+        return f"{type(self).__name__}(variance={short(self.variance)}{lengths}{axes}{anisotropy})"
 
     @property
     def components(self) -> tuple["Component", ...]:
+        """The terms of this kernel, which has only itself."""
         return (self,)
 
     @property
@@ -174,7 +196,7 @@ class Component(Kernel):
 
     def _cloud(self, grains: Grains) -> Cloud:
         axes = [] if self._profile == Profile.WHITE else self._axes(grains)
-        points = turned(grains.points.take(axes, axis=1), self._turn)
+        points = turned(grains.points.take(axes, axis=1), self._anisotropy_pair)
         return Cloud(points, grains.weights, grains.offsets)
 
     def _scale(self, grains: Grains) -> np.ndarray:
@@ -212,51 +234,222 @@ class Component(Kernel):
 
 
 class Exponential(Component):
-    """exp(-r), where r is the distance in lengths."""
+    """The exponential kernel, for a field that is continuous but rough.
+
+    At a distance of r lengths, the correlation is
+
+        exp(-r).
+
+    Parameters
+    ----------
+    variance : float or array_like of shape (k, k)
+        The sill, or for k outputs their covariance matrix.
+    lengths : float or sequence of float
+        The length scale, or one for each of `axes`.
+    axes : sequence of int, optional
+        The columns of the points that the kernel uses. By default, all.
+    anisotropy : (float, float) or "auto", optional
+        The azimuth along which a single length holds, in degrees clockwise from the second axis,
+        and the ratio of the length across to it. With "auto", tuning finds both.
+
+    Examples
+    --------
+    >>> Exponential(variance=2, lengths=100)([[0, 0]], [[0, 0], [30, 40]]).round(2).tolist()
+    [[2.0, 1.21]]
+    """
 
     _profile = Profile.EXPONENTIAL
 
 
 class Matern32(Component):
-    """(1 + √3 r) exp(-√3 r)."""
+    """The Matérn 3/2 kernel, for a field that is once differentiable.
+
+    At a distance of r lengths, the correlation is
+
+        (1 + √3 r) exp(-√3 r).
+
+    Parameters
+    ----------
+    variance : float or array_like of shape (k, k)
+        The sill, or for k outputs their covariance matrix.
+    lengths : float or sequence of float
+        The length scale, or one for each of `axes`.
+    axes : sequence of int, optional
+        The columns of the points that the kernel uses. By default, all.
+    anisotropy : (float, float) or "auto", optional
+        The azimuth along which a single length holds, in degrees clockwise from the second axis,
+        and the ratio of the length across to it. With "auto", tuning finds both.
+
+    Examples
+    --------
+    >>> Matern32(variance=2, lengths=100)([[0, 0]], [[0, 0], [30, 40]]).round(2).tolist()
+    [[2.0, 1.57]]
+    """
 
     _profile = Profile.MATERN32
 
 
 class Matern52(Component):
-    """(1 + √5 r + 5 r² / 3) exp(-√5 r)."""
+    """The Matérn 5/2 kernel, for a field that is twice differentiable.
+
+    At a distance of r lengths, the correlation is
+
+        (1 + √5 r + 5 r² / 3) exp(-√5 r).
+
+    Parameters
+    ----------
+    variance : float or array_like of shape (k, k)
+        The sill, or for k outputs their covariance matrix.
+    lengths : float or sequence of float
+        The length scale, or one for each of `axes`.
+    axes : sequence of int, optional
+        The columns of the points that the kernel uses. By default, all.
+    anisotropy : (float, float) or "auto", optional
+        The azimuth along which a single length holds, in degrees clockwise from the second axis,
+        and the ratio of the length across to it. With "auto", tuning finds both.
+
+    Examples
+    --------
+    >>> Matern52(variance=2, lengths=100)([[0, 0]], [[0, 0], [30, 40]]).round(2).tolist()
+    [[2.0, 1.66]]
+    """
 
     _profile = Profile.MATERN52
 
 
 class Gaussian(Component):
-    """exp(-r² / 2)."""
+    """The Gaussian, or squared exponential, kernel, for a field that is infinitely smooth.
+
+    At a distance of r lengths, the correlation is
+
+        exp(-r² / 2).
+
+    Parameters
+    ----------
+    variance : float or array_like of shape (k, k)
+        The sill, or for k outputs their covariance matrix.
+    lengths : float or sequence of float
+        The length scale, or one for each of `axes`.
+    axes : sequence of int, optional
+        The columns of the points that the kernel uses. By default, all.
+    anisotropy : (float, float) or "auto", optional
+        The azimuth along which a single length holds, in degrees clockwise from the second axis,
+        and the ratio of the length across to it. With "auto", tuning finds both.
+
+    Examples
+    --------
+    >>> Gaussian(variance=2, lengths=100)([[0, 0]], [[0, 0], [30, 40]]).round(2).tolist()
+    [[2.0, 1.76]]
+    """
 
     _profile = Profile.GAUSSIAN
 
 
 class Spherical(Component):
-    """1 - 3 r / 2 + r³ / 2, and 0 beyond r = 1. A covariance on up to three axes."""
+    """The spherical kernel, with a finite range. It is a covariance on up to three axes.
+
+    At a distance of r lengths, the correlation is
+
+        1 - 3 r / 2 + r³ / 2 up to r = 1, and then 0.
+
+    Parameters
+    ----------
+    variance : float or array_like of shape (k, k)
+        The sill, or for k outputs their covariance matrix.
+    lengths : float or sequence of float
+        The length scale, or one for each of `axes`.
+    axes : sequence of int, optional
+        The columns of the points that the kernel uses. By default, all.
+    anisotropy : (float, float) or "auto", optional
+        The azimuth along which a single length holds, in degrees clockwise from the second axis,
+        and the ratio of the length across to it. With "auto", tuning finds both.
+
+    Examples
+    --------
+    >>> Spherical(variance=2, lengths=100)([[0, 0]], [[0, 0], [30, 40]]).round(2).tolist()
+    [[2.0, 0.62]]
+    """
 
     _profile = Profile.SPHERICAL
 
 
 class Cubic(Component):
-    """1 - 7 r² + 35 r³ / 4 - 7 r⁵ / 2 + 3 r⁷ / 4, and 0 beyond r = 1. Up to three axes."""
+    """The cubic kernel, smooth with a finite range. It is a covariance on up to three axes.
+
+    At a distance of r lengths, the correlation is
+
+        1 - 7 r² + 35 r³ / 4 - 7 r⁵ / 2 + 3 r⁷ / 4 up to r = 1, and then 0.
+
+    Parameters
+    ----------
+    variance : float or array_like of shape (k, k)
+        The sill, or for k outputs their covariance matrix.
+    lengths : float or sequence of float
+        The length scale, or one for each of `axes`.
+    axes : sequence of int, optional
+        The columns of the points that the kernel uses. By default, all.
+    anisotropy : (float, float) or "auto", optional
+        The azimuth along which a single length holds, in degrees clockwise from the second axis,
+        and the ratio of the length across to it. With "auto", tuning finds both.
+
+    Examples
+    --------
+    >>> Cubic(variance=2, lengths=100)([[0, 0]], [[0, 0], [30, 40]]).round(2).tolist()
+    [[2.0, 0.48]]
+    """
 
     _profile = Profile.CUBIC
 
 
 class TruncatedPower(Component):
-    """(1 - r)^(3/2), and 0 beyond r = 1. A covariance on up to two axes."""
+    """The truncated power kernel, with a finite range. It is a covariance on up to two axes.
+
+    At a distance of r lengths, the correlation is
+
+        (1 - r)^(3/2) up to r = 1, and then 0.
+
+    Parameters
+    ----------
+    variance : float or array_like of shape (k, k)
+        The sill, or for k outputs their covariance matrix.
+    lengths : float or sequence of float
+        The length scale, or one for each of `axes`.
+    axes : sequence of int, optional
+        The columns of the points that the kernel uses. By default, all.
+    anisotropy : (float, float) or "auto", optional
+        The azimuth along which a single length holds, in degrees clockwise from the second axis,
+        and the ratio of the length across to it. With "auto", tuning finds both.
+
+    Examples
+    --------
+    >>> TruncatedPower(variance=2, lengths=100)([[0, 0]], [[0, 0], [30, 40]]).round(2).tolist()
+    [[2.0, 0.71]]
+    """
 
     _profile = Profile.TRUNCATED_POWER
 
 
 class Nugget(Component):
-    """1 where the coordinates are equal, else 0: a nugget, or on an axis of codes a group effect.
+    """The nugget kernel, whose correlation is 1 where coordinates are equal and 0 elsewhere.
 
-    Unlike noise, it is part of the field and of the predicted variance.
+    On an axis of codes, it is a random effect for each group. Unlike noise, it is part of the field
+    and of the predicted variance.
+
+    Parameters
+    ----------
+    variance : float or array_like of shape (k, k)
+        The sill, or for k outputs their covariance matrix.
+    lengths : float
+        Has no effect.
+    axes : sequence of int, optional
+        The columns of the points that the kernel uses. By default, all.
+    anisotropy : None
+        A nugget can have none.
+
+    Examples
+    --------
+    >>> Nugget(0.5, axes=[1])([[0, 7]], [[5, 7], [0, 8]]).tolist()
+    [[0.5, 0.0]]
     """
 
     _profile = Profile.NUGGET

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geokrig.kriging import parameters
-from geokrig.kriging.covariance import Pull, Support, Term
+from geokrig.kriging.covariance import Support, Term, TermGradient
 from geokrig.kriging.kernels import Kernel
 from geokrig.kriging.lapack import inverse_transposed
 from geokrig.kriging.lowrank import LowRank, choose_anchors
@@ -42,9 +42,11 @@ class _Gradient:
         self.term = term
         self.loadings, self.lengths = np.zeros_like(term.loadings), np.zeros(term.gradient_size)
 
-    def add(self, rows: np.ndarray, columns: np.ndarray, pulls: Sequence[Pull]) -> None:
-        """`rows` and `columns` are those of all the `pulls`, end to end."""
-        by_rows, by_columns, by_lengths = zip(*pulls, strict=True)
+    def add(
+        self, rows: np.ndarray, columns: np.ndarray, term_gradients: Sequence[TermGradient]
+    ) -> None:
+        """`rows` and `columns` are those of all the `term_gradients`, end to end."""
+        by_rows, by_columns, by_lengths = zip(*term_gradients, strict=True)
         for places, pieces in ((rows, by_rows), (columns, by_columns)):
             for sums, values in zip(self.loadings, np.hstack(pieces), strict=True):
                 sums += np.bincount(places, values, len(sums))
@@ -98,26 +100,26 @@ class Likelihood:
         solved = list(in_threads(lambda b: self._solve(b, support, features), self.blocks))
         scored = np.hstack([part.whitened[:, part.block.given :] for part in solved])
         coefficients = Coefficients(scored @ scored.T, low_rank.rank)
-        value = coefficients.misfit - sum(
+        value = coefficients.deviance - sum(
             2 * np.log(part.inverse.diagonal()[part.block.given :]).sum() for part in solved
         )
 
-        def differentiate(part: _Solved) -> tuple[np.ndarray, np.ndarray, list[Pull]]:
+        def differentiate(part: _Solved) -> tuple[np.ndarray, np.ndarray, list[TermGradient]]:
             by_entries, by_features = _block_derivatives(
                 part, coefficients.values, coefficients.whitener, features
             )
-            pulls = support.pull_back(by_entries, part.block.rows)
-            return by_features, by_entries.diagonal(), pulls
+            term_gradients = support.backpropagate(by_entries, part.block.rows)
+            return by_features, by_entries.diagonal(), term_gradients
 
         gradients, by_features = [_Gradient(t) for t in support.terms], np.zeros_like(features)
         by_variance, by_within = np.zeros((2, len(everyone)))
-        pulls = []
+        term_gradients = []
         for (rows, _), found in zip(self.blocks, in_threads(differentiate, solved), strict=True):
             by_features[rows] += found[0]
             by_variance[rows] += found[1]
-            pulls.append(found[2])
+            term_gradients.append(found[2])
         rows = np.concatenate([block.rows for block in self.blocks])
-        for gradient, *of_blocks in zip(gradients, *pulls, strict=True):
+        for gradient, *of_blocks in zip(gradients, *term_gradients, strict=True):
             gradient.add(rows, rows, of_blocks)
         if low_rank.rank:
             self._through_low_rank(low_rank, features, by_features, gradients, chunks)
@@ -152,9 +154,13 @@ class Likelihood:
         by_cross = by_features @ low_rank.whitener.T
         by_anchors = -0.5 * by_cross.T @ features @ low_rank.whitener.T
         by_cross[anchors] += by_anchors * (1 + low_rank.support.JITTER * np.eye(len(anchors)))
-        found = in_threads(lambda r: low_rank.support.pull_back(by_cross[r], r, anchors), chunks)
-        for index, *pulls in zip(self.far, *found, strict=True):
-            gradients[index].add(np.concatenate(chunks), np.tile(anchors, len(chunks)), pulls)
+        found = in_threads(
+            lambda r: low_rank.support.backpropagate(by_cross[r], r, anchors), chunks
+        )
+        for index, *term_gradients in zip(self.far, *found, strict=True):
+            gradients[index].add(
+                np.concatenate(chunks), np.tile(anchors, len(chunks)), term_gradients
+            )
 
     def _within_grains(self, scatter: np.ndarray, support: Support, slopes: np.ndarray) -> float:
         """Draws on one grain differ only by what varies inside it, apart from their mean.
@@ -185,12 +191,12 @@ def _block_derivatives(
     (rows, given), rank = part.block, features.shape[1]
     design = part.whitened[:-1]
     residuals = part.whitened[-1] - coefficients @ design
-    doubt = whitener @ (whitener.T @ design[:, given:])
+    covariance_design = whitener @ (whitener.T @ design[:, given:])
     # Second moments of every whitened residual with the scored ones.
-    moments = design.T @ doubt + np.outer(residuals, residuals[given:])
+    moments = design.T @ covariance_design + np.outer(residuals, residuals[given:])
     moments[given:] = 0.5 * (moments[given:] - np.eye(len(rows) - given))
     scored = part.inverse[:, given:]
     half = part.inverse @ moments @ scored.T
     by_entries = -(half + half.T)
-    direct = doubt[:rank].T - np.outer(residuals[given:], coefficients[:rank])
+    direct = covariance_design[:rank].T - np.outer(residuals[given:], coefficients[:rank])
     return by_entries, 2 * (scored @ direct - by_entries @ features[rows])

@@ -16,8 +16,22 @@ from geokrig.kriging.shared import shared_parts
 
 @dataclass(frozen=True)
 class KnownMean:
-    """A mean that varies and is known: `function(points)` gives it at each of (n, d) points, with
-    one column for each output if there are several."""
+    """A mean that is known and varies with position, for simple Kriging.
+
+    Parameters
+    ----------
+    function : callable
+        Maps (n, d) points to their n means, or to a column for each output if there are several.
+
+    Examples
+    --------
+    >>> import geokrig as gk
+    >>> mean = gk.KnownMean(lambda points: 2 * points[:, 0])
+    >>> kriging = gk.MixtureKriging(gk.kernels.Spherical(), mean)
+    >>> kriging = kriging.fit(gk.Grains.from_coordinates([[0]]), [0.5])
+    >>> kriging.predict(gk.Grains.from_coordinates([[10]])).mean.tolist()
+    [20.0]
+    """
 
     function: Callable[[np.ndarray], ArrayLike]
 

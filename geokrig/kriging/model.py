@@ -25,17 +25,44 @@ NEIGHBOURS = 64
 
 
 class MixtureKriging:
-    """The best linear unbiased predictor on grains (Proposition 2 of the 2024 paper).
+    """Kriging of observations whose positions are uncertain, or that are averages.
 
-    `mean` is a number (simple Kriging), "constant" (ordinary), "linear" or a function from (n, d)
-    points to (n, q) drift terms (universal), or a `KnownMean`. `noise` is one variance, one for
-    each observation, or their covariance matrix; it is no part of a predicted variance.
+    This is the best linear unbiased predictor on grains (Proposition 2 of the 2024 paper).
 
-    With `tune`, the kernel is only the start of a maximum-likelihood search, and so is a single
-    positive noise; rows that repeat another's place and value then count once. `tolerance`
-    compresses grains, as in `covariance`. Up to 3,000 observations the solve is exact, and beyond
-    that local; `neighbours` overrides this choice.
+    Parameters
+    ----------
+    kernel : Kernel
+        The field's covariance: a kernel of `geokrig.kernels`, or a sum of them.
+    mean : float, str, callable or KnownMean
+        A number or a `KnownMean` gives simple Kriging, and "constant" ordinary Kriging. "linear",
+        or a function from (n, d) points to (n, q) drift terms, gives universal Kriging.
+    noise : float or array_like of shape (n,) or (n, n)
+        The variance of measurement errors, one for each observation, or their covariance matrix. It
+        is no part of a predicted variance.
+    tune : bool
+        Fit the kernel, and a single positive noise, by maximum likelihood from the given values.
+        Observations that repeat another's place and value then count once.
+    tolerance : float
+        How much grains may be compressed, as in `covariance`.
+    neighbours : int, optional
+        The size of a local neighbourhood. By default the solve is exact up to 3,000 observations,
+        and local beyond.
 
+    Attributes
+    ----------
+    kernel_ : Kernel
+        The kernel after `fit`, tuned if that was asked for.
+    noise_ : float or ndarray
+        Likewise, the noise.
+    coefficients_ : ndarray of shape (q,)
+        The drift's coefficients, by generalised least squares.
+    coefficient_covariance_ : ndarray of shape (q, q)
+        The covariance of their errors.
+    log_likelihood_ : float
+        The log likelihood of the observations.
+
+    Examples
+    --------
     >>> from geokrig.kernels import Gaussian
     >>> grains = Grains.from_points([[[0], [1]], [[3]]])
     >>> kriging = MixtureKriging(Gaussian(), mean="constant").fit(grains, [1.0, 2.0])
@@ -60,7 +87,28 @@ class MixtureKriging:
         return f"MixtureKriging({getattr(self, 'kernel_', self.kernel)}, mean={self.mean!r})"
 
     def fit(self, grains: Grains, values: ArrayLike) -> Self:
-        """Sets `kernel_`, `noise_`, `coefficients_` and `coefficient_covariance_`."""
+        """Condition the model on observations, after tuning it if that was asked for.
+
+        Parameters
+        ----------
+        grains : Grains
+            Where each of the n observations was made.
+        values : array_like of shape (n,)
+            The observed values, all finite.
+
+        Returns
+        -------
+        MixtureKriging
+            This model, with `kernel_`, `noise_`, `coefficients_` and `coefficient_covariance_` set.
+
+        Examples
+        --------
+        >>> from geokrig.kernels import Spherical
+        >>> grains = Grains.from_coordinates([[0], [2]])
+        >>> kriging = MixtureKriging(Spherical(), mean="constant").fit(grains, [1.0, 3.0])
+        >>> kriging.coefficients_.round(2).tolist()
+        [2.0]
+        """
         fitted = copy(self)  # a fit that fails leaves an earlier one whole
         fitted._fit(grains, values)
         vars(self).update(vars(fitted))
@@ -89,22 +137,22 @@ class MixtureKriging:
         if self.tune:
             self._tune(observed)
         self._solve(observed)
-        self._reach = DriftReach(drift) if drift.size and self._mean.varies else None
+        self._drift_range = DriftReach(drift) if drift.size and self._mean.varies else None
         if is_ill_conditioned(self._system):
-            _doubt(
+            self._warn(
                 "The Kriging system is ill-conditioned: the kernel is too smooth for these values, "
                 "so predictions may swing far beyond them, with a tiny variance. Add noise, or use "
                 "a rougher kernel or shorter lengths."
             )
 
     def _distinct(self, grains: Grains, values: np.ndarray) -> tuple[Grains, np.ndarray]:
-        """Sets `_kept`, the rows that are solved for, and `_stands_for`, each row's among them."""
-        self._kept = self._stands_for = np.arange(len(grains))
+        """Sets `_kept`, the rows that are solved for, and `_kept_index`, each row's among them."""
+        self._kept = self._kept_index = np.arange(len(grains))
         if self.tune:
-            self._kept, self._stands_for = np.unique(originals(grains, values), return_inverse=True)
+            self._kept, self._kept_index = np.unique(originals(grains, values), return_inverse=True)
         if not (copies := len(grains) - len(self._kept)):
             return grains, values
-        _doubt(
+        self._warn(
             f"{copies:,} of {len(grains):,} observations repeat the place and value of another. "
             "Each counts once, or the noise would seem to be 0."
         )
@@ -136,15 +184,15 @@ class MixtureKriging:
         for index, term in enumerate(terms):
             if term.anisotropy == "auto":
                 tuned = with_anisotropy(tuned, index, *setting)
-        fitted = tuple(replace(c, anisotropy=c._turn) for c in tuned.kernel.components)
+        fitted = tuple(replace(c, anisotropy=c._anisotropy_pair) for c in tuned.kernel.components)
         self.kernel_ = Sum(fitted[: len(terms)]) if len(terms) > 1 else fitted[0]
         if white:
             variances = np.diagonal(fitted[-1].variance)
-            outputs = grains.outputs[self._stands_for]
+            outputs = grains.outputs[self._kept_index]
             self.noise_ = variances[outputs] if self._outputs > 1 else float(variances[0])
         for index, kind in tuned.at_bound:
             name = fitted[index] if index < len(terms) else "the noise"
-            _doubt(
+            self._warn(
                 f"Tuning stopped on a bound for a {kind} of {name}. The data may not need it; "
                 "otherwise start from a value of the right size."
             )
@@ -164,7 +212,19 @@ class MixtureKriging:
 
     @property
     def log_likelihood_(self) -> float:
-        """Restricted where the mean is unknown, and Vecchia's where the solve is local."""
+        """The Gaussian log likelihood of the observations under the fitted model.
+
+        It is the restricted likelihood where the mean is unknown, and Vecchia's approximation where
+        the solve is local.
+
+        Examples
+        --------
+        >>> from geokrig.kernels import Spherical
+        >>> grains = Grains.from_coordinates([[0], [2]])
+        >>> kriging = MixtureKriging(Spherical(), mean=2.0).fit(grains, [1.0, 3.0])
+        >>> round(kriging.log_likelihood_, 2)
+        -2.84
+        """
         return float(self._system.log_likelihood)
 
     def _mean_on(self, grains: Grains) -> tuple[np.ndarray, np.ndarray]:
@@ -179,9 +239,9 @@ class MixtureKriging:
             component._loadings(grains)  # refuses an output that the kernel lacks
         return self._mean.on(grains)
 
-    def _check_reach(self, drift: np.ndarray) -> None:
-        if self._reach and self._reach.exceeded(drift).any():
-            _doubt(
+    def _check_extrapolation(self, drift: np.ndarray) -> None:
+        if self._drift_range and self._drift_range.exceeded(drift).any():
+            self._warn(
                 "The drift is extrapolated far beyond what the observations support: they lie "
                 "nearly in a line, a term hardly varies over them, or targets lie far away. Use "
                 "fewer drift terms, or add observations."
@@ -195,46 +255,143 @@ class MixtureKriging:
         return Prediction(part.mean + known, variance, part.average_variance)
 
     def predict(self, targets: Grains) -> Prediction:
-        """`mean`, `variance` and `average_variance`. A target is a new draw, even if observed."""
+        """Predict the field on grains. Each target is a new draw, even on an observed grain.
+
+        Parameters
+        ----------
+        targets : Grains
+            The m grains to predict, on the same axes as the observations.
+
+        Returns
+        -------
+        Prediction
+            Three arrays of shape (m,): the predicted `mean`, the error `variance` for the field at
+            a new position drawn in the grain, and the `average_variance` for its weighted average.
+
+        Examples
+        --------
+        >>> from geokrig.kernels import Spherical
+        >>> grains = Grains.from_coordinates([[0], [2]])
+        >>> kriging = MixtureKriging(Spherical(), mean="constant").fit(grains, [1.0, 3.0])
+        >>> prediction = kriging.predict(Grains.from_coordinates([[0], [9]]))
+        >>> prediction.mean.round(2).tolist(), prediction.variance.round(2).tolist()
+        ([1.0, 2.0], [0.0, 1.5])
+        """
         if isinstance(targets, Grains) and not len(targets):
             return Prediction(*np.zeros((3, 0)))
         known, drift = self._mean_on(targets)
-        self._check_reach(drift)
+        self._check_extrapolation(drift)
         part = self._system.predict(targets, drift, self._links(targets))
         return self._completed(part, targets, known)
 
     def predict_drift(self, targets: Grains) -> Prediction:
-        """The mean of the field alone, with the variance of its estimate."""
+        """Estimate the field's mean, or drift, on grains, without the Kriged residual.
+
+        Parameters
+        ----------
+        targets : Grains
+            The m grains to predict, on the same axes as the observations.
+
+        Returns
+        -------
+        Prediction
+            The drift as `mean`, and its error variance as both `variance` and `average_variance`.
+
+        Examples
+        --------
+        >>> from geokrig.kernels import Spherical
+        >>> grains = Grains.from_coordinates([[0], [2]])
+        >>> kriging = MixtureKriging(Spherical(), mean="constant").fit(grains, [1.0, 3.0])
+        >>> kriging.predict_drift(grains).mean.round(2).tolist()
+        [2.0, 2.0]
+        """
         known, drift = self._mean_on(targets)
-        self._check_reach(drift)
+        self._check_extrapolation(drift)
         variance = ((drift @ self._root) ** 2).sum(axis=1)
         return Prediction(known + drift @ self._coefficients, variance, variance)
 
     def error_covariance(self, targets: Grains) -> np.ndarray:
-        """The covariance of the errors on any targets and outputs; its diagonal is `variance`."""
+        """Compute the covariance matrix of the prediction errors, for any targets and outputs.
+
+        Parameters
+        ----------
+        targets : Grains
+            The m grains to predict, on the same axes as the observations.
+
+        Returns
+        -------
+        ndarray of shape (m, m)
+            The covariances. The diagonal is the `variance` of `predict`.
+
+        Examples
+        --------
+        >>> from geokrig.kernels import Spherical
+        >>> grains = Grains.from_coordinates([[0], [2]])
+        >>> kriging = MixtureKriging(Spherical(), mean="constant").fit(grains, [1.0, 3.0])
+        >>> kriging.error_covariance(Grains.from_coordinates([[5], [9]])).round(2).tolist()
+        [[1.5, 0.5], [0.5, 1.5]]
+        """
         drift = self._mean_on(targets)[1]
         errors = self._system.error_covariance(targets, drift, self._links(targets))
         varying = self._mean.covariances(targets, self._coefficients)
         return errors + (varying if varying.ndim == 2 else np.diag(varying))
 
     def weights(self, targets: Grains) -> np.ndarray:
-        """The weight of each observation (column) in each target's prediction (row)."""
+        """Compute the Kriging weights, which needs the solve to be exact and not local.
+
+        Parameters
+        ----------
+        targets : Grains
+            The m grains to predict, on the same axes as the observations.
+
+        Returns
+        -------
+        ndarray of shape (m, n)
+            The weight of each observation (column) in each target's prediction (row).
+
+        Examples
+        --------
+        >>> from geokrig.kernels import Spherical
+        >>> grains = Grains.from_coordinates([[0], [2]])
+        >>> kriging = MixtureKriging(Spherical(), mean="constant").fit(grains, [1.0, 3.0])
+        >>> kriging.weights(Grains.from_coordinates([[1]])).round(2).tolist()
+        [[0.5, 0.5]]
+        """
         drift = self._mean_on(targets)[1]
         found = self._system.weights(targets, drift, self._links(targets))
-        return (found / np.bincount(self._stands_for))[:, self._stands_for]
+        return (found / np.bincount(self._kept_index))[:, self._kept_index]
 
     def leave_out(self, groups: ArrayLike | None = None) -> Prediction:
-        """Each observed grain predicted without its group, by default without itself alone.
+        """Cross-validate: predict each observed grain without the observations of its group.
 
-        In closed form, with the fitted parameters. Noise is taken as uncorrelated across groups.
+        This is done in closed form, with the fitted parameters. Noise is taken as uncorrelated
+        across groups.
+
+        Parameters
+        ----------
+        groups : array_like of shape (n,), optional
+            A label for each observation. By default each is left out alone.
+
+        Returns
+        -------
+        Prediction
+            `mean`, `variance` and `average_variance` as from `predict`, for each observation.
+
+        Examples
+        --------
+        >>> from geokrig.kernels import Spherical
+        >>> grains = Grains.from_coordinates([[0], [2]])
+        >>> kriging = MixtureKriging(Spherical(), mean="constant").fit(grains, [1.0, 3.0])
+        >>> kriging.leave_out().mean.round(2).tolist()
+        [3.0, 1.0]
         """
         if not hasattr(self, "_system"):
             raise InputError("This model is not fitted. Call fit first.")
-        observed, rows = self._system.observations, self._stands_for
+        observed, rows = self._system.observations, self._kept_index
         if groups is None and not self.tune:
             first = originals(observed.grains, observed.values + self._known)
             if copies := np.count_nonzero(first != rows):
-                _doubt(
+                self._warn(
                     f"{copies:,} observations repeat the place and value of another, and are "
                     "predicted from it. Remove them, or give `groups`."
                 )
@@ -245,9 +402,8 @@ class MixtureKriging:
         found = self._completed(found, observed.grains, self._known)
         return Prediction(found.mean[rows], found.variance[rows], found.average_variance[rows])
 
-
-def _doubt(message: str) -> None:
-    warnings.warn(message, DoubtWarning, stacklevel=4)
+    def _warn(self, message: str) -> None:
+        warnings.warn(message, DoubtWarning, stacklevel=4)
 
 
 def _in_scale(kernel: Kernel, grains: Grains) -> Kernel:
@@ -256,7 +412,7 @@ def _in_scale(kernel: Kernel, grains: Grains) -> Kernel:
     for component in kernel.components:
         if component._has_lengths:
             spots = np.unique(grains.centres[:, component._axes(grains)], axis=0)
-            spots = turned(spots, component._turn) * component._scale(grains)
+            spots = turned(spots, component._anisotropy_pair) * component._scale(grains)
             gap = np.median(cKDTree(spots).query(spots[:: 1 + len(spots) // 500], 2)[0][:, 1])
             if 0.9 < gap < np.inf:
                 component = replace(component, lengths=np.multiply(component.lengths, 3 * gap))

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from geokrig.kriging.grains import Grains
-from geokrig.kriging.kernels import Kernel, Turn, turned
+from geokrig.kriging.kernels import Anisotropy, Kernel, turned
 from geokrig.threads import in_threads
 
 BLOCK_SIZE, BLOCK_NEIGHBOURS = 90, 64
@@ -30,7 +30,7 @@ class Locality:
     lengths: tuple[float, ...]
     far: tuple[int, ...]
     neighbours: int
-    turn: Turn = None
+    anisotropy: Anisotropy = None
 
     @classmethod
     def infer(cls, kernel: Kernel, grains: Grains, neighbours: int) -> "Locality":
@@ -45,10 +45,10 @@ class Locality:
             if not set(axes) & set(component._axes(grains))
         ]
         lengths = tuple(1 / finest._scale(grains))
-        return cls(tuple(axes), lengths, tuple(far), neighbours, finest._turn)
+        return cls(tuple(axes), lengths, tuple(far), neighbours, finest._anisotropy_pair)
 
     def positions(self, grains: Grains) -> np.ndarray:
-        return turned(grains.centres[:, self.axes], self.turn) / self.lengths
+        return turned(grains.centres[:, self.axes], self.anisotropy) / self.lengths
 
 
 class Cells:

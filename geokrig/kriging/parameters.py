@@ -26,7 +26,7 @@ def _pack(component: Component) -> np.ndarray:
     diagonal = factor.diagonal().clip(floor)
     crosses = (factor / diagonal[:, None])[np.tril_indices(len(factor), -1)]
     packed = np.r_[2 * np.log(diagonal), crosses, component._slopes, np.log(_lengths(component))]
-    if component._turning:
+    if component._tunes_anisotropy:
         azimuth, ratio = component.anisotropy
         return np.r_[packed, np.radians(azimuth), np.log(ratio)]
     return packed
@@ -40,7 +40,7 @@ def _kinds(component: Component) -> list[str]:
         + [CROSS] * crosses
         + [SLOPE] * len(component._slopes)
         + [LENGTH] * lengths
-        + [AZIMUTH, RATIO] * component._turning
+        + [AZIMUTH, RATIO] * component._tunes_anisotropy
     )
 
 
@@ -76,7 +76,7 @@ def unpack(kernel: Kernel, vector: np.ndarray) -> Kernel:
             lengths=lengths.reshape(np.shape(component.lengths)) if lengths.size else 1.0,
             _slopes=tuple(vector[own & (kind == SLOPE)].tolist()),
         )
-        if component._turning:
+        if component._tunes_anisotropy:
             azimuth, log_ratio = vector[own][-2:]
             tuned = replace(tuned, anisotropy=(np.degrees(azimuth), np.exp(log_ratio)))
         components.append(tuned)
@@ -98,5 +98,5 @@ def chain(term: Term, by_loadings: np.ndarray, by_lengths: np.ndarray) -> np.nda
         by_lengths.reshape(len(_lengths(component)), -1).sum(axis=1)
         if component._has_lengths
         else [],
-        [*by_azimuth, by_lengths[1]] if component._turning else [],
+        [*by_azimuth, by_lengths[1]] if component._tunes_anisotropy else [],
     ]

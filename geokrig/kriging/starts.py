@@ -1,12 +1,10 @@
 """Where tuning starts when the user gives no parameters."""
 
-import warnings
 from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geokrig.kriging.checks.conditioning import DoubtWarning
 from geokrig.kriging.checks.repeats import originals
 from geokrig.kriging.grains import Grains
 from geokrig.kriging.kernels import Component
@@ -15,6 +13,13 @@ from geokrig.kriging.model import MixtureKriging
 SAMPLE = 300
 LENGTHS = (0.02, 0.06, 0.2, 0.6, 2.0)  # of the spread of the grains
 NOISE_SHARES = (0.05, 0.4)
+
+
+class _Trial(MixtureKriging):
+    """A model that is fitted only for its likelihood, so that its warnings concern nobody."""
+
+    def _warn(self, message: str) -> None:
+        pass
 
 
 def starting_point(
@@ -33,12 +38,11 @@ def starting_point(
     centres = Grains.from_coordinates(grains.centres[rows])
 
     def likelihood(start: tuple[Component, float]) -> float:
-        model = MixtureKriging(start[0], "constant", start[1])
+        model = _Trial(start[0], "constant", start[1])
         return model.fit(centres, values[rows] - values.mean()).log_likelihood_
 
     starts = [
         (kind((1 - share) * variance, length * np.asarray(spreads)), share * variance)
         for length, share in product(LENGTHS, NOISE_SHARES)
     ]
-    with warnings.catch_warnings(action="ignore", category=DoubtWarning):
-        return max(starts, key=likelihood)
+    return max(starts, key=likelihood)

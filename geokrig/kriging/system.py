@@ -40,8 +40,17 @@ Links: TypeAlias = sparse.csr_array | None
 
 @dataclass(frozen=True)
 class Prediction:
-    """The predicted `mean` of each target; the error `variance` for the field at a new position
-    drawn in it; and the error variance for its weighted average."""
+    """Kriging predictions, with an entry for each target grain.
+
+    Attributes
+    ----------
+    mean : ndarray of shape (m,)
+        The predicted value.
+    variance : ndarray of shape (m,)
+        The error variance for the field at a new position drawn in the grain.
+    average_variance : ndarray of shape (m,)
+        The error variance for the field's weighted average over the grain.
+    """
 
     mean: np.ndarray
     variance: np.ndarray
@@ -88,7 +97,7 @@ class Coefficients:
         whitened = solve(self.factor, products[-1, :-1].copy())
         self.values = solve(self.factor, whitened.copy(), transpose=True)
         # Minus twice the restricted log likelihood, less the covariance's own log determinant.
-        self.misfit = (
+        self.deviance = (
             products[-1, -1] - whitened @ whitened + 2 * np.log(self.factor.diagonal()).sum()
         )
         self.whitener = inverse_transposed(self.factor)
@@ -108,17 +117,23 @@ class Window:
         """L⁻¹ X, with a row for each column."""
         return solve(self.factor, self.columns.T.copy())
 
-    def krige(self, reach: np.ndarray) -> np.ndarray:
-        """reach L⁻¹ X, by solving for whichever side is smaller."""
-        if len(reach) >= self.columns.shape[1] or "whitened" in self.__dict__:
-            return reach @ self.whitened.T
-        return solve(self.factor, reach.copy(), transpose=True) @ self.columns
+    def krige(self, whitened_covariances: np.ndarray) -> np.ndarray:
+        """Return `whitened_covariances` times L⁻¹ X, by solving for whichever side is smaller."""
+        if len(whitened_covariances) >= self.columns.shape[1] or "whitened" in self.__dict__:
+            return whitened_covariances @ self.whitened.T
+        return solve(self.factor, whitened_covariances.copy(), transpose=True) @ self.columns
 
 
 @dataclass(frozen=True)
 class Projection:
-    """Targets set against a window. Their errors have covariance
-    K - features·features - reach·reach + slack·slack."""
+    """The Kriging of some targets from one window, as their mean and factors of their errors.
+
+    With L Lᵀ the window's covariance and k the targets' covariances with it, `reach` is k L⁻ᵀ.
+    `slack` is what simple Kriging leaves of the targets' low-rank features and drift terms,
+    whitened by their coefficients' precision. The errors have the covariance
+
+        K − features featuresᵀ − reach reachᵀ + slack slackᵀ.
+    """
 
     mean: np.ndarray
     features: np.ndarray
@@ -127,7 +142,10 @@ class Projection:
 
 
 class System:
-    """Give a `locality` to solve in windows; without one the solve is exact."""
+    """The Kriging equations of some observations, factorised and ready to predict.
+
+    With a `locality` they are solved in moving windows; without one, exactly.
+    """
 
     def __init__(
         self,
@@ -198,7 +216,9 @@ class System:
         """Restricted where there is a drift; Vecchia's approximation where there are windows."""
         coefficients, log_determinant = self._estimate
         count, terms = self.observations.drift.shape
-        return -0.5 * (coefficients.misfit + log_determinant + (count - terms) * np.log(2 * np.pi))
+        return -0.5 * (
+            coefficients.deviance + log_determinant + (count - terms) * np.log(2 * np.pi)
+        )
 
     def window(self, rows: np.ndarray) -> Window:
         observed = self.observations
@@ -239,11 +259,11 @@ class System:
     ) -> Projection:
         if features.size:
             covariances -= features @ window.columns[:, : self.low_rank.rank].T
-        reach = solve(window.factor, covariances)
-        kriged = window.krige(reach)
-        slack = np.hstack([features, drift]) - kriged[:, :-1]
-        mean = kriged[:, -1] + slack @ self.coefficients.values
-        return Projection(mean, features, reach, self.coefficients.whiten(slack))
+        whitened = solve(window.factor, covariances)
+        kriged = window.krige(whitened)
+        residual_terms = np.hstack([features, drift]) - kriged[:, :-1]
+        mean = kriged[:, -1] + residual_terms @ self.coefficients.values
+        return Projection(mean, features, whitened, self.coefficients.whiten(residual_terms))
 
     def by_cell(self, grains: Grains) -> list[tuple[int, np.ndarray]]:
         """The rows of `grains` that each window serves."""
@@ -327,25 +347,28 @@ class System:
             inverse[np.arange(len(rows)), np.searchsorted(window.rows, rows)] = 1
             inverse = solve(window.factor, inverse)
             products = window.krige(inverse)
-            pull = products[:, -1] - products[:, :-1] @ self.coefficients.values
-            slack = self.coefficients.whiten(products[:, :-1].copy())
-            precision = (_squares(inverse) - _squares(slack)).clip(1e-300)
-            errors[rows], variances[rows] = pull / precision, 1 / precision
+            weighted_residuals = products[:, -1] - products[:, :-1] @ self.coefficients.values
+            residual_terms = self.coefficients.whiten(products[:, :-1].copy())
+            precision = (_squares(inverse) - _squares(residual_terms)).clip(1e-300)
+            errors[rows], variances[rows] = weighted_residuals / precision, 1 / precision
             for members in _repeats(group[rows]):
-                block = inverse[members] @ inverse[members].T - slack[members] @ slack[members].T
+                block = (
+                    inverse[members] @ inverse[members].T
+                    - residual_terms[members] @ residual_terms[members].T
+                )
                 block = np.linalg.inv(block)
-                errors[rows[members]] = block @ pull[members]
+                errors[rows[members]] = block @ weighted_residuals[members]
                 variances[rows[members]] = block.diagonal()
 
         leaders = np.unique(group, return_index=True)[1][group]
         list(in_threads(work, self.by_cell(self.support.grains[leaders])))
-        noise, unplaced = self.observations.noise, self.support.position_variances
+        noise, position_variance = self.observations.noise, self.support.position_variances
         noise = noise.diagonal() if noise.ndim == 2 else noise
         draws = self.support.grains._draws
         return _prediction(
             self.observations.values - errors,
-            variances - noise - unplaced,
-            unplaced * np.where(np.isinf(draws), 1, draws),
+            variances - noise - position_variance,
+            position_variance * np.where(np.isinf(draws), 1, draws),
         )
 
 
@@ -362,6 +385,8 @@ def _repeats(labels: np.ndarray) -> Iterator[np.ndarray]:
     return (np.flatnonzero(labels == value) for value in values[counts > 1])
 
 
-def _prediction(mean: np.ndarray, of_average: np.ndarray, unplaced: np.ndarray) -> Prediction:
+def _prediction(
+    mean: np.ndarray, of_average: np.ndarray, position_variance: np.ndarray
+) -> Prediction:
     of_average = of_average.clip(0)  # rounding, at an observed point
-    return Prediction(mean, of_average + unplaced, of_average)
+    return Prediction(mean, of_average + position_variance, of_average)

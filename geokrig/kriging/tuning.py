@@ -17,9 +17,9 @@ from geokrig.threads import one_blas_thread
 
 EXACT_LIMIT = 500  # observations; beyond, Vecchia blocks cost less and tune as well
 SAMPLE = 4000  # observations scored at most: more hardly moves a few dozen parameters
-MOST_STEPS = 200
+MAX_EVALUATIONS = 200
 # How far a parameter may move from its start; variances and lengths on the log scale.
-REACH = {
+MAX_SHIFT = {
     parameters.VARIANCE: np.log(1e6),
     parameters.CROSS: 1e3,
     parameters.SLOPE: 3.0,
@@ -55,15 +55,15 @@ def tune(
     """
     likelihood = likelihood_of(kernel, observations, locality, tolerance, scatter, sums, sample)
     start, kinds = parameters.pack(kernel), parameters.kinds(kernel)
-    stiffness = np.zeros(len(start)) if prior_sd is None else prior_sd**-2.0
-    reach = np.array([REACH[kind] for kind in kinds])
+    prior_precision = np.zeros(len(start)) if prior_sd is None else prior_sd**-2.0
+    max_shift = np.array([MAX_SHIFT[kind] for kind in kinds])
     if prior_sd is not None:
-        reach = np.minimum(reach, 8 * prior_sd)
-    units = _units(kernel, likelihood, locality.far, stiffness)
+        max_shift = np.minimum(max_shift, 8 * prior_sd)
+    units = _units(kernel, likelihood, locality.far, prior_precision)
     _, free, source = np.unique(
         np.arange(len(start)) if ties is None else ties, return_index=True, return_inverse=True
     )
-    stiffness, reach, units = stiffness[free], reach[free], units[free]
+    prior_precision, max_shift, units = prior_precision[free], max_shift[free], units[free]
     seen: list[float] = []
 
     def objective(steps: np.ndarray) -> tuple[float, np.ndarray]:
@@ -76,8 +76,8 @@ def tune(
             return seen[0] + 1, np.zeros(len(free))  # worse than the start: step back
         finally:
             advance(1)
-        seen.append(0.5 * (value + stiffness @ shift**2))
-        return seen[-1], (0.5 * np.bincount(source, gradient) + stiffness * shift) * units
+        seen.append(0.5 * (value + prior_precision @ shift**2))
+        return seen[-1], (0.5 * np.bincount(source, gradient) + prior_precision * shift) * units
 
     def stop_when_flat(_: np.ndarray) -> None:
         if len(seen) > 5 and min(seen[:-5]) - min(seen) < precision:
@@ -89,18 +89,18 @@ def tune(
             np.zeros(len(free)),
             jac=True,
             method="L-BFGS-B",
-            bounds=np.c_[-reach, reach] / units[:, None],
+            bounds=np.c_[-max_shift, max_shift] / units[:, None],
             callback=stop_when_flat,
-            options={"maxfun": MOST_STEPS, "maxcor": 40, "ftol": 1e-13, "gtol": precision},
+            options={"maxfun": MAX_EVALUATIONS, "maxcor": 40, "ftol": 1e-13, "gtol": precision},
         )
     shift = result.x * units
-    bound = (abs(shift) > 0.999 * reach)[source]
+    bound = (abs(shift) > 0.999 * max_shift)[source]
     at_bound = zip(parameters.owners(kernel)[bound].tolist(), kinds[bound].tolist(), strict=True)
     return Tuned(parameters.unpack(kernel, start + shift[source]), tuple(dict.fromkeys(at_bound)))
 
 
 def _units(
-    kernel: Kernel, likelihood: Likelihood, far: tuple[int, ...], stiffness: np.ndarray
+    kernel: Kernel, likelihood: Likelihood, far: tuple[int, ...], prior_precision: np.ndarray
 ) -> np.ndarray:
     """A rough standard error for each parameter, in which the search is well scaled."""
     sills = np.array([component._sill for component in kernel.components])
@@ -117,7 +117,7 @@ def _units(
     information += [repeats * isinstance(each, White) for each in kernel.components]
     information = information[parameters.owners(kernel)]
     information[parameters.kinds(kernel) == parameters.SLOPE] = count + repeats
-    return (1 + information + stiffness) ** -0.5
+    return (1 + information + prior_precision) ** -0.5
 
 
 def likelihood_of(

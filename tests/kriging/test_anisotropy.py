@@ -43,7 +43,7 @@ def test_gradient_in_azimuth_and_ratio(axes):
     twice = once[np.r_[:20, :3]]
     labels = np.repeat(np.r_[:20, :3], np.diff(twice.offsets))
     grains = gk.Grains(twice.points, twice.weights, twice.offsets, shared=labels)
-    kernel = gk.kernels.Matern32(1.2, 3, anisotropy=(25, 0.4), _turning=True) + White(0.2)
+    kernel = gk.kernels.Matern32(1.2, 3, anisotropy=(25, 0.4), _tunes_anisotropy=True) + White(0.2)
     assert_gradient(Likelihood(kernel, observe(grains), whole(grains)), kernel)
 
 

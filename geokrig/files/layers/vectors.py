@@ -26,7 +26,7 @@ from geokrig.files.layers.arrow import (
 )
 from geokrig.files.paths import companion, connect
 from geokrig.files.request import Dataset, Request, choose_layer
-from geokrig.files.text import doubt_code_page
+from geokrig.files.text import warn_of_code_page
 
 if pyogrio.__gdal_version__ < (3, 11, 4):
     # Its threaded GeoPackage reader has a race, which now and then corrupts rows or crashes.
@@ -149,6 +149,6 @@ def read_shapefile(path: Path, request: Request) -> pd.DataFrame:
     except UnicodeDecodeError:
         if not content[29]:  # where a .dbf file may name its code page
             rows = (content[at : at + width] for at in range(start, len(content), width))
-            doubt_code_page(rows, request.title)
+            warn_of_code_page(rows, request.title)
         return read_vector(path, request, encoding=None if content[29] else "cp1252")
     return read_vector(path, request, encoding="UTF-8")

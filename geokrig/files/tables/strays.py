@@ -68,9 +68,11 @@ def _repeats_header(texts: np.ndarray, names: pd.Index) -> np.ndarray:
 def _equal(cells: np.ndarray, figures: np.ndarray) -> np.ndarray:
     """But for the rounding that each cell shows."""
     places = range(7)
-    slack = np.select([cells == cells.round(n) for n in places], [0.501 / 10**n for n in places])
-    slack = np.minimum(slack, 0.01 * np.abs(cells)) + 1e-9 * np.abs(cells)
-    return (np.abs(cells - figures) <= slack) & (cells != 0)
+    tolerance = np.select(
+        [cells == cells.round(n) for n in places], [0.501 / 10**n for n in places]
+    )
+    tolerance = np.minimum(tolerance, 0.01 * np.abs(cells)) + 1e-9 * np.abs(cells)
+    return (np.abs(cells - figures) <= tolerance) & (cells != 0)
 
 
 def _sums(row: np.ndarray, others: np.ndarray, terms: int) -> np.ndarray:

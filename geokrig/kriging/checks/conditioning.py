@@ -6,13 +6,13 @@ from geokrig.errors import GeokrigWarning
 from geokrig.kriging.system import System
 
 SMALL_PIVOT = 0.01  # of an observation's variance: the others all but determine it
-LARGEST_MISFIT = 10  # times what the model expects
+MAX_MEAN_SQUARE = 10  # of the whitened residuals, for which the model expects 1
 WINDOWS = 5
 FARTHEST = 8  # standard deviations of the observations' drift terms
 
 
 class DoubtWarning(GeokrigWarning):
-    """The engine's doubts, which the command line words in its own terms."""
+    """A fit or a prediction may be unreliable. The command line gives its own wording instead."""
 
 
 def is_ill_conditioned(system: System) -> bool:
@@ -31,11 +31,11 @@ def is_ill_conditioned(system: System) -> bool:
     spread = min(spread, observed.values.var()) if observed.drift.size else spread
     for window in windows:
         variances = np.einsum("ij,ij->i", window.factor, window.factor)
-        misfit = np.mean((window.whitened[-1] - coefficients @ window.whitened[:-1]) ** 2)
+        mean_square = np.mean((window.whitened[-1] - coefficients @ window.whitened[:-1]) ** 2)
         # A variance that is only too small changes no prediction.
-        misfit *= variances.mean() / max(variances.mean(), spread)
+        mean_square *= variances.mean() / max(variances.mean(), spread)
         pivots = window.factor.diagonal() ** 2 / variances
-        if pivots.min() < SMALL_PIVOT and misfit > LARGEST_MISFIT:
+        if pivots.min() < SMALL_PIVOT and mean_square > MAX_MEAN_SQUARE:
             return True
     return False
 

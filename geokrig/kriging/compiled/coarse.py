@@ -1,7 +1,7 @@
 """Double sums over compressed grains in single precision, with a grain in each lane.
 
 Their error, about 1e-7 of the variance, is far below that of compression. A block of LANES columns
-takes as many turns as its largest grain has points, so the columns are put in order of size.
+takes as many steps as its largest grain has points, so the columns are put in order of size.
 
 One call does all the terms of a kernel. With a call for each, two threads would spend as long
 handing over the interpreter lock as they do summing.
@@ -14,7 +14,7 @@ import numpy as np
 from geokrig.kriging.compiled.lanes import LANES, compiled, inlined, load, store, total, zeros
 from geokrig.kriging.compiled.profiles import Profile, add_by_axis, correlations, squared_distances
 
-_USUAL = Profile.EXPONENTIAL.value
+_COMMONEST = Profile.EXPONENTIAL.value
 
 
 class Stack(NamedTuple):
@@ -86,25 +86,30 @@ def _by_size(stack: Stack, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 def _in_lanes(
     points: np.ndarray, weights: np.ndarray, offsets: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Block k lies from turns[k] to turns[k + 1]: its grains' first points, their second ones, and
-    so on. Where a grain has no more, the weight is 0. Last comes each turn's first column."""
+    """Interleave grains in blocks of LANES; return axes, weights, block starts and first columns.
+
+    Block k takes the steps from block_starts[k] to block_starts[k + 1]: its grains' first points,
+    their second ones, and so on. Where a grain has no more, the weight is 0.
+    """
     count = len(offsets) - 1
-    turns = np.zeros(-(-count // LANES) + 1, np.int64)
+    block_starts = np.zeros(-(-count // LANES) + 1, np.int64)
     for j in range(count):
-        end = turns[j // LANES] + LANES * (offsets[j + 1] - offsets[j])
-        turns[j // LANES + 1] = max(turns[j // LANES + 1], end)
-    axes = np.zeros((points.shape[1], turns[-1]), np.float32)
-    masses = np.zeros(turns[-1], np.float32)
+        end = block_starts[j // LANES] + LANES * (offsets[j + 1] - offsets[j])
+        block_starts[j // LANES + 1] = max(block_starts[j // LANES + 1], end)
+    axes = np.zeros((points.shape[1], block_starts[-1]), np.float32)
+    masses = np.zeros(block_starts[-1], np.float32)
     for j in range(count):
         for a in range(offsets[j], offsets[j + 1]):
-            b = turns[j // LANES] + LANES * (a - offsets[j]) + j % LANES
+            b = block_starts[j // LANES] + LANES * (a - offsets[j]) + j % LANES
             masses[b] = weights[a]
             for axis in range(len(axes)):
                 axes[axis, b] = points[a, axis]
-    homes = np.empty(turns[-1] // LANES, np.int64)
-    for block in range(len(turns) - 1):
-        homes[turns[block] // LANES : turns[block + 1] // LANES] = block * LANES
-    return axes, masses, turns // LANES, homes
+    first_columns = np.empty(block_starts[-1] // LANES, np.int64)
+    for block in range(len(block_starts) - 1):
+        first_columns[block_starts[block] // LANES : block_starts[block + 1] // LANES] = (
+            block * LANES
+        )
+    return axes, masses, block_starts // LANES, first_columns
 
 
 @compiled
@@ -129,20 +134,29 @@ def covariances(
         profile = left.profiles[term]
         origin = right.coordinates[_first_coordinate(right, term, columns[0]) :]
         points, weights, offsets = _place(left, term, rows, origin)
-        axes, masses, turns, homes = _in_lanes(*_place(right, term, columns, origin))
+        axes, masses, block_starts, first_columns = _in_lanes(*_place(right, term, columns, origin))
         loadings = _padded(right.loadings[term], columns)
-        for turn in range(len(homes)):
-            store(masses, turn * LANES, load(masses, turn * LANES) * load(loadings, homes[turn]))
+        for step in range(len(first_columns)):
+            store(
+                masses,
+                step * LANES,
+                load(masses, step * LANES) * load(loadings, first_columns[step]),
+            )
         for i in range(len(rows)):
-            end, row = turns[-(-i // LANES)] if is_lower else turns[-1], i * sums.shape[1]
+            end, row = (
+                block_starts[-(-i // LANES)] if is_lower else block_starts[-1],
+                i * sums.shape[1],
+            )
             for a in range(np.uint64(offsets[i]), np.uint64(offsets[i + 1])):
                 weight = left.loadings[term, rows[i]] * weights[a]
                 if weight == 0:
                     continue
-                if profile == _USUAL:  # which gets a loop of its own
-                    _sweep(_USUAL, axes, masses, homes, end, points, a, weight, sums, row)
+                if profile == _COMMONEST:  # which gets a loop of its own
+                    _sweep(
+                        _COMMONEST, axes, masses, first_columns, end, points, a, weight, sums, row
+                    )
                 else:
-                    _sweep(profile, axes, masses, homes, end, points, a, weight, sums, row)
+                    _sweep(profile, axes, masses, first_columns, end, points, a, weight, sums, row)
     return _restored(sums, order, is_lower)
 
 
@@ -151,7 +165,7 @@ def _sweep(
     profile: int,
     axes: np.ndarray,
     masses: np.ndarray,
-    homes: np.ndarray,
+    first_columns: np.ndarray,
     end: int,
     points: np.ndarray,
     point: int,
@@ -159,16 +173,16 @@ def _sweep(
     out: np.ndarray,
     row: int,
 ) -> None:
-    for turn in range(end):
+    for step in range(end):
         values = correlations(
-            profile, squared_distances(profile, axes, turn * LANES, points, point)
+            profile, squared_distances(profile, axes, step * LANES, points, point)
         )[0]
-        entry = row + homes[np.uint64(turn)]
-        store(out, entry, load(out, entry) + values * (load(masses, turn * LANES) * weight))
+        entry = row + first_columns[np.uint64(step)]
+        store(out, entry, load(out, entry) + values * (load(masses, step * LANES) * weight))
 
 
 @compiled
-def pull_back(
+def backpropagate(
     stack: Stack, rows: np.ndarray, columns: np.ndarray, is_lower: bool, by_entries: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """From derivatives in the `covariances` to those in both loadings and the log lengths, with a
@@ -182,22 +196,24 @@ def pull_back(
         profile = stack.profiles[term]
         origin = stack.coordinates[_first_coordinate(stack, term, columns[0]) :]
         points, weights, offsets = _place(stack, term, rows, origin)
-        axes, masses, turns, homes = _in_lanes(*_place(stack, term, columns, origin))
+        axes, masses, block_starts, first_columns = _in_lanes(*_place(stack, term, columns, origin))
         loadings = _padded(stack.loadings[term], columns)
         by_lane = np.zeros(len(loadings), np.float32)
         by_axis = np.zeros((len(axes), LANES), np.float32)
         for i in range(len(rows)):
             loading, by_row = stack.loadings[term, rows[i]], zeros(masses)
             for a in range(np.uint64(offsets[i]), np.uint64(offsets[i + 1])):
-                for turn in range(turns[-(-i // LANES)] if is_lower else turns[-1]):
-                    b, j = turn * LANES, homes[np.uint64(turn)]
+                for step in range(block_starts[-(-i // LANES)] if is_lower else block_starts[-1]):
+                    b, j = step * LANES, first_columns[np.uint64(step)]
                     squares = squared_distances(profile, axes, b, points, a)
                     values, slopes = correlations(profile, squares)
-                    pulls = load(entries, i * entries.shape[1] + j) * load(masses, b) * weights[a]
-                    store(by_lane, j, load(by_lane, j) + values * (pulls * loading))
-                    pulls = pulls * load(loadings, j)
-                    by_row += values * pulls
-                    add_by_axis(slopes * (pulls * loading), axes, b, points, a, by_axis)
+                    adjoints = (
+                        load(entries, i * entries.shape[1] + j) * load(masses, b) * weights[a]
+                    )
+                    store(by_lane, j, load(by_lane, j) + values * (adjoints * loading))
+                    adjoints = adjoints * load(loadings, j)
+                    by_row += values * adjoints
+                    add_by_axis(slopes * (adjoints * loading), axes, b, points, a, by_axis)
             by_rows[term, order[i] if is_lower else i] = total(by_row)
         for j in range(len(columns)):
             by_columns[term, order[j]] = by_lane[j]
@@ -223,7 +239,7 @@ def _restored(sums: np.ndarray, order: np.ndarray, is_lower: bool) -> np.ndarray
 
 @compiled
 def _reordered(matrix: np.ndarray, order: np.ndarray, is_lower: bool) -> np.ndarray:
-    """The way there, padded. An entry of a lower triangle stands for its mirror image too."""
+    """Undo `_restored`, with padding. An entry of a lower triangle counts for its mirror too."""
     out = np.zeros((len(matrix), len(order) + LANES), np.float32)
     for i in range(len(out)):
         row = np.uint64(order[i] if is_lower else i)

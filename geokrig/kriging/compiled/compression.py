@@ -123,13 +123,13 @@ def _place_probes(
         for other in range(one + 1):
             if min(moments[1, one], moments[1, other]) == 0.0:
                 continue
-            reach = 0.4 + np.sqrt(max(moments[1, one], moments[1, other]))
+            distance = 0.4 + np.sqrt(max(moments[1, one], moments[1, other]))
             for signs in range(2 if one == other else 4):
                 for axis in range(dimension):
                     probes[axis, placed] = moments[0, axis]
-                probes[one, placed] += reach if signs % 2 else -reach
+                probes[one, placed] += distance if signs % 2 else -distance
                 if other != one:
-                    probes[other, placed] += reach if signs // 2 else -reach
+                    probes[other, placed] += distance if signs // 2 else -distance
                 placed += 1
     for spare in range(placed, -(-placed // LANES) * LANES):
         for axis in range(dimension):

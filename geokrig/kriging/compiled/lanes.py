@@ -1,163 +1,36 @@
-"""A short vector of numbers that compiled code computes on at once, as on one number.
+"""Lanes: a short vector of numbers that compiled code computes on at once, as on one number.
 
-Numba vectorises only a long innermost loop, and ours are short. With lanes, a whole correlation
-stays in registers. LLVM cuts them to whatever width the processor has.
+They come from `vector_lanes` if that works with the installed Numba, and else from the slower
+`scalar_lanes`. The two agree within rounding.
 """
 
-import operator
-from collections.abc import Callable
-from typing import Any
+from importlib import import_module
+from types import ModuleType
 
-from llvmlite import ir
-from numba import njit, types
-from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
-
-LANES = 16
-_OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    "error_model": "numpy",
-    "fastmath": {"contract", "reassoc", "nsz", "nnan", "ninf"},
-}
-_INLINE: Any = _OPTIONS | {"forceinline": True, "_nrt": False}  # no counting of references
-compiled: Any = njit(cache=True, **_OPTIONS)
-inlined: Any = njit(**_INLINE)  # for helpers that allocate nothing
-instruction: Any = intrinsic
+import numpy as np
 
 
-class Lanes(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(f"Lanes({dtype})")
+def _choose() -> ModuleType:
+    try:
+        vectors = import_module("geokrig.kriging.compiled.vector_lanes")
+        if vectors.self_test(np.ones(vectors.LANES)):
+            return vectors
+    except Exception:  # a change in Numba's internals can raise anything
+        pass
+    return import_module("geokrig.kriging.compiled.scalar_lanes")
 
 
-@register_model(Lanes)
-class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: Lanes) -> None:
-        element = manager.lookup(lanes.dtype).get_value_type()
-        super().__init__(manager, lanes, ir.VectorType(element, LANES))
+_chosen = _choose()
 
+LANES: int = _chosen.LANES
+compiled = _chosen.compiled  # decorates a function that is cached on disk
+inlined = _chosen.inlined  # decorates a helper that allocates nothing
 
-def _spread(context: Any, builder: Any, value: Any, given: Any, lanes: Lanes) -> Any:
-    """A number is rounded to the lanes' precision, and put in all of them."""
-    if isinstance(given, Lanes):
-        return value
-    empty = ir.Constant(context.get_value_type(lanes), ir.Undefined)
-    number = context.cast(builder, value, given, lanes.dtype)
-    first = builder.insert_element(empty, number, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, empty, ir.VectorType(ir.IntType(32), LANES)(None))
+# Between lanes and a C-ordered array, as if it were flat. No bound is checked.
+load, store = _chosen.load, _chosen.store
+zeros, total, is_single = _chosen.zeros, _chosen.total, _chosen.is_single
 
-
-def _of_two(build: Callable[[Any, Any, Any], Any]) -> Any:
-    @instruction
-    def operation(context: Any, left: Any, right: Any) -> Any:
-        lanes = left if isinstance(left, Lanes) else right
-
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            pairs = zip(arguments, signature.args, strict=True)
-            return build(builder, *(_spread(context, builder, *pair, lanes) for pair in pairs))
-
-        return lanes(left, right), emit
-
-    return operation
-
-
-def _of_one(name: str) -> Any:
-    @instruction
-    def operation(context: Any, lanes: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            vector, symbol = arguments[0].type, f"llvm.{name}.v{LANES}f{lanes.dtype.bitwidth}"
-            kind = ir.FunctionType(vector, [vector])
-            function = cgutils.get_or_insert_function(builder.module, kind, symbol)
-            return builder.call(function, arguments)
-
-        return lanes(lanes), emit
-
-    return operation
-
-
-def _serve(symbols: tuple[Any, ...], operation: Any) -> None:
-    def choose(left: Any, right: Any) -> Any:
-        def apply(left: Any, right: Any) -> Any:
-            return operation(left, right)
-
-        return apply if isinstance(left, Lanes) or isinstance(right, Lanes) else None
-
-    for symbol in symbols:
-        overload(symbol, jit_options=_INLINE)(choose)
-
-
-_serve((operator.add, operator.iadd), _of_two(ir.IRBuilder.fadd))
-_serve((operator.sub,), _of_two(ir.IRBuilder.fsub))
-_serve((operator.mul,), _of_two(ir.IRBuilder.fmul))
-_serve((operator.truediv,), _of_two(ir.IRBuilder.fdiv))
-root, floor, absolute = map(_of_one, ("sqrt", "floor", "fabs"))
-least = _of_two(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
-most = _of_two(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
-equal = _of_two(lambda builder, a, b: builder.uitofp(builder.fcmp_ordered("==", a, b), a.type))
-
-
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array = signature.args[0]
-    data = context.make_array(array)(context, builder, arguments[0]).data
-    vector = context.get_value_type(Lanes(array.dtype))
-    return builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer())
-
-
-@instruction
-def load(context: Any, array: Any, start: Any) -> Any:
-    """From a C-ordered array, as if it were flat. No bound is checked: pad it."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=4)
-
-    return (Lanes(array.dtype)(array, types.intp), emit) if array.layout == "C" else None
-
-
-@instruction
-def store(context: Any, array: Any, start: Any, lanes: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
-        return context.get_dummy_value()
-
-    fits = array.layout == "C" and array.dtype == lanes.dtype
-    return (types.none(array, types.intp, lanes), emit) if fits else None
-
-
-@instruction
-def zeros(context: Any, like: Any) -> Any:
-    """Of the precision of an array, or of other lanes."""
-    lanes = Lanes(like.dtype)
-    return lanes(like), lambda context, *_: context.get_value_type(lanes)(None)
-
-
-@instruction
-def total(context: Any, lanes: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector, width = arguments[0], LANES
-        while width := width // 2:
-            turn = ir.VectorType(ir.IntType(32), LANES)([i ^ width for i in range(LANES)])
-            vector = builder.fadd(vector, builder.shuffle_vector(vector, vector, turn))
-        return builder.extract_element(vector, ir.IntType(32)(0))
-
-    return lanes.dtype(lanes), emit
-
-
-@instruction
-def is_single(context: Any, lanes: Any) -> Any:
-    single = lanes.dtype == types.float32
-    return types.boolean(lanes), lambda context, *_: context.get_constant(types.boolean, single)
-
-
-@instruction
-def power_of_two(context: Any, exponent: Any) -> Any:
-    """Adding 2^digits leaves a whole number in the low bits; a shift makes it the exponent."""
-    digits, bias = (23, 127) if exponent.dtype == types.float32 else (52, 1023)
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        floats, whole = arguments[0].type, ir.VectorType(ir.IntType(exponent.dtype.bitwidth), LANES)
-        biased = builder.fadd(arguments[0], floats([2.0**digits + bias] * LANES))
-        bits = builder.shl(builder.bitcast(biased, whole), whole([digits] * LANES))
-        return builder.bitcast(bits, floats)
-
-    return exponent(exponent), emit
+# Lane by lane, as are +, -, * and /. `equal` gives 1 or 0.
+root, floor, absolute = _chosen.root, _chosen.floor, _chosen.absolute
+least, most, equal = _chosen.least, _chosen.most, _chosen.equal
+power_of_two = _chosen.power_of_two  # of a whole number that is not positive

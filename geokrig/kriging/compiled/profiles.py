@@ -77,7 +77,7 @@ def squared_distances(
             gap += absolute(load(axes, axis * width + start) - points[point, axis])
         return gap * gap
     squares = gap * gap
-    # Written out, as setting up a loop would cost more than its few turns.
+    # Written out, as setting up a loop would cost more than its few iterations.
     if dimension > 1:
         squares += squared_gaps(axes, start, points, point, 1)
     if dimension > 2:
@@ -125,9 +125,9 @@ def correlations(profile: int, squares: Any) -> tuple[Any, Any]:
 
 @inlined
 def add_by_axis(
-    pulls: Any, axes: np.ndarray, start: int, points: np.ndarray, point: int, sums: np.ndarray
+    adjoints: Any, axes: np.ndarray, start: int, points: np.ndarray, point: int, sums: np.ndarray
 ) -> None:
-    """Add to each row of `sums` the lanes `pulls` times the squared distances on its axis."""
+    """Add to each row of `sums` the lanes `adjoints` times the squared distances on its axis."""
     for axis in range(len(axes)):
         squares = squared_gaps(axes, start, points, point, axis)
-        store(sums, axis * LANES, load(sums, axis * LANES) + pulls * squares)
+        store(sums, axis * LANES, load(sums, axis * LANES) + adjoints * squares)

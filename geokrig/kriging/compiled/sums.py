@@ -113,18 +113,18 @@ def length_gradient(
     """Derivative in each log length of the double sums, weighted by factors[i, j - first[i]]."""
     axes, weights, others, owner, origin = _gather(right, columns, scale)
     points, left_weights, offsets = left
-    grain, pull = np.empty((largest(offsets, rows), len(scale))), np.empty(axes.shape[1])
+    grain, point_factors = np.empty((largest(offsets, rows), len(scale))), np.empty(axes.shape[1])
     sums = np.zeros((len(scale), LANES))
     for i in range(len(rows)):
         base, start, stop = np.uint64(first[i]), offsets[rows[i]], offsets[rows[i] + 1]
         _scaled(points, start, stop, origin, scale, grain)
         for begin, end in ((first[i], last[i]), (others[first[i]], others[last[i]])):
             for b in range(np.uint64(begin), np.uint64(end)):
-                pull[b] = factors[i, owner[b] - base] * weights[b]
-            store(pull, end, zeros(pull))
+                point_factors[b] = factors[i, owner[b] - base] * weights[b]
+            store(point_factors, end, zeros(point_factors))
             for b in range(begin, end, LANES):
                 for a in range(stop - start):
                     slopes = correlations(profile, squared_distances(profile, axes, b, grain, a))[1]
-                    pulls = slopes * load(pull, b) * left_weights[start + a]
-                    add_by_axis(pulls, axes, b, grain, a, sums)
+                    adjoints = slopes * load(point_factors, b) * left_weights[start + a]
+                    add_by_axis(adjoints, axes, b, grain, a, sums)
     return np.array([total(load(sums, axis * LANES)) for axis in range(len(scale))])
