@@ -45,7 +45,7 @@ def _parse_anisotropy(context: click.Context, option: click.Parameter, text: str
 
 
 def _choice(flag: str, choices: tuple[str, ...], text: str) -> Callable[[Any], Any]:
-    """The first choice is the default."""
+    """Declare an option with a few choices, of which the first is the default."""
     return click.option(
         flag, type=click.Choice(choices), default=choices[0], show_default=True, help=text
     )
@@ -137,9 +137,11 @@ def command(**options: Any) -> None:
     you give --sill and --length.
     """
     from geokrig.jobs.krige.options import Options
-    from geokrig.jobs.krige.run import krige
+    from geokrig.jobs.krige.run import run_krige
+    from geokrig.jobs.krige.summary import summary
 
-    click.echo(krige(Options(**options)))
+    outcome = run_krige(Options(**options))
+    click.echo(summary(outcome.surface, outcome.inputs))
     for name in ("output", "raster", "variogram"):
         if options[name]:
             click.echo(f"Wrote {options[name]}")

@@ -22,7 +22,10 @@ _PROJECTION = _WEIGHTS[:, None] * hermevander(_NODES, ORDER) / np.sqrt(factorial
 
 
 class BackTransformed:
-    """The values in some grains, from the score's mean and variance at each of their points."""
+    """The distribution of the values in some grains, from that of the score at each point.
+
+    `mean` and `variance` are those of the value at one unknown point of each grain.
+    """
 
     def __init__(
         self, transform: Transform, grains: Grains, means: np.ndarray, variances: np.ndarray
@@ -36,14 +39,17 @@ class BackTransformed:
             self.terms[rows] = values @ _PROJECTION
             spreads[rows] = (values - self.terms[rows, :1]) ** 2 @ _WEIGHTS
         self.mean = self._average(self.terms[:, 0])
-        # At one unknown point: the doubt at each, and how their means differ.
+        # Total variance: the mean of the variances at the points, and the variance of their means.
         self.variance = self._average(spreads + (self.terms[:, 0] - self.mean[self.owner]) ** 2)
 
     def _average(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self.owner, values * self.grains.weights)
 
     def quantile(self, share: float) -> np.ndarray:
-        """At one unknown point. It lies between the points' own, and is found by halving."""
+        """Return a quantile of the value at one unknown point of each grain.
+
+        It lies between the quantiles at the grain's points, and is found by bisection.
+        """
         each, starts = self.means + ndtri(share) * self.sds, self.grains.offsets[:-1]
         low, high = np.minimum.reduceat(each, starts), np.maximum.reduceat(each, starts)
         for _ in range(20 if len(each) > len(starts) else 0):
@@ -53,14 +59,15 @@ class BackTransformed:
         return self.transform.from_scores((low + high) / 2)
 
     def weighted_by_slope(self) -> Grains:
-        """The grains, with each point weighing as its score moves the mean of the values."""
+        """Return the grains, with each point's weight times the slope of its value in its score."""
         slopes = (self.terms[:, 1] / self.sds).clip(1e-200, 1e200)
         return Grains(self.grains.points, self.grains.weights * slopes, self.grains.offsets)
 
     def average_variances(self, of_scores: np.ndarray) -> np.ndarray:
-        """From the error variance a of the average score on each of `weighted_by_slope`.
+        """Approximate the variance of each grain's mean value.
 
-        Every two points are given the covariance a. That is exact for k = 1, and for every k in a
+        `of_scores` is the error variance of the average score on each of `weighted_by_slope`, and
+        every two points are given that covariance. This is exact for k = 1, and for every k in a
         grain that is small beside the kernel's length.
         """
         roots = np.sqrt(of_scores)[self.owner] / self.sds
@@ -69,7 +76,7 @@ class BackTransformed:
         return np.sum([self._average(term) ** 2 for term in terms], axis=0)
 
     def average_variance(self, grain: int, covariance: np.ndarray) -> float:
-        """Exactly, from the covariance of the scores' errors at one grain's points."""
+        """Return the variance of one grain's mean value, from the covariance of its scores."""
         rows = slice(*self.grains.offsets[grain : grain + 2])
         correlation = (covariance / np.outer(self.sds[rows], self.sds[rows])).clip(-1, 1)
         power, total = np.ones_like(correlation), 0.0

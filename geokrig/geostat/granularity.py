@@ -17,7 +17,23 @@ POLYGONAL = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
 
 
 def is_thinner(fine: Any, coarse: Any) -> bool:
-    """Whether each polygon of `fine` lies in one of `coarse`, and partly overlaps none."""
+    """Tell whether each polygon of `fine` lies in one of `coarse`, and partly overlaps none.
+
+    Parameters
+    ----------
+    fine, coarse : list of polygons, GeoSeries or GeoDataFrame
+        Two granularities, in one CRS.
+
+    Returns
+    -------
+    bool
+
+    Examples
+    --------
+    >>> halves, whole = shapely.box([0, 1], 0, [1, 2], 1), [shapely.box(0, 0, 2, 1)]
+    >>> is_thinner(halves, whole), is_thinner(whole, halves)
+    (True, False)
+    """
     _common_crs(fine, coarse)
     small, large = _polygons(fine, "fine"), _polygons(coarse, "coarse")
     inner, _, shared = _overlaps(small, large)
@@ -26,7 +42,25 @@ def is_thinner(fine: Any, coarse: Any) -> bool:
 
 
 def insert_polygon(granularity: Any, polygon: shapely.Geometry) -> gpd.GeoSeries:
-    """Cut non-overlapping polygons along one more, and add what is left of that one."""
+    """Cut non-overlapping polygons along one more, and add what is left of that one.
+
+    Parameters
+    ----------
+    granularity : list of polygons, GeoSeries or GeoDataFrame
+        Polygons that do not overlap.
+    polygon : Polygon or MultiPolygon
+        The one to insert, in the same CRS.
+
+    Returns
+    -------
+    GeoSeries
+        Non-overlapping polygons that cover both inputs, the untouched ones first.
+
+    Examples
+    --------
+    >>> insert_polygon([shapely.box(0, 0, 3, 1)], shapely.box(2, 0, 6, 1)).area.tolist()
+    [1.0, 2.0, 3.0]
+    """
     grains, new = _polygons(granularity, "granularity"), _polygons([polygon], "polygon")
     first, second, _ = _overlaps(grains, grains)
     if (clash := np.flatnonzero(first != second)).size:
@@ -48,10 +82,25 @@ def insert_polygon(granularity: Any, polygon: shapely.Geometry) -> gpd.GeoSeries
 
 
 def non_overlapping(*granularities: Any) -> gpd.GeoSeries:
-    """The coarsest non-overlapping granularity that is thinner than all those given.
+    """Return the coarsest non-overlapping granularity that is thinner than all those given.
 
-    Each result is the set of places covered by exactly the same inputs, so it may have
-    several parts. This equals inserting the polygons one by one, in any order.
+    This equals inserting the polygons one by one, in any order.
+
+    Parameters
+    ----------
+    *granularities : list of polygons, GeoSeries or GeoDataFrame
+        Sets of polygons, in one CRS. They may overlap.
+
+    Returns
+    -------
+    GeoSeries
+        Each item is the set of places that exactly the same inputs cover, so it may have
+        several parts.
+
+    Examples
+    --------
+    >>> sorted(non_overlapping([shapely.box(0, 0, 3, 1)], [shapely.box(2, 0, 6, 1)]).area)
+    [1.0, 2.0, 3.0]
     """
     crs = _common_crs(*granularities)
     checked = (_polygons(granularity, "granularity") for granularity in granularities)
@@ -100,7 +149,7 @@ def _sliver_area(polygons: np.ndarray) -> np.ndarray:
 
 
 def _overlaps(these: np.ndarray, those: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The pairs that share more than a sliver, and the area that they share."""
+    """Return the pairs that share more than a sliver, and the area that they share."""
     first, second = shapely.STRtree(those).query(these, "intersects")
     shared = shapely.area(shapely.intersection(these[first], those[second]))
     real = shared > _sliver_area(these[first])
@@ -108,7 +157,7 @@ def _overlaps(these: np.ndarray, those: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 
 def _gather(parts: np.ndarray, owners: np.ndarray) -> np.ndarray:
-    """One geometry for each owner, without its lines, points and slivers."""
+    """Collect each owner's parts into one geometry, without lines, points and slivers."""
     solid = np.flatnonzero(shapely.area(parts) > _sliver_area(parts))
     if not solid.size:
         return parts[solid]

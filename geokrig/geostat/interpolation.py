@@ -114,13 +114,33 @@ def interpolate(
     kernel: Kernel | None = None,
     noise: ArrayLike = 0.0,
 ) -> Interpolation:
-    """Interpolate on a line ("linear"), in Delaunay triangles ("tin") or a grid ("bilinear").
+    """Interpolate on a line, in triangles or in a grid, with the variances of the errors.
 
-    `targets` has its coordinates on the last axis, so (rows, columns, 2) gives a raster.
-    `kernel` is the covariance of the field about its trend. `noise` is the measurement error:
-    one variance, one for each point, or their covariance matrix. A measurement at a target is
-    given the interpolated variance of those around it.
+    Parameters
+    ----------
+    points : array of shape (n, 2), or (n,) on a line
+        Where the values were measured. No two may coincide.
+    values : array of shape (n,)
+        The measurements.
+    targets : array
+        Coordinates on the last axis, so that the shape (rows, columns, 2) gives a raster.
+    method : {"tin", "bilinear", "linear"}
+        In Delaunay triangles, in the rectangles of a grid, or on a line.
+    kernel : Kernel, optional
+        The covariance of the field about its trend. It changes only the variances.
+    noise : float or array
+        The measurement error: one variance, one for each point, or their covariance matrix. A
+        measurement at a target is given the interpolated variance of those around it.
 
+    Returns
+    -------
+    Interpolation
+        `mean`, and its error variance as an estimate of the trend (`drift_variance`), of the field
+        (`signal_variance`) and of a measurement (`attribute_variance`). Each has the shape of the
+        targets, with NaN outside the data. `weights` is a sparse matrix of targets by points.
+
+    Examples
+    --------
     >>> middle = interpolate([0, 10], [1.0, 3.0], [5], method="linear", noise=1)
     >>> middle.mean.tolist(), middle.drift_variance.tolist()
     ([2.0], [0.5])

@@ -16,12 +16,33 @@ from geokrig.threads import slices
 
 
 class PlugInKriging:
-    """Simple (`mean` is a number) or ordinary ("constant") Kriging of points from a `LagTable`.
+    """Simple or ordinary Kriging of points, with an estimated covariance in place of a model.
 
-    An estimated matrix need not be positive definite. If its smallest eigenvalue is below `floor`
-    times the variance, a Tikhonov term `ridge_` on its diagonal lifts it to that. By default
-    `floor` is the table's own relative standard error. With `nearest`, the table is read at the
-    nearest lag, as in the paper, and not interpolated linearly.
+    Parameters
+    ----------
+    table : LagTable
+        The result of `grid_covariance`, `grid_variogram` or `empirical_variogram`.
+    mean : float or "constant"
+        The known mean, for simple Kriging, or "constant" for ordinary Kriging.
+    floor : float, optional
+        An estimated matrix need not be positive definite. If its smallest eigenvalue is below
+        `floor` times the variance, a Tikhonov term on its diagonal lifts it to that. The default
+        is the table's own relative standard error.
+    nearest : bool
+        Read the table at the nearest lag, instead of interpolating it linearly.
+
+    Attributes
+    ----------
+    ridge_ : float
+        The Tikhonov term, after `fit`.
+
+    Examples
+    --------
+    >>> from geokrig.geostat import grid_variogram
+    >>> table = grid_variogram(np.sin(np.arange(200) / 5), cutoff=10)
+    >>> rule = PlugInKriging(table, "constant").fit([0, 4], [1.0, 3.0])
+    >>> rule.predict([2]).mean.round(2).tolist()
+    [2.0]
     """
 
     def __init__(
@@ -30,7 +51,27 @@ class PlugInKriging:
         self.table, self.mean, self.floor, self.nearest = table, mean, floor, nearest
 
     def fit(self, points: ArrayLike, values: ArrayLike) -> Self:
-        """Sets `ridge_`."""
+        """Factorise the covariance matrix of the observations, and set `ridge_`.
+
+        Parameters
+        ----------
+        points : array of shape (n, d), or (n,) on a line
+            Where the values were observed.
+        values : array of shape (n,)
+            The observations.
+
+        Returns
+        -------
+        PlugInKriging
+            This model.
+
+        Examples
+        --------
+        >>> from geokrig.geostat import grid_variogram
+        >>> table = grid_variogram(np.sin(np.arange(200) / 5), cutoff=10)
+        >>> PlugInKriging(table, "constant", floor=0.01).fit([0, 4], [1.0, 3.0]).ridge_
+        0.0
+        """
         floor = self._checked_floor()
         self._points = as_points(points, "points")
         count = len(self._points)
@@ -50,11 +91,50 @@ class PlugInKriging:
         return self
 
     def weights(self, targets: ArrayLike) -> np.ndarray:
-        """The weight of each observation (column) in each target's prediction (row)."""
+        """Return the Kriging weights.
+
+        Parameters
+        ----------
+        targets : array of shape (m, d), or (m,) on a line
+            The points to predict.
+
+        Returns
+        -------
+        array of shape (m, n)
+            The weight of each observation (column) in each target's prediction (row).
+
+        Examples
+        --------
+        >>> from geokrig.geostat import grid_variogram
+        >>> table = grid_variogram(np.sin(np.arange(200) / 5), cutoff=10)
+        >>> rule = PlugInKriging(table, "constant").fit([0, 4], [1.0, 3.0])
+        >>> rule.weights([2]).round(2).tolist()
+        [[0.5, 0.5]]
+        """
         return self._solved(self._checked(targets))[0]
 
     def predict(self, targets: ArrayLike) -> Prediction:
-        """The variance takes the estimated covariance as true, so it is only a guide."""
+        """Predict the field at some points.
+
+        Parameters
+        ----------
+        targets : array of shape (m, d), or (m,) on a line
+            The points to predict.
+
+        Returns
+        -------
+        Prediction
+            The arrays `mean`, `variance` and `average_variance`; at points the last two are equal.
+            They take the estimated covariance as true, so they are only a guide.
+
+        Examples
+        --------
+        >>> from geokrig.geostat import grid_variogram
+        >>> table = grid_variogram(np.sin(np.arange(200) / 5), cutoff=10)
+        >>> rule = PlugInKriging(table, "constant").fit([0, 4], [1.0, 3.0])
+        >>> rule.predict([2]).mean.round(2).tolist()
+        [2.0]
+        """
         targets = self._checked(targets)
         known = 0.0 if self._ordinary else self.mean
         mean, variance = np.empty(len(targets)), np.empty(len(targets))
@@ -79,7 +159,7 @@ class PlugInKriging:
         return float(floor)
 
     def _standard_error(self) -> float:
-        """Bartlett's formula: correlated sites count for fewer independent ones."""
+        """Return the table's relative standard error, by Bartlett's formula for correlated data."""
         table = self.table
         squares = (table.lags > 0) * table.pairs @ (self._at(table.lags) / self._sill) ** 2
         return min((table.sites + 2 * squares) ** 0.5 / table.sites, 1)
@@ -99,7 +179,7 @@ class PlugInKriging:
         return self.table.beyond - np.where(distances > 0, values, 0)
 
     def _covariances(self, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Of the targets with the observations, and with themselves."""
+        """Return the targets' covariances with the observations, and their own variances."""
         cross, own = self._estimate(targets), self._at(np.zeros(len(targets)))
         if not self._ordinary:
             return cross, own
@@ -109,12 +189,13 @@ class PlugInKriging:
         return cross - with_mean[:, None] - self._row_means + shift, own - 2 * with_mean + shift
 
     def _solved(self, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the Kriging weights and variances of the targets."""
         cross, own = self._covariances(targets)
-        reach = solve(self._factor, cross)
-        slack = solve(self._drift_factor, 1 - reach @ self._drift.T)
-        variance = own - (reach**2).sum(axis=1) + (slack**2).sum(axis=1)
-        reach += solve(self._drift_factor, slack, transpose=True) @ self._drift
-        return solve(self._factor, reach, transpose=True), variance.clip(0)
+        whitened = solve(self._factor, cross)
+        unbiasing = solve(self._drift_factor, 1 - whitened @ self._drift.T)
+        variance = own - (whitened**2).sum(axis=1) + (unbiasing**2).sum(axis=1)
+        whitened += solve(self._drift_factor, unbiasing, transpose=True) @ self._drift
+        return solve(self._factor, whitened, transpose=True), variance.clip(0)
 
 
 def _is_number(value: Any) -> bool:

@@ -8,7 +8,7 @@ from geokrig.kriging.grains import floats
 
 
 def as_points(points: ArrayLike, name: str, dimensions: int | None = None) -> np.ndarray:
-    """An (n, d) array of finite coordinates. A flat array is n points on a line."""
+    """Return an (n, d) array of finite coordinates. A flat array is n points on a line."""
     array = floats(points)
     if array.ndim == 1 and dimensions in (None, 1):
         array = array[:, None]

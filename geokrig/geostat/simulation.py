@@ -13,11 +13,35 @@ from geokrig.kriging.model import MixtureKriging
 def simulate(
     kriging: MixtureKriging, targets: Grains, count: int = 1, *, seed: Any = None
 ) -> np.ndarray:
-    """`count` rows of joint draws on the targets, given the observations of a fitted model.
+    """Draw the field jointly on some targets, given the observations of a fitted model.
 
     The draws are Gaussian, with the Kriging mean and error covariance. That is the conditional
-    law of a Gaussian field seen at known points or as averages. With mixtures it is an
-    approximation: the true law is a mixture over positions, and may have several modes.
+    distribution of a Gaussian field seen at known points or as averages. With mixtures it is an
+    approximation: the true one is a mixture over positions, and may have several modes.
+
+    Parameters
+    ----------
+    kriging : MixtureKriging
+        A fitted model.
+    targets : Grains
+        At most a few thousand, since their covariance matrix is dense.
+    count : int
+        The number of draws.
+    seed : int or numpy.random.Generator, optional
+        Makes the draws repeatable.
+
+    Returns
+    -------
+    array of shape (count, len(targets))
+        A row for each draw.
+
+    Examples
+    --------
+    >>> from geokrig.kernels import Exponential
+    >>> kriging = MixtureKriging(Exponential(), mean=0).fit(Grains.from_coordinates([0]), [2.0])
+    >>> draws = simulate(kriging, Grains.from_coordinates([0, 5]), 1000, seed=0)
+    >>> draws.shape, draws.std(axis=0).round().tolist()
+    ((1000, 2), [0.0, 1.0])
     """
     if count < 1:
         raise InputError(f"`count` is {count}. Ask for 1 or more draws.")

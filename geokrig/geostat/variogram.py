@@ -24,7 +24,7 @@ WITHIN_SECTOR = np.cos(np.radians(22.5))
 class LagTable:
     """A covariance or semivariance, known at some distances.
 
-    Call it on any distances to interpolate: linearly, or from the `nearest` lag as in the paper.
+    Call it on any distances to interpolate: linearly, or from the `nearest` lag.
     """
 
     kind: Literal["covariance", "variogram"]
@@ -50,10 +50,29 @@ class LagTable:
 def grid_covariance(
     field: ArrayLike, spacing: ArrayLike = 1.0, *, cutoff: float | None = None, mean: float = 0.0
 ) -> LagTable:
-    """The mean product of a gridded field, less its known mean, at each distance of the grid.
+    """Estimate the covariance of a gridded field of known mean, at each distance of the grid.
 
-    `field` has any number of axes and NaN for gaps. `spacing` is one step, or one for each
-    axis. The covariance is 0 past `cutoff`, which is a third of the diagonal by default.
+    Parameters
+    ----------
+    field : array
+        Values on a regular grid with any number of axes, and NaN for gaps.
+    spacing : float or array
+        The grid's step, or one for each axis.
+    cutoff : float, optional
+        The largest distance, by default a third of the diagonal. The covariance is 0 beyond.
+    mean : float
+        The field's mean.
+
+    Returns
+    -------
+    LagTable
+        The arrays `lags`, `values` and `pairs` (how many lie behind each value). Call it on any
+        distances to interpolate.
+
+    Examples
+    --------
+    >>> grid_covariance([1, -1, 1, -1], cutoff=2).values.tolist()
+    [1.0, -1.0, 1.0]
     """
     grid = _Grid(field, spacing, cutoff)
     centred = np.where(grid.known, grid.field - mean, 0.0)
@@ -63,9 +82,27 @@ def grid_covariance(
 def grid_variogram(
     field: ArrayLike, spacing: ArrayLike = 1.0, *, cutoff: float | None = None
 ) -> LagTable:
-    """Half the mean squared difference of a gridded field at each distance of the grid.
+    """Estimate the semivariance of a gridded field, at each distance of the grid.
 
-    It needs no mean. Pairs farther apart than `cutoff` are pooled into one sill.
+    Parameters
+    ----------
+    field : array
+        Values on a regular grid with any number of axes, and NaN for gaps.
+    spacing : float or array
+        The grid's step, or one for each axis.
+    cutoff : float, optional
+        The largest distance, by default a third of the diagonal. Farther pairs give the sill.
+
+    Returns
+    -------
+    LagTable
+        The arrays `lags`, `values` and `pairs` (how many lie behind each value). Call it on any
+        distances to interpolate.
+
+    Examples
+    --------
+    >>> grid_variogram([0, 1, 2, 3], cutoff=2).values.tolist()
+    [0.0, 0.5, 2.0]
     """
     grid = _Grid(field, spacing, cutoff)
     centred = np.where(grid.known, grid.field - grid.field[grid.known].mean(), 0.0)
@@ -82,11 +119,34 @@ def empirical_variogram(
     cutoff: float | None = None,
     azimuth: float | None = None,
 ) -> LagTable:
-    """Matheron's estimator in equal bins up to `cutoff`, a third of the diagonal by default.
+    """Estimate the semivariance of scattered points in equal bins, by Matheron's estimator.
 
-    A bin's lag is the mean distance of its pairs, and empty bins are left out. Past 10,000
-    points, only the pairs that start from a fixed random sample of the points are used.
-    With an `azimuth`, in degrees clockwise from the second axis, only the pairs within 22.5° of it.
+    Past 10,000 points, only the pairs that start from a fixed random sample of them are used.
+
+    Parameters
+    ----------
+    points : array of shape (n, d), or (n,) on a line
+        Where the values were observed.
+    values : array of shape (n,)
+        The observations.
+    bins : int
+        The number of bins. A bin's lag is the mean distance of its pairs; empty ones are left out.
+    cutoff : float, optional
+        The largest distance, by default a third of the diagonal.
+    azimuth : float, optional
+        Use only the pairs within 22.5° of this angle, in degrees clockwise from the second axis.
+
+    Returns
+    -------
+    LagTable
+        The arrays `lags`, `values` and `pairs` (how many lie behind each value). Call it on any
+        distances to interpolate.
+
+    Examples
+    --------
+    >>> table = empirical_variogram([0, 1, 2, 3], [0, 1, 2, 3], bins=2, cutoff=2)
+    >>> table.lags.tolist(), table.values.tolist(), table.pairs.tolist()
+    ([1.0, 2.0], [0.5, 2.0], [3, 2])
     """
     points = as_points(points, "points")
     values = as_values(values, len(points))

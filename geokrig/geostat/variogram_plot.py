@@ -17,10 +17,31 @@ if TYPE_CHECKING:  # slow to import
 def plot_variogram(
     table: LagTable, kernel: Kernel | None = None, noise: float = 0.0, *, title: str = ""
 ) -> "Figure":
-    """The estimates as dots, larger with more pairs, and the model of `kernel` and `noise`.
+    """Plot an empirical variogram or covariance as dots, larger with more pairs, and a model.
 
-    A kernel with a length for each axis gets a curve along each, and one with an anisotropy along
-    and across it. A table with an azimuth gets the curve in that direction. Save with `savefig`.
+    Parameters
+    ----------
+    table : LagTable
+        The result of `empirical_variogram`, `grid_variogram` or `grid_covariance`.
+    kernel : Kernel, optional
+        The model. With a length for each axis it gets a curve along each, and with an anisotropy
+        one along and one across. A table with an azimuth gets the curve in that direction.
+    noise : float
+        The noise variance, which the variogram's curve shows as a nugget.
+    title : str
+        The text above the plot.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Save it with `savefig`.
+
+    Examples
+    --------
+    >>> from geokrig import geostat, kernels
+    >>> table = geostat.empirical_variogram(np.arange(50), np.sin(np.arange(50) / 5))
+    >>> plot_variogram(table, kernels.Gaussian(0.8, 6)).axes[0].get_ylabel()
+    'Semivariance'
     """
     from matplotlib import pyplot  # which picks a backend, and the command line needs none
 
@@ -54,7 +75,7 @@ def draw_variogram(
 def model_curves(
     table: LagTable, kernel: Kernel, noise: float
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Distances, and what the model expects of the table there, in each direction that differs."""
+    """Return distances, and the model's curve over them in each direction that differs."""
     distances = np.linspace(1e-9, 1, 300) * table.cutoff
     curves = {
         label: kernel(np.zeros((1, len(step))), np.outer(distances, step))[0]

@@ -37,7 +37,7 @@ def krige(folder: Path) -> str:
     buildings = make_town(size=100).buildings.dropna(subset="year")
     buildings.to_file(source)
     options = krige_options.Options(str(source), "year", targets=str(source), output=output)
-    krige_run.krige(options)
+    krige_run.run_krige(options)
     kriged = gpd.read_file(output, layer="predictions")
     if not abs(kriged.pred_mean.mean() - buildings.year.mean()) < buildings.year.std():
         raise ArithmeticError("The kriged years of simulated buildings are wrong.")

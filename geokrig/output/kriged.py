@@ -21,7 +21,6 @@ from geokrig.staging import Staging
 
 LAYER = "predictions"
 BANDS = ("pred_mean", "pred_var", "avg_sd")
-FIGURES = (*BANDS, "pred_q05", "pred_q95")
 ALIASES = {
     "status": "Status",
     "pred_mean": "Prediction",
@@ -40,17 +39,13 @@ def claim_predictions(staging: Staging, target: Path) -> None:
         staging.claim(_side_file(target, name))
 
 
-def write_predictions(
-    staging: Staging,
-    target: Path,
-    targets: gpd.GeoDataFrame,
-    status: np.ndarray,
-    figures: np.ndarray,
-    *,
-    issues: pd.DataFrame,
-    run: Mapping[str, str],
-) -> None:
-    """`figures` has a row for each of `FIGURES`, and a column for each target."""
+def with_predictions(
+    targets: gpd.GeoDataFrame, status: np.ndarray, figures: np.ndarray
+) -> gpd.GeoDataFrame:
+    """Return the targets with the columns of `ALIASES`. Their own of those names get `_input`.
+
+    `figures` has a column for each target, and the rows of `geostat.surface.prediction.FIGURES`.
+    """
     mean, variance, average_sd, low, high = figures
     columns = (status, mean, variance, np.sqrt(variance), low, high, average_sd)
     taken = {
@@ -58,7 +53,18 @@ def write_predictions(
         for name in targets.columns
         if str(name).lower() in ALIASES
     }
-    frame = targets.rename(columns=taken).assign(**dict(zip(ALIASES, columns, strict=True)))
+    return targets.rename(columns=taken).assign(**dict(zip(ALIASES, columns, strict=True)))
+
+
+def write_predictions(
+    staging: Staging,
+    target: Path,
+    frame: gpd.GeoDataFrame,
+    *,
+    issues: pd.DataFrame,
+    run: Mapping[str, str],
+) -> None:
+    """Write the frame of `with_predictions`, with the tables `issues` and `run` in or beside it."""
     facts = pd.DataFrame({"name": list(run), "value": list(run.values())})
     tables = dict(zip(_SIDE_TABLES, (issues, facts), strict=True))
 

@@ -14,7 +14,7 @@ from scipy.interpolate import LinearNDInterpolator
 
 import geokrig as gk
 from geokrig.cli import krige as cli
-from geokrig.jobs.krige.model import fitting, surface
+from geokrig.geostat.surface import prediction, settings
 from tests.jobs.krige import runs
 from tests.jobs.krige.runs import (
     FILES,
@@ -87,7 +87,7 @@ def test_polygons_match_finely_cut_grains(support):
 def test_batches_of_targets_do_not_change_the_figures(monkeypatch):
     write("t.gpkg", [*squares(TARGETS, 300), *shapely.points(TARGETS)])
     whole = predictions(GIVEN)
-    monkeypatch.setattr(surface, "POINTS_AT_ONCE", 200)
+    monkeypatch.setattr(prediction, "POINTS_AT_ONCE", 200)
     assert_allclose(predictions(GIVEN)[["pred_mean", "avg_sd"]], whole[["pred_mean", "avg_sd"]])
 
 
@@ -109,7 +109,7 @@ def test_fitted_parameters_are_the_likeliest_and_can_be_given_back():
 
 @pytest.mark.parametrize("kernel", cli.KERNELS)
 def test_every_kernel_fits_and_beats_the_mean(kernel):
-    assert tuple(fitting.KERNELS) == cli.KERNELS
+    assert tuple(settings.KERNELS) == cli.KERNELS
     printed = run(f"{FILES} --kernel {kernel}").stdout
     assert float(printed.split("RMSE: ")[1].split(";")[0]) < 0.8 * VALUES.std()
 

@@ -1,24 +1,28 @@
-"""What `geokrig krige` was asked to do, checked before any file is read."""
+"""What `geokrig krige` or `gk.krige` was asked to do, checked before any file is read."""
 
-import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from geokrig.errors import InputError
+from geokrig.files.input import Data
+from geokrig.geostat.surface.settings import Settings, check_size
 
 RASTERS = (".tif", ".tiff", ".asc", ".img", ".nc", ".vrt", ".sdat", ".bil", ".grd", ".rst")
 
 
 @dataclass(frozen=True)
 class DriftSource:
+    """Where an external drift is read: a column, a raster file, or both."""
+
     column: str | None
     raster: str | None
 
     @classmethod
     def of(cls, text: str) -> "DriftSource":
-        """From COLUMN, FILE or COLUMN=FILE. Both names may hold an equals sign."""
+        """Parse COLUMN, FILE or COLUMN=FILE. Both names may hold an equals sign."""
         splits = [(text[:at], text[at + 1 :]) for at, sign in enumerate(text) if sign == "="]
         for column, name in [("", text), *splits]:
             if Path(name).suffix and os.path.isfile(os.path.expanduser(name)):  # noqa: PTH111, PTH113
@@ -31,70 +35,44 @@ class DriftSource:
 
 
 @dataclass(frozen=True)
-class Options:
-    """One field for each flag."""
+class Options(Settings):
+    """The model's settings, the inputs and the outputs: a field for each flag, and `in_memory`."""
 
-    observations: str
+    observations: Data
     value: str
-    targets: str | None = None
+    targets: Data | None = None
     output: Path | None = None
     raster: Path | None = None
     resolution: float | None = None
     variogram: Path | None = None
     observations_layer: str | None = None
     targets_layer: str | None = None
-    crs: str | None = None
-    observations_crs: str | None = None
-    targets_crs: str | None = None
+    crs: Any = None
+    observations_crs: Any = None
+    targets_crs: Any = None
     columns: Mapping[str, str] = field(default_factory=dict)
-    support: str = "mixture"
     variance: str | None = None
-    kernel: str = "exponential"
-    sill: float | None = None
-    length: float | None = None
-    nugget: float | None = None
-    mean: str | float = "constant"
-    objective: str = "attribute"
-    method: str = "kriging"
     drift: tuple[str, ...] = ()
-    anisotropy: str | tuple[float, float] | None = None
-    transform: str = "none"
     nodata: tuple[str, ...] = ()
-    mask: str | None = None
+    mask: Data | None = None
     mask_layer: str | None = None
-    mask_crs: str | None = None
+    mask_crs: Any = None
     overwrite: bool = False
+    in_memory: bool = False  # whether the caller takes the results, so that files are optional
 
     def __post_init__(self) -> None:
-        if self.output is None and self.raster is None:
+        if self.output is None and self.raster is None and not self.in_memory:
             raise InputError("Nothing to write. Give --targets and -o, or --raster.")
         if self.output is not None and self.targets is None:
             raise InputError("-o needs --targets: the points or polygons to predict.")
-        if (self.raster is None) != (self.resolution is None):
+        has_raster = self.raster is not None or (self.in_memory and self.resolution is not None)
+        if has_raster != (self.resolution is not None):
             raise InputError("--raster and --resolution, its pixel size in metres, go together.")
-        for name in ("sill", "nugget", "length", "resolution"):
-            number, zero_is_valid = getattr(self, name), name in ("sill", "nugget")
-            if number is not None and not (
-                0 < number < math.inf or (zero_is_valid and number == 0)
-            ):
-                least = "0 or more" if zero_is_valid else "a positive number of metres"
-                raise InputError(f"--{name} is {number:g}. Give {least}.")
-        given = [self.sill is not None, self.length is not None]
-        if not all(given) and (any(given) or self.nugget is not None):
-            raise InputError(
-                "Give --sill and --length, with --nugget if there is one; or none of the three, "
-                "to have them fitted."
-            )
-        for name in ("kernel", "anisotropy"):
-            if getattr(self, name) == "auto" and not self.fitted:
-                raise InputError(f"--{name} auto fits the model. Leave out --sill and --length.")
-        if self.mask is not None and self.raster is None:
-            raise InputError("--mask clips a raster. Give --raster and --resolution too.")
-        if self.objective == "drift" and self.transform != "none":
-            raise InputError(
-                "The trend of transformed values is not that of the values, so --objective drift "
-                "cannot go with --transform. Leave out one of them."
-            )
+        check_size("resolution", self.resolution)
+        super().__post_init__()
+        if self.mask is not None and not has_raster:
+            needed = "--resolution" if self.in_memory else "--raster and --resolution"
+            raise InputError(f"--mask clips a raster. Give {needed} too.")
         if self.drift and self.method != "kriging":
             raise InputError(f"--method {self.method} takes no --drift. Use --method kriging.")
         if self.drift and not isinstance(self.mean, str):
@@ -105,12 +83,18 @@ class Options:
         return [DriftSource.of(text) for text in dict.fromkeys(self.drift)]
 
     @property
-    def inputs(self) -> dict[str, str | None]:
-        """Every file that is read, under its name in the table `run`."""
+    def inputs(self) -> dict[str, Data | None]:
+        """Every input that is read, under its name in the table `run`."""
         rasters = {f"drift_{n}": source.raster for n, source in enumerate(self.drifts, 1)}
         layers = {"observations": self.observations, "targets": self.targets, "mask": self.mask}
         return layers | rasters
 
     @property
-    def fitted(self) -> bool:
-        return self.sill is None
+    def predicts_targets(self) -> bool:
+        """False if there are none, or if they only give the raster its extent."""
+        return self.targets is not None and (self.in_memory or self.output is not None)
+
+    @property
+    def flags(self) -> dict[str, Any]:
+        """The value of each of the command's flags, for the table `run`."""
+        return {name: value for name, value in vars(self).items() if name != "in_memory"}

@@ -1,42 +1,77 @@
 """The raster's grid, and its pixels block by block."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
+import pyproj
 import shapely
 from rasterio.features import geometry_mask
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
 from geokrig.errors import InputError, warn
-from geokrig.jobs.krige.inputs.survey import Survey
-from geokrig.jobs.krige.model.surface import POINTS_AT_ONCE, Surface
-from geokrig.jobs.krige.model.tally import Tally
+from geokrig.geostat.surface.checks import PredictionChecks
+from geokrig.geostat.surface.prediction import POINTS_AT_ONCE, Surface
+from geokrig.jobs.krige.inputs.assemble import KrigeInputs
+from geokrig.jobs.krige.inputs.layers import InputLayer
 from geokrig.output.kriged import BANDS
 from geokrig.output.layers import cog
 from geokrig.progress import Advance
 from geokrig.threads import slices
 
-MOST_PIXELS = 1e8
+MAX_PIXELS = 1e8
 
 
-def grid_over(survey: Survey, resolution: float) -> cog.Grid:
-    features = survey.mask or survey.targets or survey.observations
-    grid = cog.Grid.over(shapely.total_bounds(features.shapes), resolution)
-    if (pixels := grid.width * grid.height) > MOST_PIXELS:
-        enough = np.ceil(1.05 * resolution * (pixels / MOST_PIXELS) ** 0.5)
+Block = tuple[Window, np.ndarray]  # with a layer for each of `BANDS`
+
+
+@dataclass(frozen=True, eq=False)
+class Raster:
+    """The predicted bands as 2-D arrays, north up, with NaN for no data."""
+
+    pred_mean: np.ndarray
+    pred_var: np.ndarray
+    avg_sd: np.ndarray
+    extent: tuple[float, float, float, float]  # west, east, south, north, as `imshow` takes it
+    crs: pyproj.CRS
+
+    @classmethod
+    def from_blocks(cls, grid: cog.Grid, crs: pyproj.CRS, blocks: Iterable[Block]) -> "Raster":
+        bands = np.empty((len(BANDS), grid.height, grid.width), np.float32)
+        for window, values in blocks:
+            bands[:, *window.toslices()] = values
+        east = grid.west + grid.width * grid.resolution
+        south = grid.north - grid.height * grid.resolution
+        return cls(bands[0], bands[1], bands[2], (grid.west, east, south, grid.north), crs)
+
+
+def blocks_of(raster: Raster, grid: cog.Grid) -> Iterator[Block]:
+    for window in grid.windows():
+        yield window, np.stack([getattr(raster, band)[window.toslices()] for band in BANDS])
+
+
+def grid_over(inputs: KrigeInputs, resolution: float) -> cog.Grid:
+    layer = inputs.mask or inputs.targets or inputs.observations
+    grid = cog.Grid.over(shapely.total_bounds(layer.shapes), resolution)
+    if (pixels := grid.width * grid.height) > MAX_PIXELS:
+        enough = np.ceil(1.05 * resolution * (pixels / MAX_PIXELS) ** 0.5)
         raise InputError(
-            f"A raster over {features.title} with pixels of {resolution:g} m would be "
-            f"{grid.width:,} by {grid.height:,}, over the limit of {MOST_PIXELS:,.0f} pixels. "
+            f"A raster over {layer.title} with pixels of {resolution:g} m would be "
+            f"{grid.width:,} by {grid.height:,}, over the limit of {MAX_PIXELS:,.0f} pixels. "
             f"Use --resolution {enough:g} or more, or a smaller --mask."
         )
     return grid
 
 
-def blocks(
-    surface: Surface, grid: cog.Grid, tally: Tally, advance: Advance
-) -> Iterator[tuple[Window, np.ndarray]]:
-    size, mask = grid.resolution, surface.survey.mask
+def predict_blocks(
+    surface: Surface,
+    grid: cog.Grid,
+    mask: InputLayer | None,
+    checks: PredictionChecks,
+    advance: Advance,
+) -> Iterator[Block]:
+    size = grid.resolution
     offsets = surface.pixel_points(size, grid.width * grid.height)
     polygons = shapely.STRtree(mask.shapes) if mask else None
     for window in grid.windows():
@@ -47,11 +82,11 @@ def blocks(
         bands = np.full((len(BANDS), *shape), np.nan, np.float32)
         advance(window.height * window.width - len(rows))
         for some in slices(len(rows), POINTS_AT_ONCE // len(offsets)):
-            figures = surface.on_pixels(centres[some], offsets, tally)[: len(BANDS)]
+            figures = surface.predict_pixels(centres[some], offsets, checks)[: len(BANDS)]
             bands[:, rows[some], columns[some]] = figures.clip(-3e38, 3e38)
             advance(some.stop - some.start)
         yield window, bands
-    _account_for_pixels(surface.survey, tally)
+    _report_empty_pixels(surface, mask, checks)
 
 
 def _inside(
@@ -60,7 +95,7 @@ def _inside(
     size: float,
     shape: tuple[int, int],
 ) -> np.ndarray:
-    """Which pixels have their centre in the mask."""
+    """Flag the pixels whose centre is in the mask."""
     if polygons is None:
         return np.ones(shape, bool)
     west, north = corner
@@ -70,14 +105,16 @@ def _inside(
     return geometry_mask(near, shape, Affine(size, 0, west, 0, -size, north), invert=True)
 
 
-def _account_for_pixels(survey: Survey, tally: Tally) -> None:
-    total = tally.count + tally.missing
-    if survey.mask and not total:
-        raise InputError(
-            f"No pixel has its centre in {survey.mask.title}. Use a finer --resolution."
-        )
-    names = " or ".join(drift.raster.name for drift in survey.sites.drifts if drift.raster)
-    if names and not tally.count:
+def _report_empty_pixels(
+    surface: Surface, mask: InputLayer | None, checks: PredictionChecks
+) -> None:
+    total = checks.count + checks.missing
+    if mask and not total:
+        raise InputError(f"No pixel has its centre in {mask.title}. Use a finer --resolution.")
+    names = " or ".join(drift.raster.name for drift in surface.sample.domain.drifts if drift.raster)
+    if names and not checks.count:
         raise InputError(f"No pixel has a value in {names}. Check the extents and their CRSs.")
-    if names and tally.missing:
-        warn(f"{tally.missing:,} of {total:,} pixels have no value in {names}, and get no figures.")
+    if names and checks.missing:
+        warn(
+            f"{checks.missing:,} of {total:,} pixels have no value in {names}, and get no figures."
+        )

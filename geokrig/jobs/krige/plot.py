@@ -1,5 +1,6 @@
 """One sheet on which to judge the model: its variograms, and its cross-validation."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -10,25 +11,26 @@ from matplotlib.ticker import PercentFormatter
 
 from geokrig.colours import COOL, INK, WARM
 from geokrig.errors import InputError
+from geokrig.geostat.surface.fitting import LeaveOneOut
+from geokrig.geostat.surface.prediction import Surface
+from geokrig.geostat.surface.suitability import MAX_AZIMUTH_RADIUS
 from geokrig.geostat.variogram import empirical_variogram
 from geokrig.geostat.variogram_plot import draw_variogram, model_curves
-from geokrig.jobs.krige.model.fitting import LeftOut
-from geokrig.jobs.krige.model.suitability import WIDEST_DIRECTION
-from geokrig.jobs.krige.model.surface import Surface
 from geokrig.jobs.krige.summary import LEVEL, scores_name
 
 # Colours that colour-blind readers tell apart, each with a marker of its own.
 DIRECTIONS = (("#0072b2", "o"), ("#e69f00", "s"), ("#009e73", "^"), ("#cc79a7", "D"))
-MOST_DOTS = 3000
+MAX_DOTS = 3000
 
 
-def draw_sheet(surface: Surface) -> Figure:
+def draw_sheet(surface: Surface, new_figure: Callable[..., Figure] = Figure) -> Figure:
+    """Draw the variograms, and below them the leave-one-out validation if there is one."""
     rows = 2 if surface.left_out else 1
-    figure = Figure((11, 0.3 + 4.2 * rows), dpi=150, layout="constrained")
+    figure = new_figure(figsize=(11, 0.3 + 4.2 * rows), dpi=150, layout="constrained")
     panels = figure.subplots(rows, 2).ravel()
-    count = len(surface.survey.values)
-    title = f"{surface.options.value}: {count:,} observations, {surface.model.name} kernel"
-    if surface.survey.observations.has_polygons:
+    count = len(surface.sample.values)
+    title = f"{surface.sample.variable}: {count:,} observations, {surface.model.name} kernel"
+    if surface.sample.has_polygons:
         title += " (data between polygon centres, model between points)"
     figure.suptitle(title, x=0.01, ha="left", color=INK, weight="bold", parse_math=False, wrap=True)
     _variograms(panels[0], panels[1], surface)
@@ -46,7 +48,7 @@ def _title(axes: Axes, text: str) -> None:
 
 
 def _residuals(surface: Surface) -> np.ndarray:
-    """The scores, once any fitted trend is taken off."""
+    """Return the scores, with censored ones imputed, less any fitted trend."""
     observed, left_out = surface.model.observed, surface.left_out
     scores = observed.imputed(left_out.means, left_out.variances) if left_out else observed.nominal
     if surface.trend.terms and not surface.interpolator:
@@ -55,27 +57,28 @@ def _residuals(surface: Surface) -> np.ndarray:
 
 
 def _variograms(pooled: Axes, by_direction: Axes, surface: Surface) -> None:
-    survey, kernel = surface.survey, surface.model.kernel
-    bulk = np.ptp(np.quantile(survey.centres, (0.02, 0.98), axis=0), axis=0)  # no strays
+    sample, kernel = surface.sample, surface.model.kernel
+    bulk = np.ptp(
+        np.quantile(sample.centres, (0.02, 0.98), axis=0), axis=0
+    )  # without remote points
     unit, metres = ("km", 1000) if np.linalg.norm(bulk) > 30_000 else ("m", 1)
     kernel = type(kernel)(kernel.variance, kernel.lengths / metres, anisotropy=kernel.anisotropy)
-    data, cutoff = (survey.centres / metres, _residuals(surface)), np.linalg.norm(bulk) / 3 / metres
+    data, cutoff = (sample.centres / metres, _residuals(surface)), np.linalg.norm(bulk) / 3 / metres
     noise = surface.model.nugget + surface.scores.variances.mean()
     try:
         table = empirical_variogram(*data, cutoff=cutoff)
     except InputError:
         raise InputError(
-            f"{survey.observations.title} has too few close pairs for a variogram. "
-            "Leave out --variogram."
+            f"{sample.title} has too few close pairs for a variogram. Leave out --variogram."
         ) from None
     less = ", less the drift" if surface.trend.terms and not surface.interpolator else ""
-    the = "" if surface.options.transform == "none" else "the "
+    the = "" if surface.settings.transform == "none" else "the "
     draw_variogram(pooled, table, kernel, noise, f"Variogram of {the}{scores_name(surface)}{less}")
     pooled.set_xlabel(f"Distance ({unit})")
     pooled.legend(frameon=False, loc="best")
     ceiling = 2.5 * table.values.max() or np.inf  # a model that runs off must not flatten the data
     pooled.set_ylim(0, min(ceiling, pooled.get_ylim()[1]))
-    if survey.sites.space.reach > WIDEST_DIRECTION:
+    if sample.domain.angular_radius > MAX_AZIMUTH_RADIUS:
         by_direction.set_axis_off()
         note = "No variograms by direction:\nthe data reach too far round the globe."
         by_direction.text(0.5, 0.5, note, ha="center", va="center", color=INK)
@@ -101,10 +104,10 @@ def _variograms(pooled: Axes, by_direction: Axes, surface: Surface) -> None:
     _title(by_direction, "By direction: dotted for the data, smooth for the model")
 
 
-def _predictions(axes: Axes, surface: Surface, left_out: LeftOut) -> None:
-    values, sides = surface.survey.values, surface.survey.sides
-    predicted = surface.as_values(left_out.means, left_out.variances)
-    shown = np.arange(len(values)) % (1 + len(values) // MOST_DOTS) == 0
+def _predictions(axes: Axes, surface: Surface, left_out: LeaveOneOut) -> None:
+    values, sides = surface.sample.values, surface.sample.sides
+    predicted = surface.expected_values(left_out.means, left_out.variances)
+    shown = np.arange(len(values)) % (1 + len(values) // MAX_DOTS) == 0
     for side, marker, label in (
         (0, "o", "Measured"),
         (-1, "v", "Below a limit"),
@@ -118,7 +121,7 @@ def _predictions(axes: Axes, surface: Surface, left_out: LeftOut) -> None:
                 "linewidths": 0,
             }
             axes.scatter(predicted[rows], values[rows], 18, WARM[2] if side else COOL[3], **style)
-    if surface.options.transform != "none" and values.max() > 20 * values.min() > 0:
+    if surface.settings.transform != "none" and values.max() > 20 * values.min() > 0:
         axes.set(xscale="log", yscale="log")
     ends = min(values.min(), np.nanmin(predicted)), max(values.max(), np.nanmax(predicted))
     axes.plot(ends, ends, color=INK, linewidth=1, zorder=0)
@@ -128,7 +131,7 @@ def _predictions(axes: Axes, surface: Surface, left_out: LeftOut) -> None:
     _title(axes, "Observed against predicted")
 
 
-def _intervals(axes: Axes, surface: Surface, left_out: LeftOut) -> None:
+def _intervals(axes: Axes, surface: Surface, left_out: LeaveOneOut) -> None:
     observed, levels = surface.model.observed, np.linspace(0, 1, 51)
     held = [observed.coverage(left_out.means, left_out.variances, level) for level in levels]
     margin = 2 * np.sqrt(levels * (1 - levels) / len(observed.nominal))

@@ -1,20 +1,23 @@
-"""From observations to a layer of predictions, a raster and a plot."""
+"""From observations to predictions on targets and pixels, for the command and for `gk.krige`."""
 
 from contextlib import ExitStack
-from dataclasses import asdict
+from dataclasses import dataclass
 
+import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 
 from geokrig.errors import warn
+from geokrig.geostat.surface.checks import PredictionChecks
+from geokrig.geostat.surface.prediction import FIGURES, Surface
 from geokrig.jobs.krige import pixels
-from geokrig.jobs.krige.inputs.features import Features
-from geokrig.jobs.krige.inputs.survey import read_survey
-from geokrig.jobs.krige.model.surface import Surface
-from geokrig.jobs.krige.model.tally import Tally
+from geokrig.jobs.krige.inputs.assemble import KrigeInputs, read_inputs
+from geokrig.jobs.krige.inputs.layers import InputLayer
 from geokrig.jobs.krige.options import Options
-from geokrig.jobs.krige.summary import summary, to_json, warn_of_a_poor_model
+from geokrig.jobs.krige.summary import to_json, warn_of_a_poor_model
 from geokrig.output import kriged
+from geokrig.output.layers.cog import Grid
 from geokrig.output.raster import claim_raster
 from geokrig.output.run import describe_run
 from geokrig.progress import stage
@@ -22,60 +25,71 @@ from geokrig.staging import Staging
 from geokrig.stock.ledger import all_issues
 
 
-def krige(options: Options) -> str:
-    """Write every output, or none. Returns a description of the model."""
+@dataclass(frozen=True)
+class Outcome:
+    """What a run leaves in memory."""
+
+    inputs: KrigeInputs
+    surface: Surface
+    issues: pd.DataFrame
+    predictions: gpd.GeoDataFrame | None  # indexed by row number
+    raster: pixels.Raster | None  # only with `Options.in_memory`
+
+
+def run_krige(options: Options) -> Outcome:
+    """Fit the model and predict. Either every file that is asked for is written, or none."""
     with Staging(options.inputs.values(), options.overwrite) as staging, ExitStack() as rasters:
-        if options.output:
-            kriged.claim_predictions(staging, options.output)
-        if options.raster:
-            claim_raster(staging, options.raster)
-        if options.variogram:
-            staging.claim(options.variogram, ".png", ".pdf", ".svg")
+        _claim(staging, options)
         with stage("Reading the inputs"):
-            survey = read_survey(options, rasters)
-        grid = pixels.grid_over(survey, options.resolution) if options.resolution else None
+            inputs = read_inputs(options, rasters)
+        grid = pixels.grid_over(inputs, options.resolution) if options.resolution else None
         with stage("Fitting the model"):
-            surface = Surface(survey, options)
-            is_wild = warn_of_a_poor_model(surface)
-        for features in filter(None, (survey.targets, survey.mask)):
-            _check_distance(surface, features)
+            surface = Surface(inputs.sample, options)
+            ill_conditioned = warn_of_a_poor_model(surface)
+        for layer in filter(None, (inputs.targets, inputs.mask)):
+            _check_distance(surface, layer)
 
         if options.variogram:
             from geokrig.jobs.krige.plot import draw_sheet  # matplotlib is slow to import
 
             with stage("Drawing the plot"), staging.writing(options.variogram) as path:
                 draw_sheet(surface).savefig(path)
-        if options.output and survey.targets:
-            tally = Tally("targets", has_intervals=True)
-            figures = _on_targets(surface, survey.targets, tally)
-            tally.tell(survey, options, is_wild)
-            inputs = filter(None, (survey.observations, survey.targets, survey.mask))
-            kriged.write_predictions(
-                staging,
-                options.output,
-                survey.targets.layer.frame,
-                np.where(survey.targets.ledger.kept, "ok", survey.targets.ledger.reasons),
-                figures,
-                issues=all_issues([features.ledger for features in inputs]),
-                run=describe_run(asdict(options), options.inputs, to_json(surface)),
-            )
-        if options.raster and grid:
-            tally = Tally("pixels", has_intervals=False)
-            with stage("Predicting the raster", grid.width * grid.height) as advance:
-                blocks = pixels.blocks(surface, grid, tally, advance)
-                kriged.write_surface(staging, options.raster, grid, survey.sites.space.crs, blocks)
-            tally.tell(survey, options, is_wild)
-        return summary(surface)
+        predictions = raster = None
+        if options.predicts_targets and inputs.targets:
+            checks = PredictionChecks("targets", has_intervals=True)
+            predictions = _predict_targets(surface, inputs.targets, inputs.target_drifts, checks)
+            checks.report(inputs.sample, options, ill_conditioned)
+        layers = filter(None, (inputs.observations, inputs.targets, inputs.mask))
+        issues = all_issues([layer.ledger for layer in layers])
+        if options.output and predictions is not None:
+            run = describe_run(options.flags, options.inputs, to_json(surface, inputs.space))
+            kriged.write_predictions(staging, options.output, predictions, issues=issues, run=run)
+        if grid:
+            checks = PredictionChecks("pixels", has_intervals=False)
+            raster = _predict_raster(surface, inputs, grid, checks, staging, options)
+            checks.report(inputs.sample, options, ill_conditioned)
+        return Outcome(inputs, surface, issues, predictions, raster)
 
 
-def _on_targets(surface: Surface, targets: Features, tally: Tally) -> np.ndarray:
-    """The figures for every row, NaN where it is set aside."""
+def _claim(staging: Staging, options: Options) -> None:
+    if options.output:
+        kriged.claim_predictions(staging, options.output)
+    if options.raster:
+        claim_raster(staging, options.raster)
+    if options.variogram:
+        staging.claim(options.variogram, ".png", ".pdf", ".svg")
+
+
+def _predict_targets(
+    surface: Surface, targets: InputLayer, drift_values: np.ndarray, checks: PredictionChecks
+) -> gpd.GeoDataFrame:
+    """Return every row of the targets with its status and figures, NaN where it is set aside."""
     ledger, rows = targets.ledger, np.flatnonzero(targets.ledger.kept)
-    figures = np.full((len(kriged.FIGURES), len(ledger.rows)), np.nan)
+    figures = np.full((len(FIGURES), len(ledger.rows)), np.nan)
     with stage("Predicting", len(rows)) as advance:
-        for some in surface.batches(targets.shapes):
-            figures[:, rows[some]] = surface.on_rows(targets, rows[some], tally)
-            advance(some.stop - some.start)
+        for batch, found in surface.predict_shapes(targets.shapes, drift_values[rows], checks):
+            figures[:, rows[batch]] = found
+            advance(batch.stop - batch.start)
     missing = np.isnan(figures[0]) & ledger.kept
     if missing.any() and surface.interpolator:
         ledger.set_aside(missing, "outside_data", "No observations surround it.")
@@ -85,16 +99,37 @@ def _on_targets(surface: Surface, targets: Features, tally: Tally) -> np.ndarray
         )
     elif missing.any():
         ledger.set_aside(missing, "no_drift", "Its drift is unknown, or of an unobserved class.")
-        names = " or ".join(repr(drift.name) for drift in surface.survey.sites.drifts)
+        names = " or ".join(repr(drift.name) for drift in surface.sample.domain.drifts)
         warn(
             f"{targets.title}: {missing.sum():,} targets have no value of {names}, or a class that "
             f"no observation has, and get no figures. The first is row {ledger.rows[missing][0]}."
         )
-    return figures
+    status = np.where(ledger.kept, "ok", ledger.reasons)
+    return kriged.with_predictions(targets.layer.frame, status, figures)
 
 
-def _check_distance(surface: Surface, wanted: Features) -> None:
-    extents = [shapely.total_bounds(f.shapes) for f in (surface.survey.observations, wanted)]
+def _predict_raster(
+    surface: Surface,
+    inputs: KrigeInputs,
+    grid: Grid,
+    checks: PredictionChecks,
+    staging: Staging,
+    options: Options,
+) -> pixels.Raster | None:
+    """Predict block by block, into memory or a file or both, as the options ask."""
+    raster = None
+    with stage("Predicting the raster", grid.width * grid.height) as advance:
+        blocks = pixels.predict_blocks(surface, grid, inputs.mask, checks, advance)
+        if options.in_memory:
+            raster = pixels.Raster.from_blocks(grid, inputs.space.crs, blocks)
+            blocks = pixels.blocks_of(raster, grid)
+        if options.raster:
+            kriged.write_surface(staging, options.raster, grid, inputs.space.crs, blocks)
+    return raster
+
+
+def _check_distance(surface: Surface, wanted: InputLayer) -> None:
+    extents = [shapely.total_bounds(each.shapes) for each in (surface.sample, wanted)]
     observed, other = (shapely.box(*extent) for extent in extents)
     gap = observed.distance(other)
     if gap > max(observed.length, 5 * surface.model.kernel.lengths):

@@ -8,39 +8,44 @@ import numpy as np
 from geokrig.errors import warn
 from geokrig.files.crs import crs_name
 from geokrig.geostat.normal_scores import NormalScores
+from geokrig.geostat.surface.fitting import LeaveOneOut
+from geokrig.geostat.surface.prediction import Surface
 from geokrig.geostat.transforms import Log
-from geokrig.jobs.krige.model.fitting import LeftOut
-from geokrig.jobs.krige.model.surface import Surface
+from geokrig.jobs.krige.inputs.assemble import KrigeInputs
+from geokrig.jobs.krige.inputs.space import Space
 from geokrig.kriging.internals import is_ill_conditioned
 
 LEVEL = 0.9
 
 
-def summary(surface: Surface) -> str:
-    survey, options, model = surface.survey, surface.options, surface.model
-    flags = (
-        f"--kernel {model.name} --sill {model.kernel.variance:.6g} "
-        f"--length {model.kernel.lengths:.6g} --nugget {model.nugget:.6g}"
-    )
-    if turn := model.kernel.anisotropy:
-        flags += f" --anisotropy {turn[0]:.6g},{turn[1]:.6g}"
-    if options.transform != "none":
-        flags += f" --transform {options.transform}"
+def summary(surface: Surface, inputs: KrigeInputs, as_flags: bool = True) -> str:
+    """Describe the model, as flags or as Python arguments, and its leave-one-out validation."""
+    sample, settings, model = surface.sample, surface.settings, surface.model
+    given = {
+        "kernel": model.name,
+        "sill": model.kernel.variance,
+        "length": model.kernel.lengths,
+        "nugget": model.nugget,
+        "anisotropy": model.kernel.anisotropy,
+        "transform": None if settings.transform == "none" else settings.transform,
+    }
+    words = [_spelled(name, value, as_flags) for name, value in given.items() if value is not None]
+    flags = (" " if as_flags else ", ").join(words)
     lines = [
-        f"Observations: {len(survey.values):,} of {len(survey.observations.mapped):,} rows, "
-        f"measured {survey.sites.space.description}",
-        f"{'Fitted' if options.fitted else 'Given'} model: {flags}",
+        f"Observations: {len(sample.values):,} of {len(inputs.observations.mapped):,} rows, "
+        f"measured {inputs.space.description}",
+        f"{'Fitted' if settings.fitted else 'Given'} model: {flags}",
     ]
-    if options.transform != "none":
+    if settings.transform != "none":
         lines.append(f"The sill, nugget and drift are those of the {scores_name(surface)}.")
-    if trials := surface.fitter.trials:
+    if trials := surface.fitter.kernel_errors:
         ranked = ", ".join(f"{x} {trials[x]:.4g}" for x in sorted(trials, key=trials.__getitem__))
         lines.append(f"Kernels by leave-one-out error: {ranked}")
         if model.name == "exponential":
             lines.append("No kernel predicts clearly better than the exponential, which is kept.")
-    if options.anisotropy == "auto" and not turn:
+    if settings.anisotropy == "auto" and not model.kernel.anisotropy:
         lines.append("The data do not support an anisotropy, so none is used.")
-    if options.fitted and model.shortest_length > 2 * survey.extent:
+    if settings.fitted and model.shortest_length > 2 * sample.extent:
         lines.append("The model does not level off within the data: its sill is notional.")
     lines += [f"Drift: {name} {value:.6g} ± {sd:.2g}" for name, value, sd in _drift(surface)]
     if surface.left_out:
@@ -50,26 +55,35 @@ def summary(surface: Surface) -> str:
     return "\n".join(lines)
 
 
+def _spelled(name: str, value: Any, as_flag: bool) -> str:
+    if isinstance(value, str):
+        return f"--{name} {value}" if as_flag else f'{name}="{value}"'
+    numbers = [f"{number:.6g}" for number in np.atleast_1d(value)]
+    if as_flag:
+        return f"--{name} {','.join(numbers)}"
+    return f"{name}={numbers[0]}" if len(numbers) == 1 else f"{name}=({', '.join(numbers)})"
+
+
 def scores_name(surface: Surface) -> str:
-    transform, name = surface.scores.transform, surface.options.value
+    transform, name = surface.scores.transform, surface.sample.variable
     if isinstance(transform, Log):
         return f"logarithm of {name}" + (f" + {transform.shift:g}" if transform.shift else "")
     return f"normal score of {name}" if isinstance(transform, NormalScores) else name
 
 
-def _validation(surface: Surface, left_out: LeftOut) -> tuple[float, float, float]:
-    """The error and the values' spread, in their own units, and the intervals' coverage."""
-    survey = surface.survey
-    errors = surface.as_values(left_out.means, left_out.variances) - survey.values
-    errors[survey.sides * errors > 0] = 0  # on the right side of a limit
+def _validation(surface: Surface, left_out: LeaveOneOut) -> tuple[float, float, float]:
+    """Return the RMSE and the values' standard deviation, and the intervals' coverage."""
+    sample = surface.sample
+    errors = surface.expected_values(left_out.means, left_out.variances) - sample.values
+    errors[sample.sides * errors > 0] = 0  # on the right side of a limit
     coverage = surface.model.observed.coverage(left_out.means, left_out.variances, LEVEL)
-    return float(np.sqrt(np.nanmean(errors**2))), float(survey.values.std(ddof=1)), coverage
+    return float(np.sqrt(np.nanmean(errors**2))), float(sample.values.std(ddof=1)), coverage
 
 
 def warn_of_a_poor_model(surface: Surface) -> bool:
-    """Returns whether its predictions may be wild."""
+    """Warn of an ill-conditioned or poorly validated model. Return whether it is the first."""
     model, left_out = surface.model, surface.left_out
-    observed, fitted = model.observed, surface.options.fitted
+    observed, fitted = model.observed, surface.settings.fitted
     refit = "" if fitted else ", or leave out --sill, --length and --nugget to have them fitted"
     if not surface.interpolator and is_ill_conditioned(surface.kriging):
         warn(
@@ -96,31 +110,31 @@ def warn_of_a_poor_model(surface: Surface) -> bool:
 
 
 def _drift(surface: Surface) -> list[tuple[str, float, float]]:
-    """Each estimated coefficient's name, value and standard error."""
+    """Return each estimated coefficient's name, value and standard error."""
     if surface.interpolator:
         return []
     values, names = surface.kriging.coefficients_.copy(), ["mean"]
-    values[:1] += surface.scores.level
+    values[:1] += surface.scores.offset
     for term in surface.trend.terms:
         names.append(f"{term.name} ({len(names)})" if term.name in names else term.name)
     errors = np.sqrt(surface.kriging.coefficient_covariance_.diagonal())
     return list(zip(names, values, errors, strict=False))
 
 
-def to_json(surface: Surface) -> str:
-    model, sites, transform = surface.model, surface.survey.sites, surface.scores.transform
-    turn = model.kernel.anisotropy
+def to_json(surface: Surface, space: Space) -> str:
+    model, domain, transform = surface.model, surface.sample.domain, surface.scores.transform
+    anisotropy = model.kernel.anisotropy
     facts: dict[str, Any] = {
         "kernel": model.name,
         "sill": model.kernel.variance,
         "length": model.kernel.lengths,
         "nugget": model.nugget,
-        "anisotropy": turn and {"azimuth": turn[0], "ratio": turn[1]},
-        "transform": surface.options.transform,
-        "fitted": surface.options.fitted,
-        "crs": crs_name(sites.space.crs),
-        "globe_around": sites.space.middle,
-        "origin": sites.origin.tolist(),
+        "anisotropy": anisotropy and {"azimuth": anisotropy[0], "ratio": anisotropy[1]},
+        "transform": surface.settings.transform,
+        "fitted": surface.settings.fitted,
+        "crs": crs_name(space.crs),
+        "globe_around": space.middle,
+        "origin": domain.origin.tolist(),
         "drift": {name: {"value": value, "sd": sd} for name, value, sd in _drift(surface)},
         "drift_centres": {term.name: term.centre for term in surface.trend.terms if term.centre},
     }

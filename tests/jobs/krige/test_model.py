@@ -40,10 +40,10 @@ def simulated(seed, count, kernel, nugget, targets=0):
 def test_log_gives_the_lognormal_law_of_kriged_logarithms():
     write("o.gpkg", shapely.points(XY), v=np.exp(LOGS), logs=LOGS)
     logs, found = (predictions(f"{LOG_MODEL} {x}") for x in ("--value logs", "--transform log"))
-    law = lognorm(logs["pred_sd"], scale=np.exp(logs["pred_mean"]))
+    exact = lognorm(logs["pred_sd"], scale=np.exp(logs["pred_mean"]))
     columns = ["pred_mean", "pred_var", "pred_q05", "pred_q95"]
-    assert_allclose(found[columns].T, [law.mean(), law.var(), law.ppf(0.05), law.ppf(0.95)])
-    assert_allclose(found["avg_sd"] ** 2, law.mean() ** 2 * np.expm1(logs["avg_sd"] ** 2))
+    assert_allclose(found[columns].T, [exact.mean(), exact.var(), exact.ppf(0.05), exact.ppf(0.95)])
+    assert_allclose(found["avg_sd"] ** 2, exact.mean() ** 2 * np.expm1(logs["avg_sd"] ** 2))
 
 
 @pytest.mark.parametrize("side", [30, 95, 500])

@@ -14,7 +14,7 @@ from rasterio.windows import Window
 from geokrig.errors import InputError, warn
 from geokrig.files import paths
 from geokrig.files.crs import LOCAL, is_on_earth, parse_crs
-from geokrig.jobs.krige.inputs.readings import Codes
+from geokrig.jobs.krige.inputs.measurements import NoDataCodes
 
 # Formats that hold their own pixels. Others, such as VRT, may name any file or server.
 DRIVERS = (
@@ -34,10 +34,10 @@ BLOCK = 1024
 
 
 class DriftRaster:
-    """The first band. A point has the value of the cell that it is in."""
+    """The first band of a drift raster. A point has the value of the cell that it is in."""
 
     def __init__(
-        self, name: str, dataset: Any, crs: pyproj.CRS, default_crs: Any, codes: Codes
+        self, name: str, dataset: Any, crs: pyproj.CRS, default_crs: Any, codes: NoDataCodes
     ) -> None:
         self.name, self.dataset, self.codes = name, dataset, codes
         if not dataset.count:
@@ -81,7 +81,7 @@ class DriftRaster:
         return cells
 
     def at(self, xy: np.ndarray) -> np.ndarray:
-        """NaN outside the raster, and where it has no data."""
+        """Return the value at each point, NaN outside the raster and where it has no data."""
         dataset, found = self.dataset, np.full(len(xy), np.nan)
         x, y = self.to_own.transform(*xy.T) if self.to_own else xy.T
         x, y = (np.where(np.isfinite(axis), axis, np.nan) for axis in (x, y))

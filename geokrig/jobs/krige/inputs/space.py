@@ -29,11 +29,11 @@ _RADIUS, _SQUARED_ECCENTRICITY = 6_378_137.0, 0.00669437999014
 
 @dataclass(frozen=True)
 class Space:
-    """Shapes are cut, and pixels laid, on the map `crs`. The kernel sees `embed` of that."""
+    """The map `crs` of shapes and pixels, and the coordinates `embed` that the kernel sees."""
 
     crs: pyproj.CRS
     middle: tuple[float, float] | None = None  # longitude and latitude, if the globe is needed
-    reach: float = 0.0  # degrees from there, within which most observations lie
+    angular_radius: float = 0.0  # degrees from there, within which most observations lie
 
     @property
     def axes(self) -> tuple[int, ...]:
@@ -50,7 +50,7 @@ class Space:
         return pyproj.Transformer.from_crs(self.crs, WGS84, always_xy=True)
 
     def embed(self, xy: np.ndarray) -> np.ndarray:
-        """Metres east, north and up, as those lie at the middle; NaN off the globe."""
+        """Return (x, y) on a map, or metres east, north and up at `middle`; NaN off the globe."""
         if not self.middle:
             return xy
         degrees = np.column_stack(self._to_degrees.transform(*xy.T))
@@ -64,7 +64,7 @@ class Space:
         return (normals * radii * [1, 1, 1 - _SQUARED_ECCENTRICITY]) @ directions.T
 
     def mapped(self, shapes: np.ndarray, source: pyproj.CRS) -> np.ndarray:
-        """On the map; None for those that it cannot show."""
+        """Project shapes onto the map, with None for those that it cannot show."""
         if not self.middle:
             return project(shapes, source, self.crs)
         shapes, step = shapes.copy(), 0.5 if source.is_geographic else 50_000
@@ -82,7 +82,7 @@ class Space:
 
 
 def choose_space(frames: list[gpd.GeoDataFrame]) -> Space:
-    """For the observations, which come first, and whatever is asked of them."""
+    """Choose the map, and whether to use the globe. The first frame is the observations."""
     if frames[0].crs == LOCAL:
         return Space(LOCAL)
     crs, samples = metric_crs(*frames), [_sample(frame) for frame in frames]
@@ -115,7 +115,7 @@ def _normals(degrees: np.ndarray) -> np.ndarray:
 
 
 def _sample(frame: gpd.GeoDataFrame) -> np.ndarray:
-    """Longitudes and latitudes from all over a layer, with its extremes."""
+    """Return longitudes and latitudes from all over a layer, with its extremes."""
     bounds = shapely.bounds(frame.geometry.to_numpy())
     bounds = bounds[np.isfinite(bounds).all(axis=1)]
     if len(bounds) > 10:
@@ -130,7 +130,7 @@ def _sample(frame: gpd.GeoDataFrame) -> np.ndarray:
 
 
 def _scale_errors(crs: pyproj.CRS, degrees: np.ndarray) -> np.ndarray:
-    """By what share the map stretches or shrinks a metre, at worst, at each position."""
+    """Return the map's largest relative error of scale at each position."""
     steps = np.tile([[0, 0], [90, 1], [0, 1]], (len(degrees), 1))
     ends = pyproj.Geod(ellps="WGS84").fwd(*np.repeat(degrees, 3, axis=0).T, *steps.T)[:2]
     xy = np.column_stack(pyproj.Transformer.from_crs(WGS84, crs, always_xy=True).transform(*ends))

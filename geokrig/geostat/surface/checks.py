@@ -1,20 +1,22 @@
-"""What is odd in the predictions, counted batch by batch and told once."""
+"""Warnings about implausible predictions, counted batch by batch and given once."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from geokrig.errors import warn
-from geokrig.jobs.krige.inputs.survey import Survey
-from geokrig.jobs.krige.model.scores import FEWEST_DISTINCT
-from geokrig.jobs.krige.model.trend import Trend
-from geokrig.jobs.krige.options import Options
+from geokrig.geostat.surface.sample import Sample
+from geokrig.geostat.surface.scores import MIN_DISTINCT
+from geokrig.geostat.surface.settings import Settings
+from geokrig.geostat.surface.trend import Trend
 
 OVERSHOOT = 2  # times the range of the observations
 
 
 @dataclass
-class Tally:
+class PredictionChecks:
+    """Running counts of missing, negative and extrapolated predictions, and their range."""
+
     noun: str  # "targets" or "pixels"
     has_intervals: bool
     count: int = 0
@@ -23,10 +25,11 @@ class Tally:
     negative_bounds: int = 0
     lowest: float = np.inf
     highest: float = -np.inf
-    unsupported: int = 0
-    why_unsupported: str = ""
+    extrapolated: int = 0
+    extrapolation_cause: str = ""
 
     def add(self, figures: np.ndarray) -> np.ndarray:
+        """Count one batch of `prediction.FIGURES`, and return it."""
         mean, _, _, low, _ = figures[:, np.isfinite(figures[0])]
         self.count += len(mean)
         self.missing += figures.shape[1] - len(mean)
@@ -37,20 +40,20 @@ class Tally:
         self.lowest, self.highest = mean.min(initial=self.lowest), mean.max(initial=self.highest)
         return figures
 
-    def add_reach(self, trend: Trend, means: np.ndarray) -> None:
+    def add_extrapolations(self, trend: Trend, means: np.ndarray) -> None:
         if trend.terms and (beyond := trend.reach.exceeded(trend(means))).any():
-            self.unsupported += int(beyond.sum())
-            self.why_unsupported = trend.explain(means[beyond.argmax()])
+            self.extrapolated += int(beyond.sum())
+            self.extrapolation_cause = trend.explain(means[beyond.argmax()])
 
-    def tell(self, survey: Survey, options: Options, is_explained: bool) -> None:
-        """`is_explained` says that the cause of any wild figure has been named already."""
-        values, among = survey.values, f"of {self.count:,} {self.noun}"
-        if self.unsupported:
+    def report(self, sample: Sample, settings: Settings, ill_conditioned: bool) -> None:
+        """Give the warnings. With `ill_conditioned`, the cause of wild figures is already known."""
+        values, among = sample.values, f"of {self.count:,} {self.noun}"
+        if self.extrapolated:
             warn(
-                f"At {self.unsupported:,} {among}, the drift is extrapolated far beyond what the "
-                f"observations support. {self.why_unsupported}"
+                f"At {self.extrapolated:,} {among}, the drift is extrapolated far beyond what the "
+                f"observations support. {self.extrapolation_cause}"
             )
-        if self.unsupported or is_explained:
+        if self.extrapolated or ill_conditioned:
             return
         margin = OVERSHOOT * np.ptp(values)
         if (
@@ -58,7 +61,7 @@ class Tally:
             and not values.min() - margin < self.lowest <= self.highest < values.max() + margin
         ):
             remedy = "Give a larger --nugget or a rougher --kernel, and check --mean and --drift."
-            if options.transform == "log":
+            if settings.transform == "log":
                 remedy = "The logarithm may not suit them: try --transform normal."
             if self.count:
                 warn(
@@ -68,7 +71,7 @@ class Tally:
         if values.min() >= 0 and (self.negative or self.negative_bounds):
             what = "prediction" if self.negative else "low end of the 90% interval"
             remedy = "use --transform log or --transform normal"
-            if len(np.unique(values)) < FEWEST_DISTINCT:
+            if len(np.unique(values)) < MIN_DISTINCT:
                 remedy = "read such figures as 0"
             warn(
                 f"The {what} is negative at {self.negative or self.negative_bounds:,} {among}, "

@@ -5,18 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from geokrig.errors import InputError, warn
-from geokrig.jobs.krige.inputs.survey import Survey
-from geokrig.jobs.krige.options import Options
+from geokrig.geostat.surface.sample import Sample
+from geokrig.geostat.surface.settings import Settings
 from geokrig.kriging.checks.conditioning import DriftReach
 
 SLOPES = ("slope_x", "slope_y", "slope_z")
-WIDEST_PLANE = 60  # degrees from the middle, beyond which a linear mean needs all three axes
+MAX_TWO_SLOPES = 60  # degrees from the middle, beyond which a linear mean needs all three axes
 DEPENDENT = 1e-6  # of a term's spread: what is left of it once the others are known
 NARROW = 0.05  # the width of a transect over its length
 
 
 @dataclass(frozen=True)
 class Term:
+    """One column of the design matrix: a coordinate, a covariate or the indicator of a class."""
+
     name: str
     column: int  # of the grains
     flag: str  # that asks for it
@@ -29,20 +31,20 @@ class Term:
 
 
 class Trend:
-    """A constant, then the `terms`. Call it on points, as the engine does with a drift."""
+    """The mean's terms. Called on points, it gives the design matrix: ones, then `terms`."""
 
-    def __init__(self, survey: Survey, options: Options) -> None:
-        self.survey, self.terms = survey, list[Term]()
+    def __init__(self, sample: Sample, settings: Settings) -> None:
+        self.sample, self.terms = sample, list[Term]()
         self.classes: dict[int, np.ndarray] = {}  # those observed, for each column that has some
-        space = survey.sites.space
-        if options.mean == "linear":
-            slopes = SLOPES[: 3 if space.reach > WIDEST_PLANE else 2]
+        domain = sample.domain
+        if settings.mean == "linear":
+            slopes = SLOPES[: 3 if domain.angular_radius > MAX_TWO_SLOPES else 2]
             self.terms += [Term(name, axis, "--mean linear") for axis, name in enumerate(slopes)]
-        for index, drift in enumerate(survey.sites.drifts, len(space.axes)):
-            cells, flag = survey.means[:, index], f"--drift {drift.name}"
+        for index, drift in enumerate(sample.domain.drifts, len(domain.axes)):
+            cells, flag = sample.means[:, index], f"--drift {drift.name}"
             if np.ptp(cells) <= 1e-12 * abs(cells).max():
                 raise InputError(
-                    f"{survey.observations.title}: every observation has the same "
+                    f"{sample.title}: every observation has the same "
                     f"{drift.name!r}, so its effect cannot be estimated. Leave out {flag}."
                 )
             if not drift.classes:
@@ -57,37 +59,37 @@ class Trend:
             for code in np.delete(self.classes[index], counts.argmax()):
                 name = f"{drift.name}={drift.classes[int(code)]}"
                 self.terms.append(Term(name, index, flag, code=code))
-        self.observed = self(survey.means)
-        self._check(options)
+        self.observed = self(sample.means)
+        self._check(settings)
         self.reach = DriftReach(self.observed)
         # Without such a row, as the only one of its class, a term could not be estimated.
-        self.indispensable = (self.reach.leverages(self.observed) > 1 - 1e-6) & bool(self.terms)
+        self.full_leverage = (self.reach.leverages(self.observed) > 1 - 1e-6) & bool(self.terms)
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         return np.column_stack([np.ones(len(points)), *(term(points) for term in self.terms)])
 
     def residuals(self, values: np.ndarray) -> np.ndarray:
-        """By ordinary least squares."""
+        """Return the values less their trend, fitted by ordinary least squares."""
         orthonormal = self.observed @ self.reach.whitener
         return values - orthonormal @ (values @ orthonormal)
 
     def with_known_classes(self, means: np.ndarray) -> np.ndarray:
-        """NaN in place of a class that no observation has."""
+        """Put NaN in `means` in place of any class that no observation has, and return it."""
         for index, known in self.classes.items():
             means[~np.isin(means[:, index].round(), known), index] = np.nan
         return means
 
-    def _width(self) -> float:
-        """Of the observations' layout, over its length."""
-        centres = self.survey.centres[:, :2]
+    def _aspect_ratio(self) -> float:
+        """Return the width of the observations' layout over its length."""
+        centres = self.sample.centres[:, :2]
         length, width, *_ = *np.linalg.svd(centres - centres.mean(axis=0), compute_uv=False), 0
         return width / length if length else 0.0
 
-    def _check(self, options: Options) -> None:
-        title, (count, size) = self.survey.observations.title, self.observed.shape
-        if options.mean == "linear" and self._width() < DEPENDENT:
+    def _check(self, settings: Settings) -> None:
+        title, (count, size) = self.sample.title, self.observed.shape
+        if settings.mean == "linear" and self._aspect_ratio() < DEPENDENT:
             raise InputError(f"{title}: the observations lie in a line. Use --mean constant.")
-        if self.terms and count < size + 3 * options.fitted:
+        if self.terms and count < size + 3 * settings.fitted:
             raise InputError(
                 f"{title} has {count} usable rows, too few for a mean with {size} terms. "
                 "Use fewer --drift, or --mean constant."
@@ -104,18 +106,18 @@ class Trend:
             )
 
     def explain(self, means: np.ndarray) -> str:
-        """Why the trend is unsupported at one place, and the remedy."""
+        """Say which term is extrapolated at one place, and the remedy."""
         spreads = self.observed[:, 1:] - self.observed[:, 1:].mean(axis=0)
         offsets = self(means[None])[0, 1:] - self.observed[:, 1:].mean(axis=0)
         # Each term's share of the squared Mahalanobis distance.
         term = self.terms[(offsets * np.linalg.solve(spreads.T @ spreads, offsets)).argmax()]
-        if term.column >= len(self.survey.sites.space.axes):
-            seen = self.survey.means[:, term.column]
+        if term.column >= len(self.sample.domain.axes):
+            seen = self.sample.means[:, term.column]
             return (
                 f"{term.name!r} is {means[term.column]:.4g} at one of them, and {seen.min():.4g} "
                 f"to {seen.max():.4g} at the observations. Check its units and that it does not "
                 f"repeat another drift, or leave out {term.flag}."
             )
-        if self._width() < NARROW:
+        if self._aspect_ratio() < NARROW:
             return "The observations lie nearly in a line. Use --mean constant."
         return "They lie far from the observations. Use --mean constant."

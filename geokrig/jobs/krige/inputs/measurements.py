@@ -8,7 +8,7 @@ import pandas as pd
 
 from geokrig.errors import InputError, warn
 from geokrig.files import values
-from geokrig.jobs.krige.inputs.features import Features
+from geokrig.jobs.krige.inputs.layers import InputLayer
 from geokrig.registers.columns import required_column
 
 _BELOW = r"(<=?|≤|&lt;|less than|below|inf(\.|érieure?|erieure?)?( [àa])?)\s*"
@@ -21,14 +21,14 @@ _UNDETECTED = (
 
 
 @dataclass(frozen=True)
-class Codes:
-    """What `--nodata` names, and whether well-known codes are recognised without it."""
+class NoDataCodes:
+    """The codes that `--nodata` names, and whether well-known codes are recognised without it."""
 
     texts: tuple[str, ...]
     recognised: bool
 
     @classmethod
-    def of(cls, given: Sequence[str]) -> "Codes":
+    def of(cls, given: Sequence[str]) -> "NoDataCodes":
         texts = tuple(text.strip().lower() for text in given)
         return cls(tuple(text for text in texts if text != "none"), "none" not in texts)
 
@@ -43,15 +43,15 @@ class Codes:
         return values.no_data_codes(numbers) & self.recognised
 
 
-def column(features: Features, name: str) -> pd.Series:
-    return features.layer.frame[required_column(features.layer.frame, name, features.title)]
+def column(table: InputLayer, name: str) -> pd.Series:
+    return table.layer.frame[required_column(table.layer.frame, name, table.title)]
 
 
 def read_numbers(
-    features: Features, cells: pd.Series, codes: Codes
+    table: InputLayer, cells: pd.Series, codes: NoDataCodes
 ) -> tuple[np.ndarray, np.ndarray]:
-    """NaN for what is no number or a code, and which cells are codes."""
-    numbers = values.parse_numbers(cells, features.title, features.layer.decimal)
+    """Return the numbers, NaN for text and for no-data codes, and a mask of the codes."""
+    numbers = values.parse_numbers(cells, table.title, table.layer.decimal)
     coded = codes.named(numbers)
     if codes.texts:
         coded |= _text(cells).str.lower().isin(codes.texts).to_numpy(bool)
@@ -59,17 +59,17 @@ def read_numbers(
     if guessed.any():
         found = " and ".join(f"{code:g}" for code in np.unique(numbers[guessed]))
         warn(
-            f"{features.title}, column {cells.name!r}: {found} lies far from the other values, and "
+            f"{table.title}, column {cells.name!r}: {found} lies far from the other values, and "
             f"is taken as a code for no data in {guessed.sum():,} rows. Name codes with --nodata, "
             "or give --nodata none if every number is real."
         )
     return np.where(coded | guessed, np.nan, numbers), coded | guessed
 
 
-def read_values(features: Features, name: str, codes: Codes) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's number, and −1 or 1 where the truth lies below or above that limit."""
-    written = cells = column(features, name)
-    sides, ledger = np.zeros(len(cells), int), features.ledger
+def read_values(table: InputLayer, name: str, codes: NoDataCodes) -> tuple[np.ndarray, np.ndarray]:
+    """Return each row's number, and −1 or 1 where the truth lies below or above that limit."""
+    written = cells = column(table, name)
+    sides, ledger = np.zeros(len(cells), int), table.ledger
     if not pd.api.types.is_numeric_dtype(cells):
         cells = _text(cells)
         lower = cells.str.lower()
@@ -77,27 +77,27 @@ def read_values(features: Features, name: str, codes: Codes) -> tuple[np.ndarray
             marked = values.matches(lower, f"{mark}.+")
             sides[marked] = side
             cells = cells.mask(marked, lower.str.replace(f"^{mark}", "", regex=True))
-    numbers, coded = read_numbers(features, cells, codes)
+    numbers, coded = read_numbers(table, cells, codes)
     unread = np.isnan(numbers) & ~coded
     low = unread & (sides < 0)
     low[unread] |= _text(written[unread]).map(values.fold).isin(_UNDETECTED).to_numpy(bool)
     if (low := low & ledger.kept).any() and not unread.all():
         warn(
-            f"{features.title}: {low.sum():,} cells such as {written[low].iloc[0]!r} seem to be "
+            f"{table.title}: {low.sum():,} cells such as {written[low].iloc[0]!r} seem to be "
             "low values, under a detection limit. Dropping them biases the map upwards: write the "
             "limit, such as <0.5, and they are used."
         )
     ledger.set_aside(low, "no_limit", "{} names no detection limit.", written)
-    _set_aside_gaps(features, written, numbers, coded, "value")
+    _set_aside_gaps(table, written, numbers, coded, "value")
     return numbers, sides
 
 
-def read_variances(features: Features, name: str, codes: Codes) -> np.ndarray:
-    cells = column(features, name)
+def read_variances(table: InputLayer, name: str, codes: NoDataCodes) -> np.ndarray:
+    cells = column(table, name)
     # A huge variance is a way to make a row count for little, so only named codes are codes.
-    numbers, coded = read_numbers(features, cells, Codes(codes.texts, recognised=False))
-    _set_aside_gaps(features, cells, numbers, coded, "variance")
-    features.ledger.set_aside(numbers < 0, "bad_variance", "The variance {} is negative.", numbers)
+    numbers, coded = read_numbers(table, cells, NoDataCodes(codes.texts, recognised=False))
+    _set_aside_gaps(table, cells, numbers, coded, "variance")
+    table.ledger.set_aside(numbers < 0, "bad_variance", "The variance {} is negative.", numbers)
     return numbers
 
 
@@ -106,13 +106,11 @@ def _text(cells: pd.Series) -> pd.Series:
 
 
 def _set_aside_gaps(
-    features: Features, cells: pd.Series, numbers: np.ndarray, coded: np.ndarray, role: str
+    table: InputLayer, cells: pd.Series, numbers: np.ndarray, coded: np.ndarray, role: str
 ) -> None:
     if np.isnan(numbers).all():
-        raise InputError(
-            f"{features.title}, column {cells.name!r}, holds no number. Check --{role}."
-        )
-    ledger = features.ledger
+        raise InputError(f"{table.title}, column {cells.name!r}, holds no number. Check --{role}.")
+    ledger = table.ledger
     ledger.set_aside(coded, "no_data", "{} is a code for no data.", cells)
     ledger.set_aside(~values.is_filled(cells), f"no_{role}", f"The {role} is blank.")
     ledger.set_aside(np.isnan(numbers), f"bad_{role}", "{} is not a number.", cells)

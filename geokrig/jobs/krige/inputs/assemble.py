@@ -1,4 +1,4 @@
-"""The observations that a model can use, and what it is asked about."""
+"""From the options to the usable observations, the targets and the mask."""
 
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -7,10 +7,13 @@ import numpy as np
 import shapely
 
 from geokrig.errors import InputError, warn
+from geokrig.geostat.surface.domain import Domain
+from geokrig.geostat.surface.sample import Sample
+from geokrig.geostat.surface.suitability import require_kriging
 from geokrig.jobs.krige.inputs.drift import read_drifts
-from geokrig.jobs.krige.inputs.features import Features, account_for, read_features
-from geokrig.jobs.krige.inputs.readings import Codes, column, read_values, read_variances
-from geokrig.jobs.krige.inputs.sites import Sites
+from geokrig.jobs.krige.inputs.layers import InputLayer, read_layers, report_set_aside
+from geokrig.jobs.krige.inputs.measurements import NoDataCodes, column, read_values, read_variances
+from geokrig.jobs.krige.inputs.space import Space
 from geokrig.jobs.krige.options import Options
 from geokrig.kriging.checks.repeats import originals
 
@@ -18,63 +21,67 @@ _NO_OBSERVATION = "Give points or polygons, and a number for each observation."
 
 
 @dataclass(frozen=True)
-class Survey:
-    """The arrays have a row for each observation that is kept."""
+class KrigeInputs:
+    """The layers as they were read, and the usable observations as a `Sample`."""
 
-    sites: Sites
-    observations: Features
-    targets: Features | None
-    mask: Features | None
-    values: np.ndarray
-    sides: np.ndarray  # −1 or 1 where the truth lies below or above the value, else 0
-    variances: np.ndarray  # known error variances, or zeros
-    means: np.ndarray  # of the position and of each drift
-
-    @property
-    def centres(self) -> np.ndarray:
-        return self.means[:, self.sites.space.axes]
-
-    @property
-    def extent(self) -> float:
-        return float(np.linalg.norm(np.ptp(self.centres, axis=0))) or np.inf
+    space: Space
+    observations: InputLayer
+    targets: InputLayer | None
+    mask: InputLayer | None
+    target_drifts: np.ndarray  # a row for every target that is to be predicted or set aside
+    sample: Sample
 
 
-def read_survey(options: Options, stack: ExitStack) -> Survey:
-    """The drifts' rasters stay open as long as `stack`."""
-    space, features = read_features(options)
-    observed, codes = features["observations"], Codes.of(options.nodata)
+def read_inputs(options: Options, stack: ExitStack) -> KrigeInputs:
+    """Read and check every input. The drifts' rasters stay open as long as `stack`."""
+    space, tables = read_layers(options)
+    observed, codes = tables["observations"], NoDataCodes.of(options.nodata)
     values, sides = read_values(observed, options.value, codes)
     variances = np.zeros(len(values))
     if options.variance is not None:
         variances = read_variances(observed, options.variance, codes)
-    sites = Sites(space, read_drifts(options, features, space, stack), np.zeros(len(space.axes)))
-    means = np.full((len(values), len(space.axes) + len(sites.drifts)), np.nan)
+    drifts, drift_values = read_drifts(options, tables, space, stack)
+    domain = Domain(space.embed, np.zeros(len(space.axes)), space.angular_radius, drifts)
+    means = np.full((len(values), len(space.axes) + len(drifts)), np.nan)
     if (rows := np.flatnonzero(observed.ledger.kept)).size:
-        cut = sites.cut_observations(observed)
-        means[rows] = cut.means()
-        _require_drifts(observed, sites, means[:, len(space.axes) :])
-        grains = cut.grains(means[rows])
+        points = domain.discretise_observations(observed.shapes, drift_values["observations"][rows])
+        means[rows] = points.means()
+        _require_drifts(observed, domain, means[:, len(space.axes) :])
+        grains = points.grains(means[rows])
         _merge_repeats(observed, originals(grains, values[observed.ledger.kept]))
-    _point_out_limits(observed, sides, options)
-    account_for(observed, _NO_OBSERVATION)
-    if targets := features.get("targets"):
-        account_for(targets, "Give points or polygons.")
-    if mask := features.get("mask"):
+    _warn_of_limits(observed, sides, options)
+    report_set_aside(observed, _NO_OBSERVATION)
+    if targets := tables.get("targets"):
+        report_set_aside(targets, "Give points or polygons.")
+    if mask := tables.get("mask"):
         flat = shapely.get_dimensions(mask.mapped) < 2
         mask.ledger.set_aside(flat, "not_polygon", "A mask is made of polygons.")
-        account_for(mask, "Give polygons as --mask.")
+        report_set_aside(mask, "Give polygons as --mask.")
 
     kept = observed.ledger.kept
     means, origin = means[kept], np.round(means[kept][:, space.axes].mean(axis=0))
     means[:, space.axes] -= origin
-    columns = values[kept], sides[kept], variances[kept], means
-    survey = Survey(replace(sites, origin=origin), observed, targets, mask, *columns)
-    _point_out_strays(observed, survey.centres)
-    return survey
+    sample = Sample(
+        title=observed.title,
+        variable=options.value,
+        domain=replace(domain, origin=origin),
+        rows=observed.ledger.rows[kept],
+        shapes=observed.shapes,
+        drift_values=drift_values["observations"][kept],
+        values=values[kept],
+        sides=sides[kept],
+        variances=variances[kept],
+        means=means,
+    )
+    _warn_of_remote_rows(sample)
+    if options.predicts_targets and targets and targets.has_polygons:
+        require_kriging(targets.title, options)
+    target_drifts = drift_values.get("targets", np.zeros((0, len(drifts))))
+    return KrigeInputs(space, observed, targets, mask, target_drifts, sample)
 
 
-def _require_drifts(observed: Features, sites: Sites, means: np.ndarray) -> None:
-    for drift, gaps in zip(sites.drifts, np.isnan(means).T, strict=True):
+def _require_drifts(observed: InputLayer, domain: Domain, means: np.ndarray) -> None:
+    for drift, gaps in zip(domain.drifts, np.isnan(means).T, strict=True):
         if gaps[observed.ledger.kept].all():
             remedy = "Check that column."
             if drift.raster:
@@ -84,7 +91,7 @@ def _require_drifts(observed: Features, sites: Sites, means: np.ndarray) -> None
         observed.ledger.set_aside(gaps, "no_drift", "It has no value of {}.", names)
 
 
-def _merge_repeats(observed: Features, firsts: np.ndarray) -> None:
+def _merge_repeats(observed: InputLayer, firsts: np.ndarray) -> None:
     ledger, rows = observed.ledger, np.flatnonzero(observed.ledger.kept)
     original = ledger.rows.copy()
     original[rows] = ledger.rows[rows[firsts]]
@@ -100,7 +107,7 @@ def _merge_repeats(observed: Features, firsts: np.ndarray) -> None:
         )
 
 
-def _point_out_limits(observed: Features, sides: np.ndarray, options: Options) -> None:
+def _warn_of_limits(observed: InputLayer, sides: np.ndarray, options: Options) -> None:
     cells, ledger = column(observed, options.value), observed.ledger
     for side, kind, bias in ((-1, "low", "upwards"), (1, "high", "downwards")):
         if not (rows := (sides == side) & ledger.kept).any():
@@ -115,13 +122,14 @@ def _point_out_limits(observed: Features, sides: np.ndarray, options: Options) -
             warn(f"{told}. Dropping them biases the map {bias}: --method kriging uses them.")
 
 
-def _point_out_strays(features: Features, centres: np.ndarray) -> None:
-    """Such as a spreadsheet's row of totals. A remote site can be real, so it is kept."""
+def _warn_of_remote_rows(sample: Sample) -> None:
+    """Warn of a position far from the others, such as a row of totals. It may be real."""
+    centres = sample.centres
     distances = np.linalg.norm(centres - np.median(centres, axis=0), axis=1)
     usual = np.quantile(distances, 0.9, method="lower")
     if len(centres) >= 10 and distances.max() > 20 * usual > 0:
         warn(
-            f"{features.title}, row {features.first_row(distances)}, lies "
+            f"{sample.title}, row {sample.rows[distances.argmax()]}, lies "
             f"{distances.max() / 1000:,.1f} km from the others. "
             "It is used: remove it if its position is wrong."
         )

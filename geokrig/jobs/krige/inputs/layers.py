@@ -21,10 +21,12 @@ KINDS = ("observations", "targets", "mask")
 
 
 @dataclass(frozen=True)
-class Features:
+class InputLayer:
+    """The observations, the targets or the mask."""
+
     layer: Layer  # every row, as it was read
     ledger: Ledger
-    mapped: np.ndarray  # the shape of every row
+    mapped: np.ndarray  # the shape of every row, on the common map
 
     @property
     def title(self) -> str:
@@ -39,12 +41,8 @@ class Features:
     def has_polygons(self) -> bool:
         return bool((shapely.get_dimensions(self.shapes) == 2).any())
 
-    def first_row(self, where: np.ndarray) -> int:
-        """The number, as the user sees it, of the first of some kept rows."""
-        return int(self.ledger.rows[self.ledger.kept][where.argmax()])
 
-
-def read_features(options: Options) -> tuple[Space, dict[str, Features]]:
+def read_layers(options: Options) -> tuple[Space, dict[str, InputLayer]]:
     layers = _load(options)
     local = [layer for layer in layers.values() if layer.frame.crs == LOCAL]
     if local and (other := next((x for x in layers.values() if x.frame.crs != LOCAL), None)):
@@ -57,8 +55,9 @@ def read_features(options: Options) -> tuple[Space, dict[str, Features]]:
     return space, {kind: _placed(layer, space) for kind, layer in layers.items()}
 
 
-def named_crs(text: str | None) -> Any:
-    word = (text or "").strip().lower()
+def named_crs(text: Any) -> Any:
+    """Return the CRS of plain metres for the word local, and anything else as it is."""
+    word = text.strip().lower() if isinstance(text, str) else ""
     if word == "none":
         raise InputError("'none' is not a CRS. Give local for plain metres, or an EPSG code.")
     return LOCAL if word == "local" else text
@@ -93,7 +92,7 @@ def _load(options: Options) -> dict[str, Layer]:
     return layers
 
 
-def _placed(layer: Layer, space: Space) -> Features:
+def _placed(layer: Layer, space: Space) -> InputLayer:
     ledger = Ledger.open(layer.kind, layer.frame.index.to_numpy())
     original = layer.shapes
     shapes, repaired = repair(space.mapped(original, layer.frame.crs))
@@ -106,11 +105,11 @@ def _placed(layer: Layer, space: Space) -> Features:
     if space.crs != LOCAL:
         ledger.set_aside(_at_zero(original), "no_geometry", "(0, 0) stands for a missing position.")
     ledger.note(repaired, "repaired", "invalid_geometry", "It was not a valid polygon.")
-    return Features(layer, ledger, shapes)
+    return InputLayer(layer, ledger, shapes)
 
 
 def _at_zero(shapes: np.ndarray) -> np.ndarray:
-    """Points at (0, 0), unless the other rows are near there too."""
+    """Flag the points at (0, 0), unless the other rows are near there too."""
     bounds = shapely.bounds(shapes)
     zero = (bounds == 0).all(axis=1)
     others = bounds[np.isfinite(bounds).all(axis=1) & ~zero].reshape(-1, 2)
@@ -119,16 +118,16 @@ def _at_zero(shapes: np.ndarray) -> np.ndarray:
     return zero & (np.hypot(*others.T).min() > 2 * np.hypot(*np.ptp(others, axis=0)))
 
 
-def account_for(features: Features, remedy: str) -> None:
-    """Tell of the rows that are set aside. The `remedy` is for when no other is left."""
-    ledger = features.ledger
+def report_set_aside(table: InputLayer, remedy: str) -> None:
+    """Warn of the rows that are set aside, or raise with `remedy` if none is left."""
+    ledger = table.ledger
     if ledger.kept.all():
         return
     reasons, counts = np.unique(ledger.reasons[~ledger.kept], return_counts=True)
     listed = ", ".join(f"{n:,} {reason}" for reason, n in zip(reasons, counts, strict=True))
     if not ledger.kept.any():
-        raise InputError(f"{features.title} has no usable row ({listed}). {remedy}")
+        raise InputError(f"{table.title} has no usable row ({listed}). {remedy}")
     warn(
-        f"{features.title}: {counts.sum():,} of {len(ledger.rows):,} rows are set aside "
+        f"{table.title}: {counts.sum():,} of {len(ledger.rows):,} rows are set aside "
         f"({listed}), the first being row {ledger.rows[ledger.kept.argmin()]}."
     )

@@ -1,1 +1,0 @@
-"""From observations to a model, and its predictions."""
