@@ -87,7 +87,7 @@ class KrigeResult:
             return draw_sheet(self._surface, pyplot.figure)
         except InputError as error:
             pyplot.close()
-            raise InputError(with_argument_names(str(error))) from None
+            raise InputError(str(error).removesuffix(" Leave out --variogram.")) from None
 
 
 def krige(
@@ -224,4 +224,7 @@ def _indexed_like(targets: Data | None, predictions: gpd.GeoDataFrame) -> gpd.Ge
     # Reading copies a named index into the first columns.
     if all(name is not None and name not in targets.columns for name in targets.index.names):
         predictions = predictions.iloc[:, targets.index.nlevels :]
+    name = getattr(targets, "active_geometry_name", None)
+    if isinstance(targets, gpd.GeoDataFrame) and name and name not in predictions:
+        predictions = predictions.rename_geometry(name)
     return predictions.set_axis(targets.index)

@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from numbers import Real
 from pathlib import Path
@@ -34,6 +34,8 @@ def to_options(arguments: dict[str, Any]) -> Options:
         if not isinstance(given[name], str | os.PathLike | None):
             raise _wrong_type(name, given[name], "the path of a file to write")
         given[name] = None if given[name] is None else Path(given[name])
+    if not isinstance(given["columns"], Mapping | None):
+        raise _wrong_type("columns", given["columns"], 'a dictionary such as {"x": "east"}')
     drifts = _listed(given["drift"])
     if not all(isinstance(each, str | os.PathLike) for each in drifts):
         raise _wrong_type("drift", given["drift"], "names of columns or paths of rasters")

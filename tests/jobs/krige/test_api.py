@@ -76,7 +76,7 @@ def test_frames_and_paths_give_the_commands_numbers_and_write_nothing(flags, arg
 def test_predictions_keep_the_targets_index_crs_and_columns(index):
     observations, targets = frames()
     targets.loc[2, "geometry"] = None
-    targets = targets.set_axis(index).to_crs(4326)
+    targets = targets.set_axis(index).to_crs(4326).rename_geometry("outline")
     given = targets.copy()
     with pytest.warns(gk.GeokrigWarning, match="`targets`: 1 of 6 rows") as caught:
         result = gk.krige(observations, "v", targets, **MODEL)
@@ -142,6 +142,7 @@ def test_a_plain_table_with_codes_and_limits():
         ({"drift": "error"}, '`drift="error=FILE.tif"`'),
         ({"drift": VALUES}, "`drift` takes names of columns"),
         ({"targets": None, "output": "p.gpkg"}, "`output` needs `targets`"),
+        ({"columns": ["x", "y"]}, "`columns` takes a dictionary"),
         ({"raster": True}, "`raster` takes the path"),
         ({"mask": "t.gpkg"}, "`mask` clips a raster. Give `resolution` too."),
         ({"resolution": 0.001}, "Use `resolution=1` or more"),

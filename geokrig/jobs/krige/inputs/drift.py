@@ -64,7 +64,7 @@ def _drift(
         raise InputError(f"--drift {name} is the value itself. Give another column.")
     if options.resolution and not raster:
         raise InputError(
-            f"A column gives no {name!r} at the pixels of --raster. Name a raster of it too: "
+            f"A column gives no {name!r} at the raster's pixels. Name a raster of it too: "
             f"--drift {name}=FILE.tif"
         )
     holders = {
