@@ -7,17 +7,10 @@ from pathlib import Path
 from qgis.core import QgsFeature, QgsProcessingException, QgsVectorLayer
 from qgis.PyQt.QtXml import QDomDocument
 
+from .columns import OUR_SUFFIX, TARGET_AREA_SHARE, TARGET_DWELLINGS, THEMES
 from .sources import file_of
 from .words import LANGUAGES, tr
 from .words.maps import Language
-
-# Each style's name in the file, and the layer that it draws, in the order of the layers panel.
-THEMES = {
-    **dict.fromkeys(("best_label", "fg_dwellings", "information"), "plots"),
-    **dict.fromkeys(("label", "consumption", "uncertainty", "p_fg"), "plots"),
-    "best_label_colour_blind": "plots",
-    **dict.fromkeys(("zone_fg_dwellings", "share_fg"), "zones"),
-}
 
 
 class ResultFile:
@@ -55,7 +48,11 @@ class ResultFile:
 
     @property
     def counts_dwellings(self) -> bool:
-        return "fg_dwellings" in self.styles
+        return TARGET_DWELLINGS in self.styles
+
+    @property
+    def has_zones(self) -> bool:
+        return TARGET_AREA_SHARE in self.styles
 
     def themed(self, theme: str, title: str, subset: str = "") -> QgsVectorLayer:
         layer = self.table(THEMES[theme], title, subset)
@@ -72,6 +69,6 @@ class ResultFile:
         return list(table.getFeatures()) if column in table.fields().names() else []
 
 
-def ours(layer: QgsVectorLayer, column: str) -> str:
+def field_name(layer: QgsVectorLayer, column: str) -> str:
     """A column of geokrig's takes a suffix where one of the user's has its name."""
-    return f"{column}_geokrig" if f"{column}_geokrig" in layer.fields().names() else column
+    return column + OUR_SUFFIX if column + OUR_SUFFIX in layer.fields().names() else column

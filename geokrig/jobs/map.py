@@ -5,7 +5,6 @@ from pathlib import Path
 
 from geokrig.errors import InputError
 from geokrig.files.input import Input
-from geokrig.output import themes
 from geokrig.output.maps import sheet
 from geokrig.output.maps.atlas import with_squares, write_atlas
 from geokrig.output.maps.background import open_background
@@ -37,7 +36,7 @@ def map_result(
         staging.claim(output, *sheet.SUFFIXES)
         view = read_view(source, title=title, credit=credit, palette=palette, language=language)
         theme = theme or view.themes[0]
-        view.require(themes.COLUMNS[theme])
+        view.require(view.theme_column(theme))
         part = None if extent is None else Extent.of(view, extent, extent_crs)
         if atlas and view.zones is None:
             view = with_squares(view, part)

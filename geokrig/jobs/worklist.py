@@ -24,14 +24,14 @@ def write_worklist(
         plots = plot_rows(view, top)
         with stage("Writing the list"), staging.writing(output) as path:
             if path.suffix.lower() == ".csv":
-                write_csv(path, plots)
+                write_csv(path, plots, view.labels)
             else:
                 write_workbook(path, view, plots, zone_rows(view, top))
     unit = "dwellings" if view.counts_dwellings else "living area"
     reached = plots["reached"].fillna(0).max() if len(plots) else 0
     lines = [
         f"Listed {len(plots):,} of {len(view.order):,} plots, which should hold {reached:.0%} of "
-        f"the {unit} in F or G."
+        f"the {unit} in {view.labels.in_words('or')}."
     ]
     if not view.counts_dwellings:
         lines.append("This result does not count dwellings. Run `geokrig predict` again for that.")

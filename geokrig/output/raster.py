@@ -8,8 +8,9 @@ import pandas as pd
 import pyproj
 from rasterio.windows import Window
 
+from geokrig.columns.table import probability_name
 from geokrig.errors import InputError
-from geokrig.labels.letters import LETTERS, to_ranks
+from geokrig.labels.letters import FG, LETTERS, to_ranks
 from geokrig.output.layers import cog
 from geokrig.output.layers.cog import BLOCK, Grid
 from geokrig.output.qgis.qml import palette_qml
@@ -19,7 +20,7 @@ from geokrig.staging import PathLike, Staging
 from geokrig.stock import pixels
 from geokrig.stock.stock import LivingArea, Stock
 
-BANDS = ("epc_mean", "epc_var", "p_fg", "label")
+BANDS = ("epc_mean", "epc_var", probability_name(FG), "label")
 MOST_PIXELS = 4e9
 MOST_PREDICTED = 1e8
 _ROUND_RESOLUTIONS = [digit * 10.0**power for power in range(-2, 7) for digit in (1, 2, 5)]

@@ -4,7 +4,7 @@ import json
 import sqlite3
 from collections.abc import Mapping
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
@@ -21,12 +21,14 @@ from geokrig.columns.table import PLOTS, ZONES
 from geokrig.errors import InputError
 from geokrig.files import paths
 from geokrig.labels.catalogue import parse_scale
+from geokrig.labels.letters import FG, LabelSet
 from geokrig.labels.scale import Scale
-from geokrig.output import places
+from geokrig.output import places, upgrade
 from geokrig.output.details import DETAILS
 from geokrig.output.layers.tables import SUFFIXES, Table, write_table
 from geokrig.output.qgis.styles import style_result
 from geokrig.output.run import READABLE_VERSIONS
+from geokrig.output.themes import CONSUMPTION_THEMES
 from geokrig.staging import PathLike, Staging
 
 _METADATA_KEY = "geokrig"
@@ -43,12 +45,13 @@ def claim_result(staging: Staging, target: PathLike) -> None:
 class ResultWriter:
     """Takes the plots chunk after chunk, in their final order, and holds one at a time."""
 
-    def __init__(self, staging: Staging, target: PathLike) -> None:
+    def __init__(self, staging: Staging, target: PathLike, labels: LabelSet = FG) -> None:
+        self._labels = labels
         self._staging = staging
         self._target = target
         self._plots = Table(PLOTS)
         self._zones = Table(ZONES)
-        self._zone_facts: list[gpd.GeoDataFrame] = []  # without their shapes
+        self._zone_attributes: list[gpd.GeoDataFrame] = []  # without their shapes
         self._names: dict[str, str] = {}
         self._samples: list[pd.DataFrame] = []
         self._stride = 1
@@ -73,7 +76,10 @@ class ResultWriter:
         self._rows += len(plots)
         while self._rows > _SAMPLE * self._stride:
             self._stride *= 2
-        parts = [*self._samples, plots[["epc_mean", "epc_sd"]].astype(float).set_axis(rows)]
+        parts = [
+            *self._samples,
+            plots[list(CONSUMPTION_THEMES.values())].astype(float).set_axis(rows),
+        ]
         sample = pd.concat(parts)
         self._samples = [sample[sample.index % self._stride == 0]]
 
@@ -81,7 +87,7 @@ class ResultWriter:
         with self._staging.scratch(self._target) as folder:
             self._zones.append(zones, folder)
         nothing = gpd.array.GeometryArray(np.full(len(zones), None, object), crs=zones.crs)
-        self._zone_facts.append(zones.set_geometry(nothing))
+        self._zone_attributes.append(zones.set_geometry(nothing))
 
     def finish(
         self,
@@ -91,7 +97,9 @@ class ResultWriter:
         details: Mapping[str, pd.DataFrame] | None = None,
     ) -> None:
         run = {**run, "crs": self._crs}
-        zones = pd.concat(self._zone_facts, ignore_index=True) if self._zone_facts else None
+        zones = (
+            pd.concat(self._zone_attributes, ignore_index=True) if self._zone_attributes else None
+        )
         if zones is not None and isinstance(column := places.name_column(zones), str):
             run["zone_names"] = column
         facts = pd.DataFrame({"name": list(run), "value": list(run.values())})
@@ -103,7 +111,7 @@ class ResultWriter:
                 for name, table in tables.items():
                     if table is not None:
                         self._write_side(path, name, table)
-                style_result(path, self._names, self._samples[0], zones, run)
+                style_result(path, self._names, self._samples[0], zones, run, self._labels)
         if not _is_geopackage(self._target):
             for name, table in tables.items():
                 if table is None:
@@ -127,6 +135,8 @@ class Result:
     run: dict[str, str]
     scale: Scale | None  # which only a frame of the user's may lack
     details: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    # The plots' columns that an earlier geokrig did not compute, each with that release's number.
+    not_computed: Mapping[str, str] = field(default_factory=dict)
 
 
 def read_result(source: PathLike, *, lean: bool = False, details: bool = False) -> Result:
@@ -150,7 +160,23 @@ def read_result(source: PathLike, *, lean: bool = False, details: bool = False) 
         tables = _read_tables(path, ("zones", *DETAILS) if details else ("zones",))
     except (OSError, sqlite3.Error, pa.ArrowException, DataLayerError, DataSourceError) as error:
         raise InputError(f"{path} cannot be read as a result ({error}). {remedy}") from error
-    return Result(plots, tables.pop("zones", None), run, parse_scale(run["scale"]), tables)
+    return _upgraded(
+        Result(plots, tables.pop("zones", None), run, parse_scale(run["scale"]), tables)
+    )
+
+
+def _upgraded(result: Result) -> Result:
+    """Return the result as today's format would hold it. Its `run` stays as it was written."""
+    version, zones = int(result.run["format_version"]), result.zones
+    if version not in upgrade.RELEASES:
+        return result
+    later = upgrade.later_columns(PLOTS, version)
+    return replace(
+        result,
+        plots=upgrade.upgrade_layer(result.plots, PLOTS, version),
+        zones=None if zones is None else upgrade.upgrade_layer(zones, ZONES, version),
+        not_computed=dict.fromkeys(later, upgrade.RELEASES[version]),
+    )
 
 
 def _read_run(path: Path) -> dict[str, str]:
@@ -166,7 +192,7 @@ def _read_run(path: Path) -> dict[str, str]:
 
 def _read_plots(path: Path, lean: bool) -> gpd.GeoDataFrame:
     def wanted(names: list[str]) -> list[str]:
-        return [name for name in names if not lean or _may_serve(name)]
+        return [name for name in names if not lean or _is_ours_or_address(name)]
 
     with paths.readable(path) as plain:
         if _is_geopackage(path):
@@ -176,7 +202,7 @@ def _read_plots(path: Path, lean: bool) -> gpd.GeoDataFrame:
         return gpd.read_parquet(plain, [*wanted(names), geometry])
 
 
-def _may_serve(column: str) -> bool:
+def _is_ours_or_address(column: str) -> bool:
     return column.lower().removesuffix(OUR_SUFFIX) in (*PLOTS, *places.ADDRESS_COLUMNS)
 
 

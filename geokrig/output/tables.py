@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from geokrig.columns.table import area_share_name, certified_name, dwellings_name, interval_names
+from geokrig.labels.letters import FG, LabelSet
 from geokrig.output import ranking
 from geokrig.output.language import Language
 from geokrig.output.view import View
@@ -23,8 +25,10 @@ def plot_table(view: View, rows: np.ndarray, columns: Sequence[str]) -> Table:
         "zone": lambda: [
             "" if zones is None or z < 0 else zones["name"][z] for z in view.zone_of[rows]
         ],
-        "poor": lambda: [amount(value) for value in ranking.stakes(plots)],
-        "poor_certified": lambda: [say.number(value) for value in plots["fg_certified"]],
+        "poor": lambda: [amount(value) for value in view.expected.iloc[rows]],
+        "poor_certified": lambda: [
+            say.number(value) for value in plots[certified_name(view.labels)]
+        ],
         "size": lambda: [say.number(value) for value in ranking.sizes(plots)],
         "certified": lambda: [say.number(value) for value in plots[known]],
         "label": lambda: plots[view.themes[0]].fillna("").tolist(),
@@ -34,34 +38,39 @@ def plot_table(view: View, rows: np.ndarray, columns: Sequence[str]) -> Table:
     return heads, [list(row) for row in zip(*(cells[name]() for name in columns), strict=True)]
 
 
-def zone_order(zones: pd.DataFrame) -> np.ndarray:
-    """The zones that have figures, with the most in F or G first."""
-    lead = zones["fg_dwellings" if "fg_dwellings" in zones else "share_fg"]
-    return (
-        lead[zones["share_fg"].notna()].sort_values(ascending=False, kind="stable").index.to_numpy()
-    )
+def zone_order(zones: pd.DataFrame, labels: LabelSet = FG) -> np.ndarray:
+    """Return the positions of the zones that have figures, those with most in `labels` first."""
+    share = zones[area_share_name(labels)]
+    key = zones.get(dwellings_name(labels), share)
+    return key[share.notna()].sort_values(ascending=False, kind="stable").index.to_numpy()
 
 
-def zone_figure(zone: Mapping[str, float], say: Language) -> tuple[str, str]:
-    """A zone's dwellings in F or G, or else their share; and its interval, if it has one."""
-    name, shown = (
-        ("fg_dwellings", say.number) if "fg_dwellings" in zone else ("share_fg", say.percent)
-    )
-    if f"{name}_q05" not in zone:
-        return shown(zone[name]), ""
-    return shown(zone[name]), say.span(shown(zone[f"{name}_q05"]), shown(zone[f"{name}_q95"]))
+def zone_figure(zone: Mapping[str, float], say: Language, labels: LabelSet = FG) -> tuple[str, str]:
+    """Return a zone's dwellings in `labels`, or else their share of its area, and the interval."""
+    if dwellings_name(labels) in zone:
+        return with_interval(zone, dwellings_name(labels), say.number, say)
+    return with_interval(zone, area_share_name(labels), say.percent, say)
+
+
+def with_interval(
+    zone: Mapping[str, float], name: str, as_text: Callable[[float], str], say: Language
+) -> tuple[str, str]:
+    """Return a zone's figure as text, and its 90% interval or "" if it has none."""
+    low, high = interval_names(name)
+    interval = say.span(as_text(zone[low]), as_text(zone[high])) if low in zone else ""
+    return as_text(zone[name]), interval
 
 
 def reach_table(view: View) -> tuple[Table, str]:
     """What the top of the list should reach and what hidden certificates showed; and its text."""
-    say, stakes = view.say, ranking.stakes(view.plots).to_numpy()
-    listed, trial = stakes[view.order], ranking.Trial.recorded(view.facts.run)
+    say, expected = view.say, view.expected.to_numpy()
+    listed, trial = expected[view.order], ranking.Trial.recorded(view.facts.run)
     rows = []
     for step, share in enumerate(ranking.SHARES if len(listed) else ()):
         count = ranking.top_count(share, len(listed))
         reached = listed[:count].sum()
         row = [say("reach.first", share=say.percent(share)), say.number(count), say.number(reached)]
-        shares = [reached / (np.nansum(stakes) or np.nan)]
+        shares = [reached / (np.nansum(expected) or np.nan)]
         shares += [trial.promised[step], trial.found[step], trial.by_size[step]] if trial else []
         rows.append([*row, *map(say.percent, shares)])
     keys = [

@@ -7,15 +7,11 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-COLUMNS = {
-    "best_label": "best_label",
-    "fg_dwellings": "fg_dwellings",
-    "information": "information",
-    "label": "label",
-    "consumption": "epc_mean",
-    "uncertainty": "epc_sd",
-    "p_fg": "p_fg",
-}
+from geokrig.columns.table import area_share_name, dwellings_name, probability_name
+from geokrig.labels.letters import LabelSet
+
+# The themes in kWh/m²/year, whose class limits depend on the data, and their columns.
+CONSUMPTION_THEMES = {"consumption": "epc_mean", "uncertainty": "epc_sd"}
 LABEL_THEMES = ("best_label", "label")
 BASES = ("certified", "partly_certified", "estimated")
 LABEL_COLOURS = ("#009c6d", "#52b153", "#a5cc74", "#f4e70f", "#f5b50f", "#eb7a30", "#d7221f")
@@ -37,13 +33,13 @@ class Palette:
     """The colours of A to G, and how each of `BASES` is told from the others."""
 
     colours: tuple[str, ...]
-    veils: tuple[float, float, float]  # how much white is mixed into the colour
+    tints: tuple[float, float, float]  # how much white is mixed into the colour
     edges: tuple[float, float, float] = (1.0, 0.4, 0.0)  # the weight of the dark outline
 
     def shades(self, basis: int) -> list[str]:
         rgb = np.array([list(bytes.fromhex(colour[1:])) for colour in self.colours])
-        veiled = np.round(rgb + self.veils[basis] * (255 - rgb)).astype(int)
-        return ["#" + bytes(row).hex() for row in veiled.tolist()]
+        tinted = np.round(rgb + self.tints[basis] * (255 - rgb)).astype(int)
+        return ["#" + bytes(row).hex() for row in tinted.tolist()]
 
 
 PALETTES = {
@@ -102,32 +98,45 @@ def graduated(column: str, values: pd.Series, palette: tuple[str, ...] = WARM) -
     return Classes(column, tuple(float(f"{edge:.10g}") for edge in steps * width), palette)
 
 
-def shares(column: str) -> Classes:
-    return Classes(column, _SHARE_BREAKS, PURPLE, percent=True)
+def plot_themes(labels: LabelSet) -> dict[str, str]:
+    """Map each theme of the plots to the column that it shows."""
+    dwellings, probability = dwellings_name(labels), probability_name(labels)
+    own_names = {name: name for name in ("best_label", dwellings, "information", "label")}
+    return own_names | CONSUMPTION_THEMES | {probability: probability}
 
 
-def zone_classes(theme: str, zones: pd.DataFrame, count: str = "fg_dwellings") -> Classes:
-    """`count` is the name of the column of dwellings in F or G."""
-    return shares(theme) if theme == "share_fg" else graduated(count, zones[count], PURPLE)
+def zone_themes(labels: LabelSet) -> dict[str, str]:
+    """Map each theme of the zones to the column that it shows."""
+    dwellings, share = dwellings_name(labels), area_share_name(labels)
+    return {f"zone_{dwellings}": dwellings, share: share}
 
 
-def theme_classes(theme: str, plots: pd.DataFrame) -> Classes:
-    """The classes of any theme but those of labels."""
-    column = COLUMNS[theme]
-    if theme == "fg_dwellings":
+def theme_classes(theme: str, plots: pd.DataFrame, labels: LabelSet) -> Classes:
+    """Return the classes of a theme of the plots that is not among `LABEL_THEMES`."""
+    column = plot_themes(labels)[theme]
+    if column == dwellings_name(labels):
         return Classes(column, _DWELLING_BREAKS, PURPLE)
-    if theme == "information":
+    if column == "information":
         return Classes(column, _INFORMATION_BREAKS, COOL, percent=True)
-    if theme == "p_fg":
-        return shares(column)
+    if column == probability_name(labels):
+        return Classes(column, _SHARE_BREAKS, PURPLE, percent=True)
     return graduated(column, plots[column], WARM if theme == "consumption" else COOL)
 
 
-def available(columns: Collection[str]) -> list[str]:
-    """The themes that plots with these columns can show. The first is the default."""
-    found = [theme for theme, column in COLUMNS.items() if column in columns]
+def zone_classes(column: str, zones: pd.DataFrame, labels: LabelSet) -> Classes:
+    """Return the classes of a column of the zones: fixed for a share, graduated for a count."""
+    if column == area_share_name(labels):
+        return Classes(column, _SHARE_BREAKS, PURPLE, percent=True)
+    return graduated(column, zones[column], PURPLE)
+
+
+def available(columns: Collection[str], labels: LabelSet) -> list[str]:
+    """Return the themes that plots with these columns can show. The first is the default."""
+    found = [theme for theme, column in plot_themes(labels).items() if column in columns]
     return sorted(found, key=lambda theme: theme != "label" and "best_label" not in found)
 
 
-def available_for_zones(columns: Collection[str]) -> list[str]:
-    return ["zone_fg_dwellings"] * ("fg_dwellings" in columns) + ["share_fg"]
+def available_for_zones(columns: Collection[str], labels: LabelSet) -> list[str]:
+    """Return the themes that zones with these columns can show. The first is the default."""
+    share = area_share_name(labels)  # which the zones of every result have
+    return [theme for theme, column in zone_themes(labels).items() if column in (*columns, share)]

@@ -10,8 +10,10 @@ import pandas as pd
 import pyproj
 
 from geokrig.columns.clashes import plot_names, zone_names
+from geokrig.columns.table import certified_name, dwellings_name, interval_names, probability_name
 from geokrig.errors import InputError
 from geokrig.files.values import TEXT, parse_text, trimmed
+from geokrig.labels.letters import FG, LabelSet
 from geokrig.labels.scale import Scale
 from geokrig.output import places, ranking, themes
 from geokrig.output.details import plot_rows
@@ -23,7 +25,7 @@ from geokrig.progress import stage
 from geokrig.staging import PathLike
 from geokrig.stock.joins import best_of
 
-MUCH_GUESSED = 0.1  # a share that even a map has to mention
+NOTABLE_IMPUTED_SHARE = 0.1  # a share that even a map has to mention
 _AGAIN = "Run `geokrig predict` again."
 
 
@@ -38,17 +40,21 @@ class View:
     zones: gpd.GeoDataFrame | None
     facts: Facts
     details: Mapping[str, pd.DataFrame]
+    not_computed: Mapping[str, str]  # as in `Result`
+    labels: LabelSet = (
+        FG  # the target labels: those that are counted, and by which plots are ranked
+    )
 
     @classmethod
-    def of(cls, result: Result, **presentation: str | None) -> "View":
+    def of(cls, result: Result, *, labels: LabelSet = FG, **presentation: str | None) -> "View":
         """A `language`, `title`, `credit` or `palette` that is given replaces the result's own."""
         run = result.run | {name: value for name, value in presentation.items() if value}
         if run.get("palette", "standard") not in PALETTES:
             raise InputError(
                 f"There is no palette {run['palette']!r}. Choose {' or '.join(PALETTES)}."
             )
-        say, version = load_language(run.get("language", "en")), run.get("format_version")
-        plots = _ours(result.plots, plot_names(result.plots.columns, version))
+        say = load_language(run.get("language", "en"))
+        plots = _our_columns(result.plots, plot_names(result.plots.columns))
         ids = plots.get("plot_id", pd.Series("", plots.index))
         is_number = pd.api.types.is_numeric_dtype(ids)
         plots["plot_id"] = trimmed(ids) if is_number else ids.astype(TEXT).fillna("")
@@ -56,12 +62,14 @@ class View:
         zones = result.zones
         if zones is not None:
             names = places.name_zones(zones, say)
-            zones = _ours(zones, zone_names(zones.columns, version)).assign(name=names)
+            zones = _our_columns(zones, zone_names(zones.columns)).assign(name=names)
         return cls(
             plots,
             None if zones is None or zones.empty else zones,
             Facts(run, result.scale, say),
             result.details,
+            result.not_computed,
+            labels,
         )
 
     @property
@@ -78,7 +86,7 @@ class View:
 
     @property
     def counts_dwellings(self) -> bool:
-        return "fg_dwellings" in self.plots
+        return dwellings_name(self.labels) in self.plots
 
     @property
     def unit(self) -> str:
@@ -87,18 +95,27 @@ class View:
 
     @property
     def themes(self) -> list[str]:
-        return themes.available(self.plots.columns)
+        return themes.available(self.plots.columns, self.labels)
+
+    def theme_column(self, theme: str) -> str:
+        """Return the name of the plots' column that a theme shows."""
+        return themes.plot_themes(self.labels)[theme]
 
     def require(self, *columns: str) -> None:
         if missing := [name for name in columns if name not in self.plots]:
-            if self.facts.run.get("format_version") == "1" and missing[0] in themes.COLUMNS:
+            if release := self.not_computed.get(missing[0]):
                 raise InputError(
-                    f"This result is of geokrig 1.0, which did not compute {missing[0]}. "
+                    f"This result is of geokrig {release}, which did not compute {missing[0]}. "
                     "Choose another theme, or run `geokrig predict` again."
                 )
             raise InputError(f"The result's plots have no column {missing[0]!r}. {_AGAIN}")
         if self.plots.empty:
             raise InputError(f"The result has no plot left: there is nothing to draw. {_AGAIN}")
+
+    @cached_property
+    def expected(self) -> pd.Series:
+        """Each plot's dwellings expected in the target labels, or its m² if none are counted."""
+        return ranking.stakes(self.plots)
 
     @cached_property
     def order(self) -> np.ndarray:
@@ -177,13 +194,14 @@ class View:
 
     def interval(self) -> str:
         """That of the dwellings in F or G, unless plots have been removed since it was made."""
-        total, low, high = (self.facts.figure(f"fg_dwellings{end}") for end in ("", "_q05", "_q95"))
-        whole = self.counts_dwellings and abs(self.plots["fg_dwellings"].sum() - total) <= 0.51
+        name = dwellings_name(self.labels)
+        total, low, high = map(self.facts.figure, (name, *interval_names(name)))
+        whole = self.counts_dwellings and abs(self.plots[name].sum() - total) <= 0.51
         if not whole or np.isnan(low + high):
             return ""
         return self.say("map.interval", range=self.say.span(*map(self.say.number, (low, high))))
 
-    def guesses(self, least: float = 0.005) -> list[str]:
+    def imputation_notes(self, least: float = 0.005) -> list[str]:
         """How much of the total rests on guesses, where that is this share at the least."""
         say, figure = self.say, self.facts.figure
         shares = {
@@ -196,30 +214,30 @@ class View:
             if share >= least
         ]
 
-    def grounds(self) -> str:
+    def breakdown(self) -> str:
         """How many of the dwellings in F or G are certified, and how much rests on guesses."""
-        if "fg_certified" not in self.plots:
+        names = [dwellings_name(self.labels), certified_name(self.labels)]
+        if names[1] not in self.plots:
             return ""
-        poor, certified = self.plots[["fg_dwellings", "fg_certified"]].sum().round()
+        target, certified = self.plots[names].sum().round()
         counts = {
             "certified": self.say.number(certified),
-            "estimated": self.say.number(poor - certified),
+            "estimated": self.say.number(target - certified),
         }
-        return " ".join([self.say("guesses.split", **counts), *self.guesses()])
+        return " ".join([self.say("guesses.split", **counts), *self.imputation_notes()])
 
     def figures(self, rows: np.ndarray | None = None) -> str:
         """The leading figures of some plots, or of all, on one line."""
         say, plots = self.say, self.plots if rows is None else self.plots.iloc[rows]
         if not self.counts_dwellings:
-            estimated = plots[themes.COLUMNS[self.themes[0]]].count()
+            estimated = plots[self.theme_column(self.themes[0])].count()
             observed = (plots["n_certs"] > 0).sum()
             return say("map.facts", estimated=say.number(estimated), observed=say.number(observed))
-        dwellings, certified, poor = (
-            say.number(plots[name].sum()) for name in ("n_dwellings", "n_certified", "fg_dwellings")
-        )
+        names = "n_dwellings", "n_certified", dwellings_name(self.labels)
+        dwellings, certified, target = (say.number(plots[name].sum()) for name in names)
         if rows is None and (interval := self.interval()):
-            poor += f" ({interval})"
-        return say("map.dwellings", dwellings=dwellings, certified=certified, poor=poor)
+            target += f" ({interval})"
+        return say("map.dwellings", dwellings=dwellings, certified=certified, target=target)
 
     def cautions(self) -> list[str]:
         labels_only = rests_on_labels(self.plots)
@@ -231,10 +249,13 @@ class View:
         return [self.say(f"report.{key}") for key, due in called_for.items() if due]
 
 
-def read_view(source: PathLike, details: bool = False, **presentation: str | None) -> View:
+def read_view(
+    source: PathLike, details: bool = False, *, labels: LabelSet = FG, **presentation: str | None
+) -> View:
     with stage("Reading the result"):
-        view = View.of(read_result(source, lean=True, details=details), **presentation)
-    view.require("label", "p_fg", "area_m2", "n_certs")
+        result = read_result(source, lean=True, details=details)
+        view = View.of(result, labels=labels, **presentation)
+    view.require("label", probability_name(labels), "area_m2", "n_certs")
     return view
 
 
@@ -251,13 +272,13 @@ def rests_on_labels(plots: pd.DataFrame) -> bool:
     return bool(plots["obs_mean"].count() < (plots["n_certs"] > 0).sum() / 2)
 
 
-def _ours(layer: gpd.GeoDataFrame, names: Mapping[str, str]) -> gpd.GeoDataFrame:
-    columns = {name: _plain(layer[found]) for name, found in names.items()}
+def _our_columns(layer: gpd.GeoDataFrame, names: Mapping[str, str]) -> gpd.GeoDataFrame:
+    columns = {name: _with_nan_gaps(layer[found]) for name, found in names.items()}
     frame = pd.DataFrame(columns, pd.RangeIndex(len(layer)))
     return gpd.GeoDataFrame(frame, geometry=layer.geometry.array)
 
 
-def _plain(column: pd.Series) -> pd.Series:
+def _with_nan_gaps(column: pd.Series) -> pd.Series:
     """Numbers as floats, whose gaps are NaN however the file marked them."""
     column = column.reset_index(drop=True)
     if column.name != "plot_id" and pd.api.types.is_numeric_dtype(column):

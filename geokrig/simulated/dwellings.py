@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from geokrig.columns.table import dwellings_name
 from geokrig.labels import france
+from geokrig.labels.letters import FG
 from geokrig.simulated.homes import CARBON, DWELLING_SPREAD, Homes, french_letters
 
 RATED = ["dwelling_area", "kwh_m2", "ghg_kg_m2", "label"]
@@ -83,6 +85,10 @@ def truth(dwellings: pd.DataFrame, plot_ids: np.ndarray, rng: np.random.Generato
             "mean_kwh_m2": mean.round(1).to_numpy(),
             **{name: drawn[name].to_numpy() for name in ("kwh_m2", "label")},
             "dwellings": plot.groupby(plot).size().to_numpy(),
-            "fg_dwellings": (dwellings["label"] >= "F").groupby(plot).sum().to_numpy(),
+            dwellings_name(FG): dwellings["label"]
+            .isin(list(FG.letters))
+            .groupby(plot)
+            .sum()
+            .to_numpy(),
         }
     )

@@ -25,10 +25,17 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
+from ..columns import (
+    TARGET_AREA_SHARE,
+    TARGET_DWELLINGS,
+    TARGET_PROBABILITY,
+    THEMES,
+    ZONE_DWELLINGS_THEME,
+)
 from ..destinations import check_destination, publish
 from ..printing.compose import Request, compose
 from ..printing.framing import printing_crs
-from ..result_file import THEMES, ResultFile
+from ..result_file import ResultFile
 from ..words import LANGUAGES, qgis_language, tr
 from ..words.maps import Language
 from . import presentation
@@ -38,8 +45,9 @@ GROUP_NAME = tr("Layers of printed maps")
 ANY_LAYER = QgsProcessing.SourceType.TypeMapLayer
 # Saved models hold positions in this list, so new entries go at the end.
 CHOICES = (
-    *("label", "consumption", "uncertainty", "p_fg", "share_fg"),
-    *("best_label", "fg_dwellings", "information", "zone_fg_dwellings", "best_label_colour_blind"),
+    *("label", "consumption", "uncertainty", TARGET_PROBABILITY, TARGET_AREA_SHARE),
+    *("best_label", TARGET_DWELLINGS, "information", ZONE_DWELLINGS_THEME),
+    "best_label_colour_blind",
 )
 
 
@@ -154,7 +162,7 @@ def _available(theme: str, result: ResultFile, name: str, feedback: QgsProcessin
         instead = tr("“{theme}” is printed in its place.", theme=_theme_name("label"))
         feedback.pushWarning(f"{problem} {instead}")
         return "label"
-    lacks_zones = THEMES[theme] == "zones" and "share_fg" not in result.styles
+    lacks_zones = THEMES[theme] == "zones" and not result.has_zones
     remedy = tr("Predict again, with “Zones”.") if lacks_zones else tr("Predict again.")
     raise QgsProcessingException(f"{problem} {remedy}")
 

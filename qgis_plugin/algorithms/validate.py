@@ -14,6 +14,7 @@ from qgis.core import (
     QgsProcessingParameterNumber,
 )
 
+from ..columns import LETTERS
 from ..job import Job
 from ..pages import table, write_page
 from ..words import tr
@@ -43,7 +44,6 @@ SCORES = {
     "fg_found": (tr("F and G plots found in the top tenth (chance is 10%)"), ".0%"),
     "coverage_90": (tr("Inside the 90% interval"), ".0%"),
 }
-LETTERS = "ABCDEFG"
 
 
 class Validate(EngineAlgorithm):

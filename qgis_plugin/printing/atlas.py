@@ -69,7 +69,7 @@ class Atlas:
         page, overview = Page(self.layout, 1), self.layout.referenceMap()
         crs, whole = overview.crs(), overview.extent()
         view = page.add_map(
-            "Map", [self._numbered(plots), self._veil(), themed, *background], crs, whole
+            "Map", [self._numbered(plots), self._mask(), themed, *background], crs, whole
         )
         view.setAtlasDriven(True)
         view.setAtlasScalingMode(QgsLayoutItemMap.AtlasScalingMode.Auto)
@@ -108,17 +108,18 @@ class Atlas:
         page.add_label(
             "Heading", heading, text_format(LIST_TYPE, bold=True), PANEL, top, PANEL_WIDTH, 8
         )
-        names, stakes = {}, {}
+        names, amounts = {}, {}
         for sheet in self.sheets:
             lines = (f"{rank} · {plot.name}" for rank, plot in enumerate(sheet.top, start=1))
             names[sheet.id] = "\n".join(_shortened(line, PANEL_WIDTH - 14) for line in lines)
-            stakes[sheet.id] = "\n".join(
-                say.number(plot.stake, 1) if counted else f"{say.number(plot.stake)} m²"
+            amounts[sheet.id] = "\n".join(
+                say.number(plot.expected, 1) if counted else f"{say.number(plot.expected)} m²"
                 for plot in sheet.top
             )
         box = (PANEL, top + 7.5, PANEL_WIDTH, MAP_BOTTOM - 19.5 - top)
         page.add_label("Places", f"[% {self._look_up('places', names)} %]", look, *box)
-        figures = page.add_label("Stakes", f"[% {self._look_up('stakes', stakes)} %]", look, *box)
+        template = f"[% {self._look_up('stakes', amounts)} %]"
+        figures = page.add_label("Stakes", template, look, *box)
         figures.setHAlign(Qt.AlignmentFlag.AlignRight)
 
     def _numbered(self, plots: QgsVectorLayer) -> QgsVectorLayer:
@@ -137,13 +138,13 @@ class Atlas:
         self.layers.append(plots)
         return plots
 
-    def _veil(self) -> QgsVectorLayer:
+    def _mask(self) -> QgsVectorLayer:
         """Pales all that lies outside the sheet's zone."""
-        veil, pale = self.zones.clone(), outline(0.5, "255,255,255,170")
-        veil.setLabelsEnabled(False)
-        veil.setRenderer(QgsInvertedPolygonRenderer(_rules({CURRENT: pale})))
-        self.layers.append(veil)
-        return veil
+        mask, pale = self.zones.clone(), outline(0.5, "255,255,255,170")
+        mask.setLabelsEnabled(False)
+        mask.setRenderer(QgsInvertedPolygonRenderer(_rules({CURRENT: pale})))
+        self.layers.append(mask)
+        return mask
 
     def _look_up(self, name: str, texts: Mapping | None, key: str = "@atlas_featureid") -> str:
         """An expression for one of the texts, which are stored if they are given."""

@@ -16,7 +16,8 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ..result_file import THEMES, ResultFile
+from ..columns import LABEL, N_CERTS, THEMES
+from ..result_file import ResultFile
 from ..sources import uri_parts
 from ..words import tr
 from ..words.maps import Language
@@ -72,7 +73,7 @@ def compose(request: Request, project: QgsProject) -> tuple[QgsPrintLayout, list
     if atlas:
         overview.setLabelsEnabled(False)
         above = [atlas.zones]
-    elif of_plots and "share_fg" in result.styles:
+    elif of_plots and result.has_zones:
         above = _named_zones(result, say)
     add_main_page(layout, [*above, overview, *request.background], crs, extent, texts, overview)
     if atlas is None:
@@ -126,7 +127,7 @@ def _atlas(
             tr("The atlas would show no estimate. Change the extent, or the layer's filter.")
         )
     sheets: list = []
-    if "share_fg" in result.styles:
+    if result.has_zones:
         zones, sheets = zone_sheets(result, plots, crs, project, say)
     if not sheets:
         zones, sheets = grid_sheets(plots, result.counts_dwellings, crs, say)
@@ -136,8 +137,8 @@ def _atlas(
 def _facts(say: Language, plots: QgsVectorLayer, frame: QgsRectangle) -> str:
     facts = say(
         "map.facts",
-        estimated=say.number(count(plots, "label IS NOT NULL")),
-        observed=say.number(count(plots, "n_certs > 0")),
+        estimated=say.number(count(plots, f"{LABEL} IS NOT NULL")),
+        observed=say.number(count(plots, f"{N_CERTS} > 0")),
     )
     outside = count_outside(plots, frame)
     return DOT.join([facts, say("map.left_out", count=say.number(outside))]) if outside else facts

@@ -20,7 +20,17 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ..result_file import ResultFile, ours
+from ..columns import (
+    ADDRESS,
+    AREA,
+    N_DWELLINGS,
+    PLOT_ID,
+    TARGET_AREA_SHARE,
+    TARGET_DWELLINGS,
+    TARGET_PROBABILITY,
+    interval_names,
+)
+from ..result_file import ResultFile, field_name
 from ..words.maps import Language
 from .captions import DOT
 from .layout import MAP_BOX
@@ -38,8 +48,7 @@ class Plot:
     point: QgsGeometry
     name: str
     size: float  # dwellings; or living area, in a result that does not count them
-    stake: float  # how much of that is expected in F or G
-    chance: float
+    expected: float  # how much of that is expected in the target labels
 
 
 @dataclass(frozen=True)
@@ -59,18 +68,19 @@ def read_plots(
 ) -> list[Plot]:
     """Those that have an estimate, in the order of the worklist."""
     to_map, plots = QgsCoordinateTransform(layer.crs(), crs, project), []
-    size = ours(layer, "n_dwellings") if counted else "area_m2"
-    poor, address = ours(layer, "fg_dwellings"), ours(layer, "address")
+    size = field_name(layer, N_DWELLINGS) if counted else AREA
+    target, address = field_name(layer, TARGET_DWELLINGS), field_name(layer, ADDRESS)
     has_address = address in layer.fields().names()
-    for row in layer.getFeatures(f"p_fg IS NOT NULL AND {size} IS NOT NULL"):
+    for row in layer.getFeatures(f"{TARGET_PROBABILITY} IS NOT NULL AND {size} IS NOT NULL"):
         point = row.geometry().pointOnSurface()
         if not point.isEmpty():
             point.transform(to_map)
             street = TOWN.sub("", str(row[address] or "")) if has_address else ""
-            name = " ".join((street or say("tips.plot", plot=row["plot_id"])).split())
-            stake = (row[poor] or 0) if counted else row["p_fg"] * row[size]
-            key = (-round(stake, 9), -row["p_fg"], str(row["plot_id"]))
-            plots.append((key, Plot(row.id(), point, name, row[size], stake, row["p_fg"])))
+            name = " ".join((street or say("tips.plot", plot=row[PLOT_ID])).split())
+            probability = row[TARGET_PROBABILITY]
+            expected = (row[target] or 0) if counted else probability * row[size]
+            key = (-round(expected, 9), -probability, str(row[PLOT_ID]))
+            plots.append((key, Plot(row.id(), point, name, row[size], expected)))
     return [plot for _, plot in sorted(plots, key=lambda pair: pair[0])]
 
 
@@ -140,20 +150,20 @@ def grid_sheets(
 
 
 def _zone_figures(zone: QgsFeature, zones: QgsVectorLayer, counted: bool, say: Language) -> str:
-    stem, shown = ("fg_dwellings", say.number) if counted else ("share_fg", say.percent)
-    values = [zone[ours(zones, stem + end)] for end in ("", "_q05", "_q95")]
+    stem, shown = (TARGET_DWELLINGS, say.number) if counted else (TARGET_AREA_SHARE, say.percent)
+    values = [zone[field_name(zones, name)] for name in (stem, *interval_names(stem))]
     if not all(isinstance(value, (int, float)) for value in values):
         return say("map.no_estimate")
     low, high = map(shown, values[1:])
     interval = say("map.interval", range=say("units.range", low=low, high=high))
-    size = zone[ours(zones, "n_dwellings")] if counted else 0
+    size = zone[field_name(zones, N_DWELLINGS)] if counted else 0
     return DOT.join([_lead(shown(values[0]), size, counted, say), interval])
 
 
 def _sums(plots: Iterable[Plot], counted: bool, say: Language) -> str:
-    size, stake = map(sum, zip(*((plot.size, plot.stake) for plot in plots)))
+    size, expected = map(sum, zip(*((plot.size, plot.expected) for plot in plots)))
     return _lead(
-        say.number(stake) if counted else say.percent(stake / (size or 1)), size, counted, say
+        say.number(expected) if counted else say.percent(expected / (size or 1)), size, counted, say
     )
 
 

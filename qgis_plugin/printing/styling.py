@@ -16,13 +16,15 @@ from qgis.core import (
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QColor, QFont
 
-from ..result_file import ours
+from .. import columns
+from ..result_file import field_name
 from ..words.maps import Language
 
 INK, MUTED, RULE = "#1f2933", "#52606d", "#cbd2d9"
 RING = "#00b8d4"  # of listed plots: in no theme, and unlike the edge of a certified plot
 MOST_LABELS = 60
-OBSERVED, BASIS = '"n_certs"', '"basis'  # in the filters of rules that lie over the colours
+# Parts of the filters of the rules that lie over the colours. The second name may have a suffix.
+OBSERVED, BASIS = f'"{columns.N_CERTS}"', f'"{columns.BASIS}'
 
 
 def text_format(size: float, colour: str = INK, bold: bool = False) -> QgsTextFormat:
@@ -96,9 +98,10 @@ def outline_zones(zones: QgsVectorLayer, name: str) -> None:
 
 def label_zones(zones: QgsVectorLayer, name: str, theme: str, say: Language) -> None:
     """Write each zone's name and figure on it, unless they are too many, as in a grid."""
-    figure = f"round(100 * share_fg) || {QgsExpression.quotedString(say('numbers.percent'))}"
-    if theme != "share_fg":
-        figure = f"round({ours(zones, 'fg_dwellings')})"
+    percent = QgsExpression.quotedString(say("numbers.percent"))
+    figure = f"round(100 * {columns.TARGET_AREA_SHARE}) || {percent}"
+    if theme != columns.TARGET_AREA_SHARE:
+        figure = f"round({field_name(zones, columns.TARGET_DWELLINGS)})"
     heading = f"{QgsExpression.quotedColumnRef(name)} || '\\n', " if name else ""
     write_on(zones, f"concat({heading}{figure})")
     zones.setLabelsEnabled(zones.featureCount() <= MOST_LABELS)

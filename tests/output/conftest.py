@@ -51,7 +51,7 @@ def counted(plots):
     built, rows = plots.status == "ok", np.arange(len(plots))
     count = np.where(built, 1 + rows % 3 * (rows % 7), np.nan)
     certified = plots.n_certs.where(built)
-    poor = certified * plots.label.isin(["F", "G"])
+    target = certified * plots.label.isin(["F", "G"])
     basis = np.select(
         [certified == count, certified > 0], ["certified", "partly_certified"], "estimated"
     )
@@ -63,8 +63,8 @@ def counted(plots):
         ),
         n_dwellings=count,
         n_certified=certified,
-        fg_certified=poor,
-        fg_dwellings=poor + (count - certified) * plots.p_fg,
+        fg_certified=target,
+        fg_dwellings=target + (count - certified) * plots.p_fg,
         best_label=plots.label,
         basis=pd.Series(basis).where(built),
         information=np.where(built, 0.3 + 0.5 * plots.n_certs, np.nan),
@@ -79,12 +79,16 @@ def districts(counted):
     middle = (west + east) / 2
     shapes = shapely.box([west, middle], south, [middle, east], north)
     sums = counted.groupby(counted.representative_point().x > middle)
-    poor = sums.fg_dwellings.sum().to_numpy()
+    target = sums.fg_dwellings.sum().to_numpy()
     figures = {
         "name": ["West", "East"],
         "n_plots": sums.epc_mean.count().to_numpy(),
         **{name: sums[name].sum().to_numpy() for name in ("area_m2", "n_dwellings")},
-        **{"fg_dwellings": poor, "fg_dwellings_q05": 0.8 * poor, "fg_dwellings_q95": 1.25 * poor},
+        **{
+            "fg_dwellings": target,
+            "fg_dwellings_q05": 0.8 * target,
+            "fg_dwellings_q95": 1.25 * target,
+        },
         **{"share_fg": [0.3, 0.2], "share_fg_q05": [0.25, 0.1], "share_fg_q95": [0.35, 0.3]},
         **{"epc_mean": 200.0, "epc_q05": 190.0, "epc_q95": 210.0},
     }

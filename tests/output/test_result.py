@@ -237,3 +237,15 @@ def test_a_file_that_is_no_result_is_refused(tmp_path, save, plots, name):
     for source in (path, tmp_path / "plain.gpkg", tmp_path / "missing.gpkg"):
         with pytest.raises(InputError, match="geokrig predict"):
             read_result(source)
+
+
+@pytest.mark.parametrize("name", ["out.gpkg", "out.parquet"])
+def test_in_format_1_a_column_with_a_later_name_is_the_users(save, counted, districts, name):
+    theirs = counted.assign(basis_input="taken")
+    result = read_result(save(theirs, name, districts, format_version="1"))
+    assert result.plots.fg_dwellings_input.equals(counted.fg_dwellings)
+    assert set(result.plots.basis_input) == {"taken"}
+    assert len(result.plots.columns) == len(theirs.columns)
+    assert "fg_dwellings" not in {*result.plots, *result.zones}
+    assert result.not_computed["information"] == "1.0"
+    assert not read_result(save(theirs, name, districts)).not_computed

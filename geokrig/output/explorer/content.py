@@ -5,21 +5,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geokrig.columns.table import PROBABILITIES
-from geokrig.labels.letters import to_ranks
-from geokrig.output import details, ranking, themes
+from geokrig.columns.table import (
+    PROBABILITIES,
+    area_share_name,
+    certified_name,
+    dwellings_name,
+    interval_names,
+    probability_name,
+)
+from geokrig.labels.letters import LETTERS, LabelSet, to_ranks
+from geokrig.output import details, themes
 from geokrig.output.explorer.packing import Pack
 from geokrig.output.explorer.shapes import Plane, pack_outlines, pack_points
 from geokrig.output.maps.legend import Legend, basis_numbers, theme_legend, zone_legend
 from geokrig.output.streets import street_labels
-from geokrig.output.tables import zone_figure, zone_order
+from geokrig.output.tables import with_interval, zone_figure, zone_order
 from geokrig.output.view import View, rests_on_labels
 
-# Each column of the plots that a sheet shows, and how many steps of it make one.
-_STEPS = {
-    **dict.fromkeys(("n_certified", "fg_certified", "n_certs", "area_m2", "epc_q05", "epc_q95"), 1),
-    **dict.fromkeys(("n_dwellings", "fg_dwellings", "information"), 100),
-}
+_CERTIFICATE_NUMBERS = {"consumption": "kwh_m2", "emissions": "ghg_kg_m2", "area": "dwelling_area"}
+_CERTIFICATE_TEXTS = {"date": "date", "type": "dwelling_type"}
+_REASONS = ("why_building", "why_surroundings", "why_certificates")
 _SECTIONS = (
     *("numbers", "units", "explorer", "basis", "tips", "map", "heads", "labels", "worklist"),
     *("plot_fields", "zones", "dwelling_types"),
@@ -44,6 +49,9 @@ def gather(view: View) -> tuple[dict[str, Any], Pack]:
         pack.numbers("members.plot", view.members[1], steps=True)
     about = {
         "words": {section: view.say.words[section] for section in _SECTIONS},
+        "letters": LETTERS,
+        "bases": themes.BASES,
+        "columns": _column_names(view.labels),
         "unit": view.unit,
         "plane": {
             "origin": plane.origin.tolist(),
@@ -61,6 +69,30 @@ def gather(view: View) -> tuple[dict[str, Any], Pack]:
     return about | {"index": pack.index}, pack
 
 
+def _column_names(labels: LabelSet) -> dict[str, Any]:
+    """Return the names of the packed columns that the scripts read, by the role that they play."""
+    counts = "n_dwellings", "n_certified", dwellings_name(labels), certified_name(labels)
+    return {
+        "probability": probability_name(labels),
+        "labelProbabilities": PROBABILITIES,
+        "figures": [*counts, "area_m2"],
+        "consumptionInterval": interval_names("epc"),
+        "certificateCount": "n_certs",
+        "observedLabel": "obs_label",
+        "information": "information",
+        "reasons": _REASONS,
+        "ownCertificatesReason": _REASONS[-1],
+        "certificate": _CERTIFICATE_NUMBERS | _CERTIFICATE_TEXTS,
+    }
+
+
+def _scale_factors(labels: LabelSet) -> dict[str, int]:
+    """Map the plots' figures to the factor that they are multiplied by before they are rounded."""
+    whole = "n_certified", certified_name(labels), "n_certs", "area_m2", *interval_names("epc")
+    hundredths = "n_dwellings", dwellings_name(labels), "information"
+    return dict.fromkeys(whole, 1) | dict.fromkeys(hundredths, 100)
+
+
 def _pack_plots(pack: Pack, view: View) -> None:
     plots = view.plots
     pack.texts("plots.id", plots["plot_id"])
@@ -70,7 +102,7 @@ def _pack_plots(pack: Pack, view: View) -> None:
         "plots.nearby", np.where(view.nearby < 0, np.nan, view.nearby - np.arange(len(plots)))
     )
     pack.numbers("plots.zone", view.zone_of)
-    pack.numbers("plots.stake", ranking.stakes(plots), 100)
+    pack.numbers("plots.expected", view.expected, 100)
     pack.numbers("order", view.order)
     pack.numbers("plots.label", to_ranks(plots[view.themes[0]]))
     # A result that does not count dwellings tells only whether a plot has a certificate.
@@ -78,9 +110,10 @@ def _pack_plots(pack: Pack, view: View) -> None:
     pack.numbers("plots.basis", basis_numbers(plots) if "basis" in plots else guessed)
     if "obs_label" in plots:
         pack.numbers("plots.obs_label", to_ranks(plots["obs_label"]))
-    for name in plots.columns.intersection(list(_STEPS)):
-        pack.numbers(f"plots.{name}", plots[name], _STEPS[name])
-    for name in plots.columns.intersection([*PROBABILITIES, "p_fg"]):
+    factors = _scale_factors(view.labels)
+    for name in plots.columns.intersection(list(factors)):
+        pack.numbers(f"plots.{name}", plots[name], factors[name])
+    for name in plots.columns.intersection([*PROBABILITIES, probability_name(view.labels)]):
         # Rounding must make no chance a certainty.
         pack.numbers(f"plots.{name}", plots[name].clip(0.001, 0.999), 1000)
 
@@ -90,10 +123,10 @@ def _pack_details(pack: Pack, view: View) -> None:
     if (certificates := view.detail(details.CERTIFICATES)) is not None:
         pack.numbers("certificates.plot", certificates["plot"], steps=True)
         pack.numbers("certificates.label", to_ranks(certificates["label"]))
-        for name in certificates.columns.intersection(["kwh_m2", "ghg_kg_m2", "dwelling_area"]):
+        for name in certificates.columns.intersection(list(_CERTIFICATE_NUMBERS.values())):
             # The law drops the decimals: 249.7 is still a D, which 250 is not.
             pack.numbers(f"certificates.{name}", np.floor(certificates[name].astype(float)))
-        for name in certificates.columns.intersection(["date", "dwelling_type"]):
+        for name in certificates.columns.intersection(list(_CERTIFICATE_TEXTS.values())):
             pack.texts(f"certificates.{name}", certificates[name].astype("string").fillna(""))
         others += [certificates[["plot", "address"]]] if "address" in certificates else []
     if (addresses := view.detail(details.ADDRESSES)) is not None:
@@ -108,7 +141,7 @@ def _pack_details(pack: Pack, view: View) -> None:
     pack.texts("others.address", other["address"])
     if (reasons := view.detail(details.REASONS)) is not None:
         reasons = reasons.drop_duplicates("plot").set_index("plot").reindex(view.plots.index)
-        for name in reasons.filter(like="why_"):
+        for name in reasons.columns.intersection(list(_REASONS)):
             pack.numbers(f"plots.{name}", reasons[name])
 
 
@@ -120,9 +153,9 @@ def _themes(pack: Pack, view: View) -> list[dict[str, Any]]:
         for theme in view.themes
     }
     zones = view.zones
-    for theme in [] if zones is None else themes.available_for_zones(zones.columns):
-        legends[theme] = dict.fromkeys(themes.PALETTES, zone_legend(theme, zones, view.say))
-    listed = []
+    for theme in [] if zones is None else themes.available_for_zones(zones.columns, view.labels):
+        legends[theme] = dict.fromkeys(themes.PALETTES, zone_legend(theme, view))
+    listed, zone_columns = [], themes.zone_themes(view.labels)
     for theme, by_palette in legends.items():
         pack.numbers(f"themes.{theme}", by_palette["standard"].classes)
         listed.append(
@@ -130,6 +163,7 @@ def _themes(pack: Pack, view: View) -> list[dict[str, Any]]:
                 "name": theme,
                 "title": view.say(f"layers.{theme}"),
                 "ofZones": theme not in view.themes,
+                "writesCounts": zone_columns.get(theme) == dwellings_name(view.labels),
                 "text": view.facts.advised(view.say(f"explanations.{theme}"), theme),
                 "legends": {name: _described(legend) for name, legend in by_palette.items()},
             }
@@ -150,11 +184,11 @@ def _zones(view: View) -> dict[str, Any] | None:
         return None
     say, rows = view.say, []
     for zone in view.zones.drop(columns="geometry").to_dict("records"):
-        figure, interval = zone_figure(zone, say)
-        share, *ends = (say.percent(zone[f"share_fg{end}"]) for end in ("", "_q05", "_q95"))
+        figure, interval = zone_figure(zone, say, view.labels)
+        share, span = with_interval(zone, area_share_name(view.labels), say.percent, say)
         mean, *limits = (say.number(zone[f"epc_{name}"]) for name in ("mean", "q05", "q95"))
         lines = [
-            (say("zones.share"), f"{share} ({say.span(*ends)})"),
+            (say("zones.share"), f"{share} ({span})"),
             (say("zones.consumption"), f"{mean} ({say.span(*limits)})"),
             (say("zones.plots"), say.number(zone["n_plots"])),
         ]
@@ -163,6 +197,6 @@ def _zones(view: View) -> dict[str, Any] | None:
         rows.append({"name": zone["name"], "figure": figure, "interval": interval, "lines": lines})
     return {
         "rows": rows,
-        "order": zone_order(view.zones).tolist(),
+        "order": zone_order(view.zones, view.labels).tolist(),
         "lead": say(f"atlas.lead_{view.unit}"),
     }

@@ -13,8 +13,14 @@ from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
+from geokrig.columns.table import (
+    Aggregate,
+    area_share_name,
+    dwellings_name,
+    names_with,
+    probability_name,
+)
 from geokrig.errors import InputError, warn
-from geokrig.output import ranking
 from geokrig.output.maps.canvas import Frame, fit, visible
 from geokrig.output.maps.extent import Extent
 from geokrig.output.maps.legend import Legend, theme_legend
@@ -34,7 +40,7 @@ from geokrig.output.maps.scene import Part, Scene
 from geokrig.output.maps.sheet import PANEL, draw_sheet
 from geokrig.output.tables import plot_table, zone_figure, zone_order
 from geokrig.output.themes import INK
-from geokrig.output.view import MUCH_GUESSED, View
+from geokrig.output.view import NOTABLE_IMPUTED_SHARE, View
 from geokrig.progress import stage
 
 MOST_SHEETS = 500
@@ -46,7 +52,7 @@ _HERE = "#2f62a8"
 
 def with_squares(view: View, extent: Extent | None) -> View:
     """A result without zones gets a grid of them, with sums for figures."""
-    kept = np.isfinite(view.metres).all(axis=1) & ranking.stakes(view.plots).notna().to_numpy()
+    kept = np.isfinite(view.metres).all(axis=1) & view.expected.notna().to_numpy()
     kept &= extent.plots if extent else True
     if not kept.any():
         raise InputError("No plot there has an estimate, so an atlas would be empty.")
@@ -60,12 +66,12 @@ def with_squares(view: View, extent: Extent | None) -> View:
         if len(cells) <= wanted:
             break
     west, north = (corner + cells * (side, -side)).T
-    plots = view.plots[kept].assign(poor_area=lambda p: p["p_fg"] * p["area_m2"], n_plots=1)
-    summed = [
-        n for n in ("n_plots", "area_m2", "poor_area", "n_dwellings", "fg_dwellings") if n in plots
-    ]
-    sums = plots[summed].groupby(square.ravel()).sum()
-    sums["share_fg"] = sums.pop("poor_area") / sums["area_m2"]
+    plots, square = view.plots[kept], square.ravel()
+    # A sheet counts the certified dwellings of its whole square, beyond the extent too.
+    summed = names_with(Aggregate.SUM, plots.columns.drop("n_certified", errors="ignore"))
+    sums = plots[summed].assign(n_plots=1).groupby(square).sum()
+    target_area = plots[probability_name(view.labels)] * plots["area_m2"]
+    sums[area_share_name(view.labels)] = target_area.groupby(square).sum() / sums["area_m2"]
     sums["name"] = [view.say("atlas.square", name=f"{_column_name(x)}{y + 1}") for x, y in cells]
     shapes = shapely.box(west, north - side, west + side, north)
     return replace(view, zones=gpd.GeoDataFrame(sums, geometry=shapes, crs=view.local_crs))
@@ -81,7 +87,7 @@ def write_atlas(path: Path, scene: Scene, theme: str, extent: Extent | None = No
     view = scene.view
     assert view.zones is not None
     zone, plot = view.members
-    order = zone_order(view.zones)
+    order = zone_order(view.zones, view.labels)
     if empty := len(view.zones) - len(order):
         warn(f"{empty:,} of {len(view.zones):,} zones hold no estimate, and have no sheet.")
     order = order[np.isin(order, zone[extent.plots[plot]])] if extent else order
@@ -120,10 +126,10 @@ def _overview(
     y = draw_sheet(paper, scene, theme, legend, extent, captions) + 3
     fitting = max(0, int((BOTTOM - y) / 4.9) - 2)
     rows = [
-        [zones["name"][row], zone_figure(zones.iloc[row], say)[0], str(page)]
+        [zones["name"][row], zone_figure(zones.iloc[row], say, scene.view.labels)[0], str(page)]
         for page, row in enumerate(order[:fitting], start=2)
     ]
-    heads = [say("zones.zone"), say("atlas.poor"), say("atlas.page")]
+    heads = [say("zones.zone"), say("atlas.target"), say("atlas.page")]
     y = paper.add_table(PANEL, y, (32, -17, -10), heads, rows)
     if len(rows) < len(order):
         paper.paragraph(
@@ -138,7 +144,7 @@ def _zone_sheet(
     assert view.zones is not None
     zone, own = view.zones.iloc[row], view.members[1, view.members[0] == row]
     listed = view.order[np.isin(view.order, own)]
-    top = listed[ranking.stakes(view.plots).to_numpy()[listed] > 0][:_LISTED]
+    top = listed[view.expected.to_numpy()[listed] > 0][:_LISTED]
     axes = paper.add_map(MARGIN, TOP, _SIDE - 6, BOTTOM)
     marked = scene.draw(axes, legend, Part(_frame(scene, row, listed), row, top))
     paper.add_heading(
@@ -153,7 +159,7 @@ def _zone_sheet(
         _SIDE, TOP + _LOCATOR[1] + 4, say(f"atlas.top_{view.unit}"), 9.5, weight="bold"
     )
     heads, rows = plot_table(view, top, ("rank", "place", "poor", "size", "certified"))
-    caution = " ".join([say("atlas.caution"), *view.guesses(MUCH_GUESSED)[:1]])
+    caution = " ".join([say("atlas.caution"), *view.imputation_notes(NOTABLE_IMPUTED_SHARE)[:1]])
     caution = view.facts.advised(caution, "worklist")
     y = paper.add_table(_SIDE, y, (6, 49, -14, -16, -14), heads, rows)
     y = paper.paragraph(_SIDE, y + 1.5, caution, 7, color=MUTED)
@@ -175,13 +181,13 @@ def _frame(scene: Scene, zone: int, plots: np.ndarray) -> Frame:
 
 def _figures(paper: Paper, view: View, zone: pd.Series, plots: np.ndarray) -> None:
     say, room = view.say, RIGHT - _SIDE - _LOCATOR[0] - 3
-    figure, interval = zone_figure(zone, say)
-    if "fg_dwellings" in zone:
+    figure, interval = zone_figure(zone, say, view.labels)
+    if dwellings_name(view.labels) in zone:
         certified = zone.get("n_certified", view.plots["n_certified"].iloc[plots].sum())
         lines = [
             say("atlas.dwellings", count=say.number(zone["n_dwellings"])),
             say("atlas.certified", count=say.number(certified)),
-            say("tips.zone_share", share=say.percent(zone["share_fg"])),
+            say("tips.zone_share", share=say.percent(zone[area_share_name(view.labels)])),
         ]
     else:
         lines = view.figures(plots).split(DOT)

@@ -51,16 +51,18 @@ def _class_legend(title: str, classes: Classes, frame: pd.DataFrame, say: Langua
     )
 
 
-def zone_legend(theme: str, zones: pd.DataFrame, say: Language) -> Legend:
-    return _class_legend(say(f"legends.{theme}"), themes.zone_classes(theme, zones), zones, say)
+def zone_legend(theme: str, view: View) -> Legend:
+    """Return the legend of a theme of the view's zones."""
+    column = themes.zone_themes(view.labels)[theme]
+    classes = themes.zone_classes(column, view.zones, view.labels)
+    return _class_legend(view.say(f"legends.{theme}"), classes, view.zones, view.say)
 
 
 def theme_legend(theme: str, view: View, palette: Palette | None = None) -> Legend:
     say, plots, palette = view.say, view.plots, palette or view.palette
     if theme not in themes.LABEL_THEMES:
-        return _class_legend(
-            say(f"legends.{theme}"), themes.theme_classes(theme, plots), plots, say
-        )
+        classes = themes.theme_classes(theme, plots, view.labels)
+        return _class_legend(say(f"legends.{theme}"), classes, plots, say)
     title, limits = _label_title(view)
     labels = to_ranks(plots[theme])
     if theme == "best_label":

@@ -11,13 +11,14 @@ from matplotlib.figure import Figure
 from geokrig.columns.clashes import plot_names
 from geokrig.errors import InputError
 from geokrig.labels.catalogue import parse_scale
+from geokrig.labels.letters import FG
 from geokrig.output import themes
 from geokrig.output.maps.extent import Extent
 from geokrig.output.maps.legend import Legend, theme_legend
 from geokrig.output.maps.paper import BOTTOM, DOT, INCHES, MARGIN, MUTED, SETTINGS, TOP, Paper
 from geokrig.output.maps.scene import Part, Scene
 from geokrig.output.result import Result
-from geokrig.output.view import MUCH_GUESSED, View
+from geokrig.output.view import NOTABLE_IMPUTED_SHARE, View
 
 SUFFIXES = (".pdf", ".png", ".svg")
 PANEL = 226
@@ -41,24 +42,69 @@ def plot_map(
     language: str = "en",
     palette: str = "standard",
 ) -> Figure:
-    """The sheet of `geokrig map` as a pyplot figure, from what `EPCModel.predict` returns.
+    """Draw a thematic map of estimated plots, as the A4 sheet of `geokrig map`.
 
-    `theme` is "best_label", "fg_dwellings", "information", "label", "consumption", "uncertainty"
-    or "p_fg"; `language` is "en" or "fr"; `palette` is "standard" or "colour-blind".
+    Parameters
+    ----------
+    plots : geopandas.GeoDataFrame
+        What `EPCModel.predict` returns, or some of its rows.
+    theme : str, default "label"
+        What the colours show:
+
+        - "best_label": the middle label of the dwellings, and whether it is certified;
+        - "fg_dwellings": the number of dwellings expected in F or G;
+        - "information": the share of the uncertainty that the certificates remove;
+        - "label": the estimated label of one more certificate;
+        - "consumption": its mean consumption, `epc_mean`;
+        - "uncertainty": the standard deviation of that consumption, `epc_sd`;
+        - "p_fg": its probability of F or G.
+    title : str, optional
+        The heading. By default it names the theme.
+    credit : str, optional
+        A line for the footer that credits the data.
+    language : {"en", "fr"}, default "en"
+        The language of the words and number formats.
+    palette : {"standard", "colour-blind"}, default "standard"
+        The colours of the labels A to G.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A pyplot figure with the map, its legend, a scale bar and a north arrow.
+
+    Raises
+    ------
+    InputError
+        If the theme, language or palette is unknown, or the plots lack the theme's column.
+
+    Examples
+    --------
+    >>> import geokrig as gk
+    >>> from geokrig.stock.town import make_town
+    >>> from matplotlib import pyplot
+    >>> town = make_town(300)
+    >>> stock = gk.read_stock(town.buildings, town.certificates, town.plots)
+    >>> plots = gk.EPCModel(scale="fr-2021").fit(stock).predict(stock)
+    >>> figure = gk.plot_map(plots, "p_fg", title="A simulated town")
+    >>> (figure.get_size_inches() * 25.4).round().tolist()  # A4, in millimetres
+    [297.0, 210.0]
+    >>> pyplot.close(figure)
     """
     from matplotlib import pyplot  # which picks a backend, and the command line needs none
 
-    if theme not in themes.COLUMNS:
-        raise InputError(f"There is no theme {theme!r}. Choose from {', '.join(themes.COLUMNS)}.")
+    columns = themes.plot_themes(FG)
+    if theme not in columns:
+        raise InputError(f"There is no theme {theme!r}. Choose from {', '.join(columns)}.")
     remedy = "Give the GeoDataFrame that EPCModel.predict returns."
     if not isinstance(plots, gpd.GeoDataFrame) or plots.active_geometry_name is None:
         raise InputError(f"The plots are a {type(plots).__name__} with no geometry. {remedy}")
-    for column in (themes.COLUMNS[theme], "n_certs"):
+    for column in (columns[theme], "n_certs"):
         if column not in plot_names(plots.columns):
             lack = "lack columns that go with" if column in plots else "have no column"
             raise InputError(f"The plots {lack} {column!r}. {remedy}")
     scale = parse_scale(plots.attrs["scale"]) if "scale" in plots.attrs else None
-    result = Result(plots, None, dict(plots.attrs.get("totals", {})), scale)
+    run = {name: str(value) for name, value in plots.attrs.get("totals", {}).items()}
+    result = Result(plots, None, run, scale)
     view = View.of(result, title=title, credit=credit, language=language, palette=palette)
     scene = Scene(view)
     # Outside the style's context, which would undo a notebook's setting up of its backend.
@@ -86,7 +132,7 @@ def draw_sheet(
     y = paper.add_legend(PANEL, TOP, legend, say("map.observed") if marked else None)
     notes = [
         view.facts.advised(say(f"explanations.{theme}"), theme),
-        *view.guesses(MUCH_GUESSED)[:1],
+        *view.imputation_notes(NOTABLE_IMPUTED_SHARE)[:1],
     ]
     if extent is None and (left_out := scene.plots.left_out(axes)):
         notes.append(say("map.left_out", count=say.number(left_out)))

@@ -22,12 +22,12 @@ _POINT = (14, 1.2, 4)  # a point's size in metres, and its least and greatest in
 @dataclass(frozen=True)
 class Rule:
     """One legend entry. Without a colour, it lies on top of the other rules: as a white veil
-    with a dark edge if it has a `cover`, else as a dot."""
+    with a dark edge if it has a `overlay`, else as a dot."""
 
     name: str
     filter: str
     colour: str | None
-    cover: tuple[float, float] | None = None  # the veil's opacity and the edge's weight, 0 to 1
+    overlay: tuple[float, float] | None = None  # the white's opacity and the edge's weight, 0 to 1
 
 
 @dataclass(frozen=True)
@@ -119,8 +119,8 @@ def _vector_qml(style: Style, points: bool, aliases: Mapping[str, str], tip: str
         name = str(number)
         SubElement(listed, "rule", key=name, symbol=name, label=rule.name, filter=rule.filter)
         symbol = SubElement(symbols, "symbol", name=name, type="marker" if points else "fill")
-        if rule.cover is not None:
-            _cover(symbol, points, *rule.cover)
+        if rule.overlay is not None:
+            _overlay(symbol, points, *rule.overlay)
         elif rule.colour is None:
             _dot(symbol, points)
         elif points:
@@ -146,17 +146,17 @@ def _write_names(root: Element, column: str) -> None:
     SubElement(settings, "rendering", drawLabels="1")
 
 
-def _cover(symbol: Element, points: bool, veil: float, edge: float) -> None:
-    look = {"color": f"255,255,255,{round(255 * veil)}", "outline_color": INK}
+def _overlay(symbol: Element, points: bool, opacity: float, edge: float) -> None:
+    look = {"color": f"255,255,255,{round(255 * opacity)}", "outline_color": INK}
     look |= {"outline_style": "solid" if edge else "no", "outline_width": f"{0.4 * edge:g}"}
     if points:
         size = _scaled(*_POINT)
-        cover = _layer(symbol, "SimpleMarker", name="circle", size=str(_POINT[-1]), **look)
-        _define(cover, size=size, outlineWidth=f"{edge} * {size} / 7")
+        overlay = _layer(symbol, "SimpleMarker", name="circle", size=str(_POINT[-1]), **look)
+        _define(overlay, size=size, outlineWidth=f"{edge} * {size} / 7")
     else:
-        cover = _layer(symbol, "SimpleFill", **look)
-        _define(cover, outlineWidth=f"{edge} * {_scaled(1.2, 0.02, 0.5)}")
-    cover.set("pass", "2" if edge else "1")  # edges last, or a neighbour's veil would fade them
+        overlay = _layer(symbol, "SimpleFill", **look)
+        _define(overlay, outlineWidth=f"{edge} * {_scaled(1.2, 0.02, 0.5)}")
+    overlay.set("pass", "2" if edge else "1")  # edges last, or a neighbour's white would fade them
 
 
 def _dot(symbol: Element, points: bool) -> None:

@@ -4,11 +4,18 @@ No tip sets one consumption beside a label. A label is a median, and depends on 
 dwelling's size too, so that a mean may well lie outside its limits.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from html import escape
 from string import Formatter
 
-from geokrig.labels.letters import LETTERS
+from geokrig.columns.table import (
+    PROBABILITIES,
+    area_share_name,
+    dwellings_name,
+    interval_names,
+    probability_name,
+)
+from geokrig.labels.letters import LETTERS, LabelSet
 from geokrig.output.language import Language
 from geokrig.output.qgis.qml import escaped, literal, quoted
 from geokrig.output.themes import BASES, FEWEST_DWELLINGS, Palette, text_colour
@@ -21,7 +28,7 @@ _BOX = (
 _TABLE = '<table style="font-size:10px;color:#1f2933" cellpadding="1" cellspacing="1">'
 
 
-class _Phrases:
+class _Expressions:
     """Builds expressions. One that takes in a NULL is NULL."""
 
     def __init__(self, names: Mapping[str, str], say: Language) -> None:
@@ -52,65 +59,68 @@ class _Phrases:
         )
         return f"{figure} || {literal(self._say('numbers.percent'))}"
 
-    def span(self, stem: str) -> str:
-        shown = self.percent if stem == "share_fg" else self.number
-        return self("units.range", low=shown(f"{stem}_q05"), high=shown(f"{stem}_q95"))
+    def interval(self, name: str, as_text: Callable[[str], str]) -> str:
+        """Return an expression for the 90% interval of a column, as "low to high"."""
+        low, high = map(as_text, interval_names(name))
+        return self("units.range", low=low, high=high)
 
 
-def plot_tip(names: Mapping[str, str], palette: Palette, say: Language) -> str:
-    tell = _Phrases(names, say)
-    heading = [tell("tips.plot", plot=escaped("plot_id"))]
+def plot_tip(names: Mapping[str, str], palette: Palette, say: Language, labels: LabelSet) -> str:
+    build = _Expressions(names, say)
+    heading = [build("tips.plot", plot=escaped("plot_id"))]
     if "address" in names:
         heading.insert(0, _bold(escaped(names["address"])))
     if "best_label" in names:
         bases = " ".join(
-            f"WHEN {tell.column('basis')} = '{b}' THEN {tell(f'basis.{b}')}" for b in BASES
+            f"WHEN {build.column('basis')} = '{b}' THEN {build(f'basis.{b}')}" for b in BASES
         )
-        label = tell("tips.best_label", label=_bold(tell.column("best_label")))
+        label = build("tips.best_label", label=_bold(build.column("best_label")))
         counts = {
-            "dwellings": tell.number("n_dwellings", 1),
-            "certified": tell.number("n_certified"),
+            "dwellings": build.number("n_dwellings", 1),
+            "certified": build.number("n_certified"),
         }
         known = [
-            f"if({tell.column('n_dwellings')} < {FEWEST_DWELLINGS}, {tell('tips.unlived')},"
+            f"if({build.column('n_dwellings')} < {FEWEST_DWELLINGS}, {build('tips.unlived')},"
             f" {label} || ' · ' || CASE {bases} END)",
-            tell("tips.dwellings", **counts),
-            tell("tips.poor", poor=_bold(tell.number("fg_dwellings", 1))),
+            build("tips.dwellings", **counts),
+            build("tips.target", target=_bold(build.number(dwellings_name(labels), 1))),
         ]
     else:
-        observed = tell("tips.observed", count='"n_certs"', label='"obs_label"')
+        observed = build("tips.observed", count='"n_certs"', label='"obs_label"')
         known = [
-            tell("tips.label", label=_bold('"label"')),
-            f'if("n_certs" > 0, {observed}, {tell("tips.none")})',
+            build("tips.label", label=_bold('"label"')),
+            f'if("n_certs" > 0, {observed}, {build("tips.none")})',
         ]
     heads = "".join(
         f'<th bgcolor="{colour}" style="color:{text_colour(colour)}" width="30">{letter}</th>'
         for letter, colour in zip(LETTERS, palette.colours, strict=True)
     )
     cells = " || ".join(
-        f"""'<td align="center">' || {tell.percent(f"p_{letter.lower()}")} || '</td>'"""
-        for letter in LETTERS
+        f"""'<td align="center">' || {build.percent(name)} || '</td>'""" for name in PROBABILITIES
     )
-    chances = (
-        f"""{tell("tips.next")} || '{_TABLE}<tr>{heads}"""
+    probability = probability_name(labels)
+    in_target = build(f"tips.{probability}", share=_bold(build.percent(probability)))
+    probabilities = (
+        f"""{build("tips.next")} || '{_TABLE}<tr>{heads}"""
         f"""</tr><tr>' || {cells} || '</tr></table><div>'"""
-        f""" || {tell("tips.consumption", range=tell.span("epc"))} || '<br>'"""
-        f""" || {tell("tips.p_fg", share=_bold(tell.percent("p_fg")))} || '</div>'"""
+        f""" || {build("tips.consumption", range=build.interval("epc", build.number))} || '<br>'"""
+        f" || {in_target} || '</div>'"
     )
-    missing = f"{tell('map.no_estimate')} || ' (' || {escaped('status')} || ')'"
-    return _box([*heading, *known], f"coalesce({chances}, {missing})")
+    missing = f"{build('map.no_estimate')} || ' (' || {escaped('status')} || ')'"
+    return _box([*heading, *known], f"coalesce({probabilities}, {missing})")
 
 
-def zone_tip(names: Mapping[str, str], title: str | None, say: Language) -> str:
-    tell = _Phrases(names, say)
+def zone_tip(names: Mapping[str, str], title: str | None, say: Language, labels: LabelSet) -> str:
+    build = _Expressions(names, say)
     lines = [] if title is None else [_bold(escaped(title))]
-    if "fg_dwellings" in names:
-        poor, dwellings = _bold(tell.number("fg_dwellings")), tell.number("n_dwellings")
-        lines.append(tell("tips.zone_poor", poor=poor, dwellings=dwellings))
-        lines.append(tell("map.interval", range=tell.span("fg_dwellings")))
-    lines.append(tell("tips.zone_share", share=_bold(tell.percent("share_fg"))))
-    last = tell("map.interval", range=tell.span("share_fg"))
-    return _box(lines, f"coalesce({last}, {tell('map.no_estimate')})")
+    count, share = dwellings_name(labels), area_share_name(labels)
+    if count in names:
+        target, dwellings = _bold(build.number(count)), build.number("n_dwellings")
+        lines.append(build("tips.zone_target", target=target, dwellings=dwellings))
+        lines.append(build("map.interval", range=build.interval(count, build.number)))
+    lines.append(build("tips.zone_share", share=_bold(build.percent(share))))
+    last = build("map.interval", range=build.interval(share, build.percent))
+    return _box(lines, f"coalesce({last}, {build('map.no_estimate')})")
 
 
 def _bold(expression: str) -> str:

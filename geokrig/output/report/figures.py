@@ -11,6 +11,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from geokrig.columns.table import area_share_name
 from geokrig.labels.letters import LETTERS
 from geokrig.output import themes
 from geokrig.output.maps.canvas import Frame, add_scale_and_north, fit
@@ -45,10 +46,10 @@ class Figures:
     def zones(self) -> Html:
         say, zones, canvas = self._view.say, self._view.zones, self._scene.zones
         assert zones is not None and canvas is not None
-        name = themes.available_for_zones(zones.columns)[0]
-        legend = zone_legend(name, zones, say)
-        lived = np.flatnonzero(zones["share_fg"].notna())
-        frame = canvas.frame_of(lived) if len(lived) else canvas.frame
+        name = themes.available_for_zones(zones.columns, self._view.labels)[0]
+        legend = zone_legend(name, self._view)
+        estimated = np.flatnonzero(zones[area_share_name(self._view.labels)].notna())
+        frame = canvas.frame_of(estimated) if len(estimated) else canvas.frame
 
         def draw(axes: Axes) -> list[Html]:
             fit(axes, frame)

@@ -3,16 +3,17 @@
 import numpy as np
 import pandas as pd
 
+from geokrig.columns.table import area_share_name, dwellings_name, probability_name
 from geokrig.output.report import trust
 from geokrig.output.report.html import Html, tag
 from geokrig.output.view import View
 
 
 def summary(view: View) -> list[Html]:
-    grounds = view.grounds()
+    breakdown = view.breakdown()
     return [
         _cards(view),
-        *[tag("p", grounds)] * bool(grounds),
+        *[tag("p", breakdown)] * bool(breakdown),
         trust.verdict(view.facts),
         *[tag("p.verdict.weak", caution) for caution in view.cautions()],
     ]
@@ -30,9 +31,8 @@ def _cards(view: View) -> Html:
     def card(key: str, figure: str, *more: str, **values: str) -> Html:
         return tag("div.card", tag("b", figure), say(f"cards.{key}", **values), *more)
 
-    share = card(
-        "poor_area" if view.counts_dwellings else "share_fg", say.percent(by_area(plots, "p_fg"))
-    )
+    key = "target_area" if view.counts_dwellings else area_share_name(view.labels)
+    share = card(key, say.percent(by_area(plots, probability_name(view.labels))))
     if not view.counts_dwellings:
         estimated = plots.dropna(subset="epc_mean")
         return tag(
@@ -42,12 +42,13 @@ def _cards(view: View) -> Html:
             card("observed", say.percent((estimated["n_certs"] > 0).mean())),
             card("consumption", say.number(by_area(plots, "epc_mean"))),
         )
-    poor, count, certified = plots[["fg_dwellings", "n_dwellings", "n_certified"]].sum()
+    names = [dwellings_name(view.labels), "n_dwellings", "n_certified"]
+    target, count, certified = plots[names].sum()
     interval = view.interval()
     return tag(
         "div.cards.counted",
-        card("poor", say.number(poor), *[tag("i", interval)] * bool(interval)),
-        card("poor_share", say.percent(poor / (count or np.nan)), count=say.number(count)),
+        card("target", say.number(target), *[tag("i", interval)] * bool(interval)),
+        card("target_share", say.percent(target / (count or np.nan)), count=say.number(count)),
         share,
         card("certified", say.percent(certified / (count or np.nan))),
     )

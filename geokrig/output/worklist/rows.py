@@ -5,27 +5,52 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geokrig.output import ranking
+from geokrig.columns.table import (
+    area_share_name,
+    certified_name,
+    dwellings_name,
+    interval_names,
+    probability_name,
+)
+from geokrig.labels.letters import LabelSet
 from geokrig.output.layers.tables import write_table
 from geokrig.output.places import moved
 from geokrig.output.tables import zone_order
 from geokrig.output.view import View
 
-_ORDER = (
-    *("rank", "address", "address_nearby", "plot_id", "zone"),
-    *("fg_dwellings", "fg_certified", "fg_estimated", "n_dwellings", "n_certified", "basis"),
-    *("best_label", "fg_area_m2", "label", "n_certs", "obs_label"),
-    *("p_fg", "information", "area_m2", "reached", "longitude", "latitude"),
-)
-_WITHOUT_DWELLINGS = ("fg_area_m2", "label", "n_certs", "obs_label")
-_ZONE_ORDER = (
-    *("name", "fg_dwellings", "fg_dwellings_q05", "fg_dwellings_q95", "n_dwellings", "n_certified"),
-    *("share_fg", "share_fg_q05", "share_fg_q95", "n_plots", "listed", "area_m2"),
-)
+
+def estimated_name(labels: LabelSet) -> str:
+    """Return the name of the column of uncertified dwellings that are expected in `labels`."""
+    return f"{labels.name}_estimated"
+
+
+def _area_name(labels: LabelSet) -> str:
+    return f"{labels.name}_area_m2"
+
+
+def _plot_columns(view: View) -> list[str]:
+    """Return the columns that the list may have, in their order."""
+    labels = view.labels
+    by_area = (_area_name(labels), "label", "n_certs", "obs_label")
+    return [
+        *("rank", "address", "address_nearby", "plot_id", "zone"),
+        *(dwellings_name(labels), certified_name(labels), estimated_name(labels)),
+        *("n_dwellings", "n_certified", "basis", "best_label"),
+        *(() if view.counts_dwellings else by_area),
+        *(probability_name(labels), "information", "area_m2", "reached", "longitude", "latitude"),
+    ]
+
+
+def _zone_columns(labels: LabelSet) -> list[str]:
+    dwellings, share = dwellings_name(labels), area_share_name(labels)
+    return [
+        *("name", dwellings, *interval_names(dwellings), "n_dwellings", "n_certified"),
+        *(share, *interval_names(share), "n_plots", "listed", "area_m2"),
+    ]
 
 
 def plot_rows(view: View, top: int | None = None) -> pd.DataFrame:
-    rows, stakes = view.order[:top], ranking.stakes(view.plots)
+    rows, expected, labels = view.order[:top], view.expected, view.labels
     table = pd.DataFrame(view.plots.iloc[rows]).reset_index(drop=True)
     table["rank"] = np.arange(1, len(rows) + 1)
     if (view.nearby[rows] >= 0).any():
@@ -34,14 +59,13 @@ def plot_rows(view: View, top: int | None = None) -> pd.DataFrame:
         ]
     names = [] if view.zones is None else view.zones["name"].tolist()
     table["zone"] = np.array([*names, ""], object)[view.zone_of[rows]]
-    table["reached"] = stakes.to_numpy()[rows].cumsum() / (stakes.sum() or np.nan)
+    table["reached"] = expected.to_numpy()[rows].cumsum() / (expected.sum() or np.nan)
     degrees = moved(view.points[rows], view.plots.crs, 4326) if view.plots.crs else np.nan
     table[["longitude", "latitude"]] = degrees
-    if "fg_certified" in table:
-        table["fg_estimated"] = (table["fg_dwellings"] - table["fg_certified"]).clip(0)
-    table["fg_area_m2"] = table["p_fg"] * table["area_m2"]
-    unwanted = _WITHOUT_DWELLINGS if view.counts_dwellings else ()
-    return table[[name for name in _ORDER if name in table and name not in unwanted]]
+    if (certified := certified_name(labels)) in table:
+        table[estimated_name(labels)] = (table[dwellings_name(labels)] - table[certified]).clip(0)
+    table[_area_name(labels)] = table[probability_name(labels)] * table["area_m2"]
+    return table[[name for name in _plot_columns(view) if name in table]]
 
 
 def zone_rows(view: View, top: int | None = None) -> pd.DataFrame | None:
@@ -49,17 +73,18 @@ def zone_rows(view: View, top: int | None = None) -> pd.DataFrame | None:
         return None
     zone, plot = view.members
     listed = np.bincount(zone[np.isin(plot, view.order[:top])], minlength=len(view.zones))
-    table, order = pd.DataFrame(view.zones).assign(listed=listed), zone_order(view.zones)
+    table = pd.DataFrame(view.zones).assign(listed=listed)
+    order = zone_order(view.zones, view.labels)
     table = table.iloc[np.r_[order, table.index.difference(order)]]
-    return table[[name for name in _ZONE_ORDER if name in table]]
+    return table[[name for name in _zone_columns(view.labels) if name in table]]
 
 
-def write_csv(path: Path, table: pd.DataFrame) -> None:
+def write_csv(path: Path, table: pd.DataFrame, labels: LabelSet) -> None:
     decimals = dict.fromkeys(table, 4) | {
         "longitude": 6,
         "latitude": 6,
         "area_m2": 1,
-        "fg_area_m2": 1,
+        _area_name(labels): 1,
     }
     write_table(path, table.round(decimals), "worklist")
     path.write_bytes("\ufeff".encode() + path.read_bytes())  # or Excel garbles the accents

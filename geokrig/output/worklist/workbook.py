@@ -12,23 +12,31 @@ from openpyxl.formatting.rule import CellIsRule
 from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
+from geokrig.columns.table import area_share_name, dwellings_name, interval_names, probability_name
 from geokrig.errors import InputError
-from geokrig.labels.letters import LETTERS
+from geokrig.labels.letters import LETTERS, LabelSet
 from geokrig.output.tables import reach_table
 from geokrig.output.themes import BASES, INK, text_colour
 from geokrig.output.view import View
+from geokrig.output.worklist.rows import estimated_name
 
 MOST_ROWS = 1_048_575
 _LONGEST = 32_767  # characters in a cell
 _UNWRITABLE = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 _ESCAPE = re.compile("_(?=x[0-9A-Fa-f]{4}_)")  # which Excel would read as a character's code
-_FORMATS = {
-    **dict.fromkeys(("fg_dwellings", "fg_estimated"), "#,##0.0"),
-    **dict.fromkeys(("p_fg", "information", "share_fg", "share_fg_q05", "share_fg_q95"), "0%"),
-    **dict.fromkeys(("longitude", "latitude"), "0.000000"),
-    "reached": "0.0%",
-}
 _LABELS = ("best_label", "label", "obs_label")
+
+
+def _number_formats(labels: LabelSet) -> dict[str, str]:
+    """Return Excel's format of each column that is not shown as a whole number."""
+    share = area_share_name(labels)
+    shares = probability_name(labels), "information", share, *interval_names(share)
+    return {
+        **dict.fromkeys((dwellings_name(labels), estimated_name(labels)), "#,##0.0"),
+        **dict.fromkeys(shares, "0%"),
+        **dict.fromkeys(("longitude", "latitude"), "0.000000"),
+        "reached": "0.0%",
+    }
 
 
 def write_workbook(path: Path, view: View, plots: pd.DataFrame, zones: pd.DataFrame | None) -> None:
@@ -43,10 +51,11 @@ def write_workbook(path: Path, view: View, plots: pd.DataFrame, zones: pd.DataFr
         plots = plots.assign(basis=plots["basis"].map({b: say(f"basis.{b}") for b in BASES}))
     own = say.words["worklist_fields"]
     heads = [own.get(name) or say(f"plot_fields.{name}") for name in plots]
-    _add_table(book.create_sheet(say("worklist.plots")), view, plots, heads, _FORMATS, "C2")
+    formats = _number_formats(view.labels)
+    _add_table(book.create_sheet(say("worklist.plots")), view, plots, heads, formats, "C2")
     if zones is not None:
         zone_heads = [say.words["zone_fields"].get(name) or own[name] for name in zones]
-        formats = _FORMATS | {"fg_dwellings": "#,##0"}
+        formats |= {dwellings_name(view.labels): "#,##0"}
         _add_table(book.create_sheet(say("worklist.zones")), view, zones, zone_heads, formats, "B2")
     _add_notes(
         book.create_sheet(say("worklist.notes")),
@@ -154,7 +163,7 @@ def _notes(view: View, heads: dict[str, str], count: int) -> Iterable[tuple[str,
         say("worklist.what"),
         facts.advised(f"{say(f'worklist.text_{view.unit}')} {cut}", "worklist"),
     )
-    yield say("map.whole"), f"{view.figures()}. {view.grounds()}"
+    yield say("map.whole"), f"{view.figures()}. {view.breakdown()}"
     yield say("checks.title"), " ".join([*filter(None, facts.verdict()), *view.cautions()])
     yield say("inputs.source"), ". ".join([*facts.provenance(), *facts.credits()])
     (names, rows), text = reach_table(view)

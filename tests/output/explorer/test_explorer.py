@@ -14,6 +14,7 @@ from selenium.webdriver import ActionChains, Keys
 
 from geokrig.errors import InputError
 from geokrig.jobs.explore import explore_result
+from geokrig.labels.letters import FG
 from geokrig.output import themes
 from geokrig.output.explorer import page as explorer_page
 
@@ -57,7 +58,7 @@ def test_themes_colour_each_plot_by_its_own_figures(page, explore, counted):
     page.find("#colour-blind").click()
     assert page.settled().colours(wide.index) == shades("colour-blind")
     page.choose("#theme", "information")
-    colours = themes.theme_classes("information", wide).colours
+    colours = themes.theme_classes("information", wide, FG).colours
     assert page.colours(wide.index) == [colours[4 if n else 1] for n in wide.n_certs]
     assert page.texts("#legend b") == ["Share of the doubt removed"]
 

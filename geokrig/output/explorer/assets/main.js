@@ -76,8 +76,8 @@ class Explorer {
     byId("kept").hidden = !kept;
     if (kept) {
       const count = number(kept.reduce((sum, one) => sum + one, 0));
-      const poor = number(this.data.plots.stake.reduce((sum, stake, row) => sum + (kept[row] ? stake : 0), 0));
-      byId("kept").replaceChildren(el("b", say("explorer.filtered")), " ", say(`explorer.kept_${about.unit}`, { count, poor }));
+      const target = number(this.data.plots.expected.reduce((sum, amount, row) => sum + (kept[row] ? amount : 0), 0));
+      byId("kept").replaceChildren(el("b", say("explorer.filtered")), " ", say(`explorer.kept_${about.unit}`, { count, target }));
     }
     this.map.repaint();
   }
@@ -152,7 +152,7 @@ class Explorer {
     const { theme, palette, kept } = this.state;
     const { plot: plots, zone: zones } = this.layers;
     const style = { classes: this.data.themes[theme.name], legend: theme.legends[palette], kept };
-    Object.assign(style, { observed: this.data.plots.n_certs, onBackground: Boolean(this.map.tiles) });
+    Object.assign(style, { observed: this.data.plots[COLUMNS.certificateCount], onBackground: Boolean(this.map.tiles) });
     const seen = theme.ofZones ? (paintZones(context, zones, frame, style), []) : paintPlots(context, plots, frame, style);
     const borders = (this.borders = zones?.within(frame.box) ?? []);
     if (theme.ofZones || borders.length <= 150) {
@@ -173,7 +173,7 @@ class Explorer {
     const crowded = this.borders.length > 20;
     for (const row of about.zones?.order.slice(0, 2000) ?? []) {
       const { name, figure } = about.zones.rows[row];
-      const text = state.theme.name === "zone_fg_dwellings" ? `${name} · ${figure}` : name;
+      const text = state.theme.writesCounts ? `${name} · ${figure}` : name;
       lettering.write(text, data.zones.x[row], data.zones.y[row], crowded ? "600 10px" : "600 13px", 0, state.theme.ofZones ? 2 : 4);
     }
     if (!state.theme.ofZones && !this.map.tiles && frame.zoom > 0.3) lettering.streets(data.streets);
@@ -204,7 +204,7 @@ class Explorer {
     const { theme, palette } = this.state;
     const { names, bands } = theme.legends[palette];
     const shade = this.data.themes[theme.name][row];
-    const value = bands.length && shade >= 0 ? `${names[shade]} · ${bands[Math.floor(shade / 7)].name}` : names.at(shade);
+    const value = bands.length && shade >= 0 ? `${names[shade]} · ${bands[Math.floor(shade / LETTERS.length)].name}` : names.at(shade);
     tip.replaceChildren(el("b", kind === "zone" ? about.zones.rows[row].name : this.sheets.place(row)), el("br"), value);
     const { width, height } = this.map.frame;
     tip.style.left = `${Math.min(spot[0] + 14, width - tip.offsetWidth - 4)}px`;

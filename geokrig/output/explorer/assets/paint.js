@@ -63,7 +63,7 @@ function paintPlots(context, plots, frame, { classes, legend, kept, observed, on
   const typical = Float32Array.from(sizes).sort()[sizes.length >> 1] ?? 0;
   if (specks.length) paintSpecks(context, plots, specks, frame, colours, colourOf);
   const each = (rows, finish) => inBatches(context, plots, rows, frame, radius, finish);
-  const edgeOf = (colour) => legend.bands[Math.floor((colour - 2) / 7)]?.edge ?? 0;
+  const edgeOf = (colour) => legend.bands[Math.floor((colour - 2) / LETTERS.length)]?.edge ?? 0;
   const stroke = (strokeStyle, lineWidth) => lineWidth > 0 && Object.assign(context, { strokeStyle, lineWidth }).stroke();
   context.lineJoin = "round";
   // Points overlap, so they take turns, and no class covers all the others.

@@ -39,11 +39,11 @@ function filterForm(data, changed) {
 
   function apply() {
     const [byLabel, byBasis] = [labels, bases].map((boxes) => boxes.map((box) => box.checked));
-    const [stake, share] = [Number(least.value), Number(chance.value) / 100];
-    if (![...byLabel, ...byBasis].includes(false) && !stake && !share && !zone.value) return changed(null);
+    const [amount, share] = [Number(least.value), Number(chance.value) / 100];
+    if (![...byLabel, ...byBasis].includes(false) && !amount && !share && !zone.value) return changed(null);
     const kept = zone.value ? plotsOfZone(data, Number(zone.value)) : new Uint8Array(plots.x.length).fill(1);
-    const { label, basis, stake: stakes, p_fg: chances } = plots;
-    changed(kept.map((own, row) => own && byLabel[label[row]] && byBasis[basis[row]] && stakes[row] >= stake && chances[row] >= share));
+    const { label, basis, expected, [COLUMNS.probability]: chances } = plots;
+    changed(kept.map((own, row) => own && byLabel[label[row]] && byBasis[basis[row]] && expected[row] >= amount && chances[row] >= share));
   }
 
   const form = el("form", { oninput: apply, onreset: () => changed(null), onsubmit: () => false },

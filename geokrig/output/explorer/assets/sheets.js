@@ -1,6 +1,5 @@
 // What is said of one plot or one zone: as a line of a list, and as a sheet.
 
-const REASONS = ["why_building", "why_surroundings", "why_certificates"];
 const LISTED_IN_A_ZONE = 10;
 
 class Sheets {
@@ -28,7 +27,8 @@ class Sheets {
     return say("tips.plot", { plot: id[row] });
   }
 
-  stake(value) {
+  // Dwellings, or living area in a result that does not count them.
+  amount(value) {
     return about.unit === "area" ? `${number(value)} m²` : dwellings(value);
   }
 
@@ -42,7 +42,7 @@ class Sheets {
   // Plots as buttons, numbered from 1.
   list(rows) {
     const items = rows.map((row, at) => {
-      const figure = el("b", this.stake(this.plots.stake[row]));
+      const figure = el("b", this.amount(this.plots.expected[row]));
       const onclick = () => this.open("plot", row);
       return el("li", el("button", { onclick }, el("span.pin", String(at + 1)), this.line(row), figure));
     });
@@ -61,7 +61,7 @@ class Sheets {
       el("p.note", title !== name && name, title !== name && zone && " · ",
         zone && el("button.link", { onclick: () => this.open("zone", plots.zone[row]) }, zone.name)),
       others.length > 0 && el("p.note", say("explorer.also", { addresses: others.join(" · ") })),
-      Number.isNaN(plots.p_fg[row])
+      Number.isNaN(plots[COLUMNS.probability][row])
         ? el("p.lead", `${say("map.no_estimate")}. ${say("explorer.no_building")}`)
         : [this.lead(row), this.figures(row), this.certificates(row), this.chances(row), this.reasons(row)],
       rank > 0 && el("p.note", say("explorer.rank", { rank: number(rank), count: number(data.order.length) })),
@@ -76,29 +76,29 @@ class Sheets {
   }
 
   figures(row) {
-    const names = ["n_dwellings", "n_certified", "fg_dwellings", "fg_certified", "area_m2"];
-    const known = names.filter((name) => name in this.plots);
+    const known = COLUMNS.figures.filter((name) => name in this.plots);
     return pairs(known.map((name) => [say(`plot_fields.${name}`), dwellings(this.plots[name][row])]));
   }
 
   certificates(row) {
     const { certificates: all } = this.data;
-    const { n_certs: counts, obs_label: labels } = this.plots;
+    const { [COLUMNS.certificateCount]: counts, [COLUMNS.observedLabel]: labels } = this.plots;
     const rows = rowsAbout(all, row);
     if (!counts[row]) return null;
     const heading = el("h3", say("explorer.certificates"));
     if (!rows.length) {
       return [heading, el("p", say("tips.observed", { count: number(counts[row]), label: LETTERS[labels?.[row]] ?? "–" }))];
     }
-    rows.sort((a, b) => (all.date?.[b] ?? "").localeCompare(all.date?.[a] ?? ""));
-    const figure = (value, unit = "") => (Number.isFinite(value) ? number(value) + unit : "");
-    const kind = (at) => [about.words.dwelling_types[all.dwelling_type?.[at]], figure(all.dwelling_area?.[at], "\u00a0m²")];
+    const value = (role, at) => all[COLUMNS.certificate[role]]?.[at];
+    rows.sort((a, b) => (value("date", b) ?? "").localeCompare(value("date", a) ?? ""));
+    const figure = (amount, unit = "") => (Number.isFinite(amount) ? number(amount) + unit : "");
+    const kind = (at) => [about.words.dwelling_types[value("type", at)], figure(value("area", at), "\u00a0m²")];
     const columns = [
       [say("labels.label"), (at) => this.letter(all.label[at])],
-      [say("explorer.date"), (at) => date(all.date?.[at] ?? "")],
+      [say("explorer.date"), (at) => date(value("date", at) ?? "")],
       [say("explorer.kind"), (at) => kind(at).filter(Boolean).join(", ")],
-      [say("explorer.energy"), (at) => figure(all.kwh_m2?.[at])],
-      [say("explorer.carbon"), (at) => figure(all.ghg_kg_m2?.[at])],
+      [say("explorer.energy"), (at) => figure(value("consumption", at))],
+      [say("explorer.carbon"), (at) => figure(value("emissions", at))],
     ].filter(([, cell]) => rows.some(cell));
     const table = el("table",
       el("thead", el("tr", columns.map(([head]) => el("th", head)))),
@@ -109,23 +109,26 @@ class Sheets {
 
   chances(row) {
     const { plots } = this;
-    const chances = [..."abcdefg"].map((letter) => plots[`p_${letter}`]?.[row] ?? NaN);
+    const chances = COLUMNS.labelProbabilities.map((name) => plots[name]?.[row] ?? NaN);
     const bars = chances.map((chance, label) => {
       const style = `height:${(64 * chance) / Math.max(...chances)}px;background:${about.palettes[this.state.palette][label]}`;
       return el("div", el("span", percent(chance)), el("span.column", { style }), el("b", LETTERS[label]));
     });
-    const range = say("units.range", { low: number(plots.epc_q05?.[row]), high: number(plots.epc_q95?.[row]) });
+    const [low, high] = COLUMNS.consumptionInterval.map((name) => number(plots[name]?.[row]));
+    const range = say("units.range", { low, high });
+    const target = say(`tips.${COLUMNS.probability}`, { share: percent(plots[COLUMNS.probability][row]) });
     return [
       el("h3", say("explorer.chances")),
       el("div.chances", bars),
-      el("p", say("tips.p_fg", { share: percent(plots.p_fg[row]) }), el("br"), about.valued && say("tips.consumption", { range })),
+      el("p", target, el("br"), about.valued && say("tips.consumption", { range })),
     ];
   }
 
   reasons(row) {
     const { plots } = this;
-    const own = plots.n_certs[row] > 0;
-    const known = REASONS.filter((name) => Number.isFinite(plots[name]?.[row]) && (own || name !== "why_certificates"));
+    const own = plots[COLUMNS.certificateCount][row] > 0;
+    const information = plots[COLUMNS.information];
+    const known = COLUMNS.reasons.filter((name) => Number.isFinite(plots[name]?.[row]) && (own || name !== COLUMNS.ownCertificatesReason));
     const longest = Math.max(60, ...known.map((name) => Math.abs(plots[name][row])));
     const bars = known.map((name) => {
       const shift = plots[name][row];
@@ -139,13 +142,13 @@ class Sheets {
       el("h3", say("explorer.why")),
       el("p", say(bars.length ? "explorer.why_text" : own ? "explorer.why_own" : "explorer.why_others")),
       bars,
-      "information" in plots && el("p", say("explorer.information", { share: percent(Math.max(0.001, plots.information[row])) })),
+      information && el("p", say("explorer.information", { share: percent(Math.max(0.001, information[row])) })),
     ];
   }
 
   topOfZone(zone) {
     const own = plotsOfZone(this.data, zone);
-    return [...this.data.order.filter((row) => own[row] && this.plots.stake[row] > 0).slice(0, LISTED_IN_A_ZONE)];
+    return [...this.data.order.filter((row) => own[row] && this.plots.expected[row] > 0).slice(0, LISTED_IN_A_ZONE)];
   }
 
   zone(row) {

@@ -1,8 +1,7 @@
 // The page's words and number formats, and elements built so that text stays text.
 
 const about = JSON.parse(document.getElementById("about").textContent);
-const LETTERS = "ABCDEFG";
-const BASES = ["certified", "partly_certified", "estimated"];
+const { letters: LETTERS, bases: BASES, columns: COLUMNS } = about;
 const INK = "#1f2933";
 
 function say(key, values = {}) {
