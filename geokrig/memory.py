@@ -10,7 +10,7 @@ _ASSUMED_BYTES = 16e9  # where the system does not tell
 
 
 def memory_limit() -> float:
-    """The bytes that this process may use: the machine's, or its container's quota if less."""
+    """Return the bytes that this process may use: the machine's, or its quota if less."""
     try:
         physical = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
     except (AttributeError, ValueError, OSError):
@@ -26,6 +26,7 @@ def describe_memory() -> str:
 
 
 def require_memory(needed: float, what: str, remedy: str) -> None:
+    """Raise an `InputError` if the `needed` bytes are over 80% of the limit."""
     if needed > 0.8 * memory_limit():
         raise InputError(
             f"{what} needs about {_gigabytes(needed)} of memory, and {describe_memory()}. {remedy}"
@@ -33,7 +34,7 @@ def require_memory(needed: float, what: str, remedy: str) -> None:
 
 
 def release_memory() -> None:
-    """Allocators keep what was freed for this process, where another may be short of it."""
+    """Return freed memory to the system. Allocators would keep it from other processes."""
     import pyarrow
 
     gc.collect()

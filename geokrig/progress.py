@@ -19,7 +19,7 @@ def silent(name: str, total: int | None) -> Iterator[Advance]:
 
 @contextmanager
 def bars(name: str, total: int | None) -> Iterator[Advance]:
-    """A bar on stderr, or in the notebook, that vanishes when its stage ends."""
+    """Show a stage as a bar on stderr, or in the notebook, that vanishes when the stage ends."""
     from rich.console import Console
     from rich.progress import Progress, TimeElapsedColumn
 
@@ -31,6 +31,7 @@ def bars(name: str, total: int | None) -> Iterator[Advance]:
 
 @contextmanager
 def reporting(reporter: Reporter) -> Iterator[None]:
+    """Send the stages that are announced within this context to `reporter`."""
     token = _reporter.set(reporter)
     try:
         yield

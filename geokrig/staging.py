@@ -18,12 +18,15 @@ from geokrig.errors import InputError
 PathLike = str | os.PathLike[str]
 
 # Left beside a file by SQLite and GDAL. They would corrupt or misdescribe its replacement.
-_RESIDUES = ("-wal", "-shm", "-journal", ".aux.xml", ".ovr")
+_SIDECARS = ("-wal", "-shm", "-journal", ".aux.xml", ".ovr")
 _DISK_ERRORS = (OSError, sqlite3.OperationalError, DataLayerError, DataSourceError)
 
 
 class Staging:
-    """Claim each target, then write it. A clean exit publishes them all; an error, none."""
+    """A context in which a job claims each output file, then writes it to a temporary folder.
+
+    A clean exit moves them all into place, and an error none.
+    """
 
     def __init__(self, inputs: Iterable[object] = (), overwrite: bool = False) -> None:
         self._inputs = [_real(path) for path in inputs if isinstance(path, str | os.PathLike)]
@@ -47,7 +50,7 @@ class Staging:
         """Refuse now a target that could not, or must not, be written later."""
         if suffixes and Path(target).suffix.lower() not in suffixes:
             raise InputError(f"Cannot write {target}: end its name with {' or '.join(suffixes)}.")
-        with _explained(target):
+        with _as_input_errors(target):
             path = _real(target)
             if any(_same(path, source) for source in self._inputs):
                 raise InputError(f"{target} is an input. Choose another name for the output.")
@@ -70,18 +73,18 @@ class Staging:
 
     @contextmanager
     def scratch(self, target: PathLike) -> Iterator[Path]:
-        """A folder for a claimed target's working files, on the target's own disk."""
+        """Yield a folder for a claimed target's working files, on the target's own disk."""
         path = _real(target)
         if path not in self._claimed:
             raise ValueError(f"{target} was not claimed.")
-        with _explained(target):
+        with _as_input_errors(target):
             if path not in self._folders:
                 self._folders[path] = new_folder(path.parent, _prefix(path))
             yield self._folders[path]
 
     @contextmanager
     def writing(self, target: PathLike) -> Iterator[Path]:
-        """Where to write a claimed target. Disk errors become an `InputError`."""
+        """Yield the temporary path of a claimed target. Disk errors become an `InputError`."""
         with self.scratch(target) as folder:
             staged = folder / Path(target).name
             yield staged
@@ -119,7 +122,7 @@ class Staging:
         undo: list[tuple[Path, Path | None]] = []
         try:
             for path, staged in self._written.items():
-                with _explained(path):
+                with _as_input_errors(path):
                     self._swap(path, staged, undo)
         except BaseException:
             for path, earlier in reversed(undo):
@@ -136,10 +139,10 @@ class Staging:
     def _swap(self, path: Path, staged: Path | None, undo: list[tuple[Path, Path | None]]) -> None:
         """Put `staged` in the place of `path`, and note in `undo` how to go back."""
         aside = self._folders[path]
-        for ending in _RESIDUES:
-            if (residue := path.with_name(path.name + ending)).is_file():
-                undo.append((residue, aside / f"earlier{ending}"))
-                residue.replace(aside / f"earlier{ending}")
+        for ending in _SIDECARS:
+            if (sidecar := path.with_name(path.name + ending)).is_file():
+                undo.append((sidecar, aside / f"earlier{ending}"))
+                sidecar.replace(aside / f"earlier{ending}")
         if path.exists():
             undo.append((path, aside / "earlier"))
             try:
@@ -155,7 +158,7 @@ class Staging:
 
 
 def new_folder(parent: Path, prefix: str = "") -> Path:
-    """A fresh folder whose files take the permissions of `parent`.
+    """Create a folder whose files take the permissions of `parent`.
 
     On Windows, files from `tempfile`'s folders stay their owner's alone wherever they are moved.
     """
@@ -180,7 +183,7 @@ def _same(path: Path, other: Path) -> bool:
 
 
 @contextmanager
-def _explained(target: PathLike) -> Iterator[None]:
+def _as_input_errors(target: PathLike) -> Iterator[None]:
     try:
         yield
     except _DISK_ERRORS as error:

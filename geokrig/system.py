@@ -35,20 +35,20 @@ def _kernel32() -> Any:
 
 
 def memory_on_windows() -> int | None:
-    """The machine's, in bytes. Other systems tell `os.sysconf`."""
+    """Return the machine's physical memory in bytes on Windows, and None elsewhere."""
     status = _MemoryStatus(ctypes.sizeof(_MemoryStatus))
     told = WINDOWS and _kernel32().GlobalMemoryStatusEx(ctypes.pointer(status))
     return status.physical if told else None
 
 
 def trim_heap() -> None:
-    """Of the C libraries, only GNU's needs to be asked to give freed memory back."""
+    """Ask GNU's C library to give freed memory back to the system. Others do so unasked."""
     if not WINDOWS and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)
 
 
 def memory_quota() -> int | None:
-    """The least of the limits, in bytes, that a container or `ulimit -v` sets on this process."""
+    """Return the least limit, in bytes, that a container or `ulimit -v` sets on this process."""
     if WINDOWS:
         return None
     import resource
@@ -62,7 +62,7 @@ def memory_quota() -> int | None:
 
 
 def _quota_files() -> Iterator[Path]:
-    """Those of this process's control group, version 1 or 2, and of each group above it."""
+    """Yield the files of memory limits of this process's control group and of each above it."""
     try:
         memberships, mounts = (
             (_PROC / "self" / name).read_text(errors="replace").splitlines()
@@ -116,7 +116,7 @@ def _ready_on_windows() -> bool:
 
 
 def interrupt_main_thread() -> None:
-    """As Ctrl-C does. `_thread.interrupt_main` would not end a sleep or a download."""
+    """Send the main thread a SIGINT. `_thread.interrupt_main` ends neither sleep nor download."""
     if WINDOWS:
         signal.raise_signal(signal.SIGINT)
     else:
@@ -150,7 +150,7 @@ def _is_locked(path: Path) -> bool:
 
 
 def _has_reader(path: Path) -> bool:
-    """Only Linux tells of readers that hold no lock."""
+    """Return whether another process has the file open, which only Linux tells."""
     for process in _PROC.glob("[0-9]*"):
         if process.name != str(os.getpid()):
             with suppress(OSError):  # it has ended, or is another user's

@@ -2,5 +2,5 @@
 
 
 def printable(text: str) -> str:
-    """With a space for each character that could steer a terminal or break a line."""
+    """Replace by a space each character that could steer a terminal or break a line."""
     return "".join(c if c.isprintable() else " " for c in text)

@@ -37,7 +37,7 @@ def check_destination(path: Path, inputs: Iterable[Path], project: QgsProject | 
 
 
 def refuse_if_in_project(path: Path, project: QgsProject | None) -> None:
-    """QGIS would go on reading the old file through the handles that it keeps open."""
+    """Refuse to replace a file of the project, which QGIS would go on reading as it was."""
     for layer in project.mapLayers().values() if project and path.exists() else ():
         source = file_of(layer)
         if source and path.samefile(source):
@@ -92,7 +92,10 @@ def _refuse_if_open(path: Path) -> None:
 
 @contextmanager
 def _folder_beside(path: Path) -> Iterator[Path]:
-    """Not `tempfile`'s: on Windows, files from there stay their owner's alone."""
+    """Create a working folder beside a file.
+
+    `tempfile`'s would not do: on Windows, files from there stay their owner's alone.
+    """
     folder = path.with_name(f".geokrig-{secrets.token_hex(4)}")
     folder.mkdir()
     try:

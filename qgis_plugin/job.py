@@ -31,9 +31,10 @@ from .words import tr
 
 
 class Job:
-    """Each `add_*` method passes the parameter `name`, if it is set, as the option `flag`.
+    """One run of the engine, whose command line is built from an algorithm's parameters.
 
-    The engine writes only into `scratch`, so killing it leaves nothing behind.
+    Each `add_*` method passes the parameter `name`, if it is set, as the option `flag`. The engine
+    writes only into `scratch`, so killing it leaves nothing behind.
     """
 
     def __init__(
@@ -104,7 +105,7 @@ class Job:
             self.add(flag, value)
 
     def add_change(self, flag: str, name: str, values: Sequence[str]) -> None:
-        """Leave out the first choice, the default: an earlier engine may not know the option."""
+        """Pass a choice unless it is the default: an earlier engine may lack the option."""
         self.add_choice(flag, name, ["", *values[1:]])
 
     def add_crs(self, flag: str, name: str) -> None:
@@ -123,7 +124,7 @@ class Job:
         self._inputs.append(path)
 
     def add_layer(self, flag: str, name: str, needed: Collection[str] = ()) -> bool:
-        """`needed` are the fields that other options name. Returns whether there is a layer."""
+        """Pass a layer, and return whether there is one. `needed` are fields that options name."""
         self.call(flag, name)
         self.reword.say_crs(f"{flag}-crs", self.label(name))
         value = self.parameters.get(name)
@@ -155,7 +156,7 @@ class Job:
         return True
 
     def add_output(self, flag: str, name: str) -> bool:
-        """Call after the inputs, which it protects. Returns whether the output is wanted."""
+        """Pass an output, and return whether it is wanted. Add inputs first, to protect them."""
         self.call(flag, name)
         staged = self.stage(name)
         if staged:

@@ -12,7 +12,10 @@ from .words import tr
 
 
 def proxy_variables(warn: Callable[[str], None]) -> dict[str, str]:
-    """Call in the main thread: a stored login may ask for QGIS's master password."""
+    """Return QGIS's proxy settings as environment variables.
+
+    Call it in the main thread: a stored login may ask for QGIS's master password.
+    """
     settings = QgsSettings()
 
     def text(name: str) -> str:

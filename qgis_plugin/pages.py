@@ -27,7 +27,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def write_page(path: Path, title: str, body: str) -> None:
-    """`body` is HTML, so the caller escapes what goes into it."""
+    """Write an HTML page. `body` is HTML, so the caller escapes what goes into it."""
     path.write_text(
         f'<!DOCTYPE html><html lang="{qgis_language()}"><head><meta charset="utf-8">'
         f"<title>{escape(title)}</title>"

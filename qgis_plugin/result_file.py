@@ -70,5 +70,5 @@ class ResultFile:
 
 
 def field_name(layer: QgsVectorLayer, column: str) -> str:
-    """A column of geokrig's takes a suffix where one of the user's has its name."""
+    """Return the name that a column of geokrig's has in a layer, where it may have a suffix."""
     return column + OUR_SUFFIX if column + OUR_SUFFIX in layer.fields().names() else column

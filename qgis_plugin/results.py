@@ -58,7 +58,7 @@ def load_as_group(context: QgsProcessingContext, plots: str, raster: str | None)
 
 
 class _Group:
-    """Processing hands over the plots and the raster in no fixed order."""
+    """A prediction's layer group, which gets the plots and the raster in no fixed order."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -87,7 +87,7 @@ class _Group:
         _show_first(self._adopt(layer, project))
 
     def _name(self, result: ResultFile, given: str, project: QgsProject) -> str:
-        """Not the `given` name alone: batch mode gives every row the same."""
+        """Return a name for the group. The `given` one is the same for all rows of a batch."""
         temporary = self.path.is_relative_to(QgsProcessingUtils.tempFolder())
         name = result.run.get("title") or (given if temporary else self.path.stem)
         others = [group for group in project.layerTreeRoot().findGroups() if group is not self.node]

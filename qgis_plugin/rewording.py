@@ -1,4 +1,4 @@
-"""The engine speaks of flags and files. The user knows parameters and layers."""
+"""The engine's messages, reworded with the names of the dialog's parameters."""
 
 from __future__ import annotations
 

@@ -17,7 +17,7 @@ def write_worklist(
     language: str | None = None,
     overwrite: bool = False,
 ) -> str:
-    """Do the job, and return its summary."""
+    """Write the worklist of a result as a workbook or a CSV file, and return a summary."""
     with Staging([source], overwrite) as staging:
         staging.claim(output, ".xlsx", ".csv")
         view = read_view(source, language=language)

@@ -16,16 +16,18 @@ LANGUAGES = ("en", "fr")
 
 @dataclass(frozen=True)
 class Language:
+    """The words and number formats of one language. Code calls an instance `say`."""
+
     code: str
     words: dict[str, Any]
 
     def __call__(self, key: str, **values: object) -> str:
-        """The text at a dotted key, such as `map.credit`, with its blanks filled."""
+        """Return the text at a dotted key, such as `map.credit`, with its placeholders filled."""
         section, name = key.split(".")
         return self.words[section][name].format(**values)
 
     def term(self, section: str, code: str) -> str:
-        """The words for a code, or the code itself if it has none."""
+        """Return the words for a code, or the code itself if it has none."""
         return self.words[section].get(code, code.replace("_", " "))
 
     def number(self, value: float, decimals: int = 0) -> str:
@@ -34,12 +36,12 @@ class Language:
         return self.localised(f"{value:,.{decimals}f}")
 
     def localised(self, english: str) -> str:
-        """A number that was written with a decimal point, and commas between thousands."""
+        """Convert a number written as 1,234.5 to this language's separators."""
         marks = {ord(","): self("numbers.thousands"), ord("."): self("numbers.decimal")}
         return english.translate(marks)
 
     def count(self, value: float) -> str:
-        """An expected number of dwellings: a decimal while it matters, and never a false zero."""
+        """Format an expected number of dwellings: with a decimal below 10, never as a false 0."""
         if 0 < value < 0.05:
             return f"< {self.number(0.1, 1)}"
         return self.number(value, int(value < 9.95 and value % 1 != 0))
@@ -54,7 +56,7 @@ class Language:
             return iso
 
     def percent(self, share: float) -> str:
-        """A whole percentage that does not round a chance into a certainty."""
+        """Format a share as a whole percentage, which is never rounded to 0% or 100%."""
         sign = self("numbers.percent")
         if 0 < share < 0.005:
             return f"< 1{sign}"

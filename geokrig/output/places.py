@@ -23,7 +23,7 @@ _TOWN = r"(?:,\s*\d{4,5}|\s+\d{5})\s+\D.*$"  # four digits with no comma may be 
 
 
 def name_column(zones: gpd.GeoDataFrame) -> Hashable | None:
-    """A column called `name` or the like, else the first text that tells the zones apart."""
+    """Return the column that names the zones: `name` or the like, else the first unique text."""
     ours = (*zone_names(zones.columns).values(), zones.geometry.name)
     own = [name for name in zones if name not in ours and zones[name].notna().any()]
     named = [name for known in _ZONE_NAMES for name in own if str(name).lower() == known]
@@ -40,11 +40,12 @@ def name_zones(zones: gpd.GeoDataFrame, say: Language) -> list[str]:
 
 
 def inner_points(geometry: gpd.GeoSeries) -> np.ndarray:
-    """(n, 2): a point on each shape, in its CRS; NaN where there is none."""
+    """Return an (n, 2) array of a point on each shape, in its CRS, with NaN for no shape."""
     return shapely.bounds(shapely.point_on_surface(geometry.to_numpy()))[:, :2]
 
 
 def moved(xy: np.ndarray, source: pyproj.CRS | None, target: pyproj.CRS | int | None) -> np.ndarray:
+    """Reproject (n, 2) coordinates, with NaN where that fails. With no CRS, they are unchanged."""
     if source is None or target is None:
         return xy
     found = np.column_stack(
@@ -54,7 +55,7 @@ def moved(xy: np.ndarray, source: pyproj.CRS | None, target: pyproj.CRS | int | 
 
 
 def local_crs(crs: pyproj.CRS | None, centre: np.ndarray) -> pyproj.CRS | None:
-    """A projection in which north is up and lengths are true at the centre."""
+    """Return a projection in which north is up and lengths are true at the centre."""
     if crs is None or crs.geodetic_crs is None:
         return None
     longitude, latitude = moved(centre[None], crs, 4326)[0]
@@ -62,7 +63,7 @@ def local_crs(crs: pyproj.CRS | None, centre: np.ndarray) -> pyproj.CRS | None:
 
 
 def members(zones: gpd.GeoSeries, xy: np.ndarray, crs: pyproj.CRS | None) -> np.ndarray:
-    """(2, n): pairs of a zone and a point in it. Where zones overlap, the smallest comes first."""
+    """Return a (2, n) array of the positions of a zone and of a point in it, small zones first."""
     shapes = repair(zones.to_numpy())[0]
     placed = np.flatnonzero(np.isfinite(xy).all(axis=1))
     points = shapely.points(xy[placed])
@@ -73,8 +74,11 @@ def members(zones: gpd.GeoSeries, xy: np.ndarray, crs: pyproj.CRS | None) -> np.
 
 
 def outlines(zones: gpd.GeoSeries, local: pyproj.CRS | None) -> gpd.GeoSeries:
-    """The zones as they are drawn, in `local`. One that was dissolved from plots has an island for
-    each block, whose edges would hide the map: its streets are closed over."""
+    """Return the zones' outlines for drawing, in the CRS `local`.
+
+    A zone that was dissolved from plots has an island for each block, whose edges would hide the
+    map. A morphological closing fills its streets.
+    """
     shapes = repair(zones.to_numpy())[0]
     shapes = repair(project(shapes, zones.crs, local))[0] if local else shapes
     for row in np.flatnonzero(shapely.get_num_geometries(shapely.boundary(shapes)) > _MOST_RINGS):
@@ -87,9 +91,9 @@ def outlines(zones: gpd.GeoSeries, local: pyproj.CRS | None) -> gpd.GeoSeries:
 
 
 def without_town(addresses: pd.Series) -> pd.Series:
-    """ "12 Rue Haute 48000 Mende" is "12 Rue Haute" on a map of Mende.
+    """Return the addresses without their postcode and town.
 
-    Where one street and number are found in two towns, all addresses stay whole.
+    If over 1% of them would then be found in two towns, all stay whole.
     """
     short = addresses.str.replace(_TOWN, "", regex=True)
     towns = (
@@ -100,7 +104,7 @@ def without_town(addresses: pd.Series) -> pd.Series:
 
 
 def streets(addresses: pd.Series) -> pd.Series:
-    """Each address without its town and its number, which may stand first or last."""
+    """Return each address without its town and its number, which may stand first or last."""
     short = addresses.str.replace(_TOWN, "", regex=True)
     street = short.str.replace(_NUMBER, "", regex=True)
     numbered = street != short
@@ -109,12 +113,14 @@ def streets(addresses: pd.Series) -> pd.Series:
 
 
 def nearest_address(addresses: pd.Series, xy: np.ndarray) -> np.ndarray:
-    """For each plot that has no address, the row of one close by that has; else -1. `xy` is in
-    metres."""
+    """Return for each plot with no address the row of one within `NEARBY` that has one, or -1.
+
+    `xy` is in metres.
+    """
     placed, known = np.isfinite(xy).all(axis=1), (addresses != "").to_numpy(bool)
-    givers, takers = np.flatnonzero(placed & known), np.flatnonzero(placed & ~known)
+    sources, targets = np.flatnonzero(placed & known), np.flatnonzero(placed & ~known)
     found = np.full(len(xy), -1)
-    if len(givers) and len(takers):
-        nearest = KDTree(xy[givers]).query(xy[takers], distance_upper_bound=NEARBY)[1]
-        found[takers] = np.append(givers, -1)[nearest]
+    if len(sources) and len(targets):
+        nearest = KDTree(xy[sources]).query(xy[targets], distance_upper_bound=NEARBY)[1]
+        found[targets] = np.append(sources, -1)[nearest]
     return found

@@ -36,7 +36,7 @@ def style_file(target: PathLike) -> Path:
 
 
 def check_raster(stock: Stock, resolution: float) -> Grid:
-    """The raster's grid. One too large is refused, at the cost of a pass over the buildings."""
+    """Return the raster's grid, or raise an `InputError` if it would have too many pixels."""
     bounds = pixels.built_bounds(stock)
     sides = np.sqrt(np.nan_to_num(stock.part_shapes.area))
 
@@ -103,7 +103,7 @@ def write_bands(
 
 
 def _built_windows(stock: Stock, grid: Grid) -> list[Window]:
-    """The windows that some building's bounding box reaches."""
+    """Return the grid's windows that some building's bounding box reaches."""
     west, south, east, north = stock.part_shapes.bounds.T
     offsets = [grid.north - north, grid.north - south, west - grid.west, east - grid.west]
     blocks = np.floor(np.column_stack(offsets) / grid.resolution).astype(int) // BLOCK
@@ -115,6 +115,7 @@ def _built_windows(stock: Stock, grid: Grid) -> list[Window]:
 
 
 def to_bands(predicted: pd.DataFrame, window: Window) -> np.ndarray:
+    """Return predictions, indexed by pixel of a window, as a (bands, rows, columns) array."""
     labels = to_ranks(predicted["label"])
     columns = predicted.assign(label=np.where(labels >= 0, labels + 1, np.nan))[list(BANDS)]
     bands = np.full((len(BANDS), window.height * window.width), np.nan, np.float32)

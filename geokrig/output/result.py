@@ -36,6 +36,7 @@ _SAMPLE = 20_000  # plots that set the styles' class limits
 
 
 def claim_result(staging: Staging, target: PathLike) -> None:
+    """Claim a result's file and, unless it is a GeoPackage, the files of its side tables."""
     staging.claim(target, *SUFFIXES)
     if not _is_geopackage(target):
         for name in _side_tables(target):
@@ -43,7 +44,7 @@ def claim_result(staging: Staging, target: PathLike) -> None:
 
 
 class ResultWriter:
-    """Takes the plots chunk after chunk, in their final order, and holds one at a time."""
+    """Writes a result whose plots come in chunks, in their final order, one at a time in memory."""
 
     def __init__(self, staging: Staging, target: PathLike, labels: LabelSet = FG) -> None:
         self._labels = labels
@@ -96,6 +97,7 @@ class ResultWriter:
         run: Mapping[str, str],
         details: Mapping[str, pd.DataFrame] | None = None,
     ) -> None:
+        """Write the plots, the side tables and, in a GeoPackage, the QGIS styles."""
         run = {**run, "crs": self._crs}
         zones = (
             pd.concat(self._zone_attributes, ignore_index=True) if self._zone_attributes else None
@@ -130,6 +132,8 @@ class ResultWriter:
 
 @dataclass(frozen=True)
 class Result:
+    """The layers of a prediction, the names and values of its `run` table, and its details."""
+
     plots: gpd.GeoDataFrame
     zones: gpd.GeoDataFrame | None
     run: dict[str, str]
@@ -140,8 +144,11 @@ class Result:
 
 
 def read_result(source: PathLike, *, lean: bool = False, details: bool = False) -> Result:
-    """Read a GeoPackage or GeoParquet result. With `lean`, the user's columns of the plots may be
-    left out. The `details` are read only if they are asked for."""
+    """Read a GeoPackage or GeoParquet result of any format version, upgraded to the latest.
+
+    With `lean`, the user's columns of the plots may be left out. The `details` are read only if
+    they are asked for.
+    """
     path = Path(source).expanduser()
     if not path.is_file():
         raise InputError(f"{path} does not exist. Give the file that `geokrig predict` wrote.")
@@ -207,7 +214,7 @@ def _is_ours_or_address(column: str) -> bool:
 
 
 def _read_tables(path: Path, names: tuple[str, ...]) -> dict[str, pd.DataFrame]:
-    """Those of the `names` that the result has."""
+    """Read those of the named side tables that the result has."""
     if _is_geopackage(path):
         with paths.readable(path) as plain:
             held = set(pyogrio.list_layers(plain)[:, 0])
@@ -221,7 +228,7 @@ def _read_tables(path: Path, names: tuple[str, ...]) -> dict[str, pd.DataFrame]:
 
 
 def _side_tables(target: PathLike) -> tuple[str, ...]:
-    """Nothing reads a CSV result back, so it goes without the details."""
+    """Return the names of a result's side tables. A CSV is never read back, and has no details."""
     return ("zones", "issues", "run", *(() if Path(target).suffix.lower() == ".csv" else DETAILS))
 
 

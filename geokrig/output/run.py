@@ -23,7 +23,7 @@ def describe_run(
     model: str,
     scale: Scale | None = None,
 ) -> dict[str, str]:
-    """The table's names and values. Inputs that are not files have no checksum."""
+    """Return the names and values of the `run` table. Only files have a checksum."""
     run = {"geokrig_version": __version__, "format_version": _PLAIN_VERSION}
     if scale is not None:
         run |= {"format_version": FORMAT_VERSION, "scale": scale.name}

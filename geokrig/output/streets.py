@@ -11,9 +11,9 @@ _LONGEST = 500.0  # m: addresses that lie further apart than this make no one st
 
 
 def street_labels(addresses: pd.Series, xy: np.ndarray) -> pd.DataFrame:
-    """`name`, `x`, `y` and `angle` of stretches of streets, those of the longest streets first.
+    """Return the `name`, `x`, `y` and `angle` of labels for streets, the longest streets first.
 
-    `xy` is in metres. Houses line both sides, so the axis through them is the street.
+    `xy` is in metres. Houses line both sides, so the principal axis of a stretch is the street.
     """
     names = places.streets(addresses).to_numpy(object)
     kept = (names != "") & np.isfinite(xy).all(axis=1)
@@ -37,7 +37,7 @@ def street_labels(addresses: pd.Series, xy: np.ndarray) -> pd.DataFrame:
 
 
 def _axes(group: np.ndarray, xy: np.ndarray) -> pd.DataFrame:
-    """Each group's centre and first principal axis: tan 2θ = 2 Sxy / (Sxx − Syy)."""
+    """Return each group's centre, spread and first principal axis: tan 2θ = 2 Sxy / (Sxx − Syy)."""
 
     def mean(values: np.ndarray) -> np.ndarray:
         return np.bincount(group, values) / np.bincount(group)

@@ -15,7 +15,7 @@ Table = tuple[list[str], list[list[str]]]
 
 
 def plot_table(view: View, rows: np.ndarray, columns: Sequence[str]) -> Table:
-    """Some plots, numbered from 1."""
+    """Return the heads and cells of a table of the plots at `rows`, numbered from 1."""
     say, plots, zones = view.say, view.plots.iloc[rows], view.zones
     amount = say.count if view.counts_dwellings else say.number
     known = "n_certified" if view.counts_dwellings else "n_certs"
@@ -62,7 +62,10 @@ def with_interval(
 
 
 def reach_table(view: View) -> tuple[Table, str]:
-    """What the top of the list should reach and what hidden certificates showed; and its text."""
+    """Return a table of the target labels' share in the top of the worklist, and its caption.
+
+    Where the ranking was cross-validated, the table also compares predicted and observed shares.
+    """
     say, expected = view.say, view.expected.to_numpy()
     listed, trial = expected[view.order], ranking.Trial.recorded(view.facts.run)
     rows = []

@@ -17,7 +17,7 @@ BASES = ("certified", "partly_certified", "estimated")
 LABEL_COLOURS = ("#009c6d", "#52b153", "#a5cc74", "#f4e70f", "#f5b50f", "#eb7a30", "#d7221f")
 NO_ESTIMATE = "#e6e6e6"
 INK = "#1f2933"
-FEWEST_DWELLINGS = 0.5  # under this, a plot probably holds none: a shed of unknown use, say
+FEWEST_DWELLINGS = 0.5  # a plot expected to hold fewer probably has none: a shed, say
 
 # Each darkens steadily, so its order survives colour blindness and a black-and-white printer.
 WARM = ("#fff3b8", "#fdc560", "#ee8a2b", "#b8500f", "#632806")
@@ -30,13 +30,14 @@ _INFORMATION_BREAKS = (0.2, 0.4, 0.6, 0.8)
 
 @dataclass(frozen=True)
 class Palette:
-    """The colours of A to G, and how each of `BASES` is told from the others."""
+    """The colours of A to G, and the tint and outline that mark each of `BASES`."""
 
     colours: tuple[str, ...]
     tints: tuple[float, float, float]  # how much white is mixed into the colour
     edges: tuple[float, float, float] = (1.0, 0.4, 0.0)  # the weight of the dark outline
 
     def shades(self, basis: int) -> list[str]:
+        """Return the colours of A to G for plots whose basis is at this position in `BASES`."""
         rgb = np.array([list(bytes.fromhex(colour[1:])) for colour in self.colours])
         tinted = np.round(rgb + self.tints[basis] * (255 - rgb)).astype(int)
         return ["#" + bytes(row).hex() for row in tinted.tolist()]
@@ -52,14 +53,14 @@ PALETTES = {
 
 
 def text_colour(background: str) -> str:
-    """Black or white, whichever has the higher contrast."""
+    """Return black or white, whichever has the higher contrast with the background."""
     light = (np.array(list(bytes.fromhex(background[1:]))) / 255) ** 2.2 @ (0.21, 0.72, 0.07)
     return "#000000" if light > 0.18 else "#ffffff"
 
 
 @dataclass(frozen=True)
 class Classes:
-    """Ranges of one column. Each starts at a break, and the first and last are open."""
+    """The classes of a choropleth map of one column. Each includes its lower break."""
 
     column: str
     breaks: tuple[float, ...]
@@ -80,13 +81,13 @@ class Classes:
         return [f"< {edges[0]}{unit}", *between, f"≥ {edges[-1]}{unit}"]
 
     def classify(self, values: pd.Series) -> np.ndarray:
-        """Each value's class, or -1 where it is missing."""
+        """Return each value's class, or -1 where it is missing."""
         numbers = values.to_numpy(float, na_value=np.nan)
         return np.where(np.isnan(numbers), -1, np.digitize(numbers, self.breaks))
 
 
 def graduated(column: str, values: pd.Series, palette: tuple[str, ...] = WARM) -> Classes:
-    """A handful of classes of one round width, over the bulk of the values."""
+    """Return about eight classes of one round width, over the values' 2% to 98% quantiles."""
     numbers = values.to_numpy(float, na_value=np.nan)
     numbers = numbers[np.isfinite(numbers)]
     low, high = np.quantile(numbers, (0.02, 0.98)) if len(numbers) else (0.0, 0.0)

@@ -1,4 +1,4 @@
-"""A result of any version as maps, pages and lists need it, in one language and one palette."""
+"""A result as maps, pages and lists need it: in one language, one palette and one label set."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -25,14 +25,15 @@ from geokrig.progress import stage
 from geokrig.staging import PathLike
 from geokrig.stock.joins import best_of
 
-NOTABLE_IMPUTED_SHARE = 0.1  # a share that even a map has to mention
+NOTABLE_IMPUTED_SHARE = 0.1  # from this share of imputed figures on, even a map mentions it
 _AGAIN = "Run `geokrig predict` again."
 
 
 @dataclass(frozen=True)
 class View:
-    """`plots` and `zones` hold only our columns, under their plain names, indexed by position.
+    """A result, prepared for display.
 
+    `plots` and `zones` hold only geokrig's columns, under their plain names, indexed by position.
     Plots always have `plot_id` and `address`, and zones `name`, as text with "" for none.
     """
 
@@ -47,7 +48,10 @@ class View:
 
     @classmethod
     def of(cls, result: Result, *, labels: LabelSet = FG, **presentation: str | None) -> "View":
-        """A `language`, `title`, `credit` or `palette` that is given replaces the result's own."""
+        """Return the view of a result, with `labels` as its target labels.
+
+        A `language`, `title`, `credit` or `palette` that is given replaces the result's own.
+        """
         run = result.run | {name: value for name, value in presentation.items() if value}
         if run.get("palette", "standard") not in PALETTES:
             raise InputError(
@@ -90,7 +94,7 @@ class View:
 
     @property
     def unit(self) -> str:
-        """What plots are ranked by, as the ending of the words that depend on it."""
+        """What plots are ranked by, "dwellings" or "area". It ends the keys of some words."""
         return "dwellings" if self.counts_dwellings else "area"
 
     @property
@@ -102,6 +106,7 @@ class View:
         return themes.plot_themes(self.labels)[theme]
 
     def require(self, *columns: str) -> None:
+        """Raise an `InputError` unless there are plots, and they have these columns."""
         if missing := [name for name in columns if name not in self.plots]:
             if release := self.not_computed.get(missing[0]):
                 raise InputError(
@@ -119,34 +124,35 @@ class View:
 
     @cached_property
     def order(self) -> np.ndarray:
-        """The worklist, as positions of plots."""
+        """The positions of the plots in the order of the worklist."""
         return ranking.ranked(self.plots)
 
     @cached_property
     def points(self) -> np.ndarray:
-        """A point on each plot, in the plots' CRS."""
+        """An (n, 2) array of a point on each plot, in the plots' CRS."""
         return places.inner_points(self.plots.geometry)
 
     @cached_property
     def local_crs(self) -> pyproj.CRS | None:
+        """A metric projection centred on the plots, or None if they have no CRS."""
         placed = self.points[np.isfinite(self.points).all(axis=1)]
         return places.local_crs(self.plots.crs, np.median(placed, axis=0)) if len(placed) else None
 
     @cached_property
     def metres(self) -> np.ndarray:
-        """The same points in `local_crs`."""
+        """An (n, 2) array of a point on each plot, in `local_crs`."""
         return places.moved(self.points, self.plots.crs, self.local_crs)
 
     @cached_property
     def members(self) -> np.ndarray:
-        """(2, n): pairs of a zone and a plot in it."""
+        """A (2, n) array of the positions of a zone and of a plot that lies in it."""
         if self.zones is None:
             return np.empty((2, 0), int)
         return places.members(self.zones.geometry, self.points, self.plots.crs)
 
     @cached_property
     def zone_of(self) -> np.ndarray:
-        """Each plot's smallest zone, or -1."""
+        """The position of the smallest zone that holds each plot, or -1."""
         found = np.full(len(self.plots), -1)
         plots, first = np.unique(self.members[1], return_index=True)
         found[plots] = self.members[0, first]
@@ -170,7 +176,7 @@ class View:
 
     @cached_property
     def nearby(self) -> np.ndarray:
-        """For each plot without an address, a plot close by that has one; else -1."""
+        """For each plot with no address, the position of one close by that has one; else -1."""
         return places.nearest_address(self.plots["address"], self.metres)
 
     @cached_property
@@ -178,7 +184,7 @@ class View:
         return places.without_town(self.plots["address"])
 
     def place(self, row: int) -> str:
-        """What to call a plot in a short list."""
+        """Return a short name for a plot: its address, a neighbour's, or else its id."""
         if address := self.short_addresses[row]:
             return address
         if (other := self.nearby[row]) >= 0:
@@ -186,14 +192,20 @@ class View:
         return self.say("tips.plot", plot=self.plots["plot_id"][row])
 
     def detail(self, name: str) -> pd.DataFrame | None:
-        """A table of `details`, sorted by the position of its plot, which is its column `plot`."""
+        """Return a table of `details`, if the result has it, sorted by plot.
+
+        It gains a column `plot`, the position among the view's plots.
+        """
         if name not in self.details:
             return None
         table = self.details[name].assign(plot=plot_rows(self.details[name], self.plots["plot_id"]))
         return table[table["plot"] >= 0].sort_values("plot", kind="stable", ignore_index=True)
 
     def interval(self) -> str:
-        """That of the dwellings in F or G, unless plots have been removed since it was made."""
+        """Return as text the 90% interval of the territory's dwellings in the target labels.
+
+        It is "" if the result has none, or if plots have been removed since it was computed.
+        """
         name = dwellings_name(self.labels)
         total, low, high = map(self.facts.figure, (name, *interval_names(name)))
         whole = self.counts_dwellings and abs(self.plots[name].sum() - total) <= 0.51
@@ -202,7 +214,10 @@ class View:
         return self.say("map.interval", range=self.say.span(*map(self.say.number, (low, high))))
 
     def imputation_notes(self, least: float = 0.005) -> list[str]:
-        """How much of the total rests on guesses, where that is this share at the least."""
+        """Return a sentence each on the imputed shares of dwellings and of living area.
+
+        A share below `least` gets none.
+        """
         say, figure = self.say, self.facts.figure
         shares = {
             "dwellings": figure("guessed_dwellings") / (figure("n_dwellings") or np.nan),
@@ -215,7 +230,7 @@ class View:
         ]
 
     def breakdown(self) -> str:
-        """How many of the dwellings in F or G are certified, and how much rests on guesses."""
+        """Return sentences that split the target labels' dwellings into certified and estimated."""
         names = [dwellings_name(self.labels), certified_name(self.labels)]
         if names[1] not in self.plots:
             return ""
@@ -227,7 +242,7 @@ class View:
         return " ".join([self.say("guesses.split", **counts), *self.imputation_notes()])
 
     def figures(self, rows: np.ndarray | None = None) -> str:
-        """The leading figures of some plots, or of all, on one line."""
+        """Return on one line the leading figures of the plots at `rows`, or of all."""
         say, plots = self.say, self.plots if rows is None else self.plots.iloc[rows]
         if not self.counts_dwellings:
             estimated = plots[self.theme_column(self.themes[0])].count()
@@ -240,6 +255,7 @@ class View:
         return say("map.dwellings", dwellings=dwellings, certified=certified, target=target)
 
     def cautions(self) -> list[str]:
+        """Return the warnings that the result's scale and certificates call for."""
         labels_only = rests_on_labels(self.plots)
         called_for = {
             "lapsed": self.scale is not None and self.scale.has_lapsed,
@@ -252,6 +268,7 @@ class View:
 def read_view(
     source: PathLike, details: bool = False, *, labels: LabelSet = FG, **presentation: str | None
 ) -> View:
+    """Read a result file as a view, and check that it has the columns that every output needs."""
     with stage("Reading the result"):
         result = read_result(source, lean=True, details=details)
         view = View.of(result, labels=labels, **presentation)
@@ -260,26 +277,27 @@ def read_view(
 
 
 def lacks_emissions(plots: pd.DataFrame, scale: Scale | None) -> bool:
-    """Whether the scale counts emissions, and these labels could not."""
+    """Return whether the scale counts emissions, and the plots have no estimate of them."""
     modelled = "ghg_mean" in plots and plots["ghg_mean"].notna().any()
     return scale is not None and scale.emission_limits is not None and not modelled
 
 
 def rests_on_labels(plots: pd.DataFrame) -> bool:
-    """Whether most certified plots have no consumption, so that the given labels were kriged."""
+    """Return whether most certified plots have no consumption, so that labels were kriged."""
     if "obs_mean" not in plots or "n_certs" not in plots:
         return False
     return bool(plots["obs_mean"].count() < (plots["n_certs"] > 0).sum() / 2)
 
 
 def _our_columns(layer: gpd.GeoDataFrame, names: Mapping[str, str]) -> gpd.GeoDataFrame:
+    """Return the geometry and the columns that `names` maps to, under the keys of `names`."""
     columns = {name: _with_nan_gaps(layer[found]) for name, found in names.items()}
     frame = pd.DataFrame(columns, pd.RangeIndex(len(layer)))
     return gpd.GeoDataFrame(frame, geometry=layer.geometry.array)
 
 
 def _with_nan_gaps(column: pd.Series) -> pd.Series:
-    """Numbers as floats, whose gaps are NaN however the file marked them."""
+    """Return a numeric column as floats with NaN for missing values, and any other as it is."""
     column = column.reset_index(drop=True)
     if column.name != "plot_id" and pd.api.types.is_numeric_dtype(column):
         return pd.Series(column.to_numpy(float, na_value=np.nan))
@@ -287,7 +305,7 @@ def _with_nan_gaps(column: pd.Series) -> pd.Series:
 
 
 def _addresses(ours: pd.DataFrame, layer: pd.DataFrame) -> pd.Series:
-    """Ours, and in its gaps a column of the user's, which is all that a result of 1.0 may have."""
+    """Return each plot's address, or "": geokrig's own, or else one from the user's columns."""
     columns = [ours["address"]] if "address" in ours else []
     columns += [layer[name] for name in layer if str(name).lower() in places.ADDRESS_COLUMNS]
     found = pd.Series("", ours.index, TEXT)

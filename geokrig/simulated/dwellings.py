@@ -16,6 +16,7 @@ _WAYS = "rue allée chemin impasse avenue passage"
 
 
 def simulate(homes: Homes, rng: np.random.Generator) -> pd.DataFrame:
+    """Divide the buildings into dwellings, and draw each one's area, consumption and emissions."""
     flats = (homes.area / (_MEAN_FLAT * rng.lognormal(0, 0.25, len(homes.area)))).round().clip(2)
     counts = np.where(homes.area <= _LARGEST_HOUSE, 1, flats).astype(int)
     building = np.repeat(np.arange(len(counts)), counts)
@@ -38,6 +39,7 @@ def simulate(homes: Homes, rng: np.random.Generator) -> pd.DataFrame:
 
 
 def _rated(table: pd.DataFrame, kwh: np.ndarray | pd.Series) -> pd.DataFrame:
+    """Return the dwellings with this consumption, and the emissions and label that follow."""
     kwh = np.round(kwh, 1)
     ghg = np.round(kwh * table["carbon"], 1)
     return table.assign(
@@ -49,7 +51,10 @@ def _rated(table: pd.DataFrame, kwh: np.ndarray | pd.Series) -> pd.DataFrame:
 
 
 def certify(dwellings: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
-    """Small flats change hands most often. A few houses also have an older certificate."""
+    """Draw the dwellings' certificates.
+
+    Small flats, which change hands most often, have the most. A few houses also have an older one.
+    """
     is_house = dwellings["dwelling_type"] == "house"
     chance = np.where(is_house, 0.22, 0.24 * (dwellings["dwelling_area"] / 60) ** -0.4)
     latest = dwellings[rng.random(len(dwellings)) < chance]
@@ -63,7 +68,7 @@ def certify(dwellings: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
 
 
 def addresses(doors: np.ndarray) -> np.ndarray:
-    """Made up: the doors of one 120 m square share a street."""
+    """Make up an address for each door. The doors of one 120 m square share a street."""
     street = np.unique(doors // 120, axis=0, return_inverse=True)[1].ravel()
     trees, ways = np.array(_TREES.split()), np.array(_WAYS.split())
     street %= len(trees) * len(ways)
@@ -75,9 +80,10 @@ def addresses(doors: np.ndarray) -> np.ndarray:
 
 
 def truth(dwellings: pd.DataFrame, plot_ids: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
+    """Return each plot's true mean consumption and counts of dwellings, and one random dwelling."""
     area, plot = dwellings["dwelling_area"], dwellings["plot"]
     mean = (area * dwellings["kwh_m2"]).groupby(plot).sum() / area.groupby(plot).sum()
-    # The winner of a race of exponential clocks is drawn in proportion to its area.
+    # The least of exponential draws whose rates are the areas picks in proportion to area.
     drawn = dwellings.loc[pd.Series(rng.exponential(1 / area)).groupby(plot).idxmin()]
     return pd.DataFrame(
         {

@@ -19,7 +19,7 @@ DWELLING_SPREAD = 0.17  # between the dwellings of a building, in log consumptio
 
 @dataclass(frozen=True)
 class Homes:
-    """What is true of each building."""
+    """The true living area, log consumption and carbon intensity of each building."""
 
     plot: np.ndarray
     area: np.ndarray
@@ -46,6 +46,7 @@ class Homes:
         return cls(plot, area, typical + spread * upkeep, np.take(CARBON, fuel))
 
     def certify(self, buildings: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
+        """Draw the consumption, emissions and label of a certificate for each building given."""
         kwh = np.round(np.exp(rng.normal(self.log_kwh[buildings], DWELLING_SPREAD)))
         ghg = np.round(kwh * self.carbon[buildings] * rng.uniform(0.85, 1.05, len(kwh)))
         figures = pd.DataFrame({"kwh_m2": kwh, "ghg_kg_m2": ghg}).astype("Int64")
@@ -57,7 +58,7 @@ def french_letters(kwh_m2: ArrayLike, ghg_kg_m2: ArrayLike, area: ArrayLike = np
 
 
 def _smooth_field(xy: np.ndarray, length: float, rng: np.random.Generator) -> np.ndarray:
-    """A nearly Gaussian field of unit variance, as a sum of random waves."""
+    """Draw a nearly Gaussian field of unit variance at `xy`, by the spectral method."""
     waves = 64
     phases = xy @ rng.normal(0, 1 / length, (2, waves)) + rng.uniform(0, 2 * np.pi, waves)
     return np.sqrt(2 / waves) * np.cos(phases).sum(axis=1)

@@ -74,17 +74,17 @@ def make_town(size: int = 1200, seed: int = 0, *, detailed: bool = False) -> Tow
         buildings |= {"dwellings": np.bincount(dwellings["building"]), "address": addresses}
         made = living.certify(dwellings, rng)
         made["address"] = addresses[made["building"]]
-        certificates = _registered(made, plan.doors, rng)
+        certificates = _as_register(made, plan.doors, rng)
         truth = living.truth(dwellings, plot_ids, rng)
         every = dwellings.assign(plot_id=plot_ids[dwellings["plot"]])[["plot_id", *living.RATED]]
     else:
         certificates = _certificates(homes, plan.doors, rng)
         truth, every = _truth(homes, plot_ids, rng), None
     return Town(
-        plots=_placed({"plot_id": plot_ids, "district": names[district]}, plan.plots),
-        buildings=_placed(buildings, plan.footprints),
+        plots=_georeferenced({"plot_id": plot_ids, "district": names[district]}, plan.plots),
+        buildings=_georeferenced(buildings, plan.footprints),
         certificates=certificates,
-        districts=_placed({"name": names[used]}, districts[used]),
+        districts=_georeferenced({"name": names[used]}, districts[used]),
         truth=truth,
         dwellings=every,
     )
@@ -95,12 +95,15 @@ def _certificates(homes: Homes, doors: np.ndarray, rng: np.random.Generator) -> 
     buildings = np.repeat(np.arange(len(doors)), rng.binomial(dwellings, 0.24))
     faults = max(1, len(buildings) // 200)
     buildings = np.append(buildings, rng.integers(len(doors), size=2 * faults))
-    return _registered(homes.certify(buildings, rng).assign(building=buildings), doors, rng, faults)
+    return _as_register(
+        homes.certify(buildings, rng).assign(building=buildings), doors, rng, faults
+    )
 
 
-def _registered(
+def _as_register(
     table: pd.DataFrame, doors: np.ndarray, rng: np.random.Generator, faults: int = 2
 ) -> pd.DataFrame:
+    """Return certificates as in a register: shuffled, numbered, geocoded and a few faulty."""
     xy = doors[table.pop("building")] + CENTRE
     # As in a real register, a few are blank and a few are geocoded out in the fields.
     table.loc[table.index[-faults:], ["kwh_m2", "ghg_kg_m2", "label"]] = None
@@ -116,7 +119,7 @@ def _registered(
 def _truth(homes: Homes, plot_ids: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
     built, plot = np.unique(homes.plot, return_inverse=True)
     total = np.bincount(plot, homes.area * np.exp(homes.log_kwh + DWELLING_SPREAD**2 / 2))
-    # The winner of a race of exponential clocks is drawn in proportion to its living area.
+    # The least of exponential draws whose rates are the areas picks in proportion to area.
     clocks = pd.Series(rng.exponential(1 / homes.area))
     drawn = homes.certify(clocks.groupby(plot).idxmin().to_numpy(), rng)
     mean = np.round(total / np.bincount(plot, homes.area), 1)
@@ -125,7 +128,7 @@ def _truth(homes: Homes, plot_ids: np.ndarray, rng: np.random.Generator) -> pd.D
 
 
 def _districts(plots: np.ndarray) -> np.ndarray:
-    """The centre and six sectors around it, cut to the town's outline."""
+    """Return the centre and six sectors around it, cut to the town's outline."""
     outline = shapely.convex_hull(shapely.geometrycollections(plots)).buffer(8, quad_segs=2)
     angles = np.arange(6) * np.pi / 3
     ring = 0.6 * np.sqrt(outline.area / np.pi) * np.column_stack([np.cos(angles), np.sin(angles)])
@@ -134,6 +137,6 @@ def _districts(plots: np.ndarray) -> np.ndarray:
     return shapely.intersection(shapely.get_parts(cells), outline)
 
 
-def _placed(columns: dict, shapes: np.ndarray) -> gpd.GeoDataFrame:
+def _georeferenced(columns: dict, shapes: np.ndarray) -> gpd.GeoDataFrame:
     moved = shapely.transform(shapes, lambda xy: np.round(xy + CENTRE, 2))
     return gpd.GeoDataFrame(columns, geometry=moved, crs=CRS)

@@ -62,7 +62,7 @@ def lay_out(size: int, rng: np.random.Generator) -> Plan:
 
 
 def _town(radius: float, count: int, rng: np.random.Generator) -> Plan:
-    """Neighbourhoods on a sunflower spiral, parted by avenues and a river."""
+    """Lay out neighbourhoods on a sunflower spiral, parted by avenues and a river."""
     rank = np.arange(count)
     bearing = 2.39996 * rank + rng.normal(0, 0.12, count)
     distance = radius * (rank / count) ** 0.58
@@ -91,7 +91,7 @@ def _town(radius: float, count: int, rng: np.random.Generator) -> Plan:
 
 
 def _neighbourhood(ground: shapely.Geometry, fabric: _Fabric, rng: np.random.Generator) -> Plan:
-    """Rows of plots back to back, along streets parallel to the ground's longest side."""
+    """Lay out rows of plots back to back, along streets parallel to the ground's longest side."""
     corners = shapely.get_coordinates(shapely.convex_hull(ground))
     sides = np.diff(corners, axis=0)
     lengths = np.hypot(*sides.T)
@@ -140,7 +140,7 @@ def _neighbourhood(ground: shapely.Geometry, fabric: _Fabric, rng: np.random.Gen
 def _lots(
     bounds: tuple[float, ...], fabric: _Fabric, rng: np.random.Generator
 ) -> tuple[np.ndarray, ...]:
-    """Each lot's left and right side, its street front, and the way (±1) from there inward."""
+    """Return each lot's left and right side, its street front, and the inward direction, ±1."""
     west, south, east, north = bounds
     pitch = 2 * fabric.depth + _STREET
     per_block = max(2, round(85 / fabric.frontage))

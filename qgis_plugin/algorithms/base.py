@@ -34,25 +34,28 @@ HTML = "HTML (*.html)"
 
 
 def length(name: str, label: str, default: float | None = None) -> QgsProcessingParameterNumber:
-    """A real number that cannot be negative; optional if it has no default."""
+    """Return a parameter for a non-negative real number; optional if it has no default."""
     kind = QgsProcessingParameterNumber.Type.Double
     return QgsProcessingParameterNumber(name, label, kind, default, default is None, minValue=0)
 
 
 def choice(name: str, label: str, options: Iterable[str]) -> QgsProcessingParameterEnum:
-    """The first is the default. Saved models hold positions, so new options go at the end."""
+    """Return a parameter for one of the options, the first by default.
+
+    Saved models hold positions, so new options go at the end.
+    """
     return QgsProcessingParameterEnum(name, label, list(options), defaultValue=0)
 
 
 def language(label: str) -> QgsProcessingParameterEnum:
-    """The dialog opens on QGIS's language. A script gets English, whichever QGIS runs it."""
+    """Return a parameter for the language: QGIS's own in a dialog, and English in a script."""
     parameter = choice("LANGUAGE", label, LANGUAGES.values())
     parameter.setGuiDefaultValueOverride(list(LANGUAGES).index(qgis_language()))
     return parameter
 
 
 def optional_file(name: str, label: str, formats: str) -> QgsProcessingParameterFileDestination:
-    """An output that is written only on request."""
+    """Return a parameter for an output file that is written only on request."""
     return QgsProcessingParameterFileDestination(
         name, label, formats, optional=True, createByDefault=False
     )

@@ -77,7 +77,7 @@ def install(
 def _suitable(
     candidates: Iterable[Path], store: Path | None, steps: Steps, problems: list[str]
 ) -> Iterator[Python]:
-    """The machine's Pythons, then one downloaded into `store`, if that is allowed."""
+    """Yield the machine's usable Pythons, then one downloaded into `store`, if that is allowed."""
     met, attempts = [], 0
     for python in pythons.examine(candidates, steps, problems):
         met.append(python)
@@ -137,7 +137,7 @@ def _complete(folder: Path, interpreter: system.Interpreter) -> None:
 
 
 def _replace(folder: Path, new: Path, scratch: Path) -> None:
-    """By renaming, which fails whole if the old engine is in use, where deleting would maim it."""
+    """Replace the old engine by renaming, which fails whole if the old one is in use."""
     old = scratch / "old"
     shutil.rmtree(old, ignore_errors=True)
     if folder.exists():

@@ -83,14 +83,17 @@ def self_test(engine: Engine, log: Callable[[str], None], cancelled: Callable[[]
 
 
 def refuse_if_earlier(answer: Finished) -> None:
-    """An earlier engine does the jobs that it knows, and says of others only that it does not."""
+    """Raise an error if the engine's answer shows that it is too old for the job."""
     if answer.code == 2 and re.search(r"^Error: No such (option|command)", answer.stderr, re.M):
         problem = tr("The engine is from an earlier plugin, and cannot do all that this one asks.")
         raise EngineError(f"{problem} {REMEDY}")
 
 
 def _version_problem(version: str, wanted: str, exact: bool) -> str:
-    """A later engine of the same major version keeps every flag that the plugin uses."""
+    """Say why an engine's version does not suit the plugin, if it does not.
+
+    A later engine of the same major version keeps every flag that the plugin uses.
+    """
     have, want = _numbers(version), _numbers(wanted)
     both = {"version": version, "wanted": wanted}
     if have[:2] < want[:2]:

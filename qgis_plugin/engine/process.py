@@ -121,7 +121,7 @@ def _forward(pipe: IO[str], number: int, arrived: queue.Queue[tuple[int, str | N
 
 
 def _stop(process: subprocess.Popen[str]) -> None:
-    """Kill rather than ask: compiled loops do not listen, and callers own all partial files."""
+    """Kill the process: compiled loops do not hear a request, and callers own all partial files."""
     if process.poll() is None:
         system.kill_tree(process)
     process.wait()

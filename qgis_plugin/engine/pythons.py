@@ -57,7 +57,7 @@ def invocation(interpreter: system.Interpreter) -> tuple[list[str], dict[str, st
 
 
 def examine(candidates: Iterable[Path], steps: Steps, problems: list[str]) -> Iterator[Python]:
-    """Each Python that starts, once whatever its names. The others go to `problems`."""
+    """Yield each candidate Python that starts, once whatever its names. Others go to `problems`."""
     seen = set()
     for interpreter in dict.fromkeys(map(system.interpreter_at, filter(Path.is_file, candidates))):
         command, variables = invocation(interpreter)

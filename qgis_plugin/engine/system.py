@@ -51,7 +51,7 @@ def interpreter_at(path: Path) -> Interpreter:
 
 
 def candidate_pythons() -> Iterator[Path]:
-    """QGIS's own Python first. `sys.executable` is QGIS itself on Windows and macOS."""
+    """List the Pythons, QGIS's first. `sys.executable` is QGIS itself on Windows and macOS."""
     for folder in (Path(sys.prefix), Path(sys.executable).parent):
         yield from (folder / name for name in (*PYTHONS_IN_A_FOLDER, "python"))
     # Desktop programs get a short PATH on macOS, and QGIS resets it on Windows.
@@ -113,7 +113,7 @@ def engine_folders(profile: Path) -> list[Path]:
 
 
 def process_options() -> dict[str, Any]:
-    """With no console window, or in a group of processes that can be killed together."""
+    """Return the `Popen` options for no console window, or for a group that is killed together."""
     if SYSTEM == "win32":
         return {"creationflags": 0x08000000}  # CREATE_NO_WINDOW
     return {"start_new_session": True}

@@ -34,7 +34,10 @@ LIST_TYPE = 7.5
 
 
 class Atlas:
-    """Its texts are variables of the layout, as JSON by feature, so that users' text stays text."""
+    """The atlas of a layout, with a sheet for each zone.
+
+    Its texts are variables of the layout, as JSON by feature, so that users' text stays text.
+    """
 
     def __init__(
         self, layout: QgsPrintLayout, zones: QgsVectorLayer, sheets: Sequence[Sheet], say: Language
@@ -58,7 +61,7 @@ class Atlas:
         texts: Texts,
         counted: bool,
     ) -> None:
-        """`plots` is a layer of the atlas's own, with those that the sheets list."""
+        """Add the page that is repeated for each zone. `plots` holds those that the sheets list."""
         paper = QgsLayoutItemPage(self.layout)
         paper.setPageSize("A4", QgsLayoutItemPage.Orientation.Landscape)
         self.layout.pageCollection().addPage(paper)
@@ -139,7 +142,7 @@ class Atlas:
         return plots
 
     def _mask(self) -> QgsVectorLayer:
-        """Pales all that lies outside the sheet's zone."""
+        """Return a layer that pales all that lies outside the sheet's zone."""
         mask, pale = self.zones.clone(), outline(0.5, "255,255,255,170")
         mask.setLabelsEnabled(False)
         mask.setRenderer(QgsInvertedPolygonRenderer(_rules({CURRENT: pale})))

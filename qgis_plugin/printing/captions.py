@@ -24,12 +24,12 @@ class Texts:
 
 
 def subject(theme: str) -> str:
-    """A theme in another palette has the same words."""
+    """Return the theme whose words a style uses: its own name, less that of a palette."""
     return theme.removesuffix("_colour_blind")
 
 
 def caption(say: Language, run: Mapping[str, str], theme: str, facts: str) -> Texts:
-    """`run` is the result's table of that name, with the user's own title and credit."""
+    """Return a map's texts. `run` is the result's table, with the user's own title and credit."""
     theme = subject(theme)
     about, title = say(f"titles.{theme}"), run.get("title")
     legend = say(f"legends.{theme}")

@@ -60,7 +60,7 @@ def width_of(text: str, look: QgsTextFormat) -> float:
 
 
 def literally(text: str) -> str:
-    """A label would evaluate "[% ... %]" and "$CURRENT_DATE" in a user's text."""
+    """Escape a user's text for a label, which would evaluate "[% ... %]" and "$CURRENT_DATE"."""
     return text.replace("[%", "[% '[' %]%").replace("$CURRENT", "[% '$' %]CURRENT")
 
 
@@ -162,7 +162,7 @@ class Page:
     def add_legend(
         self, view: QgsLayoutItemMap, layer: QgsVectorLayer, title: str, top: float, size: float
     ) -> float:
-        """`size` is that of its type, in points. Returns where it ends."""
+        """Add a legend in type of `size` points, and return the y at which it ends."""
         legend = QgsLayoutItemLegend(self.layout)
         legend.setLinkedMap(view)
         if hasattr(legend, "setSyncMode"):  # QGIS 4
@@ -197,7 +197,7 @@ class Page:
 
 
 def _swatches(layer: QgsVectorLayer, millimetres: float) -> dict[int, QgsSymbol]:
-    """For the rules whose own symbol would say little in a legend."""
+    """Return legend symbols for the rules whose own symbol would say little there."""
     rules, swatches = layer.renderer().rootRule().children(), {}
     for position, rule in enumerate(rules):
         points = isinstance(rule.symbol(), QgsMarkerSymbol)
@@ -222,7 +222,7 @@ def add_main_page(
     texts: Texts,
     themed: QgsVectorLayer,
 ) -> None:
-    """`themed` is the one of the `layers` that the legend explains."""
+    """Add the page of the whole map. `themed` is the layer that the legend explains."""
     page = Page(layout)
     view = page.add_map("Map", layers, crs, extent)
     layout.setReferenceMap(view)

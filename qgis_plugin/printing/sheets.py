@@ -66,7 +66,7 @@ def read_plots(
     project: QgsProject,
     say: Language,
 ) -> list[Plot]:
-    """Those that have an estimate, in the order of the worklist."""
+    """Read the plots that have an estimate, in the order of the worklist."""
     to_map, plots = QgsCoordinateTransform(layer.crs(), crs, project), []
     size = field_name(layer, N_DWELLINGS) if counted else AREA
     target, address = field_name(layer, TARGET_DWELLINGS), field_name(layer, ADDRESS)
@@ -91,7 +91,7 @@ def zone_sheets(
     project: QgsProject,
     say: Language,
 ) -> tuple[QgsVectorLayer, list[Sheet]]:
-    """The zones that hold any of the plots, with the figures of the whole zone."""
+    """Return the zones, and a sheet with the whole zone's figures for each that holds a plot."""
     zones, sheets = result.table("zones", say("zones.title")), []
     field = name_field(zones, result.run.get("zone_names", ""))
     points = [plot.point.asPoint() for plot in plots]
@@ -114,7 +114,7 @@ def zone_sheets(
 def grid_sheets(
     plots: Sequence[Plot], counted: bool, crs: QgsCoordinateReferenceSystem, say: Language
 ) -> tuple[QgsVectorLayer, list[Sheet]]:
-    """Rectangles, for a result that has no zones."""
+    """Return a grid of rectangles and their sheets, for a result that has no zones."""
     points = [plot.point.asPoint() for plot in plots]
     xs, ys = [point.x() for point in points], [point.y() for point in points]
     west, north = min(xs) - 20, max(ys) + 20

@@ -32,7 +32,7 @@ class Language:
         return datetime.date.fromisoformat(iso[:10]).strftime(self("numbers.date"))
 
     def legend_entry(self, entry: str, written_in: Language) -> str:
-        """An entry of a style, which is a letter, a range of numbers, or one of a few phrases."""
+        """Translate an entry of a style: a letter, a range of numbers, or one of a few phrases."""
         for section in ("map", "basis"):
             for name, phrase in written_in.section(section).items():
                 if phrase == entry:

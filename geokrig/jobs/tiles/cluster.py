@@ -60,7 +60,10 @@ def _import(module: str) -> None:
 
 
 def _checkpoint(version: str, store: Store, name: str, task: Parcel[Task]) -> None:
-    """Runs on a worker, which may have joined since the versions were compared."""
+    """Run a task on a worker, and save its tables as the checkpoint `name`.
+
+    The version is checked again, since the worker may have joined after the others.
+    """
     if version != __version__:
         raise ClusterError(
             f"A worker has geokrig {__version__}, not {version}. Install that version on every "
@@ -80,7 +83,7 @@ class Workers:
     client: Any
 
     def threads(self, abandoned: threading.Event | None = None) -> int:
-        """How many tasks can run at once. Waits a while for a first worker."""
+        """Return how many tasks can run at once, after waiting a while for a first worker."""
         deadline = time.monotonic() + WORKER_SECONDS
         while not (threads := sum(self.client.nthreads().values())):
             if abandoned and abandoned.is_set():
@@ -110,7 +113,7 @@ class Workers:
 
     @contextmanager
     def meanwhile(self, title: str, store: Store, plans: Plans) -> Iterator[Callable[[], None]]:
-        """As `run`, while the caller does other work. Yields a function that waits for the end."""
+        """Run tasks as `run` does, but in the background. Yield a function that waits for them."""
         abandoned = threading.Event()
         with ThreadPoolExecutor(1) as thread:
             running = thread.submit(self.run, title, store, plans, abandoned)
@@ -138,7 +141,7 @@ class Workers:
         waiting = [name for name in reversed(list(plans)) if not store.holds(name)]
         running: dict[Any, Parcel[Task]] = {}  # by future
         reused, counted = len(plans) - len(waiting), -float("inf")
-        with stage(title, len(plans)) as advance, _explained():
+        with stage(title, len(plans)) as advance, _as_cluster_errors():
             advance(reused)
             try:
                 while (waiting or running) and not (abandoned and abandoned.is_set()):
@@ -165,7 +168,7 @@ class Workers:
 
 
 @contextmanager
-def _explained() -> Iterator[None]:
+def _as_cluster_errors() -> Iterator[None]:
     distributed = require_dask()
     try:
         yield
@@ -179,8 +182,11 @@ def _explained() -> Iterator[None]:
 
 
 @contextmanager
-def _deaf_children() -> Iterator[None]:
-    """A terminal sends Ctrl-C to the workers too, and Dask would restart them amid tracebacks."""
+def _children_ignoring_interrupts() -> Iterator[None]:
+    """Block SIGINT in the processes that are started within this context.
+
+    A terminal sends Ctrl-C to the workers too, and Dask would restart them amid tracebacks.
+    """
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
@@ -193,7 +199,7 @@ def _deaf_children() -> Iterator[None]:
 
 
 def _stop(cluster: Any) -> None:
-    """Without waiting for running tasks, whose checkpoints are whole or absent."""
+    """Close a local cluster without awaiting its tasks, whose checkpoints are whole or absent."""
 
     async def kill() -> None:
         closing = (nanny.close(timeout=_STOP_SECONDS) for nanny in cluster.workers.values())
@@ -217,7 +223,7 @@ def _local_cluster(distributed: Any, size: int) -> Iterator[Any]:
     }
     try:
         with dask.config.set(settings), ExitStack() as stack:
-            with _deaf_children():
+            with _children_ignoring_interrupts():
                 cluster = distributed.LocalCluster(
                     n_workers=size,
                     threads_per_worker=1,
@@ -254,6 +260,6 @@ def connect(scheduler: str) -> Iterator[Workers]:
             ) from error
         stack.callback(client.close)
         workers = Workers(client)
-        with _explained():
+        with _as_cluster_errors():
             workers.check_versions()
         yield workers

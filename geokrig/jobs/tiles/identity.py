@@ -15,7 +15,10 @@ from geokrig.stock.read import Cleaner
 
 
 def _companions(path: Path, tables: set[str]) -> list[Path]:
-    """The other files that may be read with this one. `tables` are those that a register joins."""
+    """Return the other files that may be read with this one, such as a shapefile's .dbf.
+
+    `tables` are those that a register joins.
+    """
     if path.is_dir() or path.parent.suffix.lower() == ".gdb":
         found = sorted((path if path.is_dir() else path.parent).iterdir())
     else:
@@ -28,6 +31,7 @@ def _companions(path: Path, tables: set[str]) -> list[Path]:
 
 
 def identity(inputs: Inputs, options: Options) -> dict[str, object]:
+    """Return the settings and checksums that identify a job. A job on frames is unique."""
     given = {name: data for name, data in input_files(inputs, options).items() if data is not None}
     if any(isinstance(data, pd.DataFrame) for data in given.values()):
         return {"once": uuid.uuid4().hex}

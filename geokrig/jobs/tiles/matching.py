@@ -30,15 +30,15 @@ _ACCOUNTS = ("buildings", "certificates", "plots")  # in a stock's order
 
 @dataclass(frozen=True)
 class Housed:
-    """A window that a worker puts together again, with its shapes and its dwellings."""
+    """What a worker needs to rebuild the stock of a window, with its shapes and its dwellings."""
 
     reader: Reader
-    nothing: Cleaned  # the certificates, with no row
+    no_certificates: Cleaned  # the cleaned certificates, less all their rows
     certificates: pd.DataFrame  # those that are matched to it, whose `plot` is a row number
     rates: Rates
 
     def stock(self) -> Stock:
-        stock = self.reader.stock(self.nothing)
+        stock = self.reader.stock(self.no_certificates)
         plot = pd.Index(stock.plot_rows).get_indexer(self.certificates["plot"])
         certificates = self.certificates.assign(plot=plot)[np.isin(plot, stock.parts["plot"])]
         return housing.housed(stock, self.rates, certificates)
@@ -46,6 +46,8 @@ class Housed:
 
 @dataclass(frozen=True)
 class Matched:
+    """The outcome of the first pass: each plot's tile, and the plot of each certificate."""
+
     tiles: list[str]  # the checkpoints that own plots
     roll: PlotIndex
     tile: np.ndarray  # of each plot, among `tiles`
@@ -60,6 +62,7 @@ class Matched:
 
 
 def _match(tile: Tile) -> Tables:
+    """Match a tile's certificates on a worker, and yield the tables of its checkpoint."""
     stock = tile.window.stock(tile.certificates)
     own = np.flatnonzero(np.isin(stock.plot_rows, tile.own[tile.window.home]))
     theirs = stock.plots.iloc[own]
@@ -94,9 +97,10 @@ def _match(tile: Tile) -> Tables:
 def match(
     plan: Plan, cleaned: Cleaned, samples: Mapping[str, Cleaned], workers: Workers, store: Store
 ) -> tuple[Matched, Stock]:
-    """Also returns the stock of the plots that have certificates, which is all that a fit needs.
+    """Match every tile, and return the outcome and the stock of the plots that have certificates.
 
-    `cleaned` are all the certificates, and `samples` some rows of the other inputs.
+    That stock is all that a fit needs. `cleaned` are all the certificates, and `samples` some rows
+    of the other inputs.
     """
     reader = plan.reader
 
@@ -116,7 +120,15 @@ def match(
         issues = issues[(issues["source"] != "certificates") | ~issues["row"].isin(again)]
         issues = pd.concat([issues, store.gather(extras, "issues")])
         certificates, localities = (
-            pd.concat([first, *(_numbered(store, name, i, table) for i, name in enumerate(extras))])
+            pd.concat(
+                [
+                    first,
+                    *(
+                        _with_unique_localities(store, name, i, table)
+                        for i, name in enumerate(extras)
+                    ),
+                ]
+            )
             for table, first in (("certificates", certificates), ("localities", localities))
         )
     certificates = certificates.sort_values("row", kind="stable", ignore_index=True)
@@ -129,7 +141,7 @@ def match(
     owners = owners.sort_values("row", ignore_index=True)
     parts, covariates, bounds = all_parts(store, list(owning.index))
     ids, rows, status = (owners[name] for name in ("plot_id", "row", "status"))
-    roll = PlotIndex(ids.to_numpy(object), rows.to_numpy(), _shared_texts(status))
+    roll = Roll(ids.to_numpy(object), rows.to_numpy(), _interned(status))
     wholes = {kind: excerpt.cleaned for kind, excerpt in reader.inputs.items()}
     wholes["certificates"] = cleaned
     census = Census(
@@ -169,14 +181,14 @@ def match(
     return Matched(names, roll, tile, certificates, as_given, learnt.rates, reader.crs), observed
 
 
-def _shared_texts(cells: pd.Series) -> np.ndarray:
-    """One object for each distinct text, and not one for each row."""
+def _interned(cells: pd.Series) -> np.ndarray:
+    """Return texts as an array with one object for each distinct text, which saves memory."""
     codes, texts = pd.factorize(cells)
     return texts.to_numpy(object)[codes]
 
 
 def _account(cleaned: Cleaned, issues: pd.DataFrame) -> Account:
-    """Without how the rows were matched, which only `inspect` tells."""
+    """Return an input's account, less the counts by matching method that only `inspect` shows."""
     gone = issues["row"][
         (issues["source"] == cleaned.layer.kind) & (issues["action"] == "set_aside")
     ]
@@ -184,8 +196,8 @@ def _account(cleaned: Cleaned, issues: pd.DataFrame) -> Account:
     return account_of(cleaned, ledger, NOTHING)
 
 
-def _numbered(store: Store, name: str, index: int, table: str) -> pd.DataFrame:
-    """With locality numbers that no other task uses."""
+def _with_unique_localities(store: Store, name: str, index: int, table: str) -> pd.DataFrame:
+    """Read a checkpoint's table, with its locality numbers shifted clear of other tasks'."""
     frame = store.frame(name, table)
     return frame.assign(
         locality=frame["locality"].mask(lambda n: n >= 0, lambda n: n + (index << 32))

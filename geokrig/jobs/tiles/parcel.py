@@ -21,7 +21,7 @@ _LARGE, _ALIGNMENT = 65_536, 64  # bytes
 
 class _Pickler(pickle.Pickler):
     def reducer_override(self, value: object) -> Any:
-        """An array of shapes at once, and not one by one."""
+        """Pickle an array of geometries as WKB in one call, which is quicker than one by one."""
         if type(value) is not np.ndarray or value.dtype != object:
             return NotImplemented
         if shapely.is_geometry(value).any() and shapely.is_valid_input(value).all():
@@ -31,13 +31,16 @@ class _Pickler(pickle.Pickler):
 
 @dataclass(frozen=True)
 class Parcel(Generic[Content]):
-    """A pickle, and beside it the bare numbers of its large arrays, of which a worker reads only
+    """A reference to a pickled object in the shared folder.
+
+    Large arrays lie out of band in the same file, which is memory-mapped, so a worker reads only
     the pages that it needs. The pickle's digest travels with the task and never touches the disk,
-    so a worker runs nothing but what this very run wrote."""
+    so a worker runs nothing but what this very run wrote.
+    """
 
     path: Path
     digest: str
-    spans: tuple[tuple[int, int], ...]  # of the large arrays, then of the pickle
+    spans: tuple[tuple[int, int], ...]  # the byte ranges of the large arrays, then of the pickle
 
     @classmethod
     def of(cls, content: Content, store: Store) -> "Parcel[Content]":
@@ -59,7 +62,7 @@ class Parcel(Generic[Content]):
         return cls(store.folder / name, hashlib.sha256(rest).hexdigest(), tuple(spans))
 
     def open(self) -> Content:
-        """A new copy each time, so that no cache in it grows from task to task."""
+        """Load a new copy of the object, so that no cache in it grows from task to task."""
         try:
             with self.path.open("rb") as file:
                 data = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY))

@@ -28,19 +28,19 @@ SAMPLE = 2000  # rows of an input, at least, that tell where it lies if that loo
 
 @dataclass(frozen=True)
 class Excerpt:
-    """Rows of a cleaned input, whose shapes are on the shelf."""
+    """Some rows of a cleaned input, whose shapes stay in a file until `load` reads them."""
 
     cleaned: Cleaned  # with no shape
     shelf: Shelf
-    mended: np.ndarray
+    repaired: np.ndarray
     dropped: np.ndarray
 
     @classmethod
     def of(cls, cleaned: Cleaned, shelf: Shelf) -> "Excerpt":
         dropped = shapely.is_missing(cleaned.shapes)
-        mended = ~dropped & ~are_same(cleaned.shapes, cleaned.layer.shapes)
+        repaired = ~dropped & ~are_same(cleaned.shapes, cleaned.layer.shapes)
         layer = replace(cleaned.layer, frame=with_shapes(cleaned.layer.frame, None))
-        return cls(replace(cleaned, layer=layer, shapes=layer.shapes), shelf, mended, dropped)
+        return cls(replace(cleaned, layer=layer, shapes=layer.shapes), shelf, repaired, dropped)
 
     @property
     def rows(self) -> np.ndarray:
@@ -48,23 +48,26 @@ class Excerpt:
 
     def take(self, positions: np.ndarray) -> "Excerpt":
         cleaned, shelf = self.cleaned.take(positions), self.shelf.take(positions)
-        return Excerpt(cleaned, shelf, self.mended[positions], self.dropped[positions])
+        return Excerpt(cleaned, shelf, self.repaired[positions], self.dropped[positions])
 
     def load(self) -> Cleaned:
         given = self.shelf.load()
         shapes = given.copy()
-        shapes[self.mended], shapes[self.dropped] = repair(given[self.mended])[0], None
+        shapes[self.repaired], shapes[self.dropped] = repair(given[self.repaired])[0], None
         layer = replace(self.cleaned.layer, frame=with_shapes(self.cleaned.layer.frame, given))
         return replace(self.cleaned, layer=layer, shapes=shapes)
 
 
 def without_columns(cleaned: Cleaned) -> Cleaned:
-    """The user's own, which matching does not look at."""
+    """Return an input without the user's own columns, which matching does not look at."""
     return replace(cleaned, layer=replace(cleaned.layer, frame=cleaned.layer.frame[["geometry"]]))
 
 
 def _as_output(cleaned: Cleaned) -> Cleaned:
-    """With the types that whole columns have in the result, which a window must not guess anew."""
+    """Give an input's columns the types that they have in the result.
+
+    A window, which sees only some rows, might infer others.
+    """
     layer = cleaned.layer
     roles = {role: name for role, name in layer.columns.items() if role not in POSITION_ROLES}
     frame = user_frame(cleaned).set_axis(layer.frame.index)
@@ -73,7 +76,7 @@ def _as_output(cleaned: Cleaned) -> Cleaned:
 
 @dataclass(frozen=True)
 class Reader:
-    """The whole territory for the command, and a window of it for a worker."""
+    """The rows of the plots and buildings: all of them in the driver, and a window in a worker."""
 
     inputs: Mapping[str, Excerpt]  # the buildings, and the plots if there are some
     rules: Rules
@@ -82,11 +85,11 @@ class Reader:
 
     @property
     def home(self) -> str:
-        """The input whose rows number the plots."""
+        """The input whose rows number the plots: "plots", or else "buildings"."""
         return "plots" if "plots" in self.inputs else "buildings"
 
     def window(self, rows: Rows) -> "Reader":
-        """With each input's first row too, so that none is empty."""
+        """Return a reader of these rows, and of each input's first row so that none is empty."""
         taken = {}
         for kind, whole in self.inputs.items():
             positions = np.searchsorted(whole.rows, rows[kind])
@@ -100,8 +103,8 @@ class Reader:
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Shelving(Cleaner):
-    """Its plots and buildings may hold stand-ins: their true shapes go to `shelved`."""
+class _PlaceholderCleaner(Cleaner):
+    """A cleaner that writes plots' and buildings' shapes to files, and keeps boxes instead."""
 
     store: Store
     shelved: dict[str, Shelved]
@@ -122,19 +125,27 @@ class _Shelving(Cleaner):
         return cleaned
 
 
-def _middle(bounds: np.ndarray, crs: pyproj.CRS) -> gpd.GeoSeries:
-    """Where `metric_crs` would find that of all the shapes."""
+def _median_point(bounds: np.ndarray, crs: pyproj.CRS) -> gpd.GeoSeries:
+    """Return the median south-west corner of bounding boxes, from which to choose a metric CRS."""
     corners = pd.DataFrame(bounds[np.isfinite(bounds[:, :2]).all(axis=1), :2])
     return gpd.GeoSeries([shapely.points(corners.median().to_numpy())], crs=crs)
 
 
 def read_inputs(inputs: Inputs, store: Store) -> tuple[Reader, Cleaned, dict[str, Cleaned]]:
-    """Also returns the certificates, and an even sample of each of the other inputs."""
+    """Read and clean the inputs.
+
+    Return a reader of the plots and buildings, the certificates, and a systematic sample of each of
+    the reader's inputs.
+    """
     plain = Cleaner.of(inputs)
-    cleaner = _Shelving(plain.sources, plain.rules, plain.covariates, store=store, shelved={})
+    cleaner = _PlaceholderCleaner(
+        plain.sources, plain.rules, plain.covariates, store=store, shelved={}
+    )
     cleaned, shelved = cleaner.clean_all(), cleaner.shelved
     certificates = cleaned.pop("certificates")
-    crs = metric_crs(*(_middle(shelved[k].bounds, c.layer.frame.crs) for k, c in cleaned.items()))
+    crs = metric_crs(
+        *(_median_point(shelved[k].bounds, c.layer.frame.crs) for k, c in cleaned.items())
+    )
     excerpts = {kind: Excerpt.of(cleaned.pop(kind), shelved[kind].shelf) for kind in list(cleaned)}
     samples = {
         kind: whole.take(np.arange(0, len(whole.rows), max(1, len(whole.rows) // SAMPLE))).load()

@@ -1,7 +1,7 @@
 """An input's shapes, converted once into a file from which any worker can take a few.
 
 The command reads and cleans each input whole, as one process does, so that every rule that looks
-at a whole column gives the same answer. Meanwhile a small box stands in for each sound polygon:
+at a whole column gives the same answer. Meanwhile a small box stands in for each valid polygon:
 cleaning does nothing to either.
 """
 
@@ -34,7 +34,7 @@ _POLYGONS = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
 
 
 def are_same(shapes: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """The very same objects, which no step has mended, moved or dropped."""
+    """Return where two arrays hold the very same object, which no step has repaired or dropped."""
     return np.frompyfunc(operator.is_, 2, 1)(shapes, others).astype(bool)
 
 
@@ -43,7 +43,7 @@ def _sizes(wkb: pa.Array) -> np.ndarray:
 
 
 def by_bytes(sizes: np.ndarray) -> list[slice]:
-    """Runs of rows whose shapes may be held at a time."""
+    """Split rows whose shapes have these sizes into slices of about `MOST_BYTES`."""
     starts = np.unique(sizes.cumsum() // MOST_BYTES, return_index=True)[1].tolist()
     return [slice(*ends) for ends in pairwise([*starts, len(sizes)])]
 
@@ -55,23 +55,23 @@ def with_shapes(frame: gpd.GeoDataFrame, shapes: np.ndarray | None) -> gpd.GeoDa
 
 @dataclass(frozen=True)
 class Shelf:
-    """The shapes of some rows, in a file of Arrow batches."""
+    """A reference to the shapes of some rows, as WKB in a file of Arrow batches."""
 
     path: Path
-    starts: np.ndarray  # of the batches
-    places: np.ndarray  # of the rows
+    starts: np.ndarray  # the position in the file of each batch's first row
+    offsets: np.ndarray  # the position in the file of each row
 
     def take(self, positions: np.ndarray | slice) -> "Shelf":
-        return Shelf(self.path, self.starts, self.places[positions])
+        return Shelf(self.path, self.starts, self.offsets[positions])
 
     def load(self) -> np.ndarray:
-        shapes = np.full(len(self.places), None, object)
-        batch = np.searchsorted(self.starts, self.places, "right") - 1
+        shapes = np.full(len(self.offsets), None, object)
+        batch = np.searchsorted(self.starts, self.offsets, "right") - 1
         try:
             with pa.memory_map(str(self.path)) as mapped:
                 file = pa.ipc.open_file(mapped)
                 for number, some in pd.Series(batch).groupby(batch).indices.items():
-                    wkb = file.get_batch(number)[0].take(self.places[some] - self.starts[number])
+                    wkb = file.get_batch(number)[0].take(self.offsets[some] - self.starts[number])
                     shapes[some] = from_wkb(wkb.to_numpy(zero_copy_only=False), self.path.name)
         except (OSError, pa.ArrowException) as error:
             raise unreadable(self.path) from error
@@ -80,13 +80,15 @@ class Shelf:
 
 @dataclass(frozen=True)
 class Shelved:
+    """The stored shapes of an input, with the bounding box and size of each."""
+
     shelf: Shelf
     bounds: np.ndarray  # in the input's CRS
     sizes: np.ndarray  # bytes
 
 
-class _Shelver:
-    """A `ShapeMaker` that writes the shapes away, and returns stand-ins."""
+class _ShapeWriter:
+    """A `ShapeMaker` that writes shapes to a file, and returns boxes for valid polygons."""
 
     def __init__(self, file: pa.RecordBatchFileWriter, path: Path, title: str) -> None:
         self._file, self._path, self._title = file, path, title
@@ -95,27 +97,27 @@ class _Shelver:
 
     def __call__(self, wkb: pa.Array, rows: np.ndarray) -> np.ndarray:
         pieces = by_bytes(_sizes(wkb))
-        shapes = [self._stand_ins(wkb[some], rows[some]) for some in pieces]
+        shapes = [self._placeholders(wkb[some], rows[some]) for some in pieces]
         return np.concatenate([np.zeros(0, object), *shapes])
 
-    def _stand_ins(self, wkb: pa.Array, rows: np.ndarray) -> np.ndarray:
+    def _placeholders(self, wkb: pa.Array, rows: np.ndarray) -> np.ndarray:
         shapes = from_wkb(wkb.to_numpy(zero_copy_only=False), self._title)
         bounds = shapely.bounds(shapes)
         halves = slices(len(shapes), 1 + len(shapes) // 2)
         # Unlike `shapely.is_valid`, this leaves the warning filters of other threads alone.
         checks = in_threads(lambda some: shapely.lib.is_valid(shapes[some]), halves)
         valid = np.concatenate([np.zeros(0, bool), *checks])
-        sound = np.isin(shapely.get_type_id(shapes), _POLYGONS) & valid
-        sound = np.flatnonzero(sound & (np.abs(bounds) <= 1e9).all(axis=1))
-        # What is cleaned away as no longitude and latitude must not share a box with what is.
-        degrees = (np.abs(bounds[sound]) <= [360, 90, 360, 90]).all(axis=1)
-        run = sound // (1 + self._starts[-1] // OWN_BOXES)
+        valid &= np.isin(shapely.get_type_id(shapes), _POLYGONS)
+        boxed = np.flatnonzero(valid & (np.abs(bounds) <= 1e9).all(axis=1))
+        # Cleaning may drop coordinates that cannot be degrees, so those share no box with others.
+        degrees = (np.abs(bounds[boxed]) <= [360, 90, 360, 90]).all(axis=1)
+        run = boxed // (1 + self._starts[-1] // OWN_BOXES)
         _, first, box = np.unique(2 * run + degrees, return_index=True, return_inverse=True)
-        shapes[sound] = shapely.box(*bounds[sound[first]].T)[box]
-        self.keep(wkb, rows, shapes, bounds)
+        shapes[boxed] = shapely.box(*bounds[boxed[first]].T)[box]
+        self.write(wkb, rows, shapes, bounds)
         return shapes
 
-    def keep(self, wkb: pa.Array, rows: np.ndarray, held: np.ndarray, bounds: np.ndarray) -> None:
+    def write(self, wkb: pa.Array, rows: np.ndarray, held: np.ndarray, bounds: np.ndarray) -> None:
         wkb = wkb.cast(pa.large_binary())
         try:
             self._file.write_batch(pa.record_batch([wkb], _SCHEMA))
@@ -129,16 +131,16 @@ class _Shelver:
         return bool(self._batches)
 
     def shelved(self, shapes: gpd.GeoSeries) -> Shelved | None:
-        """For these rows, unless they no longer hold what they were given."""
+        """Return the stored shapes of these rows, or None if one has changed since."""
         rows, held, bounds, sizes = map(np.concatenate, zip(*self._batches, strict=True))
         latest = pd.Series(range(len(rows)), rows).groupby(level=0).last()
         if len(latest) != len(shapes):  # some were left out, such as totals
             latest = latest.reindex(shapes.index, fill_value=-1)
-        places = latest.to_numpy()
-        if (places < 0).any() or not are_same(np.asarray(shapes.array), held[places]).all():
+        offsets = latest.to_numpy()
+        if (offsets < 0).any() or not are_same(np.asarray(shapes.array), held[offsets]).all():
             return None
-        shelf = Shelf(self._path, np.array(self._starts[:-1]), places)
-        return Shelved(shelf, bounds[places], sizes[places])
+        shelf = Shelf(self._path, np.array(self._starts[:-1]), offsets)
+        return Shelved(shelf, bounds[offsets], sizes[offsets])
 
 
 def shelve(
@@ -148,13 +150,16 @@ def shelve(
     shapes_of: Callable[[Read], gpd.GeoSeries],
     needs_true_shapes: Callable[[Read], bool] = lambda _: False,
 ) -> tuple[Read, Shelved]:
-    """What `read` gives, perhaps with stand-ins; and its true shapes."""
+    """Call `read`, and write its shapes to a file of the store.
+
+    Return what `read` gives, in which boxes may replace polygons, and the stored shapes.
+    """
     name = f"{PASSING}{kind}"
     with store.writing(name) as plain, pa.ipc.new_file(plain, _SCHEMA) as file:
-        shelver = _Shelver(file, store.folder / name, f"The {kind}")
-        found = read(shelver)
-        if shelver.is_used:
-            if not needs_true_shapes(found) and (shelved := shelver.shelved(shapes_of(found))):
+        writer = _ShapeWriter(file, store.folder / name, f"The {kind}")
+        found = read(writer)
+        if writer.is_used:
+            if not needs_true_shapes(found) and (shelved := writer.shelved(shapes_of(found))):
                 return found, shelved
             # Rare: each row has a CRS of its own, or its position is taken from other columns.
             with held_warnings():
@@ -163,7 +168,7 @@ def shelve(
         for some in slices(len(geometry), _BATCH):
             shapes, rows = np.asarray(geometry.array[some]), geometry.index[some].to_numpy()
             wkb = pa.array(shapely.to_wkb(shapes, flavor="iso"), pa.large_binary())
-            shelver.keep(wkb, rows, shapes, shapely.bounds(shapes))
-        shelved = shelver.shelved(geometry)
+            writer.write(wkb, rows, shapes, shapely.bounds(shapes))
+        shelved = writer.shelved(geometry)
         assert shelved
         return found, shelved

@@ -20,7 +20,10 @@ _COVARIATE = "covariate "
 
 
 def as_tables(stock: Stock, plots: np.ndarray, label: str) -> Tables:
-    """All that a model needs of some plots. They go by row number, which every window shares."""
+    """Yield the tables that a model needs of some plots, under names that start with `label`.
+
+    A plot is identified by its row number in the input, which is the same in every window.
+    """
     names = {"row": stock.plot_rows, "plot_id": stock.plot_ids, "status": stock.status}
     yield f"{label} plots", pd.DataFrame({name: cells[plots] for name, cells in names.items()})
     kept, area = np.isin(stock.parts["plot"], plots), stock.living_area
@@ -33,7 +36,7 @@ def as_tables(stock: Stock, plots: np.ndarray, label: str) -> Tables:
 
 
 def all_parts(store: Store, names: Sequence[str]) -> tuple[pd.DataFrame, pd.DataFrame, np.ndarray]:
-    """Every part of the territory, in one process's order; their covariates; and their bounds."""
+    """Return all the building parts in the order of an untiled run, their covariates and bounds."""
     left_out = [*YEARS, "ground", "address"]
     table = pd.concat([store.frame(name, "own parts").drop(columns=left_out) for name in names])
     table = table.sort_values("plot", kind="stable", ignore_index=True)
@@ -47,14 +50,14 @@ def _covariates(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def extents(parts: pd.DataFrame) -> PartShapes:
-    """Bounds and areas without outlines: enough to lay out a raster."""
+    """Return the parts' bounds and areas without their outlines, enough to plan a raster."""
     none, nothing = Outlines.of(np.zeros(0, object)), np.zeros(0, np.int64)
     area, bounds = parts["ground"].to_numpy(), parts[SIDES].to_numpy()
     return PartShapes(none, None, nothing, nothing, area, bounds)
 
 
 def by_position(frame: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
-    """A table whose `plot` is one of the ascending `rows`, with that plot's position instead."""
+    """Replace the row numbers in a table's `plot` by their positions among the ascending `rows`."""
     on_plot = frame["locality"] < 0 if {"row", "locality"} <= set(frame) else True
     return frame.assign(plot=np.where(on_plot, np.searchsorted(rows, frame["plot"]), -1))
 
@@ -67,7 +70,7 @@ def joined(
     certificates: pd.DataFrame,
     localities: pd.DataFrame | None = None,
 ) -> Stock:
-    """The plots of several checkpoints, each once and in the input's order, with no geometry.
+    """Return one stock, with no geometry, of the plots of several checkpoints in the input's order.
 
     The `plot` of `certificates` and `localities` is a row number.
     """
@@ -79,7 +82,7 @@ def joined(
     named = pd.concat(plots)
     rows, first = np.unique(named["row"], return_index=True)
     sizes = [len(each) for each in parts]
-    table, spots = pd.concat(parts), pd.concat(points)
+    table, all_points = pd.concat(parts), pd.concat(points)
     plot = np.searchsorted(rows, table["plot"])
     kept = np.flatnonzero(source[first][plot] == np.repeat(np.arange(len(names)), sizes))
     kept = kept[np.argsort(plot[kept], kind="stable")]
@@ -88,9 +91,9 @@ def joined(
     table = table.iloc[kept].assign(plot=plot[kept]).reset_index(drop=True)
 
     starts = np.repeat(np.cumsum(sizes) - sizes, [len(each) for each in points])
-    part = renumbered[spots["part"].to_numpy() + starts]
+    part = renumbered[all_points["part"].to_numpy() + starts]
     order = np.argsort(part, kind="stable")[np.sum(part < 0) :]
-    xy, area = spots[["x", "y"]].to_numpy()[order], spots["area"].to_numpy()[order]
+    xy, area = all_points[["x", "y"]].to_numpy()[order], all_points["area"].to_numpy()[order]
     covariates = [name for name in table if name.startswith(_COVARIATE)]
 
     if localities is None:

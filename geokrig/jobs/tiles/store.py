@@ -21,7 +21,7 @@ from geokrig.errors import InputError
 
 Tables = Iterable[tuple[str, pd.DataFrame | pa.Table]]
 _UNFINISHED = ".unfinished"
-PASSING = "passing-"  # starts the name of a file that is no checkpoint, and that no run leaves
+PASSING = "passing-"  # the prefix of temporary files, which go even if the run fails
 
 
 class ClusterError(InputError):
@@ -30,13 +30,13 @@ class ClusterError(InputError):
 
 @dataclass(frozen=True)
 class Store:
-    """A checkpoint is a zip of Arrow tables: data only, with checksums."""
+    """A folder of checkpoints. Each is a zip of Arrow tables: data only, with checksums."""
 
     folder: Path
 
     @contextmanager
     def writing(self, name: str) -> Iterator[BinaryIO]:
-        """The file appears whole or not at all, even if two workers write it."""
+        """Yield a file that appears whole or not at all, even if two workers write it."""
         draft = self.folder / f"{uuid.uuid4().hex}{_UNFINISHED}"
         try:
             with draft.open("wb") as file:
@@ -59,6 +59,7 @@ class Store:
                 archive.writestr(member, content.getbuffer())
 
     def holds(self, name: str) -> bool:
+        """Return whether a checkpoint exists and is undamaged."""
         try:
             with zipfile.ZipFile(self.folder / name) as archive:
                 return archive.testzip() is None
@@ -104,7 +105,10 @@ def unwritable(folder: Path, error: OSError) -> ClusterError:
 
 @contextmanager
 def checkpoints(output: Path, identity: Mapping[str, object]) -> Iterator[Store]:
-    """A hidden folder beside the output. It outlives a failed run, for one of the same identity."""
+    """Yield a store in a hidden folder beside the output.
+
+    The folder outlives a failed run, so that a job of the same `identity` can resume.
+    """
     output = Path(output).expanduser().resolve()
     root = output.with_name(f".{output.name}.tiles")
     digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()

@@ -25,37 +25,38 @@ SIDES = ["west", "south", "east", "north"]
 
 
 def id_keys(ids: pd.Series) -> np.ndarray:
-    """Hashes, equal for all ids that might match. A collision only widens a window."""
+    """Return hashes, equal for all ids that might match. A collision only widens a window."""
     hashes = pd.util.hash_array(loosened(ids).to_numpy(object), categorize=False)
     return np.where((ids == "").to_numpy(bool), NO_ID, hashes | 1)
 
 
 def union(*positions: np.ndarray) -> np.ndarray:
-    """Ascending. Sorting is several times quicker than the hashing of `np.unique`."""
+    """Return the sorted union of positions. Sorting is several times quicker than `np.unique`."""
     ordered = np.sort(np.concatenate(positions))
     return ordered[np.diff(ordered, prepend=-1) != 0]
 
 
-class Ids:
-    """The keys of an input's rows. With `owners`, a row may have several."""
+class IdIndex:
+    """An index from hashed ids to an input's rows. With `owners`, a row may have several ids."""
 
     def __init__(self, keys: np.ndarray, owners: np.ndarray | None = None) -> None:
         self.keys, order = keys, np.argsort(keys, kind="stable")
         self._sorted, self._order = keys[order], order if owners is None else owners[order]
 
     def first(self, keys: np.ndarray) -> np.ndarray:
-        """The first position that has each key, or -1."""
+        """Return the first position that has each key, or -1."""
         place = np.searchsorted(self._sorted, keys).clip(max=len(self.keys) - 1)
         return np.where((self._sorted[place] == keys) & (keys != NO_ID), self._order[place], -1)
 
     def having(self, keys: np.ndarray) -> np.ndarray:
+        """Return every position that has one of the keys."""
         keys = np.unique(keys[keys != NO_ID])
         starts, ends = (np.searchsorted(self._sorted, keys, side) for side in ("left", "right"))
         return self._order[ranges(starts, ends - starts)]
 
 
-class Blocks:
-    """Bounds grouped by place. A tree of single shapes would take ten times the memory."""
+class BlockIndex:
+    """A spatial index of square blocks of shapes. It takes a tenth of an R-tree's memory."""
 
     def __init__(self, bounds: np.ndarray) -> None:
         placed = np.flatnonzero(~np.isnan(bounds[:, 0]))
@@ -76,20 +77,20 @@ class Blocks:
 
 @dataclass(frozen=True)
 class Index:
-    """One input. Positions count its rows from 0."""
+    """The bounding boxes and ids of one input. Positions count its rows from 0."""
 
     rows: np.ndarray
     bounds: np.ndarray  # metres; NaN for a row that is set aside
     undated: np.ndarray
-    ids: Mapping[str, Ids]  # by role
+    ids: Mapping[str, IdIndex]  # by role
 
     @cached_property
-    def _blocks(self) -> Blocks:
-        return Blocks(self.bounds)
+    def _blocks(self) -> BlockIndex:
+        return BlockIndex(self.bounds)
 
     def near(self, bounds: np.ndarray, distance: float) -> np.ndarray:
-        """All positions within `distance` of the bounds, and some that are a little farther."""
-        blocks, boxes = self._blocks, Blocks(bounds).bounds
+        """Return all positions within `distance` of the bounds, and some a little farther."""
+        blocks, boxes = self._blocks, BlockIndex(bounds).bounds
         boxes += (distance + 1) * np.array([-1, -1, 1, 1])
         box, block = blocks.tree.query(shapely.box(*boxes.T))
         found = blocks.members[ranges(blocks.starts[block], blocks.sizes[block])]
@@ -106,14 +107,14 @@ def _survey_rows(excerpt: Excerpt, crs: pyproj.CRS, roles: Collection[str]) -> T
         yield role, pd.DataFrame({"key": id_keys(ids), "row": excerpt.rows[owner]})
 
 
-def _ids(table: pd.DataFrame, rows: np.ndarray) -> Ids:
-    return Ids(table["key"].to_numpy(), np.searchsorted(rows, table["row"]))
+def _ids(table: pd.DataFrame, rows: np.ndarray) -> IdIndex:
+    return IdIndex(table["key"].to_numpy(), np.searchsorted(rows, table["row"]))
 
 
 def survey(
     reader: Reader, roles: Mapping[str, Collection[str]], workers: Workers, store: Store
 ) -> tuple[Reader, dict[str, Index]]:
-    """The reader with the territory's bounds, and an index of each input."""
+    """Return the reader with the territory's bounds set, and an index of each input."""
 
     def task(kind: str, chunk: slice) -> Task:
         excerpt = reader.inputs[kind].take(np.arange(chunk.start, chunk.stop))

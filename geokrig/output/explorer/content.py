@@ -32,6 +32,7 @@ _SECTIONS = (
 
 
 def gather(view: View) -> tuple[dict[str, Any], Pack]:
+    """Return the page's data: what it reads as JSON, and its packed columns."""
     pack, plane = Pack(), Plane.around(view.points, view.plots.crs)
     xy = plane.place(view.points, view.plots.crs)
     pack_outlines(pack, "plots", view.plots.geometry, plane)
@@ -106,8 +107,8 @@ def _pack_plots(pack: Pack, view: View) -> None:
     pack.numbers("order", view.order)
     pack.numbers("plots.label", to_ranks(plots[view.themes[0]]))
     # A result that does not count dwellings tells only whether a plot has a certificate.
-    guessed = np.where(plots["label"].isna(), -1, np.where(plots["n_certs"] > 0, 1, 2))
-    pack.numbers("plots.basis", basis_numbers(plots) if "basis" in plots else guessed)
+    inferred = np.where(plots["label"].isna(), -1, np.where(plots["n_certs"] > 0, 1, 2))
+    pack.numbers("plots.basis", basis_numbers(plots) if "basis" in plots else inferred)
     if "obs_label" in plots:
         pack.numbers("plots.obs_label", to_ranks(plots["obs_label"]))
     factors = _scale_factors(view.labels)
@@ -124,7 +125,7 @@ def _pack_details(pack: Pack, view: View) -> None:
         pack.numbers("certificates.plot", certificates["plot"], steps=True)
         pack.numbers("certificates.label", to_ranks(certificates["label"]))
         for name in certificates.columns.intersection(list(_CERTIFICATE_NUMBERS.values())):
-            # The law drops the decimals: 249.7 is still a D, which 250 is not.
+            # French labels drop the decimals: 249.7 is still a D, which 250 is not.
             pack.numbers(f"certificates.{name}", np.floor(certificates[name].astype(float)))
         for name in certificates.columns.intersection(list(_CERTIFICATE_TEXTS.values())):
             pack.texts(f"certificates.{name}", certificates[name].astype("string").fillna(""))
@@ -146,6 +147,7 @@ def _pack_details(pack: Pack, view: View) -> None:
 
 
 def _themes(pack: Pack, view: View) -> list[dict[str, Any]]:
+    """Pack each theme's classes, and return the themes' titles and legends."""
     legends = {
         theme: {
             name: theme_legend(theme, view, palette) for name, palette in themes.PALETTES.items()
@@ -180,6 +182,7 @@ def _described(legend: Legend) -> dict[str, Any]:
 
 
 def _zones(view: View) -> dict[str, Any] | None:
+    """Return the zones' figures as text, and their order."""
     if view.zones is None:
         return None
     say, rows = view.say, []

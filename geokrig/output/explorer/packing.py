@@ -11,15 +11,18 @@ from numpy.typing import ArrayLike
 
 
 class Pack:
+    """Named columns as one block of bytes, with an `index` of their places and encodings."""
+
     def __init__(self) -> None:
         self.index: dict[str, dict[str, Any]] = {}
         self._blocks: list[bytes] = []
         self._size = 0
 
     def numbers(self, name: str, values: ArrayLike, factor: int = 1, steps: bool = False) -> None:
-        """Keep whole multiples of 1 / `factor`; with `steps`, as differences, which have no gaps.
+        """Add numbers, rounded to multiples of 1 / `factor`.
 
-        A gap is 0, and n = 0, −1, 1, −2… are 1, 2, 3, 4… All first bytes come first, then all
+        With `steps` they are delta-encoded, and none may be missing. They are then zigzag-encoded:
+        a missing value is 0, and 0, −1, 1, −2… are 1, 2, 3, 4… All first bytes come first, then all
         second ones, which are mostly zeros that compress to nothing.
         """
         scaled = np.round(np.asarray(values, float) * factor)

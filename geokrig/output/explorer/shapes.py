@@ -19,7 +19,7 @@ _TOLERANCE = 0.4  # m
 
 @dataclass(frozen=True)
 class Plane:
-    """x runs east and y south, as on a screen."""
+    """The explorer's coordinates: metres from an origin, with x east and y south as on a screen."""
 
     origin: np.ndarray  # in Web Mercator
     stretch: float  # Mercator's units in a metre
@@ -39,7 +39,10 @@ class Plane:
 
 
 def pack_outlines(pack: Pack, prefix: str, geometry: gpd.GeoSeries, plane: Plane) -> None:
-    """`rings` counts each shape's rings, and `corners` each ring's. What is no polygon has none."""
+    """Pack the polygons' vertices, with counts of each shape's `rings` and each ring's `corners`.
+
+    A shape that is no polygon has no ring.
+    """
     parts, owner = geometry.to_numpy(), np.arange(len(geometry))
     while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
         parts, index = shapely.get_parts(parts, return_index=True)

@@ -29,7 +29,7 @@ _MULTI = 3  # from a single type's code to its multiple's
 
 
 def to_arrow(frame: pd.DataFrame) -> pa.Table:
-    """The frame's columns in order, then its geometry if it has one."""
+    """Convert a frame to a table of its columns in order, then its geometry if it has one."""
     active = frame.active_geometry_name if isinstance(frame, gpd.GeoDataFrame) else None
     columns = [(str(name), _column(values)) for name, values in frame.items() if name != active]
     if active is not None:
@@ -39,7 +39,7 @@ def to_arrow(frame: pd.DataFrame) -> pa.Table:
 
 
 def _wkb(shapes: np.ndarray) -> pa.ChunkedArray:
-    """In pieces, so that each reuses the memory of the last one's Python bytes."""
+    """Convert shapes to WKB in pieces, each of which reuses the memory of the last one's bytes."""
     cells = (shapely.to_wkb(shapes[some], flavor="iso", byte_order=1) for some in batches(shapes))
     return pa.chunked_array([pa.array(some, pa.large_binary()) for some in cells])
 
@@ -55,7 +55,7 @@ def _column(values: pd.Series) -> pa.Array:
 
 
 def common_schema(schemas: list[pa.Schema]) -> pa.Schema:
-    """Types that hold every chunk's values: text, where chunks disagree beyond repair."""
+    """Return types that hold every chunk's values, and text where no other type would."""
     fields = []
     for versions in zip(*schemas, strict=True):
         try:
@@ -106,7 +106,7 @@ def distinct_names(names: list[str], ours: Collection[str], fold_case: bool) -> 
 
 
 def shape_codes(geometry: gpd.GeoSeries) -> set[int]:
-    """The WKB type codes that occur."""
+    """Return the WKB type codes that occur."""
     shapes = geometry.to_numpy()
     kinds = shapely.get_type_id(shapes)
     codes = _CODE_OF_TYPE_ID[kinds] + 1000 * shapely.has_z(shapes)
@@ -118,7 +118,7 @@ def shape_name(code: int) -> str:
 
 
 def layer_code(codes: set[int]) -> int:
-    """The one type of a layer of these geometries; 0 if there is none."""
+    """Return the WKB type of a layer that holds geometries of these types, or 0 if none does."""
     flat = {code % 1000 for code in codes}
     if len(flat) == 1 or (len(flat) == 2 and min(flat) <= _MULTI == max(flat) - min(flat)):
         return max(flat) + 1000 * (max(codes) > 1000)

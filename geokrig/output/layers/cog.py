@@ -110,7 +110,7 @@ def write_cog(
 
 
 def _verify(path: Path, filled: list[tuple[Window, int]]) -> None:
-    """GDAL only logs a failure to flush a block, so count what reached the disk."""
+    """Check that every block reached the disk, since GDAL only logs a failure to flush one."""
     with rasterio.open(path) as raster:
         for window, count in filled:
             if np.count_nonzero(raster.read(1, window=window) != NODATA) != count:

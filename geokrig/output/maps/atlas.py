@@ -51,7 +51,7 @@ _HERE = "#2f62a8"
 
 
 def with_squares(view: View, extent: Extent | None) -> View:
-    """A result without zones gets a grid of them, with sums for figures."""
+    """Return the view with a grid of squares for zones, whose figures are sums of their plots."""
     kept = np.isfinite(view.metres).all(axis=1) & view.expected.notna().to_numpy()
     kept &= extent.plots if extent else True
     if not kept.any():
@@ -78,12 +78,15 @@ def with_squares(view: View, extent: Extent | None) -> View:
 
 
 def _column_name(number: int) -> str:
-    """A to Z, then AA."""
+    """Return the name of a grid column, numbered from 0: A to Z, then AA."""
     return (_column_name(number // 26 - 1) if number >= 26 else "") + chr(ord("A") + number % 26)
 
 
 def write_atlas(path: Path, scene: Scene, theme: str, extent: Extent | None = None) -> int:
-    """Returns the number of sheets. The zone with the most in F or G comes first."""
+    """Write the atlas, and return its number of sheets.
+
+    The zone with the most in the target labels comes first.
+    """
     view = scene.view
     assert view.zones is not None
     zone, plot = view.members
@@ -168,7 +171,7 @@ def _zone_sheet(
 
 
 def _frame(scene: Scene, zone: int, plots: np.ndarray) -> Frame:
-    """Around the zone's homes, which may fill a mere corner of its fields and woods."""
+    """Return the frame of a zone's sheet: around its homes, if they fill only a corner of it."""
     assert scene.zones is not None
     outline = scene.zones.frame_of([zone])
     if not len(plots):
@@ -199,6 +202,7 @@ def _figures(paper: Paper, view: View, zone: pd.Series, plots: np.ndarray) -> No
 
 
 def _locator(axes: Axes, scene: Scene, row: int, seen: Frame) -> None:
+    """Draw the inset map that shows where the zone at `row` lies."""
     assert scene.zones is not None
     fit(axes, scene.plots.frame, margin=3, strip=0)
     scene.zones.outline(axes, fc="#eef1f4", ec=RULE, lw=0.3)

@@ -32,7 +32,7 @@ _DRIVERS = {
     **{".png": "PNG", ".jp2": "JP2OpenJPEG", ".gpkg": "GPKG", ".mbtiles": "MBTiles"},
 }
 _PIXELS_IN_A_POINT = 2.5
-_GROUND, _LINE = "#eef1f4", "#66788a"
+_AREA_FILL, _LINE = "#eef1f4", "#66788a"
 
 
 class Raster:
@@ -96,7 +96,7 @@ class Raster:
 
 
 def _colours(source: rasterio.DatasetReader, window: Window, shape: tuple[int, ...]) -> np.ndarray:
-    """(4, rows, columns): red, green, blue and opacity."""
+    """Read a window as a (4, rows, columns) array of red, green, blue and opacity."""
     meanings = source.colorinterp
     paletted = meanings[0] == ColorInterp.palette
     bands = [1, 2, 3] if source.count >= 3 and meanings[1] != ColorInterp.alpha else [1]
@@ -119,7 +119,7 @@ def _colours(source: rasterio.DatasetReader, window: Window, shape: tuple[int, .
 
 
 class Vector:
-    """Areas lie under the plots; their outlines, lines and points lie over them."""
+    """A vector background. Areas lie under the plots; outlines, lines and points lie over them."""
 
     hides_empty_plots = False
 
@@ -139,7 +139,7 @@ class Vector:
         as_picture = len(parts) > 30_000
         if len(areas):
             canvas = Canvas(gpd.GeoSeries(areas))
-            canvas.outline(axes, fc=_GROUND, lw=0, zorder=0, rasterized=as_picture)
+            canvas.outline(axes, fc=_AREA_FILL, lw=0, zorder=0, rasterized=as_picture)
             canvas.outline(axes, ec=_LINE, lw=0.2, zorder=2, rasterized=as_picture)
         if len(lines):
             ends = np.cumsum(shapely.get_num_coordinates(lines))[:-1]

@@ -56,7 +56,7 @@ class Canvas:
         self._typical = self._typical_size()
 
     def reaching(self, axes: Axes) -> np.ndarray:
-        """Whether each shape may show on the axes."""
+        """Return whether each shape's bounding box meets the extent of the axes."""
         low, high = visible(axes)
         lows, highs = self._boxes
         return self._present & (highs >= low).all(axis=1) & (lows <= high).all(axis=1)
@@ -66,7 +66,7 @@ class Canvas:
         return _padded(np.nanmin(lows[rows], axis=0), np.nanmax(highs[rows], axis=0))
 
     def left_out(self, axes: Axes) -> int:
-        """How many shapes are not wholly in view."""
+        """Return how many shapes are not wholly in view."""
         low, high = visible(axes)
         outside = np.asarray(((self._centres < low) | (self._centres > high)).any(axis=1))
         outside[self._owners[((self._vertices < low) | (self._vertices > high)).any(axis=1)]] = True
@@ -161,7 +161,7 @@ class Canvas:
         return self._project(shapely.get_coordinates(points))
 
     def _trace(self, shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The polygons' vertices, their path codes, and the row that each belongs to."""
+        """Return the polygons' vertices, their path codes, and the row that each belongs to."""
         rows = np.flatnonzero(self._is_polygon)
         parts = shapes[rows]
         while (shapely.get_type_id(parts) == shapely.GeometryType.GEOMETRYCOLLECTION).any():
@@ -179,7 +179,7 @@ class Canvas:
         return self._project(xy[:, :2]), codes, np.repeat(rows, shapely.get_num_coordinates(parts))
 
     def _paths(self, chosen: np.ndarray) -> list[Path]:
-        """The chosen polygons as a few long paths, which is far quicker than one each."""
+        """Return the chosen polygons as a few long paths, which draw far quicker than one each."""
         kept = np.flatnonzero(chosen[self._owners])
         owners = self._owners[kept]
         cuts = np.unique(np.searchsorted(owners, owners[::_VERTICES_AT_ONCE]))
@@ -197,7 +197,7 @@ class Canvas:
 
     @cached_property
     def frame(self) -> Frame:
-        """The corners to show: all, unless a few far-off shapes would shrink the rest."""
+        """The corners of the default extent. It omits a few outliers that would shrink all."""
         centres = self._centres[self._present]
         everything = np.vstack([centres, self._vertices])
         low, high = np.nanquantile(centres, (0.01, 0.99), axis=0, method="nearest")
@@ -208,13 +208,13 @@ class Canvas:
         return _padded(seen.min(axis=0), seen.max(axis=0))
 
     def _spacing(self) -> float:
-        """In metres, how near a median shape's centre is to another."""
+        """Return the median distance in metres from a shape's centre to the nearest other."""
         centres = self._centres[self._present]
         distances, _ = KDTree(centres).query(centres[:: 1 + len(centres) // 2000], k=2)
         return float(np.median(distances[:, 1]))
 
     def _typical_size(self) -> float:
-        """In metres, the side of a median polygon; 0 if there is none."""
+        """Return the square root of the polygons' median area, in metres, or 0 with no polygon."""
         rows = np.flatnonzero(self._is_polygon)
         if not len(rows):
             return 0.0

@@ -20,7 +20,7 @@ class Extent:
 
     @classmethod
     def of(cls, view: View, bounds: Sequence[float], crs: Any = None) -> "Extent":
-        """`bounds` are west, south, east and north, in `crs` or else in that of the plots."""
+        """Return the extent of west, south, east and north `bounds`, in `crs` or the plots' own."""
         low, high = np.reshape(np.array(bounds, float), (2, 2))
         if not (np.isfinite([low, high]).all() and (low < high).all()):
             raise InputError("--extent takes XMIN,YMIN,XMAX,YMAX, each minimum below its maximum.")

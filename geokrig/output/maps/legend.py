@@ -16,7 +16,7 @@ from geokrig.output.view import View, lacks_emissions, rests_on_labels
 
 @dataclass(frozen=True)
 class Band:
-    """The seven labels, as they look on plots of one basis."""
+    """A row of a legend: the colours of A to G on the plots of one basis, and a mask of those."""
 
     name: str
     colours: list[str]
@@ -26,13 +26,13 @@ class Band:
 
 @dataclass(frozen=True)
 class Legend:
-    """The last colour and name are those of class -1, with no estimate."""
+    """Each shape's class, and each class's colour and name. The last is class -1, no estimate."""
 
     title: str
     classes: np.ndarray
     colours: list[str]
     names: list[str]
-    bands: list[Band] = field(default_factory=list)  # which stand for all classes but -1
+    bands: list[Band] = field(default_factory=list)  # if any, they replace all entries but the last
     note: str = ""
 
     @property
@@ -59,6 +59,7 @@ def zone_legend(theme: str, view: View) -> Legend:
 
 
 def theme_legend(theme: str, view: View, palette: Palette | None = None) -> Legend:
+    """Return the legend of a theme of the view's plots."""
     say, plots, palette = view.say, view.plots, palette or view.palette
     if theme not in themes.LABEL_THEMES:
         classes = themes.theme_classes(theme, plots, view.labels)
@@ -90,13 +91,13 @@ def theme_legend(theme: str, view: View, palette: Palette | None = None) -> Lege
 
 
 def basis_numbers(plots: pd.DataFrame) -> np.ndarray:
-    """Positions in `BASES`, or -1 for a plot with no estimate or probably no dwelling."""
+    """Return each plot's position in `BASES`, or -1 with no estimate or probably no dwelling."""
     found = pd.Index(BASES).get_indexer(plots["basis"].astype(object))
     return np.where(is_unlived(plots), -1, found)
 
 
 def _label_title(view: View) -> tuple[str, list[str]]:
-    """The legend's title, and the limits if consumption alone gives the label."""
+    """Return a label legend's title, and the limits if consumption alone gives the label."""
     say, scale = view.say, view.scale
     if scale is None or not scale.has_limits or rests_on_labels(view.plots):
         return say("labels.label"), []

@@ -20,17 +20,19 @@ _TURNS = np.radians([60, 120, 0, 180, -60, -120, 90, -90, 30, 150, -30, -150])
 
 
 def printable(text: str, longest: int | None = None) -> str:
-    """A user's text on one line, without the control characters that SVG forbids."""
+    """Return a user's text on one line, without the control characters that SVG forbids."""
     line = " ".join(spaced_out(text).split())
     return line if longest is None or len(line) <= longest else line[: longest - 1] + "…"
 
 
 class Lettering:
+    """Places labels on a map one by one, and leaves out any that would overlap an earlier one."""
+
     def __init__(self, axes: Axes) -> None:
         self._axes = axes
         self._origin, self._metres = visible(axes)[0], metres_in_a_point(axes)
         self._box = size_in_points(axes)
-        # Taken ground, as discs of x, y and radius: at first the scale bar and the north arrow.
+        # Occupied space, as discs of x, y and radius: at first the scale bar and the north arrow.
         bar = [(x, 12, 14) for x in np.arange(14, 0.22 * self._box[0] + 34, 14)]
         self._taken = np.array([*bar, (self._box[0] - 20, 16, 20)])
 
@@ -52,7 +54,7 @@ class Lettering:
             self._axes.text(x, y, str(index + 1), style, ha="center", va="center_baseline")
 
     def names(self, places: np.ndarray, names: Sequence[str], size: float, room: float = 0) -> None:
-        """A name may have several lines."""
+        """Write each name at its place, or just above or below. A name may have several lines."""
         for place, name in zip(places, names, strict=True):
             for shift in (0, 1, -1):
                 at = place + np.array([0, shift * size * self._metres])
@@ -81,6 +83,7 @@ class Lettering:
         return True
 
     def _take(self, discs: np.ndarray, radius: float, room: float = 0) -> bool:
+        """Reserve discs with these centres, and return True, if they are on the map and free."""
         if not ((discs >= radius) & (discs <= self._box - radius)).all():
             return False
         gaps = np.linalg.norm(discs[:, None] - self._taken[:, :2], axis=2) - self._taken[:, 2]

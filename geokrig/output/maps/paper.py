@@ -28,6 +28,7 @@ SETTINGS: list[Any] = ["default", {"pdf.fonttype": 42, "text.parse_math": False}
 
 @functools.lru_cache(4096)  # an atlas repeats its words on every sheet
 def length(text: str, size: float, weight: str = "normal") -> float:
+    """Return the width of a text in millimetres, at a font size in points."""
     font = FontProperties(size=size, weight=weight)
     return text_to_path.get_text_width_height_descent(text, font, False)[0] * 25.4 / 72
 
@@ -70,7 +71,7 @@ class Paper:
     def add_legend(
         self, x: float, y: float, legend: Legend, mark: str | None, columns: int = 1
     ) -> float:
-        """From `x` to the right margin. Returns where it ends."""
+        """Draw a legend from `x` to the right margin, and return the y at which it ends."""
         y = self.paragraph(x, y, legend.title, 9.5, weight="bold") + 2
         for band in legend.bands:
             # A wide panel has room for each band's name beside it.
@@ -110,7 +111,7 @@ class Paper:
         heads: Sequence[str],
         rows: Sequence[Sequence[str]],
     ) -> float:
-        """A column whose width is negative is set to the right. Returns where the table ends."""
+        """Draw a table, and return the y at which it ends. A negative width aligns to the right."""
         for number, cells in enumerate([heads, *rows]):
             left, y = x, y + 4.9
             for width, cell in zip(widths, cells, strict=True):
@@ -146,7 +147,7 @@ class Paper:
     def line(
         self, x: float, y: float, text: str, size: float, room: float = WIDTH, **style: str
     ) -> None:
-        """Text that is longer than its `room` is set smaller, and cut if that is not enough."""
+        """Write one line. If it is wider than its `room` it is set smaller, and then cut."""
         text, weight = printable(text, 400), style.get("weight", "normal")
         needed = max(length(text, size, weight), 1e-9)
         fitted = max(min(size, 5.5), size * min(1, room / needed))

@@ -23,7 +23,7 @@ _MOST_ZONES = 150  # past this, their outlines would hide the plots
 
 @dataclass(frozen=True)
 class Part:
-    """What to show, and what to point out."""
+    """The part of the territory that a map shows, and what it points out there."""
 
     frame: Frame | None = None  # the whole territory, if there is none
     zone: int | None = None  # only its plots are coloured
@@ -40,7 +40,7 @@ class Scene:
             self.zones = Canvas(view.zone_outlines, view.local_crs)
 
     def draw(self, axes: Axes, legend: Legend, part: Part) -> bool:
-        """Tell whether the plots that have a certificate were given a dot."""
+        """Draw the map, and return whether the plots that have a certificate were given a dot."""
         view = self.view
         pinned = view.metres[list(part.pinned)]
         corners = np.vstack([*(part.frame or self.plots.frame), pinned])
@@ -68,7 +68,7 @@ class Scene:
         return marked
 
     def name_zones(self, lettering: Lettering, part: Part) -> None:
-        """The zones with the most plots are served first."""
+        """Label the zones. Where labels collide, the zone with the most plots keeps its own."""
         assert self.view.zones is not None
         names = [printable(name, 24) for name in self.view.zones["name"]]
         if part.captions:

@@ -122,7 +122,7 @@ def draw_sheet(
     extent: Extent | None = None,
     captions: Sequence[str] | None = None,
 ) -> float:
-    """Returns where the side panel's text ends."""
+    """Draw the map, heading, legend and footer, and return the y at which the side panel ends."""
     view, say = scene.view, scene.view.say
     axes = paper.add_map(MARGIN, TOP, PANEL - 6, BOTTOM)
     marked = scene.draw(axes, legend, Part(extent.frame if extent else None, captions=captions))

@@ -21,8 +21,11 @@ _POINT = (14, 1.2, 4)  # a point's size in metres, and its least and greatest in
 
 @dataclass(frozen=True)
 class Rule:
-    """One legend entry. Without a colour, it lies on top of the other rules: as a white veil
-    with a dark edge if it has a `overlay`, else as a dot."""
+    """One rule of a QGIS renderer, which is one legend entry.
+
+    Without a colour, it is drawn over the other rules: as translucent white with a dark outline if
+    it has an `overlay`, else as a dot.
+    """
 
     name: str
     filter: str
@@ -47,7 +50,7 @@ def literal(text: str) -> str:
 
 
 def escaped(column: str) -> str:
-    """An expression for a column's value that stays text in a map tip's HTML."""
+    """Return an expression for a column's value, escaped for a map tip's HTML."""
     # A tip's expressions end at the first "%]", even inside a column's name.
     name = " || ']' || ".join(map(literal, column.split("]")))
     value = f"attribute({name})" if "]" in column else quoted(column)
@@ -55,7 +58,7 @@ def escaped(column: str) -> str:
 
 
 def class_rules(classes: Classes, unit: str = "", language: str = "en") -> list[Rule]:
-    """A rule for each class, and a pale one for missing values."""
+    """Return a rule for each class, and a pale one for missing values."""
     say = load_language(language)
     names = classes.names(say("numbers.decimal"), say("numbers.percent"))
     column = quoted(classes.column)
@@ -175,7 +178,10 @@ def _marker(symbol: Element, colour: str, metres: float, least: float, most: flo
 
 
 def _scaled(metres: float, least: float, most: float) -> str:
-    """Millimetres that follow the map's scale. QGIS's own metres would swamp a legend's icons."""
+    """Return an expression for a length on the ground as millimetres on the map, within bounds.
+
+    QGIS's own unit of metres would swamp a legend's icons.
+    """
     return f"coalesce(clamp({least}, {1000 * metres} / @map_scale, {most}), {most})"
 
 
@@ -198,7 +204,7 @@ def _layer(symbol: Element, kind: str, **properties: str) -> Element:
 
 
 def palette_qml(band: int, colours: Mapping[str, str]) -> str:
-    """A raster style for a band whose values 1, 2, ... stand for the named colours."""
+    """Return a raster style for a band whose values 1, 2, ... stand for the named colours."""
     root, renderer = _raster("paletted", band)
     palette = SubElement(renderer, "colorPalette")
     for value, (name, colour) in enumerate(colours.items(), start=1):
@@ -207,7 +213,7 @@ def palette_qml(band: int, colours: Mapping[str, str]) -> str:
 
 
 def classes_qml(band: int, classes: Classes) -> str:
-    """A raster style for a band of measurements."""
+    """Return a raster style for a band of measurements."""
     root, renderer = _raster("singlebandpseudocolor", band)
     ramp = SubElement(
         SubElement(renderer, "rastershader"), "colorrampshader", colorRampType="DISCRETE"

@@ -23,7 +23,11 @@ def style_result(
     run: Mapping[str, str],
     labels: LabelSet,
 ) -> None:
-    """`names` are those of our columns in the plots, of which a `sample` sets the class limits."""
+    """Store the styles, field aliases and map tips of a result in its GeoPackage.
+
+    `names` maps geokrig's columns to their names in the plots. A `sample` of the plots sets the
+    class limits, and `labels` are the target labels.
+    """
     say, palette = (
         load_language(run.get("language", "en")),
         PALETTES[run.get("palette", "standard")],

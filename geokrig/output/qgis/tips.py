@@ -29,13 +29,13 @@ _TABLE = '<table style="font-size:10px;color:#1f2933" cellpadding="1" cellspacin
 
 
 class _Expressions:
-    """Builds expressions. One that takes in a NULL is NULL."""
+    """Builds QGIS expressions from words and columns. Each is NULL if one of its columns is."""
 
     def __init__(self, names: Mapping[str, str], say: Language) -> None:
         self._names, self._say = names, say
 
     def __call__(self, key: str, **values: str) -> str:
-        """The words at `key`, with an expression in each blank."""
+        """Return an expression for the words at `key`, with one of `values` in each placeholder."""
         section, name = key.split(".")
         pieces = []
         for text, blank, _, _ in Formatter().parse(self._say.words[section][name]):
@@ -50,7 +50,7 @@ class _Expressions:
         return f"replace(to_string(round({self.column(name)}, {decimals})), '.', {mark})"
 
     def percent(self, name: str) -> str:
-        """As in `Language.percent`, no chance is rounded into a certainty."""
+        """Return an expression for a share as a percentage, never rounded to 0% or 100%."""
         share = self.column(name)
         figure = (
             f"CASE WHEN {share} > 0 AND {share} < 0.005 THEN '&lt;1'"
@@ -66,6 +66,7 @@ class _Expressions:
 
 
 def plot_tip(names: Mapping[str, str], palette: Palette, say: Language, labels: LabelSet) -> str:
+    """Return the plots' map tip. `names` maps geokrig's columns to their names in the layer."""
     build = _Expressions(names, say)
     heading = [build("tips.plot", plot=escaped("plot_id"))]
     if "address" in names:
@@ -111,6 +112,7 @@ def plot_tip(names: Mapping[str, str], palette: Palette, say: Language, labels: 
 
 
 def zone_tip(names: Mapping[str, str], title: str | None, say: Language, labels: LabelSet) -> str:
+    """Return the zones' map tip. `title` is the column that names them."""
     build = _Expressions(names, say)
     lines = [] if title is None else [_bold(escaped(title))]
     count, share = dwellings_name(labels), area_share_name(labels)
@@ -128,6 +130,6 @@ def _bold(expression: str) -> str:
 
 
 def _box(lines: list[str], last: str) -> str:
-    """A line that is NULL is left out."""
+    """Return a tip's HTML from an expression for each line. A line that is NULL is left out."""
     shown = "".join(f"[% coalesce({line} || '<br>', '') %]" for line in lines)
     return _BOX.format(f"{shown}[% {last} %]")

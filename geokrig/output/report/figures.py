@@ -64,7 +64,7 @@ class Figures:
     def _figure(
         self, frame: Frame, draw: Callable[[Axes], list[Html]], legend: Legend, description: str
     ) -> Html:
-        """`draw` fills the axes, and returns what it adds to the legend."""
+        """Return a map with its legend. `draw` fills the axes, and returns more legend entries."""
         width, height = frame[1] - frame[0]
         with matplotlib.style.context(SETTINGS):
             shape = float(np.clip(height / width + 0.04, 0.5, 1.0))

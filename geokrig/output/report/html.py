@@ -13,7 +13,7 @@ class Html(str):
 
 
 def tag(name: str, /, *children: str, **attributes: str) -> Html:
-    """An element. `tag("p.note", text)` has the class `note`; `http_equiv` is `http-equiv`."""
+    """Return an element. `tag("p.note")` has the class `note`; `http_equiv` is `http-equiv`."""
     name, *classes = name.split(".")
     if classes:
         attributes["class"] = " ".join(classes)
@@ -25,7 +25,7 @@ def tag(name: str, /, *children: str, **attributes: str) -> Html:
 
 
 def page(title: str, language: str, allowed: str, styles: str, body: Sequence[Html]) -> str:
-    """Whatever its text, the page can load and run nothing but what the policy `allowed` names."""
+    """Return a whole page, whose Content Security Policy forbids all but what is `allowed`."""
     policy = f"default-src 'none'; style-src 'unsafe-inline'; {allowed}"
     head = tag(
         "head",
@@ -39,7 +39,7 @@ def page(title: str, language: str, allowed: str, styles: str, body: Sequence[Ht
 
 
 def table(heads: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> Html:
-    """A table whose first columns hold text, and the others figures."""
+    """Return a table whose first columns hold text, and the others figures."""
 
     def row(kind: str, cells: Sequence[str]) -> Html:
         kinds = [kind] * text_columns + [f"{kind}.figure"] * (len(cells) - text_columns)
@@ -50,11 +50,12 @@ def table(heads: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int
 
 
 def chip(letter: str, colour: str, edge: float = 0) -> Html:
+    """Return a label's letter on its colour, with an outline of weight `edge`, from 0 to 1."""
     style = f"background:{colour};color:{text_colour(colour)}"
     return tag("span.chip", letter, style=f"{style};box-shadow:inset 0 0 0 {1.6 * edge:g}px {INK}")
 
 
 def bar(fraction: float, colour: str, text: str) -> Html:
-    """A bar of a `fraction` of the longest possible, with its figure at the end."""
+    """Return a bar of a `fraction` of the longest possible, with its figure at the end."""
     style = f"width:{78 * fraction:.1f}%;background:{colour}"
     return tag("div.bar", tag("span.length", style=style), text)

@@ -20,6 +20,7 @@ def summary(view: View) -> list[Html]:
 
 
 def by_area(plots: pd.DataFrame, column: str) -> float:
+    """Return the mean of a column, weighted by living area, over the plots that have a value."""
     estimated = plots.dropna(subset=column)
     weights = estimated["area_m2"]
     return float(estimated[column] @ weights / (weights.sum() or np.nan))

@@ -50,6 +50,7 @@ def _zone_columns(labels: LabelSet) -> list[str]:
 
 
 def plot_rows(view: View, top: int | None = None) -> pd.DataFrame:
+    """Return the worklist, or its first `top` rows. `reached` is the cumulative expected share."""
     rows, expected, labels = view.order[:top], view.expected, view.labels
     table = pd.DataFrame(view.plots.iloc[rows]).reset_index(drop=True)
     table["rank"] = np.arange(1, len(rows) + 1)
@@ -69,6 +70,7 @@ def plot_rows(view: View, top: int | None = None) -> pd.DataFrame:
 
 
 def zone_rows(view: View, top: int | None = None) -> pd.DataFrame | None:
+    """Return the zones' figures, with the number of the first `top` plots `listed` in each."""
     if view.zones is None:
         return None
     zone, plot = view.members

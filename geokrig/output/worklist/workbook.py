@@ -155,7 +155,7 @@ def _set_page(sheet: Any, orientation: str) -> None:
 
 
 def _notes(view: View, heads: dict[str, str], count: int) -> Iterable[tuple[str, str | None]]:
-    """Pairs of a subject and its text. A heading has no text."""
+    """Yield the rows of the Notes sheet, as a subject and its text. A heading has no text."""
     say, facts = view.say, view.facts
     yield _title(view), None
     cut = say("worklist.length", count=say.number(count), total=say.number(len(view.order)))
