@@ -32,39 +32,33 @@ def join_user_columns(theirs: gpd.GeoDataFrame, ours: pd.DataFrame) -> gpd.GeoDa
     return gpd.GeoDataFrame(joined, geometry=kept.geometry, copy=False)
 
 
-def plot_names(columns: Iterable[object], version: str | None = None) -> dict[str, str]:
-    """Map each of our columns that a layer of plots has to its name there.
-
-    `version` is the result's format version, where that is known.
-    """
+def plot_names(columns: Iterable[object]) -> dict[str, str]:
+    """Map each of our columns that a layer of plots has to its name there."""
     markers = ("n_dwellings", "n_certified", "fg_dwellings", "best_label", "basis")
-    return _names(columns, PLOTS, markers, version)
+    return _names(columns, PLOTS, markers)
 
 
-def zone_names(columns: Iterable[object], version: str | None = None) -> dict[str, str]:
+def zone_names(columns: Iterable[object]) -> dict[str, str]:
     """Map each of our columns that a layer of zones has to its name there."""
-    return _names(columns, ZONES, ("n_dwellings", "fg_dwellings", "fg_dwellings_q05"), version)
+    return _names(columns, ZONES, ("n_dwellings", "fg_dwellings", "fg_dwellings_q05"))
 
 
 def _names(
     columns: Iterable[object],
     layer: dict[str, Column],
     markers: tuple[str, ...],
-    version: str | None,
 ) -> dict[str, str]:
-    """A column that came after the layer's format is the user's, whatever its name. A layer that
-    lacks one of the `markers` of format 2 is taken for one of format 1."""
+    """Find our columns. Those of format 2 come together: in a layer that lacks one of its
+    `markers`, a column that has one of their names is the user's."""
     present = set(map(str, columns))
     folded = {name.lower() for name in present}
     names = {name: name for name in layer}
     for name, column in layer.items():
         if column.is_suffixed_on_clash and name in folded and name + OUR_SUFFIX in present:
             names[name] += OUR_SUFFIX
-    newest = int(version) if version else max(column.since for column in layer.values())
-    if not all(names[name] in present for name in markers):
-        newest = 1
+    has_later = all(names[name] in present for name in markers)
     return {
         name: found
         for name, found in names.items()
-        if found in present and layer[name].since <= newest
+        if found in present and (has_later or layer[name].since == 1)
     }

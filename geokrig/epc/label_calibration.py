@@ -63,8 +63,15 @@ def calibrate(predictor: Predictor) -> Predictor:
 def _certified_sizes(stock: Stock, certificates: pd.DataFrame, scale: Scale) -> DwellingSizes:
     """Return each certificate's own area, or where it has none, those of its building."""
     parts = stock.parts.iloc[certificates["part"]]
-    area, usual = np.log(certificates["dwelling_area"].to_numpy()), parts["usual_size"].to_numpy()
-    variance = (parts["size_spread"] + parts["size_doubt"]).to_numpy() * np.isnan(area)
+    area, usual = (
+        np.log(certificates["dwelling_area"].to_numpy()),
+        parts["predicted_log_area"].to_numpy(),
+    )
+    variance = (
+        parts["log_area_within_variance"] + parts["log_area_effect_variance"]
+    ).to_numpy() * np.isnan(area)
     area = np.where(np.isnan(area), usual, area)
     usual = np.where(is_type(certificates, "block", "mean"), area, usual.clip(area - 2, area + 2))
-    return DwellingSizes.lognormal(area, variance, usual, parts["single"].to_numpy(), scale)
+    return DwellingSizes.lognormal(
+        area, variance, usual, parts["is_single_dwelling"].to_numpy(), scale
+    )

@@ -22,7 +22,7 @@ from geokrig.kriging.grains import Grains
 from geokrig.kriging.lowrank import AnchorCandidates
 from geokrig.progress import reporting, silent, stage
 from geokrig.stock.buildings import GIVEN, POINT_LIVING_AREA, gross_areas
-from geokrig.stock.housing import as_registered
+from geokrig.stock.housing import with_independent_certificates
 from geokrig.stock.stock import Stock
 
 # Relative gaps from the stored year curve. Under the first, the anchors are those of the fit. Over
@@ -63,7 +63,7 @@ class Version1Model(FittedModel):
 
     def condition(self, stock: Stock, parts: PartCoordinates) -> ConditionedFields:
         """Condition on every certificate, superseded or not, and with the anchors of the fit."""
-        stock = as_registered(stock)
+        stock = with_independent_certificates(stock)
         fields = super().condition(stock, self.axes.locate(stock))
         first_site = _restore_anchors(self, fields.consumption, len(stock.certificates))
         if second := fields.intensity:
@@ -86,7 +86,7 @@ class Version1Model(FittedModel):
 @dataclass(frozen=True, kw_only=True)
 class Version1PresetModel(PresetModel):
     def condition(self, stock: Stock, parts: PartCoordinates) -> ConditionedFields:
-        stock = as_registered(stock)
+        stock = with_independent_certificates(stock)
         return super().condition(stock, self.axes.locate(stock))
 
     def extra_document(self) -> dict[str, Any]:

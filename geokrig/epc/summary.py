@@ -102,8 +102,8 @@ def _certificate_effect_lines(model: FittedModel) -> list[str]:
 def describe(model: FittedModel) -> str:
     joint = " and emissions" if model.intensity else ""
     lines = [
-        f"Model of consumption{joint}, scale {model.scale.name}, fitted on {model.n_certificates:,} "
-        f"certificates at {model.n_sites:,} places.",
+        f"Model of consumption{joint}, scale {model.scale.name}, fitted on "
+        f"{model.n_certificates:,} certificates at {model.n_sites:,} places.",
         *(model.covariance_summary() or _default_lines(model)),
     ]
     if model.year_curve:

@@ -92,11 +92,13 @@ def _prepare(
     options: Options,
 ) -> _Prepared:
     """Make the predictor, while the zones and addresses find their plots."""
-    observed, roll = territory.observed(), territory.roll
-    search = points and AddressSearch.of(points, roll.plot_ids, roll.status, observed.crs)
+    observed, plot_index = territory.observed(), territory.plot_index
+    search = points and AddressSearch.of(
+        points, plot_index.plot_ids, plot_index.status, observed.crs
+    )
     with territory.placing(search.spots if search else None) as placed:
         predictor = territory.predictor(choice, observed)
-        checks = HeldOutCheck.of(predictor, roll.plot_rows) if options.report else None
+        checks = HeldOutCheck.of(predictor, plot_index.plot_rows) if options.report else None
         held, near = placed()
     inventory, pairs = Inventory.of(observed, predictor.model.scale), None
     if search and near:
@@ -114,7 +116,7 @@ def _write(
     inputs: Inputs,
     options: Options,
 ) -> str:
-    model, inventory, count = prepared.model, prepared.inventory, len(territory.roll.plot_ids)
+    model, inventory, count = prepared.model, prepared.inventory, len(territory.plot_index.plot_ids)
     totals = TerritorySums.added(estimated.tables[tile.TOTALS]).totals(model) | prepared.facts
     run = record_model(staging, inputs, options, model) | record_sources(inventory.accounts)
     run |= {name: str(value) for name, value in totals.items()}
@@ -162,4 +164,7 @@ def _details(
     }
     if placed.addresses is not None:
         tables[details.ADDRESSES] = placed.addresses[["plot", "address"]]
-    return {name: details.by_plot(territory.roll.plot_ids, table) for name, table in tables.items()}
+    return {
+        name: details.by_plot(territory.plot_index.plot_ids, table)
+        for name, table in tables.items()
+    }

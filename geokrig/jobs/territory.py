@@ -48,7 +48,7 @@ class Estimated:
 class Territory(Protocol):
     """Its inputs are read, checked and matched. The methods are called once, in this order."""
 
-    roll: PlotIndex
+    plot_index: PlotIndex
     zone_count: int
 
     def observed(self) -> Stock:
@@ -76,7 +76,7 @@ class Whole:
         with side_by_side(lambda: read_zones(given, inputs.crs) if given else None) as (zones,):
             self._stock = stock = read(inputs)
             self._zones = zones()
-        self.roll = PlotIndex(stock.plot_ids, stock.plot_rows, stock.status)
+        self.plot_index = PlotIndex(stock.plot_ids, stock.plot_rows, stock.status)
         self.zone_count = len(self._zones.frame) if self._zones else 0
         if options.raster:
             from geokrig.output.raster import check_raster  # slow to import
@@ -107,7 +107,7 @@ class Whole:
         return self._predictor
 
     def estimate(self, placed: Placed) -> Estimated:
-        everyone = np.arange(len(self.roll.status))
+        everyone = np.arange(len(self.plot_index.status))
         tile = estimate_tile(self._predictor, strata_of(self._predictor), everyone, placed)
         exposure, fields = tile.exposure, self._predictor.fields
         return Estimated([tile.plots], tile.tables, lambda: exposure and exposure.variances(fields))

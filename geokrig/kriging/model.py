@@ -12,7 +12,11 @@ from scipy.spatial import cKDTree
 from geokrig.errors import InputError
 from geokrig.kriging import tuning
 from geokrig.kriging.anisotropy import with_anisotropy
-from geokrig.kriging.checks.conditioning import DoubtWarning, DriftReach, is_ill_conditioned
+from geokrig.kriging.checks.conditioning import (
+    DriftLeverage,
+    ReliabilityWarning,
+    is_ill_conditioned,
+)
 from geokrig.kriging.checks.repeats import originals
 from geokrig.kriging.grains import Grains, checked, floats, unmasked
 from geokrig.kriging.kernels import Kernel, Sum, White, turned
@@ -137,7 +141,7 @@ class MixtureKriging:
         if self.tune:
             self._tune(observed)
         self._solve(observed)
-        self._drift_range = DriftReach(drift) if drift.size and self._mean.varies else None
+        self._drift_range = DriftLeverage(drift) if drift.size and self._mean.varies else None
         if is_ill_conditioned(self._system):
             self._warn(
                 "The Kriging system is ill-conditioned: the kernel is too smooth for these values, "
@@ -403,7 +407,7 @@ class MixtureKriging:
         return Prediction(found.mean[rows], found.variance[rows], found.average_variance[rows])
 
     def _warn(self, message: str) -> None:
-        warnings.warn(message, DoubtWarning, stacklevel=4)
+        warnings.warn(message, ReliabilityWarning, stacklevel=4)
 
 
 def _in_scale(kernel: Kernel, grains: Grains) -> Kernel:

@@ -10,6 +10,7 @@ import pandas as pd
 import pyproj
 from rasterio.windows import Window
 
+from geokrig.colours import COOL, WARM
 from geokrig.output import themes
 from geokrig.output.layers import cog
 from geokrig.output.layers.arrow import free_name
@@ -86,8 +87,8 @@ def _style(path: Path, frame: pd.DataFrame) -> None:
     styles = [
         Style(name, ALIASES[column], class_rules(themes.graduated(column, frame[column], palette)))
         for name, column, palette in (
-            ("prediction", "pred_mean", themes.WARM),
-            ("uncertainty", "pred_sd", themes.COOL),
+            ("prediction", "pred_mean", WARM),
+            ("uncertainty", "pred_sd", COOL),
         )
     ]
     save_styles(path, {LAYER: styles}, {LAYER: ALIASES})

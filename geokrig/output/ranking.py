@@ -7,8 +7,9 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import pandas as pd
 
+from geokrig.columns.table import dwellings_name, probability_name
 from geokrig.epc.metrics import Truth
-from geokrig.labels.letters import FG
+from geokrig.labels.letters import FG, LabelSet
 from geokrig.output.themes import FEWEST_DWELLINGS
 
 SHARES = (0.05, 0.1, 0.2)
@@ -20,9 +21,11 @@ def sizes(plots: pd.DataFrame) -> pd.Series:
     return plots["n_dwellings" if "n_dwellings" in plots else "area_m2"]
 
 
-def expected_amounts(plots: pd.DataFrame) -> pd.Series:
-    """Return how much of each plot's size is expected in F or G."""
-    return plots["fg_dwellings"] if "fg_dwellings" in plots else plots["p_fg"] * plots["area_m2"]
+def expected_amounts(plots: pd.DataFrame, labels: LabelSet) -> pd.Series:
+    """Return how much of each plot's size is expected to have one of the labels."""
+    if dwellings_name(labels) in plots:
+        return plots[dwellings_name(labels)]
+    return plots[probability_name(labels)] * plots["area_m2"]
 
 
 def is_unlived(plots: pd.DataFrame) -> np.ndarray:
@@ -31,12 +34,12 @@ def is_unlived(plots: pd.DataFrame) -> np.ndarray:
     return (plots["n_dwellings"] < FEWEST_DWELLINGS).to_numpy(bool)
 
 
-def ranked(plots: pd.DataFrame) -> np.ndarray:
+def ranked(plots: pd.DataFrame, labels: LabelSet) -> np.ndarray:
     """Return the positions of the plots that have an estimate and a dwelling, worst first."""
     keys = pd.DataFrame(
         {
-            "amount": expected_amounts(plots).round(9),
-            "chance": plots["p_fg"],
+            "amount": expected_amounts(plots, labels).round(9),
+            "probability": plots[probability_name(labels)],
             "id": plots["plot_id"],
         }
     )

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geokrig.columns.table import area_share_name, certified_name, dwellings_name, interval_names
-from geokrig.labels.letters import FG, LabelSet
+from geokrig.labels.letters import LabelSet
 from geokrig.output import ranking
 from geokrig.output.language import Language
 from geokrig.output.view import View
@@ -25,8 +25,8 @@ def plot_table(view: View, rows: np.ndarray, columns: Sequence[str]) -> Table:
         "zone": lambda: [
             "" if zones is None or z < 0 else zones["name"][z] for z in view.zone_of[rows]
         ],
-        "poor": lambda: [amount(value) for value in view.expected.iloc[rows]],
-        "poor_certified": lambda: [
+        "target": lambda: [amount(value) for value in view.expected.iloc[rows]],
+        "target_certified": lambda: [
             say.number(value) for value in plots[certified_name(view.labels)]
         ],
         "size": lambda: [say.number(value) for value in ranking.sizes(plots)],
@@ -38,14 +38,14 @@ def plot_table(view: View, rows: np.ndarray, columns: Sequence[str]) -> Table:
     return heads, [list(row) for row in zip(*(cells[name]() for name in columns), strict=True)]
 
 
-def zone_order(zones: pd.DataFrame, labels: LabelSet = FG) -> np.ndarray:
+def zone_order(zones: pd.DataFrame, labels: LabelSet) -> np.ndarray:
     """Return the positions of the zones that have figures, those with most in `labels` first."""
     share = zones[area_share_name(labels)]
     key = zones.get(dwellings_name(labels), share)
     return key[share.notna()].sort_values(ascending=False, kind="stable").index.to_numpy()
 
 
-def zone_figure(zone: Mapping[str, float], say: Language, labels: LabelSet = FG) -> tuple[str, str]:
+def zone_figure(zone: Mapping[str, float], say: Language, labels: LabelSet) -> tuple[str, str]:
     """Return a zone's dwellings in `labels`, or else their share of its area, and the interval."""
     if dwellings_name(labels) in zone:
         return with_interval(zone, dwellings_name(labels), say.number, say)

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from geokrig.colours import COOL, WARM
 from geokrig.columns.table import area_share_name, dwellings_name, probability_name
 from geokrig.labels.letters import LabelSet
 
@@ -16,12 +17,9 @@ LABEL_THEMES = ("best_label", "label")
 BASES = ("certified", "partly_certified", "estimated")
 LABEL_COLOURS = ("#009c6d", "#52b153", "#a5cc74", "#f4e70f", "#f5b50f", "#eb7a30", "#d7221f")
 NO_ESTIMATE = "#e6e6e6"
-INK = "#1f2933"
 FEWEST_DWELLINGS = 0.5  # a plot expected to hold fewer probably has none: a shed, say
 
-# Each darkens steadily, so its order survives colour blindness and a black-and-white printer.
-WARM = ("#fff3b8", "#fdc560", "#ee8a2b", "#b8500f", "#632806")
-COOL = ("#cdf0e6", "#8fcbdb", "#569fcb", "#2f62a8", "#1b2a63")
+# Like WARM and COOL it darkens steadily, so its order survives a black-and-white printer.
 PURPLE = ("#ffe0c8", "#f9a8ab", "#e266a0", "#a02185", "#470d63")
 _SHARE_BREAKS = (0.05, 0.1, 0.2, 0.35, 0.5, 0.75)
 _DWELLING_BREAKS = (0.2, 0.5, 1, 2, 5, 10)

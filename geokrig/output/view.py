@@ -120,12 +120,12 @@ class View:
     @cached_property
     def expected(self) -> pd.Series:
         """Each plot's dwellings expected in the target labels, or its m² if none are counted."""
-        return ranking.stakes(self.plots)
+        return ranking.expected_amounts(self.plots, self.labels)
 
     @cached_property
     def order(self) -> np.ndarray:
         """The positions of the plots in the order of the worklist."""
-        return ranking.ranked(self.plots)
+        return ranking.ranked(self.plots, self.labels)
 
     @cached_property
     def points(self) -> np.ndarray:

@@ -5,7 +5,7 @@ import hashlib
 import numpy as np
 import pandas as pd
 
-from geokrig.stock.housing import housed
+from geokrig.stock.housing import apply_dwelling_models
 from geokrig.stock.stock import Stock
 
 
@@ -25,4 +25,4 @@ def recounted(stock: Stock) -> Stock:
     is_indexed = stock.certificates.index.equals(pd.RangeIndex(len(stock.certificates)))
     if is_indexed and np.allclose(certified, stock.parts["certified"]):
         return stock
-    return housed(stock, stock.rates, stock.certificates)
+    return apply_dwelling_models(stock, stock.dwelling_models, stock.certificates)

@@ -1,7 +1,7 @@
 """Adds the number, size and certification of dwellings to a stock that has been matched.
 
-`learn` fits the models of `stock.dwellings`, and needs the tables of a whole territory. `housed`
-then applies them to any window of it.
+`fit_dwelling_models` fits the models of `stock.dwellings`, and needs the tables of a whole
+territory. `apply_dwelling_models` then applies them to any window of it.
 """
 
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ from geokrig.stock.cleaning import HOME
 from geokrig.stock.dwellings.cover import with_evidence_groups
 from geokrig.stock.dwellings.latest import superseded
 from geokrig.stock.dwellings.links import exceeds_plot_capacity, link_to_parts
-from geokrig.stock.dwellings.rates import Rates
+from geokrig.stock.dwellings.models import DwellingModels
 from geokrig.stock.inputs import Rules
 from geokrig.stock.ledger import Ledger, all_issues, in_order
 from geokrig.stock.stock import Stock
@@ -23,14 +23,16 @@ from geokrig.threads import one_blas_thread
 class FittedHousing:
     """The fitted dwelling models of a territory, and its tables as the fit left them."""
 
-    rates: Rates
+    dwelling_models: DwellingModels
     certificates: pd.DataFrame  # those that stay in use
     superseded: pd.DataFrame
     issues: pd.DataFrame
-    applied: tuple[pd.DataFrame, pd.DataFrame]  # the parts and certificates from `Rates.apply`
+    applied: tuple[
+        pd.DataFrame, pd.DataFrame
+    ]  # the parts and certificates from `DwellingModels.apply`
 
 
-def learn(
+def fit_dwelling_models(
     parts: pd.DataFrame,
     covariates: pd.DataFrame,
     certificates: pd.DataFrame,
@@ -55,37 +57,42 @@ def learn(
     earlier = certificates[~ledger.kept]
     certificates = with_evidence_groups(certificates[ledger.kept].reset_index(drop=True))
     with one_blas_thread:  # whose threads cost more than these small products
-        rates = Rates.fit(parts, covariates, certificates)
-        applied = rates.apply(parts, covariates, certificates)
-    notes = all_issues([_imputation_notes(applied[0], rates), ledger])
+        dwelling_models = DwellingModels.fit(parts, covariates, certificates)
+        applied = dwelling_models.apply(parts, covariates, certificates)
+    notes = all_issues([_imputation_notes(applied[0], dwelling_models), ledger])
     dated = notes["row"][notes["reason"] == "year_from_certificate"]
     undated = issues["reason"].isin(["year_unknown", "year_from_neighbours"])
     obsolete |= undated & issues["row"].isin(dated)
     issues = in_order(pd.concat([issues[~obsolete], notes]))
-    return FittedHousing(rates, certificates, earlier, issues, applied)
+    return FittedHousing(dwelling_models, certificates, earlier, issues, applied)
 
 
-def _imputation_notes(parts: pd.DataFrame, rates: Rates) -> Ledger:
+def _imputation_notes(parts: pd.DataFrame, dwelling_models: DwellingModels) -> Ledger:
     """List the buildings whose use was inferred, or whose year comes from their certificates."""
     buildings = parts[parts["is_main"]]
     ledger = Ledger.open("buildings", buildings["row"].to_numpy())
-    unknown_use = (buildings["use"] != HOME).to_numpy() & (rates.homes is not None)
+    unknown_use = (buildings["use"] != HOME).to_numpy() & (dwelling_models.homes is not None)
     detail = "Its use is unknown: it counts as a home with a chance of {}%."
-    ledger.note(unknown_use, "imputed", "use_unknown", detail, (100 * buildings["home"]).round())
+    ledger.note(
+        unknown_use, "imputed", "use_unknown", detail, (100 * buildings["p_residential"]).round()
+    )
     years = buildings["certified_year"]
     detail = "No year: its certificates give {}."
     ledger.note(years.notna().to_numpy(), "imputed", "year_from_certificate", detail, years.round())
     return ledger
 
 
-def housed(stock: Stock, rates: Rates | None, certificates: pd.DataFrame) -> Stock:
+def apply_dwelling_models(
+    stock: Stock, dwelling_models: DwellingModels | None, certificates: pd.DataFrame
+) -> Stock:
     """Return the stock with these certificates, and its dwellings counted in their light.
 
     The parts' `living_area` is calibrated, and they gain these columns:
 
-    - `home_before`, `home`: the probability of residential use, before and after seeing whether the
+    - `p_residential_prior`, `p_residential`: the probability of residential use, before and after
+    seeing whether the
       plot has certificates.
-    - `single`: whether the building is more likely one dwelling than several.
+    - `is_single_dwelling`: whether the building is more likely one dwelling than several.
     - `certified`, `uncertified`: the expected numbers of dwellings; `count_variance`: their total's
       variance.
     - `certified_year`: the certificates' year of construction, where the register has none.
@@ -94,24 +101,34 @@ def housed(stock: Stock, rates: Rates | None, certificates: pd.DataFrame) -> Sto
     The certificates must have the columns of `with_evidence_groups`. They gain those of
     `link_to_parts`, and `covers`, the number of dwellings that each certifies.
     """
-    assert rates is not None
-    applied = rates.apply(stock.parts, stock.covariates, certificates.reset_index(drop=True))
-    return _with_tables(stock, rates, *applied)
+    assert dwelling_models is not None
+    applied = dwelling_models.apply(
+        stock.parts, stock.covariates, certificates.reset_index(drop=True)
+    )
+    return _with_tables(stock, dwelling_models, *applied)
 
 
 def _with_tables(
-    stock: Stock, rates: Rates, parts: pd.DataFrame, certificates: pd.DataFrame
+    stock: Stock, dwelling_models: DwellingModels, parts: pd.DataFrame, certificates: pd.DataFrame
 ) -> Stock:
-    """Put the tables of `Rates.apply` in the stock, and rescale its living-area points to match."""
+    """Put the tables of `DwellingModels.apply` in the stock, and rescale its living area."""
     factor = (parts["living_area"] / stock.parts["living_area"]).to_numpy()
     points = stock.living_area
     points = replace(points, area=points.area * factor[points.part])
-    return replace(stock, parts=parts, certificates=certificates, living_area=points, rates=rates)
+    return replace(
+        stock,
+        parts=parts,
+        certificates=certificates,
+        living_area=points,
+        dwelling_models=dwelling_models,
+    )
 
 
 def with_dwellings(stock: Stock, rules: Rules) -> Stock:
     """Fit the dwelling models on a stock that is a whole territory, and apply them to it."""
-    fitted = learn(stock.parts, stock.covariates, stock.certificates, stock.issues, rules)
+    fitted = fit_dwelling_models(
+        stock.parts, stock.covariates, stock.certificates, stock.issues, rules
+    )
     used, (buildings, certificates, *plots) = len(fitted.certificates), stock.accounts
     certificates = replace(
         certificates,
@@ -125,14 +142,16 @@ def with_dwellings(stock: Stock, rules: Rules) -> Stock:
         superseded=fitted.superseded,
         accounts=(buildings, certificates, *plots),
     )
-    return _with_tables(stock, fitted.rates, *fitted.applied)
+    return _with_tables(stock, fitted.dwelling_models, *fitted.applied)
 
 
-def as_registered(stock: Stock) -> Stock:
+def with_independent_certificates(stock: Stock) -> Stock:
     """Return the stock with every certificate as an independent observation, even if superseded.
 
     Models saved in format 1 were fitted that way.
     """
     every = pd.concat([stock.certificates, stock.superseded]).sort_values("row")
     every = every[every["plot"].isin(stock.certificates["plot"])]
-    return housed(stock, stock.rates, every.assign(piece=every["row"], weight=1.0))
+    return apply_dwelling_models(
+        stock, stock.dwelling_models, every.assign(evidence_group=every["row"], weight=1.0)
+    )

@@ -9,7 +9,7 @@ import pandas as pd
 import pyproj
 
 from geokrig.stock.covariates import Choice
-from geokrig.stock.dwellings.rates import Rates
+from geokrig.stock.dwellings.models import DwellingModels
 from geokrig.stock.parts import PartShapes
 from geokrig.stock.summary import Account, Summary, as_html, as_text, draw
 
@@ -64,7 +64,8 @@ class Stock:
     # (the register's dwellings in the part), `living_area`, and `year_known` (False where years
     # come from neighbours). Of the whole building, NaN where unknown: `size` (living area as
     # given, or gross by its `basis`), `footprint`, `perimeter`, `ground_area`, `floors`, `height`,
-    # `dwellings`, `use`, `nature`, `address`. `housing.housed` lists those that it adds.
+    # `dwellings`, `use`, `nature`, `address`. `housing.apply_dwelling_models` lists those that it
+    # adds.
     parts: pd.DataFrame
     # (parts, YEAR_QUANTILES) equally likely construction years, ascending: all the same for a
     # known year, spread for a period or a missing year, NaN where nothing is known nearby.
@@ -76,7 +77,8 @@ class Stock:
     # district is known), `locality` (-1 if its plot is known), `kwh_m2` and `ghg_kg_m2` (NaN if
     # absent), `label` (0 for A to 6 for G, -1 if absent). Each has `kwh_m2` or `label`.
     # Also `date`, `address`, `year`, `high` (1 under the limits for altitude), `dwelling_type`,
-    # `dwelling_area`, `building_row` (-1 unless an id names it), and what `housing.housed` adds.
+    # `dwelling_area`, `building_row` (-1 unless an id names it), and what
+    # `housing.apply_dwelling_models` adds.
     certificates: pd.DataFrame
     localities: pd.DataFrame  # columns `locality`, `plot`: the plots of each street or district
 
@@ -89,7 +91,7 @@ class Stock:
     electricity_factor: float | None = None
     choice: Choice = field(default_factory=Choice)  # of the covariates
     superseded: pd.DataFrame | None = None  # certificates that are no longer in use
-    rates: Rates | None = None  # None until the dwellings are counted
+    dwelling_models: DwellingModels | None = None  # None until the dwellings are counted
     plot_shapes: np.ndarray | None = None  # in `crs`, of the given plots that have living area
 
     @property

@@ -28,9 +28,9 @@ from geokrig import progress
 from geokrig.files.input import Input
 from geokrig.jobs.options import Options
 from geokrig.jobs.predict import run_predict
-from geokrig.jobs.tiles import cluster, plan, plots, shelf, survey
+from geokrig.jobs.tiles import cluster, plan, plots, shape_cache, survey
 from geokrig.jobs.tiles.identity import identity
-from geokrig.jobs.tiles.parcel import Parcel
+from geokrig.jobs.tiles.shared_pickle import SharedPickle
 from geokrig.jobs.tiles.store import Store
 from geokrig.kriging import system
 from geokrig.output.report import figures
@@ -55,8 +55,8 @@ def small_tiles(monkeypatch):
     monkeypatch.setattr(plan, "SMALLEST_TILE", 100)
     monkeypatch.setattr(survey, "CHUNK", 400)
     monkeypatch.setattr(plots, "CHUNK", 250)
-    monkeypatch.setattr(shelf, "OWN_BOXES", 20)
-    monkeypatch.setattr(shelf, "MOST_BYTES", 5000)
+    monkeypatch.setattr(shape_cache, "OWN_BOXES", 20)
+    monkeypatch.setattr(shape_cache, "MOST_BYTES", 5000)
     monkeypatch.setattr(figures, "_DPI", 30)
 
 
@@ -394,11 +394,11 @@ def test_checkpoints_depend_on_every_file_that_is_read(tmp_path):
 
 
 def test_a_worker_loads_only_what_the_driver_wrote(tmp_path):
-    parcel = Parcel.of(np.arange(20_000), Store(tmp_path))
-    assert parcel.open().sum() == 19_999 * 10_000
-    parcel.path.write_bytes(pickle.dumps("something else"))
+    pickled = SharedPickle.of(np.arange(20_000), Store(tmp_path))
+    assert pickled.open().sum() == 19_999 * 10_000
+    pickled.path.write_bytes(pickle.dumps("something else"))
     with pytest.raises(gk.InputError, match="damaged during the run"):
-        parcel.open()
+        pickled.open()
 
 
 def test_what_cannot_be_tiled_is_refused_with_a_remedy(town, client, tmp_path, monkeypatch):

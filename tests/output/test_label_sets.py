@@ -32,7 +32,6 @@ def views(request, view, plots, counted, districts):
         zones=None if usual.zones is None else usual.zones.rename(columns=renamed),
         facts=replace(usual.facts, say=say),
     )
-    vars(other).update(order=usual.order, expected=usual.expected)  # `ranking` knows only F or G
     return usual, other
 
 

@@ -10,7 +10,7 @@ from geokrig import EPCModel
 from geokrig.simulated.town import make_town
 from geokrig.stock.assemble import assemble, total_bounds
 from geokrig.stock.dwellings.cover import with_evidence_groups
-from geokrig.stock.housing import housed
+from geokrig.stock.housing import apply_dwelling_models
 from geokrig.stock.read import Cleaner, read_stock
 from tests.stock import street
 from tests.stock.inputs import inputs_of
@@ -137,7 +137,9 @@ def test_a_window_with_a_halo_gives_the_answer_of_the_whole(tmp_path, suffix):
             inputs.clean("plots").take(np.flatnonzero(plots.intersects(wide))),
         ]
         stock = assemble(*cleaned, whole.crs, inputs.rules, total_bounds(plots.bounds.to_numpy()))
-        return housed(stock, whole.rates, with_evidence_groups(stock.certificates))
+        return apply_dwelling_models(
+            stock, whole.dwelling_models, with_evidence_groups(stock.certificates)
+        )
 
     core = shapely.box(*street.ORIGIN, *street.ORIGIN + 400)
     tile, inner = window(core), plots.plot_id[plots.intersects(core)]

@@ -17,7 +17,7 @@ from geokrig.errors import InputError
 from geokrig.geostat.normal_scores import NormalScores
 from geokrig.kriging.grains import Grains, offsets_of
 from geokrig.stock.buildings import YEAR_QUANTILES
-from geokrig.stock.dwellings.clues import as_text, commonest
+from geokrig.stock.dwellings.regressors import as_text, commonest
 from geokrig.stock.stock import LivingArea, Stock
 
 # The columns of a grain's points. Attributes come last, and size is the first of them.

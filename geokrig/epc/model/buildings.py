@@ -26,7 +26,7 @@ def building_table(stock: Stock) -> pd.DataFrame:
     The columns are those of `attribute_table`. A building counts by its chance of being a home.
     """
     parts = stock.parts
-    shares = (parts["share"] * parts["home_before"]).to_numpy()
+    shares = (parts["share"] * parts["p_residential_prior"]).to_numpy()
     return attribute_table(stock, parts["size"].to_numpy(), shares, year_quantiles(stock))
 
 

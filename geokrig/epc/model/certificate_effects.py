@@ -99,7 +99,8 @@ def _regressors(stock: Stock) -> np.ndarray:
     parts, certificates = stock.parts, stock.certificates
     area, block = np.log(certificates["dwelling_area"].to_numpy()), is_type(certificates, "block")
     usual, single, count = (
-        of_part(parts, certificates, name) for name in ("usual_size", "single", "dwellings")
+        of_part(parts, certificates, name)
+        for name in ("predicted_log_area", "is_single_dwelling", "dwellings")
     )
     dwelling = np.nan_to_num(area - usual).clip(-2, 2) * ~is_type(certificates, "block", "mean")
     whole = np.nan_to_num(area - usual - np.log(count)).clip(-2, 2)

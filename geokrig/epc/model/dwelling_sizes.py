@@ -53,11 +53,16 @@ class DwellingSizes:
         cls, parts: pd.DataFrame, scale: Scale, *, uncertified: bool = False
     ) -> "DwellingSizes":
         """Describe each part's `uncertified` dwellings, or else all, weighted by their area."""
-        within = parts["size_spread"].to_numpy()
+        within = parts["log_area_within_variance"].to_numpy()
         # Weighting a lognormal variable by itself moves the mean of its log up by its variance.
-        mean = parts["uncertified_size"] if uncertified else parts["log_size"] + within
-        variance, usual = within + parts["size_doubt"].to_numpy(), parts["usual_size"].to_numpy()
-        return cls.lognormal(mean.to_numpy(), variance, usual, parts["single"].to_numpy(), scale)
+        mean = parts["uncertified_log_area"] if uncertified else parts["mean_log_area"] + within
+        variance, usual = (
+            within + parts["log_area_effect_variance"].to_numpy(),
+            parts["predicted_log_area"].to_numpy(),
+        )
+        return cls.lognormal(
+            mean.to_numpy(), variance, usual, parts["is_single_dwelling"].to_numpy(), scale
+        )
 
     @classmethod
     def unknown(cls, count: int) -> "DwellingSizes":

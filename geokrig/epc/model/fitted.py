@@ -76,7 +76,7 @@ class FittedModel:
             return ConditionedFields(consumption, of_intensity())
 
     def uses_dwelling_sizes(self, stock: Stock) -> bool:
-        return bool(stock.rates and stock.rates.sizes.is_informed)
+        return bool(stock.dwelling_models and stock.dwelling_models.sizes.has_size_data)
 
     @property
     def has_exact_limits(self) -> bool:

@@ -114,7 +114,7 @@ def _controls(axes: Axes, stock: Stock) -> np.ndarray:
     year, size = coordinates[:, YEAR - PLOT], coordinates[:, SIZE - PLOT]
     ramps = [(year - knot).clip(0, 0.5) * 2 for knot in np.arange(-2.5, 2.5, 0.5)]
     ramps += [(size - knot).clip(0, 1) for knot in range(-2, 2)]
-    return np.column_stack([np.full(len(year), 3), stock.parts["single"], *ramps])
+    return np.column_stack([np.full(len(year), 3), stock.parts["is_single_dwelling"], *ramps])
 
 
 def _with_corrected_mean(

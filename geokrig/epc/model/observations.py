@@ -127,7 +127,7 @@ def observe(
     used = np.isfinite(scores) & (weight > 0)
     # A block's certificate and the flats' that were generated from it are one assessment.
     _, first, assessment = np.unique(
-        stock.certificates["piece"][used], return_index=True, return_inverse=True
+        stock.certificates["evidence_group"][used], return_index=True, return_inverse=True
     )
     scores, error_variances = (
         np.bincount(assessment, (weight * each)[used]) / np.bincount(assessment, weight[used])

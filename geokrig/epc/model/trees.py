@@ -19,7 +19,7 @@ from geokrig.epc.model.buildings import (
 from geokrig.epc.model.forest import FOLDS, Forest, fold_of
 from geokrig.errors import warn
 from geokrig.progress import stage
-from geokrig.stock.dwellings.clues import as_text, commonest
+from geokrig.stock.dwellings.regressors import as_text, commonest
 from geokrig.stock.stock import Stock
 
 FEWEST_PLOTS = 300  # with fewer, smooth functions of single columns do better

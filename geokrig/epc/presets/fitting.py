@@ -72,8 +72,8 @@ class PresetModel(FittedModel):
         ]
         if search.shortened < 1:
             lines.append(
-                f"Its lengths were then cut to {search.shortened:.2g} of theirs, to be a covariance on "
-                "all plots."
+                f"Its lengths were then cut to {search.shortened:.2g} of theirs, to be a "
+                "covariance on all plots."
             )
         return lines
 

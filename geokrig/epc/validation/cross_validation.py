@@ -22,7 +22,7 @@ from geokrig.epc.validation.verdict import METHODS, Validation, assess
 from geokrig.errors import InputError
 from geokrig.labels.scale import Scale
 from geokrig.progress import stage
-from geokrig.stock.housing import housed
+from geokrig.stock.housing import apply_dwelling_models
 from geokrig.stock.stock import Stock
 
 FEWEST_PLOTS = 2 * FEWEST_SITES  # so that either half can be fitted on
@@ -138,7 +138,9 @@ def located(stock: Stock) -> Stock:
 
 
 def _keeping(stock: Stock, kept: pd.Series) -> Stock:
-    return housed(replace(stock, superseded=None), stock.rates, stock.certificates[kept])
+    return apply_dwelling_models(
+        replace(stock, superseded=None), stock.dwelling_models, stock.certificates[kept]
+    )
 
 
 def _assess(
@@ -171,7 +173,9 @@ def left_out(predictor: Predictor) -> pd.DataFrame:
     """Return the figures of each certified plot without its own certificates, in closed form."""
     plots, stock = np.sort(predictor.fields.consumption.sites), predictor.stock
     # Its own certificates may not tell the sizes of a plot's dwellings either.
-    blind = replace(predictor, stock=housed(stock, stock.rates, stock.certificates[:0]))
+    blind = replace(
+        predictor, stock=apply_dwelling_models(stock, stock.dwelling_models, stock.certificates[:0])
+    )
     sizes = blind.sizes(site_area(blind.stock, plots))
     return predictor.figures(predictor.held_out(plots, exact=True), sizes).set_axis(plots)
 

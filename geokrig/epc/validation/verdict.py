@@ -207,8 +207,8 @@ def _remarks(truth: Truth, scores: pd.DataFrame, unplaced: int) -> list[str]:
     ours, remarks = scores.loc["geokrig"], []
     if in_fg := truth.by_plot(FG.contains(truth.label)).sum():
         remarks.append(
-            f"The tenth of plots with the highest p_fg holds {ours['fg_found'] * in_fg:,.0f} of the "
-            f"{in_fg:,.0f} F and G plots; chance would give {metrics.TOP_SHARE * in_fg:,.0f}."
+            f"The tenth of plots with the highest p_fg holds {ours['fg_found'] * in_fg:,.0f} of "
+            f"the {in_fg:,.0f} F and G plots; chance would give {metrics.TOP_SHARE * in_fg:,.0f}."
         )
     if ours["coverage_90"] < FAIR_COVERAGE:
         remarks.append("The intervals are too narrow here: the real uncertainty is larger.")

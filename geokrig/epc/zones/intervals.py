@@ -20,10 +20,10 @@ def transform_variance(model: FittedModel) -> np.ndarray:
     """The variance, as a shift of all scores, that each figure owes to the normal scores being
     fitted to a sample. It does not shrink with a zone's size.
 
-    Kriging allows for the part of the sampling error that is linear in its scores; this is the rest.
-    For a figure g(Z) it is (Var g / E[Z g]² − 1) / n. For a share p, E[Z g] = φ(Φ⁻¹(p)), and n
-    counts certificates, since those of one plot fall on both sides of a limit.
-    The error in the level as of the latest certificates is of the same kind.
+    Kriging allows for the part of the sampling error that is linear in its scores; this is the
+    rest. For a figure g(Z) it is (Var g / E[Z g]² − 1) / n. For a share p, E[Z g] = φ(Φ⁻¹(p)), and
+    n counts certificates, since those of one plot fall on both sides of a limit. The error in the
+    level as of the latest certificates is of the same kind.
     """
     kwh = model.consumption.transform.from_scores(NODES)
     slope, variance = WEIGHTS @ (NODES * kwh), np.cov(kwh, aweights=WEIGHTS, ddof=0)
@@ -44,7 +44,7 @@ def variance_inflation(model: FittedModel) -> float:
 
 
 def lognormal_interval(mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """Columns: the mean, and the 5% and 95% quantiles of the lognormal distribution of these moments."""
+    """Return the mean, and the 5% and 95% quantiles of a lognormal that has these moments."""
     sd = np.sqrt(np.log1p(variance / mean**2))[:, None]
     return np.c_[mean, mean[:, None] * np.exp(sd * [-Q95, Q95] - sd**2 / 2)]
 
@@ -53,7 +53,8 @@ def count_interval(
     certified: np.ndarray, expected: np.ndarray, most: np.ndarray, variance: np.ndarray
 ) -> np.ndarray:
     """Columns: the expected count, and its quantiles. The `certified` are sure. The others, `most`
-    at most, have the beta distribution of their moments, which reaches half a dwelling beyond each end."""
+    at most, have the beta distribution of their moments, which reaches half a dwelling beyond each
+    end."""
     span = most + 1
     mean = (expected + 0.5) / span
     size = (mean * (1 - mean) * span**2 / variance.clip(1e-9) - 1).clip(0.2, 1e9)

@@ -48,7 +48,9 @@ class PlotErrors:
         certified, rest = _certified_area(estimates, left)
         mean_area, p = rest / left.clip(1), estimates.figures["p_fg"].to_numpy()
         # For lognormal areas a, E[a²] = E[a]² exp(Var log a).
-        inequality = np.exp(by_plot(parts["uncertified"] * parts["size_spread"]) / left.clip(1e-9))
+        inequality = np.exp(
+            by_plot(parts["uncertified"] * parts["log_area_within_variance"]) / left.clip(1e-9)
+        )
         response = share_response(p, slopes, scores).of_sum(p, rest, rest * mean_area * inequality)
         area = Amount(certified, rest, rest * p, 0 * rest, response)
         return cls(count, area, guessed, _shared_error_fraction(estimates))

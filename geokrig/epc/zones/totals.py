@@ -67,7 +67,7 @@ class TerritorySums:
         cls, estimates: Estimates, errors: PlotErrors, strata: Sequence[Strata]
     ) -> "TerritorySums":
         parts, count = estimates.predictor.stock.parts, errors.count.response
-        may_not_be_homes = (parts["use"] != HOME) & (parts["home"] < 1)
+        may_not_be_homes = (parts["use"] != HOME) & (parts["p_residential"] < 1)
         sums = [*estimates.figures[SUMMED].sum(), errors.guessed.sum()]
         sums += [errors.count.guessed.sum(), parts["living_area"][may_not_be_homes].sum()]
         sums += [parts["living_area"].sum(), count.variance.sum()]

@@ -13,7 +13,7 @@ from geokrig.geostat.surface.scores import TransformedSample
 from geokrig.geostat.surface.settings import KERNELS, Settings
 from geokrig.geostat.surface.trend import Trend
 from geokrig.kriging import kernels
-from geokrig.kriging.checks.conditioning import DoubtWarning
+from geokrig.kriging.checks.conditioning import ReliabilityWarning
 from geokrig.kriging.grains import Grains
 from geokrig.kriging.internals import is_ill_conditioned
 from geokrig.kriging.lapack import SingularError
@@ -183,7 +183,7 @@ class ModelFitter:
         grains = points.grains(sample.means, settings.support == "average")
         try:
             # A nugget of nought is a fair result, and the summary tells of a poor fit.
-            with warnings.catch_warnings(action="ignore", category=DoubtWarning):
+            with warnings.catch_warnings(action="ignore", category=ReliabilityWarning):
                 kriging = MixtureKriging(kernel, mean, noise, **solver)
                 return kriging.fit(grains, model.observed.values)
         except SingularError:

@@ -26,7 +26,7 @@ from geokrig.geostat.surface.scores import TransformedSample
 from geokrig.geostat.surface.settings import Settings
 from geokrig.geostat.surface.suitability import MIN_TO_FIT, check_suitability
 from geokrig.geostat.surface.trend import Trend
-from geokrig.kriging.checks.conditioning import DoubtWarning
+from geokrig.kriging.checks.conditioning import ReliabilityWarning
 from geokrig.kriging.grains import Grains
 from geokrig.kriging.system import Prediction
 from geokrig.threads import one_blas_thread
@@ -144,7 +144,7 @@ class Surface:
         figures = np.full((len(FIGURES), len(means)), np.nan)
         if known.any():
             grains = points.grains(means)
-            with warnings.catch_warnings(action="ignore", category=DoubtWarning):
+            with warnings.catch_warnings(action="ignore", category=ReliabilityWarning):
                 if self.settings.transform == "none":
                     figures[:, known] = self._gaussian(self._predict(grains))
                 else:

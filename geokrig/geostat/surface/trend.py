@@ -7,7 +7,7 @@ import numpy as np
 from geokrig.errors import InputError, warn
 from geokrig.geostat.surface.sample import Sample
 from geokrig.geostat.surface.settings import Settings
-from geokrig.kriging.checks.conditioning import DriftReach
+from geokrig.kriging.checks.conditioning import DriftLeverage
 
 SLOPES = ("slope_x", "slope_y", "slope_z")
 MAX_TWO_SLOPES = 60  # degrees from the middle, beyond which a linear mean needs all three axes
@@ -61,7 +61,7 @@ class Trend:
                 self.terms.append(Term(name, index, flag, code=code))
         self.observed = self(sample.means)
         self._check(settings)
-        self.reach = DriftReach(self.observed)
+        self.reach = DriftLeverage(self.observed)
         # Without such a row, as the only one of its class, a term could not be estimated.
         self.full_leverage = (self.reach.leverages(self.observed) > 1 - 1e-6) & bool(self.terms)
 

@@ -19,7 +19,7 @@ from multiprocessing import resource_tracker
 from typing import Any
 
 from geokrig._version import __version__
-from geokrig.jobs.tiles.parcel import Parcel
+from geokrig.jobs.tiles.shared_pickle import SharedPickle
 from geokrig.jobs.tiles.store import ClusterError, Store, Tables
 from geokrig.memory import release_memory
 from geokrig.progress import stage
@@ -59,7 +59,7 @@ def _import(module: str) -> None:
     gc.freeze()  # so that the collection after each task need not look at the modules
 
 
-def _checkpoint(version: str, store: Store, name: str, task: Parcel[Task]) -> None:
+def _checkpoint(version: str, store: Store, name: str, task: SharedPickle[Task]) -> None:
     """Run a task on a worker, and save its tables as the checkpoint `name`.
 
     The version is checked again, since the worker may have joined after the others.
@@ -112,7 +112,7 @@ class Workers:
             require_dask().fire_and_forget(self.client.submit(_import, module, **asked))
 
     @contextmanager
-    def meanwhile(self, title: str, store: Store, plans: Plans) -> Iterator[Callable[[], None]]:
+    def in_background(self, title: str, store: Store, plans: Plans) -> Iterator[Callable[[], None]]:
         """Run tasks as `run` does, but in the background. Yield a function that waits for them."""
         abandoned = threading.Event()
         with ThreadPoolExecutor(1) as thread:
@@ -139,7 +139,7 @@ class Workers:
         Dask has nothing to recompute for a lost worker but the task that it was running.
         """
         waiting = [name for name in reversed(list(plans)) if not store.holds(name)]
-        running: dict[Any, Parcel[Task]] = {}  # by future
+        running: dict[Any, SharedPickle[Task]] = {}  # by future
         reused, counted = len(plans) - len(waiting), -float("inf")
         with stage(title, len(plans)) as advance, _as_cluster_errors():
             advance(reused)
@@ -149,7 +149,7 @@ class Workers:
                         threads, counted = self.threads(abandoned), time.monotonic()
                     if waiting and len(running) <= threads + 1:
                         name = waiting.pop()
-                        task = Parcel.of(plans[name](), store)
+                        task = SharedPickle.of(plans[name](), store)
                         work = partial(_checkpoint, __version__, store, name, task)
                         key = f"geokrig-{name}-{uuid.uuid4().hex}"
                         running[self.client.submit(work, key=key)] = task

@@ -19,7 +19,7 @@ from geokrig.stock.assemble import account_of
 from geokrig.stock.cleaning import Cleaned
 from geokrig.stock.covariates import without_leaks
 from geokrig.stock.diagnosis import Census, check_census
-from geokrig.stock.dwellings.rates import Rates
+from geokrig.stock.dwellings.models import DwellingModels
 from geokrig.stock.ledger import in_order
 from geokrig.stock.read import with_strays
 from geokrig.stock.stock import Stock
@@ -29,19 +29,19 @@ _ACCOUNTS = ("buildings", "certificates", "plots")  # in a stock's order
 
 
 @dataclass(frozen=True)
-class Housed:
+class StockWindow:
     """What a worker needs to rebuild the stock of a window, with its shapes and its dwellings."""
 
     reader: Reader
     no_certificates: Cleaned  # the cleaned certificates, less all their rows
     certificates: pd.DataFrame  # those that are matched to it, whose `plot` is a row number
-    rates: Rates
+    dwelling_models: DwellingModels
 
     def stock(self) -> Stock:
         stock = self.reader.stock(self.no_certificates)
         plot = pd.Index(stock.plot_rows).get_indexer(self.certificates["plot"])
         certificates = self.certificates.assign(plot=plot)[np.isin(plot, stock.parts["plot"])]
-        return housing.housed(stock, self.rates, certificates)
+        return housing.apply_dwelling_models(stock, self.dwelling_models, certificates)
 
 
 @dataclass(frozen=True)
@@ -49,16 +49,16 @@ class Matched:
     """The outcome of the first pass: each plot's tile, and the plot of each certificate."""
 
     tiles: list[str]  # the checkpoints that own plots
-    roll: PlotIndex
+    plot_index: PlotIndex
     tile: np.ndarray  # of each plot, among `tiles`
     certificates: pd.DataFrame  # as in a stock, but `plot` is a row number
     ids_as_given: bool  # whether the input's own plot_id column can be the output's
-    rates: Rates
+    dwelling_models: DwellingModels
     crs: pyproj.CRS
 
-    def housed(self, plan: Plan, window: Reader) -> Housed:
+    def stock_window(self, plan: Plan, window: Reader) -> StockWindow:
         theirs = self.certificates[self.certificates["plot"].isin(window.inputs[window.home].rows)]
-        return Housed(window, plan.certificates.take(NOTHING), theirs, self.rates)
+        return StockWindow(window, plan.certificates.take(NOTHING), theirs, self.dwelling_models)
 
 
 def _match(tile: Tile) -> Tables:
@@ -141,7 +141,7 @@ def match(
     owners = owners.sort_values("row", ignore_index=True)
     parts, covariates, bounds = all_parts(store, list(owning.index))
     ids, rows, status = (owners[name] for name in ("plot_id", "row", "status"))
-    roll = Roll(ids.to_numpy(object), rows.to_numpy(), _interned(status))
+    plot_index = PlotIndex(ids.to_numpy(object), rows.to_numpy(), _interned(status))
     wholes = {kind: excerpt.cleaned for kind, excerpt in reader.inputs.items()}
     wholes["certificates"] = cleaned
     census = Census(
@@ -149,9 +149,9 @@ def match(
         {kind: len(whole.table) for kind, whole in wholes.items()},
         facts["has_years"].any(),
         ids,
-        by_position(parts, roll.plot_rows),
+        by_position(parts, plot_index.plot_rows),
         bounds,
-        by_position(certificates, roll.plot_rows),
+        by_position(certificates, plot_index.plot_rows),
     )
     check_census(census, samples["buildings"], cleaned, samples.get("plots"))
     del census
@@ -159,26 +159,28 @@ def match(
     plot = parts["plot"].to_numpy()
     choice = without_leaks(samples["buildings"].choice, covariates, plot, certificates)
     covariates = covariates[list(choice.used)]
-    learnt = housing.learn(parts, covariates, certificates, issues, reader.rules)
-    certificates = learnt.certificates
+    fitted = housing.fit_dwelling_models(parts, covariates, certificates, issues, reader.rules)
+    certificates = fitted.certificates
     del parts, covariates, plot
-    counted = [_account(wholes[kind], learnt.issues) for kind in _ACCOUNTS if kind in wholes]
-    issues, accounts = with_strays(learnt.issues, counted, wholes)
+    counted = [_account(wholes[kind], fitted.issues) for kind in _ACCOUNTS if kind in wholes]
+    issues, accounts = with_strays(fitted.issues, counted, wholes)
 
     observed = joined(store, [*tiles, *extras], "observed", reader.crs, certificates, localities)
     register, as_given = plan.certificates.layer.register, bool(owning["ids_as_given"].all())
     observed = replace(
-        housing.housed(observed, learnt.rates, observed.certificates),
+        housing.apply_dwelling_models(observed, fitted.dwelling_models, observed.certificates),
         scale=register.scale if register else None,
         electricity_factor=plan.certificates.electricity_factor,
         covariates=observed.covariates[list(choice.used)],
         choice=choice,
-        superseded=by_position(learnt.superseded, observed.plot_rows),
+        superseded=by_position(fitted.superseded, observed.plot_rows),
         issues=issues,
         accounts=accounts,
     )
     names, tile = list(owning.index), owners["tile"].to_numpy()
-    return Matched(names, roll, tile, certificates, as_given, learnt.rates, reader.crs), observed
+    return Matched(
+        names, plot_index, tile, certificates, as_given, fitted.dwelling_models, reader.crs
+    ), observed
 
 
 def _interned(cells: pd.Series) -> np.ndarray:

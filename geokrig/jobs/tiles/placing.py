@@ -10,7 +10,7 @@ import pandas as pd
 from geokrig.epc.zones.overlay import Overlay, overlay
 from geokrig.jobs.territory import PLACING, Placing
 from geokrig.jobs.tiles.cluster import Plans, Task, Workers
-from geokrig.jobs.tiles.matching import Housed, Matched
+from geokrig.jobs.tiles.matching import Matched, StockWindow
 from geokrig.jobs.tiles.plan import NOTHING, Plan, groups
 from geokrig.jobs.tiles.store import Store, Tables
 from geokrig.jobs.tiles.survey import SIDES, union
@@ -19,7 +19,7 @@ from geokrig.stock.addresses.search import Nearest, nearest_built
 
 
 def _place(
-    window: Housed, rows: np.ndarray, zones: ZoneShapes | None, spots: pd.DataFrame | None
+    window: StockWindow, rows: np.ndarray, zones: ZoneShapes | None, spots: pd.DataFrame | None
 ) -> Tables:
     """`rows` are those of the tile's own plots, and so is the `plot` of each table."""
     stock = window.stock()
@@ -48,7 +48,7 @@ def _plans(
     def task(number: int) -> Task:
         some, own = by_tile.get(number, NOTHING), plan.owned(number)[plan.home]
         seeds = union(own, home.near(bounds[some], plan.snap))
-        window = matched.housed(plan, plan.window({"buildings": NOTHING, plan.home: seeds}))
+        window = matched.stock_window(plan, plan.window({"buildings": NOTHING, plan.home: seeds}))
         theirs = None if spots is None else points.iloc[some]
         return partial(_place, window, home.rows[own], zones, theirs)
 
@@ -79,7 +79,7 @@ def placing(
     workers: Workers,
     store: Store,
 ) -> Iterator[Placing]:
-    plans, rows = _plans(plan, matched, zones, spots), matched.roll.plot_rows
+    plans, rows = _plans(plan, matched, zones, spots), matched.plot_index.plot_rows
     names = list(plans)
 
     def gathered() -> tuple[Overlay | None, Nearest | None]:
@@ -87,6 +87,6 @@ def placing(
         held = _held(store, names, rows) if zones else None
         return held, None if spots is None else _nearest(store, names, rows, len(spots))
 
-    with workers.meanwhile(PLACING, store, plans) as wait:
+    with workers.in_background(PLACING, store, plans) as wait:
         del plan, plans  # so that the inputs are freed when the last tile is done
         yield gathered

@@ -22,7 +22,7 @@ NOTHING = np.zeros(0, np.int64)
 IdLookups = Mapping[str, tuple[str, str]]  # a certificate's role -> the input and role it is in
 
 
-def directories(samples: Mapping[str, Cleaned], certificates: Cleaned) -> IdLookups:
+def id_lookups(samples: Mapping[str, Cleaned], certificates: Cleaned) -> IdLookups:
     """Map each id of the certificates to the input and role in which it is looked up.
 
     The choice must be the one that `stock.assemble` makes.

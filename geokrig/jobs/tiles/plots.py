@@ -22,8 +22,8 @@ from geokrig.jobs.tiles.store import Store, Tables
 from geokrig.jobs.tiles.zones import exposure_tables
 from geokrig.output.layers import arrow
 from geokrig.progress import stage
-from geokrig.stock.dwellings.rates import Rates
-from geokrig.stock.housing import housed
+from geokrig.stock.dwellings.models import DwellingModels
+from geokrig.stock.housing import apply_dwelling_models
 
 _TABLE, _PLOTS = "table ", "plots "
 CHUNK = 50_000  # consecutive plots of the output, which the driver holds at a time
@@ -39,14 +39,14 @@ class _Work:
     placed: Placed
     zone_groups: np.ndarray | None
     crs: pyproj.CRS
-    rates: Rates
+    dwelling_models: DwellingModels
     ids_as_given: bool
 
 
 def _predict(work: _Work, shared: SharedPredictor, store: Store, chunk_size: int) -> Tables:
     """The plots come as a table for each chunk of the output that the tile has some in."""
     stock = joined(store, [work.checkpoint], "own", work.crs, work.certificates)
-    stock = housed(stock, work.rates, stock.certificates)
+    stock = apply_dwelling_models(stock, work.dwelling_models, stock.certificates)
     theirs = store.frame(work.checkpoint, "own columns")
     theirs = gpd.GeoDataFrame(theirs, geometry=gpd.GeoSeries.from_wkb(theirs["geometry"]))
     if not work.ids_as_given:  # even if they are in this tile: all must have the same columns
@@ -73,8 +73,8 @@ def predict_plots(
 ) -> tuple[list[str], int]:
     """The names of the tiles' checkpoints, and how many were there already."""
     certificates = matched.certificates[matched.certificates["locality"] < 0]
-    seen = groups(matched.tile[np.searchsorted(matched.roll.plot_rows, certificates["plot"])])
-    own, common = groups(matched.tile), (matched.crs, matched.rates, matched.ids_as_given)
+    seen = groups(matched.tile[np.searchsorted(matched.plot_index.plot_rows, certificates["plot"])])
+    own, common = groups(matched.tile), (matched.crs, matched.dwelling_models, matched.ids_as_given)
 
     def task(tile: int, name: str) -> Task:
         theirs = certificates.iloc[seen.get(tile, NOTHING)]

@@ -10,7 +10,7 @@ from rasterio import windows
 from rasterio.windows import Window
 
 from geokrig.jobs.tiles.cluster import Task, Workers
-from geokrig.jobs.tiles.matching import Housed, Matched
+from geokrig.jobs.tiles.matching import Matched, StockWindow
 from geokrig.jobs.tiles.plan import Plan
 from geokrig.jobs.tiles.shared_predictor import SharedPredictor
 from geokrig.jobs.tiles.stock_tables import extents
@@ -42,7 +42,7 @@ def _rectangles(whole: Window, places: np.ndarray, size: int) -> Iterator[Window
         yield from _rectangles(Window(*start, *sides), places[inside], size)
 
 
-def _predict(window: Housed, shared: SharedPredictor, grid: Grid, rectangle: Window) -> Tables:
+def _predict(window: StockWindow, shared: SharedPredictor, grid: Grid, rectangle: Window) -> Tables:
     stock = window.stock()
     predictor = shared.predictor(stock)
     living = pixels.PixelGrid(stock, grid.west, grid.north, grid.resolution)
@@ -73,7 +73,7 @@ def predict_raster(
         west, north = grid.west + side * rectangle.col_off, grid.north - side * rectangle.row_off
         bounds = [west, north - side * rectangle.height, west + side * rectangle.width, north]
         window = plan.window({"buildings": buildings.near(np.array([bounds]), 0)})
-        return partial(_predict, matched.housed(plan, window), shared, grid, rectangle)
+        return partial(_predict, matched.stock_window(plan, window), shared, grid, rectangle)
 
     rectangles = _rectangles(Window(0, 0, grid.width, grid.height), places, plan.size)
     plans = {f"raster-{side!r}-{i}": partial(task, each) for i, each in enumerate(rectangles)}

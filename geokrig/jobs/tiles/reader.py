@@ -12,7 +12,13 @@ import shapely
 from geokrig.files.crs import metric_crs
 from geokrig.files.request import Bounds, ShapeMaker
 from geokrig.geometry.shapes import repair
-from geokrig.jobs.tiles.shelf import Shelf, Shelved, are_same, shelve, with_shapes
+from geokrig.jobs.tiles.shape_cache import (
+    CachedShapes,
+    ShapeCache,
+    are_same,
+    cache_shapes,
+    with_shapes,
+)
 from geokrig.jobs.tiles.store import Store
 from geokrig.registers.roles import POSITION_ROLES
 from geokrig.stock.assemble import assemble
@@ -31,27 +37,27 @@ class Excerpt:
     """Some rows of a cleaned input, whose shapes stay in a file until `load` reads them."""
 
     cleaned: Cleaned  # with no shape
-    shelf: Shelf
+    cache: ShapeCache
     repaired: np.ndarray
     dropped: np.ndarray
 
     @classmethod
-    def of(cls, cleaned: Cleaned, shelf: Shelf) -> "Excerpt":
+    def of(cls, cleaned: Cleaned, cache: ShapeCache) -> "Excerpt":
         dropped = shapely.is_missing(cleaned.shapes)
         repaired = ~dropped & ~are_same(cleaned.shapes, cleaned.layer.shapes)
         layer = replace(cleaned.layer, frame=with_shapes(cleaned.layer.frame, None))
-        return cls(replace(cleaned, layer=layer, shapes=layer.shapes), shelf, repaired, dropped)
+        return cls(replace(cleaned, layer=layer, shapes=layer.shapes), cache, repaired, dropped)
 
     @property
     def rows(self) -> np.ndarray:
         return self.cleaned.ledger.rows
 
     def take(self, positions: np.ndarray) -> "Excerpt":
-        cleaned, shelf = self.cleaned.take(positions), self.shelf.take(positions)
-        return Excerpt(cleaned, shelf, self.repaired[positions], self.dropped[positions])
+        cleaned, cache = self.cleaned.take(positions), self.cache.take(positions)
+        return Excerpt(cleaned, cache, self.repaired[positions], self.dropped[positions])
 
     def load(self) -> Cleaned:
-        given = self.shelf.load()
+        given = self.cache.load()
         shapes = given.copy()
         shapes[self.repaired], shapes[self.dropped] = repair(given[self.repaired])[0], None
         layer = replace(self.cleaned.layer, frame=with_shapes(self.cleaned.layer.frame, given))
@@ -107,7 +113,7 @@ class _PlaceholderCleaner(Cleaner):
     """A cleaner that writes plots' and buildings' shapes to files, and keeps boxes instead."""
 
     store: Store
-    shelved: dict[str, Shelved]
+    cached: dict[str, CachedShapes]
 
     def clean(self, kind: str) -> Cleaned:
         def clean(shapes: ShapeMaker | None) -> Cleaned:
@@ -119,7 +125,7 @@ class _PlaceholderCleaner(Cleaner):
 
         if kind == "certificates":
             return clean(None)
-        cleaned, self.shelved[kind] = shelve(
+        cleaned, self.cached[kind] = cache_shapes(
             self.store, kind, clean, lambda found: found.layer.frame.geometry, groups_by_position
         )
         return cleaned
@@ -139,14 +145,14 @@ def read_inputs(inputs: Inputs, store: Store) -> tuple[Reader, Cleaned, dict[str
     """
     plain = Cleaner.of(inputs)
     cleaner = _PlaceholderCleaner(
-        plain.sources, plain.rules, plain.covariates, store=store, shelved={}
+        plain.sources, plain.rules, plain.covariates, store=store, cached={}
     )
-    cleaned, shelved = cleaner.clean_all(), cleaner.shelved
+    cleaned, cached = cleaner.clean_all(), cleaner.cached
     certificates = cleaned.pop("certificates")
     crs = metric_crs(
-        *(_median_point(shelved[k].bounds, c.layer.frame.crs) for k, c in cleaned.items())
+        *(_median_point(cached[k].bounds, c.layer.frame.crs) for k, c in cleaned.items())
     )
-    excerpts = {kind: Excerpt.of(cleaned.pop(kind), shelved[kind].shelf) for kind in list(cleaned)}
+    excerpts = {kind: Excerpt.of(cleaned.pop(kind), cached[kind].cache) for kind in list(cleaned)}
     samples = {
         kind: whole.take(np.arange(0, len(whole.rows), max(1, len(whole.rows) // SAMPLE))).load()
         for kind, whole in excerpts.items()

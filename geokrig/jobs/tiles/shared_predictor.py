@@ -6,23 +6,23 @@ from geokrig.epc.model.fitted import ConditionedFields
 from geokrig.epc.model.label_model import LabelModel
 from geokrig.epc.predictor import Predictor
 from geokrig.epc.zones.totals import Strata, strata_of
-from geokrig.jobs.tiles.parcel import Parcel
+from geokrig.jobs.tiles.shared_pickle import SharedPickle
 from geokrig.jobs.tiles.store import Store
 from geokrig.stock.stock import Stock
 
 
 @dataclass(frozen=True)
 class SharedPredictor:
-    parcel: Parcel[tuple[ConditionedFields, LabelModel]]
-    strata: Parcel[list[Strata]]
+    pickled: SharedPickle[tuple[ConditionedFields, LabelModel]]
+    strata: SharedPickle[list[Strata]]
 
     @classmethod
     def of(cls, predictor: Predictor, store: Store) -> "SharedPredictor":
         state = predictor.fields, predictor.labels
-        return cls(Parcel.of(state, store), Parcel.of(strata_of(predictor), store))
+        return cls(SharedPickle.of(state, store), SharedPickle.of(strata_of(predictor), store))
 
     def fields(self) -> ConditionedFields:
-        return self.parcel.open()[0]
+        return self.pickled.open()[0]
 
     def predictor(self, stock: Stock) -> Predictor:
-        return Predictor.for_tile(stock, *self.parcel.open())
+        return Predictor.for_tile(stock, *self.pickled.open())

@@ -21,7 +21,7 @@ from geokrig.errors import InputError
 
 Tables = Iterable[tuple[str, pd.DataFrame | pa.Table]]
 _UNFINISHED = ".unfinished"
-PASSING = "passing-"  # the prefix of temporary files, which go even if the run fails
+TEMPORARY = "passing-"  # the prefix of temporary files, which go even if the run fails
 
 
 class ClusterError(InputError):
@@ -124,7 +124,7 @@ def checkpoints(output: Path, identity: Mapping[str, object]) -> Iterator[Store]
     try:
         yield Store(folder)
     except BaseException as error:
-        for path in folder.glob(f"{PASSING}*"):
+        for path in folder.glob(f"{TEMPORARY}*"):
             with suppress(OSError):  # on Windows, a worker may still have it open
                 path.unlink()
         # Inputs that are refused before the first prediction will have to change.

@@ -19,7 +19,7 @@ from geokrig.jobs.tiles.cluster import Workers, connect, require_dask
 from geokrig.jobs.tiles.identity import identity
 from geokrig.jobs.tiles.matching import match
 from geokrig.jobs.tiles.placing import placing
-from geokrig.jobs.tiles.plan import Plan, directories, linking_roles
+from geokrig.jobs.tiles.plan import Plan, id_lookups, linking_roles
 from geokrig.jobs.tiles.reader import read_inputs
 from geokrig.jobs.tiles.shared_predictor import SharedPredictor
 from geokrig.jobs.tiles.store import Store, checkpoints
@@ -64,9 +64,9 @@ class Tiled:
             with held_warnings() as of_zones:
                 self._zones = read_zones()
         release_memory()
-        sought = directories(samples, certificates)
-        reader, indexes = survey(reader, linking_roles(samples, sought), workers, store)
-        plan = Plan(reader, indexes, certificates, sought)
+        lookups = id_lookups(samples, certificates)
+        reader, indexes = survey(reader, linking_roles(samples, lookups), workers, store)
+        plan = Plan(reader, indexes, certificates, lookups)
         self._matched, observed = match(plan, certificates, samples, workers, store)
         for message in of_zones:  # where one process gives them
             warn(message)
@@ -75,7 +75,7 @@ class Tiled:
         plan.forget_certificates()
         self._plan: Plan | None = plan
         self._observed: Stock | None = observed
-        self.roll, self._size = self._matched.roll, plan.size
+        self.plot_index, self._size = self._matched.plot_index, plan.size
         if options.raster:
             self._grid = raster.raster_grid(
                 observed, self._matched.tiles, store, options.resolution

@@ -19,8 +19,8 @@ from geokrig.files.input import Input
 from geokrig.files.request import meets
 from geokrig.jobs.tiles.cluster import Workers
 from geokrig.jobs.tiles.plan import groups
+from geokrig.jobs.tiles.shape_cache import ShapeCache, by_bytes, cache_shapes, with_shapes
 from geokrig.jobs.tiles.shared_predictor import SharedPredictor
-from geokrig.jobs.tiles.shelf import Shelf, by_bytes, shelve, with_shapes
 from geokrig.jobs.tiles.store import Store, Tables
 from geokrig.kriging.grains import offsets_of
 from geokrig.stock.assemble import total_bounds
@@ -32,7 +32,7 @@ _ENTRIES = "exposure "
 
 @dataclass(frozen=True)
 class ZoneShapes:
-    shelf: Shelf
+    cache: ShapeCache
     bounds: np.ndarray
     crs: pyproj.CRS
 
@@ -47,7 +47,7 @@ class ZoneShapes:
             there = moving.transform_bounds(*extent)
             if np.isfinite(there).all() and there[0] < there[2]:
                 numbers = np.flatnonzero(meets(self.bounds, there))
-        shapes = gpd.array.GeometryArray(self.shelf.take(numbers).load(), crs=self.crs)
+        shapes = gpd.array.GeometryArray(self.cache.take(numbers).load(), crs=self.crs)
         return numbers, Zones.of(gpd.GeoDataFrame(geometry=shapes))
 
 
@@ -60,13 +60,13 @@ class ZoneLayer:
     @classmethod
     def read(cls, given: Input, default_crs: Any, store: Store) -> "ZoneLayer":
         read = partial(read_zones, given, default_crs)
-        zones, shelved = shelve(store, "zones", read, lambda zones: zones.frame.geometry)
-        shapes = ZoneShapes(shelved.shelf, shelved.bounds, zones.frame.crs)
-        return cls(with_shapes(zones.frame, None), shapes, shelved.sizes)
+        zones, cached = cache_shapes(store, "zones", read, lambda zones: zones.frame.geometry)
+        shapes = ZoneShapes(cached.cache, cached.bounds, zones.frame.crs)
+        return cls(with_shapes(zones.frame, None), shapes, cached.sizes)
 
     def chunks(self) -> Iterator[gpd.GeoDataFrame]:
         for some in by_bytes(self.sizes):
-            yield with_shapes(self.frame.iloc[some], self.shapes.shelf.take(some).load())
+            yield with_shapes(self.frame.iloc[some], self.shapes.cache.take(some).load())
 
 
 def zone_groups(held: Overlay, tiles: np.ndarray, count: int, size: int) -> np.ndarray:

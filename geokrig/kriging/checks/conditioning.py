@@ -11,7 +11,7 @@ WINDOWS = 5
 FARTHEST = 8  # standard deviations of the observations' drift terms
 
 
-class DoubtWarning(GeokrigWarning):
+class ReliabilityWarning(GeokrigWarning):
     """A fit or a prediction may be unreliable. The command line gives its own wording instead."""
 
 
@@ -40,7 +40,7 @@ def is_ill_conditioned(system: System) -> bool:
     return False
 
 
-class DriftReach:
+class DriftLeverage:
     """How far the observations' drift terms F support a trend.
 
     Terms t have the leverage tᵀ (FᵀF)⁻¹ t, which is (1 + their Mahalanobis distance²) / n.

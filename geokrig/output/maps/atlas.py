@@ -13,6 +13,7 @@ from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
+from geokrig.colours import INK
 from geokrig.columns.table import (
     Aggregate,
     area_share_name,
@@ -39,7 +40,6 @@ from geokrig.output.maps.paper import (
 from geokrig.output.maps.scene import Part, Scene
 from geokrig.output.maps.sheet import PANEL, draw_sheet
 from geokrig.output.tables import plot_table, zone_figure, zone_order
-from geokrig.output.themes import INK
 from geokrig.output.view import NOTABLE_IMPUTED_SHARE, View
 from geokrig.progress import stage
 
@@ -161,7 +161,7 @@ def _zone_sheet(
     y = paper.paragraph(
         _SIDE, TOP + _LOCATOR[1] + 4, say(f"atlas.top_{view.unit}"), 9.5, weight="bold"
     )
-    heads, rows = plot_table(view, top, ("rank", "place", "poor", "size", "certified"))
+    heads, rows = plot_table(view, top, ("rank", "place", "target", "size", "certified"))
     caution = " ".join([say("atlas.caution"), *view.imputation_notes(NOTABLE_IMPUTED_SHARE)[:1]])
     caution = view.facts.advised(caution, "worklist")
     y = paper.add_table(_SIDE, y, (6, 49, -14, -16, -14), heads, rows)

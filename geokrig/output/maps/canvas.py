@@ -13,10 +13,10 @@ from matplotlib.collections import PathCollection
 from matplotlib.path import Path
 from scipy.spatial import KDTree
 
+from geokrig.colours import INK
 from geokrig.errors import InputError
 from geokrig.output.language import Language
 from geokrig.output.places import local_crs
-from geokrig.output.themes import INK
 
 Frame = tuple[np.ndarray, np.ndarray]  # the south-west and north-east corners, in metres
 

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
+from geokrig.colours import INK
 from geokrig.output.maps.canvas import metres_in_a_point, size_in_points, visible
-from geokrig.output.themes import INK
 from geokrig.text import printable as spaced_out
 
 # Sizes are in typographic points.

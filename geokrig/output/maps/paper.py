@@ -10,11 +10,12 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.patches import Rectangle
 from matplotlib.textpath import text_to_path
 
+from geokrig.colours import INK
 from geokrig.labels.letters import LETTERS
 from geokrig.output.facts import Facts
 from geokrig.output.maps.legend import Legend
 from geokrig.output.maps.lettering import printable
-from geokrig.output.themes import INK, text_colour
+from geokrig.output.themes import text_colour
 
 WIDTH, HEIGHT = 297, 210
 INCHES = (WIDTH / 25.4, HEIGHT / 25.4)

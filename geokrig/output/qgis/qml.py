@@ -9,10 +9,11 @@ import pandas as pd
 import pyogrio
 import shapely
 
+from geokrig.colours import INK
 from geokrig.files import paths
 from geokrig.output.language import load_language
 from geokrig.output.layers.tables import write_table
-from geokrig.output.themes import INK, NO_ESTIMATE, Classes
+from geokrig.output.themes import NO_ESTIMATE, Classes
 
 _QGIS = "3.22.0"
 _OUTLINE = {"outline_color": "255,255,255,210", "outline_width": "0.2"}

@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from geokrig.output.themes import INK, text_colour
+from geokrig.colours import INK
+from geokrig.output.themes import text_colour
 
 _VOID = {"img", "input", "meta"}
 

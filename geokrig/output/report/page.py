@@ -7,16 +7,23 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from geokrig.columns.table import (
+    PROBABILITIES,
+    area_share_name,
+    certified_name,
+    dwellings_name,
+    probability_name,
+)
 from geokrig.epc.model.partial_dependence import Influence
 from geokrig.epc.validation.verdict import Validation
-from geokrig.labels.letters import LETTERS
+from geokrig.labels.letters import LETTERS, LabelSet
 from geokrig.output.facts import Inventory
 from geokrig.output.language import Language
 from geokrig.output.report import trust
 from geokrig.output.report.figures import Figures
 from geokrig.output.report.html import Html, bar, chip, page, table, tag
 from geokrig.output.report.summary import by_area, summary
-from geokrig.output.tables import plot_table, reach_table, zone_figure, zone_order
+from geokrig.output.tables import plot_table, reach_table, with_interval, zone_figure, zone_order
 from geokrig.output.view import View
 
 SUFFIXES = (".html", ".htm")
@@ -47,11 +54,12 @@ def write_report(
         text = facts.advised(say(f"explanations.{theme}"), theme)
         return [tag("h2", say(f"titles.{theme}")), tag("p", text), figures.theme(theme, pinned)]
 
+    target = dwellings_name if view.counts_dwellings else probability_name
     top = view.order[:_LISTED_PLOTS]
     sections = [
         [*themed(view.themes[0]), *_labels(view, inventory.labels)],
-        [*themed("fg_dwellings" if view.counts_dwellings else "p_fg", top), *_worklist(view, top)],
-        [] if view.zones is None else _zones(view.zones, figures, say),
+        [*themed(target(view.labels), top), *_worklist(view, top)],
+        [] if view.zones is None else _zones(view.zones, view.labels, figures, say),
         [*themed("consumption"), *_influences(influences, say)],
         themed("information" if "information" in view.themes else "uncertainty"),
         trust.checks(validation, say),
@@ -68,10 +76,10 @@ def write_report(
 
 
 def _labels(view: View, labels: np.ndarray) -> list[Html]:
-    """The labels of the certificates, beside those expected of the whole stock."""
+    """Tabulate the labels of the certificates, beside those expected of the whole stock."""
     say = view.say
     seen = np.bincount(labels, minlength=len(LETTERS)) / len(labels)
-    expected = np.array([by_area(view.plots, f"p_{letter.lower()}") for letter in LETTERS])
+    expected = np.array([by_area(view.plots, name) for name in PROBABILITIES])
     longest = max(seen.max(), expected.max())
     rows = [
         [chip(letter, colour), *(bar(part / longest, colour, say.percent(part)) for part in shares)]
@@ -90,8 +98,8 @@ def _labels(view: View, labels: np.ndarray) -> list[Html]:
 def _worklist(view: View, top: np.ndarray) -> list[Html]:
     say, colours = view.say, dict(zip(LETTERS, view.palette.colours, strict=True))
     texts = ["rank", "place", *["zone"] * (view.zones is not None)]
-    split = ["poor_certified"] * ("fg_certified" in view.plots)
-    heads, rows = plot_table(view, top, [*texts, "poor", *split, "size", "certified", "label"])
+    split = ["target_certified"] * (certified_name(view.labels) in view.plots)
+    heads, rows = plot_table(view, top, [*texts, "target", *split, "size", "certified", "label"])
     for cells, row in zip(rows, top, strict=True):
         name = say("tips.plot", plot=view.plots["plot_id"][row])
         cells[0], cells[-1] = tag("span.pin", cells[0]), chip(cells[-1], colours[cells[-1]])
@@ -112,16 +120,17 @@ def _spanned(figure: str, interval: str) -> Html:
     return tag("span", figure, tag("span.note", f" ({interval})"))
 
 
-def _zones(zones: pd.DataFrame, figures: Figures, say: Language) -> list[Html]:
-    order, rows = zone_order(zones), []
+def _zones(zones: pd.DataFrame, labels: LabelSet, figures: Figures, say: Language) -> list[Html]:
+    order, rows = zone_order(zones, labels), []
     for _, zone in zones.iloc[order[:_LISTED_ZONES]].iterrows():
         row = {"zones.zone": zone["name"]}
-        if "fg_dwellings" in zone:
-            row["zones.poor"] = _spanned(*zone_figure(zone, say))
+        if dwellings_name(labels) in zone:
+            row["zones.target"] = _spanned(*zone_figure(zone, say, labels))
             row["zone_fields.n_dwellings"] = say.number(zone["n_dwellings"])
-        share, *ends = (say.percent(zone[f"share_fg{end}"]) for end in ("", "_q05", "_q95"))
         mean, *limits = (say.number(zone[f"epc_{name}"]) for name in ("mean", "q05", "q95"))
-        row["zones.share"] = _spanned(share, say.span(*ends))
+        row["zones.share"] = _spanned(
+            *with_interval(zone, area_share_name(labels), say.percent, say)
+        )
         row["zones.consumption"] = _spanned(mean, say.span(*limits))
         rows.append(row | {"zones.plots": say.number(zone["n_plots"])})
     if not rows:

@@ -12,11 +12,12 @@ from openpyxl.formatting.rule import CellIsRule
 from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
+from geokrig.colours import INK
 from geokrig.columns.table import area_share_name, dwellings_name, interval_names, probability_name
 from geokrig.errors import InputError
 from geokrig.labels.letters import LETTERS, LabelSet
 from geokrig.output.tables import reach_table
-from geokrig.output.themes import BASES, INK, text_colour
+from geokrig.output.themes import BASES, text_colour
 from geokrig.output.view import View
 from geokrig.output.worklist.rows import estimated_name
 

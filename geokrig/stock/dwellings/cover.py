@@ -10,16 +10,16 @@ from geokrig.stock.dwellings.links import block_keys, is_type, of_part
 def with_evidence_groups(certificates: pd.DataFrame) -> pd.DataFrame:
     """Group the certificates that come from one survey, so that it counts once.
 
-    Adds the columns `piece`, a number shared by a block's certificate and the flats generated from
-    it, and `weight`, which sums to 1 over a group. The block's own certificate, where present,
-    takes the whole weight.
+    Adds the columns `evidence_group`, a number shared by a block's certificate and the flats
+    generated from it, and `weight`, which sums to 1 over a group. The block's own certificate,
+    where present, takes the whole weight.
     """
     key, rows = block_keys(certificates), certificates["row"].to_numpy()
     piece = np.where(key >= 0, pd.Series(rows).groupby(key).transform("min"), rows)
     block = pd.Series(is_type(certificates, "block"))
     counted = block | ~block.groupby(piece).transform("any")
     weight = counted / counted.groupby(piece).transform("sum")
-    return certificates.assign(piece=piece, weight=weight.to_numpy())
+    return certificates.assign(evidence_group=piece, weight=weight.to_numpy())
 
 
 def certified_dwellings(
@@ -29,11 +29,11 @@ def certified_dwellings(
 
     A dwelling's certificate claims one, and a block's claims those of its flats that have no
     generated certificate. Claims are then capped by the dwellings of the building and of the plot,
-    latest first. `home` is each part's probability of being residential.
+    latest first. `p_residential` is each part's probability of being residential.
     """
     placed = certificates[certificates["part"] >= 0]
     part, block = placed["part"].to_numpy(), is_type(placed, "block")
-    generated = placed["from_block"].groupby(placed["piece"]).transform("sum").to_numpy()
+    generated = placed["from_block"].groupby(placed["evidence_group"]).transform("sum").to_numpy()
     count = parts["registered"].fillna(pd.Series(estimate.dwellings * parts["share"]))
     count = count.round().clip(lower=1).to_numpy()[part]
     # The blocks of one outline share it by their areas. One that is far too small is a stairwell.
@@ -89,7 +89,7 @@ def _cap_claims(
     is left, and a block's comes after its own flats'. A certificate that was snapped from elsewhere
     may be the neighbour's, and comes last.
     """
-    date = placed["date"].groupby(placed["piece"]).transform("max").fillna(pd.Timestamp(0))
+    date = placed["date"].groupby(placed["evidence_group"]).transform("max").fillna(pd.Timestamp(0))
     snapped, block = (placed["how"] == "snapped").to_numpy(bool), is_type(placed, "block")
     batches = claims.groupby([placed[column], snapped, -date.astype("int64"), block])
     claimed = batches.sum()

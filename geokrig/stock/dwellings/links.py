@@ -87,7 +87,7 @@ def whole_block_totals(
     )
     group, part, block_area, own_area = (
         certificates[name].to_numpy()[subset]
-        for name in ("piece", "part", "block_area", "dwelling_area")
+        for name in ("evidence_group", "part", "block_area", "dwelling_area")
     )
     _, first, group = np.unique(group, return_index=True, return_inverse=True)
     area, sized = np.full(len(first), np.nan), generated[subset] & ~np.isnan(own_area)

@@ -68,7 +68,7 @@ class SizeModel:
     flats: LogAreaRegression
     selection: float  # γ
     rate: float  # the share of flats that are certified
-    is_informed: bool  # whether any area or any number of dwellings was given
+    has_size_data: bool  # whether any area or any number of dwellings was given
 
     @classmethod
     def fit(
@@ -107,11 +107,11 @@ class SizeModel:
     ) -> dict[str, np.ndarray]:
         """Return the distribution of each part's dwelling areas, in log m², as five columns.
 
-        - `usual_size`: the regression's mean for a certified dwelling of such a building.
-        - `log_size`: the mean of all its dwellings, given its own certificates.
-        - `uncertified_size`: the same for its uncertified dwellings.
-        - `size_spread`: the variance among its dwellings.
-        - `size_doubt`: the posterior variance of the building's random effect.
+        - `predicted_log_area`: the regression's mean for a certified dwelling of such a building.
+        - `mean_log_area`: the mean of all its dwellings, given its own certificates.
+        - `uncertified_log_area`: the same for its uncertified dwellings.
+        - `log_area_within_variance`: the variance among its dwellings.
+        - `log_area_effect_variance`: the posterior variance of the building's random effect.
         """
         x, single = np.log(estimate.dwelling_area), estimate.single
         predicted = np.where(
@@ -125,11 +125,11 @@ class SizeModel:
         posterior = predicted + reliability * np.nan_to_num(observed["mean"].to_numpy() - predicted)
         bias = np.where(single, 0, self.selection * within)
         return {
-            "usual_size": predicted,
-            "log_size": posterior - bias,
-            "uncertified_size": posterior - bias / (1 - self.rate),
-            "size_spread": within,
-            "size_doubt": between * (1 - reliability),
+            "predicted_log_area": predicted,
+            "mean_log_area": posterior - bias,
+            "uncertified_log_area": posterior - bias / (1 - self.rate),
+            "log_area_within_variance": within,
+            "log_area_effect_variance": between * (1 - reliability),
         }
 
 

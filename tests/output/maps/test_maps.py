@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import geokrig as gk
+from geokrig.colours import COOL, WARM
 from geokrig.errors import InputError
 from geokrig.output import themes
 from geokrig.output.language import load_language
@@ -133,7 +134,7 @@ def test_a_title_stays_text(tmp_path, plots, view):
     assert "Estimations statistiques" in text
 
 
-@pytest.mark.parametrize("palette", [themes.WARM, themes.COOL, themes.PURPLE])
+@pytest.mark.parametrize("palette", [WARM, COOL, themes.PURPLE])
 @pytest.mark.parametrize("weights", [(0.21, 0.72, 0.07), (0, 0.9, 0.1), (0.5, 0.5, 0)])
 def test_palettes_darken_steadily_even_without_red_or_blue(palette, weights):
     colours = themes.Classes("x", tuple(range(8)), palette).colours

@@ -46,7 +46,7 @@ class Sheets {
       const onclick = () => this.open("plot", row);
       return el("li", el("button", { onclick }, el("span.pin", String(at + 1)), this.line(row), figure));
     });
-    return el("div", el("p.heads", say(`heads.poor_${about.unit}`)), el("ol.rows", items));
+    return el("div", el("p.heads", say(`heads.target_${about.unit}`)), el("ol.rows", items));
   }
 
   plot(row) {

@@ -13,7 +13,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 import shapely
 
-from geokrig.jobs.tiles.store import PASSING, Store, unreadable
+from geokrig.jobs.tiles.store import TEMPORARY, Store, unreadable
 
 Content = TypeVar("Content")
 _LARGE, _ALIGNMENT = 65_536, 64  # bytes
@@ -30,7 +30,7 @@ class _Pickler(pickle.Pickler):
 
 
 @dataclass(frozen=True)
-class Parcel(Generic[Content]):
+class SharedPickle(Generic[Content]):
     """A reference to a pickled object in the shared folder.
 
     Large arrays lie out of band in the same file, which is memory-mapped, so a worker reads only
@@ -43,7 +43,7 @@ class Parcel(Generic[Content]):
     spans: tuple[tuple[int, int], ...]  # the byte ranges of the large arrays, then of the pickle
 
     @classmethod
-    def of(cls, content: Content, store: Store) -> "Parcel[Content]":
+    def of(cls, content: Content, store: Store) -> "SharedPickle[Content]":
         pieces: list[memoryview] = []
 
         def is_small(buffer: pickle.PickleBuffer) -> bool:
@@ -53,7 +53,7 @@ class Parcel(Generic[Content]):
 
         _Pickler(pickled := io.BytesIO(), 5, buffer_callback=is_small).dump(content)
         rest = pickled.getbuffer()
-        name, spans = f"{PASSING}{uuid.uuid4().hex}", []
+        name, spans = f"{TEMPORARY}{uuid.uuid4().hex}", []
         with store.writing(name) as file:
             for piece in (*pieces, rest):
                 file.write(bytes(-file.tell() % _ALIGNMENT))

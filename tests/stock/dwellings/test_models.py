@@ -1,4 +1,4 @@
-"""Rates that are learnt from a simulated district, whose own are known."""
+"""DwellingModels that are learnt from a simulated district, whose own are known."""
 
 import numpy as np
 import pandas as pd
@@ -47,7 +47,7 @@ def test_area_homes_and_selection_are_recovered(seed, ratio, selection):
     stock = gk.read_stock(buildings, certificates)
     parts = stock.parts.assign(count=lambda p: p.certified + p.uncertified).set_index("building")
     assert parts.living_area.sum() == pytest.approx(truth.area.sum(), rel=0.04)
-    assert stock.rates.sizes.selection == pytest.approx(selection, abs=0.25)
+    assert stock.dwelling_models.sizes.selection == pytest.approx(selection, abs=0.25)
     unknown = truth.index[truth.unknown]
     assert parts["count"][unknown].sum() == pytest.approx(truth.dwellings[unknown].sum(), rel=0.15)
     assert parts.home[truth.index[truth.unknown & truth.works]].mean() < 0.05

@@ -22,7 +22,7 @@ import shapely
 from geokrig.errors import held_warnings
 from geokrig.files.geometries import from_wkb
 from geokrig.files.request import ShapeMaker
-from geokrig.jobs.tiles.store import PASSING, Store, unreadable, unwritable
+from geokrig.jobs.tiles.store import TEMPORARY, Store, unreadable, unwritable
 from geokrig.threads import in_threads, slices
 
 Read = TypeVar("Read")
@@ -54,15 +54,15 @@ def with_shapes(frame: gpd.GeoDataFrame, shapes: np.ndarray | None) -> gpd.GeoDa
 
 
 @dataclass(frozen=True)
-class Shelf:
+class ShapeCache:
     """A reference to the shapes of some rows, as WKB in a file of Arrow batches."""
 
     path: Path
     starts: np.ndarray  # the position in the file of each batch's first row
     offsets: np.ndarray  # the position in the file of each row
 
-    def take(self, positions: np.ndarray | slice) -> "Shelf":
-        return Shelf(self.path, self.starts, self.offsets[positions])
+    def take(self, positions: np.ndarray | slice) -> "ShapeCache":
+        return ShapeCache(self.path, self.starts, self.offsets[positions])
 
     def load(self) -> np.ndarray:
         shapes = np.full(len(self.offsets), None, object)
@@ -79,10 +79,10 @@ class Shelf:
 
 
 @dataclass(frozen=True)
-class Shelved:
+class CachedShapes:
     """The stored shapes of an input, with the bounding box and size of each."""
 
-    shelf: Shelf
+    cache: ShapeCache
     bounds: np.ndarray  # in the input's CRS
     sizes: np.ndarray  # bytes
 
@@ -130,7 +130,7 @@ class _ShapeWriter:
     def is_used(self) -> bool:
         return bool(self._batches)
 
-    def shelved(self, shapes: gpd.GeoSeries) -> Shelved | None:
+    def cached(self, shapes: gpd.GeoSeries) -> CachedShapes | None:
         """Return the stored shapes of these rows, or None if one has changed since."""
         rows, held, bounds, sizes = map(np.concatenate, zip(*self._batches, strict=True))
         latest = pd.Series(range(len(rows)), rows).groupby(level=0).last()
@@ -139,28 +139,28 @@ class _ShapeWriter:
         offsets = latest.to_numpy()
         if (offsets < 0).any() or not are_same(np.asarray(shapes.array), held[offsets]).all():
             return None
-        shelf = Shelf(self._path, np.array(self._starts[:-1]), offsets)
-        return Shelved(shelf, bounds[offsets], sizes[offsets])
+        cache = ShapeCache(self._path, np.array(self._starts[:-1]), offsets)
+        return CachedShapes(cache, bounds[offsets], sizes[offsets])
 
 
-def shelve(
+def cache_shapes(
     store: Store,
     kind: str,
     read: Callable[[ShapeMaker | None], Read],
     shapes_of: Callable[[Read], gpd.GeoSeries],
     needs_true_shapes: Callable[[Read], bool] = lambda _: False,
-) -> tuple[Read, Shelved]:
+) -> tuple[Read, CachedShapes]:
     """Call `read`, and write its shapes to a file of the store.
 
     Return what `read` gives, in which boxes may replace polygons, and the stored shapes.
     """
-    name = f"{PASSING}{kind}"
+    name = f"{TEMPORARY}{kind}"
     with store.writing(name) as plain, pa.ipc.new_file(plain, _SCHEMA) as file:
         writer = _ShapeWriter(file, store.folder / name, f"The {kind}")
         found = read(writer)
         if writer.is_used:
-            if not needs_true_shapes(found) and (shelved := writer.shelved(shapes_of(found))):
-                return found, shelved
+            if not needs_true_shapes(found) and (cached := writer.cached(shapes_of(found))):
+                return found, cached
             # Rare: each row has a CRS of its own, or its position is taken from other columns.
             with held_warnings():
                 found = read(None)
@@ -169,6 +169,6 @@ def shelve(
             shapes, rows = np.asarray(geometry.array[some]), geometry.index[some].to_numpy()
             wkb = pa.array(shapely.to_wkb(shapes, flavor="iso"), pa.large_binary())
             writer.write(wkb, rows, shapes, shapely.bounds(shapes))
-        shelved = writer.shelved(geometry)
-        assert shelved
-        return found, shelved
+        cached = writer.cached(geometry)
+        assert cached
+        return found, cached

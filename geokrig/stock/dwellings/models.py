@@ -8,10 +8,10 @@ import pandas as pd
 from geokrig.stock.buildings import GIVEN
 from geokrig.stock.cleaning import HOME
 from geokrig.stock.dwellings.areas import AreaModel, BuildingEstimate
-from geokrig.stock.dwellings.clues import SizeCovariates
 from geokrig.stock.dwellings.cover import certified_dwellings
 from geokrig.stock.dwellings.homes import ResidentialUseModel, records_use
 from geokrig.stock.dwellings.links import is_type, link_to_parts
+from geokrig.stock.dwellings.regressors import SizeCovariates
 from geokrig.stock.dwellings.sizes import SizeModel
 
 MIN_UNCERTIFIED = 0.5  # dwellings: a certified plot with fewer left counts as fully certified
@@ -19,7 +19,7 @@ MIN_CERTIFIED_PLOTS = 100  # with certificates, to infer residential use from th
 
 
 @dataclass(frozen=True)
-class Rates:
+class DwellingModels:
     """A territory's fitted models of building areas, dwelling sizes and residential use."""
 
     areas: AreaModel
@@ -31,7 +31,7 @@ class Rates:
     @classmethod
     def fit(
         cls, parts: pd.DataFrame, covariates: pd.DataFrame, certificates: pd.DataFrame
-    ) -> "Rates":
+    ) -> "DwellingModels":
         """Fit the models on the parts and certificates of a whole territory."""
         encoder = SizeCovariates.of(parts, covariates)
         regressors = encoder(parts, covariates)
@@ -63,8 +63,8 @@ class Rates:
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Return the parts and the certificates, with the columns that the models add.
 
-        `housing.housed` lists those columns. A plot's values depend on its own rows alone, so any
-        window of the territory gives the same ones.
+        `housing.apply_dwelling_models` lists those columns. A plot's values depend on its own rows
+        alone, so any window of the territory gives the same ones.
         """
         certificates = link_to_parts(parts, certificates)
         estimate = self.areas.estimate(parts, certificates)
@@ -105,9 +105,9 @@ class Rates:
         )
         added = parts.assign(
             living_area=area,
-            home_before=prior**self.weighs_area,
-            home=home,
-            single=estimate.single,
+            p_residential_prior=prior**self.weighs_area,
+            p_residential=home,
+            is_single_dwelling=estimate.single,
             certified=certified,
             uncertified=uncertified,
             count_variance=np.where(remaining > 0, variance, 0),
