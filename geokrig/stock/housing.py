@@ -90,8 +90,7 @@ def apply_dwelling_models(
     The parts' `living_area` is calibrated, and they gain these columns:
 
     - `p_residential_prior`, `p_residential`: the probability of residential use, before and after
-    seeing whether the
-      plot has certificates.
+      seeing whether the plot has certificates.
     - `is_single_dwelling`: whether the building is more likely one dwelling than several.
     - `certified`, `uncertified`: the expected numbers of dwellings; `count_variance`: their total's
       variance.

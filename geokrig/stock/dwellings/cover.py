@@ -29,7 +29,7 @@ def certified_dwellings(
 
     A dwelling's certificate claims one, and a block's claims those of its flats that have no
     generated certificate. Claims are then capped by the dwellings of the building and of the plot,
-    latest first. `p_residential` is each part's probability of being residential.
+    latest first. `home` is each part's probability of being residential.
     """
     placed = certificates[certificates["part"] >= 0]
     part, block = placed["part"].to_numpy(), is_type(placed, "block")
