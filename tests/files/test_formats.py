@@ -102,7 +102,7 @@ def test_a_mapinfo_table_must_hold_its_data(tmp_path):
     [
         ("a.csv.bz2", bz2.compress(CSV)),
         ("a.csv.xz", lzma.compress(CSV)),
-        ("a.csv", gzip.compress(CSV)),
+        ("a.csv", gzip.compress(CSV, mtime=0)),
         ("a.xls", CSV.replace(b",", b"\t")),
         ("a.zip", zipped({"../a.csv.gz": gzip.compress(CSV), "__MACOSX/._a.csv": b"1"})),
         ("a.zip", zipped({"x\\buildings.csv": CSV, "x\\plots.csv": b"a", "README.txt": b"a"})),
