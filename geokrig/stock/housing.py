@@ -6,11 +6,12 @@ territory. `apply_dwelling_models` then applies them to any window of it.
 
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from geokrig.stock.cleaning import HOME
 from geokrig.stock.dwellings.cover import with_evidence_groups
-from geokrig.stock.dwellings.latest import superseded
+from geokrig.stock.dwellings.latest import superseded, superseded_by_block
 from geokrig.stock.dwellings.links import exceeds_plot_capacity, link_to_parts
 from geokrig.stock.dwellings.models import DwellingModels
 from geokrig.stock.inputs import Rules
@@ -49,22 +50,33 @@ def fit_dwelling_models(
         detail = f"The {name} {{}} is far more than its plot's buildings hold, and is ignored."
         ledger.note(wrong, "repaired", f"impossible_{name}", detail, certificates[name])
         certificates = certificates.assign(**{name: certificates[name].mask(wrong)})
-    if "superseded" not in rules.keep:
-        later = superseded(parts, link_to_parts(parts, certificates))
-        detail = "Row {} is a later certificate of the same dwelling, or of its block."
-        ledger.set_aside(later >= 0, "superseded", detail, later)
-    obsolete = (issues["source"] == "certificates") & issues["row"].isin(ledger.rows[~ledger.kept])
-    earlier = certificates[~ledger.kept]
-    certificates = with_evidence_groups(certificates[ledger.kept].reset_index(drop=True))
+    latest_only = "superseded" not in rules.keep
+    if latest_only:
+        _set_aside_superseded(ledger, superseded(parts, link_to_parts(parts, certificates)))
+    current = with_evidence_groups(certificates[ledger.kept].reset_index(drop=True))
     with one_blas_thread:  # whose threads cost more than these small products
-        dwelling_models = DwellingModels.fit(parts, covariates, certificates)
-        applied = dwelling_models.apply(parts, covariates, certificates)
+        dwelling_models = DwellingModels.fit(parts, covariates, current)
+        applied = dwelling_models.apply(parts, covariates, current)
+        # Only the fitted models tell a whole block's certificate from a stairwell's.
+        if latest_only and ((later := superseded_by_block(applied[1])) >= 0).any():
+            _set_aside_superseded(ledger, later)
+            current = current[later < 0].reset_index(drop=True)
+            applied = dwelling_models.apply(parts, covariates, current)
+    obsolete = (issues["source"] == "certificates") & issues["row"].isin(ledger.rows[~ledger.kept])
     notes = all_issues([_imputation_notes(applied[0], dwelling_models), ledger])
     dated = notes["row"][notes["reason"] == "year_from_certificate"]
     undated = issues["reason"].isin(["year_unknown", "year_from_neighbours"])
     obsolete |= undated & issues["row"].isin(dated)
     issues = in_order(pd.concat([issues[~obsolete], notes]))
-    return FittedHousing(dwelling_models, certificates, earlier, issues, applied)
+    return FittedHousing(dwelling_models, current, certificates[~ledger.kept], issues, applied)
+
+
+def _set_aside_superseded(ledger: Ledger, later_rows: np.ndarray) -> None:
+    """`later_rows` has, for each row that is still kept, the row that supersedes it, or -1."""
+    later = np.full(len(ledger.rows), -1)
+    later[ledger.kept] = later_rows
+    detail = "Row {} is a later certificate of the same dwelling, or of its block."
+    ledger.set_aside(later >= 0, "superseded", detail, later)
 
 
 def _imputation_notes(parts: pd.DataFrame, dwelling_models: DwellingModels) -> Ledger:

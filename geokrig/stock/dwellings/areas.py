@@ -10,8 +10,9 @@ from geokrig.stock.buildings import BASES, GIVEN, gross_areas
 from geokrig.stock.dwellings.links import PRIOR_DWELLING_AREA, is_type, of_part, whole_block_totals
 
 LARGEST_DWELLING = 400.0  # m²: any further area of a building is taken to be non-residential
-# A block's certificate for less of its building's estimated area is taken for one stairwell's.
-MIN_WHOLE_BLOCK_FRACTION = 0.4
+# A block's certificate for less of its building's living area is taken for one stairwell's: where
+# that area is given (and may yet be gross), then where it is estimated.
+MIN_WHOLE_BLOCK_FRACTIONS = 0.6, 0.4
 PRIOR_WEIGHT = 3  # of a prior value, in observations
 # The midpoint (m²) and slope of `_fit_house_curve`: for a living area that is given, then for one
 # that is estimated.
@@ -159,7 +160,7 @@ class AreaModel:
         certified_area, certified_flats = whole_block_totals(
             certificates, len(parts), self.mean_flat_area
         )
-        is_whole_block = certified_area > MIN_WHOLE_BLOCK_FRACTION * block_area
+        is_whole_block = certified_area > min_whole_block_fraction(parts) * block_area
         flats = np.where(np.isnan(count), np.where(is_whole_block, certified_flats, flats), count)
         if self.calibrated_on or np.isfinite(count).any():
             max_area = np.where(basis == GIVEN, np.inf, LARGEST_DWELLING)
@@ -182,6 +183,11 @@ class AreaModel:
 
 
 _BUILDING_TYPES = ("house", "flat", "block")
+
+
+def min_whole_block_fraction(parts: pd.DataFrame) -> np.ndarray:
+    """Return the share of each part's building that a block's certificate needs to be of it all."""
+    return np.where(parts["basis"] == GIVEN, *MIN_WHOLE_BLOCK_FRACTIONS)
 
 
 def _gross_by_basis(parts: pd.DataFrame) -> np.ndarray:

@@ -3,8 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from geokrig.stock.dwellings.areas import MIN_WHOLE_BLOCK_FRACTION, BuildingEstimate
+from geokrig.stock.dwellings.areas import BuildingEstimate, min_whole_block_fraction
+from geokrig.stock.dwellings.latest import CAMPAIGN_DAYS
 from geokrig.stock.dwellings.links import block_keys, is_type, of_part
+
+# A block's certificate for this share of its building's area leaves no room for another beside it.
+FULL_BLOCK_FRACTION = 0.75
 
 
 def with_evidence_groups(certificates: pd.DataFrame) -> pd.DataFrame:
@@ -36,11 +40,9 @@ def certified_dwellings(
     generated = placed["from_block"].groupby(placed["evidence_group"]).transform("sum").to_numpy()
     count = parts["registered"].fillna(pd.Series(estimate.dwellings * parts["share"]))
     count = count.round().clip(lower=1).to_numpy()[part]
-    # The blocks of one outline share it by their areas. One that is far too small is a stairwell.
-    area = placed["dwelling_area"].where(block)
-    total = area.groupby(part).transform("sum").to_numpy()
-    is_whole = ~(area > 0).to_numpy() | (total > MIN_WHOLE_BLOCK_FRACTION * estimate.area[part])
-    share = np.nan_to_num(area / np.where(is_whole, total, estimate.area[part]), nan=1)
+    count = np.maximum(count, pd.Series(generated).groupby(part).transform("max").to_numpy())
+    share, is_whole = np.ones(len(placed)), np.ones(len(placed), bool)
+    share[block], is_whole[block] = _block_shares(parts, placed[block], estimate)
     block_dwellings = np.where(is_whole, count * share, (count * share).round().clip(1))
     ids = placed["dwelling_id"].mask(placed["dwelling_id"] == "")
     duplicates = ids.groupby([placed["plot"], ids]).transform("size").fillna(1).to_numpy(float)
@@ -64,6 +66,32 @@ def certified_dwellings(
     ).to_numpy()
     claims = _cap_claims(placed, claims, "plot", np.maximum(capacity, known_distinct).clip(1))
     return claims.reindex(certificates.index, fill_value=0).to_numpy(float)
+
+
+def _block_shares(
+    parts: pd.DataFrame, blocks: pd.DataFrame, estimate: BuildingEstimate
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each block certificate's share of its building, and whether the building is all done.
+
+    The blocks of one outline share it by their areas, unless together they are far too small: they
+    are then stairwells. One that fills the building by itself shares it only with those of its own
+    campaign, so that earlier and later certificates make claims of their own.
+    """
+    ranked = blocks.sort_values(["part", "date"], kind="stable", na_position="first")
+    part, area = ranked["part"], ranked["dwelling_area"]
+    building_area = estimate.area[part]
+    is_full = ranked["is_unambiguous"] & ~(area < FULL_BLOCK_FRACTION * building_area)
+    is_later = ranked["date"].groupby(part).diff() > pd.Timedelta(days=CAMPAIGN_DAYS)
+    campaign = (is_later & (is_full | is_full.shift(fill_value=False))).cumsum()
+    total = area.groupby([part, campaign]).transform("sum")
+    least = np.where(
+        is_full.groupby(part).transform("any"),
+        FULL_BLOCK_FRACTION,
+        min_whole_block_fraction(parts)[part],
+    )
+    is_whole = area.isna() | (total >= least * building_area)
+    share = (area / total.where(is_whole, building_area)).fillna(1)
+    return share[blocks.index].to_numpy(float), is_whole[blocks.index].to_numpy(bool)
 
 
 def _houses_that_fit(parts: pd.DataFrame, placed: pd.DataFrame) -> np.ndarray:

@@ -55,6 +55,22 @@ def superseded(parts: pd.DataFrame, certificates: pd.DataFrame) -> np.ndarray:
     )
 
 
+def superseded_by_block(certificates: pd.DataFrame) -> np.ndarray:
+    """Return, for each certificate, the `row` of a later one of its whole block, or -1.
+
+    The certificates must have their `covers`, which the later ones took first. So this finds those
+    that a block's certificate left no dwelling, and a stairwell's supersedes nothing.
+    """
+    groups = certificates.groupby("evidence_group")
+    date, covers = groups["date"].transform("max"), groups["covers"].transform("sum")
+    of_block = is_type(certificates, "block") | certificates["from_block"].to_numpy(bool)
+    blocks = certificates.assign(date=date)[of_block & (covers > 0) & date.notna()]
+    blocks = blocks.sort_values(["date", "weight"], ascending=False, kind="stable")
+    latest = blocks.drop_duplicates("part").set_index("part").reindex(certificates["part"])
+    is_older = (covers < 1e-9) & (date < latest["date"].to_numpy())
+    return np.where(is_older, latest["row"], -1).astype(np.int64)
+
+
 def _id_scope(certificates: pd.DataFrame) -> list[str]:
     """Return the columns within which a `dwelling_id` is unique: none if it is so everywhere.
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from geokrig.stock.buildings import BY_DWELLINGS
 from geokrig.stock.cleaning import HOME
 from geokrig.stock.joins import best_of, join
 
@@ -10,6 +11,7 @@ PRIOR_DWELLING_AREA = 70.0  # m²
 # The largest credible ratio of a certified area to the gross area, for each of BASES. A footprint
 # may have many floors, and a bare point be of any size.
 MAX_AREA_RATIOS = (6, 6, 6, 12, 40, np.inf)
+BLOCK_AREA_SLACK = 1.5  # a block's area over its building's, where the floors or height are known
 
 
 def is_type(certificates: pd.DataFrame, *types: str) -> np.ndarray:
@@ -48,6 +50,9 @@ def link_to_parts(parts: pd.DataFrame, certificates: pd.DataFrame) -> pd.DataFra
     plausible = (priority == priority[chosen[certificate]]) & (
         is_home | (size > size[chosen[certificate]] / 3)
     )
+    # A block's certificate is not that of a building with much less room than it covers.
+    room = np.where(parts["basis"].to_numpy()[part] < BY_DWELLINGS, BLOCK_AREA_SLACK * size, np.inf)
+    plausible &= ~(block & (area > room) & (area <= room[chosen[certificate]]))
     unambiguous = np.bincount(certificate, plausible & (priority < 3), len(certificates)) == 1
     return certificates.assign(part=np.append(part, -1)[chosen], is_unambiguous=unambiguous)
 
