@@ -73,7 +73,10 @@ def test_a_block_and_its_generated_flats_are_one_piece_and_cover_once(with_block
     flats = [made("002", 300 + 10 * i, block_id="B", certificate_id=f"F{i}") for i in range(6)]
     rows = [block] * with_block + flats
     certificates = read(*rows).certificates.query("plot == 1")
-    assert (certificates.piece.nunique(), certificates.weight.sum()) == (1, pytest.approx(1))
+    assert (certificates.evidence_group.nunique(), certificates.weight.sum()) == (
+        1,
+        pytest.approx(1),
+    )
     plot = plots_of(*rows).loc["002"]
     assert (plot.n_dwellings, plot.n_certified) == (20, 20 if with_block else 6)
     assert plot.fg_certified == (17 if with_block else 3)  # three flats are E

@@ -50,8 +50,8 @@ def test_area_homes_and_selection_are_recovered(seed, ratio, selection):
     assert stock.dwelling_models.sizes.selection == pytest.approx(selection, abs=0.25)
     unknown = truth.index[truth.unknown]
     assert parts["count"][unknown].sum() == pytest.approx(truth.dwellings[unknown].sum(), rel=0.15)
-    assert parts.home[truth.index[truth.unknown & truth.works]].mean() < 0.05
-    assert parts.home[parts.footprint < 30].mean() < 0.05
+    assert parts.p_residential[truth.index[truth.unknown & truth.works]].mean() < 0.05
+    assert parts.p_residential[parts.footprint < 30].mean() < 0.05
 
 
 def test_where_no_use_is_told_sheds_are_still_found_out():
