@@ -36,8 +36,7 @@ def one_town(seed: int) -> pd.DataFrame:
     sums = sums.assign(count=poor).groupby([homes["side"], homes["cell"]]).sum()
     truth = (sums[["kwh", "poor"]].div(sums["area"], axis=0)).join(sums["count"])
     totals = {
-        f"total_{name}": plots.attrs["totals"][f"fg_dwellings_{name}"]
-        for name in ("q05", "q95")
+        f"total_{name}": plots.attrs["totals"][f"fg_dwellings_{name}"] for name in ("q05", "q95")
     }
     return (
         zones.drop(columns="geometry")

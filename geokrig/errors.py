@@ -1,5 +1,7 @@
 """The one error and the one warning that geokrig raises on purpose."""
 
+import errno
+import os
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -7,6 +9,7 @@ from contextvars import ContextVar
 from typing import TypeVar
 
 Result = TypeVar("Result")
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 
 
@@ -42,6 +45,24 @@ class GeokrigWarning(UserWarning):
     >>> isinstance(caught[0].message, gk.GeokrigWarning)
     True
     """
+
+
+def causes(error: BaseException | None) -> Iterator[BaseException]:
+    """Yield an error, then all that led to it, the nearest first."""
+    waiting, seen = [error], set()
+    while waiting:
+        if isinstance(each := waiting.pop(0), BaseException) and id(each) not in seen:
+            seen.add(id(each))
+            yield each
+            waiting += [each.__cause__, each.__context__, getattr(each, "reason", None), *each.args]
+
+
+def lack_of_room(error: BaseException) -> str | None:
+    """Return the system's words for the full disk or quota that led to an error, if one did."""
+    for cause in causes(error):
+        if isinstance(cause, OSError) and cause.errno in _NO_ROOM:
+            return os.strerror(cause.errno)
+    return None
 
 
 def warn(message: str) -> None:

@@ -1,12 +1,16 @@
 """Refuse at once a job that cannot fit in memory, and give back what one no longer needs."""
 
+import errno
 import gc
 import os
 
 from geokrig import system
-from geokrig.errors import InputError
+from geokrig.errors import InputError, causes
 
 _ASSUMED_BYTES = 16e9  # where the system does not tell
+# A failed allocation leaves no trace, so it is inferred from how little room there was.
+SMALL_ALLOCATION = 70e6  # covers a thread's stack, and a buffer of BLAS
+LARGE_ALLOCATION = 400e6  # covers the largest library
 
 
 def memory_limit() -> float:
@@ -31,6 +35,17 @@ def require_memory(needed: float, what: str, remedy: str) -> None:
         raise InputError(
             f"{what} needs about {_gigabytes(needed)} of memory, and {describe_memory()}. {remedy}"
         )
+
+
+def is_lack_of_memory(error: Exception) -> bool:
+    """Whether an error comes of a failed allocation, which libraries report under many names."""
+    chain = list(causes(error))
+    if any(isinstance(e, MemoryError) or getattr(e, "errno", 0) == errno.ENOMEM for e in chain):
+        return True
+    if all(isinstance(each, InputError) for each in chain):
+        return False
+    allocation = SMALL_ALLOCATION if isinstance(error, InputError) else LARGE_ALLOCATION
+    return system.room_under_ulimit(at_peak=True) < allocation
 
 
 def release_memory() -> None:

@@ -1,25 +1,28 @@
 """A job's outputs: checked before the work, written aside, and published together."""
 
+import errno
 import glob
 import os
 import secrets
 import shutil
 import sqlite3
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from geokrig import system
-from geokrig.errors import InputError
+from geokrig.errors import InputError, lack_of_room
 
 PathLike = str | os.PathLike[str]
 
 # Left beside a file by SQLite and GDAL. They would corrupt or misdescribe its replacement.
 _SIDECARS = ("-wal", "-shm", "-journal", ".aux.xml", ".ovr")
 _DISK_ERRORS = (OSError, sqlite3.OperationalError, DataLayerError, DataSourceError)
+_NEARLY_FULL = 1_000_000  # bytes; a failed write may have given some back
+_LOCK = ".in-use"  # in a working folder, held open for as long as its run lives
 
 
 class Staging:
@@ -33,18 +36,16 @@ class Staging:
         self._overwrite = overwrite
         self._claimed: list[Path] = []
         self._folders: dict[Path, Path] = {}
+        self._cleanup = ExitStack()
         self._written: dict[Path, Path | None] = {}  # None: to be removed
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        try:
+        with self._cleanup:
             if kind is None:
                 self._publish()
-        finally:
-            for folder in self._folders.values():
-                shutil.rmtree(folder, ignore_errors=True)
 
     def claim(self, target: PathLike, *suffixes: str) -> None:
         """Refuse now a target that could not, or must not, be written later."""
@@ -64,11 +65,9 @@ class Staging:
             if path.exists() and not os.access(path, os.W_OK):
                 raise InputError(f"{target} is read-only. Choose another name for the output.")
             # Only a real write tells of permissions, quotas, full disks and overlong names.
-            folder = new_folder(path.parent, _prefix(path))
-            try:
+            _remove_abandoned_folders(path)  # they may be what fills the disk
+            with _working_folder(path) as folder:
                 (folder / path.name).write_bytes(b"\0")
-            finally:
-                shutil.rmtree(folder, ignore_errors=True)
         self._claimed.append(path)
 
     @contextmanager
@@ -79,7 +78,7 @@ class Staging:
             raise ValueError(f"{target} was not claimed.")
         with _as_input_errors(target):
             if path not in self._folders:
-                self._folders[path] = new_folder(path.parent, _prefix(path))
+                self._folders[path] = self._cleanup.enter_context(_working_folder(path))
             yield self._folders[path]
 
     @contextmanager
@@ -115,10 +114,13 @@ class Staging:
                 )
 
     def _publish(self) -> None:
-        for path in self._written:
-            self._refuse_existing(
-                path, path
-            )  # it may have appeared, or been opened, during the work
+        for path in self._written:  # it may have appeared, or been opened, during the work
+            if path.exists() and not self._overwrite:
+                raise InputError(
+                    f"{path} exists now: another run or program wrote it meanwhile. Choose "
+                    "another name, or add --overwrite."
+                )
+            self._refuse_existing(path, path)
         undo: list[tuple[Path, Path | None]] = []
         try:
             for path, staged in self._written.items():
@@ -132,9 +134,6 @@ class Staging:
                     else:
                         earlier.replace(path)
             raise
-        for path in self._written:  # what killed runs could not clear away
-            for folder in path.parent.glob(glob.escape(_prefix(path)) + "?" * 8):
-                shutil.rmtree(folder, ignore_errors=True)
 
     def _swap(self, path: Path, staged: Path | None, undo: list[tuple[Path, Path | None]]) -> None:
         """Put `staged` in the place of `path`, and note in `undo` how to go back."""
@@ -157,14 +156,27 @@ class Staging:
             staged.replace(path)
 
 
-def new_folder(parent: Path, prefix: str = "") -> Path:
-    """Create a folder whose files take the permissions of `parent`.
-
-    On Windows, files from `tempfile`'s folders stay their owner's alone wherever they are moved.
-    """
-    folder = parent / f"{prefix}{secrets.token_hex(4)}"
+@contextmanager
+def _working_folder(target: Path) -> Iterator[Path]:
+    """Yield a new hidden folder beside a target, marked as in use, and remove it afterwards."""
+    # On Windows, files from `tempfile`'s folders stay their owner's alone wherever they are moved.
+    folder = target.with_name(f"{_prefix(target)}{secrets.token_hex(4)}")
     folder.mkdir()
-    return folder
+    try:
+        with system.hold_open(folder / _LOCK) as lock:
+            lock.truncate(1)  # tells that the lock has been taken
+            yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _remove_abandoned_folders(target: Path) -> None:
+    """Remove the working folders that killed runs left beside a target, and none of a live run."""
+    for folder in target.parent.glob(glob.escape(_prefix(target)) + "?" * 8):
+        with suppress(OSError):
+            has_begun = any(file.stat().st_size for file in folder.iterdir())
+            if has_begun and not system.is_held_open(folder / _LOCK):
+                shutil.rmtree(folder)
 
 
 def _real(path: PathLike) -> Path:
@@ -186,10 +198,22 @@ def _same(path: Path, other: Path) -> bool:
 def _as_input_errors(target: PathLike) -> Iterator[None]:
     try:
         yield
-    except _DISK_ERRORS as error:
-        # GDAL quotes a whole SQL statement before it names the cause.
-        cause = getattr(error, "strerror", None) or str(error).rpartition("failed: ")[2]
+    except Exception as error:
+        # A writer that meets a full disk may fail again as it tidies up, with any error.
+        cause = None if isinstance(error, InputError) else lack_of_room(error)
+        if not (cause or isinstance(error, _DISK_ERRORS)):
+            raise
+        cause = cause or getattr(error, "strerror", None) or _cause_for_gdal(error, target)
         raise InputError(
-            f"Cannot write {target}: {cause.rstrip('. ')}. Check that the disk has room, that "
-            "you may write in the folder, and that no other program holds the file open."
+            f"Cannot write {target}: {cause.rstrip('. ')}. Check that its disk and that of the "
+            "temporary folder have room, that you may write there, and that no other program "
+            "holds the file open."
         ) from error
+
+
+def _cause_for_gdal(error: Exception, target: PathLike) -> str:
+    """Return why GDAL failed. On a full disk it names only a consequence, such as a lost table."""
+    with suppress(OSError):
+        if shutil.disk_usage(_real(target).parent).free < _NEARLY_FULL:
+            return os.strerror(errno.ENOSPC)
+    return str(error).rpartition("failed: ")[2]  # it quotes a whole SQL statement first

@@ -2,7 +2,9 @@
 
 import ctypes
 import errno
+import math
 import os
+import re
 import select
 import signal
 import stat
@@ -11,12 +13,13 @@ import threading
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 WINDOWS = sys.platform == "win32"
 _PROC = Path("/proc")
 _SHARING_VIOLATIONS = (32, 33)  # Windows's codes for a file that is open, or locked
 _DATABASES = (".gpkg", ".sqlite")
+_M_ARENA_MAX, _PR_SET_PDEATHSIG = -8, 1  # of Linux's malloc.h and prctl.h
 
 
 class _MemoryStatus(ctypes.Structure):
@@ -48,17 +51,51 @@ def trim_heap() -> None:
 
 
 def memory_quota() -> int | None:
-    """Return the least limit, in bytes, that a container or `ulimit -v` sets on this process."""
-    if WINDOWS:
-        return None
-    import resource
-
-    limits = [resource.getrlimit(resource.RLIMIT_AS)[0]]
+    """Return the least limit, in bytes, that a container or `ulimit` sets on this process."""
+    limits = list(ulimits().values())
     for file in _quota_files():
         with suppress(OSError, ValueError):  # absent, or "max"
             limits.append(int(file.read_text()))
     # No limit is written as -1, or as nearly 2^63.
     return min((limit for limit in limits if 0 < limit < 2**62), default=None)
+
+
+def ulimits() -> dict[str, int]:
+    """Return the bytes that `ulimit -v` and `-d` allow, by the name of what Linux counts."""
+    if WINDOWS or sys.platform != "linux":
+        return {}
+    import resource
+
+    kinds = {"VmSize": resource.RLIMIT_AS, "VmData": resource.RLIMIT_DATA}
+    limits = {name: resource.getrlimit(kind)[0] for name, kind in kinds.items()}
+    return {name: limit for name, limit in limits.items() if 0 < limit < 2**62}
+
+
+def room_under_ulimit(process: int | str = "self", at_peak: bool = False) -> float:
+    """Return the bytes that a process with our `ulimits` may still allocate, or infinity."""
+    try:
+        status = (_PROC / str(process) / "status").read_text(errors="replace")
+    except OSError:
+        return math.inf
+    used = {name: 1024 * int(size) for name, size in re.findall(r"(Vm\w+):\s*(\d+) kB", status)}
+    freed = used.get("VmPeak", 0) - used.get("VmSize", 0) if at_peak else 0
+    rooms = (limit - used[name] - freed for name, limit in ulimits().items() if name in used)
+    return min(rooms, default=math.inf)
+
+
+def spare_address_space() -> None:
+    """Keep libraries that are not yet loaded from reserving gigabytes that they would not use."""
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if set_option := getattr(ctypes.CDLL(None), "mallopt", None):
+        set_option(_M_ARENA_MAX, 1)
+
+
+def end_with_parent(parent: int) -> None:
+    """Have Linux kill this process as soon as its parent, whose id is given, has ended."""
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
+    if os.getppid() != parent:
+        os._exit(1)
 
 
 def _quota_files() -> Iterator[Path]:
@@ -121,6 +158,17 @@ def interrupt_main_thread() -> None:
         signal.raise_signal(signal.SIGINT)
     else:
         signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+
+
+def hold_open(path: Path) -> BinaryIO:
+    """Open or create a file, for which `is_held_open` is true until it is closed or we end."""
+    file = path.open("ab")
+    if not WINDOWS:
+        import fcntl
+
+        with suppress(OSError):  # some network drives know no locks
+            fcntl.flock(file, fcntl.LOCK_EX)
+    return file
 
 
 def is_held_open(path: Path) -> bool:

@@ -1,9 +1,12 @@
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+from pyogrio.errors import DataLayerError
 
 from geokrig.errors import InputError
 from geokrig.staging import Staging
@@ -178,3 +181,37 @@ def test_no_working_folder_is_private(tmp_path, monkeypatch):
     with Staging() as staging:
         write(staging, tmp_path / "b.txt")
     assert set(modes) == {0o777}
+
+
+def test_a_run_that_ends_leaves_the_work_of_one_still_going(tmp_path, earlier):
+    with Staging(overwrite=True) as slow:
+        slow.claim(earlier)
+        with slow.writing(earlier) as path:
+            path.write_text("slow")
+            with Staging(overwrite=True) as quick:
+                write(quick, earlier)
+            assert earlier.read_text() == "new"
+    assert contents(tmp_path) == {"a.txt": "slow"}
+
+
+def test_without_overwrite_the_slower_run_is_told_of_the_other(tmp_path):
+    with pytest.raises(InputError, match="another run"), Staging() as slow:
+        write(slow, tmp_path / "b.txt")
+        with Staging() as quick:
+            write(quick, tmp_path / "b.txt")
+    assert contents(tmp_path) == {"b.txt": "new"}
+
+
+def test_a_full_disk_is_named_though_gdal_names_a_consequence(tmp_path, monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=4096))
+    with pytest.raises(InputError, match=r"b\.gpkg: No space left"), Staging() as staging:
+        staging.claim(tmp_path / "b.gpkg")
+        with staging.writing(tmp_path / "b.gpkg"):
+            raise DataLayerError("no such table: gpkg_contents")
+
+
+def test_a_writers_bug_is_not_blamed_on_the_disk(tmp_path):
+    with pytest.raises(KeyError), Staging() as staging:
+        staging.claim(tmp_path / "b.txt")
+        with staging.writing(tmp_path / "b.txt"):
+            raise KeyError

@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from geokrig._version import __version__
+from geokrig.cli.console import OWN_PROCESS
 
 COMMANDS = (
     *("demo", "commune", "inspect", "predict", "validate"),
@@ -25,7 +26,7 @@ class _Commands(click.Group):
         atexit.register(gc.freeze)
         # CatBoost does without its notebook widget, which imports IPython and rival libraries.
         sys.modules.setdefault("catboost.widget", None)  # type: ignore[arg-type]
-        return super().__call__(*args, **kwargs)
+        return super().__call__(*args, obj=OWN_PROCESS, **kwargs)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)

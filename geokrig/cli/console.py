@@ -15,11 +15,13 @@ from typing import Any
 import click
 
 from geokrig import progress, system
-from geokrig.errors import GeokrigWarning, InputError, warnings_to
-from geokrig.memory import describe_memory
+from geokrig.cli.supervisor import continue_in_child
+from geokrig.errors import GeokrigWarning, InputError, lack_of_room, warnings_to
+from geokrig.memory import describe_memory, is_lack_of_memory
 
 BAD_INPUT = 2
 INTERRUPTED = 130
+OWN_PROCESS = "own process"  # as Click's `obj`: the command is not called from a larger program
 _POLL_SECONDS = 0.1
 _GRACE_SECONDS = 15
 
@@ -75,6 +77,21 @@ def _stopping_at_end_of_stdin() -> Iterator[None]:
         finished.set()
 
 
+def _explained(error: Exception) -> str | None:
+    """Return the message for an error of the input or of the machine, and None for a bug."""
+    if is_lack_of_memory(error):
+        remedy = "Raise that limit" if system.memory_quota() else "Close other programs"
+        return (
+            f"The memory ran out: {describe_memory()}. {remedy}, or give a smaller territory or a "
+            "coarser raster."
+        )
+    if isinstance(error, InputError):
+        return str(error)
+    if cause := lack_of_room(error):
+        return f"Cannot write: {cause}. Make room for the outputs, and in the temporary folder."
+    return None
+
+
 def reports(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command `--progress`, and turn its failures into a message and an exit code."""
 
@@ -101,7 +118,10 @@ def reports(command: Callable[..., None]) -> Callable[..., None]:
             # Both unwind the stack, which removes partial files.
             signal.signal(signal.SIGINT, signal.default_int_handler)
             signal.signal(signal.SIGTERM, signal.default_int_handler)
+        is_own_process = click.get_current_context().obj == OWN_PROCESS
         try:
+            if is_own_process and system.ulimits():
+                continue_in_child((0, BAD_INPUT, INTERRUPTED))
             with (
                 _stopping_at_end_of_stdin() if watch_stdin else nullcontext(),
                 warnings.catch_warnings(),
@@ -111,12 +131,12 @@ def reports(command: Callable[..., None]) -> Callable[..., None]:
                 warnings.simplefilter("default", GeokrigWarning)
                 warnings.showwarning = lambda message, *_, **__: say("warning", message)
                 command(**options)
-        except InputError as error:
-            say("error", error)
-            sys.exit(BAD_INPUT)
-        except MemoryError:
-            remedy = "Close other programs, or give a smaller territory or a coarser raster."
-            say("error", f"The memory ran out: {describe_memory()}. {remedy}")
+        except Exception as error:
+            if (message := _explained(error)) is None:
+                raise
+            say("error", message)
+            if is_own_process:  # libraries' half-written objects fail again as they are freed
+                sys.unraisablehook = lambda _: None
             sys.exit(BAD_INPUT)
         except KeyboardInterrupt:
             say("error", "Interrupted. No partial output was left.")

@@ -7,13 +7,13 @@ import re
 import socket
 import ssl
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from urllib.parse import urlsplit
 
 import requests
 import urllib3
 
-from geokrig.errors import InputError
+from geokrig.errors import InputError, causes
 from geokrig.text import printable as spaced_out
 
 ATTEMPTS = 5
@@ -64,24 +64,15 @@ def _proxy_name(proxy: str) -> str:
     return proxy.split("://")[-1].rpartition("@")[2].rstrip("/")
 
 
-def _causes(error: BaseException | None) -> Iterator[BaseException]:
-    waiting, seen = [error], set()
-    while waiting:
-        if isinstance(each := waiting.pop(0), BaseException) and id(each) not in seen:
-            seen.add(id(each))
-            yield each
-            waiting += [each.__cause__, each.__context__, getattr(each, "reason", None), *each.args]
-
-
 def of_connection(error: Exception, url: str, proxy: str | None) -> ServiceError:
     """For a request to `url` that got no answer, or half of one."""
-    host, causes = urlsplit(url).hostname, list(_causes(error))
+    host, chain = urlsplit(url).hostname, list(causes(error))
 
     def due_to(*kinds: type[BaseException]) -> bool:
-        return any(isinstance(cause, kinds) for cause in causes)
+        return any(isinstance(cause, kinds) for cause in chain)
 
     if due_to(ssl.SSLCertVerificationError):
-        cause = next(c for c in causes if isinstance(c, ssl.SSLCertVerificationError))
+        cause = next(c for c in chain if isinstance(c, ssl.SSLCertVerificationError))
         reason = printable(getattr(cause, "verify_message", None) or cause).rstrip(".")
         return ServiceError(
             f"The security certificate of {host} is not trusted ({reason}). Check the computer's "
@@ -101,7 +92,7 @@ def of_connection(error: Exception, url: str, proxy: str | None) -> ServiceError
             "system's proxy settings or HTTPS_PROXY.",
             attempts=2,
         )
-    if due_to(socket.gaierror) or any(getattr(c, "errno", None) in _NO_ROUTE for c in causes):
+    if due_to(socket.gaierror) or any(getattr(c, "errno", None) in _NO_ROUTE for c in chain):
         return Passing(
             f"There seems to be no network: {host} cannot be found. Check the connection. "
             f"{_SET_PROXY}",
@@ -116,7 +107,7 @@ def of_connection(error: Exception, url: str, proxy: str | None) -> ServiceError
     if due_to(TimeoutError, requests.Timeout, urllib3.exceptions.ReadTimeoutError):
         return Passing(f"{host} timed out: the service is down or overloaded. {LATER}", attempts=3)
     return Passing(
-        f"The connection to {host} broke off ({printable(causes[-1])}): the service or the network "
+        f"The connection to {host} broke off ({printable(chain[-1])}): the service or the network "
         f"is unsteady. {LATER}"
     )
 

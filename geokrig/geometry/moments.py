@@ -10,6 +10,7 @@ import numba
 import numpy as np
 import shapely
 
+from geokrig.compiling import cached_njit
 from geokrig.threads import in_threads, slices
 
 _GAUSS = 0.5 / 3**0.5
@@ -75,7 +76,7 @@ def ranges(starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     return np.repeat(starts - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _orient_single_rings(
     xy: np.ndarray, offsets: np.ndarray, orientation: np.ndarray
 ) -> np.ndarray:
@@ -148,7 +149,7 @@ def _add_under(
             _add_trapezoid(xa, enters, xb, leaves, sign, sums, cell)
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@cached_njit(nogil=True, error_model="numpy")
 def _integrate(
     shapes: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
     clips: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],

@@ -54,7 +54,7 @@ def run_doctor(echo: Callable[[str], None]) -> bool:
     failed: list[str] = []
 
     def say(name: str, text: str) -> None:
-        home = str(Path.home())  # it holds the user's name
+        home = os.path.expanduser("~")  # noqa: PTH111  It holds the user's name
         echo(f"{name:<18}{text.replace(home, '~') if len(home) > 3 else text}")
 
     def check(name: str, test: Callable[[], str]) -> None:
@@ -133,8 +133,9 @@ def _cache() -> str:
     from geokrig.kriging.compiled.lanes import LANES
     from geokrig.kriging.compiled.sums import add_double_sums
 
-    folder = Path(add_double_sums.stats.cache_path)
-    if not any(folder.glob("*.nbc")):
-        raise OSError(f"Nothing was kept in {folder}. Set NUMBA_CACHE_DIR to a folder of yours.")
+    folder = add_double_sums.stats.cache_path
+    state = f"kept in {folder}"
+    if not (folder and any(Path(folder).glob("*.nbc"))):
+        state = "not kept, so every run compiles it: set NUMBA_CACHE_DIR to a folder of yours"
     slow = "; slower than usual, as geokrig's vector code does not work with this Numba"
-    return f"kept in {folder}{slow if LANES == 1 else ''}"
+    return state + slow * (LANES == 1)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
+from geokrig.compiling import cached_njit
 from geokrig.kriging.compiled.options import OPTIONS
 
 LANES = 1
@@ -20,7 +21,7 @@ def compiled(function: Any) -> Any:
     """Compile a function, and cache it on disk apart from its vector version."""
     # Numba names the cache's files after the function, and cannot see which lanes it calls.
     function.__qualname__ += "_scalar"
-    return njit(cache=True, **OPTIONS)(function)
+    return cached_njit(**OPTIONS)(function)
 
 
 @inlined

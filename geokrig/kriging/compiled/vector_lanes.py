@@ -15,11 +15,12 @@ from numba import njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
+from geokrig.compiling import cached_njit
 from geokrig.kriging.compiled.options import OPTIONS
 
 LANES = 16
 _INLINE: Any = OPTIONS | {"forceinline": True, "_nrt": False}  # no counting of references
-compiled: Any = njit(cache=True, **OPTIONS)
+compiled: Any = cached_njit(**OPTIONS)
 inlined: Any = njit(**_INLINE)  # for helpers that allocate nothing
 instruction: Any = intrinsic
 
