@@ -22,10 +22,8 @@ from geokrig.kriging.grains import Grains, checked, floats, unmasked
 from geokrig.kriging.kernels import Kernel, Sum, White, turned
 from geokrig.kriging.lapack import solve
 from geokrig.kriging.mean import Mean
-from geokrig.kriging.neighbours import Locality
+from geokrig.kriging.neighbours import NEIGHBOURS, Locality
 from geokrig.kriging.system import EXACT_LIMIT, Observations, Prediction, System
-
-NEIGHBOURS = 64
 
 
 class MixtureKriging:

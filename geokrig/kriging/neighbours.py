@@ -5,6 +5,7 @@ targets are asked for, and however a territory is cut into tiles.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
@@ -17,6 +18,11 @@ from geokrig.threads import in_threads
 
 BLOCK_SIZE, BLOCK_NEIGHBOURS = 90, 64
 FIRST_BLOCK = 192
+NEIGHBOURS = 64  # of each point from which a window is sought, by default
+# A place is in a gap if this share of the ball that holds its neighbours is empty around it.
+EMPTY_SHARE = 1 / 8
+REACH = 4  # of a window, in radii of its cell's widest gap
+THINNING = 3  # the least ratio between the sizes of two successive thinned sets
 
 
 @dataclass(frozen=True)
@@ -24,6 +30,7 @@ class Locality:
     """What "near" means: distance on `axes`, in units of `lengths`.
 
     The `far` components do not decay on those axes, so they are carried as a low-rank term.
+    With `spans_gaps`, windows reach beyond a dense line or cluster.
     """
 
     axes: tuple[int, ...]
@@ -31,6 +38,7 @@ class Locality:
     far: tuple[int, ...]
     neighbours: int
     anisotropy: Anisotropy = None
+    spans_gaps: bool = False
 
     @classmethod
     def infer(cls, kernel: Kernel, grains: Grains, neighbours: int) -> "Locality":
@@ -45,10 +53,14 @@ class Locality:
             if not set(axes) & set(component._axes(grains))
         ]
         lengths = tuple(1 / finest._scale(grains))
-        return cls(tuple(axes), lengths, tuple(far), neighbours, finest._anisotropy_pair)
+        anisotropy = finest._anisotropy_pair
+        return cls(tuple(axes), lengths, tuple(far), neighbours, anisotropy, spans_gaps=True)
 
     def positions(self, grains: Grains) -> np.ndarray:
         return turned(grains.centres[:, self.axes], self.anisotropy) / self.lengths
+
+    def windows(self, positions: np.ndarray) -> "Windows":
+        return (GapSpanningWindows if self.spans_gaps else Windows)(positions, self.neighbours)
 
 
 class Cells:
@@ -107,6 +119,50 @@ class Windows:
         rows = np.concatenate([members, self.tree.query(probes, self.neighbours)[1].ravel()])
         rows.sort()  # several times quicker than np.unique, at this size
         return rows[np.concatenate([[True], rows[1:] != rows[:-1]])]
+
+
+class GapSpanningWindows(Windows):
+    """Windows that also surround the empty parts of their cell.
+
+    Beside a survey line or a cluster, the nearest observations all lie in one short stretch. Such
+    a window gains the nearest of ever thinner sets, until it reaches well across the gap. Most
+    windows of an even sample have no such gap, and gain nothing.
+    """
+
+    def __init__(self, positions: np.ndarray, neighbours: int) -> None:
+        super().__init__(positions, neighbours)
+        dimension = positions.shape[1]
+        steps = product((0, 0.5, 1), repeat=dimension) if dimension <= 3 else [[0.5]]
+        self._lattice = np.array(list(steps))
+
+    def _search(self, cell: int) -> np.ndarray:
+        low, high = self.cells.boxes[cell]
+        probes, rows = low + self._lattice * (high - low), super()._search(cell)
+        gaps = self.tree.query(probes)[0]
+        radius = self.tree.query(probes[gaps.argmax()], [min(NEIGHBOURS, self.tree.n)])[0][0]
+        if gaps.max() <= radius * EMPTY_SHARE ** (1 / len(low)):
+            return rows
+        for kept, tree in self._thinned:
+            distances, nearest = tree.query(probes, range(1, min(self.neighbours, tree.n) + 1))
+            rows = np.union1d(rows, kept[nearest])
+            if not len(probes := probes[distances[:, -1] < REACH * gaps.max()]):
+                break
+        return rows
+
+    @cached_property
+    def _thinned(self) -> list[tuple[np.ndarray, cKDTree]]:
+        """Ever fewer rows, with their trees: one in each box of an ever coarser grid."""
+        random, offsets = np.random.default_rng(0), self.positions - self.positions.min(axis=0)
+        rows = np.lexsort(offsets.T)[random.permutation(len(offsets))]
+        multipliers = random.integers(2**63, size=offsets.shape[1])  # hash a box to one number
+        sets, count = [], len(rows)
+        for boxes_across in 2.0 ** np.arange(24, -1, -1):
+            boxes = (offsets[rows] * (boxes_across / offsets.max())).astype(np.int64)
+            rows = rows[np.sort(np.unique(boxes @ multipliers, return_index=True)[1])]
+            if count > self.neighbours and len(rows) <= count / THINNING:
+                sets.append((rows, cKDTree(self.positions[rows])))
+                count = len(rows)
+        return sets
 
 
 class Block(NamedTuple):

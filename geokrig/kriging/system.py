@@ -26,7 +26,7 @@ from geokrig.kriging.lapack import (
     times_upper,
 )
 from geokrig.kriging.lowrank import FeatureCache, LowRank, choose_anchors
-from geokrig.kriging.neighbours import Block, Locality, Windows, vecchia_blocks
+from geokrig.kriging.neighbours import Block, Locality, vecchia_blocks
 from geokrig.memory import require_memory
 from geokrig.progress import stage
 from geokrig.threads import in_threads, slices
@@ -166,7 +166,7 @@ class System:
         self.features = FeatureCache(self.low_rank, self.support)
         self.support.warm()
         if locality:
-            self.windows = Windows(locality.positions(observations.grains), locality.neighbours)
+            self.windows = locality.windows(locality.positions(observations.grains))
         self._condition()
 
     def revised(self, noise: np.ndarray, added: Component, neighbours: int) -> "System":
@@ -181,7 +181,7 @@ class System:
         if self.locality:
             system.locality = replace(self.locality, neighbours=neighbours)
             if neighbours != self.locality.neighbours:
-                system.windows = Windows(self.windows.positions, neighbours)
+                system.windows = system.locality.windows(self.windows.positions)
         system._condition()
         return system
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import geokrig as gk
-from geokrig.kriging.neighbours import vecchia_blocks
+from geokrig.kriging.neighbours import GapSpanningWindows, Locality, Windows, vecchia_blocks
 from tests.kriging.brute_force import random_grains
 
 KERNEL = gk.kernels.Exponential(0.5, 2, axes=(0, 1)) + gk.kernels.Exponential(1, 20, axes=2)
@@ -68,3 +68,48 @@ def test_an_exact_solve_that_cannot_fit_is_refused():
     grains = gk.Grains.from_coordinates(np.arange(200_000))
     with pytest.raises(gk.InputError, match=r"200,000 grains needs about 1,280 GB.*windows"):
         gk.MixtureKriging(gk.kernels.Gaussian(), neighbours=200_000).fit(grains, np.ones(200_000))
+
+
+def uneven_layouts():
+    random = np.random.default_rng(0)
+    along, across = np.meshgrid(np.linspace(0, 1000, 400), np.linspace(0, 1000, 6))
+    lines = np.column_stack([along.ravel(), across.ravel()])
+    centres = np.repeat(random.uniform(0, 1000, (20, 2)), 120, axis=0)
+    return {
+        "lines": lines,
+        "slanted lines": (lines - 500) @ [[0.8, 0.6], [-0.6, 0.8]] + 500,
+        "clusters": centres + random.normal(0, 5, centres.shape),
+        "boreholes": np.column_stack([centres, random.uniform(0, 100, len(centres))]),
+    }
+
+
+@pytest.mark.parametrize("layout", uneven_layouts())
+def test_between_lines_and_clusters_a_local_solve_is_nearly_as_good_as_the_exact(layout):
+    points, random = uneven_layouts()[layout], np.random.default_rng(1)
+    kernel = gk.kernels.Matern52(1, 500)
+    factor = np.linalg.cholesky(kernel(points) + 0.005 * np.eye(len(points)))
+    observed = gk.Grains.from_coordinates(points), factor @ random.normal(size=len(points))
+    low, high = np.quantile(points, [0.1, 0.9], axis=0)
+    targets = gk.Grains.from_coordinates(random.uniform(low, high, (200, len(low))))
+    exact, local = (
+        gk.MixtureKriging(kernel, "constant", 0.005, neighbours=n).fit(*observed).predict(targets)
+        for n in (None, 64)
+    )
+    # The exact error is uncorrelated with the difference, so their squares add.
+    assert np.mean((local.mean - exact.mean) ** 2) < 0.2 * exact.variance.mean()
+    assert local.variance.mean() < 1.2 * exact.variance.mean()
+
+
+@pytest.mark.parametrize("axes", [1, 2, 3, 6])
+def test_an_even_sample_keeps_small_windows(axes):
+    points = np.random.default_rng(0).uniform(size=(8000, axes))
+    plain, spanning = (
+        sum(len(windows.rows(cell)) for cell in range(len(windows.cells.members)))
+        for windows in (Windows(points, 64), GapSpanningWindows(points, 64))
+    )
+    assert plain <= spanning < 1.1 * plain
+
+
+def test_windows_span_gaps_only_if_asked_to():
+    """Saved models of certificates keep their numbers only with the plain windows."""
+    assert type(Locality((0, 1), (1, 1), (), 64).windows(uneven_layouts()["lines"])) is Windows

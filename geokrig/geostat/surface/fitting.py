@@ -17,7 +17,8 @@ from geokrig.kriging.checks.conditioning import ReliabilityWarning
 from geokrig.kriging.grains import Grains
 from geokrig.kriging.internals import is_ill_conditioned
 from geokrig.kriging.lapack import SingularError
-from geokrig.kriging.model import NEIGHBOURS, MixtureKriging
+from geokrig.kriging.model import MixtureKriging
+from geokrig.kriging.neighbours import NEIGHBOURS
 from geokrig.kriging.starts import starting_point
 
 # This kernel is a covariance only on a plane, which the globe is within that many degrees.
