@@ -102,7 +102,8 @@ def _choice(flag: str, choices: tuple[str, ...], text: str) -> Callable[[Any], A
     "--drift",
     multiple=True,
     metavar="COLUMN|RASTER|COLUMN=RASTER",
-    help="An external drift: a covariate known everywhere, such as elevation. Repeatable.",
+    help="An external drift: a covariate known everywhere, such as elevation. Put "
+    "classes: before one whose numbers are codes. Repeatable.",
 )
 @_choice("--kernel", (*KERNELS, "auto"), "The shape of the covariance; auto cross-validates each.")
 @click.option(

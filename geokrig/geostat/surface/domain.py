@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 import shapely
+from scipy import sparse
 
 from geokrig.geometry.shapes import WeightedPoints, discretise
 from geokrig.kriging.grains import Grains, offsets_of
@@ -77,7 +78,8 @@ class Domain:
             if drift.raster and (gaps := np.isnan(column)).any():
                 column[gaps] = drift.raster.at(points.xy[gaps])
         columns = np.column_stack([self.embed(points.xy) - self.origin, drifts])
-        return Discretisation(points.owner, points.share, columns)
+        coded = (i for i, drift in enumerate(self.drifts, len(self.axes)) if drift.classes)
+        return Discretisation(points.owner, points.share, columns, tuple(coded))
 
 
 @dataclass(frozen=True)
@@ -87,15 +89,31 @@ class Discretisation:
     owner: np.ndarray
     share: np.ndarray
     columns: np.ndarray
+    categorical: tuple[int, ...] = ()  # the columns that hold classes
 
     def means(self) -> np.ndarray:
-        """Return the mean of each column over the part of each shape where it is known."""
+        """Return the mean of each column over the part of each shape where it is known.
+
+        A column of classes gives the class that covers most of the shape.
+        """
         starts = offsets_of(np.bincount(self.owner))[:-1]
         first = self.columns[starts]
-        shifts = self.columns - np.nan_to_num(first)[self.owner]  # keeps a class's number whole
+        shifts = self.columns - np.nan_to_num(first)[self.owner]  # keeps a constant exact
         known = np.isfinite(shifts) * self.share[:, None]
         sums, shares = (np.add.reduceat(x, starts) for x in (np.nan_to_num(shifts) * known, known))
-        return np.nan_to_num(first) + sums / np.where(shares > 0, shares, np.nan)
+        means = np.nan_to_num(first) + sums / np.where(shares > 0, shares, np.nan)
+        for column in self.categorical:
+            means[:, column] = self._commonest(self.columns[:, column], len(means))
+        return means
+
+    def _commonest(self, codes: np.ndarray, count: int) -> np.ndarray:
+        known, commonest = np.isfinite(codes), np.full(count, np.nan)
+        if known.any():
+            classes, index = np.unique(codes[known], return_inverse=True)
+            shares = sparse.csr_array((self.share[known], (self.owner[known], index)))
+            covered = np.unique(self.owner[known])
+            commonest[covered] = classes[shares.argmax(axis=1)[covered]]
+        return commonest
 
     def grains(self, means: np.ndarray, average: bool = False) -> Grains:
         """Return a grain for each shape whose `means` are all known. They fill its gaps."""

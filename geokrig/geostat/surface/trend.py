@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import fdtri
 
 from geokrig.errors import InputError, warn
 from geokrig.geostat.surface.sample import Sample
@@ -13,6 +14,8 @@ SLOPES = ("slope_x", "slope_y", "slope_z")
 MAX_TWO_SLOPES = 60  # degrees from the middle, beyond which a linear mean needs all three axes
 DEPENDENT = 1e-6  # of a term's spread: what is left of it once the others are known
 NARROW = 0.05  # the width of a transect over its length
+MAX_CODES = 20
+CLASS_GAIN = 0.25  # the share of the residual variance that classes must explain beyond a slope
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,9 @@ class Trend:
                 self.terms.append(Term(name, index, flag, code=code))
         self.observed = self(sample.means)
         self._check(settings)
+        for term in self.terms:
+            if term.column >= len(domain.axes) and term.code is None:
+                self._warn_of_codes(term)
         self.reach = DriftLeverage(self.observed)
         # Without such a row, as the only one of its class, a term could not be estimated.
         self.full_leverage = (self.reach.leverages(self.observed) > 1 - 1e-6) & bool(self.terms)
@@ -103,6 +109,31 @@ class Trend:
                 f"{title}: over the observations, {self.terms[index].flag} says nothing more than "
                 f"{' and '.join(others) or 'a constant'}, so their effects cannot be told apart. "
                 "Leave out one of them."
+            )
+
+    def _warn_of_codes(self, term: Term) -> None:
+        """Warn of a drift of a few whole numbers, if their order does not explain the values."""
+        cells = self.sample.means[:, term.column]
+        whole = abs(cells - cells.round()) < 1e-9  # a polygon across two codes has their mean
+        codes, index = np.unique(cells[whole].round(), return_inverse=True)
+        if whole.mean() < 0.5 or not 3 <= len(codes) <= min(MAX_CODES, whole.sum() / 3):
+            return
+        values, slope = self.sample.values[whole], self.observed[whole]
+        as_classes = np.column_stack([slope, np.eye(len(codes))[index]])
+        linear, free = (
+            np.sum((values - design @ np.linalg.lstsq(design, values)[0]) ** 2)
+            for design in (slope, as_classes)
+        )
+        extra, left = len(codes) - 2, len(values) - slope.shape[1] - len(codes) + 2
+        # A real quantity may act along a curve, but seldom up and down.
+        steps = np.sign(np.diff(np.bincount(index, values) / np.bincount(index)))
+        if left < 1 or abs(steps.sum()) == len(steps) or free >= (1 - CLASS_GAIN) * linear:
+            return
+        if (linear - free) / extra > fdtri(extra, left, 0.999) * free / left:
+            warn(
+                f"{term.flag} is taken as a quantity, but its {len(codes)} whole numbers explain "
+                "the values far better as classes. If they are codes, write classes: before that "
+                "drift's name."
             )
 
     def explain(self, means: np.ndarray) -> str:

@@ -70,7 +70,7 @@ def with_argument_names(message: str, drifts: Iterable[str] = ()) -> str:
         if (
             word in _WORDS.get(name, ())
             or (name.endswith("crs") and word.startswith(("EPSG:", "local")))
-            or (name == "drift" and (word in drifts or "=" in word))
+            or (name == "drift" and (word in drifts or "=" in word or ":" in word))
         ):
             return f'`{name}="{word}"`'
         return f"`{name}{'=True' * (name == 'overwrite')}` {word}".rstrip()

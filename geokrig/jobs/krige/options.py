@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from geokrig.files.input import Data
 from geokrig.geostat.surface.settings import Settings, check_size
 
 RASTERS = (".tif", ".tiff", ".asc", ".img", ".nc", ".vrt", ".sdat", ".bil", ".grd", ".rst")
+CLASSES = "classes:"  # before a drift whose numbers are codes
 
 
 @dataclass(frozen=True)
@@ -19,10 +20,13 @@ class DriftSource:
 
     column: str | None
     raster: str | None
+    has_classes: bool = False  # even if it holds numbers
 
     @classmethod
     def of(cls, text: str) -> "DriftSource":
         """Parse COLUMN, FILE or COLUMN=FILE. Both names may hold an equals sign."""
+        if text.startswith(CLASSES):
+            return replace(cls.of(text.removeprefix(CLASSES)), has_classes=True)
         splits = [(text[:at], text[at + 1 :]) for at, sign in enumerate(text) if sign == "="]
         for column, name in [("", text), *splits]:
             if Path(name).suffix and os.path.isfile(os.path.expanduser(name)):  # noqa: PTH111, PTH113

@@ -24,6 +24,7 @@ from tests.jobs.krige.runs import (
     saved_model,
     squares,
     write,
+    write_points,
 )
 from tests.kriging.brute_force import gstat_distances
 
@@ -153,3 +154,86 @@ def test_a_drift_that_the_observations_cannot_support_is_named():
     write("o.gpkg", shapely.points(road.round(1)), v=VALUES)
     warning = run(f"{FILES} {GIVEN} --mean linear --overwrite").stderr
     assert "nearly in a line. Use --mean constant" in warning
+
+
+@pytest.mark.parametrize(
+    ("column", "said"),
+    [
+        (lambda h: h / 0.3048, "about 3.28 times the raster"),
+        (lambda h: h + 15, "disagrees with dem!1.tif: row"),
+        (lambda h: h[::-1], "disagrees with dem!1.tif: row"),
+        (lambda h: h + np.random.default_rng(0).normal(0, 6, len(h)), None),
+    ],
+    ids=["feet", "another datum", "another place", "measured on the spot"],
+)
+@pytest.mark.parametrize("holder", ["o.gpkg", "t.gpkg"])
+def test_a_column_that_disagrees_with_its_raster_is_named(hilly, holder, column, said):
+    xy = XY if holder == "o.gpkg" else XY[:40] + 1
+    write(holder, shapely.points(xy), v=hilly[: len(xy)], h=column(height(xy)))
+    told = run(f"{FILES} {GIVEN} --drift h=dem!1.tif").stderr
+    assert (f"{holder}, column 'h', disagrees" in told) == bool(said)
+    assert not said or said in told
+
+
+SOILS = np.digitize(HEIGHTS, [90, 110]) + 1.0
+
+
+def soil(xy):
+    return np.digitize(height(xy), [90, 110])
+
+
+@pytest.fixture
+def soils():
+    values = VALUES + np.array([0, 20, 5])[soil(XY)]
+    names = np.array(["sand", "clay", "loam"])[soil(XY)]
+    write("o.gpkg", shapely.points(XY), v=values, soil=names, code=soil(XY) + 1)
+    write_heights("soil.tif", SOILS)
+    return values
+
+
+@pytest.mark.parametrize("drift", ["soil=soil.tif", "classes:soil.tif", "classes:code"])
+def test_codes_serve_as_classes(soils, drift):
+    if "code" in drift:
+        write("t.gpkg", shapely.points(TARGETS), code=soil(TARGETS) + 1.0)
+    peer = expected(soils, *(np.eye(3)[soil(xy)][:, 1:] for xy in (XY, TARGETS)))
+    assert_allclose(predictions(f"{GIVEN} --drift {drift}")[["pred_mean", "pred_var"]], peer)
+
+
+def test_a_polygon_across_classes_takes_its_share_of_each(soils):
+    write("t.gpkg", squares(ORIGIN[None] + 300, 200))
+    fine = ORIGIN + 300 + (np.argwhere(np.ones((20, 20))) + 0.5) * 10
+    peer = expected(soils, *(np.eye(3)[soil(xy)][:, 1:] for xy in (XY, fine)), fine)
+    found = predictions(f"{GIVEN} --drift soil=soil.tif")
+    assert found["pred_mean"][0] == pytest.approx(peer[:, 0].mean(), abs=0.3)
+
+
+def test_a_code_that_no_observation_has_gets_no_figure(soils):
+    write_heights("more.tif", np.c_[SOILS, np.full(20, 7)])
+    write("t.gpkg", shapely.points([TARGETS[0], ORIGIN + np.array([1020, 500])]))
+    assert list(predictions(f"{GIVEN} --drift soil=more.tif")["status"]) == ["ok", "no_drift"]
+
+
+@pytest.mark.parametrize("cells", [HEIGHTS, SOILS.T], ids=["a quantity", "other classes"])
+def test_a_raster_that_does_not_follow_the_classes_is_refused(soils, cells):
+    write_heights("other.tif", cells)
+    assert "do not stand for" in run(f"{FILES} --drift soil=other.tif", 2).stderr
+
+
+def test_codes_taken_as_a_quantity_draw_a_warning_and_a_count_does_not(soils):
+    assert "write classes:" in run(f"{FILES} {GIVEN} --drift soil.tif").stderr
+    write("o.gpkg", shapely.points(XY), v=VALUES + 5 * soil(XY) ** 2)
+    assert "classes" not in run(f"{FILES} {GIVEN} --drift soil.tif --overwrite").stderr
+
+
+def test_a_third_coordinate_is_said_to_be_ignored_unless_it_is_used():
+    def told(flags=""):
+        return run(f"{FILES} {GIVEN} {flags} --overwrite").stderr
+
+    write("o.gpkg", shapely.points(np.c_[XY, height(XY)]), v=VALUES, h=height(XY))
+    write("t.gpkg", shapely.points(TARGETS), h=height(TARGETS))
+    assert "Z coordinate, from" in told()
+    assert "ignored" not in told("--drift h") + told("--value h")
+    write("o.gpkg", shapely.points(np.c_[XY, np.zeros(150)]), v=VALUES)
+    assert "ignored" not in told()
+    write_points("o.csv", XY, Z=height(XY), v=VALUES)
+    assert "the column 'Z', from" in told("--observations o.csv --crs EPSG:2154")

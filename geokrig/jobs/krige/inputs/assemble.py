@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from geokrig.errors import InputError, warn
+from geokrig.files.values import parse_numbers
 from geokrig.geostat.surface.domain import Domain
 from geokrig.geostat.surface.sample import Sample
 from geokrig.geostat.surface.suitability import require_kriging
@@ -16,6 +17,7 @@ from geokrig.jobs.krige.inputs.measurements import NoDataCodes, column, read_val
 from geokrig.jobs.krige.inputs.space import Space
 from geokrig.jobs.krige.options import Options
 from geokrig.kriging.checks.repeats import originals
+from geokrig.registers.columns import find_columns
 
 _NO_OBSERVATION = "Give points or polygons, and a number for each observation."
 
@@ -74,6 +76,7 @@ def read_inputs(options: Options, stack: ExitStack) -> KrigeInputs:
         means=means,
     )
     _warn_of_remote_rows(sample)
+    _warn_of_ignored_z(observed, sample)
     if options.predicts_targets and targets and targets.has_polygons:
         require_kriging(targets.title, options)
     target_drifts = drift_values.get("targets", np.zeros((0, len(drifts))))
@@ -133,3 +136,24 @@ def _warn_of_remote_rows(sample: Sample) -> None:
             f"{distances.max() / 1000:,.1f} km from the others. "
             "It is used: remove it if its position is wrong."
         )
+
+
+def _warn_of_ignored_z(observed: InputLayer, sample: Sample) -> None:
+    """Warn of a third coordinate that varies, unless it is the value itself or a drift."""
+    layer, kept = observed.layer, observed.ledger.kept
+    heights = {"the points' Z coordinate": shapely.get_z(layer.shapes)}
+    if "x" in layer.columns or "longitude" in layer.columns:
+        for name in find_columns(layer.frame.columns, "z"):
+            cells = layer.frame[name]
+            heights[f"the column {name!r}"] = parse_numbers(cells, layer.title, layer.decimal)
+    used = np.column_stack([sample.values, sample.means[:, len(sample.domain.axes) :]])
+    for name, z in heights.items():
+        known = np.isfinite(z[kept])
+        z = z[kept][known]
+        if len(z) and np.ptp(z) and not np.isclose(used[known].T, z, atol=0.01).all(axis=1).any():
+            warn(
+                f"{observed.title}: {name}, from {z.min():.6g} to {z.max():.6g}, is ignored, since "
+                "distances are measured on the map. If height or depth matters, give it as a "
+                "column to --drift, or krige one level at a time."
+            )
+            return

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +11,17 @@ import pandas as pd
 from geokrig.errors import InputError
 from geokrig.files import values
 from geokrig.geostat.surface.domain import Drift
+from geokrig.jobs.krige.inputs.drift_agreement import (
+    ClassRaster,
+    matched_classes,
+    raster_under,
+    warn_of_other_numbers,
+)
 from geokrig.jobs.krige.inputs.drift_raster import DriftRaster, open_raster
 from geokrig.jobs.krige.inputs.layers import InputLayer, named_crs
 from geokrig.jobs.krige.inputs.measurements import NoDataCodes, column, read_numbers
 from geokrig.jobs.krige.inputs.space import Space
-from geokrig.jobs.krige.options import DriftSource, Options
+from geokrig.jobs.krige.options import CLASSES, DriftSource, Options
 from geokrig.registers.columns import find_columns
 
 MAX_CLASSES = 50
@@ -57,15 +64,19 @@ def _drift(
     options: Options,
 ) -> tuple[Drift, Cells]:
     if not source.column:
-        return Drift(Path(str(source.raster)).stem, raster), {}
+        assert raster
+        name = Path(raster.name).stem
+        if source.has_classes:
+            return _classes_of_raster(name, raster, layers["observations"]), {}
+        return Drift(name, raster), {}
     observed = column(layers["observations"], source.column)
-    name = str(observed.name)
+    name, prefix = str(observed.name), CLASSES * source.has_classes
     if name == column(layers["observations"], options.value).name:
         raise InputError(f"--drift {name} is the value itself. Give another column.")
     if options.resolution and not raster:
         raise InputError(
             f"A column gives no {name!r} at the raster's pixels. Name a raster of it too: "
-            f"--drift {name}=FILE.tif"
+            f"--drift {prefix}{name}=FILE.tif"
         )
     holders = {
         kind: each
@@ -75,16 +86,45 @@ def _drift(
     if len(holders) < len(layers) and not raster:
         raise InputError(
             f"{layers['targets'].title} has no column {name!r}, and a drift must be known at the "
-            f"targets too. Add it, or name a raster of it: --drift {name}=FILE.tif"
+            f"targets too. Add it, or name a raster of it: --drift {prefix}{name}=FILE.tif"
         )
     cells = {kind: column(each, source.column) for kind, each in holders.items()}
     numbers = {kind: read_numbers(holders[kind], cells[kind], codes) for kind in cells}
     parsed, coded = numbers["observations"]
     words = np.isnan(parsed) & ~coded & values.is_filled(observed)
-    if raster or words.sum() <= np.isfinite(parsed).sum():
+    if not source.has_classes and words.sum() <= np.isfinite(parsed).sum():
+        if raster:
+            for kind, layer in holders.items():
+                warn_of_other_numbers(name, raster, layer, numbers[kind][0], _spread(parsed))
         return Drift(name, raster), {kind: found[0] for kind, found in numbers.items()}
-    texts = {kind: values.parse_text(cells[kind]).mask(numbers[kind][1], "") for kind in cells}
-    return _classes(name, texts)
+    texts = {kind: _class_names(cells[kind], *numbers[kind]) for kind in cells}
+    drift, classes = _classes(name, texts)
+    if raster:
+        matched = matched_classes(name, raster, layers["observations"], classes["observations"])
+        drift = replace(drift, raster=matched)
+    return drift, classes
+
+
+def _spread(numbers: np.ndarray) -> float:
+    return float(pd.Series(numbers).std())
+
+
+def _class_names(cells: pd.Series, numbers: np.ndarray, coded: np.ndarray) -> pd.Series:
+    """Return the cells as text, with "" for no data. A code is one class, whether 1 or 1.0."""
+    texts = values.parse_text(cells).mask(coded, "")
+    return texts.mask(np.isfinite(numbers), texts.str.replace(r"[.,]0$", "", regex=True))
+
+
+def _classes_of_raster(name: str, raster: DriftRaster, observed: InputLayer) -> Drift:
+    codes = raster_under(raster, observed.shapes, are_codes=True)
+    codes = np.unique(codes[np.isfinite(codes)])
+    if len(codes) > MAX_CLASSES:
+        raise InputError(
+            f"{raster.name} has {len(codes):,} different values at the observations. Give a "
+            f"raster of at most {MAX_CLASSES} classes, or leave out {CLASSES!r} before its name."
+        )
+    coded = ClassRaster(raster.name, raster.cell_size, raster, pd.Series(range(len(codes)), codes))
+    return Drift(name, coded, tuple(f"{code:.10g}" for code in codes))
 
 
 def _keys(texts: pd.Series) -> pd.Series:
