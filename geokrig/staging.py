@@ -6,7 +6,7 @@ import os
 import secrets
 import shutil
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Self
@@ -22,7 +22,7 @@ PathLike = str | os.PathLike[str]
 _SIDECARS = ("-wal", "-shm", "-journal", ".aux.xml", ".ovr")
 _DISK_ERRORS = (OSError, sqlite3.OperationalError, DataLayerError, DataSourceError)
 _NEARLY_FULL = 1_000_000  # bytes; a failed write may have given some back
-_LOCK = ".in-use"  # in a working folder, held open for as long as its run lives
+_LOCK = ".in-use"  # in a folder, held open for as long as its run lives
 
 
 class Staging:
@@ -154,6 +154,29 @@ class Staging:
             path.unlink(missing_ok=True)
         else:
             staged.replace(path)
+
+
+@contextmanager
+def sole_use(folder: Path) -> Iterator[None]:
+    """Keep other runs out of a folder. One that this creates is removed if it stays empty."""
+    with ExitStack() as stack:
+        with suppress(OSError):  # whatever writes there will say why it cannot
+            if system.is_held_open(folder / _LOCK):
+                raise InputError(
+                    f"Another run of geokrig is working in {folder}. Wait for it to end, or choose "
+                    "another folder."
+                )
+            for new in reversed([path for path in (folder, *folder.parents) if not path.exists()]):
+                new.mkdir(exist_ok=True)
+                stack.callback(_if_possible, new.rmdir)
+            stack.callback(_if_possible, (folder / _LOCK).unlink)
+            stack.enter_context(system.hold_open(folder / _LOCK))
+        yield
+
+
+def _if_possible(remove: Callable[[], None]) -> None:
+    with suppress(OSError):
+        remove()
 
 
 @contextmanager

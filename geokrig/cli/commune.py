@@ -48,7 +48,8 @@ def command(places: tuple[str, ...], folder: Path, **options: Any) -> None:
     map. An interrupted run resumes, and a second run needs no network.
 
     This is the only command that uses the network. It was built from the services' documentation,
-    and never run against the live ones: the manual also gives the route by manual download.
+    and never run against the live ones: the manual also gives the route by manual download, and
+    the hosts that a firewall must allow.
     """
     from geokrig.jobs.commune import Choices, run_commune
 

@@ -9,7 +9,7 @@ import ssl
 import time
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cached_property
 from time import sleep
 from typing import Any, BinaryIO, Self, TypeVar
@@ -22,13 +22,14 @@ import urllib3
 from geokrig._version import __version__
 from geokrig.downloads import failures, routes
 from geokrig.downloads.answers import Answers
-from geokrig.downloads.failures import Passing, ServiceError, Unsound
+from geokrig.downloads.failures import Passing, ServiceError, TimedOut, Unsound
+from geokrig.downloads.services import ATTEMPTS
 from geokrig.errors import InputError, warn
 from geokrig.progress import stage
 
 T = TypeVar("T")
 
-CONNECT_SECONDS, READ_SECONDS = 15.0, 60.0
+CONNECT_SECONDS, READ_SECONDS = 15.0, 180.0
 SLOWEST = 2000  # bytes a second, on average, once an answer has had READ_SECONDS
 PAUSE = 0.1  # seconds between requests, well within every service's limit
 FIRST_WAIT, LONGEST_WAIT = 1.0, 120.0
@@ -93,15 +94,34 @@ class Client:
         finally:
             self.most_attempts = usual
 
-    def get(self, url: str, parse: Callable[[BinaryIO], T], most_bytes: int, shown: str = "") -> T:
-        """The parsed answer, unpacked if need be. `shown` names a stage that counts its bytes."""
-        attempt = 0
+    def together(self) -> AbstractContextManager[None]:
+        """For answers that are dropped as one if they prove unsound."""
+        return self.answers.together() if self.answers else nullcontext()
+
+    def get(
+        self,
+        url: str,
+        parse: Callable[[BinaryIO], T],
+        most_bytes: int,
+        shown: str = "",
+        *,
+        attempts: int = ATTEMPTS,
+        can_shrink: bool = False,
+        kept_as: str | None = None,
+    ) -> T:
+        """Return the parsed answer, unpacked if need be.
+
+        `shown` names a stage that counts its bytes. With `can_shrink`, a time-out is raised at
+        once, for the caller to ask for less. Requests with one `kept_as` share a kept answer.
+        """
+        attempt, name = 0, routes.routed(kept_as or url)
         while True:
             attempt += 1
             try:
-                return self._attempt(url, parse, most_bytes, shown)
+                return self._attempt(url, name, parse, most_bytes, shown)
             except Passing as failure:
-                if attempt >= min(failure.attempts, self.most_attempts):
+                is_last = attempt >= min(failure.attempts or attempts, self.most_attempts)
+                if is_last or (can_shrink and isinstance(failure, TimedOut)):
                     raise
                 self._wait(failure, attempt, url)
 
@@ -117,19 +137,21 @@ class Client:
             warn(f"{host} is busy or failing. Trying again in {wait:.0f} s.")
         sleep(wait)
 
-    def _attempt(self, url: str, parse: Callable[[BinaryIO], T], most_bytes: int, shown: str) -> T:
-        kept = self.answers.find(routes.routed(url)) if self.answers else None
+    def _attempt(
+        self, url: str, name: str, parse: Callable[[BinaryIO], T], most_bytes: int, shown: str
+    ) -> T:
+        kept = self.answers.find(name) if self.answers else None
         body = kept or self._fetch(url, most_bytes, shown)
         try:
             parsed = parse(_unpacked(body, most_bytes, url))
-        except ServiceError:
-            raise
         except _UNREADABLE as error:
             if kept and self.answers:
-                self.answers.drop(routes.routed(url))
+                self.answers.drop(name)
+            if isinstance(error, ServiceError):
+                raise
             raise failures.of_content(body[:20_000], error, url) from error
         if self.answers and not kept:
-            self.answers.keep(routes.routed(url), body)
+            self.answers.keep(name, body)
         return parsed
 
     def _fetch(self, url: str, most_bytes: int, shown: str) -> bytes:

@@ -8,16 +8,18 @@ from typing import BinaryIO
 from urllib.parse import urlsplit
 
 from geokrig.downloads.client import Client
-from geokrig.downloads.failures import LATER, Passing, Refused, Unsound
+from geokrig.downloads.failures import LATER, Empty, Passing, Refused, TimedOut, Unsound
 from geokrig.downloads.routes import next_page, with_query
-from geokrig.downloads.series import Miscount, Row, RowCounts, as_count, code_of, whole
+from geokrig.downloads.series import Miscount, Row, RowCounts, as_count, code_of, smaller, whole
 from geokrig.downloads.services import Source
 from geokrig.errors import warn
 from geokrig.progress import stage
 
 LINE_ID = "_id"  # tells a row sent twice from a certificate that the data set holds twice
 SAMPLE = 50
+EMPTY_ATTEMPTS = 3  # before a commune is believed to have no row
 MOST_UNFILTERED = 50_000  # rows that are worth reading through if no filter works
+_SIZE = re.compile(r"(?<=[?&]size=)\d+")
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,34 @@ class DataSet:
         url = with_query(self._lines, query)
         return self._client.get(url, _parse_first_page, self._source.most_bytes)
 
+    def _sample(self, query: dict[str, object]) -> _Page:
+        url = with_query(self._lines, query | {"size": SAMPLE, "select": self._source.commune})
+
+        def parse(file: BinaryIO) -> _Page:
+            if not (page := _parse_first_page(file)).total:
+                raise Empty(url, EMPTY_ATTEMPTS)
+            return page
+
+        try:
+            return self._client.get(url, parse, self._source.most_bytes)
+        except Empty:
+            return _Page([], 0, None)
+
+    def _page(self, url: str) -> _Page:
+        """After a time-out, ask for fewer rows. The links that follow keep the new size."""
+        asked = url
+        while True:
+            size = int(found[0]) if (found := _SIZE.search(asked)) else 0
+            can_shrink = smaller(size) < size
+            try:
+                return self._client.get(
+                    asked, _parse_page, self._source.most_bytes, can_shrink=can_shrink, kept_as=url
+                )
+            except TimedOut:
+                if not can_shrink:
+                    raise
+                asked = _SIZE.sub(str(smaller(size)), asked)
+
     def _accepted(self, names: Sequence[str]) -> list[str]:
         """Without a schema, the names that the service takes, found by halving."""
         try:
@@ -92,7 +122,7 @@ class DataSet:
         filters: list[dict[str, object]] = [{f"{column}_eq": code}, {"qs": f'{column}:"{code}"'}]
         for query in filters:
             try:
-                sample = self._first(query | {"size": SAMPLE, "select": column})
+                sample = self._sample(query)
             except Refused as refusal:
                 if refusal.status != 400 or (query is filters[-1] and not tried):
                     raise
@@ -118,7 +148,7 @@ class DataSet:
         idle = 0
         with stage(f"Downloading the {source.kind} of {name} ({self._name})", total) as advance:
             while total:
-                page, before = self._client.get(url, _parse_page, source.most_bytes), len(lines)
+                page, before = self._page(url), len(lines)
                 for row in page.rows:
                     lines.setdefault(str(row.get(LINE_ID) or row.get(source.key) or row), row)
                 tally.received += len(page.rows)

@@ -13,10 +13,10 @@ from urllib.parse import urlsplit
 import requests
 import urllib3
 
+from geokrig.downloads.services import ATTEMPTS, hosts
 from geokrig.errors import InputError, causes
 from geokrig.text import printable as spaced_out
 
-ATTEMPTS = 5
 LATER = "Try again later."
 _NO_ROUTE = (errno.ENETUNREACH, errno.ENETDOWN, errno.EHOSTUNREACH)
 _SET_PROXY = "If your network needs a proxy, set HTTPS_PROXY to its address."
@@ -30,10 +30,23 @@ class ServiceError(InputError):
 class Passing(ServiceError):
     """A failure that another attempt at the same request may not meet."""
 
-    def __init__(self, message: str, attempts: int = ATTEMPTS, wait: float | None = None) -> None:
+    def __init__(
+        self, message: str, attempts: int | None = None, wait: float | None = None
+    ) -> None:
         super().__init__(message)
-        self.attempts = attempts
+        self.attempts = attempts  # None: as many as the source allows
         self.wait = wait  # seconds, as the service asks
+
+
+class TimedOut(Passing):
+    """The service took too long, which it may not over a smaller page."""
+
+
+class Empty(Passing):
+    """An answer with no row. It may be true, but a failing service sends one too."""
+
+    def __init__(self, url: str, attempts: int | None = None) -> None:
+        super().__init__(f"{urlsplit(url).hostname} sends empty answers. {LATER}", attempts)
 
 
 class Refused(ServiceError):
@@ -57,6 +70,10 @@ def excerpt(body: bytes) -> str:
 
 def printable(text: object) -> str:
     return " ".join(spaced_out(str(text)).split())[:200]
+
+
+def _hosts_to_allow() -> str:
+    return f"A firewall or a proxy must allow HTTPS to {', '.join(hosts())}."
 
 
 def _proxy_name(proxy: str) -> str:
@@ -95,17 +112,17 @@ def of_connection(error: Exception, url: str, proxy: str | None) -> ServiceError
     if due_to(socket.gaierror) or any(getattr(c, "errno", None) in _NO_ROUTE for c in chain):
         return Passing(
             f"There seems to be no network: {host} cannot be found. Check the connection. "
-            f"{_SET_PROXY}",
+            f"{_SET_PROXY} {_hosts_to_allow()}",
             attempts=3,
         )
     if due_to(ConnectionRefusedError, requests.ConnectTimeout):
         return Passing(
             f"{host} accepts no connection: the service is down, or a firewall is in the way. "
-            f"{LATER} {_SET_PROXY}",
+            f"{LATER} {_SET_PROXY} {_hosts_to_allow()}",
             attempts=3,
         )
     if due_to(TimeoutError, requests.Timeout, urllib3.exceptions.ReadTimeoutError):
-        return Passing(f"{host} timed out: the service is down or overloaded. {LATER}", attempts=3)
+        return TimedOut(f"{host} timed out: the service is down or overloaded. {LATER}", attempts=3)
     return Passing(
         f"The connection to {host} broke off ({printable(chain[-1])}): the service or the network "
         f"is unsteady. {LATER}"
@@ -121,7 +138,9 @@ def _of_proxy(status: int, url: str, proxy: str) -> ServiceError:
         return ServiceError(f"{name} {_SIGN_IN}")
     if status >= 500:
         return Passing(f"{name} cannot reach {host} (HTTP {status}), which may be down. {LATER}")
-    return ServiceError(f"{name} blocks {host} (HTTP {status}). Ask its keeper to allow it.")
+    return ServiceError(
+        f"{name} blocks {host} (HTTP {status}). Ask its keeper to allow it. {_hosts_to_allow()}"
+    )
 
 
 def of_status(
@@ -135,10 +154,14 @@ def of_status(
     if status == 429:
         return Passing(f"{host} finds the requests too many ({said}). {LATER}", ATTEMPTS + 3, wait)
     if status >= 500 or status == 408:
-        return Passing(f"The service at {host} is down ({said}). {LATER}", wait=wait)
+        kind = TimedOut if status in (408, 504) else Passing
+        return kind(f"The service at {host} is down ({said}). {LATER}", wait=wait)
+    if status == 400 and b"ExceptionReport" in body:  # as a WFS reports a passing fault too
+        return Passing(f"The service at {host} reports an error ({said}). {LATER}", wait=wait)
     advice = "The service may have changed since this version of geokrig."
     if status in (401, 403):
         advice = "It needs no key: a proxy or a firewall may block it, or the service has changed."
+        advice += f" {_hosts_to_allow()}"
     return Refused(f"{host} refused the request ({said}). {advice}", status)
 
 

@@ -15,7 +15,14 @@ from geokrig.downloads.answers import Answers
 from geokrig.downloads.client import Client
 from geokrig.downloads.failures import ServiceError
 from geokrig.downloads.manifest import Manifest, checksums, is_unchanged
-from geokrig.downloads.places import Commune, Place, find_place, means, neighbours_of
+from geokrig.downloads.places import (
+    Commune,
+    Place,
+    find_place,
+    means,
+    neighbours_of,
+    refuse_overseas,
+)
 from geokrig.downloads.services import Source, sources
 from geokrig.downloads.territory import Gathered, Territory
 from geokrig.errors import InputError, warn
@@ -32,21 +39,25 @@ def fill_folder(
 ) -> Manifest:
     """Download what the folder lacks. If that is nothing, no request is made."""
     intact = _intact_sources(folder, held, overwrite)
-    wanted = [source for source in sources().values() if refresh or source.kind not in intact]
+    partial = {s.kind for s in sources().values() if held.files.get(s.file, {}).get("lacking")}
+    wanted = [s for s in sources().values() if refresh or s.kind not in intact - partial]
     known = [[place for place in held.known_places if means(t, place)] for t in typed]
     is_held = {found[0].code for found in known if len(found) == 1} == set(held.places)
     is_held = is_held and all(len(found) == 1 for found in known)
+    for code, name in held.places.items() if is_held else ():
+        refuse_overseas(code, name)
     if is_held and not refresh:
         _warn_of_age(folder, held)
     if is_held and not wanted:
         return held
-    can_do_without = is_held and not refresh and all(source.optional for source in wanted)
+    can_do_without = is_held and not refresh and all(s.optional or s.kind in intact for s in wanted)
     with Client() as client, client.briefly() if can_do_without else nullcontext():
         try:
             places = _find(client, list(held.places) if is_held else typed)
         except ServiceError as error:
             if can_do_without:
-                warn(f"Going on without the {' and '.join(s.kind for s in wanted)}. {error}")
+                absent = " and ".join(_absent(source, held) for source in wanted)
+                warn(f"Going on without the {absent}. {error}")
                 return held
             way_out = "Leave out --refresh to work offline." if is_held and refresh else BY_HAND
             raise ServiceError(f"Cannot look up {', '.join(typed)}. {error} {way_out}") from error
@@ -93,14 +104,7 @@ def _intact_sources(folder: Path, held: Manifest, overwrite: bool) -> set[str]:
 
 def _find(client: Client, typed: Sequence[str]) -> list[Place]:
     with stage(f"Finding {', '.join(typed)}"):
-        places = list({p.code: p for p in (find_place(client, each) for each in typed)}.values())
-    crs = places[0].communes[0].crs
-    if other := next((place for place in places if place.communes[0].crs != crs), None):
-        raise InputError(
-            f"{places[0].name} and {other.name} lie in different parts of the world, which one map "
-            "cannot show. Give each its own folder."
-        )
-    return places
+        return list({p.code: p for p in (find_place(client, each) for each in typed)}.values())
 
 
 def _download(
@@ -125,36 +129,48 @@ def _download(
         for source in wanted:
             staging.claim(folder / source.file)
         for source in wanted:
+            is_completing = not refresh and "lacking" in manifest.files.get(source.file, {})
             try:
-                with answers.together():
-                    gathered = territory.gather(source)
+                if is_completing:  # before all the rest is downloaded again, so as to be of one day
+                    territory.check_optional_parts(source)
+                gathered = territory.gather(source)
             except ServiceError as error:
-                _do_without(source, error, manifest)
+                _do_without(source, error, manifest, is_completing)
                 if source.file not in manifest.files:
                     staging.remove(folder / source.file)
                 continue
             with staging.writing(folder / source.file) as path:
                 _write(gathered.frame, path, source)
-                manifest.files[source.file] = _entry(source, gathered, answers) | checksums(path)
+                manifest.files[source.file] = _entry(gathered, answers) | checksums(path)
         near = territory.neighbours or manifest.neighbours or neighbours_of(client, communes)
         manifest.neighbours = dict(sorted(near.items()))
         manifest.write(staging, folder)
     answers.clear()
 
 
-def _do_without(source: Source, error: ServiceError, manifest: Manifest) -> None:
+def _absent(source: Source, manifest: Manifest) -> str:
+    """Return words for what the folder lacks of a source."""
+    parts = manifest.files.get(source.file, {}).get("lacking")
+    return f"{source.kind} of {' and '.join(parts)}" if parts else source.kind
+
+
+def _do_without(
+    source: Source, error: ServiceError, manifest: Manifest, is_completing: bool
+) -> None:
     failure = f"Cannot download the {source.kind}. {error}"
-    if not source.optional:
+    if is_completing:
+        warn(f"Going on without the {_absent(source, manifest)}. {error}")
+    elif not source.optional:
         raise ServiceError(f"{failure} The same command resumes from here. {BY_HAND}") from error
-    if earlier := manifest.files.get(source.file):
+    elif earlier := manifest.files.get(source.file):
         warn(f"{failure} Going on with those of {earlier['date']}.")
     else:
         manifest.missing[source.file] = str(error)
         warn(f"{failure} Going on without them: the next run will ask again.")
 
 
-def _entry(source: Source, gathered: Gathered, answers: Answers) -> dict[str, Any]:
-    mirror = routes.mirror_name()
+def _entry(gathered: Gathered, answers: Answers) -> dict[str, Any]:
+    source, unusual = gathered.source, {"mirror": routes.mirror_name(), "lacking": gathered.lacking}
     return {
         "source": source.title,
         "publisher": source.publisher,
@@ -163,7 +179,7 @@ def _entry(source: Source, gathered: Gathered, answers: Answers) -> dict[str, An
         "count": len(gathered.frame),
         "columns": [name for name in gathered.frame.columns if name != "geometry"],
         "requests": [asdict(tally) | {"kept": tally.kept} for tally in gathered.tallies],
-    } | ({"mirror": mirror} if mirror else {})
+    } | {name: value for name, value in unusual.items() if value}
 
 
 def _write(frame: pd.DataFrame, path: Path, source: Source) -> None:

@@ -50,6 +50,8 @@ class Manifest:
     def _check(self) -> None:
         names = [*self.places.items(), *self.communes.items(), *self.neighbours.items()]
         texts = [entry["sha256"] for entry in (*self.files.values(), *self.results.values())]
+        for entry in self.files.values():
+            texts += [entry["publisher"], *entry.get("lacking", ())]
         if not (
             all(CODE.fullmatch(code) and isinstance(name, str) for code, name in names)
             and all(isinstance(entry["count"], int) for entry in self.files.values())

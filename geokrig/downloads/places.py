@@ -36,7 +36,7 @@ class Commune:
 
     @property
     def crs(self) -> str:
-        return crs_of(self.code)
+        return gazetteer().crs
 
     @property
     def codes(self) -> tuple[str, ...]:
@@ -59,8 +59,13 @@ def department_of(code: str) -> str:
     return code[:3] if code.startswith(("97", "98")) else code[:2]
 
 
-def crs_of(code: str) -> str:
-    return gazetteer().overseas.get(department_of(code), {}).get("crs", gazetteer().crs)
+def refuse_overseas(code: str, name: str) -> None:
+    causes = gazetteer().overseas
+    if len(department := department_of(code)) == 3:
+        raise InputError(
+            f"There can be no map of {name}: {causes.get(department, causes['other'])}. If you "
+            "hold certificates of your own, give them to `geokrig predict` with their --scale."
+        )
 
 
 def split_places(places: Iterable[object]) -> list[str]:
@@ -104,11 +109,7 @@ def find_place(client: Client, typed: str) -> Place:
     name, code = _understood(typed)
     if len(code) < 5:
         code = _code_of(client, typed, name)
-    if cause := gazetteer().overseas.get(department_of(code), {}).get("refused"):
-        raise InputError(
-            f"There can be no map of {typed}: {cause}. If you hold certificates of your own, give "
-            "them to `geokrig predict` with their --scale."
-        )
+    refuse_overseas(code, typed)
     if city := gazetteer().cities.get(code):
         codes = list(map(str, range(city["first"], city["last"] + 1)))
         return Place(code, city["name"], _arrondissements(client, city["name"], codes))
@@ -180,7 +181,7 @@ def _parse_communes(file: BinaryIO) -> list[Commune]:
         code, shape = _checked(row["code"]), features.shapes[index : index + 1]
         if shapely.get_dimensions(shape[0]) != 2:
             raise KeyError(f"outline of {code}")
-        outline = shapely.make_valid(project(shape, WGS84, parse_crs(crs_of(code)))[0])
+        outline = shapely.make_valid(project(shape, WGS84, parse_crs(gazetteer().crs))[0])
         former = sorted({_checked(other) for other in row.get("anciensCodes") or ()} - {code})
         communes.append(Commune(code, printable(row["nom"]), outline, tuple(former)))
     return communes

@@ -1,7 +1,6 @@
 """A series of pages: its account, and new passes over it until the account is right."""
 
 from collections.abc import Callable
-from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any, TypeVar
 from urllib.parse import urlsplit
@@ -46,12 +45,17 @@ def whole(client: Client, read: Callable[[int], T], page: int) -> T:
     while True:
         passes += 1
         try:
-            with client.answers.together() if client.answers else nullcontext():
+            with client.together():
                 return read(page)
         except Miscount:
             if passes == PASSES:
                 raise
-            page = min(page, max(page // 3, SMALLEST_PAGE))
+            page = smaller(page)
+
+
+def smaller(page: int) -> int:
+    """Return the size of page to try after this one has failed; the same if it is the least."""
+    return min(page, max(page // 3, SMALLEST_PAGE))
 
 
 def code_of(cell: object) -> str:

@@ -2,14 +2,17 @@
 
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 from geokrig.files.values import fold
 from geokrig.registers import descriptions
 from geokrig.registers.roles import ROLES
+
+ATTEMPTS = 5  # at one request, unless a source says otherwise
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,7 @@ class Source:
     urls: Sequence[str]
     key: str  # the column that tells rows apart
     most_megabytes: float
-    commune: str = ""  # the column of INSEE codes; without one, rows are told by position
+    commune: str = ""  # the column that starts with an INSEE code; else rows are told by position
     commune_name: str = ""
     register: str = ""
     columns: Sequence[str] = ()
@@ -32,6 +35,15 @@ class Source:
     geometry: str = ""
     page: int = 0
     most_rows: int = 0
+    attempts: int = ATTEMPTS
+    optional_urls: Mapping[str, str] = field(default_factory=dict)  # by what they add
+    redirects_to: Sequence[str] = ()  # hosts
+    fallback: Mapping[str, Any] = field(default_factory=dict)  # the fields of `second_choice`
+
+    @property
+    def second_choice(self) -> "Source | None":
+        """Another service for the same rows."""
+        return replace(self, fallback={}, **self.fallback) if self.fallback else None
 
     @property
     def most_bytes(self) -> int:
@@ -63,7 +75,7 @@ class Gazetteer:
     fields: Sequence[str]
     crs: str
     cities: Mapping[str, Mapping[str, Any]]
-    overseas: Mapping[str, Mapping[str, str]]
+    overseas: Mapping[str, str]
 
 
 @cache
@@ -77,3 +89,12 @@ def gazetteer() -> Gazetteer:
 
 def sources() -> dict[str, Source]:
     return {kind: Source(kind, **entry) for kind, entry in _described()["sources"].items()}
+
+
+def hosts() -> list[str]:
+    """Every host that a download may ask, for a firewall to allow."""
+    urls, others = [gazetteer().url], list[str]()
+    for source in sources().values():
+        urls += [*source.urls, *source.optional_urls.values(), *source.fallback.get("urls", ())]
+        others += source.redirects_to
+    return sorted({*(urlsplit(url).netloc for url in urls), *others})

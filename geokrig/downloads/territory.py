@@ -11,7 +11,7 @@ import shapely
 from geokrig.downloads import wfs, whole_files
 from geokrig.downloads.client import Client
 from geokrig.downloads.data_fair import DataSet
-from geokrig.downloads.failures import LATER, Refused, Unsound, printable
+from geokrig.downloads.failures import LATER, Refused, ServiceError, Unsound, printable
 from geokrig.downloads.places import CODE, TOUCHING, Commune, department_of
 from geokrig.downloads.series import RowCounts, code_of
 from geokrig.downloads.services import Source
@@ -27,6 +27,8 @@ Pieces = Iterator[tuple[pd.DataFrame, RowCounts]]
 class Gathered:
     frame: pd.DataFrame
     tallies: list[RowCounts]
+    source: Source  # that which answered
+    lacking: list[str]  # the names of its `optional_urls` that failed
 
 
 class Territory:
@@ -35,10 +37,34 @@ class Territory:
         self._crs = parse_crs(communes[0].crs)
         self._codes = {code for commune in communes for code in commune.codes}
         self._plots: dict[str, np.ndarray] = {}  # by commune
+        self._lacking: list[str] = []
         self.neighbours: dict[str, str] = {}  # names by code
 
     def gather(self, source: Source) -> Gathered:
         """Plots must come before a source whose rows name no commune."""
+        try:
+            return self._gather(source)
+        except ServiceError as error:
+            if not (other := source.second_choice):
+                raise
+            try:
+                gathered = self._gather(other)
+            except ServiceError as second:
+                raise ServiceError(f"{error} {other.title} failed too: {second}") from error
+            warn(f"The {source.kind} come from {other.title}, as {source.title} failed. {error}")
+            return gathered
+
+    def check_optional_parts(self, source: Source) -> None:
+        """Raise if they still fail, which one small request for each tells."""
+        for url in source.optional_urls.values():
+            DataSet(self._client, source, url)
+
+    def _gather(self, source: Source) -> Gathered:
+        self._lacking = []
+        with self._client.together():
+            return self._checked(source)
+
+    def _checked(self, source: Source) -> Gathered:
         read = {
             "geojson_file": self._files_by_commune,
             "csv_file": self._files_by_department,
@@ -60,7 +86,7 @@ class Territory:
             )
         if source.optional and frame.empty:
             raise Unsound(f"{source.title} has none there.")
-        return Gathered(frame, list(tallies))
+        return Gathered(frame, list(tallies), source, self._lacking)
 
     def _files_by_commune(self, source: Source) -> Pieces:
         for commune in self._communes:
@@ -99,9 +125,15 @@ class Territory:
             frame, tally = wfs.read_box(self._client, source, commune)
             if source.commune:
                 codes = frame.reindex(columns=[source.commune])[source.commune].map(code_of)
+                codes = codes.astype(str).str[:5]
                 own = codes.isin(commune.codes).to_numpy()
+                if source.kind == "plots":
+                    self._plots[commune.code] = frame.geometry.to_numpy()[own]
+                if not (own.any() or source.optional):
+                    raise Unsound(f"{source.title} gives none in {commune}.")
                 self._note_gap(source, commune, codes)
-                self._note_neighbours(source, commune, frame[~codes.isin(self._codes)])
+                if source.commune_name:
+                    self._note_neighbours(source, commune, frame[~codes.isin(self._codes)])
             else:
                 own = self._stands_in(commune, frame.geometry.to_numpy(), source)
             tally.elsewhere = int(np.sum(~own))
@@ -110,13 +142,28 @@ class Territory:
     def _data_sets(self, source: Source) -> Pieces:
         spelling: dict[str, str] = {}  # one for each column, whichever data set it comes from
         for url in source.urls:
-            data_set = DataSet(self._client, source, url)
-            names = [spelling.setdefault(fold(name), name) for name in data_set.columns]
-            for commune in self._communes:
-                for code in commune.codes:  # A row keeps the code of the day that it was made.
-                    rows, tally = data_set.read(code, commune.name)
-                    frame = pd.DataFrame(rows, columns=data_set.columns, dtype=object)
-                    yield frame.set_axis(names, axis=1), tally
+            yield from self._data_set(source, url, spelling)
+        for name, url in source.optional_urls.items():
+            try:
+                with self._client.together():
+                    pieces = list(self._data_set(source, url, spelling))
+            except ServiceError as error:
+                self._lacking.append(name)
+                warn(
+                    f"Cannot download the {source.kind} of {name}. {error} Going on without them, "
+                    "so recent buildings may be rated too low: the next run will ask again."
+                )
+            else:
+                yield from pieces
+
+    def _data_set(self, source: Source, url: str, spelling: dict[str, str]) -> Pieces:
+        data_set = DataSet(self._client, source, url)
+        names = [spelling.setdefault(fold(name), name) for name in data_set.columns]
+        for commune in self._communes:
+            for code in commune.codes:  # A row keeps the code of the day that it was made.
+                rows, tally = data_set.read(code, commune.name)
+                frame = pd.DataFrame(rows, columns=data_set.columns, dtype=object)
+                yield frame.set_axis(names, axis=1), tally
 
     def _stands_in(self, commune: Commune, shapes: np.ndarray, source: Source) -> np.ndarray:
         """By a point inside each: a neighbour's house may overlap one of our plots by a sliver."""

@@ -23,7 +23,7 @@ from geokrig.jobs.options import Options
 from geokrig.jobs.predict import run_predict
 from geokrig.jobs.worklist import write_worklist
 from geokrig.output.language import Language, load_language
-from geokrig.staging import Staging
+from geokrig.staging import Staging, sole_use
 from geokrig.stock.inputs import Inputs, Rules
 
 RESULTS = {
@@ -116,6 +116,11 @@ def run_commune(places: Iterable[str | int], folder: Path, choices: Choices) -> 
     load_language(choices.language)
     choices.rules.check()
     typed, folder = split_places(places), Path(os.path.expanduser(folder))  # noqa: PTH111
+    with sole_use(folder):
+        return _run(typed, folder, choices)
+
+
+def _run(typed: list[str], folder: Path, choices: Choices) -> Outcome:
     held = Manifest.read(folder, choices.overwrite)
     if not choices.download_only:
         _check_results(folder, held, choices.overwrite)
@@ -195,8 +200,9 @@ def _credit(used: list[Source], manifest: Manifest, say: Language) -> str:
     """The licence asks for the source and its date."""
     by_terms: dict[str, dict[str, None]] = {}
     for source in used:
-        terms = f"{source.licence}, {say.date(manifest.files[source.file]['date'])}"
-        by_terms.setdefault(terms, {}).update(dict.fromkeys(source.publisher.split(", ")))
+        entry = manifest.files[source.file]
+        terms = f"{source.licence}, {say.date(entry['date'])}"
+        by_terms.setdefault(terms, {}).update(dict.fromkeys(entry["publisher"].split(", ")))
     groups = (f"{', '.join(publishers)} ({terms})" for terms, publishers in by_terms.items())
     return say("map.sources", sources=", ".join(groups))
 
@@ -229,7 +235,9 @@ def _inventory(folder: Path, manifest: Manifest) -> list[str]:
     lines = [f"The inputs of {places} are in {folder}:"]
     for source in sources().values():
         entry = manifest.files.get(source.file)
-        state = entry and f"{entry['count']:>9,}  {source.publisher}, {entry['date']}"
+        state = entry and f"{entry['count']:>9,}  {entry['publisher']}, {entry['date']}"
+        if entry and entry.get("lacking"):
+            state = f"{state}, without {' and '.join(entry['lacking'])}"
         lines.append(f"  {source.file:<17}{state or '  missing'}")
     return lines
 

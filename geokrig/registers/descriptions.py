@@ -19,6 +19,7 @@ from geokrig.files.paths import local_path
 from geokrig.files.text import read_text
 from geokrig.files.values import TEXT, parse_ids, trimmed
 from geokrig.registers.columns import find_columns
+from geokrig.registers.postcodes import far_postcodes
 from geokrig.registers.roles import ROLES, SYNONYMS
 
 Patterns = Mapping[str, Sequence[str]]
@@ -78,6 +79,7 @@ class Rule:
     when: Patterns = field(default_factory=dict)
     unless: Patterns = field(default_factory=dict)
     repeats: str | None = None  # a column: so have the rows that repeat an earlier one's cell
+    far_postcode: Sequence[str] = ()  # columns of French postcodes and communes: or that are apart
 
     def evidence(self, frame: pd.DataFrame) -> np.ndarray:
         """For each row, what makes the rule apply, or ""."""
@@ -86,6 +88,8 @@ class Rule:
             ids = parse_ids(frame[column])
             repeated = (ids.duplicated() & (ids != "")).to_numpy(bool)
             found[repeated] = (f"An earlier row has the {column} " + ids[repeated]).to_numpy(object)
+        if self.far_postcode:
+            found = np.where(found == "", far_postcodes(frame, *self.far_postcode), found)
         if self.unless and len(rows := np.flatnonzero(found != "")):
             names = [column for name in self.unless for column in find_columns(frame.columns, name)]
             some = frame[list(dict.fromkeys(names))].iloc[rows]
@@ -130,6 +134,7 @@ class Register:
         """Every column that the register speaks of."""
         groups = [*self.recognised_by, *self.columns.values(), *self.covariates]
         groups += [[*rule.when, *rule.unless, rule.repeats or ""] for rule in self.rules]
+        groups += [rule.far_postcode for rule in self.rules]
         groups += [[join.on for join in self.joins], list(self.needs.values())]
         return [name for group in groups for name in group]
 
@@ -185,8 +190,10 @@ def _register(entry: dict[str, Any]) -> Register:
         raise ValueError("a constant should be a text or a number")
     if register.decimal not in (None, ".", ","):
         raise ValueError('decimal should be "." or ","')
-    if any(not (rule.when or rule.repeats) for rule in rules):
-        raise ValueError("a rule needs when or repeats")
+    if any(not (rule.when or rule.repeats or rule.far_postcode) for rule in rules):
+        raise ValueError("a rule needs when or repeats, or far_postcode")
+    if any(rule.far_postcode and len(_texts(rule.far_postcode)) != 2 for rule in rules):
+        raise ValueError("far_postcode should name two columns: the postcode and the commune")
     texts = [register.warning, register.refusal, *(rule.repeats for rule in rules)]
     texts += register.needs.values()
     texts += [text for join in register.joins for text in (join.to, join.on)]

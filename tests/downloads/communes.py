@@ -36,6 +36,13 @@ class Simulated:
     def certificates(self):
         return pd.concat([self.existing, self.new], ignore_index=True)
 
+    @property
+    def parcels(self):
+        """The plots as IGN serves them, where `code_insee` may be a whole city's."""
+        return (
+            self.plots.rename(columns={"id": "idu"}).drop(columns="commune").assign(code_insee="0")
+        )
+
     def cadastre(self):
         return gzip.compress(self.plots.to_crs(4326).to_json(drop_id=True).encode(), 1)
 
@@ -162,6 +169,7 @@ def _certificates(town, at, code):
         "cout_total_5_usages": 1200,
         "adresse_ban": at["numero"].astype(str) + " " + at["nom_voie"] + " " + at["nom_commune"],
         "code_insee_ban": code,
+        "code_postal_brut": code[:2].replace("2A", "20").replace("2B", "20") + "000",
         "identifiant_ban": at["id"],
         "score_ban": 0.9,
         "statut_geocodage": "adresse géocodée ban à l'adresse",

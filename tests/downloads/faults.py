@@ -56,7 +56,10 @@ def cut_file(request, serve):
 html = status(200, PAGE, Content_Type="text/html")
 error_500 = status(500, b"Internal Server Error")
 too_many = status(429, b"Trop de requetes", Retry_After=3)
+report = status(400, b"<ows:ExceptionReport>Unable to obtain connection</ows:ExceptionReport>")
+nothing = status(200, {"features": [], "numberMatched": 0, "results": [], "total": 0})
 cut_page = changed(_cut)
+stuttering = changed(lambda content: _rows(content).extend(_rows(content)[:3]))
 no_link = changed(lambda content: content.pop("next", None))
 
 

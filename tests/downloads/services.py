@@ -18,6 +18,11 @@ from geokrig.files.values import fold
 from tests.downloads.communes import records, simulate
 
 INTERNAL_IDS = {"dpe03existant": "meg-existing", "dpe02neuf": "meg-new"}
+LAYERS = {
+    "BDTOPO_V3:batiment": "buildings",
+    "STATISTICALUNITS.IRIS:contours_iris": "districts",
+    "CADASTRALPARCELS.PARCELLAIRE_EXPRESS:parcelle": "parcels",
+}
 
 
 @dataclass
@@ -185,7 +190,7 @@ class Services:
     @_remember
     def wfs(self, request):
         query = request.query
-        kind = {"BDTOPO_V3:batiment": "buildings"}.get(query["TYPENAMES"], "districts")
+        kind = LAYERS[query["TYPENAMES"]]
         *box, box_crs = query.get("BBOX", "-180,-90,180,90,CRS:84").split(",")
         box_crs = box_crs.replace("CRS:84", "4326").rpartition(":")[2]
         layers = [getattr(commune, kind) for commune in self.communes]
@@ -195,7 +200,7 @@ class Services:
         crs = query.get("SRSNAME", "EPSG:4326")
         frame = pd.concat([layer.to_crs(crs) for layer in inside])
         if "SORTBY" in query:
-            frame = frame.sort_values(query["SORTBY"])
+            frame = frame.sort_values(query["SORTBY"], kind="stable")
         else:
             frame = frame.sample(frac=1, random_state=len(self.requests))
         names = query.get("PROPERTYNAME", ",".join([*frame.columns.drop("geometry"), "geometrie"]))

@@ -69,12 +69,21 @@ def _packed_in_transit(request, serve):
     ("pattern", "fault", "times", "after"),
     [
         pytest.param(BUILDINGS, faults.cut_page, 2, 0, id="buildings cut"),
+        pytest.param(BUILDINGS, faults.stuttering, ALWAYS, 0, id="buildings sent twice"),
         pytest.param(BUILDINGS, faults.overlapping, ALWAYS, 0, id="buildings overlap"),
         pytest.param(BUILDINGS, faults.ignoring("SORTBY"), 1, 1, id="buildings unsorted once"),
         pytest.param(BUILDINGS, faults.status(400), ALWAYS, 0, id="columns refused"),
         pytest.param(BUILDINGS, _shapeless, ALWAYS, 0, id="shapes left out"),
         pytest.param("wfs", faults.ignoring("BBOX", "PROPERTYNAME"), ALWAYS, 0, id="box ignored"),
         pytest.param("wfs", _moved_to_degrees, ALWAYS, 0, id="CRS ignored"),
+        pytest.param("batiment", faults.report, 4, 0, id="exception report at first"),
+        pytest.param(BUILDINGS, faults.report, 3, 1, id="exception report on a page"),
+        pytest.param(BUILDINGS, faults.report, ALWAYS, 0, id="columns reported"),
+        pytest.param("batiment", faults.nothing, 3, 0, id="no building at first"),
+        pytest.param("IRIS", faults.nothing, 2, 0, id="no district at first"),
+        pytest.param(BUILDINGS, faults.nothing, 2, 1, id="an empty page"),
+        pytest.param("batiment", faults.status(200), 2, 0, id="an empty body"),
+        pytest.param("existant/lines", faults.nothing, 2, 0, id="no certificate at first"),
         pytest.param(LINES, faults.cut_page, 1, 1, id="certificates cut"),
         pytest.param(LINES, faults.no_link, 1, 1, id="certificates end early"),
         pytest.param(LINES, faults.overlapping, ALWAYS, 0, id="cursor repeats"),
@@ -160,13 +169,16 @@ def _another_cadastre(*_):
         (LINES, _link("https://storage.example/lines"), "another host"),
         (LINES, _link("https://data.ademe.fr@storage.example/lines"), "another host"),
         (LINES, _link("http://data.ademe.fr/lines"), "not HTTPS"),
-        ("dpe02neuf", faults.status(404), "HTTP 404.*may have changed"),
+        ("wfs", faults.report, r"reports an error \(HTTP 400: Unable to obtain connection"),
+        (BUILDINGS, faults.status(504), r"is down \(HTTP 504"),
+        ("dpe03existant", faults.status(404), "HTTP 404.*may have changed"),
     ],
     ids=lambda value: value[:25] if isinstance(value, str) else "",
 )
 @pytest.mark.filterwarnings("ignore:.*Trying again")
 def test_a_lasting_fault_is_named_and_leaves_no_file(pattern, fault, cause, services, tmp_path):
     services.inject(pattern, fault, ALWAYS)
+    services.inject("PARCELLAIRE", faults.status(404), ALWAYS)
     with pytest.raises(InputError, match=cause) as stopped:
         download(tmp_path)
     assert "by hand" in str(stopped.value)
@@ -185,6 +197,7 @@ def test_a_lasting_fault_is_named_and_leaves_no_file(pattern, fault, cause, serv
 )
 def test_unsound_answers_are_not_replayed(pattern, fault, services, sound, tmp_path):
     services.inject(pattern, fault, ALWAYS)
+    services.inject("PARCELLAIRE", faults.status(404), ALWAYS)
     with pytest.raises(InputError):
         download(tmp_path)
     services.faults.clear()
@@ -193,12 +206,13 @@ def test_unsound_answers_are_not_replayed(pattern, fault, services, sound, tmp_p
 
 
 def test_a_miscount_costs_only_its_own_series(services, tmp_path):
-    services.inject("dpe02neuf.*numero_dpe", faults.cut_page, 3)
+    services.inject(LINES, faults.cut_page, ALWAYS)
     with pytest.raises(InputError, match="but sent"):
         download(tmp_path)
     services.requests.clear()
+    services.faults.clear()
     download(tmp_path)
-    assert services.asked("dpe02neuf") and not services.asked("exist")
+    assert services.asked(LINES) and not services.asked(":batiment|existant/schema")
 
 
 def test_a_partial_cadastre_is_warned_of(services, town, tmp_path):

@@ -65,6 +65,7 @@ def test_names_and_codes_as_people_type_them(typed, code, named):
         ("20004", "Corsica start with 2A or 2B"),
         ("Basse-Terre", "Guadeloupe has a certificate scheme of its own"),
         ("97209", "Martinique has a certificate scheme of its own"),
+        *((code, "misplaced mainland dwellings") for code in ("97411", "97302", "97611", "97801")),
         ("98818", "do not cover New Caledonia"),
     ],
 )
@@ -120,25 +121,22 @@ def test_a_real_answer_gives_an_outline_in_metres(services, real_data):
     assert find("Paris 2e").communes[0].outline.area == pytest.approx(0.99e6, rel=0.02)
 
 
-@pytest.mark.parametrize(
-    ("code", "crs", "at"),
-    [("2B999", 2154, (1_228_000, 6_199_000)), ("97499", 2975, (340_000, 7_688_000))],
-)
-def test_corsica_and_overseas_need_no_option(code, crs, at, services, tmp_path):
-    town = simulate(code, size=120, crs=crs, at=at)
+def test_corsica_needs_no_option(services, tmp_path):
+    town = simulate("2B999", size=120, at=(1_228_000, 6_199_000))
     services.communes = [town]
-    assert not download(tmp_path, code).missing
+    assert not download(tmp_path, "2B999").missing
     stock = read_stock(
         *(tmp_path / n for n in ("buildings.gpkg", "certificates.csv", "plots.gpkg"))
     )
-    assert stock.crs == crs
     assert len(stock.certificates) > 0.8 * len(town.certificates)
 
 
-def test_one_map_is_not_drawn_across_oceans(services, tmp_path):
-    services.communes.append(simulate("97499", "Île", 40, crs=2975, at=(340_000, 7_688_000)))
-    with pytest.raises(InputError, match="different parts of the world"):
-        download(tmp_path, "48999", "97499")
+def test_an_overseas_folder_of_an_earlier_release_is_refused_too(services, tmp_path):
+    download(tmp_path)
+    manifest = tmp_path / "manifest.json"
+    manifest.write_bytes(manifest.read_bytes().replace(b"48999", b"97411"))
+    with pytest.raises(InputError, match="misplaced mainland dwellings"):
+        download(tmp_path, "97411")
 
 
 def test_certificates_under_a_merged_communes_code_are_found(services, town, tmp_path):

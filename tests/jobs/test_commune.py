@@ -18,6 +18,7 @@ from click.testing import CliRunner
 from geokrig import GeokrigWarning, InputError
 from geokrig.cli import COMMANDS, main
 from geokrig.jobs.commune import commune
+from geokrig.staging import sole_use
 from tests.downloads import faults
 from tests.downloads.conftest import neighbour, services, town, waits  # noqa: F401
 from tests.downloads.folders import visible
@@ -122,6 +123,26 @@ def test_the_printed_predict_command_runs(services, tmp_path):
     done = run("commune", "48998", "-o", tmp_path / "my folder", "--download-only")
     run(*shlex.split(done.stdout.splitlines()[-1])[1:])
     assert "my.gpkg" in visible(tmp_path / "my folder")
+
+
+def test_a_second_run_in_one_folder_is_told_of_the_first(services, tmp_path):
+    with sole_use(tmp_path / "a" / "b"), pytest.raises(InputError, match="Another run"):
+        commune("48998", tmp_path / "a" / "b")
+    assert not services.requests and not list(tmp_path.iterdir())
+
+
+def test_a_map_is_made_from_the_other_cadastre_and_without_new_dwellings(
+    services, neighbour, tmp_path
+):
+    services.inject("storage|dpe02neuf", faults.status(403), 99)
+    far = neighbour.existing.index[:5]
+    neighbour.existing = neighbour.existing.copy()
+    neighbour.existing.loc[far, "code_postal_brut"] = "59000"
+    done = run("commune", "48998", "-o", tmp_path)
+    assert "DGFiP, IGN," in done.stdout and "without new dwellings" in done.stdout
+    plots, issues = (gpd.read_file(tmp_path / "epc.gpkg", layer=n) for n in ("plots", "issues"))
+    assert list(plots["plot_id"]) == list(neighbour.plots["id"])
+    assert (issues["reason"] == "far_postcode").sum() == 5
 
 
 def test_no_other_command_loads_the_network_code():
