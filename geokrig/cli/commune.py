@@ -28,7 +28,7 @@ from geokrig.cli.console import reports
     "--electricity-factor",
     type=float,
     metavar="FACTOR",
-    help="Convert the certificates to this factor, such as 1.7.",
+    help="Convert the certificates to this factor, and not to the one in force today.",
 )
 @click.option(
     "--language",

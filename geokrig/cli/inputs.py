@@ -20,11 +20,21 @@ def _parse_columns(
     return {role.strip(): name for role, name in (pair.split("=", 1) for pair in pairs)}
 
 
-_KINDS = ("buildings", "certificates", "plots")
+_KINDS = {
+    "buildings": "Footprints or points.",
+    "certificates": "Energy certificates.",
+    "plots": "Land plots. Without them, buildings stand for plots.",
+}
 _OPTIONS: dict[str, dict[str, Any]] = {
-    "buildings": {"required": True, "metavar": "FILE", "help": "Footprints or points."},
-    "certificates": {"required": True, "metavar": "FILE", "help": "Energy certificates."},
-    "plots": {"metavar": "FILE", "help": "Land plots. Without them, buildings stand for plots."},
+    **{
+        kind: {
+            "required": kind != "plots",
+            "multiple": True,
+            "metavar": "FILE",
+            "help": f"{text} Repeatable.",
+        }
+        for kind, text in _KINDS.items()
+    },
     **{
         f"{kind}_layer": {"metavar": "NAME", "help": f"Layer or sheet of the {kind}."}
         for kind in _KINDS
@@ -101,7 +111,7 @@ def input_options(command: Callable[..., None]) -> Callable[..., None]:
             options.pop("columns"),
             options.pop("covariates"),
             options.pop("register"),
-            Rules(**{field.name: options.pop(field.name) for field in fields(Rules)}),
+            Rules(**{f.name: options.pop(f.name) for f in fields(Rules) if f.name in _OPTIONS}),
         )
         command(inputs=inputs, **options)
 

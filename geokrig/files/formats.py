@@ -12,7 +12,7 @@ import pandas as pd
 from geokrig.errors import InputError
 from geokrig.files import archives, failures, limits, paths
 from geokrig.files.layers import gml, mapinfo, parquet, vectors
-from geokrig.files.request import Dataset, Request, choose_layer, named_layer
+from geokrig.files.request import Dataset, Request, choose_layer, is_named_for, named_layer
 from geokrig.files.tables import delimited, records, sheets
 
 _TEXT = (".csv", ".tsv", ".txt", ".tab")
@@ -122,7 +122,7 @@ class _Opener:
             return self.open(plain, member, request)
 
         def read(layer: str, request: Request) -> pd.DataFrame:
-            inner = open_member(members[layer], replace(request, layer=None))
+            inner = open_member(members[layer], replace(request, layer=None, several=False))
             return inner.read(inner.chosen, request)
 
         if len(members) == 1:
@@ -134,4 +134,10 @@ class _Opener:
             inner = open_member(bases[0], request)
             if named_layer(inner.layers, request):
                 return inner
+        if request.several and request.layer is None:
+            named = [name for name in names if is_named_for(members[name], request.kind)]
+            candidates = named or (names if named_layer(names, request) is None else [])
+            # The same table in two formats is no pair of tables.
+            if len({Path(members[name]).suffix.lower() for name in candidates}) == 1:
+                return Dataset(names, candidates[0], read, candidates)
         return Dataset(names, choose_layer(names, request), read)

@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from geokrig.errors import InputError
+from geokrig.files.archives import stem
 from geokrig.files.values import fold
 
 Bounds = tuple[float, float, float, float]
@@ -27,6 +28,7 @@ class Request:
     select: Callable[[list[str]], list[str]] = list  # the columns worth keeping
     preferred: Sequence[str] = ()  # wildcards for the layers to take unasked, best first
     shapes: ShapeMaker | None = None  # for a layer whose own would not fit in memory
+    several: bool = False  # whether several files of an archive may be read together
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ class Dataset:
     layers: Sequence[str]  # or sheets, or an archive's files
     chosen: str
     read: Callable[[str, Request], pd.DataFrame]
+    candidates: Sequence[str] = ()  # an archive's files that may each hold some of the rows
 
 
 def named_layer(layers: Sequence[str], request: Request) -> str | None:
@@ -47,6 +50,15 @@ def named_layer(layers: Sequence[str], request: Request) -> str | None:
         groups.append([n for n in layers if fnmatch.fnmatchcase(n.lower(), wildcard.lower())])
     found = next(filter(None, groups), [])
     return found[0] if len(found) == 1 else None
+
+
+def is_named_for(member: str, kind: str) -> bool:
+    """Tell whether a file has the input's name, in any folder and with any number.
+
+    >>> [is_named_for(n, "plots") for n in ("a/plots.csv", "Plots-2019", "plots_old")]
+    [True, True, False]
+    """
+    return fold(stem(member)).rstrip("0123456789") == fold(kind)
 
 
 def choose_layer(layers: Sequence[str], request: Request) -> str:

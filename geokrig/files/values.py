@@ -35,6 +35,7 @@ NO_DATA_CODES = (
 )
 _HUGE = 1e20  # from here on, as 3.4e38 and 9.97e36 are, a number can only be a code
 _NUMBER = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?"
+_LABEL = re.compile(r"(?:(?:[CK]LASS?E?|BAND|LABEL) )?([A-H]) ?(?:\+*|-|\d|20\d\d|\(.*\))")
 
 
 @lru_cache(1 << 14, typed=True)
@@ -221,6 +222,13 @@ def cell_text(value: object) -> str:
     return "" if value is None else str(value)
 
 
+def as_text(cells: pd.Series) -> pd.Series:
+    """Return a column of any type as text that is read back as it was."""
+    if types.is_float_dtype(cells) or cells.dtype == object:
+        cells = cells.astype(object).map(cell_text, na_action="ignore")
+    return cells.astype(TEXT)
+
+
 def no_data_codes(numbers: np.ndarray, codes: Sequence[float] = NO_DATA_CODES) -> np.ndarray:
     """Which numbers are a code for no data: one far beyond the others, or a spike among them.
 
@@ -284,10 +292,15 @@ def parse_years(cells: pd.Series) -> np.ndarray:
 
 
 def parse_labels(cells: pd.Series) -> np.ndarray:
-    """0 for A (or A+, A++, A1) to 6 for G, and -1 for anything else."""
+    """Return 0 for A (or A+, A1, A2020) to 6 for G (or H), and -1 for anything else.
+
+    >>> parse_labels(pd.Series(["a+", "Band C", "D (55-68)", "H", "N"])).tolist()
+    [0, 2, 3, 6, -1]
+    """
     codes, distinct = pd.factorize(parse_text(cells).str.upper())
-    found = [re.fullmatch(r"(?:CLASSE? )?([A-G]) ?(\+*|-|\d)", text) for text in distinct]
-    return np.array([ord(hit[1]) - ord("A") if hit else -1 for hit in found], np.int64)[codes]
+    found = [_LABEL.fullmatch(text) for text in distinct]
+    ranks = [min(ord(hit[1]) - ord("A"), 6) if hit else -1 for hit in found]
+    return np.array(ranks, np.int64)[codes]
 
 
 def parse_ids(cells: pd.Series) -> pd.Series:

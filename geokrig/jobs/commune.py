@@ -22,6 +22,7 @@ from geokrig.jobs.explore import explore_result
 from geokrig.jobs.options import Options
 from geokrig.jobs.predict import run_predict
 from geokrig.jobs.worklist import write_worklist
+from geokrig.labels import france
 from geokrig.output.language import Language, load_language
 from geokrig.staging import Staging, sole_use
 from geokrig.stock.inputs import Inputs, Rules
@@ -49,7 +50,7 @@ class Choices:
 
     @property
     def rules(self) -> Rules:
-        return Rules(electricity_factor=self.electricity_factor)
+        return Rules(electricity_factor=self.electricity_factor, factor_in_force=True)
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,8 @@ def commune(
     title : str, optional
         The results' title, in place of the communes' names.
     electricity_factor : float, optional
-        The factor to convert the certificates to, as for `read_stock`.
+        The factor to convert the certificates to, as for `read_stock`. By default, the one that is
+        in force today.
 
     Returns
     -------
@@ -146,7 +148,7 @@ def _run(typed: list[str], folder: Path, choices: Choices) -> Outcome:
         except InputError as error:
             few = f" {shortage} a sound map. {_more(folder, manifest)}" * (certificates < FEW_SITES)
             raise InputError(f"{error}{stale}{few}") from error
-        lines += _export(folder, manifest)
+        lines += [_factor_line(choices), *_export(folder, manifest)]
         files |= {kind: folder / name for kind, name in RESULTS.items()}
         if (sites := _certified_plots(files["result"])) < FEW_SITES:
             warn(
@@ -194,6 +196,15 @@ def _predict(files: dict[str, Path], folder: Path, manifest: Manifest, choices: 
         )
     _record(folder, manifest, "result", "report")
     return summary
+
+
+def _factor_line(choices: Choices) -> str:
+    factor = france.electricity_factor_in_force()
+    return (
+        f"The electricity factor in force is {factor:g}, since "
+        f"{france.ELECTRICITY_FACTORS[factor]}. Certificates at another factor than "
+        f"{choices.electricity_factor or factor:g} were converted to it."
+    )
 
 
 def _credit(used: list[Source], manifest: Manifest, say: Language) -> str:

@@ -37,6 +37,7 @@ def summarise(
             f"Expected share of living area in F or G: {share:.0%}.",
             f"Estimated {len(estimated):,} of {len(plots):,} plots from {len(inventory.labels):,} "
             f"certificates on {(plots['n_certs'] > 0).sum():,} plots.",
+            *_lapsed_lines(inventory.issues),
             "Plots by label: " + ", ".join(f"{k} {counts.get(k, 0):,}" for k in LETTERS) + ".",
             "",
             describe(model),
@@ -78,6 +79,12 @@ def _dwelling_lines(totals: Mapping[str, float | str], model: FittedModel) -> li
             "Certificates from before July 2021 have lapsed: these are not today's labels."
         )
     return lines
+
+
+def _lapsed_lines(issues: pd.DataFrame) -> list[str]:
+    count = ((issues["reason"] == "lapsed") & (issues["action"] == "imputed")).sum()
+    line = f"{count:,} of those certificates have lapsed, and are used all the same."
+    return [line] if count else []
 
 
 def _unused_lines(unused: Mapping[str, str], model: FittedModel) -> list[str]:

@@ -3,6 +3,8 @@
 Today's figures are those of the arrêté of 25 March 2024 (Journal officiel of 20 April 2024).
 """
 
+import datetime
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -58,6 +60,16 @@ _LIMITS = np.array(
     float,
 )
 _ADDED_WHEN_HIGH = np.array([0, 0, 0, 0, 60, 80, 0, 0, 0, 0, 10, 10])
+
+
+def _today() -> str:
+    return datetime.date.today().isoformat()
+
+
+def electricity_factor_in_force() -> float:
+    """Return the electricity factor that holds today."""
+    begun = [factor for factor, day in ELECTRICITY_FACTORS.items() if day <= _today()]
+    return min(begun, default=max(ELECTRICITY_FACTORS))
 
 
 def _edges(area: ArrayLike, high: ArrayLike = False) -> tuple[np.ndarray, np.ndarray]:

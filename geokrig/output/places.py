@@ -1,5 +1,6 @@
 """What tells a reader where a plot is: its zone, its street, and the nearest address."""
 
+import re
 from collections.abc import Hashable
 
 import geopandas as gpd
@@ -18,17 +19,27 @@ ADDRESS_COLUMNS = ("address", "adresse", "adresse_ban", "full_address")
 NEARBY = 60.0  # m
 _MOST_RINGS, _STREET = 12, 45.0  # m: half the widest gap that is closed
 _ZONE_NAMES = ("name", "nom", "libelle", "nom_iris", "nom_com", "label")
+_NAME_LIKE = r"(^|[\W_])(nom|lib|libelle|naam|naziv|ime)($|[\W_])|name$|^name|\dnm$"
 _NUMBER = r"^\d+(?:[-/]\d+)?\s?(?i:bis|ter|quater|[a-z])?[\s,]+"
 _TOWN = r"(?:,\s*\d{4,5}|\s+\d{5})\s+\D.*$"  # four digits with no comma may be a year
 
 
 def name_column(zones: gpd.GeoDataFrame) -> Hashable | None:
-    """Return the column that names the zones: `name` or the like, else the first unique text."""
+    """Return the column that names the zones: the one that best tells them apart in words.
+
+    That is a unique `name` or the like, else unique words, else a name that few zones share, else a
+    unique code.
+    """
     ours = (*zone_names(zones.columns).values(), zones.geometry.name)
     own = [name for name in zones if name not in ours and zones[name].notna().any()]
     named = [name for known in _ZONE_NAMES for name in own if str(name).lower() == known]
-    texts = [name for name in own if pd.api.types.is_string_dtype(zones[name])]
-    return next(iter(named + [name for name in texts if zones[name].is_unique]), None)
+    texts = [name for name in own if pd.api.types.is_string_dtype(zones[name].dropna())]
+    named += [name for name in texts if re.search(_NAME_LIKE, str(name).lower())]
+    distinct = {name: zones[name].nunique(dropna=False) / len(zones) for name in {*named, *texts}}
+    named.sort(key=distinct.__getitem__, reverse=True)
+    unique = [name for name in named + texts if distinct[name] == 1]
+    words = [n for n in unique if n in named or zones[n].dropna().str.contains(r"\d").mean() < 0.5]
+    return next(iter(words + [n for n in named if distinct[n] > 0.5] + unique + named), None)
 
 
 def name_zones(zones: gpd.GeoDataFrame, say: Language) -> list[str]:

@@ -11,6 +11,7 @@ from geokrig.files import values
 from geokrig.registers import descriptions, guesses
 from geokrig.registers.columns import find_columns, one_column, parts_of, required_column
 from geokrig.registers.descriptions import Register
+from geokrig.registers.rivals import choose_column
 from geokrig.registers.roles import POSITION_ROLES
 from geokrig.registers.source import Source
 
@@ -38,7 +39,7 @@ def _one_of(found: Sequence[Register], frame: pd.DataFrame, title: str) -> Regis
 
 
 def recognise(frame: pd.DataFrame, source: Source, title: str) -> Register | None:
-    found = [register for register in source.candidates if register.recognises(frame.columns)]
+    found = [r for r in source.candidates if not r.supplement and r.recognises(frame.columns)]
     if not found:
         return None
     register = _one_of(found, frame, title)
@@ -47,6 +48,11 @@ def recognise(frame: pd.DataFrame, source: Source, title: str) -> Register | Non
     if register.warning:
         warn(f"{title}: {register.warning}")
     return register
+
+
+def supplements_of(frame: pd.DataFrame, source: Source) -> tuple[Register, ...]:
+    """Return the descriptions that apply beside the table's register, such as a geocoder's."""
+    return tuple(r for r in source.candidates if r.supplement and r.recognises(frame.columns))
 
 
 def _compound(frame: pd.DataFrame, name: str, title: str) -> pd.Series | None:
@@ -96,11 +102,11 @@ def assign_roles(
     # A house's id is its dwelling's too, so naming it as that leaves it its other role.
     claimed = (name for role, name in columns.items() if role != "dwelling_id")
     taken = {None, *claimed, *(register.unfit_among(frame.columns) if register else ())}
+    registers = [each for each in (register, *supplements_of(frame, source)) if each]
     for role in source.roles:
         if role not in chosen:
-            found = (one_column(frame, n, title) for n in descriptions.spellings(role, register))
-            if (column := next((c for c in found if c not in taken), None)) is not None:
-                columns[role] = column
+            column = choose_column(frame, role, source.kind, registers, taken, title)
+            columns |= {} if column is None else {role: column}
     # Of several ways to give a position, keep the user's, else the first that holds something.
     ways = [way for way in _WAYS if all(role in columns for role in way)]
     ways = [way for way in ways if chosen.keys() & set(way)] or ways

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from geokrig.errors import InputError
-from geokrig.files.values import fold
+from geokrig.files.values import fold, parse_text
 from geokrig.registers.guesses import misspelling
 
 
@@ -43,3 +43,12 @@ def parts_of(name: str) -> list[str]:
 def listed(frame: pd.DataFrame) -> str:
     names = [str(name)[:40] for name in frame.attrs.get("all_columns", frame.columns)]
     return ", ".join(names[:30]) + (f" and {len(names) - 30} more" if len(names) > 30 else "")
+
+
+def commonest(cells: pd.Series) -> str:
+    """Return the five commonest values of a column with their counts, for a message."""
+    counts = (
+        parse_text(cells).value_counts().sort_index().sort_values(ascending=False, kind="stable")
+    )
+    shown = ", ".join(f"{count:,} {text[:40]!r}" for text, count in counts.head(5).items())
+    return shown + ", and others" * (len(counts) > 5)

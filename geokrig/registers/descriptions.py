@@ -126,6 +126,8 @@ class Register:
     decimal: str | None = None  # for a table that does not show its own mark
     warning: str | None = None
     refusal: str | None = None  # why it cannot serve, and what does
+    valid_years: int | None = None  # after which a certificate has lapsed
+    supplement: bool = False  # its columns and rules add to those of any other register, or none
 
     def recognises(self, names: Sequence[str]) -> bool:
         return any(all(find_columns(names, n) for n in group) for group in self.recognised_by)
@@ -188,6 +190,8 @@ def _register(entry: dict[str, Any]) -> Register:
         raise ValueError(f"{min(unknown)} is not a role of {register.source}")
     if not all(isinstance(value, str | int | float) for value in register.constants.values()):
         raise ValueError("a constant should be a text or a number")
+    if not isinstance(years := register.valid_years or 1, int) or not 1 <= years <= 100:
+        raise ValueError("valid_years should be a whole number from 1 to 100")
     if register.decimal not in (None, ".", ","):
         raise ValueError('decimal should be "." or ","')
     if any(not (rule.when or rule.repeats or rule.far_postcode) for rule in rules):
@@ -225,5 +229,7 @@ def known_registers() -> tuple[Register, ...]:
     return tuple(register for path in countries for register in read_registers(path))
 
 
-def spellings(role: str, register: Register | None) -> list[str]:
-    return [role, *(register.columns.get(role, ()) if register else ()), *SYNONYMS.get(role, ())]
+def spellings(role: str, *registers: Register | None) -> list[str]:
+    """Return the names of a role's column: its own, then the registers', then other usual ones."""
+    theirs = [name for each in registers if each for name in each.columns.get(role, ())]
+    return [role, *theirs, *SYNONYMS.get(role, ())]

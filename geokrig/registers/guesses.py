@@ -67,7 +67,8 @@ def _likeliest(names: Sequence[str], role: str) -> str | None:
     return None
 
 
-def _option(role: str, name: str) -> str:
+def column_option(role: str, name: str) -> str:
+    """Return the option that gives a role to a column, quoted for a shell."""
     return f"--column {shlex.quote(f'{role}={name}')}"
 
 
@@ -81,14 +82,15 @@ def suggestion(frame: pd.DataFrame, *ways: str | Sequence[str]) -> str:
         roles = [way] if isinstance(way, str) else way
         found = {name: role for role in roles if (name := _likeliest(_names(frame), role))}
         if len(found) == len(roles):
-            return f" The likeliest is {' '.join(_option(r, name) for name, r in found.items())}."
+            options = (column_option(role, name) for name, role in found.items())
+            return f" The likeliest is {' '.join(options)}."
     return ""
 
 
 def position_suggestion(frame: pd.DataFrame) -> str:
     holders = [n for n in frame if n != "geometry" and geometries.holds_shapes(frame[n])]
     if holders:
-        return f" The likeliest is {_option('geometry', str(holders[0]))}."
+        return f" The likeliest is {column_option('geometry', str(holders[0]))}."
     return suggestion(frame, ("longitude", "latitude"), ("x", "y"))
 
 

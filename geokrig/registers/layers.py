@@ -20,6 +20,7 @@ from geokrig.registers import assignment, descriptions, guesses, reading
 from geokrig.registers.columns import listed, one_column
 from geokrig.registers.descriptions import Register
 from geokrig.registers.location import locate
+from geokrig.registers.rivals import with_gaps_filled
 from geokrig.registers.roles import POSITION_ROLES
 from geokrig.registers.source import Source as Source
 
@@ -50,6 +51,9 @@ class Layer:
     decimal: str | None = None  # the decimal mark, if the table or its register shows one
     voids: Mapping[str, pd.Index] | None = None  # by role, the rows that hold a code for no data
     strays: tuple[int, ...] = ()  # rows of totals and such: blank in a user's frame, else left out
+    supplements: tuple[Register, ...] = ()  # descriptions that apply beside the register
+    # Of several files: each one's title, and the number that is added to those of its rows.
+    offsets: tuple[tuple[str, int], ...] = ()
 
     @property
     def shapes(self) -> np.ndarray:
@@ -117,23 +121,38 @@ def _voids(layer: Layer) -> dict[str, pd.Index]:
 
 def load_layer(source: Source, *, lean: bool = False) -> Layer:
     """With `lean`, columns that can play no role may be left unread."""
-    data = source.given.data
+    (layer,) = load_each(source, source.given.data, lean=lean)
+    return layer
+
+
+def load_each(
+    source: Source, data: Data, *, lean: bool = False, several: bool = False
+) -> list[Layer]:
+    """Return the layer of a file or frame or, with `several`, one for each file of an archive."""
     if isinstance(data, pd.DataFrame):
-        path, title = None, f"`{source.kind}`"
-        frame = reading.from_frame(data, title)
+        path, name = None, f"`{source.kind}`"
+        tables = [(name, reading.from_frame(data, name))]
     elif isinstance(data, str | os.PathLike):
-        path, title = paths.local_path(data), os.fspath(data)
-        frame = reading.read_table(source, path, title, lean)
+        path, name = paths.local_path(data), os.fspath(data)
+        tables = list(reading.read_tables(source, path, name, lean, several))
     else:
         given = type(data).__name__
         raise InputError(f"The {source.kind} must be a path or a (Geo)DataFrame, not {given}.")
-    if not len(frame):
-        raise InputError(f"{title} has no rows. Check the export.")
+    layers = [_layer(source, path, title, frame) for title, frame in tables if len(frame)]
+    if not layers:
+        raise InputError(f"{name} has no rows. Check the export.")
+    return layers
+
+
+def _layer(source: Source, path: Path | None, title: str, frame: pd.DataFrame) -> Layer:
     register = assignment.recognise(frame, source, title)
     decimal = values.table_decimal_mark(frame.head(DECIMAL_ROWS))
     decimal = decimal or (register.decimal if register else None)
     frame = assignment.with_compounds(frame, source, register, title)
     columns = assignment.assign_roles(frame, source, register, title)
+    if register and source.kind == "certificates":
+        chosen = [*source.shared_columns, *source.columns]
+        frame = with_gaps_filled(frame, columns, register, chosen)
     no_records: tuple[int, ...] = ()
     counted = source.kind not in _PLACES_ONLY
     if counted and (strays := _strays(frame, columns, decimal, title)).any():
@@ -142,7 +161,8 @@ def load_layer(source: Source, *, lean: bool = False) -> Layer:
         frame = frame[~strays] if path else frame[~strays].reindex(frame.index)
     frame, origin = locate(frame, columns, source, register, decimal, title)
     layer = Layer(source.kind, title, path, frame, columns, register, origin, decimal)
-    return replace(layer, voids=_voids(layer), strays=no_records)
+    supplements = assignment.supplements_of(frame, source)
+    return replace(layer, voids=_voids(layer), strays=no_records, supplements=supplements)
 
 
 def with_index_of(

@@ -11,7 +11,7 @@ import pandas as pd
 from geokrig.errors import InputError, warn
 from geokrig.files import archives, values
 from geokrig.files.formats import open_dataset
-from geokrig.files.request import Dataset, Request
+from geokrig.files.request import Dataset, Request, choose_layer, is_named_for
 from geokrig.registers import descriptions, guesses
 from geokrig.registers.columns import find_columns, parts_of
 from geokrig.registers.descriptions import Join
@@ -71,8 +71,13 @@ def _joined(frame: pd.DataFrame, other: pd.DataFrame, on: str, title: str) -> pd
     return frame.assign(**new)
 
 
-def read_table(source: Source, path: Path, title: str, lean: bool) -> pd.DataFrame:
-    """Its `attrs["all_columns"]` names also the columns that were left unread."""
+def read_tables(
+    source: Source, path: Path, title: str, lean: bool, several: bool = False
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Yield the title and the table of a file or, with `several`, of its members that go together.
+
+    A table's `attrs["all_columns"]` names also the columns that were left unread.
+    """
     request, seen = request_for(source, title, lean), []
     keep = request.select
 
@@ -80,17 +85,48 @@ def read_table(source: Source, path: Path, title: str, lean: bool) -> pd.DataFra
         seen.extend(names)
         return keep(names)
 
-    request = replace(request, select=select)
+    def with_all_columns(frame: pd.DataFrame) -> pd.DataFrame:
+        frame.attrs = {"all_columns": list(dict.fromkeys(seen or frame.columns))}
+        seen.clear()
+        return frame
+
+    request = replace(request, select=select, several=several)
     with open_dataset(path, request) as dataset:
+        if len(dataset.candidates) > 1:
+            for name, frame in _members(dataset, source, request):
+                yield name, with_all_columns(frame)
+            return
         frame = dataset.read(dataset.chosen, replace(request, shapes=source.shapes))
         joins: Sequence[Join] = [join for r in source.candidates for join in r.joins]
         for join in joins:
             if find_columns([dataset.chosen], join.to) and (on := find_columns(frame, join.on)):
-                for name, other in _other_tables(path, dataset, join, replace(request, layer=None)):
+                others = replace(request, layer=None, several=False)
+                for name, other in _other_tables(path, dataset, join, others):
                     frame = _joined(frame, other, on[0], name)
                 break
-    frame.attrs = {"all_columns": list(dict.fromkeys(seen or frame.columns))}
-    return frame
+    yield title, with_all_columns(frame)
+
+
+def _members(
+    dataset: Dataset, source: Source, request: Request
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Yield an archive's files that are named for the input, or else those of a known register."""
+    registers = [r for r in source.candidates if not r.supplement and not r.joins]
+    is_named, left_out = is_named_for(dataset.chosen, source.kind), []
+    for member in dataset.candidates:
+        title = f"{request.title}, file {member}"
+        frame = dataset.read(member, replace(request, title=title))
+        if is_named or any(register.recognises(frame.columns) for register in registers):
+            yield title, frame
+        else:
+            left_out.append(member)
+    if len(left_out) == len(dataset.candidates):
+        choose_layer(dataset.layers, request)  # which asks the user to choose
+    if left_out:
+        warn(
+            f"{request.title}: {len(left_out):,} files, such as {left_out[0]}, are from no known "
+            f"register of {source.kind}, and are left out. To read one, give --{source.kind}-layer."
+        )
 
 
 def from_frame(given: pd.DataFrame, title: str) -> pd.DataFrame:

@@ -17,7 +17,7 @@ from geokrig.files.request import Bounds
 from geokrig.files.values import TEXT
 from geokrig.geometry.moments import Outlines
 from geokrig.geometry.shapes import only
-from geokrig.stock.buildings import Footprints, living_areas, set_aside_repeats, year_quantiles
+from geokrig.stock.buildings import Footprints, living_areas, year_quantiles
 from geokrig.stock.cleaning import ID_ROLES, Cleaned
 from geokrig.stock.inputs import Rules
 from geokrig.stock.joins import Places
@@ -25,6 +25,7 @@ from geokrig.stock.ledger import Ledger, all_issues
 from geokrig.stock.matching import IdIndex, Matcher, Targets
 from geokrig.stock.parts import apportion, part_shapes, share_out
 from geokrig.stock.plots import group_buildings, plot_names, plots_of_buildings, user_frame
+from geokrig.stock.repeats.overlaps import set_aside_copies, set_aside_covered
 from geokrig.stock.stock import LivingArea, Stock
 from geokrig.stock.summary import Account
 from geokrig.threads import in_background
@@ -55,6 +56,21 @@ def _project_plots(plots: Cleaned, crs: pyproj.CRS) -> tuple[Places, Outlines, L
     return Places(shapes, shapely.area(shapes), plot_names(plots)), Outlines.of(shapes), ledger
 
 
+def _distinct_footprints(
+    shapes: np.ndarray, table: pd.DataFrame, ledger: Ledger, rules: Rules
+) -> tuple[Footprints, np.ndarray]:
+    """Return the footprints without their repeats, and the position that counts for each row."""
+    if "repeated_building" not in rules.keep:
+        set_aside_copies(shapes, table, ledger)
+    footprints, count = Footprints.of(only(shapes, ledger.kept)), ledger.kept.sum()
+    if {"repeated_building", "within_another"} & set(rules.keep):
+        return footprints, np.arange(len(shapes))
+    hosts = set_aside_covered(footprints, table, ledger)
+    if ledger.kept.sum() < count:
+        footprints = Footprints.of(only(shapes, ledger.kept))
+    return footprints, hosts
+
+
 def account_of(cleaned: Cleaned, ledger: Ledger, how: np.ndarray) -> Account:
     """Summarise how an input was read. `how` says how each row in use found its plot."""
     layer = cleaned.layer
@@ -69,11 +85,12 @@ def account_of(cleaned: Cleaned, ledger: Ledger, how: np.ndarray) -> Account:
         rows_used=int(ledger.kept.sum()),
         rows_set_aside=int((~ledger.kept).sum()),
         matched=dict(sorted(Counter(how.tolist()).items())),
+        files=layer.offsets,
     )
 
 
 def _id_indexes(
-    buildings: Cleaned, plots: Cleaned | None, parts: pd.DataFrame
+    buildings: Cleaned, plots: Cleaned | None, parts: pd.DataFrame, hosts: np.ndarray
 ) -> dict[str, IdIndex]:
     """Return, for each kind of id that the plots or buildings have, its index to the plots."""
     plot, area = parts["plot"].to_numpy(), parts["living_area"].to_numpy()
@@ -82,8 +99,7 @@ def _id_indexes(
         if plots is not None and role in plots.table:
             found[role] = IdIndex(plots.table[role], plot, plot, area)
         elif role in buildings.table:
-            building = parts["building"].to_numpy()
-            found[role] = IdIndex.of_buildings(buildings.table[role], building, plot, area, role)
+            found[role] = IdIndex.of_buildings(buildings.table[role], hosts, parts, role)
     # Where the buildings have no such id, their own may be what the certificates name.
     for role in ("rnb_id",) if plots is not None else ("rnb_id", "plot_id"):
         if role not in found and "building_id" in found:
@@ -126,10 +142,8 @@ def assemble(
     """
     with in_background(lambda: _project_plots(plots, crs) if plots else None) as measured_plots:
         shapes, ledger = in_metres(buildings, crs)
-        if "repeated_building" not in rules.keep:
-            set_aside_repeats(shapes, buildings.table, ledger)
-            shapes = only(shapes, ledger.kept)
-        footprints = Footprints.of(shapes)
+        footprints, hosts = _distinct_footprints(shapes, buildings.table, ledger, rules)
+        shapes = footprints.shapes
         ground_area = np.where(footprints.area > 0, footprints.area, buildings.table["ground_area"])
         table = buildings.table.assign(ground_area=ground_area)
         size, basis = living_areas(table, ledger)
@@ -201,7 +215,7 @@ def assemble(
     targets = Targets(
         Places(candidates, plot_area[owner], names[owner]),
         owner,
-        _id_indexes(buildings, plots, parts),
+        _id_indexes(buildings, plots, parts, hosts),
         territory or total_bounds((outlines or footprints.outlines).bounds),
     )
     with in_background(where.points) as weighted_points:

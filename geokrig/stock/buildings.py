@@ -54,17 +54,6 @@ class Footprints:
         return np.where(np.isnan(self.area), np.nan, shapely.length(self.shapes))
 
 
-def set_aside_repeats(shapes: np.ndarray, table: pd.DataFrame, ledger: Ledger) -> None:
-    """Of rows with one footprint and equal values, keep the first. Points may be flats."""
-    rows = np.flatnonzero(shapely.get_dimensions(shapes) == 2)
-    rows = rows[pd.DataFrame(shapely.bounds(shapes[rows])).duplicated(keep=False)]
-    outlines = shapely.to_wkb(shapely.normalize(shapes[rows]))
-    repeated = np.zeros(len(shapes), bool)
-    repeated[rows] = table.iloc[rows].assign(outline=outlines).duplicated()
-    detail = "An earlier row has the same footprint, ids, year and size."
-    ledger.set_aside(repeated, "repeated_building", detail)
-
-
 def gross_areas(table: pd.DataFrame) -> np.ndarray:
     """Estimate gross areas in a column for each of `BASES` but the first, NaN where impossible."""
     ground, floors, height, dwellings = (

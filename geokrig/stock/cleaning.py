@@ -6,8 +6,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geokrig.errors import warn
 from geokrig.files import values
 from geokrig.geometry.shapes import repair
+from geokrig.registers import uses
+from geokrig.registers.columns import commonest
 from geokrig.registers.layers import Layer
 from geokrig.stock.covariates import Choice, parse_covariates
 from geokrig.stock.inputs import Rules
@@ -29,6 +32,7 @@ OPTIONAL_RULES = (
     "superseded",
     "repeated_number",
     "repeated_building",
+    "within_another",
     "geocoding_failed",
     "street_level",
 )
@@ -99,7 +103,7 @@ def checked_ids(layer: Layer, role: str, ledger: Ledger) -> pd.Series:
 
 def register_rules(layer: Layer, rules: Rules) -> list[tuple[str, np.ndarray]]:
     """Return each of the register's rules as its reason and, by row, its evidence or ""."""
-    found = layer.register.rules if layer.register else ()
+    found = [rule for each in (layer.register, *layer.supplements) if each for rule in each.rules]
     return [(r.reason, r.evidence(layer.frame)) for r in found if r.reason not in rules.keep]
 
 
@@ -140,11 +144,55 @@ def years_of(layer: Layer, rules: Rules, ledger: Ledger) -> np.ndarray:
     return years
 
 
-def _use(layer: Layer, table: pd.DataFrame) -> np.ndarray:
-    is_marked = values.parse_text(layer.cells("use")).str.lower().to_numpy(object) == "home"
-    is_recorded = layer.has("dwellings") or bool(layer.register and "use" in layer.register.values)
-    home = is_marked | (table["dwellings"] > 0) | (table["living_area"] > 0)
+def _use(buildings: Cleaned, rules: Rules) -> np.ndarray:
+    """Return each building's use: HOME, UNKNOWN or NOT_RECORDED.
+
+    Dwellings make a home, and so does a living area, unless the column of uses says otherwise.
+    """
+    layer, table = buildings.layer, buildings.table
+    is_described = bool(layer.register and "use" in layer.register.values)
+    words = values.parse_text(layer.cells("use")).str.lower()
+    is_denied = (words == "other").to_numpy(bool)
+    if "use" in layer.columns and not is_described:
+        words, is_denied = _read_own_uses(buildings, rules)
+    has_area = (table["living_area"] > 0).to_numpy() & ~is_denied
+    home = (words == "home").to_numpy(bool) | (table["dwellings"] > 0).to_numpy() | has_area
+    is_recorded = is_described or layer.has("dwellings") or is_denied.any()
     return np.where(home, HOME, UNKNOWN if is_recorded else NOT_RECORDED).astype(np.int8)
+
+
+def _read_own_uses(buildings: Cleaned, rules: Rules) -> tuple[pd.Series, np.ndarray]:
+    """Read uses that no register describes, and set aside the buildings that are no homes.
+
+    Return the uses as `uses.classify` gives them, and where they speak against a home.
+    """
+    layer, ledger = buildings.layer, buildings.ledger
+    cells, column = layer.cells("use"), f"{layer.title}, column {layer.columns['use']!r}"
+    words = uses.classify(cells)
+    other, unknown = (
+        (words == "other").to_numpy(bool),
+        ~words.isin(["home", "other", ""]).to_numpy(),
+    )
+    if "non_residential" in rules.keep:
+        return words, np.zeros(len(words), bool)
+    counted = (buildings.table["dwellings"] > 0).to_numpy() & ("dwellings" in layer.columns)
+    ledger.set_aside(other & ~counted, "non_residential", "Its use is {}.", cells)
+    if (lived_in := other & ledger.kept).sum() > other.sum() / 2:
+        warn(
+            f"{column}: {lived_in.sum():,} buildings are no homes by their use "
+            f"({commonest(cells[lived_in])}), but hold dwellings, which are counted. If they hold "
+            "none, write 0 dwellings."
+        )
+    # Beside uses that are known to be homes, any other word may well be something else.
+    doubted = unknown & bool((words == "home").any())
+    if (unread := unknown & ~counted & ledger.kept).any():
+        outcome = "count by their chance of being homes" if doubted.any() else "may count as homes"
+        warn(
+            f"{column}: {unread.sum():,} buildings have a use that is not known "
+            f"({commonest(cells[unread])}), and {outcome}. Write home or other, or leave the "
+            "column unused with --column use=."
+        )
+    return words, other | doubted
 
 
 def clean_buildings(layer: Layer, rules: Rules, choice: Choice) -> Cleaned:
@@ -164,7 +212,7 @@ def clean_buildings(layer: Layer, rules: Rules, choice: Choice) -> Cleaned:
     if "non_residential" not in rules.keep:
         ledger.set_aside(empty, "non_residential", "The building holds 0 dwellings.")
     table["dwellings"] = table["dwellings"].mask(empty)
-    table["use"] = np.where(empty, HOME, _use(layer, table))
+    table["use"] = np.where(empty, HOME, _use(buildings, rules))
     for role in ("nature", "address"):
         table[role] = values.parse_text(layer.cells(role)).array
     return replace(buildings, covariates=parse_covariates(layer, choice, ledger), choice=choice)

@@ -17,10 +17,16 @@ from geokrig.registers.layers import Layer
 from geokrig.stock.assemble import total_bounds
 from geokrig.stock.cleaning import ID_ROLES, Cleaned
 from geokrig.stock.positions import warn_of_stacks, warn_of_stray_buildings
+from geokrig.stock.repeats import overlaps
 from geokrig.stock.stock import Stock
 
 _MARGIN = 0.02  # degrees
 _UNPLACED = ("far_from_territory", "no_plot_nearby", "outside_plots")
+# Reasons that cost no information: the row was no dwelling's, or another row says the same.
+_EXPECTED = ("blank", "lapsed", "metered", "non_residential", "replaced", "repeated_number")
+# The shares of an input that may be set aside with no warning: in all, and for other reasons.
+_MOST_OVERLAPS = 0.01  # of the buildings
+_MOST_SET_ASIDE = {"buildings": (0.5, 0.5), "certificates": (0.25, 0.1)}
 
 
 @dataclass(frozen=True)
@@ -129,11 +135,21 @@ def _remedy(issues: pd.DataFrame, stray: Cleaned, home: Cleaned) -> str:
             "the plots or buildings have too. Name them with --column, among: "
             f"{listed(layer.frame)}.{guesses.position_suggestion(layer.frame)}"
         )
+    return _example(issues, home)
+
+
+def _example(issues: pd.DataFrame, home: Cleaned) -> str:
+    """Quote a row that was set aside for the commonest reason, and say what to do about it."""
+    reasons = issues["reason"]
+    ids = [home.table[r].max() for r in ("plot_id", "building_id") if r in home.table]
+    like = "".join(f" Those of {home.layer.title} are like {one[:40]!r}." for one in ids[:1] if one)
     commonest = issues[reasons == reasons.value_counts().index[0]].iloc[0]
     advice = {
         "far_from_territory": "Give certificates and buildings of one territory.",
         "non_residential": "If people live there, give --keep non_residential.",
-        "unknown_id": "Give the same ids on both sides, or coordinates.",
+        "unknown_id": f"Give the same ids on both sides, or coordinates.{like}",
+        "unknown_label": "Write labels as A to G.",
+        "no_position": "Geocode those rows, or give their plot_id or building_id.",
         "no_plot_nearby": "Check that the layers overlap, or raise --snap-distance.",
         "outside_plots": "Check that the layers overlap, or leave out --plots.",
         "impossible_value": "Check the column and its unit, or widen --kwh-range.",
@@ -154,11 +170,15 @@ def _check_use(census: Census, stray: Cleaned, home: Cleaned) -> None:
         # Its rows are buildings, and most buildings have no certificate.
         rows -= np.sum(issues["reason"] == "blank")
         issues = issues[issues["reason"] != "blank"]
-    if len(issues) > rows / 2:
+    lost = issues[~issues["reason"].isin(_EXPECTED)]
+    most, most_lost = _MOST_SET_ASIDE[layer.kind]
+    if len(issues) > most * rows or len(lost) > most_lost * rows:
         problem, certain = _misplacement(stray, home)
+        if not certain:
+            problem = _example(lost if len(lost) > most_lost * rows else issues, home)
         warn(
-            f"{layer.title}: {len(issues):,} of {rows:,} rows were set aside ({_tally(issues)})."
-            + (f" {problem}" if certain else "")
+            f"{layer.title}: {len(issues):,} of {rows:,} rows were set aside ({_tally(issues)}). "
+            + problem
         )
 
 
@@ -190,11 +210,24 @@ def _warn_of_guesses(census: Census, buildings: Cleaned, certificates: Cleaned) 
         )
 
 
+def _warn_of_overlaps(census: Census, title: str) -> None:
+    reasons = census.issues["reason"]
+    within, both = np.sum(reasons == overlaps.REPEAT), np.sum(reasons == overlaps.OVERLAP)
+    if within + both > _MOST_OVERLAPS * census.rows["buildings"]:
+        warn(
+            f"{title}: {within + both:,} footprints overlap another by more than half. "
+            + f"{within:,} lie within it, and are not counted again ({overlaps.REPEAT}). "
+            * bool(within)
+            + f"{both:,} count in full beside it ({overlaps.OVERLAP}). " * bool(both)
+            + "`issues` gives their rows: keep one footprint for each building."
+        )
+
+
 def _warn_of_certificates(census: Census, certificates: Cleaned) -> None:
     layer, kept = certificates.layer, certificates.ledger.kept
     if (share := certificates.table["kwh_m2"][kept].isna().mean()) > 0.5:
         remedy = (
-            f"Check that {layer.columns['kwh_m2']!r} holds plain numbers, with no unit."
+            f"Check that {layer.columns['kwh_m2']!r} holds plain kWh/m²/year, with no unit."
             if "kwh_m2" in layer.columns
             else "If a column has it, name it with --column kwh_m2=NAME, among: "
             f"{listed(layer.frame)}.{guesses.suggestion(layer.frame, 'kwh_m2')}"
@@ -249,7 +282,10 @@ def check_census(
     for role in ID_ROLES:
         if role in certificates.table and role not in known and certificates.layer.register is None:
             warn(f"The certificates' {role} is of no use, as no plot or building has that column.")
-    repeated = census.plot_ids[census.plot_ids.duplicated()]
+    _warn_of_overlaps(census, buildings.layer.title)
+    # With no plots, a row that was joined to another is no plot of its own.
+    names = census.plot_ids if plots else census.plot_ids.iloc[census.parts["plot"].unique()]
+    repeated = names[names.duplicated()]
     if len(repeated):
         warn(
             f"{(plots or buildings).layer.title}: {len(repeated):,} rows repeat an id, such as "

@@ -9,8 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from geokrig.errors import warn
 from geokrig.stock.cleaning import HOME
 from geokrig.stock.dwellings.cover import with_evidence_groups
+from geokrig.stock.dwellings.identity import split_shared_ids
 from geokrig.stock.dwellings.latest import superseded, superseded_by_block
 from geokrig.stock.dwellings.links import exceeds_plot_capacity, link_to_parts
 from geokrig.stock.dwellings.models import DwellingModels
@@ -18,6 +20,8 @@ from geokrig.stock.inputs import Rules
 from geokrig.stock.ledger import Ledger, all_issues, in_order
 from geokrig.stock.stock import Stock
 from geokrig.threads import one_blas_thread
+
+MAX_POOLED_SHARE = 0.01  # of the certificates, that may lack a needed date with no warning
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,7 @@ def fit_dwelling_models(
         detail = f"The {name} {{}} is far more than its plot's buildings hold, and is ignored."
         ledger.note(wrong, "repaired", f"impossible_{name}", detail, certificates[name])
         certificates = certificates.assign(**{name: certificates[name].mask(wrong)})
+    certificates = _with_one_id_a_dwelling(certificates, ledger)
     latest_only = "superseded" not in rules.keep
     if latest_only:
         _set_aside_superseded(ledger, superseded(parts, link_to_parts(parts, certificates)))
@@ -62,6 +67,7 @@ def fit_dwelling_models(
             _set_aside_superseded(ledger, later)
             current = current[later < 0].reset_index(drop=True)
             applied = dwelling_models.apply(parts, covariates, current)
+    _warn_of_undated(applied[1])
     obsolete = (issues["source"] == "certificates") & issues["row"].isin(ledger.rows[~ledger.kept])
     notes = all_issues([_imputation_notes(applied[0], dwelling_models), ledger])
     dated = notes["row"][notes["reason"] == "year_from_certificate"]
@@ -69,6 +75,34 @@ def fit_dwelling_models(
     obsolete |= undated & issues["row"].isin(dated)
     issues = in_order(pd.concat([issues[~obsolete], notes]))
     return FittedHousing(dwelling_models, current, certificates[~ledger.kept], issues, applied)
+
+
+def _with_one_id_a_dwelling(certificates: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
+    """Give ids of their own to dwellings that were lodged under one, and tell of them."""
+    given, ids = certificates["dwelling_id"], split_shared_ids(certificates)
+    shared = (ids != given).to_numpy(bool)
+    detail = "The dwelling_id {} is on several dwellings, told apart by address or area."
+    ledger.note(shared, "repaired", "shared_dwelling_id", detail, given)
+    if shared.any():
+        warn(
+            f"{shared.sum():,} certificates share a dwelling_id, such as {given[shared].min()!r}, "
+            "with one of another address or area. They count as different dwellings, and `issues` "
+            "lists them as shared_dwelling_id."
+        )
+    return certificates.assign(dwelling_id=ids)
+
+
+def _warn_of_undated(certificates: pd.DataFrame) -> None:
+    """Warn where certificates of one dwelling are pooled, for want of a date to order them."""
+    pooled = certificates["date"].isna() & (certificates["how"] != "snapped")
+    pooled &= certificates["part"] >= 0
+    pooled &= (certificates["covers"] < 1 - 1e-9) & (certificates["weight"] == 1)
+    if pooled.sum() > max(1, MAX_POOLED_SHARE * len(certificates)):
+        warn(
+            f"{pooled.sum():,} certificates have no date, and share their dwellings with others. "
+            "The latest cannot be told, so old and new are pooled. If a column has the date, name "
+            "it with --column date=NAME."
+        )
 
 
 def _set_aside_superseded(ledger: Ledger, later_rows: np.ndarray) -> None:

@@ -14,7 +14,7 @@ KINDS = ("plots", "buildings", "certificates")
 
 @dataclass(frozen=True)
 class Rules:
-    """How rows are cleaned and matched. Each field is a flag, and an argument of `read_stock`."""
+    """How rows are cleaned and matched. All but the last are flags, and `read_stock` arguments."""
 
     snap_distance: float = 30.0  # m
     kwh_range: tuple[float, float] = (5.0, 2000.0)
@@ -23,6 +23,7 @@ class Rules:
     keep: Collection[str] = ()  # reasons that set no row aside
     electricity_factor: float | None = None  # to convert the certificates to
     all_covariates: bool = False
+    factor_in_force: bool = False  # with no `electricity_factor`, convert to today's if possible
 
     def check(self) -> None:
         if not 0 <= self.snap_distance < math.inf:
@@ -55,7 +56,11 @@ class Inputs:
     @property
     def files(self) -> dict[str, Any]:
         """Whatever may be a file that is read, by name."""
-        found = {kind: given.data for kind, given in sorted(self.by_kind.items())}
+        found = {
+            f"{kind}_{number}" if number > 1 else kind: data
+            for kind, given in sorted(self.by_kind.items())
+            for number, data in enumerate((given.data, *given.more), 1)
+        }
         return found | {"register": self.register}
 
     def as_options(self) -> dict[str, Any]:

@@ -40,11 +40,12 @@ class IdIndex:
 
     @classmethod
     def of_buildings(
-        cls, ids: pd.Series, building: np.ndarray, plot: np.ndarray, area: np.ndarray, role: str
+        cls, ids: pd.Series, hosts: np.ndarray, parts: pd.DataFrame, role: str
     ) -> "IdIndex":
-        """Index the buildings' `ids`, given each part's building, plot and living area."""
+        """Index the buildings' `ids`. Each leads to the parts of its row's entry in `hosts`."""
         single, owner = each_id(ids, role)
-        row, part = join(owner, building)
+        building, plot, area = (parts[n].to_numpy() for n in ("building", "plot", "living_area"))
+        row, part = join(hosts[owner], building)
         return cls(single, row, plot[part], area[part], building[part])
 
     def links(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -169,9 +170,9 @@ class Matcher:
         sought = np.flatnonzero((self.plot >= 0) & (self.building < 0))
         found, link = id_index.links(first_known(self.table[role].iloc[sought], id_index.ids))
         there = id_index.plot[link] == self.plot[sought[found]]
-        found, link = found[there], link[there]
-        alone = np.bincount(found, minlength=len(sought))[found] == 1
-        self.building[sought[found[alone]]] = id_index.building[link[alone]]
+        pairs = pd.DataFrame({"found": found[there], "building": id_index.building[link[there]]})
+        alone = pairs.drop_duplicates().drop_duplicates("found", keep=False)
+        self.building[sought[alone["found"]]] = alone["building"]
 
     def _note_contradictions(self, precise: np.ndarray, max_distance: float) -> None:
         """Report certificates whose point lies far from the plot that their id gives.

@@ -19,17 +19,20 @@ from geokrig.files.side_by_side import side_by_side
 from geokrig.progress import stage
 from geokrig.registers import descriptions, guesses
 from geokrig.registers.columns import find_columns
-from geokrig.registers.layers import Source, load_layer, require_positions, with_index_of
+from geokrig.registers.layers import Source, require_positions, with_index_of
 from geokrig.registers.roles import ROLES
+from geokrig.registers.together import load_together
 from geokrig.stock import cleaning
 from geokrig.stock.assemble import assemble
 from geokrig.stock.certificates.cleaning import clean_certificates
+from geokrig.stock.certificates.references import shorten_references
 from geokrig.stock.cleaning import Cleaned
 from geokrig.stock.covariates import choose_covariates, without_leaks
 from geokrig.stock.diagnosis import check_stock
 from geokrig.stock.housing import with_dwellings
 from geokrig.stock.inputs import Inputs, Rules
 from geokrig.stock.ledger import Ledger, all_issues, in_order
+from geokrig.stock.repeats.pieces import join_pieces
 from geokrig.stock.stock import Stock
 from geokrig.stock.summary import Account
 
@@ -69,6 +72,7 @@ class Cleaner:
                 for kind, outcome in zip(self.sources, outcomes, strict=True):
                     with stage(f"Reading {kind}"):
                         cleaned[kind] = outcome()
+            shorten_references(cleaned)
             return cleaned
 
         # GeoPandas calls `catch_warnings` in the readers' threads, which can leave its filters
@@ -79,7 +83,16 @@ class Cleaner:
         return conclude()
 
     def clean(self, kind: str) -> Cleaned:
-        layer = load_layer(self.sources[kind], lean=kind == "certificates")
+        """Read and clean one input."""
+        return self.with_pieces_joined(self.clean_rows(kind))
+
+    def with_pieces_joined(self, cleaned: Cleaned) -> Cleaned:
+        """Join the buildings that were cut into pieces. This needs their true shapes."""
+        joins = cleaned.layer.kind == "buildings" and "repeated_building" not in self.rules.keep
+        return join_pieces(cleaned) if joins else cleaned
+
+    def clean_rows(self, kind: str) -> Cleaned:
+        layer = load_together(self.sources[kind], lean=kind == "certificates")
         if kind == "certificates":
             return clean_certificates(layer, self.rules)
         require_positions(layer)
@@ -145,9 +158,9 @@ def with_strays(
 
 
 def read_stock(
-    buildings: Data,
-    certificates: Data,
-    plots: Data | None = None,
+    buildings: Data | Sequence[Data],
+    certificates: Data | Sequence[Data],
+    plots: Data | Sequence[Data] | None = None,
     *,
     crs: Any = None,
     columns: Mapping[str, str] | None = None,
@@ -169,8 +182,8 @@ def read_stock(
 ) -> Stock:
     """Read, clean and match a territory's buildings, certificates and plots.
 
-    Each input is a local file, or a frame that is left unchanged. Every row that is set aside,
-    repaired or imputed is listed in the stock's `issues`.
+    Each input is a local file, a frame that is left unchanged, or a list of them to read together.
+    Every row that is set aside, repaired or imputed is listed in the stock's `issues`.
 
     Parameters
     ----------
@@ -195,7 +208,8 @@ def read_stock(
     snap_distance : float
         How many metres a point may lie from its plot.
     kwh_range : (float, float)
-        The accepted consumptions, in kWh/m²/year. Other certificates are set aside.
+        The accepted consumptions, in kWh/m²/year. Other certificates count by their label, and are
+        set aside if they have none.
     year_range : (float, float)
         The accepted years of construction. Others are treated as missing.
     min_geocoding_score : float
@@ -228,13 +242,13 @@ def read_stock(
     >>> len(stock.plots)
     100
     >>> stock.issues.query("reason == 'impossible_value'")["detail"].item()
-    '9000 kWh/m²/year lies outside 5 to 2000.'
+    '9000 kWh/m²/year lies outside 5 to 2000, so only the label is used.'
     """
     return read(
         Inputs(
-            Input(buildings, buildings_layer, buildings_crs),
-            Input(certificates, certificates_layer, certificates_crs),
-            None if plots is None else Input(plots, plots_layer, plots_crs),
+            Input.of(buildings, buildings_layer, buildings_crs),
+            Input.of(certificates, certificates_layer, certificates_crs),
+            None if plots is None else Input.of(plots, plots_layer, plots_crs),
             crs,
             columns or {},
             _listed(covariates),
@@ -272,5 +286,6 @@ def read(inputs: Inputs) -> Stock:
         )
         stock = replace(stock, choice=choice, covariates=stock.covariates[list(choice.used)])
         stock = with_dwellings(stock, inputs.rules)
-    home = (inputs.plots or inputs.buildings).data
-    return replace(stock, plots=with_index_of(home, stock.plots, stock.plot_rows))
+    if (home := inputs.plots or inputs.buildings).more:
+        return stock
+    return replace(stock, plots=with_index_of(home.data, stock.plots, stock.plot_rows))

@@ -39,6 +39,8 @@ class Account:
     rows_used: int
     rows_set_aside: int
     matched: Mapping[str, int]  # the rows used, by how they found their plot; plots by status
+    # Of several files: each one, and the number that was added to those of its rows.
+    files: tuple[tuple[str, int], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -91,6 +93,7 @@ def _facts(summary: Summary, account: Account) -> list[tuple[str, str]]:
     matched = [f"{n:,} {_HOW.get(how, f'by {how}')}" for how, n in account.matched.items()]
     rows = f"{account.rows_used:,} used + {account.rows_set_aside:,} set aside"
     facts = [
+        *(("file", f"{title}, whose row 1 is {offset + 1}") for title, offset in account.files),
         ("register", account.register or ""),
         ("CRS", f"{account.crs} ({account.crs_origin})" if account.crs else ""),
         ("columns", ", ".join(columns)),

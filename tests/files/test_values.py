@@ -77,7 +77,7 @@ def test_a_stray_large_year_is_not_taken_for_a_day_count():
 
 def test_labels():
     cells = pd.Series(["A", " g ", "A++", "B2", "Classe C", "N", "H", None, "Good"])
-    assert parse_labels(cells).tolist() == [0, 6, 0, 1, 2, -1, -1, -1, -1]
+    assert parse_labels(cells).tolist() == [0, 6, 0, 1, 2, -1, 6, -1, -1]
 
 
 def test_ids():

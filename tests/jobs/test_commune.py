@@ -156,3 +156,10 @@ print(json.dumps([name for name in sys.modules if name.startswith("geokrig.downl
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, check=True)
     assert json.loads(done.stdout) == []
+
+
+def test_certificates_are_converted_to_the_factor_in_force(services, tmp_path, monkeypatch):
+    monkeypatch.setattr("geokrig.labels.france._today", lambda: "2027-01-01")
+    done = run("commune", "bourg simule", "-o", tmp_path)
+    assert "The electricity factor in force is 1.7, since 2027-01-01" in done.stdout
+    assert run_table(tmp_path / "epc.gpkg")["electricity_factor"] == "1.7"

@@ -185,9 +185,23 @@ def tangled_town(seed):
     certificates["district_id"] = some(0.5, ["d1"])
     certificates.loc[::6, "geometry"] = None
     certificates.loc[1::50, "geometry"] = shapely.Point(street.ORIGIN + 9000)
-    buildings = pd.concat([buildings, buildings[20::40]])
+    pieces = buildings[30::40].set_geometry(buildings[30::40].translate(150, 0))
+    redrawn = buildings[1::20].set_geometry(buildings[1::20].translate(0.5, 0))
+    redrawn["building_id"] += "x"
+    certificates.loc[2::40, "building_id"] = redrawn.building_id[:13].to_numpy()
+    buildings = pd.concat([buildings, buildings[20::40], pieces, redrawn])
     frames = {"buildings": buildings, "certificates": certificates, "plots": land}
     return {k: f.sample(frac=1, random_state=seed, ignore_index=True) for k, f in frames.items()}
+
+
+def test_several_files_of_each_input(town, client, tmp_path):
+    inputs = {"zones": town[0]["zones"], "certificates": town[0]["certificates"]}
+    for kind in ("buildings", "plots"):
+        frame = gpd.read_file(town[0][kind])
+        halves = {f"{kind}1": frame[:300], f"{kind}2": frame[300:].to_crs(4326)}
+        inputs[kind] = list(write(tmp_path, **halves).values())
+    compare(inputs, tmp_path, client)
+    assert len(pd.read_parquet(tmp_path / "tiled.parquet")) == len(pd.read_parquet(town[1]))
 
 
 def test_every_output_with_the_windowed_solver(town, client, tmp_path, monkeypatch):
@@ -410,7 +424,7 @@ def test_what_cannot_be_tiled_is_refused_with_a_remedy(town, client, tmp_path, m
     refused("preset paper runs in one process", town[0] | {"zones": None}, preset="paper")
     refused("holds no polygon", zones=Input(town[0]["certificates"]))
     refused("Use --resolution", raster=tmp_path / "out.tif", resolution=0.001)
-    refused("has no usable certificate", town[0] | {"kwh_range": (1, 2)})
+    refused("has no usable certificate", town[0] | {"kwh_range": (1, 2), "columns": {"label": ""}})
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.5)

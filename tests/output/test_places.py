@@ -59,3 +59,19 @@ def test_details_follow_their_plots_when_ids_repeat_or_rows_are_deleted():
     table = pd.DataFrame({"plot_id": list("abbc"), "plot_row": [1, 2, 3, 4]})
     assert plot_rows(table, pd.Series(list("abbc"))).tolist() == [0, 1, 2, 3]
     assert plot_rows(table[::3], pd.Series(list("cb"))).tolist() == [-1, 0]
+
+
+@pytest.mark.parametrize(
+    ("columns", "expected"),
+    [
+        ({"nom_com": "Mende", "nom_quartier": ["Ouest", "Centre", "Est"]}, "nom_quartier"),
+        ({"name": "Leeds", "WD24CD": ["E1", "E2", "E3"], "WD24NM": ["a", "b", "c"]}, "WD24NM"),
+        ({"nom": ["A", "A", "B"], "code": ["1", "2", "3"], "ward": ["x", "y", "z"]}, "ward"),
+        ({"code_iris": ["01", "02", "03"], "nom_iris": ["Centre", "Centre", "Gare"]}, "nom_iris"),
+        ({"nom_com": "Mende", "code": ["01", "02", "03"]}, "code"),
+        ({"owner": ["x", "y", "z"], "name": ["1", "2", "3"]}, "name"),
+    ],
+)
+def test_zones_are_named_by_the_column_that_tells_them_apart(columns, expected):
+    zones = gpd.GeoDataFrame(columns, range(3), geometry=[None] * 3)
+    assert places.name_column(zones) == expected

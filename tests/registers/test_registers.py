@@ -138,8 +138,8 @@ def test_real_ademe_before_2021(real_data):
     placed = [bool(row["latitude"]) and float(row["geo_score"]) >= 0.3 for row in rows]
     assert cleaned.layer.register.scale == "fr-pre2021"
     assert (cleaned.ledger.reasons == "blank").tolist() == blank.tolist()
-    assert cleaned.ledger.kept.tolist() == (~blank & (kwh >= 5)).tolist()
-    assert cleaned.table.kwh_m2.tolist() == kwh.tolist()
+    assert cleaned.ledger.kept.tolist() == (~blank).tolist()
+    np.testing.assert_array_equal(cleaned.table.kwh_m2, np.where(kwh >= 5, kwh, np.nan))
     assert [shape is not None for shape in cleaned.shapes] == placed
 
 
@@ -167,9 +167,10 @@ def test_real_bdnb(real_data):
     homes = [
         row["Type de batiment"] not in ("Non résidentiel", "Centres commerciaux") for row in rows
     ]
-    usable = [k for k in range(500) if homes[k] and kwh[k] != "N.C." and 5 <= kwh[k] <= 2000]
+    usable = [k for k in range(500) if homes[k] and kwh[k] != "N.C." and kwh[k] != 0]
     assert stock.certificates["plot"].tolist() == usable
-    assert stock.certificates.kwh_m2.tolist() == pytest.approx([kwh[k] for k in usable])
+    believed = [kwh[k] if 5 <= kwh[k] <= 2000 else np.nan for k in usable]
+    np.testing.assert_allclose(stock.certificates.kwh_m2, believed)
     lived_in = [row for row in rows if row["Nombre de logements"] != 0]
     assert stock.parts.year_known.tolist() == [
         r["Année de construction"] != "N.C." for r in lived_in

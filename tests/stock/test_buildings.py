@@ -52,7 +52,7 @@ def test_a_missing_living_area_is_estimated_and_logged():
     nan = np.nan
     with pytest.warns(GeokrigWarning, match="no living area for 4 of 5"):
         stock = on_plots(
-            [box(5, 5, 15, 15)] * 4 + [Point(9, 9)],
+            [*(box(x, y, x + 10, y + 10) for x in (0, 10) for y in (0, 10)), Point(9, 9)],
             living_area=[55, 0, nan, nan, nan],
             floors=[2, 3, 0, nan, 2],
             height=[9, 20, 5.5, nan, nan],
@@ -153,8 +153,9 @@ def test_a_building_given_twice_counts_once():
     again = street.buildings()[:2]
     again = again.set_geometry(again.reverse()).assign(living_area=[120.5, 50])
     merged = pd.concat([street.buildings(), again])
-    stock = read_stock(merged, ONE, street.plots())
-    assert street.reasons(stock, "buildings") == {3: "repeated_building"}
+    with pytest.warns(GeokrigWarning):  # of the row that differs
+        stock = read_stock(merged, ONE, street.plots())
+    assert street.reasons(stock, "buildings", "set_aside") == {3: "repeated_building"}
     assert stock.parts.living_area.sum() == 120.5 + 1250 + 90 + 50
     assert read_stock(merged, ONE, street.plots(), keep="repeated_building").issues.empty
 

@@ -161,6 +161,8 @@ class Plan:
     def window(self, seeds: Mapping[str, np.ndarray]) -> Reader:
         """Return a reader of the `seeds`, given by position, and all rows that they depend on."""
         buildings, window = self.indexes["buildings"], {}
+        # A footprint that lies within another leaves its certificates to that one.
+        seeds = {**seeds, "buildings": _with_touching(buildings, seeds["buildings"])}
         if "plots" in self.indexes:
             plots = self.indexes["plots"]
             wanted = union(
@@ -174,7 +176,8 @@ class Plan:
                 seeds["buildings"], _same_plot_id(buildings, seeds["buildings"], buildings)
             )
         undated = buildings.bounds[on_them[buildings.undated[on_them]]]
-        window["buildings"] = union(on_them, buildings.near(undated, YEAR_RADIUS))
+        needed = union(on_them, buildings.near(undated, YEAR_RADIUS))
+        window["buildings"] = _with_touching(buildings, needed)
         return self.reader.window(self._rows(window))
 
     def _linked(self, source: Index, positions: np.ndarray, other: Index) -> np.ndarray:
@@ -184,6 +187,10 @@ class Plan:
 
     def _rows(self, positions: Mapping[str, np.ndarray]) -> Rows:
         return {kind: self.indexes[kind].rows[some] for kind, some in positions.items()}
+
+
+def _with_touching(index: Index, positions: np.ndarray) -> np.ndarray:
+    return union(positions, index.near(index.bounds[positions], 0))
 
 
 def _same_plot_id(source: Index, positions: np.ndarray, other: Index) -> np.ndarray:

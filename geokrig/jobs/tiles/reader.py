@@ -26,6 +26,7 @@ from geokrig.stock.cleaning import Cleaned
 from geokrig.stock.inputs import Inputs, Rules
 from geokrig.stock.plots import user_frame
 from geokrig.stock.read import Cleaner, check_shared_columns
+from geokrig.stock.repeats.pieces import shares_id
 from geokrig.stock.stock import Stock
 
 Rows = Mapping[str, np.ndarray]  # ascending row numbers, by kind of input
@@ -118,15 +119,21 @@ class _PlaceholderCleaner(Cleaner):
     def clean(self, kind: str) -> Cleaned:
         def clean(shapes: ShapeMaker | None) -> Cleaned:
             source = replace(self.sources[kind], shapes=shapes)
-            return Cleaner({kind: source}, self.rules, self.covariates).clean(kind)
+            return Cleaner({kind: source}, self.rules, self.covariates).clean_rows(kind)
 
-        def groups_by_position(cleaned: Cleaned) -> bool:
-            return bool(cleaned.layer.register and cleaned.layer.register.plot_by_point)
+        def needs_true_shapes(cleaned: Cleaned) -> bool:
+            register = cleaned.layer.register
+            return bool((register and register.plot_by_point) or shares_id(cleaned).any())
 
         if kind == "certificates":
             return clean(None)
         cleaned, self.cached[kind] = cache_shapes(
-            self.store, kind, clean, lambda found: found.layer.frame.geometry, groups_by_position
+            self.store,
+            kind,
+            clean,
+            lambda found: found.layer.frame.geometry,
+            needs_true_shapes,
+            self.with_pieces_joined,
         )
         return cleaned
 

@@ -149,10 +149,12 @@ def cache_shapes(
     read: Callable[[ShapeMaker | None], Read],
     shapes_of: Callable[[Read], gpd.GeoSeries],
     needs_true_shapes: Callable[[Read], bool] = lambda _: False,
+    reshape: Callable[[Read], Read] = lambda found: found,
 ) -> tuple[Read, CachedShapes]:
     """Call `read`, and write its shapes to a file of the store.
 
     Return what `read` gives, in which boxes may replace polygons, and the stored shapes.
+    `reshape` is a last step, for what was read with its true shapes.
     """
     name = f"{TEMPORARY}{kind}"
     with store.writing(name) as plain, pa.ipc.new_file(plain, _SCHEMA) as file:
@@ -164,6 +166,7 @@ def cache_shapes(
             # Rare: each row has a CRS of its own, or its position is taken from other columns.
             with held_warnings():
                 found = read(None)
+        found = reshape(found)
         geometry = shapes_of(found)
         for some in slices(len(geometry), _BATCH):
             shapes, rows = np.asarray(geometry.array[some]), geometry.index[some].to_numpy()

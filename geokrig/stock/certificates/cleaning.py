@@ -1,17 +1,21 @@
 """Certificates cleaned in their own CRS. Some of these rules look at other rows."""
 
+import datetime
+
 import numpy as np
+import pandas as pd
 import shapely
 
-from geokrig.errors import InputError
+from geokrig.errors import InputError, warn
 from geokrig.files import values
 from geokrig.files.dates import parse_dates
-from geokrig.registers import guesses
-from geokrig.registers.columns import listed
+from geokrig.registers import guesses, uses
+from geokrig.registers.columns import commonest, listed
 from geokrig.registers.layers import Layer
 from geokrig.stock.certificates.altitude import high_altitude
 from geokrig.stock.certificates.electricity import with_electricity_factor
-from geokrig.stock.cleaning import Cleaned, checked_ids, measures, register_rules, start, years_of
+from geokrig.stock.certificates.numbers import set_aside_by_number
+from geokrig.stock.cleaning import Cleaned, measures, register_rules, start, years_of
 from geokrig.stock.inputs import Rules
 from geokrig.stock.ledger import Ledger
 
@@ -19,62 +23,74 @@ from geokrig.stock.ledger import Ledger
 FLAGS = ("geocoding_failed", "street_level", "from_block")
 # The last two stand for a building, and certify one of its dwellings.
 TYPES = ("house", "flat", "block", "mean", "sample")
+MAX_IMPOSSIBLE_SHARE = 0.05  # of the consumptions, past which their column or unit is in doubt
 _OTHER_WORDS = {"maison": "house", "appartement": "flat", "apartment": "flat", "immeuble": "block"}
 
 
-def _drop_replaced(certificates: Cleaned, rules: Rules) -> None:
-    layer, ledger = certificates.layer, certificates.ledger
-    if "certificate_id" not in layer.columns:
-        return
-    numbers = checked_ids(layer, "certificate_id", ledger).reset_index(drop=True)
-    numbered = (numbers != "").to_numpy(bool)
-    if "replaced" not in rules.keep:
-        older = values.parse_ids(layer.cells("replaces_id")).reset_index(drop=True)
-        replaced = numbered & (values.positions_in(numbers, older[older != numbers]) >= 0)
-        ledger.set_aside(replaced, "replaced", "A later certificate replaces {}.", numbers)
-    if "repeated_number" not in rules.keep:
-        shared = numbered & ledger.kept & numbers.duplicated(keep=False).to_numpy()
-        # The latest stays. Values settle ties, so that the order of rows does not.
-        candidates = certificates.table[shared].assign(number=numbers[shared])
-        candidates[["x", "y"]] = shapely.bounds(certificates.shapes[shared])[:, :2]
-        candidates.insert(0, "date", candidates.pop("date"))
-        candidates = candidates.sort_values(
-            list(candidates.columns), ascending=False, kind="stable"
-        )
-        repeated = np.zeros(len(numbers), bool)
-        repeated[candidates.index[candidates["number"].duplicated()]] = True
-        ledger.set_aside(repeated, "repeated_number", "Another row has the number {}.", numbers)
-
-
 def _read_energy(certificates: Cleaned, rules: Rules) -> None:
+    """Read the consumption and the label. Where one of them is doubtful, the other stands."""
     layer, ledger, table = certificates.layer, certificates.ledger, certificates.table
     cells, letters = layer.cells("kwh_m2"), layer.cells("label")
     kwh, label = layer.numbers("kwh_m2"), values.parse_labels(letters)
     low, high = rules.kwh_range
     unreadable = np.isnan(kwh) & values.is_filled(cells)
-    ledger.set_aside(unreadable & (label < 0), "unreadable_value", "{} is not a number.", cells)
-    blank = ((kwh == 0) & (low >= 0)) | (np.isnan(kwh) & (label < 0))
-    ledger.set_aside(blank, "blank", "The consumption is 0, or missing as is a label from A to G.")
-    detail = f"{{}} kWh/m²/year lies outside {low:g} to {high:g}."
-    ledger.set_aside((kwh < low) | (kwh > high), "impossible_value", detail, kwh)
-    detail = "{} is not a number, so only the label is used."
+    zero = (kwh == 0) & (low >= 0)
+    impossible = zero | (kwh < low) | (kwh > high)
+    unlabelled, outside = label < 0, f"{{}} kWh/m²/year lies outside {low:g} to {high:g}"
+    unknown = unlabelled & values.is_filled(letters)
+    ledger.set_aside(unlabelled & unreadable, "unreadable_value", "{} is not a number.", cells)
+    blank = unlabelled & (zero | (np.isnan(kwh) & ~unknown))
+    ledger.set_aside(blank, "blank", "It has no label, and a consumption that is 0 or missing.")
+    _warn_of_unknown_labels(layer, letters[unknown & ledger.kept])
+    detail = "{} is no label from A to G"
+    ledger.set_aside(unknown & np.isnan(kwh), "unknown_label", f"{detail}.", letters)
+    ledger.set_aside(unlabelled & impossible, "impossible_value", f"{outside}.", kwh)
+    detail += ", so only the consumption is used."
+    ledger.note(unknown, "repaired", "unknown_label", detail, letters)
+    only_label = "so only the label is used."
+    detail = f"{{}} is not a number, {only_label}"
     ledger.note(unreadable, "repaired", "unreadable_value", detail, cells)
-    detail = "{} is no label from A to G, so only the consumption is used."
-    ledger.note(
-        (label < 0) & values.is_filled(letters), "repaired", "unknown_label", detail, letters
-    )
-    table["kwh_m2"], table["label"] = kwh, label
+    ledger.note(impossible, "repaired", "impossible_value", f"{outside}, {only_label}", kwh)
+    if (count := np.sum(impossible & ledger.kept)) > MAX_IMPOSSIBLE_SHARE * ledger.kept.sum():
+        warn(
+            f"{layer.title}: {count:,} certificates have a consumption outside {low:g} to {high:g} "
+            "kWh/m²/year, so only their label is used. Check the column and its unit, or widen "
+            "--kwh-range. If such a value marks a blank certificate, take those rows out."
+        )
+    table["kwh_m2"], table["label"] = np.where(impossible, np.nan, kwh), label
     table["ghg_kg_m2"] = measures(layer, "ghg_kg_m2", ledger)
+
+
+def _warn_of_unknown_labels(layer: Layer, cells: pd.Series) -> None:
+    if len(cells):
+        warn(
+            f"{layer.title}: {len(cells):,} certificates have a label that is not known "
+            f"({commonest(cells)}). They count by their consumption, or not at all if they have "
+            "none. Write labels as A to G."
+        )
+
+
+def _read_dates(certificates: Cleaned) -> None:
+    """Read the dates, and mark the certificates that are past their register's validity."""
+    layer = certificates.layer
+    dates = certificates.table["date"] = parse_dates(layer.cells("date"), layer.title)
+    if years := layer.register and layer.register.valid_years:
+        first_valid = pd.Timestamp(datetime.date.today()) - pd.DateOffset(years=years)
+        detail = f"It dates from {{}}, and was valid for {years} years. It is used all the same."
+        lapsed, days = dates < first_valid.to_datetime64(), pd.Series(dates)
+        certificates.ledger.note(lapsed, "imputed", "lapsed", detail, days.dt.floor("D"))
 
 
 def _read_dwelling(certificates: Cleaned, rules: Rules, from_block: np.ndarray) -> None:
     layer, ledger, table = certificates.layer, certificates.ledger, certificates.table
-    table["date"] = parse_dates(layer.cells("date"), layer.title)
     table["address"] = values.parse_text(layer.cells("address")).array
     table["year"] = _middle_year(layer, rules)
     for role in ("dwelling_id", "block_id", "certificate_id"):
         table[role] = values.parse_ids(layer.cells(role)).array
     kind = values.parse_text(layer.cells("dwelling_type")).str.lower().replace(_OTHER_WORDS)
+    if "non_residential" not in rules.keep:
+        is_other = (uses.classify(kind) == "other").to_numpy(bool)
+        ledger.set_aside(is_other, "non_residential", "Its dwelling_type is {}.", kind)
     known = kind.isin([*TYPES, ""]).to_numpy(bool)
     detail = "The dwelling_type {} is not house, flat or block, and is ignored."
     ledger.note(~known, "repaired", "unknown_dwelling_type", detail, layer.cells("dwelling_type"))
@@ -123,7 +139,8 @@ def clean_certificates(layer: Layer, rules: Rules) -> Cleaned:
     table["street_level"] = flags["street_level"]
     points[flags["geocoding_failed"]] = None
     _read_energy(certificates, rules)
+    _read_dates(certificates)
     _read_dwelling(certificates, rules, flags["from_block"])
-    _drop_replaced(certificates, rules)
+    set_aside_by_number(certificates, rules)
     table["high"] = high_altitude(layer, table, ledger.kept)
-    return with_electricity_factor(certificates, rules.electricity_factor)
+    return with_electricity_factor(certificates, rules)

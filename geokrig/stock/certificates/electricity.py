@@ -1,8 +1,8 @@
 """The factor by which French certificates turn final electricity into primary energy.
 
 Other fuels count once, so with P primary and F final energy, P = F + (f − 1) × electricity. A
-dwelling on electricity alone has P / F = f, and none has more. A register rewrites its old
-certificates when the factor changes, so a certificate's date does not tell its factor.
+dwelling on electricity alone has P / F = f, and none has more. A register may rewrite its old
+certificates when the factor changes, so an old certificate's date does not tell its factor.
 """
 
 from dataclasses import replace
@@ -13,17 +13,20 @@ import pandas as pd
 from geokrig.errors import InputError, warn
 from geokrig.labels import france
 from geokrig.stock.cleaning import Cleaned, measures
+from geokrig.stock.inputs import Rules
 
 FACTORS = sorted(france.ELECTRICITY_FACTORS, reverse=True)
 LEAST_SHARE = 0.005  # of the certificates, at a factor that is to count as present
 BAND = 0.03  # how far below its factor a dwelling on electricity alone may lie, beyond rounding
 
 
-def with_electricity_factor(certificates: Cleaned, wanted: float | None) -> Cleaned:
-    """With the file's factor, or converted to the `wanted` one."""
+def with_electricity_factor(certificates: Cleaned, rules: Rules) -> Cleaned:
+    """Return the certificates with their file's factor, or converted to the one that is asked."""
+    wanted, in_force = rules.electricity_factor, france.electricity_factor_in_force()
     layer, table, kept = certificates.layer, certificates.table, certificates.ledger.kept
     scale = layer.register.scale if layer.register else None
-    if wanted is not None and layer.register and scale not in (None, france.SINCE_2021.name):
+    may_be_french = scale in (None, france.SINCE_2021.name)
+    if wanted is not None and layer.register and not may_be_french:
         raise InputError(
             f"--electricity-factor is for French certificates since July 2021, and {layer.title} "
             f"is of {layer.register.name}. Leave out the option."
@@ -35,10 +38,25 @@ def with_electricity_factor(certificates: Cleaned, wanted: float | None) -> Clea
     # Both values may be rounded to whole numbers.
     slack = 0.005 + np.where((primary % 1 == 0) | (final % 1 == 0), 2.0, 0.2) / final.clip(1)
     found = _factors_at(ratio, slack)
+    if wanted is None and rules.factor_in_force and may_be_french:
+        if usable.any():
+            wanted = in_force
+        else:
+            warn(
+                f"{layer.title} has no final energy, so its electricity factor is not known. Its "
+                f"labels are taken as they stand, and may not be at the {in_force:g} in force."
+            )
     if len(found) > 1:
         _warn_of_mix(layer.title, found, wanted)
     if wanted is None:
         factor = max(found, key=lambda f: found[f].sum(), default=None)
+        if may_be_french and max(found, default=0) > in_force:
+            warn(
+                f"{layer.title} has the French electricity factor {max(found):g}, which is no "
+                f"longer in force: it has been {in_force:g} since "
+                f"{france.ELECTRICITY_FACTORS[in_force]}. Dwellings heated by electricity have "
+                f"better labels today. To convert them, give --electricity-factor {in_force:g}."
+            )
         return replace(certificates, electricity_factor=factor)
     if not usable.any():
         raise InputError(
@@ -46,8 +64,14 @@ def with_electricity_factor(certificates: Cleaned, wanted: float | None) -> Clea
             f"{layer.title} lacks one of them. Download the column of final energy (in ADEME's "
             "register, conso_5_usages_par_m2_ef), or name it with --column final_kwh_m2=NAME."
         )
-    own = _own_factors(found, ratio - slack, table["date"], layer.title)
-    _convert(certificates, usable, final, own, wanted)
+    own = _own_factors(found, ratio - slack, table["date"])
+    if (own[usable] != wanted).any():
+        if not found and np.nanmax(ratio - slack) > 1:
+            warn(
+                f"{layer.title} has too few dwellings on electricity alone to show its electricity "
+                f"factor. Its values and dates suggest {own.max():g}, which is taken."
+            )
+        _convert(certificates, usable, final, own, wanted)
     return replace(certificates, electricity_factor=wanted)
 
 
@@ -69,20 +93,20 @@ def _factors_at(ratio: np.ndarray, slack: np.ndarray) -> dict[float, np.ndarray]
 
 def _warn_of_mix(title: str, found: dict[float, np.ndarray], wanted: float | None) -> None:
     counts = " and ".join(f"{at.sum():,} at {factor:g}" for factor, at in found.items())
+    latest = min(*found, france.electricity_factor_in_force())
     outcome = (
-        f"They are pooled as they stand; --electricity-factor {min(found):g} would convert them."
+        f"They are pooled as they stand; --electricity-factor {latest:g} would convert them."
         if wanted is None
-        else "One that has two fuels is converted from the factor of those nearest in date."
+        else f"All are converted to {wanted:g}; one with two fuels, from the factor of those "
+        "nearest in date."
     )
     warn(
-        f"{title} mixes electricity factors: of the dwellings on electricity alone, {counts}. It "
-        f"may join downloads of different dates, and one new download is best. {outcome}"
+        f"{title} mixes electricity factors: of the dwellings on electricity alone, {counts}. "
+        f"That is usual until the register has rewritten its older certificates. {outcome}"
     )
 
 
-def _own_factors(
-    found: dict[float, np.ndarray], least: np.ndarray, dates: pd.Series, title: str
-) -> np.ndarray:
+def _own_factors(found: dict[float, np.ndarray], least: np.ndarray, dates: pd.Series) -> np.ndarray:
     """Each certificate's factor, which is `least` or more."""
     if not found:
         begun = france.ELECTRICITY_FACTORS.items()
@@ -94,11 +118,6 @@ def _own_factors(
         )
         # One dwelling at the latest factor may as well have two fuels under an earlier one.
         factor = next((f for f in FACTORS[:-1] if f - 2 * BAND < np.nanmax(least) <= f), factor)
-        if np.nanmax(least) > 1:
-            warn(
-                f"{title} has too few dwellings on electricity alone to show its electricity "
-                f"factor. Its values and dates suggest {factor:g}, which is taken."
-            )
         return np.full(len(least), factor)
     shown = pd.Series(np.select(list(found.values()), list(found), np.nan))
     guess = pd.Series(shown.mode().iloc[0], shown.index)
@@ -110,6 +129,12 @@ def _own_factors(
         guess[order] = by_day.to_numpy()[by_day.index.get_indexer(dates[order], method="nearest")]
     else:
         guess = shown.fillna(guess)
+    # One made under a new factor is at that factor, even while such certificates are too few to
+    # show. But a file in which some of them exceed it did not follow the law's calendar.
+    for factor, day in france.ELECTRICITY_FACTORS.items():
+        since = (dates >= pd.Timestamp(day)).to_numpy()
+        if not (least[since] > factor).any():
+            guess[since] = guess[since].clip(upper=factor)
     return np.where(least > guess, max(found), guess)
 
 

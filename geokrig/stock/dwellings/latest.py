@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from geokrig.stock.dwellings.identity import AREA_TOLERANCE, dwelling_keys
 from geokrig.stock.dwellings.links import block_keys, is_type, of_part
 
 # More certificates than this for what seems one dwelling are rather badly placed ones.
 MAX_PER_DWELLING = 4
-# The largest log ratio of the areas in two surveys of one dwelling, and of one block.
-AREA_TOLERANCE, BLOCK_TOLERANCE = 0.35, 0.12
+BLOCK_TOLERANCE = 0.12  # the largest log ratio of the areas in two surveys of one block
 CAMPAIGN_DAYS = 90  # within which an owner's similar buildings are certified together
 
 
@@ -29,7 +29,7 @@ def superseded(parts: pd.DataFrame, certificates: pd.DataFrame) -> np.ndarray:
     crowded = pd.Series(house).groupby(plot).transform("sum").to_numpy() > buildings
     # Each rule: the certificates it applies to, the keys of a dwelling, and the least days apart.
     rules = (
-        (has_id, [ids, *_id_scope(certificates[has_id])], None),
+        (has_id, [dwelling_keys(certificates)], None),
         (~has_id & unambiguous & single, ["part"], 0),
         (~has_id & house & crowded & area.notna().to_numpy(), ["plot", area], CAMPAIGN_DAYS),
     )
@@ -69,15 +69,6 @@ def superseded_by_block(certificates: pd.DataFrame) -> np.ndarray:
     latest = blocks.drop_duplicates("part").set_index("part").reindex(certificates["part"])
     is_older = (covers < 1e-9) & (date < latest["date"].to_numpy())
     return np.where(is_older, latest["row"], -1).astype(np.int64)
-
-
-def _id_scope(certificates: pd.DataFrame) -> list[str]:
-    """Return the columns within which a `dwelling_id` is unique: none if it is so everywhere.
-
-    Ids such as "1" and "2" recur from plot to plot, and then identify a dwelling only within one.
-    """
-    places = certificates.drop_duplicates(["dwelling_id", "plot", "locality"])["dwelling_id"]
-    return ["plot", "locality"] if places.duplicated(keep=False).mean() > 0.25 else []
 
 
 def _superseding_rows(subset: pd.DataFrame, keys: list, days: int | None) -> np.ndarray:

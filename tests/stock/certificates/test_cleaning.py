@@ -56,10 +56,11 @@ def test_a_building_on_two_plots_gives_its_certificate_to_the_larger_share():
     assert read_stock(buildings, certificates, street.plots()).certificates["plot"][0] == 1
 
 
+@pytest.mark.filterwarnings("ignore:.*label that is not known", "ignore:.*consumption outside")
 def test_values_are_cleaned_by_the_stated_rules():
     rows = [
-        *[("10", "A+"), ("1500", "G"), ("200", "D"), ("200", "D"), ("N.C.", "E"), ("ask", "F")],
-        *[("200", "Z"), ("0", "A"), ("", ""), ("-5", "A"), ("9999", "G"), ("ask", "")],
+        *[("10", "A+"), ("1500", "H"), ("200", "D"), ("200", "D"), ("N.C.", "E"), ("ask", "F")],
+        *[("200", "Z"), ("0", ""), ("", ""), ("-5", ""), ("9999", ""), ("ask", ""), ("", "Z")],
     ]
     table = pd.DataFrame(rows, columns=["kwh_m2", "label"]).assign(plot_id="001")
     stock = read(table)
@@ -72,9 +73,37 @@ def test_values_are_cleaned_by_the_stated_rules():
         6: "unknown_label",
     }
     assert list(street.reasons(stock, "certificates", "set_aside").values()) == [
-        *("blank", "blank", "impossible_value", "impossible_value", "unreadable_value")
+        *("blank", "blank", "impossible_value", "impossible_value", "unreadable_value"),
+        "unknown_label",
     ]
     assert 9999 in read(table, kwh_range=(1, 10_000)).certificates.kwh_m2.tolist()
+
+
+@pytest.mark.parametrize("kwh", [-25, 0, 3, 2500])
+def test_a_label_outlives_its_doubtful_number_and_supersedes_an_older_one(kwh):
+    dates = {"date": ["2014-05-01", "2023-06-01"], "dwelling_id": "x", "plot_id": "001"}
+    table = pd.DataFrame({"kwh_m2": [560, kwh], "label": ["G", "A"], **dates})
+    with pytest.warns(GeokrigWarning, match="1 certificates have a consumption outside"):
+        stock = read(table)
+    assert (stock.certificates.label.item(), stock.certificates.kwh_m2.isna().item()) == (0, True)
+    assert street.reasons(stock, "certificates") == {0: "superseded", 1: "impossible_value"}
+
+
+def test_an_unknown_class_is_named():
+    table = street.certificates().assign(label=["D", "Z", "Z"])
+    with pytest.warns(GeokrigWarning, match=r"label that is not known \(2 'Z'\)"):
+        assert len(read(table).certificates) == 3
+
+
+def test_a_certificate_of_a_shop_is_no_dwelling_s():
+    stock = read(street.certificates().assign(dwelling_type=["house", "Office", "flat"]))
+    assert street.reasons(stock, "certificates") == {1: "non_residential"}
+
+
+def test_a_fifth_of_the_certificates_cannot_be_lost_in_silence():
+    table = pd.DataFrame({"plot_id": ["001", "002", "002", "003", "P-3"], "kwh_m2": 200})
+    with pytest.warns(GeokrigWarning, match="1 of 5 rows were set aside.*P-3.*like '004'"):
+        read(table)
 
 
 @pytest.mark.parametrize("step", [1, -1])

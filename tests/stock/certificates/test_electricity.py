@@ -4,7 +4,9 @@ import pytest
 
 import geokrig as gk
 from geokrig.labels import france
+from geokrig.stock.read import read as read_inputs
 from tests.stock import street
+from tests.stock.inputs import inputs_of
 
 pytestmark = pytest.mark.filterwarnings("error::geokrig.GeokrigWarning")
 
@@ -36,7 +38,8 @@ def read(table, **options):
 
 @pytest.mark.parametrize("digits", [0, 1])
 @pytest.mark.parametrize("factor", [2.3, 1.9, 1.7])
-def test_the_factor_is_found_in_the_values_whatever_the_dates(factor, digits):
+def test_the_factor_is_found_in_the_values_whatever_the_dates(factor, digits, monkeypatch):
+    monkeypatch.setattr(france, "_today", lambda: "2025-12-31")
     assert read(certificates(factor, digits=digits)).electricity_factor == factor
 
 
@@ -83,3 +86,44 @@ def test_a_saved_model_knows_its_factor(tmp_path):
 def test_dwellings_with_two_fuels_show_no_factor():
     table = certificates(1.9)
     assert read(table[table.kwh_m2 < 1.74 * table.final_kwh_m2]).electricity_factor is None
+
+
+def test_a_factor_is_told_from_the_day_that_it_is_no_longer_in_force(monkeypatch):
+    monkeypatch.setattr(france, "_today", lambda: "2026-12-31")
+    read(certificates(1.9))
+    monkeypatch.setattr(france, "_today", lambda: "2027-01-01")
+    read(certificates(1.7))
+    with pytest.warns(gk.GeokrigWarning, match="1.9, which is no longer in force.*factor 1.7"):
+        assert read(certificates(1.9)).electricity_factor == 1.9
+
+
+def in_force(table):
+    inputs = inputs_of(street.buildings(), table.assign(building_id="b"), factor_in_force=True)
+    return read_inputs(inputs)
+
+
+@pytest.mark.parametrize(("day", "factor"), [("2026-12-31", 1.9), ("2027-01-01", 1.7)])
+def test_converting_to_the_factor_in_force(day, factor, monkeypatch):
+    monkeypatch.setattr(france, "_today", lambda: day)
+    table = certificates(1.9, digits=4).drop(columns="plot_id")
+    stock, expected = in_force(table), certificates(factor, digits=4).kwh_m2
+    assert stock.electricity_factor == factor
+    assert stock.certificates.kwh_m2.tolist() == pytest.approx(expected.tolist(), abs=1e-3)
+    with pytest.warns(gk.GeokrigWarning, match="no final energy"):
+        assert in_force(table.drop(columns="final_kwh_m2")).electricity_factor is None
+
+
+def test_a_register_that_lags_behind_the_law_is_not_to_be_downloaded_again(monkeypatch):
+    monkeypatch.setattr(france, "_today", lambda: "2027-12-01")
+    both = [certificates(1.9, digits=4), certificates(1.7, 150, 4, "2027-01-01")]
+    with pytest.warns(gk.GeokrigWarning, match="mixes electricity factors") as caught:
+        stock = read(pd.concat(both, ignore_index=True), electricity_factor=1.7)
+    assert "download" not in str(caught[0].message)
+    assert stock.certificates.kwh_m2[600:].tolist() == pytest.approx(both[1].kwh_m2.tolist())
+
+
+def test_the_first_certificates_at_a_new_factor_are_not_converted_again():
+    new = certificates(1.7, 2, 4, "2027-01-01")
+    table = pd.concat([certificates(1.9, digits=4), new], ignore_index=True)
+    converted = read(table, electricity_factor=1.7).certificates.kwh_m2
+    assert converted[600:].tolist() == pytest.approx(new.kwh_m2.tolist())

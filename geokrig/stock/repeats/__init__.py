@@ -1,0 +1,1 @@
+"""Buildings that stand on several rows: cut into pieces, or drawn twice."""
