@@ -6,24 +6,25 @@ import pandas as pd
 
 from geokrig.files.values import TEXT, fold, parse_text
 
+OTHER = ("other", "autre", "autres")
 # In English, French, German, Spanish, Italian, Dutch and Slovene. Patterns are for folded cells,
 # and the first that is found in a cell gives its meaning.
 _MEANINGS = (
     ("", "^(yes|indifferenci.*|undefined|unspecified|nonrenseigne)$"),
     ("other", "^(no[nt]?|nicht|niet|ne|un)(resid|wohn|woon|stanov|domest|habit|inhab|ahome|home)"),
-    ("other", "^(ware|green|glass|boat|out|club|pump|school|court|light)house"),
+    ("other", "(ware|green|glass|boat|out|club|pump|school|court|light)house"),
     (
         "home",
         "resid|home|hous(e|ing)|dwelling|apartment|^flat|maisonette|bungalow|detached|terrace"
-        "|domestic|family|mixed|habita|logement|maison|appartement|immeuble|mixte|wohn|familien"
+        "|domestic|family|mixed|habita|logement|maison|appartement|^immeuble$|mixte|wohn|familien"
         "|vivienda|abitazion|woon|woning|stanovanj",
     ),
     (
         "other",
-        "^other$|^autres?$|comm?erc|retail|shop|store|office|industr|factory|agric|farm|barn|garage"
-        "|parking|shed|storage|school|education|church|relig|hospital|hotel|sport|public|utility"
-        "|terti|bureau|annexe|dependance|entrepot|ecole|eglise|gewerb|buro|schule|kirche|oficina"
-        "|almacen|uffici|negozi|kantoor|winkel|poslovn",
+        f"^({'|'.join(OTHER)})$|comm?erc|retail|shop|stores?$|office|industr|factory|agric|farm|barns?$"
+        "|garage|parking|sheds?$|storage|school|education|church|relig|hospital|hotel|sport|public"
+        "|utility|terti|bureau|annexe|dependance|entrepot|ecole|eglise|gewerb|buro|schule|kirche"
+        "|oficina|almacen|uffici|negozi|kantoor|winkel|poslovn",
     ),
 )
 

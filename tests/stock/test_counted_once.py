@@ -128,3 +128,22 @@ def test_dwellings_above_a_shop_count():
     with pytest.warns(gk.GeokrigWarning, match="1 'shop'.*but hold dwellings"):
         stock = gk.read_stock(whole().assign(use=["home", "shop", "home"]), CERTIFICATES)
     assert dwellings(stock) == 22
+
+
+@pytest.mark.parametrize(
+    ("column", "cells", "reason"),
+    [
+        ("Status", ["built", "built", "Demolished"], "not_standing"),
+        ("État", ["bon", "bon", "Démoli"], "not_standing"),
+        ("building", ["yes", "apartments", "garage"], "non_residential"),
+    ],
+)
+def test_other_columns_that_tell_of_no_home(column, cells, reason):
+    stock = gk.read_stock(street.buildings().assign(**{column: cells}), CERTIFICATES)
+    assert street.reasons(stock, "buildings") == {2: reason}
+
+
+def test_an_unusual_type_of_dwelling_is_still_a_dwelling():
+    types = ["Other", "two-storey", "barn conversion", "furnished studio"]
+    stock = gk.read_stock(whole(), CERTIFICATES.assign(dwelling_type=types))
+    assert len(stock.certificates) == 4

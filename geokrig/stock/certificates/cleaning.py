@@ -89,7 +89,8 @@ def _read_dwelling(certificates: Cleaned, rules: Rules, from_block: np.ndarray) 
         table[role] = values.parse_ids(layer.cells(role)).array
     kind = values.parse_text(layer.cells("dwelling_type")).str.lower().replace(_OTHER_WORDS)
     if "non_residential" not in rules.keep:
-        is_other = (uses.classify(kind) == "other").to_numpy(bool)
+        # Among types of dwelling, the bare word means another type.
+        is_other = ((uses.classify(kind) == "other") & ~kind.isin(uses.OTHER)).to_numpy(bool)
         ledger.set_aside(is_other, "non_residential", "Its dwelling_type is {}.", kind)
     known = kind.isin([*TYPES, ""]).to_numpy(bool)
     detail = "The dwelling_type {} is not house, flat or block, and is ignored."
