@@ -16,6 +16,7 @@ import pandas as pd
 import shapely
 from common import CommandLine, print_table
 from fit import RICH, SCALES
+from geokrig.epc.model.calibration import Calibration
 from inputs import case_folder, cases
 from lightgbm import LGBMRegressor
 from sklearn.model_selection import GroupKFold, cross_val_predict
@@ -23,10 +24,9 @@ from sklearn.model_selection import GroupKFold, cross_val_predict
 import geokrig as gk
 from geokrig.epc import metrics
 from geokrig.epc.metrics import Truth
-from geokrig.epc.model.calibration import Calibration
 from geokrig.epc.model.consumption import Consumption
 from geokrig.epc.model.fitting import label_shares
-from geokrig.epc.model.observations import site_weights
+from geokrig.epc.model.observations import equal_group_weights
 from geokrig.epc.plot_layer import label_figures
 from geokrig.epc.presets.catalogue import PRESETS
 from geokrig.epc.validation.cross_validation import cross_forecasts, forecasters
@@ -94,7 +94,7 @@ def boosting(features: np.ndarray, scale: Scale, stock: Stock, plots: np.ndarray
     plot, kwh = (stock.certificates[name].to_numpy() for name in ("plot", "kwh_m2"))
     labels_only, label = np.isnan(kwh).all(), stock.certificates["label"].to_numpy()
     kwh = np.r_[scale.edges, 2 * scale.edges[-1]][label] - 1 if labels_only else kwh
-    consumption, weights = Consumption(NormalScores.fit(kwh)), site_weights(plot)
+    consumption, weights = Consumption(NormalScores.fit(kwh)), equal_group_weights(plot)
     known, z = features[plot], consumption.scores.to_scores(kwh)
     trees = LGBMRegressor(num_leaves=8, learning_rate=0.02, n_estimators=300, random_state=0)
     if len(np.unique(plot)) > 5000:

@@ -20,7 +20,7 @@ from geokrig.files.input import Input
 from geokrig.jobs.options import Options
 from geokrig.jobs.predict import run_predict
 from geokrig.output.explorer.page import write_explorer
-from geokrig.output.result import Result, read_result
+from geokrig.output.result import StoredResult, read_result
 from geokrig.output.view import View
 from geokrig.stock.inputs import Inputs
 
@@ -55,14 +55,14 @@ return {
 };"""
 
 
-def predicted() -> Result:
+def predicted() -> StoredResult:
     inputs = Inputs(**{kind: Input(path) for kind, path in city_inputs(city(1)).items()})
     with tempfile.TemporaryDirectory() as scratch:
         run_predict(inputs, Options(output := Path(scratch, "epc.gpkg"), scale="fr-pre2021"))
         return read_result(output, details=True)
 
 
-def copied(result: Result, copies: int) -> Result:
+def copied(result: StoredResult, copies: int) -> StoredResult:
     """Each plot has an id and an address of its own."""
     plots, across = result.plots.to_crs(2154), int(np.ceil(copies**0.5))
     rng = np.random.default_rng(0)
@@ -86,10 +86,10 @@ def copied(result: Result, copies: int) -> Result:
     number = street.groupby(street).cumcount() + 1
     every["address"] = number.astype(str) + " Street " + street.astype(str) + " 24000 Town"
     details = {name: repeated(table) for name, table in result.details.items()}
-    return Result(every, None, result.run, result.scale, details)
+    return StoredResult(every, None, result.run, result.scale, details)
 
 
-def measure(browser: webdriver.Chrome, result: Result, folder: Path) -> dict[str, float]:
+def measure(browser: webdriver.Chrome, result: StoredResult, folder: Path) -> dict[str, float]:
     page, peer = folder / "explorer.html", folder / "peer.html"
     seconds, _ = timed(lambda: write_explorer(page, View.of(result)))
     opened = []

@@ -5,11 +5,11 @@ import warnings
 
 import numpy as np
 import pandas as pd
-
-import geokrig as gk
-from geokrig.epc.estimator import predictor_of
 from geokrig.epc.zones.figures import plots_and_zones
 from geokrig.epc.zones.overlay import read_zones
+
+import geokrig as gk
+from geokrig.api.estimator import predictor_of
 from geokrig.files.input import Input
 from geokrig.simulated.town import make_town
 

@@ -10,19 +10,21 @@ from geokrig._version import __version__
 
 # Loaded on first use, so that `geokrig --help` does not import the numeric stack.
 _HOMES = {
-    "EPCModel": "geokrig.epc.estimator",
+    "EPCModel": "geokrig.api.estimator",
     "GeokrigWarning": "geokrig.errors",
     "Grains": "geokrig.kriging.grains",
     "InputError": "geokrig.errors",
     "KnownMean": "geokrig.kriging.mean",
     "KrigeResult": "geokrig.jobs.krige.api",
     "MixtureKriging": "geokrig.kriging.model",
+    "Result": "geokrig.api.result",
     "commune": "geokrig.jobs.commune",
     "covariance": "geokrig.kriging.covariance",
     "krige": "geokrig.jobs.krige.api",
     "plot_map": "geokrig.output.maps.sheet",
+    "read_result": "geokrig.api.result",
     "read_stock": "geokrig.stock.read",
-    "validate": "geokrig.epc.validation.cross_validation",
+    "validate": "geokrig.api.validate",
 }
 _MODULES = ("geostat", "kernels")
 

@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import sys
 from importlib import import_module
 from typing import Any
 
@@ -24,8 +23,6 @@ class _Commands(click.Group):
         # Modules and shapes are many and live to the end, so seeking garbage among them is vain.
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         atexit.register(gc.freeze)
-        # CatBoost does without its notebook widget, which imports IPython and rival libraries.
-        sys.modules.setdefault("catboost.widget", None)  # type: ignore[arg-type]
         return super().__call__(*args, obj=OWN_PROCESS, **kwargs)
 
     def list_commands(self, ctx: click.Context) -> list[str]:

@@ -55,6 +55,9 @@ from geokrig.stock.inputs import Inputs
     metavar="local|ADDRESS",
     help="Work in tiles on a Dask cluster: a local one, or one that is running.",
 )
+@click.option(
+    "--seed", type=click.IntRange(0, 2**32), default=0, help="Of the draws that give the intervals."
+)
 @click.option("--save-model", type=FILE, metavar="FILE", help="Also write the model as JSON.")
 @click.option("--overwrite", is_flag=True, help="Replace outputs that exist.")
 @reports

@@ -5,19 +5,21 @@ from collections.abc import Iterable
 import geopandas as gpd
 import pandas as pd
 
-from geokrig.columns.table import PLOTS, ZONES, Column
+from geokrig.columns.table import BUILDINGS, PLOTS, ZONES, Column
 
 OUR_SUFFIX, INPUT_SUFFIX = "_geokrig", "_input"
 
 
-def join_user_columns(theirs: gpd.GeoDataFrame, ours: pd.DataFrame) -> gpd.GeoDataFrame:
+def join_user_columns(
+    theirs: gpd.GeoDataFrame, ours: pd.DataFrame, layer: dict[str, Column] = PLOTS | ZONES
+) -> gpd.GeoDataFrame:
     """Return the user's layer with our columns appended, row by row.
 
     Names clash whatever their case. The user's column then takes INPUT_SUFFIX, unless ours is one
     that takes OUR_SUFFIX.
     """
     names = {str(name).lower() for name in theirs}
-    suffixed = {name for name, column in (PLOTS | ZONES).items() if column.is_suffixed_on_clash}
+    suffixed = {name for name, column in layer.items() if column.is_suffixed_on_clash}
     ours = ours.rename(columns={name: name + OUR_SUFFIX for name in suffixed & names})
     reserved = {name.lower() for name in ours}
     taken, renamed = reserved | names, {}
@@ -36,6 +38,11 @@ def plot_names(columns: Iterable[object]) -> dict[str, str]:
     """Map each of our columns that a layer of plots has to its name there."""
     markers = ("n_dwellings", "n_certified", "fg_dwellings", "best_label", "basis")
     return _names(columns, PLOTS, markers)
+
+
+def building_names(columns: Iterable[object]) -> dict[str, str]:
+    """Map each of our columns that a layer of buildings has to its name there."""
+    return _names(columns, BUILDINGS, ())
 
 
 def zone_names(columns: Iterable[object]) -> dict[str, str]:

@@ -1,12 +1,13 @@
-"""The one table of the columns of the layers `plots` and `zones`, in their order."""
+"""The one table of the columns of the layers `plots`, `buildings` and `zones`, in their order."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
+import numpy as np
 import pandas as pd
 
-from geokrig.labels.letters import EACH_LABEL, FG, LabelSet
+from geokrig.labels.letters import EACH_LABEL, FG, LabelSet, to_letters
 
 # The sets of labels that have columns of their own.
 COUNTED_SETS = (FG,)
@@ -51,6 +52,11 @@ def certified_name(labels: LabelSet) -> str:
     return f"{labels.name}_certified"
 
 
+def share_name(labels: LabelSet) -> str:
+    """Return the name of the set's share of the dwellings."""
+    return f"{labels.name}_share"
+
+
 def area_share_name(labels: LabelSet) -> str:
     return f"share_{labels.name}"
 
@@ -84,6 +90,16 @@ def _dwellings(labels: LabelSet) -> Column:
     english, french = _words(labels)
     aliases = f"Dwellings expected in {english}", f"Logements attendus en {french}"
     return _count(dwellings_name(labels), *aliases)
+
+
+def _label_counts() -> Iterator[Column]:
+    return (
+        replace(_dwellings(label), since=3) for label in EACH_LABEL if label not in COUNTED_SETS
+    )
+
+
+def _total(name: str, english: str, french: str) -> Column:
+    return Column(name, english, french, aggregate=Aggregate.SUM, since=3)
 
 
 def _with_interval(column: Column, english: str, french: str) -> Iterator[Column]:
@@ -154,7 +170,30 @@ PLOTS = _by_name(
     Column("information", "Share of the doubt that the certificates remove",
            "Part du doute levée par les DPE", since=2),
     Column("address", "Address", "Adresse", TEXT, since=2),
+    *_label_counts(),
+    _total("primary_mwh", "Conventional primary energy (MWh/year)",
+           "Énergie primaire conventionnelle (MWh/an)"),
+    _total("final_mwh", "Conventional final energy (MWh/year)",
+           "Énergie finale conventionnelle (MWh/an)"),
+    _total("co2_t", "Conventional emissions (t CO₂e/year)",
+           "Émissions conventionnelles (t CO₂e/an)"),
+    _total("n_outside", "Dwellings unlike any that is certified",
+           "Logements sans équivalent parmi les DPE"),
 )
+DWELLINGS = tuple(map(dwellings_name, EACH_LABEL))
+CERTIFIED = tuple(map(certified_name, EACH_LABEL))
+ENERGY = ("primary_mwh", "final_mwh", "co2_t")
+# The layer is new in format 3, so none of its columns ever takes the name of a user's.
+BUILDINGS = _by_name(*(replace(column, since=3) for column in (
+    Column("building_row", "Row in the input", "Ligne du fichier d’origine", INTEGER),
+    PLOTS["plot_id"],
+    Column("type", "House or flats", "Maison ou appartements", TEXT),
+    Column("year", "Construction year", "Année de construction"),
+    Column("period", "Construction period", "Période de construction", TEXT),
+    *(column for column in PLOTS.values() if column.aggregate is Aggregate.SUM),
+    PLOTS["best_label"],
+    PLOTS["basis"],
+)))
 # fmt: on
 ZONES = _by_name(
     Column("n_plots", "Plots with an estimate", "Parcelles avec une estimation", INTEGER),
@@ -162,6 +201,7 @@ ZONES = _by_name(
     *_zone_share(FG),
     *(PLOTS[name] for name in ("n_dwellings", "n_certified")),
     *_zone_dwellings(FG),
+    *(PLOTS[name] for name in (*DWELLINGS, *ENERGY)),
 )
 PROBABILITIES = tuple(map(probability_name, EACH_LABEL))
 
@@ -169,6 +209,28 @@ PROBABILITIES = tuple(map(probability_name, EACH_LABEL))
 def names_with(aggregate: Aggregate, among: Iterable[str] = PLOTS) -> list[str]:
     """Return those of the names that are of columns of the plots which aggregate in this way."""
     return [name for name in among if name in PLOTS and PLOTS[name].aggregate is aggregate]
+
+
+def dwelling_columns(
+    certified: np.ndarray, uncertified: np.ndarray, chances: np.ndarray | float = 1.0
+) -> dict[str, object]:
+    """Return the columns that count dwellings, from two tables with a column for each label.
+
+    `chances` give `best_label` to a row that has no dwelling.
+    """
+    known, left = certified.sum(axis=1).round(9), uncertified.sum(axis=1).round(9)
+    expected = certified + uncertified
+    cumulative = (expected + 1e-12 * (known == 0)[:, None] * chances).cumsum(axis=1)
+    basis = np.select([known == 0, left > 0], ["estimated", "partly_certified"], "certified")
+    return {
+        "n_dwellings": known + left,
+        "n_certified": known,
+        **{certified_name(labels): labels.total(certified) for labels in COUNTED_SETS},
+        **{dwellings_name(each): each.total(expected) for each in (*COUNTED_SETS, *EACH_LABEL)},
+        # The median label, or of two middle ones the worse.
+        "best_label": to_letters((cumulative <= cumulative[:, -1:] * (0.5 + 1e-9)).sum(axis=1)),
+        "basis": pd.array(basis, "string"),
+    }
 
 
 def conform(frame: pd.DataFrame, layer: dict[str, Column]) -> pd.DataFrame:

@@ -29,11 +29,18 @@ def nested_means(estimates: Estimates) -> pd.DataFrame:
         z = sizes[rows].add_effect(z, model.consumption_field.effects)
         return model.consumption.mean(z.mean, np.sqrt(z.variance)) * factor
 
-    remote = kwh(posterior.predict_remote(grains), np.arange(len(plots)))
-    full = estimates.figures["epc_mean"].to_numpy(float)
-    held_out, site = full.copy(), posterior.site_positions(stock.plot_rows[plots])
-    certified = np.flatnonzero(site >= 0)
-    held_out[certified] = kwh(take(posterior.first_pass, site[certified]), certified)
+    afar = posterior.predict_remote(grains)
+    remote, full = kwh(afar, np.arange(len(plots))), estimates.figures["epc_mean"].to_numpy(float)
+    row = pd.Index(stock.plot_rows[plots]).get_indexer(posterior.plot_rows)
+    site = np.flatnonzero(row >= 0)
+    z = take(posterior.first_pass, site)
+    # A site that is one of a plot's buildings lends the plot what its surroundings add to it.
+    if len(some := np.flatnonzero(posterior.sites[site] < 0)):
+        alone = posterior.predict_remote(posterior.system.observations.grains[site[some]])
+        z.mean[some] += afar.mean[row[site[some]]] - alone.mean
+    by_plot = pd.Series(kwh(z, row[site])).groupby(row[site]).mean()
+    held_out = full.copy()
+    held_out[by_plot.index] = by_plot
     return pd.DataFrame({"remote": remote, "held_out": held_out, "full": full}, plots)
 
 

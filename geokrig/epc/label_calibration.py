@@ -1,77 +1,177 @@
-"""The step that sets leave-one-out forecasts against the official labels, and corrects them."""
+"""The step that sets held-out forecasts against the certificates, and calibrates what is counted.
 
-from dataclasses import replace
+A certified site is forecast as an uncertified one would be: without its plot's certificates, and
+without knowing the areas of its dwellings. What the calibration then mends is the error that the
+uncertified buildings would have had.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from geokrig.epc.model.calibration import Calibration
-from geokrig.epc.model.dwelling_sizes import DwellingSizes
-from geokrig.epc.model.observations import site_weights
+from geokrig.epc.labelling.agreement import Agreement, LabelCounts
+from geokrig.epc.labelling.calibration import (
+    SHIFT_SD,
+    WIDE_SHIFT_SD,
+    Calibration,
+    LabelSample,
+    probit,
+)
+from geokrig.epc.labelling.energy import final_energy_table
+from geokrig.epc.labelling.label_model import PredictedScores
+from geokrig.epc.labelling.resampling import Influences
 from geokrig.epc.model.posterior import Posterior
-from geokrig.epc.official import follow_scale
-from geokrig.epc.predictor import Predictor
+from geokrig.epc.model.sites import (
+    equal_group_weights,
+    place_of_sites,
+    site_area,
+    site_parts,
+    sites_of,
+)
+from geokrig.epc.official import certificate_labels, follow_scale
+from geokrig.epc.predictor import Predictor, unit_means
 from geokrig.kriging.system import Prediction
-from geokrig.labels.scale import Scale
-from geokrig.stock.dwellings.links import is_type
-from geokrig.stock.stock import Stock
+from geokrig.stock.housing import apply_dwelling_models
 
-MOST_PLOTS = 4000
-# The prior standard deviation of a limit's shift, as a probit: where the official labels follow
-# the scale, and where they do not.
-NARROW_PRIOR, WIDE_PRIOR = 0.15, 2.0
+MOST_SITES = 20_000
+# A site stands for uncertified ones by this power of the odds against its being certified. Kriging
+# already allows for year and place, and the full odds add more variance than they remove bias.
+ODDS_POWER = 0.5
+LEAST_WEIGHT = 0.05  # in dwellings, of a site that has none left to estimate
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """Some certified sites, in ascending order, with their forecasts and their labels."""
+
+    predictor: Predictor
+    blind: Predictor  # whose stock has no certificate
+    sites: np.ndarray
+    site_of_certificate: np.ndarray  # a position among `sites`, or -1
+    scores: PredictedScores  # at the dates of their certificates
+    counts: LabelCounts
+
+    @classmethod
+    def of(cls, predictor: Predictor) -> "HeldOut | None":
+        """Return None where no certificate is on a known plot."""
+        stock, posterior = predictor.stock, predictor.fields.consumption
+        sites = posterior.sites[posterior.plot_rows >= 0]
+        if not len(sites := np.sort(sites[:: 1 + len(sites) // MOST_SITES])):
+            return None
+        site = pd.Index(sites).get_indexer(sites_of(stock, predictor.parts.codes))
+        labels = certificate_labels(stock.certificates, predictor.model.scale)
+        counts = LabelCounts.of(stock.certificates, labels, site, len(sites))
+        scores = _at_own_dates(predictor, predictor.held_out(sites), site)
+        return cls(predictor, without_certificates(predictor), sites, site, scores, counts)
+
+    def sum_of_parts(self, values: np.ndarray | pd.Series) -> np.ndarray:
+        site, part = site_parts(self.predictor.stock, self.sites, self.predictor.parts.codes)
+        return np.bincount(np.searchsorted(self.sites, site), np.asarray(values)[part])
+
+    def forecast(self, predictor: Predictor, scores: PredictedScores) -> np.ndarray:
+        """Return P(label ≤ L) of each site's certified dwellings, as a predictor knows them."""
+        area = site_area(self.predictor.stock, self.sites, predictor.parts.codes)
+        sizes = predictor.part_sizes("certified", by_area=False)
+        return predictor.labels.uncalibrated(scores, sizes.pooled(area.unit, area.part, area.area))
+
+    def label_sample(self) -> LabelSample:
+        stock = self.blind.stock
+        assert stock.dwelling_models
+        dwellings = stock.parts["prior_dwellings"].to_numpy()
+        odds = stock.dwelling_models.propensity.uncertified_odds(stock.parts, dwellings)
+        area = site_area(stock, self.sites, self.predictor.parts.codes)
+        return LabelSample(
+            self.forecast(self.blind, self.scores),
+            self.counts.cumulative,
+            self.scores.log_dwellings,
+            self.sum_of_parts(stock.parts["uncertified"]).clip(1),
+            unit_means(area, odds) ** ODDS_POWER,
+        )
+
+
+def without_certificates(predictor: Predictor) -> Predictor:
+    """Return the predictor with dwellings that are counted and sized as if none were certified."""
+    stock = predictor.stock
+    blind = apply_dwelling_models(stock, stock.dwelling_models, stock.certificates[:0])
+    return replace(predictor, stock=blind)
 
 
 def calibrate(predictor: Predictor) -> Predictor:
-    """Return the predictor with a `Calibration`, unless its limits give the labels exactly."""
-    model, stock, labels = predictor.model, predictor.stock, predictor.labels
-    fields, certificates = predictor.fields, stock.certificates
-    follows = follow_scale(certificates, model.scale)
-    is_exact = follows and model.has_exact_limits and certificates["kwh_m2"].isna().mean() <= 0.1
-    sample = fields.consumption.sites[:: 1 + len(fields.consumption.sites) // MOST_PLOTS]
-    used = ((certificates["label"] >= 0) & certificates["plot"].isin(sample)).to_numpy()
-    if is_exact or not model.follows_official_labels or not used.any():
+    """Return the predictor with its calibration, and with what a resample would change in it."""
+    if not predictor.model.follows_official_labels or not (held_out := HeldOut.of(predictor)):
         return predictor
-    certificates = certificates[used]
-    plots, row = np.unique(certificates["plot"], return_inverse=True)
-    scores = predictor.held_out(plots, exact=False)[row]
+    counts, sample = held_out.counts, held_out.label_sample()
+    stock, labels = predictor.stock, predictor.labels
+    shift_sd = SHIFT_SD if follow_scale(stock.certificates, labels.model.scale) else WIDE_SHIFT_SD
+    if stock.certificates["kwh_m2"].isna().all():  # then the scores' limits come from the labels
+        shift_sd = SHIFT_SD
+    calibration, influence = Calibration.fit(sample, shift_sd)
 
-    # Each certificate is forecast as it was made: with its own date, type, area and altitude.
-    def as_made(z: Prediction, posterior: Posterior) -> Prediction:
-        effects = posterior.field.effects.on_certificates(stock, with_area=False)
-        return replace(z, mean=z.mean + effects[used])
+    calibrated = calibration(sample.forecast, sample.log_dwellings, held_out.scores.certified)
+    fields = held_out.scores.consumption, held_out.scores.intensity or held_out.scores.consumption
+    levels = np.column_stack([z.average_variance for z in fields])[:, None]
+    correlations = (labels.probit_slopes(held_out.scores) ** 2 * levels).sum(axis=2).clip(0, 1)
+    agreement = Agreement.fit(counts, probit(calibrated), correlations, sample.dwellings)
 
-    scores = replace(
-        scores,
-        consumption=as_made(scores.consumption, fields.consumption),
-        high=np.where(certificates["high"].isna(), scores.high, certificates["high"] == 1),
+    informed = predictor.held_out(held_out.sites, "in_sample")
+    informed = _at_own_dates(predictor, informed, held_out.site_of_certificate)
+    left = held_out.sum_of_parts(stock.parts["uncertified"])
+    left = (left * (1 - agreement.credibility(counts.assessments))).clip(LEAST_WEIGHT)
+    own = replace(sample, forecast=held_out.forecast(predictor, informed), dwellings=left)
+    calibration = calibration.with_certified_shifts(
+        replace(own, weights=np.ones(len(left))), shift_sd
     )
-    if scores.intensity and fields.intensity:
-        scores = replace(scores, intensity=as_made(scores.intensity, fields.intensity))
-    sizes = DwellingSizes.unknown(len(row))
-    if labels.uses_sizes:
-        sizes = _certified_sizes(stock, certificates, labels.scale)
-    calibration = Calibration.fit(
-        labels.cumulative(scores, sizes),
-        certificates["label"].to_numpy(),
-        site_weights(row),
-        NARROW_PRIOR if follows else WIDE_PRIOR,
+    influences = _influences(held_out, influence)
+    return predictor.with_labels(
+        replace(labels, calibration=calibration, agreement=agreement, influences=influences)
     )
-    return predictor.with_labels(replace(labels, calibration=calibration))
 
 
-def _certified_sizes(stock: Stock, certificates: pd.DataFrame, scale: Scale) -> DwellingSizes:
-    """Return each certificate's own area, or where it has none, those of its building."""
-    parts = stock.parts.iloc[certificates["part"]]
-    area, usual = (
-        np.log(certificates["dwelling_area"].to_numpy()),
-        parts["predicted_log_area"].to_numpy(),
+def _influences(held_out: HeldOut, on_calibration: np.ndarray) -> Influences:
+    predictor, sites, logs = held_out.predictor, held_out.sites, held_out.scores.log_dwellings
+    columns = []
+    for posterior in filter(None, (predictor.fields.consumption, predictor.fields.intensity)):
+        residuals = pd.Series(posterior.residuals, posterior.sites).reindex(sites, fill_value=0)
+        columns += [residuals, residuals * (logs - logs.mean())]
+    # Plots are numbered by their place on the map, so that the order of rows changes nothing.
+    position = pd.Series(pd.Index(predictor.fields.consumption.sites).get_indexer(sites))
+    plot = position.groupby(place_of_sites(predictor.stock, sites)).transform("min").to_numpy()
+    return Influences.of(
+        on_calibration, _energy_influences(held_out), np.column_stack(columns), plot
     )
-    variance = (
-        parts["log_area_within_variance"] + parts["log_area_effect_variance"]
-    ).to_numpy() * np.isnan(area)
-    area = np.where(np.isnan(area), usual, area)
-    usual = np.where(is_type(certificates, "block", "mean"), area, usual.clip(area - 2, area + 2))
-    return DwellingSizes.lognormal(
-        area, variance, usual, parts["is_single_dwelling"].to_numpy(), scale
+
+
+def _energy_influences(held_out: HeldOut) -> np.ndarray:
+    """Return each site's residuals of primary energy, final energy and CO₂, over their totals."""
+    predictor, site = held_out.predictor, held_out.site_of_certificate
+    area = site_area(predictor.stock, held_out.sites, predictor.parts.codes)
+    sizes = predictor.part_sizes("certified", by_area=False).pooled(area.unit, area.part, area.area)
+    scores = held_out.scores.for_sizes(sizes, predictor.model)
+    kwh = predictor.model.consumption.mean(
+        scores.consumption.mean, scores.consumption.variance**0.5
     )
+    certificates, site = predictor.stock.certificates[site >= 0], site[site >= 0]
+    table = final_energy_table(certificates, scores.intensity is not None)
+    # That of final energy is about its regression on the other two.
+    slopes = predictor.labels.energy.final_slopes or (np.nan, np.nan)
+    expected = np.c_[kwh[site], table[:, :2] @ slopes, predictor.mean_emissions(scores)[site]]
+    residuals = table[:, [0, 2, 1]] - expected
+    weights = equal_group_weights(site)[:, None] * np.isfinite(residuals)
+    totals = (weights * np.nan_to_num(expected)).sum(axis=0).clip(1e-9)
+    return pd.DataFrame(weights * np.nan_to_num(residuals) / totals).groupby(site).sum().to_numpy()
+
+
+def _at_own_dates(
+    predictor: Predictor, scores: PredictedScores, site: np.ndarray
+) -> PredictedScores:
+    """Move the sites' scores, which are as of the latest certificates, to the dates of theirs."""
+
+    def moved(z: Prediction, posterior: Posterior) -> Prediction:
+        effects = posterior.field.effects.of_dates(predictor.stock.certificates)[site >= 0]
+        shifts = np.bincount(site[site >= 0], effects) / np.bincount(site[site >= 0])
+        return replace(z, mean=z.mean + shifts)
+
+    first, second = predictor.fields.consumption, predictor.fields.intensity
+    intensity = moved(scores.intensity, second) if scores.intensity and second else None
+    return replace(scores, consumption=moved(scores.consumption, first), intensity=intensity)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geokrig.columns.table import PROBABILITIES
-from geokrig.epc.model.observations import site_weights
+from geokrig.epc.model.sites import equal_group_weights
 from geokrig.epc.official import certificate_labels
 from geokrig.labels.letters import FG, N_LABELS, to_ranks
 from geokrig.labels.scale import Scale
@@ -66,7 +66,7 @@ def ranked_probability_scores(truth: Truth, forecast: pd.DataFrame) -> np.ndarra
 def confusion(truth: Truth, labels: pd.Series) -> np.ndarray:
     """Count plots by certified label (row) and predicted one. Certificates share their plot."""
     cell = N_LABELS * truth.label + to_ranks(labels.loc[truth.plot])
-    return np.bincount(cell, site_weights(truth.plot), N_LABELS**2).reshape(N_LABELS, -1)
+    return np.bincount(cell, equal_group_weights(truth.plot), N_LABELS**2).reshape(N_LABELS, -1)
 
 
 def balanced_accuracy(counts: np.ndarray) -> float:

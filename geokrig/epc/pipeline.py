@@ -4,23 +4,26 @@
     condition   model, stock  -> ConditionedFields   set up Kriging on the certificates
     calibrate   fields        -> Predictor           make labels agree with the official ones
     estimate    predictor     -> Estimates           predict the plots, and count their dwellings
+    draw        estimates     -> Parts               simulate those dwellings, for the intervals
 
 `fit_predictor` takes the first three steps. A saved model skips the first, in `apply_model`. The
-last is `Estimates.of`, and needs only a tile of the territory.
+last two are `Estimates.of` and `draws.table.part_chunks`, and need only a tile of the territory.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
-from geokrig.epc import summary
+from geokrig.epc import legacy, summary
 from geokrig.epc.label_calibration import calibrate
 from geokrig.epc.model.axes import Axes
 from geokrig.epc.model.emissions import has_emissions
 from geokrig.epc.model.fitted import FittedModel
 from geokrig.epc.model.fitting import fit_default
-from geokrig.epc.model.observations import FEWEST_SITES, require_sites
+from geokrig.epc.model.observations import expected_scores
+from geokrig.epc.model.sites import FEWEST_PLACES, places_of, require_places
 from geokrig.epc.official import warn_of_other_labels
 from geokrig.epc.predictor import Predictor
 from geokrig.epc.presets.catalogue import find_preset
@@ -49,9 +52,10 @@ def fit_predictor(
 @one_blas_thread
 def apply_model(model: FittedModel, stock: Stock) -> Predictor:
     """Condition a fitted model on a stock's certificates, and calibrate it."""
-    require_sites(stock)
+    require_places(stock)
     parts = model.axes.locate(stock)
-    return calibrate(Predictor.uncalibrated(model, model.condition(stock, parts), stock, parts))
+    predictor = Predictor.uncalibrated(model, model.condition(stock, parts), stock, parts)
+    return legacy.with_released_probabilities(calibrate(predictor))
 
 
 @dataclass(frozen=True)
@@ -78,6 +82,7 @@ class ModelChoice:
         scale = self.scale_for(stock)
         if self.fitted:
             predictor = apply_model(self.fitted, stock)
+            _warn_of_other_level(predictor)
         else:
             predictor = fit_predictor(stock, scale, self.preset)
             warn_of_poor_fit(predictor.model)
@@ -92,6 +97,14 @@ class ModelChoice:
         if unused.empty:
             return stock
         return replace(stock, covariates=stock.covariates.drop(columns=unused))
+
+
+def refuse_zones(preset: str | None) -> None:
+    if preset is not None:
+        raise InputError(
+            f"The preset {preset} gives no intervals for zones. Use the default model, or leave "
+            "out the zones."
+        )
 
 
 def warn_of_poor_fit(model: FittedModel) -> None:
@@ -115,14 +128,6 @@ def warn_of_mismatch(predictor: Predictor) -> None:
             f"certificates are at {factors[1]}. Fit it again, or convert them with "
             f"--electricity-factor {factors[0]}."
         )
-    # The scores of the certificates that a model was fitted on have the mean 0.
-    scores = predictor.fields.consumption.system.observations.values
-    if abs(np.mean(scores)) > 0.5 + 3 / len(scores) ** 0.5:
-        warn(
-            f"These certificates are much {'higher' if scores.mean() > 0 else 'lower'} than those "
-            "that the model was fitted on, so its estimates and intervals are doubtful. Fit a "
-            "model on them."
-        )
     if model.scale.emission_limits and not predictor.fields.intensity:
         _warn_of_no_emissions(stock, model)
 
@@ -135,9 +140,22 @@ def _warn_of_no_emissions(stock: Stock, model: FittedModel) -> None:
     remedy = (
         "This model was fitted without emissions: fit the default model again."
         if has_emissions(stock)
-        else f"Give certificates with ghg_kg_m2, on {FEWEST_SITES} plots at least."
+        else f"Give certificates with ghg_kg_m2, on {FEWEST_PLACES} plots at least."
     )
     warn(
         f"Labels rest on consumption alone, but {model.scale.name} takes the worse of consumption "
         f"and emissions, so they are too good where heating burns fuel. {remedy}"
     )
+
+
+def _warn_of_other_level(predictor: Predictor) -> None:
+    # The scores of the certificates that a model was fitted on have the mean 0.
+    stock, model = predictor.stock, predictor.model
+    each = expected_scores(stock.certificates, model.consumption.transform, model.scale)
+    scores = pd.Series(each).groupby(places_of(stock)).mean()
+    if abs(np.mean(scores)) > 0.5 + 3 / len(scores) ** 0.5:
+        warn(
+            f"These certificates are much {'higher' if scores.mean() > 0 else 'lower'} than those "
+            "that the model was fitted on, so its estimates and intervals are doubtful. Fit a "
+            "model on them."
+        )

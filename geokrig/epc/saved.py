@@ -28,7 +28,7 @@ from geokrig.kriging import internals, kernels
 from geokrig.labels.catalogue import parse_scale
 from geokrig.labels.letters import N_LABELS
 
-FORMAT, VERSION = "geokrig-model", 2
+FORMAT, VERSION = "geokrig-model", 3
 KERNELS = {
     "city-block": kernels.CityBlock,
     "exponential": kernels.Exponential,
@@ -36,6 +36,13 @@ KERNELS = {
     "matern52": kernels.Matern52,
     "nugget": kernels.Nugget,
     "white": kernels.White,
+}
+
+# By the format version whose method a model was fitted by.
+METHODS: dict[int, tuple[type[FittedModel], type[Axes], type[Trees], type[TreeDesign]]] = {
+    1: (legacy.Version1Model, legacy.Version1Axes, Trees, TreeDesign),
+    2: (legacy.Version2Model, legacy.Version2Axes, legacy.Version2Trees, legacy.Version2Design),
+    3: (FittedModel, Axes, Trees, TreeDesign),
 }
 
 
@@ -122,13 +129,15 @@ def from_json(text: str | bytes, title: str) -> FittedModel:
         kind = version = None
     if kind != FORMAT:
         raise InputError(f"{title} is not a geokrig model, or is cut short. {remedy}")
-    if version not in (1, VERSION):
+    if version not in range(1, VERSION + 1):
         raise InputError(
             f"{title} has format version {version!r}, and geokrig {__version__} reads versions "
             f"1 to {VERSION}. Upgrade geokrig, or fit the model again."
         )
     try:
-        return _model(legacy.upgrade_version_1(document) if version == 1 else document)
+        for upgrade in (legacy.upgrade_version_1, legacy.upgrade_version_2)[int(version) - 1 :]:
+            document = upgrade(document)
+        return _model(document)
     except (ValueError, KeyError, TypeError, IndexError, OverflowError) as error:
         raise InputError(f"{title} is damaged ({error!r}). {remedy}") from None
 
@@ -150,10 +159,8 @@ def _model(document: dict[str, Any]) -> FittedModel:
         for trait in document["traits"]
     )
     preset = find_preset(document["preset"]["name"]) if "preset" in document else None
-    trees = document["trees"] and _trees(document["trees"])
-    axes_type, model_type = Axes, FittedModel
-    if document["legacy"]:
-        axes_type, model_type = legacy.Version1Axes, legacy.Version1Model
+    model_type, axes_type, trees_type, design_type = METHODS[document["method"]]
+    trees = document["trees"] and _trees(document["trees"], trees_type, design_type)
     axes = (preset.axes_type if preset else axes_type)(_scores(document["year"]), attributes, trees)
     scale, factor = parse_scale(document["scale"]), document["electricity_factor"]
     if not scale.has_limits:
@@ -191,7 +198,7 @@ def _model(document: dict[str, Any]) -> FittedModel:
         return model
     found = document["preset"]["search"]
     search = Search(int(found["plots"]), float(found["merit"]), float(found["shortened"]))
-    preset_type = legacy.Version1PresetModel if document["legacy"] else PresetModel
+    preset_type = legacy.Version1PresetModel if document["method"] == 1 else PresetModel
     return preset_type(**vars(model), preset=preset, search=search)
 
 
@@ -233,11 +240,11 @@ def _effects(document: dict[str, Any]) -> CertificateEffects:
     )
 
 
-def _trees(document: dict[str, Any]) -> Trees:
-    indicators = tuple((str(name), str(kind)) for name, kind in document["indicators"])
-    design = TreeDesign(tuple(map(str, document["numbers"])), indicators)
+def _trees(document: dict[str, Any], kind: type[Trees], design_type: type[TreeDesign]) -> Trees:
+    indicators = tuple((str(name), str(category)) for name, category in document["indicators"])
+    design = design_type(tuple(map(str, document["numbers"])), indicators)
     of_log_mean = document["direct"] and _forest(document["direct"], design)
-    return Trees(design, _forest(document["forest"], design), of_log_mean)
+    return kind(design, _forest(document["forest"], design), of_log_mean)
 
 
 def _forest(document: dict[str, Any], design: TreeDesign) -> Forest:

@@ -18,6 +18,7 @@ MEANINGS = {
     "neighbourhood": "what neighbours share",
     "estate": "neighbours of like age and size",
     "plot": "shared by one plot's certificates",
+    "building effect": "shared by one building's certificates",
     "certificate": "proper to each certificate",
 }
 DIRECTIONS = {

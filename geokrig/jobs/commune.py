@@ -14,7 +14,7 @@ from geokrig.downloads.folder import fill_folder
 from geokrig.downloads.manifest import Manifest
 from geokrig.downloads.places import split_places
 from geokrig.downloads.services import Source, sources
-from geokrig.epc.model.observations import FEWEST_SITES
+from geokrig.epc.model.sites import FEWEST_PLACES
 from geokrig.errors import InputError, warn
 from geokrig.files import paths
 from geokrig.files.input import Input
@@ -140,7 +140,7 @@ def _run(typed: list[str], folder: Path, choices: Choices) -> Outcome:
             warn(f"{shortage} a sound map. {_more(folder, manifest)}")
         lines += [f"To estimate every plot, leave out --download-only, or adapt this.{stale}"]
         lines += ["  " + _predict_command(files, folder)]
-    elif certificates < FEWEST_SITES:
+    elif certificates < FEWEST_PLACES:
         raise InputError(f"{shortage} a map.{stale} {_more(folder, manifest)}")
     else:
         try:

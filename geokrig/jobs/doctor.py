@@ -26,7 +26,6 @@ _COMPILED = {
     "scipy": ("scipy.linalg", "scipy.optimize", "scipy.sparse", "scipy.spatial", "scipy.stats"),
     "llvmlite": ("llvmlite.binding",),
     "numba": ("numba",),
-    "catboost": ("catboost",),
     "pandas": ("pandas",),
     "msgspec": ("msgspec.json",),
     "pyarrow": ("pyarrow.compute", "pyarrow.csv", "pyarrow.parquet"),

@@ -28,6 +28,7 @@ class Options:
     credit: str | None = None
     palette: str = "standard"
     scheduler: str | None = None
+    seed: int = 0
     overwrite: bool = False
     simulated: bool = False  # for the demo, whose report says so
 

@@ -9,8 +9,8 @@ import pandas as pd
 from geokrig.epc.model.fitted import FittedModel
 from geokrig.epc.summary import describe
 from geokrig.jobs.options import Options
+from geokrig.jobs.results import Outcome
 from geokrig.labels.letters import LETTERS
-from geokrig.output.facts import Inventory
 from geokrig.stock.covariates import NOT_ASKED
 from geokrig.text import printable
 
@@ -18,15 +18,9 @@ MOST_NAMES = 20
 SUMMARISED = {"label": "string", "n_certs": "int32", "p_fg": "float64", "area_m2": "float64"}
 
 
-def summarise(
-    plots: pd.DataFrame,
-    totals: Mapping[str, float | str],
-    inventory: Inventory,
-    unused: Mapping[str, str],
-    model: FittedModel,
-    options: Options,
-) -> str:
-    """`plots` needs only the columns of SUMMARISED. `unused` are the buildings' other columns."""
+def summarise(plots: pd.DataFrame, outcome: Outcome, options: Options) -> str:
+    """`plots` needs only the columns of SUMMARISED."""
+    totals, inventory, model = outcome.totals, outcome.inventory, outcome.model
     estimated = plots[plots["label"].notna()]
     counts = estimated["label"].value_counts()
     share = estimated["p_fg"] @ estimated["area_m2"] / estimated["area_m2"].sum()
@@ -41,7 +35,7 @@ def summarise(
             "Plots by label: " + ", ".join(f"{k} {counts.get(k, 0):,}" for k in LETTERS) + ".",
             "",
             describe(model),
-            *_unused_lines(unused, model),
+            *_unused_lines(outcome.unused, model),
             "",
             f"Input rows listed in `issues`: {actions.get('set_aside', 0):,} set aside, "
             f"{actions.get('repaired', 0):,} repaired, {actions.get('imputed', 0):,} imputed.",

@@ -4,7 +4,7 @@ An exact solve has one window that holds every observation. A local one has many
 by coefficients that all observations estimate: those of the drift and of the low-rank term.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -274,7 +274,14 @@ class System:
         cells, starts = np.unique(cell[order], return_index=True)
         return list(zip(cells, np.split(order, starts[1:]), strict=False))
 
-    def predict(self, targets: Grains, drift: np.ndarray, links: Links = None) -> Prediction:
+    def predict(
+        self,
+        targets: Grains,
+        drift: np.ndarray,
+        links: Links = None,
+        visit: Callable[[Window, Support, np.ndarray, Projection], None] | None = None,
+    ) -> Prediction:
+        """Predict the targets. `visit` is called, in threads, with each chunk's projection."""
         support = self.support_of(targets)
         mean, explained = np.empty(len(targets)), np.empty(len(targets))
 
@@ -286,6 +293,8 @@ class System:
                 explained[rows[chunk]] = (
                     _squares(part.features) + _squares(part.reach) - _squares(part.slack)
                 )
+                if visit:
+                    visit(window, support, rows[chunk], part)
             return len(rows)
 
         size = 1 + CHUNK_ENTRIES // len(self.everything.rows) if self.everything else 20_000

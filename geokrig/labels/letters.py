@@ -1,10 +1,14 @@
 """The letters A to G, and sets of them. In arrays a label is its rank: 0 for A to 6 for G."""
 
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+
+from geokrig.errors import InputError
 
 LETTERS = "ABCDEFG"
 N_LABELS = len(LETTERS)
@@ -52,6 +56,28 @@ class LabelSet:
     def in_words(self, conjunction: str) -> str:
         *others, last = list(self.letters)
         return f"{', '.join(others)} {conjunction} {last}" if others else last
+
+
+def parse_label_set(text: str) -> LabelSet:
+    """Read a set of labels such as "EFG", "e,f,g" or "E-G"."""
+    letters = re.sub(r"[\s,;+]", "", str(text).upper())
+    if span := re.fullmatch(r"([A-G])[-–]([A-G])", letters):
+        first, last = sorted(map(LETTERS.index, span.groups()))
+        letters = LETTERS[first : last + 1]
+    if not letters or not set(letters) <= set(LETTERS):
+        raise InputError(
+            f"The labels {text!r} are not letters from A to G. Give a set such as EFG."
+        )
+    return LabelSet("".join(sorted(set(letters))))
+
+
+def parse_label_sets(texts: str | Iterable[str] | None) -> list[LabelSet]:
+    """Read several sets. In one text, commas part sets unless they only part single letters."""
+    sets: list[LabelSet] = []
+    for text in [texts] if isinstance(texts, str) else texts or ():
+        pieces = [piece.strip() for piece in str(text).split(",")]
+        sets += map(parse_label_set, pieces if max(map(len, pieces)) > 1 else [text])
+    return sets
 
 
 EACH_LABEL = tuple(map(LabelSet, LETTERS))

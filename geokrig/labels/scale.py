@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -45,6 +46,18 @@ class Scale:
     @property
     def area_cuts(self) -> tuple[float, ...]:
         return self.by_dwelling.area_cuts if self.by_dwelling else ()
+
+    def period_names(self, years: np.ndarray) -> np.ndarray:
+        """Return the name of each year's construction period, such as "1948-1974" or "unknown"."""
+        return np.take(
+            self.all_periods, np.where(np.isnan(years), -1, np.digitize(years, self.periods))
+        )
+
+    @property
+    def all_periods(self) -> list[str]:
+        """The names of the periods, from the oldest, and last "unknown"."""
+        spans = [f"{first}-{after - 1}" for first, after in pairwise(self.periods)]
+        return [f"before {self.periods[0]}", *spans, f"from {self.periods[-1]}", "unknown"]
 
     def edges_for(self, area: ArrayLike, high: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """Return the lowest consumption, and emissions, of B to G for each of some dwellings.

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from importlib.resources import files
 from typing import Any
 
-from geokrig.columns.table import PLOTS, ZONES
+from geokrig.columns.table import BUILDINGS, PLOTS, ZONES
 from geokrig.errors import InputError
 
 LANGUAGES = ("en", "fr")
@@ -72,6 +72,10 @@ def load_language(code: str) -> Language:
     text = files(__package__).joinpath("assets", f"{code}.toml").read_text(encoding="utf-8")
     aliases = {
         section: {name: column.alias(code) for name, column in layer.items()}
-        for section, layer in (("plot_fields", PLOTS), ("zone_fields", ZONES))
+        for section, layer in (
+            ("plot_fields", PLOTS),
+            ("building_fields", BUILDINGS),
+            ("zone_fields", ZONES),
+        )
     }
     return Language(code, tomllib.loads(text) | aliases)

@@ -1,4 +1,4 @@
-"""A prediction's result as a file: its plots, zones, issues, run and details."""
+"""A prediction's result as a file: its plots, buildings, zones, parts, issues, run and details."""
 
 import json
 import sqlite3
@@ -17,7 +17,8 @@ import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from geokrig.columns.clashes import OUR_SUFFIX, plot_names
-from geokrig.columns.table import PLOTS, ZONES
+from geokrig.columns.table import BUILDINGS, PLOTS, ZONES
+from geokrig.counting.parts import Parts
 from geokrig.errors import InputError
 from geokrig.files import paths
 from geokrig.labels.catalogue import parse_scale
@@ -32,6 +33,7 @@ from geokrig.output.themes import CONSUMPTION_THEMES
 from geokrig.staging import PathLike, Staging
 
 _METADATA_KEY = "geokrig"
+_LAYERS, PARTS = ("zones", "buildings"), "parts"
 _SAMPLE = 20_000  # plots that set the styles' class limits
 
 
@@ -52,6 +54,7 @@ class ResultWriter:
         self._target = target
         self._plots = Table(PLOTS)
         self._zones = Table(ZONES)
+        self._buildings: Table | None = None
         self._zone_attributes: list[gpd.GeoDataFrame] = []  # without their shapes
         self._names: dict[str, str] = {}
         self._samples: list[pd.DataFrame] = []
@@ -84,6 +87,12 @@ class ResultWriter:
         sample = pd.concat(parts)
         self._samples = [sample[sample.index % self._stride == 0]]
 
+    def append_buildings(self, buildings: gpd.GeoDataFrame) -> None:
+        if "buildings" in _side_tables(self._target):
+            self._buildings = self._buildings or Table(BUILDINGS)
+            with self._staging.scratch(self._target) as folder:
+                self._buildings.append(buildings, folder)
+
     def append_zones(self, zones: gpd.GeoDataFrame) -> None:
         with self._staging.scratch(self._target) as folder:
             self._zones.append(zones, folder)
@@ -96,6 +105,7 @@ class ResultWriter:
         issues: pd.DataFrame,
         run: Mapping[str, str],
         details: Mapping[str, pd.DataFrame] | None = None,
+        parts: Parts | None = None,
     ) -> None:
         """Write the plots, the side tables and, in a GeoPackage, the QGIS styles."""
         run = {**run, "crs": self._crs}
@@ -105,7 +115,13 @@ class ResultWriter:
         if zones is not None and isinstance(column := places.name_column(zones), str):
             run["zone_names"] = column
         facts = pd.DataFrame({"name": list(run), "value": list(run.values())})
-        given = {"zones": zones, "issues": issues, "run": facts, **(details or {})}
+        given: dict[str, Table | pd.DataFrame | None] = {
+            "zones": None if zones is None else self._zones,
+            "buildings": self._buildings,
+        }
+        given |= {"issues": issues, "run": facts, **(details or {})}
+        if parts is not None:
+            given[PARTS] = pd.DataFrame({"parquet": pd.Series(parts.chunks, dtype=object)})
         tables = {name: given.get(name) for name in _side_tables(self._target)}
         with self._staging.writing(self._target) as path:
             self._plots.write(path, "plots", {_METADATA_KEY: json.dumps(run)})
@@ -123,15 +139,15 @@ class ResultWriter:
                     self._write_side(path, name, table)
         self._finished = True
 
-    def _write_side(self, path: Path, name: str, table: pd.DataFrame) -> None:
-        if name == "zones":
-            self._zones.write(path, name)
+    def _write_side(self, path: Path, name: str, table: Table | pd.DataFrame) -> None:
+        if isinstance(table, Table):
+            table.write(path, name)
         else:
             write_table(path, table, name, ZONES)
 
 
 @dataclass(frozen=True)
-class Result:
+class StoredResult:
     """The layers of a prediction, the names and values of its `run` table, and its details."""
 
     plots: gpd.GeoDataFrame
@@ -141,9 +157,27 @@ class Result:
     details: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     # The plots' columns that an earlier geokrig did not compute, each with that release's number.
     not_computed: Mapping[str, str] = field(default_factory=dict)
+    # These two came with format 3.
+    buildings: gpd.GeoDataFrame | None = None
+    parts: Parts | None = None
+    issues: pd.DataFrame | None = None  # which is read with the details
 
 
-def read_result(source: PathLike, *, lean: bool = False, details: bool = False) -> Result:
+def write_result(staging: Staging, target: PathLike, result: StoredResult) -> None:
+    """Write a result that is whole in memory."""
+    assert result.issues is not None
+    with ResultWriter(staging, target) as writer:
+        writer.append(result.plots)
+        if result.buildings is not None:
+            writer.append_buildings(result.buildings)
+        if result.zones is not None:
+            writer.append_zones(result.zones)
+        writer.finish(
+            issues=result.issues, run=result.run, details=result.details, parts=result.parts
+        )
+
+
+def read_result(source: PathLike, *, lean: bool = False, details: bool = False) -> StoredResult:
     """Read a GeoPackage or GeoParquet result of any format version, upgraded to the latest.
 
     With `lean`, the user's columns of the plots may be left out. The `details` are read only if
@@ -164,15 +198,16 @@ def read_result(source: PathLike, *, lean: bool = False, details: bool = False) 
         if not {"format_version", "scale"} <= set(run):
             raise InputError(f"{path} is not an EPC result. {remedy}")
         plots = _read_plots(path, lean)
-        tables = _read_tables(path, ("zones", *DETAILS) if details else ("zones",))
+        tables = _read_tables(path, (*_LAYERS, PARTS, *(("issues", *DETAILS) if details else ())))
+        parts = Parts.of(list(tables.pop(PARTS)["parquet"])) if PARTS in tables else None
     except (OSError, sqlite3.Error, pa.ArrowException, DataLayerError, DataSourceError) as error:
         raise InputError(f"{path} cannot be read as a result ({error}). {remedy}") from error
-    return _upgraded(
-        Result(plots, tables.pop("zones", None), run, parse_scale(run["scale"]), tables)
-    )
+    zones, buildings, issues = (tables.pop(name, None) for name in (*_LAYERS, "issues"))
+    scale = parse_scale(run["scale"])
+    return _upgraded(StoredResult(plots, zones, run, scale, tables, {}, buildings, parts, issues))
 
 
-def _upgraded(result: Result) -> Result:
+def _upgraded(result: StoredResult) -> StoredResult:
     """Return the result as today's format would hold it. Its `run` stays as it was written."""
     version, zones = int(result.run["format_version"]), result.zones
     if version not in upgrade.RELEASES:
@@ -223,13 +258,14 @@ def _read_tables(path: Path, names: tuple[str, ...]) -> dict[str, pd.DataFrame]:
     for name in names:
         if _side_file(path, name).exists():
             with paths.readable(_side_file(path, name)) as plain:
-                tables[name] = (gpd if name == "zones" else pd).read_parquet(plain)
+                tables[name] = (gpd if name in _LAYERS else pd).read_parquet(plain)
     return tables
 
 
 def _side_tables(target: PathLike) -> tuple[str, ...]:
     """Return the names of a result's side tables. A CSV is never read back, and has no details."""
-    return ("zones", "issues", "run", *(() if Path(target).suffix.lower() == ".csv" else DETAILS))
+    is_csv = Path(target).suffix.lower() == ".csv"
+    return ("zones", "issues", "run", *(() if is_csv else ("buildings", PARTS, *DETAILS)))
 
 
 def _is_geopackage(path: PathLike) -> bool:

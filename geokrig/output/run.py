@@ -10,8 +10,8 @@ from pathlib import Path
 from geokrig._version import __version__
 from geokrig.labels.scale import Scale
 
-FORMAT_VERSION = "2"
-READABLE_VERSIONS = ("1", FORMAT_VERSION)
+FORMAT_VERSION = "3"
+READABLE_VERSIONS = ("1", "2", FORMAT_VERSION)
 _PLAIN_VERSION = "1"  # of runs with no label scale, whose tables have not changed
 # Options that whatever is drawn from the result takes up.
 _PRESENTATION = ("language", "title", "credit", "palette")

@@ -10,7 +10,7 @@ from geokrig.output.layers.arrow import free_name
 from geokrig.output.places import ADDRESS_COLUMNS
 
 # The last release of geokrig that wrote each earlier format version.
-RELEASES = {1: "1.0"}
+RELEASES = {1: "1.0", 2: "1.1"}
 
 
 def later_columns(columns: Mapping[str, Column], version: int) -> list[str]:

@@ -19,7 +19,7 @@ from geokrig.output import places, ranking, themes
 from geokrig.output.details import plot_rows
 from geokrig.output.facts import Facts
 from geokrig.output.language import Language, load_language
-from geokrig.output.result import Result, read_result
+from geokrig.output.result import StoredResult, read_result
 from geokrig.output.themes import PALETTES, Palette
 from geokrig.progress import stage
 from geokrig.staging import PathLike
@@ -41,13 +41,15 @@ class View:
     zones: gpd.GeoDataFrame | None
     facts: Facts
     details: Mapping[str, pd.DataFrame]
-    not_computed: Mapping[str, str]  # as in `Result`
+    not_computed: Mapping[str, str]  # as in `StoredResult`
     labels: LabelSet = (
         FG  # the target labels: those that are counted, and by which plots are ranked
     )
 
     @classmethod
-    def of(cls, result: Result, *, labels: LabelSet = FG, **presentation: str | None) -> "View":
+    def of(
+        cls, result: StoredResult, *, labels: LabelSet = FG, **presentation: str | None
+    ) -> "View":
         """Return the view of a result, with `labels` as its target labels.
 
         A `language`, `title`, `credit` or `palette` that is given replaces the result's own.

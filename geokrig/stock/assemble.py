@@ -32,7 +32,8 @@ from geokrig.threads import in_background
 
 _BUILDING_COLUMNS = ("ground_area", "floors", "height", "dwellings", "use", "nature", "address")
 _CERTIFICATE_COLUMNS = [
-    *("kwh_m2", "ghg_kg_m2", "label", "date", "address", "year", "high", "dwelling_type"),
+    *("kwh_m2", "ghg_kg_m2", "final_kwh_m2", "label", "date", "address", "year", "high"),
+    "dwelling_type",
     *("dwelling_area", "block_area", "dwelling_id", "certificate_id", "block_id", "from_block"),
 ]
 
@@ -120,6 +121,13 @@ def _are_one_table(buildings: Cleaned, certificates: Cleaned) -> bool:
     return np.array_equal(here, there, equal_nan=True)
 
 
+def _on_plots(xy: np.ndarray, plots: np.ndarray) -> np.ndarray:
+    """Return the points, each of which is moved onto its plot if it lies beside it."""
+    xy, beside = xy.copy(), ~shapely.intersects_xy(plots, *xy.T) & ~shapely.is_empty(plots)
+    xy[beside] = shapely.get_coordinates(shapely.point_on_surface(plots[beside]))
+    return xy
+
+
 def total_bounds(bounds: np.ndarray) -> Bounds:
     """Return the box around an (n, 4) array of boxes, ignoring NaN."""
     west, south = np.fmin.reduce(bounds[:, :2], initial=np.inf)
@@ -189,6 +197,7 @@ def assemble(
             "building": building,
             "living_area": area,
             "year_known": buildings.table["first_year"].notna().to_numpy()[building],
+            "year": np.median(years, axis=1)[building],
             "size": size[building],
             "footprint": footprints.area[building],
             "perimeter": footprints.perimeter[building],
@@ -225,6 +234,11 @@ def assemble(
             matcher.take_own_rows(parts)
         matcher.run(rules.snap_distance)
         points = weighted_points()
+    xy = np.column_stack(
+        [np.bincount(points.owner, points.share * v, len(plot)) for v in points.xy.T]
+    )
+    parts[["x", "y"]] = xy
+    parts[["spot_x", "spot_y"]] = xy if plots is None else _on_plots(xy, places.shapes[plot])
     used = certificate_ledger.kept
     matched = certificates.table[_CERTIFICATE_COLUMNS].assign(
         row=certificate_ledger.rows,
@@ -263,5 +277,6 @@ def assemble(
         plot_rows=rows,
         part_shapes=where,
         electricity_factor=certificates.electricity_factor,
+        building_layer=user_frame(buildings).set_axis(ledger.rows),
         plot_shapes=None if plots is None else only(places.shapes, plot_area > 0),
     )

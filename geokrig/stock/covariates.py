@@ -130,6 +130,14 @@ def without_leaks(
     return choice.without(dropped, DERIVED)
 
 
+def is_filled_only_if_certified(filled: np.ndarray, certified: np.ndarray) -> bool:
+    """Tell whether a column has values on certified plots, and hardly any on the others."""
+    if (fewest := min(certified.sum(), np.sum(~certified))) < MIN_SAMPLE:
+        return False
+    with_one, without = filled[certified].mean(), filled[~certified].mean()
+    return bool(with_one * fewest >= MIN_SAMPLE / 2 and without < 0.02 * with_one)
+
+
 def _sign_of_leakage(name: str, cells: pd.Series, certified: np.ndarray, level: np.ndarray) -> str:
     """Return why a column seems derived from the certificates (target leakage), or ""."""
     if _DERIVED.search(_words(name)):
@@ -137,15 +145,13 @@ def _sign_of_leakage(name: str, cells: pd.Series, certified: np.ndarray, level: 
     if certified.sum() < MIN_SAMPLE:
         return ""
     others = cells[~certified]
-    if len(others) >= MIN_SAMPLE:
+    if len(others):
         # A zero or a word such as "no" may stand for the gap.
         commonest = others.mode(dropna=False).iloc[0]
         filled = (
             cells.notna() if pd.isna(commonest) else cells.notna() & (cells != commonest)
         ).to_numpy()
-        with_one, without = filled[certified].mean(), filled[~certified].mean()
-        enough = with_one * min(certified.sum(), len(others)) >= MIN_SAMPLE / 2
-        if enough and without < 0.02 * with_one:
+        if is_filled_only_if_certified(filled, certified):
             return "it is filled only where there is one"
     seen = pd.DataFrame({"cell": cells.to_numpy(), "level": level}).dropna()
     if len(seen) < MIN_SAMPLE or min(seen.nunique()) < 2:

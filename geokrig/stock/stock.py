@@ -62,7 +62,8 @@ class Stock:
     # One row for each building's share of a plot, sorted by plot. Columns: `plot`, `building`, its
     # `row` as in `issues`, the part's `share` of it, `is_main` for the largest part, `registered`
     # (the register's dwellings in the part), `living_area`, and `year_known` (False where years
-    # come from neighbours). Of the whole building, NaN where unknown: `size` (living area as
+    # come from neighbours). Its centre is `x`, `y`, and `spot_x`, `spot_y` is the same moved onto
+    # its plot. Of the whole building, NaN where unknown: `year`, `size` (living area as
     # given, or gross by its `basis`), `footprint`, `perimeter`, `ground_area`, `floors`, `height`,
     # `dwellings`, `use`, `nature`, `address`. `housing.apply_dwelling_models` lists those that it
     # adds.
@@ -92,6 +93,7 @@ class Stock:
     choice: Choice = field(default_factory=Choice)  # of the covariates
     superseded: pd.DataFrame | None = None  # certificates that are no longer in use
     dwelling_models: DwellingModels | None = None  # None until the dwellings are counted
+    building_layer: gpd.GeoDataFrame | None = None  # the user's, indexed by the parts' `row`
     plot_shapes: np.ndarray | None = None  # in `crs`, of the given plots that have living area
 
     @property

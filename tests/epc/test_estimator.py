@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import geokrig as gk
+from geokrig.api.estimator import choice_of
 from geokrig.columns.table import PROBABILITIES
-from geokrig.epc.estimator import choice_of
 from geokrig.kriging import system
 from geokrig.simulated.town import make_town
 

@@ -6,7 +6,7 @@ import shapely
 from scipy.stats import norm
 
 from geokrig.labels.catalogue import parse_scale
-from geokrig.output.result import Result, ResultWriter, claim_result
+from geokrig.output.result import ResultWriter, StoredResult, claim_result
 from geokrig.output.run import describe_run
 from geokrig.output.view import View
 from geokrig.simulated.town import make_town
@@ -109,7 +109,9 @@ def verdicts():
 @pytest.fixture
 def view(run):
     def view(plots, zones=None, **lines):
-        return View.of(Result(plots, zones, run | lines, parse_scale(lines.get("scale", SCALE))))
+        return View.of(
+            StoredResult(plots, zones, run | lines, parse_scale(lines.get("scale", SCALE)))
+        )
 
     return view
 

@@ -1,9 +1,10 @@
-"""The space of the field: position, plot, construction year, and a building's attributes.
+"""The space of the field: position, building, construction year, and a building's attributes.
 
 Positions are in metres. Years and other numbers are normal scores, so that one length suits any
-unit. The plot and categories are whole-number codes, which only nugget kernels read.
+unit. The building and categories are whole-number codes, which only nugget kernels read.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,13 +22,13 @@ from geokrig.stock.dwellings.regressors import as_text, commonest
 from geokrig.stock.stock import LivingArea, Stock
 
 # The columns of a grain's points. Attributes come last, and size is the first of them.
-X, Y, PLOT, YEAR, UNDATED, FIRST_ATTRIBUTE = range(6)
+X, Y, BUILDING, YEAR, UNDATED, FIRST_ATTRIBUTE = range(6)
 SIZE = FIRST_ATTRIBUTE
 # Equally likely values of a normal score that is not known.
 UNKNOWN_SCORE = ndtri((np.arange(YEAR_QUANTILES) + 0.5) / YEAR_QUANTILES)
 MOST_CATEGORIES = 60
 # With trees, the last two attributes are their forecasts: in kWh, which no kernel reads, and of
-# the score.
+# the score. Saved models hold these two names.
 TREE_MEAN, TREE_SCORE = "columns in kWh", "columns"
 TREES_SUFFICE = 1500  # certified plots, from which a covariate's own axis adds nothing to the trees
 
@@ -52,29 +53,34 @@ class Attribute:
 class PartCoordinates:
     """Where each part of a stock lies on every axis but position."""
 
-    coordinates: np.ndarray  # (parts, axes from PLOT on), with NaN in a covariate's gap
+    coordinates: np.ndarray  # (parts, axes from BUILDING on), with NaN in a covariate's gap
     years: np.ndarray  # (parts, YEAR_QUANTILES) equally likely scores of the year
     weights: np.ndarray  # a factor on each part's living area
 
+    @property
+    def codes(self) -> np.ndarray:
+        """The building of each part."""
+        return self.coordinates[:, 0].astype(np.int64)
+
     def grains(self, living_area: LivingArea) -> tuple[np.ndarray, Grains]:
-        """Return the units (plots or pixels) that hold living area, and the grain of each.
+        """Return the units (plots, parts or pixels) that hold living area, and the grain of each.
 
         A point whose year or covariate is uncertain is copied once for each quantile of it.
         """
-        attributes = self.coordinates[:, FIRST_ATTRIBUTE - PLOT :]
+        attributes = self.coordinates[:, FIRST_ATTRIBUTE - BUILDING :]
         uncertain = (self.years[:, 0] != self.years[:, -1]) | np.isnan(attributes).any(axis=1)
         copies = np.where(uncertain[living_area.part], YEAR_QUANTILES, 1)
         source = np.repeat(np.arange(len(copies)), copies)
         part = living_area.part[source]
         quantile = np.arange(len(source)) - offsets_of(copies)[source]
-        points = np.pad(self.coordinates, ((0, 0), (PLOT, 0))).take(part, axis=0)
-        points[:, :PLOT] = living_area.xy.take(source, axis=0)
+        points = np.pad(self.coordinates, ((0, 0), (BUILDING, 0))).take(part, axis=0)
+        points[:, :BUILDING] = living_area.xy.take(source, axis=0)
         points[:, YEAR] = self.years[part, quantile]
         gaps, axis = np.nonzero(np.isnan(points))
         # Each axis takes the quantiles in another order, so that gaps are not tied to the year.
         points[gaps, axis] = UNKNOWN_SCORE[(2 * quantile[gaps] + axis) % YEAR_QUANTILES]
         unit = living_area.unit[source]
-        starts = np.flatnonzero(np.diff(unit, prepend=-1))
+        starts = np.flatnonzero(np.diff(unit, prepend=unit[:1] - 1))
         weights = (living_area.area / copies)[source] * self.weights[part]
         return unit[starts], Grains(points, weights, np.r_[starts, len(unit)])
 
@@ -91,7 +97,7 @@ class Axes:
     trees: Trees | None = None
 
     @classmethod
-    def fit(cls, stock: Stock, plots: np.ndarray) -> "Axes":
+    def fit(cls, stock: Stock, plots: np.ndarray, covariates: Iterable[str]) -> "Axes":
         """Fit the normal scores on some plots, each of which weighs the same."""
         plot, area = stock.parts["plot"].to_numpy(), stock.parts["living_area"].to_numpy()
         used = np.isin(plot, plots)
@@ -107,7 +113,7 @@ class Axes:
             for name, scores in built_in.items()
             if name == "size" or len(scores.values) > 1
         ]
-        for name, column in stock.covariates[used].items():
+        for name, column in stock.covariates.loc[used, list(covariates)].items():
             if pd.api.types.is_numeric_dtype(column):
                 attributes.append(Attribute(str(name), True, NormalScores.fit(column, weights)))
             else:
@@ -160,19 +166,24 @@ class Axes:
         """Return the coordinates of every part of a stock."""
         self.require_covariates(stock)
         table, years = buildings.building_table(stock), buildings.year_quantiles(stock)
-        return self._locate(stock, table, years, np.ones(len(table)))
+        return self._locate(stock, table, years, buildings.building_codes(stock))
 
     def _locate(
-        self, stock: Stock, table: pd.DataFrame, years: np.ndarray, weights: np.ndarray
+        self,
+        stock: Stock,
+        table: pd.DataFrame,
+        years: np.ndarray,
+        codes: np.ndarray,
+        weights: np.ndarray | None = None,
     ) -> PartCoordinates:
         coordinates, years = self.coordinates(table, stock), self.year.to_scores(years)
-        coordinates[:, 0] = stock.plot_rows[stock.parts["plot"]]
+        coordinates[:, 0], weights = codes, np.ones(len(table)) if weights is None else weights
         return PartCoordinates(
             coordinates, np.where(np.isnan(years), UNKNOWN_SCORE, years), weights
         )
 
     def coordinates(self, table: pd.DataFrame, stock: Stock | None = None) -> np.ndarray:
-        """Encode the rows of a building table on the axes from PLOT on, with -1 as their plot."""
+        """Encode the rows of a building table on the axes from BUILDING on, with the code -1."""
         built_in = table[["size", "buildings"]].assign(storeys=self._storeys(table))
         if self.trees:
             built_in[TREE_SCORE], built_in[TREE_MEAN] = self.trees.forecasts(table, stock)

@@ -1,4 +1,8 @@
-"""The attributes of each part's building, as the one table that the model reads."""
+"""The attributes of each part's building, as the one table that the model reads.
+
+Nothing in it comes from a certificate. The model learns from certified buildings and is applied to
+the others, so both must be described in the same way.
+"""
 
 import numpy as np
 import pandas as pd
@@ -11,52 +15,63 @@ COVARIATE = "covariate "  # the prefix of a user's column in the table
 STRUCTURE = ("dwellings", "floors", "height")  # optional columns, which only the trees use
 
 
-def year_quantiles(stock: Stock) -> np.ndarray:
-    """Return equally likely construction years, with a row for each part.
+def building_codes(stock: Stock) -> np.ndarray:
+    """Return a whole number for each part, which the parts of one building share.
 
-    A year that certificates give stands in for one that the register lacks.
+    It is the building's row in the input, and so the same in any tile. Points at one place on a
+    plot are one building: registers list its flats that way.
     """
-    certified = stock.parts["certified_year"].to_numpy()[:, None]
-    return np.where(np.isnan(certified), stock.years, certified)
+    parts = stock.parts
+    codes, points = parts["row"].to_numpy().copy(), parts["footprint"].isna().to_numpy()
+    places = list(parts.loc[points, ["plot", "x", "y"]].to_numpy(float).round(2).T)
+    codes[points] = pd.Series(codes[points]).groupby(places).transform("min")
+    return codes
+
+
+def building_dwellings(stock: Stock) -> np.ndarray:
+    """Return the dwellings of each part's whole building, at least 1, if it is a home."""
+    keys = [stock.parts["plot"], building_codes(stock)]
+    return stock.parts["prior_dwellings"].groupby(keys).transform("sum").clip(1).to_numpy()
+
+
+def year_quantiles(stock: Stock) -> np.ndarray:
+    """Return equally likely construction years, with a row for each part."""
+    return np.full_like(stock.years, np.nan) if "year" in _leaked(stock) else stock.years
 
 
 def building_table(stock: Stock) -> pd.DataFrame:
     """Return a row of attributes for each part, with NaN where the registers are silent.
 
-    The columns are those of `attribute_table`. A building counts by its chance of being a home.
-    """
-    parts = stock.parts
-    shares = (parts["share"] * parts["p_residential_prior"]).to_numpy()
-    return attribute_table(stock, parts["size"].to_numpy(), shares, year_quantiles(stock))
+    year, undated              the median of `year_quantiles`; 1 if it comes from neighbours
+    size                       m² of living area as given, or else gross
+    dwellings, floors, height  as in the register
+    footprint, perimeter       of the outline, in m² and m; NaN for a point
+    ground_area                the footprint, or what the register gives for a point
+    buildings                  how many homes the plot has, each counted by its chance of being one
 
-
-def attribute_table(
-    stock: Stock, area: np.ndarray, shares: np.ndarray, years: np.ndarray
-) -> pd.DataFrame:
-    """Tabulate the parts, given their buildings' `area`, their `shares` of those, and `years`.
-
-    Beside the register's columns and the user's covariates, the table has `year` (the median),
-    `undated` (1 if the year comes from neighbours), `area`, `buildings` (how many the plot has)
-    and `size`. Size is the mean area of the plot's buildings, since a certificate need not say
-    which one it is on.
+    The user's covariates follow, under the prefix COVARIATE.
     """
     parts, plot = stock.parts, stock.parts["plot"].to_numpy()
-    buildings = np.bincount(plot, shares)[plot]
-    table = parts[[*STRUCTURE, "ground_area", "footprint", "perimeter"]].assign(
-        year=np.median(years, axis=1),
+    table = parts[["year", "size", *STRUCTURE, "ground_area", "footprint", "perimeter"]].assign(
         undated=1.0 - parts["year_known"],
-        area=area,
-        # Rounded, so that the noise of arithmetic does not break ties between equal buildings.
-        size=(np.bincount(plot, shares * area)[plot] / buildings).round(3),
-        buildings=buildings.round(),
+        buildings=np.bincount(plot, parts["share"] * parts["p_residential_prior"])[plot].round(),
     )
+    # Rounded, so that the noise of arithmetic does not break ties between equal buildings.
+    table["size"] = table["size"].round(3)
+    for name in _leaked(stock):
+        table[name] = 1.0 if name == "size" else np.nan
+    table["undated"] = table["undated"].mask(table["year"].isna(), 1.0)
     return table.join(stock.covariates.add_prefix(COVARIATE))
 
 
-def storeys(table: pd.DataFrame) -> pd.Series:
+def _leaked(stock: Stock) -> tuple[str, ...]:
+    return stock.dwelling_models.leaked if stock.dwelling_models else ()
+
+
+def storeys(table: pd.DataFrame, area: str = "size") -> pd.Series:
     """Return area over footprint, or for a building with no footprint its floors or height."""
     stated = table["floors"].where(table["floors"] > 0, (table["height"] / STOREY_HEIGHT).clip(1))
-    return (table["area"] / table["footprint"]).fillna(stated)
+    return (table[area] / table["footprint"]).fillna(stated)
 
 
 def as_numbers(values: pd.Series, name: str) -> np.ndarray:

@@ -78,10 +78,15 @@ class CertificateEffects:
 
     def on_certificates(self, stock: Stock, *, with_area: bool = True) -> np.ndarray:
         """Return the effect on each certificate's score, with or without a dwelling's area."""
-        days = _days(stock.certificates)
-        by_date = np.where(np.isnan(days), self.undated, np.interp(days, self.days, self.by_day))
         first = 0 if with_area else 2
-        return by_date + _regressors(stock)[:, first:] @ self.slopes[first:]
+        return (
+            self.of_dates(stock.certificates) + _regressors(stock)[:, first:] @ self.slopes[first:]
+        )
+
+    def of_dates(self, certificates: pd.DataFrame) -> np.ndarray:
+        """Return the effect of each certificate's date. It is about 0 for the latest."""
+        days = _days(certificates)
+        return np.where(np.isnan(days), self.undated, np.interp(days, self.days, self.by_day))
 
 
 def _days(certificates: pd.DataFrame) -> np.ndarray:
@@ -109,10 +114,10 @@ def _regressors(stock: Stock) -> np.ndarray:
 
 
 def _gram(table: np.ndarray, sites: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return TᵀV⁻¹T for a table T whose rows correlate within sites, and the rows that count.
+    """Return TᵀV⁻¹T for a table T whose rows have the correlation V, and the rows that count.
 
-    With the correlation ρ and n rows in a site, that is the products of the deviations from the
-    site's mean, plus those of the mean divided by ρ / (1 − ρ) + 1 / n.
+    With the correlation ρ within a site and n rows in a site, that is the products of the
+    deviations from the site's mean, plus those of the mean over ρ / (1 − ρ) + 1 / n.
     """
     site = np.unique(sites, return_inverse=True)[1]
     counts = np.bincount(site, weight)

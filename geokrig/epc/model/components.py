@@ -8,8 +8,8 @@ A kernel is written (variance, lengths, axes); the scores' whole variance is abo
 import numpy as np
 
 from geokrig.epc.model.axes import (
+    BUILDING,
     FIRST_ATTRIBUTE,
-    PLOT,
     SIZE,
     TREE_SCORE,
     UNDATED,
@@ -49,7 +49,7 @@ def starting_components(axes: Axes) -> tuple[dict[str, Component], tuple[int, ..
         "neighbourhood": Exponential(0.08, (300, 300), (X, Y)),
         # Buildings put up together, to one plan, are close in place, year and size.
         "estate": Exponential(0.08, (120, 120, 0.15, 1.5), (X, Y, YEAR, SIZE)),
-        "plot": Nugget(0.2, axes=PLOT),
+        "building effect": Nugget(0.2, axes=BUILDING),
         "certificate": White(0.3),
     }
     # Old houses vary more than new blocks: the log of each local variance is linear in these axes.

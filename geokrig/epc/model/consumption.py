@@ -12,6 +12,7 @@ from geokrig.labels.scale import Scale
 
 Q95 = float(ndtri(0.95))
 TAIL_SCORE = 1.8  # where the highest 3.6% of certificates begin
+# The means and standard deviations of the priors of `tail_share` and of `tree_weight`.
 TAIL_PRIOR, TAIL_PRIOR_SD = 0.25, 0.5
 BLEND_PRIOR, BLEND_PRIOR_SD = 0.35, 0.2
 
@@ -38,6 +39,12 @@ class Consumption:
         excess = self.transform.from_scores(knots) - self.transform.from_scores(TAIL_SCORE)
         return NormalScores(tuple(excess.clip(0)), tuple(knots))
 
+    @property
+    def log_slope(self) -> float:
+        """By how much the logarithm of a usual consumption grows with its score."""
+        low, high = self.transform.from_scores([-1, 1])
+        return max(np.log(high / low) / 2, 0.02)
+
     def _tail_surplus(self, score: np.ndarray, sd: np.ndarray) -> np.ndarray:
         """Return E[e(Z)] − E[e(N)], for Z ~ N(score, sd²) and a standard normal N.
 
@@ -60,15 +67,7 @@ class Consumption:
         ratio = tree_means / self.mean(z.mean, np.sqrt(z.variance))
         return 1 + self.tree_weight * unknown * np.nan_to_num(ratio - 1)
 
-    def with_fitted_tail(
-        self, score: np.ndarray, sd: np.ndarray, kwh_m2: np.ndarray, weights: np.ndarray
-    ) -> "Consumption":
-        """Fit `tail_share` to certificates, given their leave-one-out predictions."""
-        errors = kwh_m2 - replace(self, tail_share=TAIL_PRIOR).mean(score, sd)
-        shift = _ridge_slope(self._tail_surplus(score, sd), errors, weights, TAIL_PRIOR_SD)
-        return replace(self, tail_share=float(np.clip(TAIL_PRIOR + shift, 0, 1)))
-
-    def with_fitted_tree_weight(
+    def with_corrected_mean(
         self,
         z: Prediction,
         effects: np.ndarray,
@@ -76,13 +75,20 @@ class Consumption:
         kwh_m2: np.ndarray,
         weights: np.ndarray,
     ) -> "Consumption":
-        """Fit `tree_weight` to certificates, given their leave-one-out predictions and effects."""
+        """Fit both corrections in one regression of certificates on their held-out forecasts.
+
+        `effects` are the certificates' own, and `tree_means` is NaN where there are no trees.
+        """
         level_share = float(np.median(z.average_variance / z.variance))
-        full = replace(self, tree_weight=1, level_share=level_share)
-        mean = self.mean(z.mean + effects, np.sqrt(z.variance))
-        steps = mean * (full.tree_factor(z, tree_means) - 1)
-        shift = _ridge_slope(steps, kwh_m2 - mean - BLEND_PRIOR * steps, weights, BLEND_PRIOR_SD)
-        return replace(full, tree_weight=float(np.clip(BLEND_PRIOR + shift, 0, 1)))
+        prior = replace(self, tail_share=TAIL_PRIOR, tree_weight=1, level_share=level_share)
+        score, sd = z.mean + effects, np.sqrt(z.variance)
+        mean = prior.mean(score, sd)
+        to_trees = mean * (prior.tree_factor(z, tree_means) - 1)
+        terms = np.column_stack([self._tail_surplus(score, sd), to_trees])
+        errors = kwh_m2 - mean - BLEND_PRIOR * to_trees
+        shifts = _ridge(terms, errors, weights, np.array([TAIL_PRIOR_SD, BLEND_PRIOR_SD]))
+        tail, blend = (np.array([TAIL_PRIOR, BLEND_PRIOR]) + shifts).clip(0, 1).tolist()
+        return replace(prior, tail_share=tail, tree_weight=blend * bool(to_trees.any()))
 
     def figures(self, z: Prediction, mean_factor: np.ndarray | float = 1) -> dict[str, np.ndarray]:
         """Return the output columns that describe the consumption of one more certificate."""
@@ -114,11 +120,13 @@ class Consumption:
         return ndtr((edges - z.mean[:, None]) / np.sqrt(z.variance.clip(1e-18))[:, None])
 
 
-def _ridge_slope(x: np.ndarray, y: np.ndarray, weights: np.ndarray, prior_sd: float) -> float:
-    """Return Σ w x y / (Σ w x² + σ² / prior_sd²), the slope of y on x shrunk towards 0.
+def _ridge(x: np.ndarray, y: np.ndarray, weights: np.ndarray, prior_sd: np.ndarray) -> np.ndarray:
+    """Return (XᵀWX + σ² / prior_sd²)⁻¹ XᵀWy, the slopes of y on X shrunk towards 0.
 
-    σ² is the larger of the variance of y and its sandwich estimate Σ (w x y)² / Σ w x².
+    For a column x, σ² is the larger of the variance of y and its sandwich estimate
+    Σ (w x y)² / Σ w x².
     """
-    sandwich = np.sum((weights * x * y) ** 2) / max(weights @ x**2, 1e-12)
-    penalty = max(sandwich, weights @ y**2 / max(weights.sum(), 1)) / prior_sd**2
-    return (weights * x) @ y / (weights @ x**2 + penalty + 1e-12)
+    gram = (x.T * weights) @ x
+    sandwich = (weights * y) ** 2 @ x**2 / gram.diagonal().clip(1e-12)
+    penalty = sandwich.clip(weights @ y**2 / max(weights.sum(), 1)) / prior_sd**2
+    return np.linalg.solve(gram + np.diag(penalty + 1e-12), (weights * y) @ x)

@@ -1,7 +1,8 @@
 """The distribution of the areas of the dwellings that a prediction is for.
 
 Area matters twice: small dwellings use more energy by the square metre, and a scale may give them
-other limits. Within a part, the log of a dwelling's area is normal.
+other limits. Within a part, the log of a dwelling's area is normal: `stock.dwellings.sizes` gives
+its mean and variance. The *usual* size is that which the building's columns predict.
 """
 
 from dataclasses import dataclass
@@ -50,19 +51,20 @@ class DwellingSizes:
 
     @classmethod
     def of_parts(
-        cls, parts: pd.DataFrame, scale: Scale, *, uncertified: bool = False
+        cls, parts: pd.DataFrame, scale: Scale, kind: str = "mean", *, by_area: bool = True
     ) -> "DwellingSizes":
-        """Describe each part's `uncertified` dwellings, or else all, weighted by their area."""
+        """Describe each part's "certified" or "uncertified" dwellings, or with "mean" all.
+
+        With `by_area`, a dwelling weighs as its area, as it does in a mean consumption.
+        """
         within = parts["log_area_within_variance"].to_numpy()
         # Weighting a lognormal variable by itself moves the mean of its log up by its variance.
-        mean = parts["uncertified_log_area"] if uncertified else parts["mean_log_area"] + within
-        variance, usual = (
-            within + parts["log_area_effect_variance"].to_numpy(),
-            parts["predicted_log_area"].to_numpy(),
+        mean = parts[f"{kind}_log_area"].to_numpy() + by_area * within
+        variance = within + parts["log_area_effect_variance"].to_numpy()
+        usual, is_house = (
+            parts[n].to_numpy() for n in ("predicted_log_area", "is_single_dwelling")
         )
-        return cls.lognormal(
-            mean.to_numpy(), variance, usual, parts["is_single_dwelling"].to_numpy(), scale
-        )
+        return cls.lognormal(mean, variance, usual, is_house, scale)
 
     @classmethod
     def unknown(cls, count: int) -> "DwellingSizes":
@@ -71,7 +73,7 @@ class DwellingSizes:
 
     def pooled(self, unit: np.ndarray, row: np.ndarray, weight: np.ndarray) -> "DwellingSizes":
         """Mix some rows, by weight, into one for each distinct `unit`. Units must be sorted."""
-        starts = np.flatnonzero(np.diff(unit, prepend=-1))
+        starts = np.flatnonzero(np.diff(unit, prepend=unit[:1] - 1))
         sums = np.add.reduceat(self.moments[row] * weight[:, None, None], starts)
         return DwellingSizes(sums / sums[:, :, WEIGHT].sum(axis=1)[:, None, None])
 

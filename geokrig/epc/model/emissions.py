@@ -5,14 +5,13 @@ the *intensity field*. In such a triangular model of coregionalisation, co-Krigi
 single solves, and emissions never change the estimate of consumption.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr
 
-from geokrig.epc.model.observations import FEWEST_SITES, certificate_weights, sites_of
 from geokrig.epc.model.posterior import take
+from geokrig.epc.model.sites import FEWEST_PLACES, equal_plot_weights, places_of
 from geokrig.geostat.normal_scores import NormalScores
 from geokrig.kriging.compiled.lanes import compiled, inlined
 from geokrig.kriging.system import Prediction
@@ -29,7 +28,7 @@ CHUNK = 2000
 
 def has_emissions(stock: Stock) -> bool:
     """Tell whether enough sites have both values to model emissions."""
-    return len(np.unique(sites_of(stock)[np.isfinite(_intensities(stock))])) >= FEWEST_SITES
+    return len(np.unique(places_of(stock)[np.isfinite(_intensities(stock))])) >= FEWEST_PLACES
 
 
 def _intensities(stock: Stock) -> np.ndarray:
@@ -48,7 +47,7 @@ class CarbonIntensity:
     def fit(cls, stock: Stock, kwh: NormalScores) -> "CarbonIntensity":
         intensities = _intensities(stock)
         known = np.isfinite(intensities)
-        weights = certificate_weights(stock)[known]
+        weights = equal_plot_weights(stock)[known]
         transform = NormalScores.fit_positive(intensities[known], weights, TYPICAL_LOG_SD)
         consumption = kwh.to_scores(stock.certificates["kwh_m2"][known])
         moments = np.cov([consumption, transform.to_scores(intensities[known])], aweights=weights)
@@ -79,9 +78,8 @@ class CarbonIntensity:
         consumption: Prediction,
         intensity: Prediction,
         scale: Scale,
-        ranks: Sequence[int] = range(N_LIMITS),
     ) -> np.ndarray:
-        """Return P(label ≤ L) for each L of `ranks`, where the worse of two values decides.
+        """Return P(label ≤ L) for L from A to F, where the worse of two values decides.
 
         Over narrow bins b of consumption's score, with middle z_b and value k_b:
         P(label ≤ L) = Σ_{k_b < limit_L} P(b) Φ((score(ghg_L / k_b) − slope z_b − μ) / σ),
@@ -95,7 +93,7 @@ class CarbonIntensity:
         def work(chunk: slice) -> np.ndarray:
             masses = _bin_masses(cuts, *_mean_and_sd(take(consumption, chunk)))
             field, columns = _mean_and_sd(take(intensity, chunk)), []
-            for rank in ranks:
+            for rank in range(N_LIMITS):
                 below = middles < edges[rank]
                 highest = self.transform.to_scores(limits[rank] / values[below]) - shifts[below]
                 columns.append(_masses_under(masses, highest, *field))

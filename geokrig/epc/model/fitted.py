@@ -54,6 +54,9 @@ class FittedModel:
     # Whether label probabilities allow for altitude, and are calibrated on the official labels.
     follows_official_labels: ClassVar[bool] = True
     approximations: ClassVar[tuple[Approximation, Approximation]] = STANDARD, COARSE
+    posterior_type: ClassVar[type[Posterior]] = Posterior
+    # Whether the consumption of buildings outside the certificates' coverage is less certain.
+    widens_consumption: ClassVar[bool] = True
 
     @property
     def preset_name(self) -> str | None:
@@ -67,29 +70,27 @@ class FittedModel:
             if not (self.intensity and (field := self.intensity_field) and has_emissions(stock)):
                 return None
             observed = intensity_observations(stock, parts, kwh, self.intensity, field.effects)
-            return Posterior(field, self.axes, observed, for_intensity)
+            return self.posterior_type(field, self.axes, observed, for_intensity)
 
         with stage("Weighing the certificates"), in_background(intensity) as of_intensity:
             field = self.consumption_field
             observed = consumption_observations(stock, parts, kwh, self.scale, field.effects)
-            consumption = Posterior(field, self.axes, observed, for_consumption)
+            consumption = self.posterior_type(field, self.axes, observed, for_consumption)
             return ConditionedFields(consumption, of_intensity())
 
     def uses_dwelling_sizes(self, stock: Stock) -> bool:
         return bool(stock.dwelling_models and stock.dwelling_models.sizes.has_size_data)
-
-    @property
-    def has_exact_limits(self) -> bool:
-        """Whether labels that follow the scale need no calibration."""
-        return not self.scale.by_dwelling
 
     def covariance_summary(self) -> list[str] | None:
         """Return lines that replace the summary's table of components, if it does not apply."""
         return None
 
     def extra_document(self) -> dict[str, Any]:
-        """Return the entries by which a saved model says what kind it is."""
-        return {"legacy": False}
+        """Return the entries by which a saved model says what kind it is.
+
+        `method` is the format version whose method it was fitted by.
+        """
+        return {"method": 3}
 
 
 def consumption_observations(

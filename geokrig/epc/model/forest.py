@@ -1,15 +1,17 @@
 """Gradient-boosted regression trees, cross-fitted in folds.
 
-CatBoost fits them. Its trees ask the same question at every node of a level, so a tree is a few
-thresholds and a table: they are kept as arrays, and a saved model needs only NumPy.
+The trees are oblivious: every node of a level asks the same question, so a tree is a few thresholds
+and a table. A level chooses among a random share of the features, and by a gain with added noise.
+That guards against overfitting, and leaves few near ties for a rounding error to break.
+
+They are grown here because the light libraries, LightGBM and XGBoost, need an OpenMP runtime that
+their wheels for macOS do not bring.
 """
 
-import tempfile
 from dataclasses import dataclass
-from pathlib import Path
 
-import msgspec
 import numpy as np
+from scipy.special import expit
 
 from geokrig.kriging.compiled.lanes import compiled
 from geokrig.threads import in_threads, slices
@@ -17,19 +19,21 @@ from geokrig.threads import in_threads, slices
 FOLDS, DEPTH = 5, 6
 GAP = -1e30  # below every value, so that a split can set the gaps apart
 MOST_ROWS = 30_000
-RATE, RIDGE = 0.05, 8.0
-STEPS = 4.0  # at that rate, times the root of the number of rows
-MOST_TREES = 200  # with many rows, fewer and longer steps learn as well
-COLUMN_SHARE = 0.4  # that each level of a tree looks at
+TREES = 200
+FEATURE_SHARE, MOST_FEATURES = 0.4, 16  # from which each level chooses
+QUANTILES = 32  # of each feature, where a threshold may lie
+RIDGE = 8.0  # shrinks a leaf, as would that many rows with no residual
+# The learning rate times the number of trees is this factor of the root of the number of rows.
+PATH_FACTOR, PATH_LIMITS = 0.2, (3, 20)
 
 
 @dataclass(frozen=True, eq=False)
 class Forest:
-    """One set of trees for each fold, which never saw that fold's plots."""
+    """One set of trees for each fold, which never saw that fold's rows."""
 
-    columns: np.ndarray  # (folds, trees, DEPTH): which feature each level asks about
+    columns: np.ndarray  # (folds, trees, depth): which feature each level asks about
     thresholds: np.ndarray  # likewise
-    leaves: np.ndarray  # (folds, trees, 2**DEPTH), whose sum over the trees is the forecast
+    leaves: np.ndarray  # (folds, trees, 2**depth), whose sum over the trees is the forecast
 
     @classmethod
     def fit(
@@ -45,40 +49,36 @@ class Forest:
 
         With `log`, the forecast is the logarithm of the mean of a positive, skewed target.
         """
-        import catboost  # slow to import
-
-        table = np.column_stack([_filled(features), target.round(6), weights.round(6), folds])
+        table = np.column_stack([_filled(features), weights, folds, target.round(9)])
         # An order that the files' own does not change.
         table = table[np.lexsort(table.T)][:: 1 + len(table) // MOST_ROWS]
-        steps = int(np.clip(STEPS * len(table) ** 0.5, 60, 400))
-        count = min(steps, MOST_TREES)
+        values, (weights, folds, target) = table[:, :-3].T.astype(np.float32), table[:, -3:].T
+        usable = np.flatnonzero(np.ptp(values, axis=1) > 0) if np.ptp(values, 1).any() else [0]
+        cuts = np.array([_thresholds(values[feature]) for feature in usable])
+        bins = np.array([np.searchsorted(*pair) for pair in zip(cuts, values[usable], strict=True)])
+        is_repeat = np.diff(cuts, prepend=-np.inf) == 0
+        choices = min(int(np.ceil(FEATURE_SHARE * len(usable))), MOST_FEATURES)
+        rate = np.clip(PATH_FACTOR * len(table) ** 0.5, *PATH_LIMITS) / TREES
+        # The noise fades once the trees have had the time to fit that many rows.
+        fading = expit(np.log(len(table)) - rate * np.arange(TREES))[:, None, None, None]
 
         def grow(fold: int) -> tuple[np.ndarray, ...]:
-            rows = table[table[:, -1] != fold]
-            if (
-                np.ptp(rows[:, -3]) == 0 or not np.ptp(rows[:, :-3], axis=0).any()
-            ):  # it would refuse
-                flat: dict[str, list] = {"splits": [], "leaf_values": []}
-                return _arrays([flat] * count, np.log(rows[0, -3]) if log else rows[:, -3].mean())
-            model = catboost.CatBoostRegressor(
-                iterations=count,
-                loss_function="Tweedie:variance_power=1.3" if log else "RMSE",
-                learning_rate=RATE * steps / count,
-                depth=DEPTH,
-                border_count=32,
-                rsm=COLUMN_SHARE,
-                bootstrap_type="No",
-                l2_leaf_reg=RIDGE,
-                random_seed=fold,
-                thread_count=1,
-                logging_level="Silent",
-                allow_writing_files=False,
+            seen, random = folds != fold, np.random.default_rng(fold)
+            level = np.average(target[seen], weights=weights[seen])
+            offered = random.random((TREES, DEPTH, len(usable))).argsort()[:, :, :choices].copy()
+            noise = fading * random.standard_normal((*offered.shape, QUANTILES))
+            noise[is_repeat[offered]] = -1e9
+            feature, cut, leaves = _boost(
+                np.ascontiguousarray(bins[:, seen], np.uint8),
+                target[seen] / level if log else target[seen] - level,
+                weights[seen] / weights.mean(),
+                offered,
+                noise,
+                rate,
+                log,
             )
-            model.fit(rows[:, :-3], rows[:, -3], sample_weight=rows[:, -2])
-            with tempfile.TemporaryDirectory() as folder:
-                model.save_model(str(path := Path(folder, "trees.json")), format="json")
-                document = msgspec.json.decode(path.read_bytes())
-            return _arrays(document["oblivious_trees"], document["scale_and_bias"][1][0])
+            leaves[0] += np.log(level) if log else level
+            return np.take(usable, feature), cuts[feature, cut].astype(float), leaves.round(5)
 
         return cls(*map(np.array, zip(*in_threads(grow, range(FOLDS)), strict=True)))
 
@@ -99,35 +99,105 @@ class Forest:
         return np.concatenate([[], *in_threads(work, slices(len(features), 2000))])
 
 
-def fold_of(features: np.ndarray) -> np.ndarray:
-    """Hash each row's features to a fold, so that a saved model or a tile finds it again."""
-    coarse = np.nan_to_num(np.arcsinh(features) * 300, nan=-1e6).round().astype(np.int64)
-    code = np.zeros(len(coarse), np.int64)
-    for column in coarse.T:
-        code = (code * 48_271 + column) % 2_147_483_647
-    return code * 48_271 % 2_147_483_647 // 7 % FOLDS
-
-
 def _filled(features: np.ndarray) -> np.ndarray:
     return np.nan_to_num(features, nan=GAP).clip(GAP, -GAP).astype(np.float32)
 
 
-def _arrays(trees: list[dict], bias: float) -> tuple[np.ndarray, ...]:
-    columns, thresholds = np.zeros((len(trees), DEPTH), int), np.full((len(trees), DEPTH), -GAP * 2)
-    leaves = np.zeros((len(trees), 2**DEPTH))
-    for row, tree in enumerate(trees):
-        for depth, split in enumerate(tree["splits"] or ()):
-            columns[row, depth] = split["float_feature_index"]
-            thresholds[row, depth] = np.float32(split["border"])
-        leaves[row, : len(tree["leaf_values"])] = tree["leaf_values"]
-    leaves[0] += bias
-    return columns, thresholds, leaves.round(5)
+def _thresholds(values: np.ndarray) -> np.ndarray:
+    """Return the QUANTILES places, in ascending order, at which a tree may split a feature.
+
+    Each lies a little above a quantile, or below the greatest value, so that values which differ
+    only by rounding stay together. The first sets the gaps apart, if there are some.
+    """
+    known = np.sort(values[values > GAP])
+    if not len(known):
+        return np.full(QUANTILES, GAP / 2, np.float32)
+    quantiles = known[((np.arange(QUANTILES) + 0.5) / QUANTILES * len(known)).astype(int)]
+    margin = 2e-3 * (np.ptp(np.quantile(known, [0.25, 0.75])) or np.ptp(known) or 1)
+    cuts = np.minimum(quantiles + margin, np.nextafter(known[-1] - margin, -np.inf))
+    return np.r_[GAP / 2 if len(known) < len(values) else cuts[0], cuts[1:]].astype(np.float32)
+
+
+@compiled
+def _boost(
+    bins: np.ndarray,
+    target: np.ndarray,
+    weights: np.ndarray,
+    offered: np.ndarray,
+    noise: np.ndarray,
+    rate: float,
+    log: bool,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Grow trees by Newton steps, and return their features, cuts and leaves.
+
+    The loss is the squared error, or with `log` Poisson's deviance. With its gradients g and
+    curvatures h, a leaf is `rate` × Σ g / (Σ h + RIDGE). Among the `offered` features, a level
+    takes the cut of greatest √gain + s × `noise`, where s is the root mean square of the residuals.
+    """
+    trees, depth, choices = offered.shape
+    count = len(target)
+    features, cuts = np.zeros((trees, depth), np.int64), np.zeros((trees, depth), np.int64)
+    leaves, forecast = np.zeros((trees, 2**depth)), np.zeros(count)
+    slopes, leaf = np.zeros((count, 2)), np.zeros(count, np.uint8)
+    for tree in range(trees):
+        squares = 0.0
+        for row in range(count):
+            mean = np.exp(forecast[row]) if log else forecast[row]
+            slopes[row, 0] = weights[row] * (target[row] - mean)
+            slopes[row, 1], leaf[row] = weights[row] * (mean if log else 1.0), 0
+            squares += slopes[row, 0] ** 2 / slopes[row, 1]
+        scale = np.sqrt(squares / count + 1e-12)
+        for level in range(depth):
+            best = -1e30
+            for choice in range(choices):
+                feature = offered[tree, level, choice]
+                gains = _gains(bins[feature], leaf, slopes, 1 << level)
+                for cut in range(QUANTILES):
+                    merit = np.sqrt(gains[cut]) + scale * noise[tree, level, choice, cut]
+                    if merit > best:
+                        best = merit
+                        features[tree, level], cuts[tree, level] = feature, cut
+            for row in range(count):
+                leaf[row] |= (bins[features[tree, level], row] > cuts[tree, level]) << level
+        curvatures = np.zeros(2**depth)
+        for row in range(count):
+            leaves[tree, leaf[row]] += slopes[row, 0]
+            curvatures[leaf[row]] += slopes[row, 1]
+        for node in range(2**depth):
+            leaves[tree, node] *= rate / (curvatures[node] + RIDGE)
+        for row in range(count):
+            forecast[row] += leaves[tree, leaf[row]]
+    return features, cuts, leaves
+
+
+@compiled
+def _gains(bins: np.ndarray, leaf: np.ndarray, slopes: np.ndarray, nodes: int) -> np.ndarray:
+    """Return Σ (Σ g)² / (Σ h + RIDGE) over the leaves that each cut of one feature would make."""
+    sums, gains = np.zeros((QUANTILES + 1, 2, nodes)), np.zeros(QUANTILES)
+    for row in range(np.uint64(len(leaf))):
+        sums[bins[row], 0, leaf[row]] += slopes[row, 0]
+        sums[bins[row], 1, leaf[row]] += slopes[row, 1]
+    for cut in range(QUANTILES):
+        for node in range(nodes):
+            sums[cut + 1, 0, node] += sums[cut, 0, node]
+            sums[cut + 1, 1, node] += sums[cut, 1, node]
+    for cut in range(QUANTILES):
+        gain = 0.0
+        for node in range(nodes):
+            g, h = sums[cut, 0, node], sums[cut, 1, node]
+            g_rest, h_rest = sums[QUANTILES, 0, node] - g, sums[QUANTILES, 1, node] - h
+            gain += g * g / (h + RIDGE) + g_rest * g_rest / (h_rest + RIDGE)
+        gains[cut] = gain
+    return gains
 
 
 @compiled
 def _leaf_sums(answers: np.ndarray, asked: np.ndarray, leaves: np.ndarray) -> np.ndarray:
-    """Sum the leaves that each sample reaches. Level d of a tree asks the question asked[tree, d],
-    and `answers` has a row for each question and a column for each sample."""
+    """Sum the leaves that each sample reaches.
+
+    Level d of a tree asks the question asked[tree, d], whose answer is bit d of the leaf's number.
+    `answers` has a row for each question and a column for each sample.
+    """
     count = answers.shape[1]
     sums, leaf = np.zeros(count), np.empty(count, np.uint8)
     for tree in range(len(asked)):

@@ -6,18 +6,19 @@ import numpy as np
 import pandas as pd
 
 from geokrig.epc.model.axes import PartCoordinates
-from geokrig.errors import InputError
+from geokrig.epc.model.sites import equal_plot_weights, place_of_sites, site_area, sites_of
 from geokrig.geostat.censoring import equivalent_observation
 from geokrig.geostat.normal_scores import FAR, NormalScores
 from geokrig.kriging import internals
-from geokrig.kriging.grains import Grains, ranges
+from geokrig.kriging.grains import Grains
 from geokrig.kriging.system import Observations
 from geokrig.labels.scale import Scale
-from geokrig.stock.stock import LivingArea, Stock
+from geokrig.stock.dwellings.links import is_type
+from geokrig.stock.stock import Stock
 
-FEWEST_SITES = 3
 # The certificates of a block of flats copy one another: many tell no more than this many.
 MOST_PER_PLOT = 4
+LEAST_SCATTER = 0.01  # a variance that the fit adds to that of the scores of one site
 TYPICAL_LOG_SD = 0.4  # of consumption in a town, as a prior for small samples
 MOST_ERROR_VARIANCE = 9.0  # of a label that nearly every certificate has
 LOCALITY_POINTS = 400  # at most, in the grain of a street or district
@@ -27,38 +28,14 @@ LOCALITY_POINTS = 400  # at most, in the grain of a street or district
 class SiteObservations:
     """One observation for each site: the mean of some independent draws in its grain."""
 
-    sites: np.ndarray  # numbered as in `sites_of`
+    sites: np.ndarray  # numbered as in `sites`
+    places: np.ndarray  # of those sites
+    plot_rows: np.ndarray  # the row of each one's plot in the input, or -1 for a street or district
     observations: Observations
+    # The share of the variance between dwellings that its certificates average out: one of a block
+    # of n flats is their mean, and has 1 − 1/n.
+    averaged: np.ndarray
     scatter: np.ndarray  # the sum of the squared deviations of a site's scores from their mean
-    on_plot: np.ndarray  # False for a street or district
-
-
-def sites_of(stock: Stock) -> np.ndarray:
-    """Return each certificate's site: its plot's position, or a number after all the plots."""
-    plot, locality = (stock.certificates[name].to_numpy() for name in ("plot", "locality"))
-    return np.where(plot >= 0, plot, len(stock.plot_ids) + locality)
-
-
-def require_sites(stock: Stock) -> np.ndarray:
-    """Return the distinct sites, or refuse a stock that has too few to learn from."""
-    sites = np.unique(sites_of(stock))
-    if len(sites) < FEWEST_SITES:
-        raise InputError(
-            f"Only {len(sites)} plot(s) have a usable certificate, and at least {FEWEST_SITES} "
-            "must. Add certificates, or run `geokrig inspect` to see why rows were set aside."
-        )
-    return sites
-
-
-def site_weights(sites: np.ndarray) -> np.ndarray:
-    """Return weights that add up to 1 in each site, so that a large block is not the whole town."""
-    _, index, counts = np.unique(sites, return_inverse=True, return_counts=True)
-    return 1 / counts[index]
-
-
-def certificate_weights(stock: Stock) -> np.ndarray:
-    """Return `site_weights`, but 1 for a locality's certificates, which are on different plots."""
-    return np.where(stock.certificates["plot"] >= 0, site_weights(sites_of(stock)), 1)
 
 
 def fit_consumption_scores(stock: Stock, scale: Scale) -> NormalScores:
@@ -68,7 +45,7 @@ def fit_consumption_scores(stock: Stock, scale: Scale) -> NormalScores:
     are few, over the label's interval.
     """
     kwh, label = (stock.certificates[name].to_numpy() for name in ("kwh_m2", "label"))
-    weight, has_value = certificate_weights(stock), np.isfinite(kwh)
+    weight, has_value = equal_plot_weights(stock), np.isfinite(kwh)
     values, weights = [kwh[has_value]], [weight[has_value]]
     bounds = np.r_[scale.edges[0] / 2, scale.edges, scale.edges[-1] * 1.5]
     for rank in np.unique(label[~has_value]):
@@ -107,25 +84,23 @@ def consumption_scores(
     return score, error_variance
 
 
-def site_area(stock: Stock, sites: np.ndarray) -> LivingArea:
-    """Return the living area of some sites, by site. A locality has that of all its plots."""
-    area, n_plots = stock.living_area, len(stock.plot_ids)
-    members = stock.localities[np.isin(n_plots + stock.localities["locality"], sites)]
-    site = np.r_[sites[sites < n_plots], n_plots + members["locality"].to_numpy(int)]
-    plot = np.r_[sites[sites < n_plots], members["plot"].to_numpy(int)]
-    order = np.lexsort((stock.plot_rows[plot], site))
-    starts, ends = np.searchsorted(area.unit, [plot[order], plot[order] + 1])
-    rows, unit = ranges(starts, ends - starts), np.repeat(site[order], ends - starts)
-    return LivingArea(unit, area.part[rows], area.xy[rows], area.area[rows])
+def expected_scores(
+    certificates: pd.DataFrame, transform: NormalScores, scale: Scale
+) -> np.ndarray:
+    """Return each certificate's normal score, or for a label alone the mean of its interval."""
+    scores, error_variances = consumption_scores(certificates, transform, scale)
+    return scores / (1 + error_variances)
 
 
 def observe(
     stock: Stock, parts: PartCoordinates, scores: np.ndarray, error_variances: np.ndarray
 ) -> SiteObservations:
-    """Reduce the certificates' scores to one observation for each site. NaN leaves one out."""
+    """Reduce the certificates' scores to one observation for each site. NaN leaves one out.
+
+    The certificates' `weight` adds up to 1 in each assessment, or `evidence_group`.
+    """
     weight = stock.certificates["weight"].to_numpy()
     used = np.isfinite(scores) & (weight > 0)
-    # A block's certificate and the flats' that were generated from it are one assessment.
     _, first, assessment = np.unique(
         stock.certificates["evidence_group"][used], return_index=True, return_inverse=True
     )
@@ -134,20 +109,29 @@ def observe(
         for each in (scores, error_variances)
     )
     sites, site, counts = np.unique(
-        sites_of(stock)[used][first], return_inverse=True, return_counts=True
+        sites_of(stock, parts.codes)[used][first], return_inverse=True, return_counts=True
     )
     means = np.bincount(site, scores) / counts
     noise = np.bincount(site, error_variances) / counts / counts
+    covers = np.bincount(assessment, stock.certificates["covers"][used]).clip(1)
+    covers[~is_type(stock.certificates, "block")[used][first]] = 1
+    averaged = 1 - np.bincount(site, 1 / covers) / counts
     is_locality = sites >= len(stock.plot_ids)
     draws = np.where(is_locality, counts, np.minimum(counts, MOST_PER_PLOT))
     scatter = np.bincount(site, (scores - means[site]) ** 2)
     scatter *= (draws - 1) / np.maximum(counts - 1, 1)
-    grains = parts.grains(site_area(stock, sites))[1]
+    # Copies of one value would drive the variance between certificates to 0.
+    scatter += (draws - 1) * LEAST_SCATTER
+    grains = parts.grains(site_area(stock, sites, parts.codes))[1]
     # Sorted by place, so that the order of the files' rows changes nothing.
     order = np.lexsort((means.round(9), *grains.centres[:, :2].round(2).T))
     grains = internals.with_draws(_thinned(grains, is_locality)[order], draws[order])
     observations = Observations(grains, means[order], np.ones((len(sites), 1)), noise[order])
-    return SiteObservations(sites[order], observations, scatter[order], ~is_locality[order])
+    places = place_of_sites(stock, sites[order])
+    rows = np.append(stock.plot_rows, -1)[np.minimum(places, len(stock.plot_rows))]
+    return SiteObservations(
+        sites[order], places, rows, observations, averaged[order], scatter[order]
+    )
 
 
 def _thinned(grains: Grains, is_locality: np.ndarray) -> Grains:

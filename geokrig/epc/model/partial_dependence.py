@@ -16,9 +16,11 @@ from geokrig.epc.model.posterior import Posterior
 from geokrig.kriging.grains import Grains
 from geokrig.progress import reporting, silent
 from geokrig.stock.stock import Stock
+from geokrig.threads import slices
 
 N_PROBES, N_PLACES = 60, 10
 QUANTILES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])  # to which a column of numbers is set in turn
+COLUMNS_AT_ONCE = 20
 MOST_CATEGORIES, RAREST_SHARE = 8, 0.02
 
 
@@ -79,13 +81,12 @@ class PartialDependence:
         levels = {name: found for name, found in levels.items() if len(found) > 1}
         if not levels:
             return ()
-        variants = [
-            self._with(name, value, name == size_column)
-            for name in levels
-            for value in levels[name].index
-        ]
-        ends = np.cumsum([len(found) for found in levels.values()])[:-1]
-        tables = dict(zip(levels, np.split(self._means(variants), ends), strict=True))
+        tables: dict[str, np.ndarray] = {}
+        for batch in slices(len(levels), COLUMNS_AT_ONCE):
+            some = list(levels)[batch]
+            variants = [self._with(n, v, n == size_column) for n in some for v in levels[n].index]
+            ends = np.cumsum([len(levels[name]) for name in some])[:-1]
+            tables |= dict(zip(some, np.split(self._means(variants), ends), strict=True))
         variances = {
             name: np.mean(levels[name].to_numpy() @ (kwh - levels[name].to_numpy() @ kwh) ** 2)
             for name, kwh in tables.items()
@@ -101,7 +102,7 @@ class PartialDependence:
 
     def _is_size(self, name: str) -> bool:
         """Tell whether area is merely a multiple of this column."""
-        ratio = (self.table["area"] / self.table[name]).round(6)
+        ratio = (self.table["size"] / self.table[name]).round(6)
         return ratio.notna().mean() > 0.5 and ratio.nunique() == 1
 
     def _with(self, name: str, value: object, is_size: bool) -> pd.DataFrame:
@@ -109,7 +110,7 @@ class PartialDependence:
         probes = self.probes.copy()
         if is_size:
             factor = (value / probes[name]).fillna(1)
-            probes[["size", "area"]] = probes[["size", "area"]].mul(factor, axis=0)
+            probes["size"] *= factor
             probes[["footprint", "ground_area"]] *= factor.to_numpy()[:, None]
             probes["perimeter"] *= np.sqrt(factor)
         probes[name] = value

@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 
 from geokrig.epc.model import components
-from geokrig.epc.model.axes import PLOT, Axes, X, Y
+from geokrig.epc.model.axes import BUILDING, Axes, X, Y
 from geokrig.epc.model.field import FINE, STANDARD, Approximation, Field
 from geokrig.epc.model.observations import SiteObservations
 from geokrig.epc.model.residual_scale import ResidualScale
 from geokrig.kriging import internals, system
 from geokrig.kriging.coarse import CoarseSupport
+from geokrig.kriging.conditional import ErrorDraws
 from geokrig.kriging.grains import Grains
 from geokrig.kriging.kernels import GroupEffects, White
-from geokrig.kriging.system import Prediction, System
+from geokrig.kriging.system import Observations, Prediction, System
 from geokrig.threads import one_blas_thread
 
 FIRST_PASS_NEIGHBOURS = 40
@@ -28,9 +29,10 @@ REMOTE = 1e8  # m: a coordinate that is beyond the range of every kernel
 class Posterior:
     """The Kriging system of a field on some sites.
 
-    A first pass predicts each site from the others, and its standardised residuals r serve twice.
-    Their sizes give the `residual_scale`. And a site with r² > 1 is taken for a Student outlier:
-    its variance grows by the factor (ν + r²) / (ν + 1), so that it pulls less on its neighbours.
+    A first pass predicts each site without the certificates of its plot, and the standardised
+    residuals r serve twice. Their sizes give the `residual_scale`. And a site with r² > 1 is taken
+    for a Student outlier: its variance grows by the factor (ν + r²) / (ν + 1), so that it pulls
+    less on its neighbours.
     """
 
     @one_blas_thread
@@ -41,7 +43,12 @@ class Posterior:
         observed: SiteObservations,
         approximation: Approximation = STANDARD,
     ) -> None:
-        self.field, self.sites, data = field, observed.sites, observed.observations
+        self.field, data = field, observed.observations
+        self.sites, self.places, self.plot_rows = (
+            observed.sites,
+            observed.places,
+            observed.plot_rows,
+        )
         if len(self.sites) <= FEW_SITES:
             approximation = FINE
         is_exact = approximation is FINE and len(self.sites) <= system.EXACT_LIMIT
@@ -49,43 +56,62 @@ class Posterior:
         first = System(
             field.kernel, data, approximation.tolerance, windows, CoarseSupport, approximation.rank
         )
-        self._first_pass = z = first.leave_out(self.sites)
+        self._first_pass = z = first.leave_out(self.places)
         variance = z.average_variance + first.support.position_variances + data.noise
         self.residuals = (data.values - z.mean) / np.sqrt(variance)
         kernel = components.residual_scale_kernel(axes)
         self.residual_scale = ResidualScale.fit(kernel, data.grains, self.residuals)
 
-        # One outlying certificate may be an error, or an unusual plot. Several that agree are an
-        # unusual plot, which then keeps its own level without passing it on to its neighbours.
+        self.site_variance, noise = self._revised_variances(observed, variance)
+        unusual_sites = _building_effects(data.grains, self.site_variance)
+        self.system = first.revised(noise, unusual_sites, approximation.neighbours)
+
+    def _revised_variances(
+        self, observed: SiteObservations, variance: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the variance that is added to each site's own effect, and its new noise.
+
+        One outlying certificate may be an error, or an unusual site. Several that agree are an
+        unusual site, which keeps its own level without passing it on to its neighbours: of n
+        certificates' added variance, only the share 0.5 / n² is noise. A label alone is bounded,
+        and is no outlier. A whole block's certificate tells its level as many flats' would, so what
+        it averages out moves from the noise to the site.
+        """
+        data, draws = observed.observations, internals.draws(observed.observations.grains)
         added = variance * (self.residuals**2 - 1).clip(0) / (STUDENT_DEGREES + 1)
-        added *= observed.on_plot
-        self.outlier_plot_variance = added * (1 - 0.5 / internals.draws(data.grains) ** 2)
-        outlier_noise = added - self.outlier_plot_variance
-        codes = data.grains.points[data.grains.offsets[:-1], PLOT]
-        order = np.lexsort((-self.outlier_plot_variance, codes))
-        unusual_plots = GroupEffects(
-            axes=PLOT, codes=codes[order], variances=self.outlier_plot_variance[order]
+        added *= (observed.plot_rows >= 0) & self._may_be_outlier(data)
+        averaged = observed.averaged * (observed.plot_rows >= 0)
+        moved = (
+            averaged * self.dwelling_variances(data.grains) / draws
+            - added * (1 - averaged) * 0.5 / draws**2
         )
-        self.system = first.revised(
-            data.noise + outlier_noise, unusual_plots, approximation.neighbours
-        )
-        self._by_plot_row = pd.Series(np.flatnonzero(observed.on_plot), codes[observed.on_plot])
+        return added + moved, data.noise - moved
+
+    def _may_be_outlier(self, data: Observations) -> np.ndarray:
+        return data.noise == 0
 
     @property
     def first_pass(self) -> Prediction:
         """Each of `sites` as the others predict it, before outliers are discounted."""
         return _scaled(self._first_pass, self.residual_scale.left_out)
 
+    @property
+    def in_sample(self) -> Prediction:
+        """Each of `sites` given its own certificates too, as a Bayesian update of `first_pass`."""
+        z, data, system = self._first_pass, self.system.observations, self.system
+        prior = z.average_variance + self.site_variance
+        gain = prior / (prior + system.support.position_variances + data.noise)
+        level, within = prior * (1 - gain), z.variance - z.average_variance
+        updated = Prediction(z.mean + gain * (data.values - z.mean), level + within, level)
+        return _scaled(updated, self.residual_scale.left_out)
+
+    @property
     def leave_out(self) -> Prediction:
         """Predict each of `sites` from the others in the final system, which costs a solve."""
-        z, own = self.system.leave_out(self.sites), self.outlier_plot_variance
+        z, own = self.system.leave_out(self.places), self.site_variance
         # That a plot is unusual is only known from its own certificates.
         z = Prediction(z.mean, z.variance - own, z.average_variance - own)
         return _scaled(z, self.residual_scale.left_out)
-
-    def site_positions(self, plot_rows: np.ndarray) -> np.ndarray:
-        """Return the position in `sites`, or -1, of plots given by their row in the input."""
-        return self._by_plot_row.reindex(plot_rows, fill_value=-1).to_numpy()
 
     def predict(self, grains: Grains) -> Prediction:
         return self.predict_with_scale(grains)[0]
@@ -96,12 +122,27 @@ class Posterior:
         multipliers = self.residual_scale.multipliers(grains)
         return _scaled(prediction, multipliers), multipliers
 
+    def simulate(
+        self, grains: Grains, drawn: int, count: int, seed: tuple[int, ...]
+    ) -> tuple[Prediction, np.ndarray, np.ndarray]:
+        """Return what `predict_with_scale` does, and `count` joint draws of the errors in the
+        levels of the first `drawn` grains."""
+        prediction, errors = ErrorDraws(self.system, count, seed).predict(grains, drawn)
+        multipliers = self.residual_scale.multipliers(grains)
+        errors *= multipliers[:drawn, None].astype(errors.dtype)
+        return _scaled(prediction, multipliers), multipliers, errors
+
+    def dwelling_variances(self, grains: Grains) -> np.ndarray:
+        """Return the variance that is proper to each certificate, before the residual scale."""
+        white = [each for each in self.field.kernel.components if isinstance(each, White)]
+        return sum((internals.variances(each, grains) for each in white), np.zeros(len(grains)))
+
     def predict_remote(self, grains: Grains) -> Prediction:
         """Predict the same buildings as if they stood far from every certificate.
 
         The variances are those of the local components: little is unknown of the global ones.
         """
-        moved = internals.moved(grains, [X, Y, PLOT], (REMOTE, REMOTE, -1))
+        moved = internals.moved(grains, [X, Y, BUILDING], (REMOTE, REMOTE, -1))
         components = enumerate(self.field.kernel.components)
         local = [each for index, each in components if index not in self.field.global_components]
         variances = [internals.variances(component, moved) for component in local]
@@ -121,6 +162,16 @@ class Posterior:
             if index not in is_global and not isinstance(component, White)
         )
         return (1 - z.average_variance / multipliers**2 / prior).clip(0, 1)
+
+
+def _building_effects(grains: Grains, variances: np.ndarray) -> GroupEffects:
+    """Return independent effects of buildings that add these variances to the grains' averages."""
+    grain = np.repeat(np.arange(len(grains)), internals.sizes(grains))
+    shares = pd.Series(grains.weights).groupby([grain, grains.points[:, BUILDING]]).sum()
+    grain, codes = (shares.index.get_level_values(level).to_numpy() for level in (0, 1))
+    variances = (variances / np.bincount(grain, shares**2))[grain]
+    order = np.lexsort((-variances, codes))
+    return GroupEffects(axes=BUILDING, codes=codes[order], variances=variances[order])
 
 
 def take(z: Prediction, rows: slice | np.ndarray) -> Prediction:

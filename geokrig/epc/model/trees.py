@@ -6,6 +6,7 @@ learns how good the forecast is on new buildings.
 """
 
 from dataclasses import dataclass
+from hashlib import blake2b
 
 import numpy as np
 import pandas as pd
@@ -13,20 +14,23 @@ import pandas as pd
 from geokrig.epc.model.buildings import (
     STRUCTURE,
     as_numbers,
+    building_codes,
     building_table,
     informative_covariates,
 )
-from geokrig.epc.model.forest import FOLDS, Forest, fold_of
+from geokrig.epc.model.forest import FOLDS, Forest
+from geokrig.epc.model.sites import site_parts, sites_of
 from geokrig.errors import warn
 from geokrig.progress import stage
 from geokrig.stock.dwellings.regressors import as_text, commonest
+from geokrig.stock.joins import ROW_NAME
 from geokrig.stock.stock import Stock
 
 FEWEST_PLOTS = 300  # with fewer, smooth functions of single columns do better
 MOST_INDICATORS = 12  # for one column of categories
 N_BUILT_IN = 12  # columns of a design matrix that come before the user's
-# Of the variance of one certificate about the trees' forecast, the share that is its plot's.
-PLOT_VARIANCE_SHARE = 0.6
+# Of the variance of one certificate about the trees' forecast, the share that is its site's.
+SITE_VARIANCE_SHARE = 0.6
 
 
 @dataclass(frozen=True)
@@ -55,15 +59,17 @@ class TreeDesign:
         return N_BUILT_IN + len(self.numbers) + len(self.indicators)
 
     def matrix(self, table: pd.DataFrame) -> np.ndarray:
-        area, dwellings, floors = (table[name] for name in ("area", "dwellings", "floors"))
-        floors = floors.where(floors > 0)
-        columns = [table[name] for name in ("year", "undated", *STRUCTURE, "buildings")]
-        columns += [area.round(), table["ground_area"].round(), (area / dwellings).round()]
-        columns += [dwellings / floors, table["height"] / floors]
-        columns += [(table["perimeter"] / np.sqrt(table["footprint"])).round(2)]
+        columns = self.built_in(table)
         columns += [as_numbers(table[name], name) for name in self.numbers]
         columns += [(as_text(table[n]) == kind).fillna(False) for n, kind in self.indicators]
         return np.column_stack([np.asarray(column, float) for column in columns])
+
+    def built_in(self, table: pd.DataFrame) -> list[pd.Series]:
+        size, dwellings, floors = (table[name] for name in ("size", "dwellings", "floors"))
+        floors = floors.where(floors > 0)
+        columns = [table[name] for name in ("year", "undated", *STRUCTURE, "buildings")]
+        columns += [size, table["ground_area"], size / dwellings, dwellings / floors]
+        return [*columns, table["height"] / floors, table["perimeter"] / table["footprint"] ** 0.5]
 
 
 @dataclass(frozen=True)
@@ -77,55 +83,74 @@ class Trees:
 
         If the table is of a `stock`, its certified plots get trees that never saw them.
         """
-        matrix, folds = self.design.matrix(table), np.full(len(table), -1)
-        if stock is not None:
-            certified = np.isin(stock.parts["plot"], stock.certificates["plot"])
-            folds[certified] = _plot_folds(matrix[certified], stock.parts[certified])
+        matrix = self.design.matrix(table)
+        folds = np.full(len(table), -1) if stock is None else self.folds(stock, matrix)
         kwh = np.exp(self.of_log_mean.predict(matrix, folds)) if self.of_log_mean else 0 * folds
         return self.of_score.predict(matrix, folds), kwh
+
+    def folds(self, stock: Stock, matrix: np.ndarray) -> np.ndarray:
+        return plot_folds(stock)
 
 
 def fit_trees(
     stock: Stock, scores: np.ndarray, kwh_m2: np.ndarray
 ) -> tuple[Trees, np.ndarray, int] | None:
-    """Fit trees to the plots' means of two values that are given for each certificate.
+    """Fit trees to the sites' means of two values that are given for each certificate.
 
     Returns the trees, their out-of-fold forecasts of the score, and the number of plots that they
     learnt from. Returns None where trees would have nothing to add.
     """
-    certificates, parts = stock.certificates, stock.parts
+    certificates, codes = stock.certificates, building_codes(stock)
     weight = certificates["weight"].where(certificates["plot"] >= 0, 0)
     sums = pd.DataFrame({"score": weight * scores, "kwh": weight * kwh_m2, "count": weight})
-    sums = sums.groupby(certificates["plot"]).sum().query("count > 0")
-    certified = parts["plot"].isin(sums.index).to_numpy()
-    table, parts = building_table(stock)[certified], parts[certified]
-    design = TreeDesign.of(table)
+    sums = sums.groupby(sites_of(stock, codes)).sum().query("count > 0")
+    site, part = site_parts(stock, sums.index.to_numpy(), codes)
+    table, parts = building_table(stock).iloc[part], stock.parts.iloc[part]
+    design, n_plots = TreeDesign.of(table), parts["plot"].nunique()
     has_more_than_size = design.covariates or any(table[name].nunique() > 1 for name in STRUCTURE)
-    score, kwh, count = sums.loc[parts["plot"]].to_numpy().T
-    if len(sums) < FEWEST_PLOTS or not has_more_than_size or np.ptp(score / count) == 0:
+    score, kwh, count = sums.loc[site].to_numpy().T
+    if n_plots < FEWEST_PLOTS or not has_more_than_size or np.ptp(score / count) == 0:
         return None
 
-    # A plot weighs as the precision of its mean, and its parts share that by living area.
-    share = parts["living_area"] / parts.groupby("plot")["living_area"].transform("sum")
-    weights = share.to_numpy() / (PLOT_VARIANCE_SHARE + (1 - PLOT_VARIANCE_SHARE) / count)
-    matrix = design.matrix(table)
-    folds = _plot_folds(matrix, parts)
+    # A site weighs as the precision of its mean, and its parts share that by living area.
+    share = parts["living_area"] / parts["living_area"].groupby(site).transform("sum")
+    weights = share.to_numpy() / (SITE_VARIANCE_SHARE + (1 - SITE_VARIANCE_SHARE) / count)
+    matrix, folds = design.matrix(table), plot_folds(stock)[part]
     if np.bincount(folds, minlength=FOLDS).max() > len(folds) / 2:
         warn(
-            "Over half of the certified buildings have the same columns, so no trees were fitted: "
-            "their dwellings, floors and height are not used. Give more columns, if you have some."
+            "Over half of the certified buildings cannot be told apart, so no trees were fitted: "
+            "their dwellings, floors and height are not used. Give them a building_id."
         )
         return None
     with stage("Learning from the buildings' columns"):
         of_score, of_log_mean = Forest.fit(matrix, score / count, weights, folds), None
         if certificates["kwh_m2"].notna().mean() > 0.5:
-            level = np.mean(kwh / count).round(6)  # the trees start from a forecast of 1
-            of_log_mean = Forest.fit(matrix, kwh / count / level, weights, folds, log=True)
-            of_log_mean.leaves[:, 0] += np.log(level).round(5)
-    return Trees(design, of_score, of_log_mean), of_score.predict(matrix, folds), len(sums)
+            of_log_mean = Forest.fit(matrix, kwh / count, weights, folds, log=True)
+    return Trees(design, of_score, of_log_mean), of_score.predict(matrix, folds), n_plots
 
 
-def _plot_folds(matrix: np.ndarray, parts: pd.DataFrame) -> np.ndarray:
-    """Give all the parts of a plot one fold."""
-    sums = pd.Series(fold_of(matrix)).groupby(parts["plot"].to_numpy()).transform("sum")
-    return sums.to_numpy() % FOLDS
+def plot_folds(stock: Stock) -> np.ndarray:
+    """Return the fold of each part on a certified plot, or else -1.
+
+    A tile or a saved model must find it again, so it is a hash of the plot's id. Without ids it is
+    one of what the order of rows, the CRS and the measure of areas all leave alone: the register's
+    numbers, and the plot's certificates.
+    """
+    parts, certificates = stock.parts, stock.certificates
+    plot = parts["plot"].to_numpy()
+    certified = np.intersect1d(plot, certificates["plot"])
+    ids = pd.Series(stock.plot_ids[certified], dtype="string")
+    keys = ids.to_numpy(object)
+    if (unnamed := ids.str.startswith(ROW_NAME).to_numpy(bool)).any():
+        numbers = parts[list(STRUCTURE)].assign(
+            year=np.where(parts["year_known"], stock.years[:, 0], 0)
+        )
+        table = (
+            numbers.groupby(plot).max().join(certificates.groupby("plot")[["kwh_m2", "date"]].max())
+        )
+        rows = table.reindex(certified[unnamed]).itertuples(index=False, name=None)
+        keys[unnamed] = [" ".join(map(str, row)) for row in rows]
+    digests = [blake2b(key.encode(errors="replace"), digest_size=4).digest() for key in keys]
+    folds = np.full(len(stock.plot_ids), -1)
+    folds[certified] = np.frombuffer(b"".join(digests), "<u4") % FOLDS
+    return folds[plot]

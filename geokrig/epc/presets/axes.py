@@ -4,7 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geokrig.epc.model.axes import PLOT, UNKNOWN_SCORE, YEAR, Attribute, Axes, PartCoordinates, X, Y
+from geokrig.epc.model.axes import (
+    BUILDING,
+    UNKNOWN_SCORE,
+    YEAR,
+    Attribute,
+    Axes,
+    PartCoordinates,
+    X,
+    Y,
+)
 from geokrig.errors import InputError
 from geokrig.geostat.normal_scores import NormalScores
 from geokrig.kriging.grains import Grains
@@ -45,7 +54,10 @@ class MixtureAxes(Axes):
                 )
         years = np.where(np.isnan(stock.years), self.year.from_scores(UNKNOWN_SCORE), stock.years)
         return _ScoredCoordinates(
-            np.zeros((len(years), YEAR + 1 - PLOT)), self.years_of(years), np.ones(len(years)), self
+            np.zeros((len(years), YEAR + 1 - BUILDING)),
+            self.years_of(years),
+            np.ones(len(years)),
+            self,
         )
 
     def years_of(self, quantiles: np.ndarray) -> np.ndarray:

@@ -12,12 +12,11 @@ from geokrig.epc.model.field import NO_EFFECTS, Field
 from geokrig.epc.model.fitted import ConditionedFields, FittedModel, consumption_observations
 from geokrig.epc.model.fitting import label_shares
 from geokrig.epc.model.observations import (
-    FEWEST_SITES,
     SiteObservations,
     fit_consumption_scores,
-    require_sites,
 )
 from geokrig.epc.model.posterior import Posterior
+from geokrig.epc.model.sites import FEWEST_PLACES, require_places
 from geokrig.epc.presets.catalogue import Preset
 from geokrig.epc.presets.search import TOLERANCE, Search, centred, held_out, kernel_of, search
 from geokrig.errors import InputError, warn
@@ -41,6 +40,7 @@ class PresetModel(FittedModel):
 
     has_components = False
     follows_official_labels = False
+    widens_consumption = False
 
     @property
     def preset_name(self) -> str:
@@ -87,6 +87,7 @@ class PresetPosterior(Posterior):
 
     def __init__(self, field: Field, observed: SiteObservations) -> None:
         self.field, self.sites = field, observed.sites
+        self.places, self.plot_rows = observed.places, observed.plot_rows
         require_exact_fits(len(self.sites), _REMEDY)
         try:
             self.system = System(field.kernel, centred(observed.observations), TOLERANCE)
@@ -105,8 +106,11 @@ class PresetPosterior(Posterior):
             )
         return prediction, np.ones(len(grains))
 
+    @property
     def leave_out(self) -> Prediction:
         return self.system.leave_out(self.sites)
+
+    first_pass = leave_out
 
 
 def fit_preset(
@@ -114,12 +118,12 @@ def fit_preset(
 ) -> tuple[PresetModel, PartCoordinates, ConditionedFields]:
     if stock.choice.asked:
         raise InputError(f"The preset {preset.name} takes no covariate. Leave out one of the two.")
-    sites = require_sites(stock)
+    sites = require_places(stock)
     require_exact_fits(len(sites), _REMEDY)
     truth = Truth.of(stock.certificates.query("plot >= 0"), scale)
-    if len(truth.plots) < FEWEST_SITES:
+    if len(truth.plots) < FEWEST_PLACES:
         raise InputError(
-            f"The preset {preset.name} needs certificates on {FEWEST_SITES} known plots, not only "
+            f"The preset {preset.name} needs certificates on {FEWEST_PLACES} known plots, not only "
             "in streets or districts. Use the default model."
         )
     axes, scores = preset.axes_type.of_territory(stock), fit_consumption_scores(stock, scale)

@@ -4,18 +4,19 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from geokrig.epc.labelling.calibration import Calibration, LabelSample
 from geokrig.epc.metrics import Truth
 from geokrig.epc.model.buildings import building_table
-from geokrig.epc.model.calibration import Calibration
 from geokrig.epc.model.consumption import Consumption
 from geokrig.epc.model.fitting import label_shares
 from geokrig.epc.model.forest import FOLDS, Forest
-from geokrig.epc.model.observations import consumption_scores, fit_consumption_scores, site_weights
+from geokrig.epc.model.observations import consumption_scores, fit_consumption_scores
+from geokrig.epc.model.sites import equal_group_weights
 from geokrig.epc.model.trees import TreeDesign
 from geokrig.epc.plot_layer import label_figures
 from geokrig.epc.validation.folds import plot_centres
 from geokrig.kriging.system import Prediction
-from geokrig.labels.letters import N_LABELS
+from geokrig.labels.letters import N_LABELS, N_LIMITS
 from geokrig.labels.scale import Scale
 from geokrig.stock.stock import Stock
 
@@ -47,7 +48,7 @@ def boosting(stock: Stock, scale: Scale, plots: np.ndarray) -> pd.DataFrame:
     )
     mean = np.bincount(row, share * forest.predict(features, folds[row]))
 
-    out_of_fold, weights = mean[np.searchsorted(every, truth.plot)], site_weights(truth.plot)
+    out_of_fold, weights = mean[np.searchsorted(every, truth.plot)], equal_group_weights(truth.plot)
     variance = (
         np.average(
             (values - out_of_fold) ** 2 + error_variances / (1 + error_variances), weights=weights
@@ -55,14 +56,19 @@ def boosting(stock: Stock, scale: Scale, plots: np.ndarray) -> pd.DataFrame:
         + 1e-6
     )
     # Each label begins at the score that gives it its share, as emissions may have a say too.
-    below = np.bincount(truth.label, weights, N_LABELS).cumsum()[:-1] / weights.sum()
-    edges = ndtri(below.clip(0.5 / len(known) ** 2, 1 - 0.5 / len(known) ** 2))
+    shares = np.bincount(truth.label, weights, N_LABELS).cumsum()[:-1] / weights.sum()
+    edges = ndtri(shares.clip(0.5 / len(known) ** 2, 1 - 0.5 / len(known) ** 2))
 
     def cumulative(score: np.ndarray) -> np.ndarray:
         return ndtr((edges - score[:, None]) / np.sqrt(variance))
 
-    calibration = Calibration.fit(cumulative(out_of_fold), truth.label, weights, 0.3)
+    below = [truth.by_plot(truth.label <= rank) for rank in range(N_LIMITS)]
+    ones = np.ones(len(known))
+    sample = LabelSample(cumulative(mean[known]), np.column_stack(below), 0 * ones, ones, ones)
+    calibration = Calibration.fit(sample)[0]
     mean = mean[np.searchsorted(every, plots)]
     figures = Consumption(scores).figures(Prediction(mean, np.full(len(mean), variance), 0 * mean))
-    labels = label_figures(calibration(cumulative(mean)), label_shares(stock, scale))
+    labels = label_figures(
+        calibration(cumulative(mean), *np.zeros((2, len(mean)))), label_shares(stock, scale)
+    )
     return pd.DataFrame(figures | labels, plots)

@@ -8,70 +8,29 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from geokrig.epc.estimator import EPCModel, choice_of
+from geokrig.epc.label_calibration import without_certificates
+from geokrig.epc.labelling.coverage import Coverage
+from geokrig.epc.labelling.label_model import PredictedScores
 from geokrig.epc.metrics import Truth
-from geokrig.epc.model.observations import FEWEST_SITES, site_area
+from geokrig.epc.model.sites import FEWEST_PLACES, place_of_sites, site_area
 from geokrig.epc.official import warn_of_other_labels, with_estimated_limits
-from geokrig.epc.pipeline import ModelChoice, apply_model, fit_predictor
+from geokrig.epc.pipeline import ModelChoice, fit_predictor
 from geokrig.epc.predictor import Predictor
 from geokrig.epc.validation import baselines
 from geokrig.epc.validation.boosting import boosting
 from geokrig.epc.validation.folds import assign_folds
 from geokrig.epc.validation.rivals import RIVALS
-from geokrig.epc.validation.verdict import METHODS, Validation, assess
+from geokrig.epc.validation.verdict import METHODS, Validation, assess, given_outside
 from geokrig.errors import InputError
+from geokrig.kriging.system import Prediction
 from geokrig.labels.scale import Scale
 from geokrig.progress import stage
 from geokrig.stock.housing import apply_dwelling_models
 from geokrig.stock.stock import Stock
 
-FEWEST_PLOTS = 2 * FEWEST_SITES  # so that either half can be fitted on
+FEWEST_PLOTS = 2 * FEWEST_PLACES  # so that either half can be fitted on
 # From a stock's certificates, the figures of some plots that have none.
 Forecaster = Callable[[Stock, np.ndarray], pd.DataFrame]
-
-
-def validate(
-    model: EPCModel, stock: Stock, method: str = "loo", folds: int = 5, seed: int = 0
-) -> Validation:
-    """Predict hidden certificates, by the model and by five baselines, and score them.
-
-    Parameters
-    ----------
-    model : EPCModel
-        Fitted or not. It is left as it is.
-    stock : Stock
-        What `read_stock` returns. At least six plots must have a certificate.
-    method : {"loo", "kfold", "blocks"}
-        "loo" hides one plot at a time, in closed form, with the parameters fitted on all plots.
-        "kfold" hides random sets of plots in turn, and "blocks" whole areas. Both fit everything
-        anew each time.
-    folds : int
-        How many sets or areas.
-    seed : int
-        Of their random choice.
-
-    Returns
-    -------
-    Validation
-        It prints as a table, and has `verdict`, `hardly_better`, `confusion`, `notes`, `to_json()`
-        and `plot()`. Its frame `scores` has the rows geokrig, constant, period_means,
-        centroid_kriging, block_kriging and boosting, and the columns rmse, mae, label_rmse,
-        label_mae, accuracy, balanced_accuracy, balanced_accuracy_bal, within_one,
-        prediction_variance, rps (ranked probability score), coverage_90 and fg_found.
-
-    Examples
-    --------
-    >>> import geokrig as gk
-    >>> from geokrig.simulated.town import make_town
-    >>> town = make_town(200)
-    >>> stock = gk.read_stock(town.buildings, town.certificates, town.plots)
-    >>> rmse = gk.validate(gk.EPCModel("fr-2021"), stock).scores["rmse"]
-    >>> bool(rmse["geokrig"] < rmse["constant"])
-    True
-    """
-    if not isinstance(model, EPCModel):
-        raise InputError(f"Expected an EPCModel, not {type(model).__name__}, and then the stock.")
-    return cross_validate(choice_of(model), stock, method, folds, seed)
 
 
 def cross_validate(
@@ -82,7 +41,7 @@ def cross_validate(
     tested, scale = located(stock), with_estimated_limits(scale, stock.certificates)
     if method == "loo":
         predictor = choice.predictor(tested)
-        forecasts = _left_out_with_rules(predictor)
+        forecasts = _left_out_with_rules(predictor, "leave_out")
         with stage("Fitting the rivals", len(RIVALS) + 1) as advance:
             for name, axes_type in RIVALS.items():
                 forecasts[name] = left_out(fit_predictor(tested, scale, None, axes_type))
@@ -90,13 +49,22 @@ def cross_validate(
             plots = forecasts["geokrig"].index.to_numpy()
             forecasts["boosting"] = boosting(tested, predictor.model.scale, plots)
             advance(1)
-        return _assess(stock, scale, forecasts, method, caveats=_caveats(predictor))
+        validation = _assess(stock, scale, forecasts, method, caveats=_caveats(predictor))
+        return given_outside(validation, _outside_share(stock))
     if folds > (count := tested.certificates["plot"].nunique()):
         raise InputError(f"{count} plots have a certificate, too few for {folds} folds. Use fewer.")
     warn_of_other_labels(tested.certificates, scale)
     assigned = assign_folds(tested, method, folds, seed)
     forecasts = cross_forecasts(tested, assigned, forecasters(scale, choice.preset))
-    return _assess(stock, scale, forecasts, method, assigned)
+    return given_outside(_assess(stock, scale, forecasts, method, assigned), _outside_share(stock))
+
+
+def _outside_share(stock: Stock) -> float:
+    parts, part = stock.parts, stock.certificates["part"]
+    is_outside = Coverage.of(stock, np.unique(part[part >= 0])).extrapolation(stock).is_outside
+    return float(
+        parts["uncertified"] @ is_outside / (parts["certified"] + parts["uncertified"]).sum()
+    )
 
 
 def has_enough_plots(stock: Stock) -> bool:
@@ -104,16 +72,15 @@ def has_enough_plots(stock: Stock) -> bool:
 
 
 def check(predictor: Predictor) -> tuple[Validation, pd.DataFrame]:
-    """Leave each plot out in turn, beside the two baselines that need no fit.
+    """Score the forecasts that calibrated the predictor, beside two baselines that need no fit.
 
     Returns the validation, and the figures of each certified plot when it was left out.
     """
-    stock, tested = predictor.stock, located(predictor.stock)
     with stage("Checking the estimates"):
-        if tested is not stock:
-            predictor = apply_model(predictor.model, tested)
-        forecasts, caveats = _left_out_with_rules(predictor), _caveats(predictor)
-        validation = _assess(stock, predictor.model.scale, forecasts, "loo", caveats=caveats)
+        forecasts, caveats = _left_out_with_rules(predictor, "first_pass"), _caveats(predictor)
+        validation = _assess(
+            predictor.stock, predictor.model.scale, forecasts, "loo", caveats=caveats
+        )
     return validation, forecasts["geokrig"]
 
 
@@ -164,25 +131,42 @@ def _caveats(predictor: Predictor) -> list[str]:
             "The trees were not refitted. A hidden plot's forecast is by trees that never saw it, "
             "but its neighbours' is by trees that did."
         )
-    if predictor.stock.parts["certified_year"].notna().any():
-        caveats.append("A hidden plot kept the construction year that its certificates gave it.")
     return caveats
 
 
-def left_out(predictor: Predictor) -> pd.DataFrame:
-    """Return the figures of each certified plot without its own certificates, in closed form."""
-    plots, stock = np.sort(predictor.fields.consumption.sites), predictor.stock
-    # Its own certificates may not tell the sizes of a plot's dwellings either.
-    blind = replace(
-        predictor, stock=apply_dwelling_models(stock, stock.dwelling_models, stock.certificates[:0])
+def left_out(predictor: Predictor, how: str = "leave_out") -> pd.DataFrame:
+    """Return the figures of each certified plot without its own certificates, in closed form.
+
+    `how` is as in `Predictor.held_out`. A plot with several sites is an even mixture of them.
+    """
+    posterior = predictor.fields.consumption
+    sites = np.sort(posterior.sites[posterior.plot_rows >= 0])
+    scores = predictor.held_out(sites, how)
+    plots, first, plot = np.unique(
+        place_of_sites(predictor.stock, sites), return_index=True, return_inverse=True
     )
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return np.bincount(plot, values) / np.bincount(plot)
+
+    def mixed(z: Prediction) -> Prediction:
+        between = mean((z.mean - mean(z.mean)[plot]) ** 2)
+        return Prediction(mean(z.mean), mean(z.variance) + between, mean(z.average_variance))
+
+    fields = mixed(scores.consumption), scores.intensity and mixed(scores.intensity)
+    others = map(mean, (scores.tree_means, scores.log_dwellings, scores.certified))
+    # Its own certificates may not tell the sizes of a plot's dwellings either.
+    blind = without_certificates(predictor)
     sizes = blind.sizes(site_area(blind.stock, plots))
-    return predictor.figures(predictor.held_out(plots, exact=True), sizes).set_axis(plots)
+    return predictor.figures(PredictedScores(*fields, scores.high[first], *others), sizes).set_axis(
+        plots
+    )
 
 
-def _left_out_with_rules(predictor: Predictor) -> dict[str, pd.DataFrame]:
+def _left_out_with_rules(predictor: Predictor, how: str) -> dict[str, pd.DataFrame]:
     with stage("Hiding each plot in turn"):
-        ours, stock, scale = left_out(predictor), predictor.stock, predictor.model.scale
+        ours, stock, scale = left_out(predictor, how), predictor.stock, predictor.model.scale
+    stock = replace(stock, certificates=stock.certificates[stock.certificates["plot"] >= 0])
     return {"geokrig": ours} | {
         name: baselines.group_means(stock, scale, rule(stock, scale), ours.index.to_numpy())
         for name, rule in baselines.RULES.items()

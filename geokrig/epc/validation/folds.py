@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from geokrig.epc.model.observations import site_area
+from geokrig.epc.model.sites import site_area
 from geokrig.stock.stock import Stock
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geokrig.epc.model.axes import FIRST_ATTRIBUTE, PLOT, Axes, PartCoordinates
+from geokrig.epc.model.axes import BUILDING, FIRST_ATTRIBUTE, Axes, PartCoordinates
 from geokrig.kriging import internals
 from geokrig.kriging.grains import Blocks, Grains
 from geokrig.stock.stock import LivingArea, Stock
@@ -18,7 +18,7 @@ class CentroidAxes(Axes):
             for axis, attribute in enumerate(self.attributes, FIRST_ATTRIBUTE)
             if not attribute.scores
         ]
-        return _Centroids(parts, [PLOT, *codes])
+        return _Centroids(parts, [BUILDING, *codes])
 
 
 class BlockAxes(Axes):
@@ -31,14 +31,14 @@ class BlockAxes(Axes):
 class _Centroids(PartCoordinates):
     def __init__(self, parts: PartCoordinates, codes: list[int]) -> None:
         super().__init__(**vars(parts))
-        self.codes = codes
+        self.code_axes = codes
 
     def grains(self, living_area: LivingArea) -> tuple[np.ndarray, Grains]:
         units, grains = super().grains(living_area)
         # A code has no mean: take that of the heaviest point.
         order = np.lexsort((-grains.weights, np.repeat(units, internals.sizes(grains))))
         centres = grains.centres
-        centres[:, self.codes] = grains.points[order[grains.offsets[:-1]]][:, self.codes]
+        centres[:, self.code_axes] = grains.points[order[grains.offsets[:-1]]][:, self.code_axes]
         return units, Grains.from_coordinates(centres)
 
 

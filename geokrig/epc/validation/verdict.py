@@ -3,7 +3,7 @@
 import json
 import textwrap
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 from typing import Any
 
@@ -45,6 +45,7 @@ SCORES = {
 WORTHWHILE_GAIN = 0.05  # of the constant's error
 SURE_GAIN = 2.0  # standard errors of the gain, paired by plot
 FAIR_COVERAGE = 0.85
+MOST_OUTSIDE = 0.25  # of the dwellings, that may be unlike the certified ones under a good verdict
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -145,6 +146,20 @@ class Validation:
             for name, (title, style) in SCORES.items()
         }
         return pd.DataFrame(rows, dtype=object).fillna("-").rename(NAMES).T
+
+
+def given_outside(validation: Validation, share: float) -> Validation:
+    """Qualify a verdict by the share of dwellings that lie outside what the certificates cover."""
+    caution = (
+        f"{share:.0%} of the dwellings are unlike every certified one in year, size, type or "
+        "place, and this test says nothing of them."
+    )
+    if share < 0.01:
+        return validation
+    if share < MOST_OUTSIDE:
+        return replace(validation, notes=(*validation.notes, caution))
+    verdict = f"The estimates cannot be trusted for this territory: {caution} Of the others: "
+    return replace(validation, verdict=verdict + validation.verdict, hardly_better=True)
 
 
 def assess(

@@ -8,7 +8,7 @@ import pandas as pd
 from geokrig.files import archives, paths
 from geokrig.files.input import as_options
 from geokrig.jobs.options import Options, input_files
-from geokrig.jobs.tiles import plan, plots, survey
+from geokrig.jobs.tiles import chunks, plan, survey
 from geokrig.output.run import checksum, describe_run
 from geokrig.stock.inputs import Inputs
 from geokrig.stock.read import Cleaner
@@ -41,8 +41,9 @@ def identity(inputs: Inputs, options: Options) -> dict[str, object]:
     settings = {name: value for name, value in settings.items() if name not in files}
     settings |= {
         "scale": options.scale,
+        "seed": options.seed,
         "addresses_columns": options.addresses_columns,
-        "sizes": (plan.SMALLEST_TILE, plan.LARGEST_TILE, survey.CHUNK, plots.CHUNK),
+        "sizes": (plan.SMALLEST_TILE, plan.LARGEST_TILE, survey.CHUNK, chunks.CHUNK),
     }
     sources = Cleaner.of(inputs).sources.values()
     joins = [join for source in sources for each in source.candidates for join in each.joins]

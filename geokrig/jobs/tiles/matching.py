@@ -9,6 +9,7 @@ import pandas as pd
 import pyproj
 
 from geokrig.jobs.territory import PlotIndex
+from geokrig.jobs.tiles.chunks import BUILDINGS, CHUNK, in_chunks
 from geokrig.jobs.tiles.cluster import Task, Workers
 from geokrig.jobs.tiles.plan import NOTHING, Plan, Tile
 from geokrig.jobs.tiles.reader import Reader
@@ -68,6 +69,11 @@ def _match(tile: Tile) -> Tables:
     theirs = stock.plots.iloc[own]
     yield "own columns", theirs.to_wkb()
     yield from as_tables(stock, own, "own")
+    assert stock.building_layer is not None
+    main = stock.parts["row"][stock.parts["is_main"] & stock.parts["plot"].isin(own)]
+    buildings = stock.building_layer[stock.building_layer.index.isin(main)]
+    rows = buildings.index.to_numpy(np.int64)
+    yield from in_chunks(BUILDINGS, buildings, rows, rows // CHUNK)
     parts = stock.parts["plot"].isin(own).to_numpy()
     ids = pd.array(stock.plot_ids[own], "string")
     facts = {

@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
+from geokrig.epc.labelling.label_model import LabelModel
 from geokrig.epc.model.fitted import ConditionedFields
-from geokrig.epc.model.label_model import LabelModel
 from geokrig.epc.predictor import Predictor
-from geokrig.epc.zones.totals import Strata, strata_of
 from geokrig.jobs.tiles.shared_pickle import SharedPickle
 from geokrig.jobs.tiles.store import Store
 from geokrig.stock.stock import Stock
@@ -14,15 +13,11 @@ from geokrig.stock.stock import Stock
 @dataclass(frozen=True)
 class SharedPredictor:
     pickled: SharedPickle[tuple[ConditionedFields, LabelModel]]
-    strata: SharedPickle[list[Strata]]
 
     @classmethod
     def of(cls, predictor: Predictor, store: Store) -> "SharedPredictor":
         state = predictor.fields, predictor.labels
-        return cls(SharedPickle.of(state, store), SharedPickle.of(strata_of(predictor), store))
-
-    def fields(self) -> ConditionedFields:
-        return self.pickled.open()[0]
+        return cls(SharedPickle.of(state, store))
 
     def predictor(self, stock: Stock) -> Predictor:
         return Predictor.for_tile(stock, *self.pickled.open())

@@ -1,11 +1,12 @@
-"""A territory by tiles on Dask workers: survey, match, place, predict, and sum the zones."""
+"""A territory by tiles on Dask workers: survey, match, place and predict."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 
-import geopandas as gpd
 import numpy as np
+import pandas as pd
 
+from geokrig.counting.zones import Zones
 from geokrig.epc import saved
 from geokrig.epc.pipeline import ModelChoice
 from geokrig.epc.predictor import Predictor
@@ -13,8 +14,7 @@ from geokrig.errors import InputError, held_warnings, warn
 from geokrig.files.side_by_side import side_by_side
 from geokrig.jobs.options import Options
 from geokrig.jobs.territory import Estimated, Placing
-from geokrig.jobs.tile import Placed
-from geokrig.jobs.tiles import plots, raster, zones
+from geokrig.jobs.tiles import chunks, plots, raster, zones
 from geokrig.jobs.tiles.cluster import Workers, connect, require_dask
 from geokrig.jobs.tiles.identity import identity
 from geokrig.jobs.tiles.matching import match
@@ -71,11 +71,11 @@ class Tiled:
         for message in of_zones:  # where one process gives them
             warn(message)
         self._crs, self._plots_crs = reader.crs, samples[reader.home].layer.frame.crs
-        self.zone_count = len(self._zones.frame) if self._zones else 0
+        self._buildings_crs = samples["buildings"].layer.frame.crs
         plan.forget_certificates()
         self._plan: Plan | None = plan
         self._observed: Stock | None = observed
-        self.plot_index, self._size = self._matched.plot_index, plan.size
+        self.plot_index = self._matched.plot_index
         if options.raster:
             self._grid = raster.raster_grid(
                 observed, self._matched.tiles, store, options.resolution
@@ -90,13 +90,12 @@ class Tiled:
     def placing(self, spots: np.ndarray | None) -> AbstractContextManager[Placing]:
         plan, self._plan = self._plan, self._plan if self._options.raster else None
         assert plan
-        if not self._zones and spots is None:
-            return nullcontext(lambda: (None, None))
-        shapes = self._zones.shapes if self._zones else None
-        return placing(plan, self._matched, shapes, spots, self._workers, self._store)
+        if spots is None:
+            return nullcontext(lambda: None)
+        return placing(plan, self._matched, spots, self._workers, self._store)
 
     def predictor(self, choice: ModelChoice, observed: Stock) -> Predictor:
-        """Fit the model, unless an earlier run did, and share its predictor with the workers."""
+        """Fit the model, unless an earlier run did."""
         path = self._store.folder / "model.json"
         with suppress(InputError):
             choice = choice if choice.fitted else ModelChoice.of(saved.load(path))
@@ -104,32 +103,34 @@ class Tiled:
         if not choice.fitted:
             with self._store.writing(path.name) as file:
                 file.write(saved.to_json(predictor.model).encode())
-        self._shared = SharedPredictor.of(predictor, self._store)
         return predictor
 
-    def estimate(self, placed: Placed) -> Estimated:
+    def adopt(self, predictor: Predictor) -> None:
+        self._shared = SharedPredictor.of(predictor, self._store)
+
+    def estimate(self, addresses: pd.DataFrame | None, seed: int) -> Estimated:
         """Predict every tile, and then let the workers go, and their memory with them."""
         matched, shared, workers, store = self._matched, self._shared, self._workers, self._store
-        group = None
         release_memory()
-        if placed.held is not None:
-            group = zones.zone_groups(placed.held, matched.tile, self.zone_count, self._size)
-        tiles, reused = plots.predict_plots(matched, placed, group, shared, workers, store)
-        variances = zones.zone_variances(tiles, shared, workers, store)
+        tiles, reused = plots.predict_plots(matched, addresses, seed, shared, workers, store)
         if self._plan:
             self._rectangles = raster.predict_raster(
                 self._plan, matched, self._grid, shared, workers, store
             )
         self._cluster.close()
         note = f"Resumed an earlier run, which had finished {reused} of {len(tiles)} tiles.\n"
-        chunks = plots.in_order(store, tiles, self._plots_crs)
-        return Estimated(chunks, plots.tables(store, tiles), lambda: variances, note * bool(reused))
+        return Estimated(
+            chunks.in_order(chunks.PLOTS, store, tiles, self._plots_crs),
+            chunks.in_order(chunks.BUILDINGS, store, matched.tiles, self._buildings_crs),
+            plots.tables(store, tiles),
+            note * bool(reused),
+        )
 
-    def zones(self) -> Iterable[gpd.GeoDataFrame]:
+    def zones(self) -> Iterable[Zones]:
         return self._zones.chunks() if self._zones else []
 
-    def write_raster(self, staging: Staging) -> None:
-        options, blocks = self._options, raster.raster_blocks(self._store, self._rectangles)
+    def write_raster(self, staging: Staging, options: Options) -> None:
+        blocks = raster.raster_blocks(self._store, self._rectangles)
         assert options.raster
         with stage("Writing the raster"):
             write_bands(staging, options.raster, self._grid, self._crs, blocks, options.palette)

@@ -17,7 +17,7 @@ from geokrig.output.maps.extent import Extent
 from geokrig.output.maps.legend import Legend, theme_legend
 from geokrig.output.maps.paper import BOTTOM, DOT, INCHES, MARGIN, MUTED, SETTINGS, TOP, Paper
 from geokrig.output.maps.scene import Part, Scene
-from geokrig.output.result import Result
+from geokrig.output.result import StoredResult
 from geokrig.output.view import NOTABLE_IMPUTED_SHARE, View
 
 SUFFIXES = (".pdf", ".png", ".svg")
@@ -104,7 +104,7 @@ def plot_map(
             raise InputError(f"The plots {lack} {column!r}. {remedy}")
     scale = parse_scale(plots.attrs["scale"]) if "scale" in plots.attrs else None
     run = {name: str(value) for name, value in plots.attrs.get("totals", {}).items()}
-    result = Result(plots, None, run, scale)
+    result = StoredResult(plots, None, run, scale)
     view = View.of(result, title=title, credit=credit, language=language, palette=palette)
     scene = Scene(view)
     # Outside the style's context, which would undo a notebook's setting up of its backend.

@@ -58,7 +58,8 @@ def _read_energy(certificates: Cleaned, rules: Rules) -> None:
             "--kwh-range. If such a value marks a blank certificate, take those rows out."
         )
     table["kwh_m2"], table["label"] = np.where(impossible, np.nan, kwh), label
-    table["ghg_kg_m2"] = measures(layer, "ghg_kg_m2", ledger)
+    for role in ("ghg_kg_m2", "final_kwh_m2"):
+        table[role] = measures(layer, role, ledger)
 
 
 def _warn_of_unknown_labels(layer: Layer, cells: pd.Series) -> None:

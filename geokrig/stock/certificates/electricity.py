@@ -12,7 +12,7 @@ import pandas as pd
 
 from geokrig.errors import InputError, warn
 from geokrig.labels import france
-from geokrig.stock.cleaning import Cleaned, measures
+from geokrig.stock.cleaning import Cleaned
 from geokrig.stock.inputs import Rules
 
 FACTORS = sorted(france.ELECTRICITY_FACTORS, reverse=True)
@@ -31,7 +31,7 @@ def with_electricity_factor(certificates: Cleaned, rules: Rules) -> Cleaned:
             f"--electricity-factor is for French certificates since July 2021, and {layer.title} "
             f"is of {layer.register.name}. Leave out the option."
         )
-    final = measures(layer, "final_kwh_m2", certificates.ledger)
+    final = table["final_kwh_m2"].to_numpy()
     primary = table["kwh_m2"].to_numpy()
     usable = kept & (final > 0) & (primary > 0)
     ratio = np.where(usable, primary, np.nan) / np.where(usable, final, 1)

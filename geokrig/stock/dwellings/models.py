@@ -1,16 +1,19 @@
-"""The three models of a territory's dwellings, fitted together and applied to its parts."""
+"""The models of a territory's dwellings, fitted together and applied to its parts."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from geokrig.errors import warn
 from geokrig.stock.buildings import GIVEN
 from geokrig.stock.cleaning import HOME
+from geokrig.stock.covariates import is_filled_only_if_certified
 from geokrig.stock.dwellings.areas import AreaModel, BuildingEstimate
 from geokrig.stock.dwellings.cover import certified_dwellings
 from geokrig.stock.dwellings.homes import ResidentialUseModel, records_use
 from geokrig.stock.dwellings.links import is_type, link_to_parts
+from geokrig.stock.dwellings.propensity import PropensityModel
 from geokrig.stock.dwellings.regressors import SizeCovariates
 from geokrig.stock.dwellings.sizes import SizeModel
 
@@ -20,13 +23,15 @@ MIN_CERTIFIED_PLOTS = 100  # with certificates, to infer residential use from th
 
 @dataclass(frozen=True)
 class DwellingModels:
-    """A territory's fitted models of building areas, dwelling sizes and residential use."""
+    """A territory's fitted models of building areas, dwelling sizes, use and certification."""
 
     areas: AreaModel
     encoder: SizeCovariates
     sizes: SizeModel
     homes: ResidentialUseModel | None  # None where every building is taken for a home
     weighs_area: bool  # whether living area is multiplied by the probability of residential use
+    propensity: PropensityModel
+    leaked: tuple[str, ...]  # columns of the parts that only certified buildings have
 
     @classmethod
     def fit(
@@ -42,21 +47,19 @@ class DwellingModels:
         areas = AreaModel.fit(parts, certificates, sizes.mean_area_ratio)
         sizes = SizeModel.fit(parts, certificates, areas.estimate(parts, certificates), regressors)
         # If neither input says what is a dwelling, the data may not be housing: keep areas whole.
-        has_use = records_use(parts)
+        has_use, leaked = records_use(parts), _leaked_columns(parts, certificates)
         weighs_area = has_use or is_type(certificates, "house", "flat", "block").any()
         unknown_use = (parts["use"] != HOME) & (has_use | (parts["ground_area"] > 0))
-        if not unknown_use.any() or not (
+        unseen, homes, prior = areas.estimate(parts, certificates[:0]), None, np.ones(len(parts))
+        if unknown_use.any() and (
             weighs_area or certificates["plot"].nunique() >= MIN_CERTIFIED_PLOTS
         ):
-            return cls(areas, encoder, sizes, None, False)
-        counts = _dwellings_by_part(parts, areas.estimate(parts, certificates[:0]))
-        return cls(
-            areas,
-            encoder,
-            sizes,
-            ResidentialUseModel.fit(parts, certificates, counts),
-            bool(weighs_area),
-        )
+            counts = _dwellings_by_part(parts, unseen)
+            homes = ResidentialUseModel.fit(parts, certificates, counts)
+            prior = homes.probabilities(parts, certificates, counts)[0]
+        certified = np.isin(np.arange(len(parts)), certificates["part"])
+        propensity = PropensityModel.fit(parts, unseen.dwellings, prior, certified)
+        return cls(areas, encoder, sizes, homes, bool(homes and weighs_area), propensity, leaked)
 
     def apply(
         self, parts: pd.DataFrame, covariates: pd.DataFrame, certificates: pd.DataFrame
@@ -68,9 +71,10 @@ class DwellingModels:
         """
         certificates = link_to_parts(parts, certificates)
         estimate = self.areas.estimate(parts, certificates)
+        unseen = self.areas.estimate(parts, certificates[:0])
         prior = home = np.ones(len(parts))
         if self.homes:
-            prior_counts = _dwellings_by_part(parts, self.areas.estimate(parts, certificates[:0]))
+            prior_counts = _dwellings_by_part(parts, unseen)
             prior, home = self.homes.probabilities(parts, certificates, prior_counts)
         certificates["covers"] = certified_dwellings(parts, certificates, estimate, home)
         placed = certificates[certificates["part"] >= 0]
@@ -107,6 +111,7 @@ class DwellingModels:
             living_area=area,
             p_residential_prior=prior**self.weighs_area,
             p_residential=home,
+            prior_dwellings=unseen.dwellings,
             is_single_dwelling=estimate.single,
             certified=certified,
             uncertified=uncertified,
@@ -115,6 +120,21 @@ class DwellingModels:
             **self.sizes.columns(certificates, estimate, self.encoder(parts, covariates)),
         )
         return added, certificates
+
+
+def _leaked_columns(parts: pd.DataFrame, certificates: pd.DataFrame) -> tuple[str, ...]:
+    """Return the buildings' columns that were evidently copied from the certificates, and warn."""
+    filled = {"year": parts["year_known"], "size": parts["basis"] == GIVEN}
+    filled |= {name: parts[name].notna() for name in ("dwellings", "floors", "height")}
+    certified = np.isin(parts["plot"], certificates["plot"])
+    leaked = [n for n in filled if is_filled_only_if_certified(filled[n].to_numpy(), certified)]
+    for name in leaked:
+        warn(
+            f"Only certified buildings have a {'living_area' if name == 'size' else name}, so the "
+            "model does not learn from it: that would bias the others. Take it from a register of "
+            "all buildings, if there is one."
+        )
+    return tuple(leaked)
 
 
 def _dwellings_by_part(parts: pd.DataFrame, estimate: BuildingEstimate) -> np.ndarray:

@@ -105,11 +105,11 @@ class SizeModel:
     def columns(
         self, certificates: pd.DataFrame, estimate: BuildingEstimate, regressors: np.ndarray
     ) -> dict[str, np.ndarray]:
-        """Return the distribution of each part's dwelling areas, in log m², as five columns.
+        """Return the distribution of each part's dwelling areas, in log m², as six columns.
 
         - `predicted_log_area`: the regression's mean for a certified dwelling of such a building.
         - `mean_log_area`: the mean of all its dwellings, given its own certificates.
-        - `uncertified_log_area`: the same for its uncertified dwellings.
+        - `certified_log_area`, `uncertified_log_area`: the same for those two kinds of dwelling.
         - `log_area_within_variance`: the variance among its dwellings.
         - `log_area_effect_variance`: the posterior variance of the building's random effect.
         """
@@ -127,6 +127,7 @@ class SizeModel:
         return {
             "predicted_log_area": predicted,
             "mean_log_area": posterior - bias,
+            "certified_log_area": posterior,
             "uncertified_log_area": posterior - bias / (1 - self.rate),
             "log_area_within_variance": within,
             "log_area_effect_variance": between * (1 - reliability),

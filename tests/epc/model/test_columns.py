@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import geokrig as gk
+from geokrig.api.estimator import choice_of, predictor_of
 from geokrig.epc.estimates import Estimates
-from geokrig.epc.estimator import choice_of, predictor_of
 from geokrig.epc.explanation import contributions, nested_means
 from geokrig.epc.model.certificate_effects import CertificateEffects
 from geokrig.epc.model.dwelling_sizes import DwellingSizes

@@ -5,19 +5,19 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from geokrig.epc.zones.totals import plots_with_totals
 from scipy.spatial.distance import cdist
 
 import geokrig as gk
 from geokrig import memory
+from geokrig.api.estimator import choice_of, predictor_of
 from geokrig.cli.model import PRESETS as CHOICES
 from geokrig.epc.estimates import Estimates
-from geokrig.epc.estimator import choice_of, predictor_of
 from geokrig.epc.model.observations import site_area
 from geokrig.epc.presets import search
 from geokrig.epc.presets.axes import PointAxes, YearAxes
 from geokrig.epc.presets.catalogue import PRESETS
 from geokrig.epc.validation import cross_validation
-from geokrig.epc.zones.totals import plots_with_totals
 from geokrig.simulated.town import make_town
 from geokrig.stock.covariates import Choice
 from tests.epc.test_estimator import SCALE, houses

@@ -7,10 +7,10 @@ import pytest
 from scipy.spatial import cKDTree
 
 import geokrig as gk
+from geokrig.api.estimator import predictor_of
 from geokrig.epc import metrics
-from geokrig.epc.estimator import predictor_of
 from geokrig.epc.metrics import Truth
-from geokrig.epc.model.axes import PLOT, Axes
+from geokrig.epc.model.axes import BUILDING, Axes
 from geokrig.epc.model.observations import site_area
 from geokrig.epc.validation import baselines, cross_validation
 from geokrig.epc.validation.folds import assign_folds, plot_centres
@@ -146,7 +146,7 @@ def test_the_rivals_differ_from_the_mixture_by_their_support_alone(simulated):
         for space in (Axes, CentroidAxes, BlockAxes)
     )
     assert points.points == pytest.approx(mixtures.centres)
-    assert (points.points[:, PLOT] == stock.plot_rows[plots]).all()
+    assert (points.points[:, BUILDING] == stock.plot_rows[plots]).all()
     field = Exponential(1, 30, (0, 1))
     double_sums = gk.covariance(field, mixtures, mixtures)
     assert double_sums.diagonal().min() < 0.8

@@ -5,15 +5,15 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from scipy.special import ndtr, ndtri
-
-import geokrig as gk
-from geokrig.epc.estimator import choice_of, predictor_of
-from geokrig.epc.pipeline import apply_model
 from geokrig.epc.zones import errors, figures
 from geokrig.epc.zones.figures import FIGURES, plots_and_zones
 from geokrig.epc.zones.intervals import count_interval
 from geokrig.epc.zones.overlay import overlay, read_zones
+from scipy.special import ndtr, ndtri
+
+import geokrig as gk
+from geokrig.api.estimator import choice_of, predictor_of
+from geokrig.epc.pipeline import apply_model
 from geokrig.files.input import Input
 from geokrig.kriging import system
 from geokrig.kriging.covariance import mirrored

@@ -7,13 +7,13 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from geokrig.epc.zones.totals import plots_with_totals
 
 import geokrig as gk
+from geokrig.api.estimator import predictor_of
 from geokrig.epc.estimates import Estimates
-from geokrig.epc.estimator import predictor_of
 from geokrig.epc.model.partial_dependence import Influence
 from geokrig.epc.validation.cross_validation import check
-from geokrig.epc.zones.totals import plots_with_totals
 from geokrig.jobs.report import HeldOutCheck, make_report
 from geokrig.labels.catalogue import parse_scale
 from geokrig.output.facts import Inventory, record_verdict
@@ -21,7 +21,7 @@ from geokrig.output.language import load_language
 from geokrig.output.ranking import Trial
 from geokrig.output.report import figures
 from geokrig.output.report.page import write_report
-from geokrig.output.result import Result
+from geokrig.output.result import StoredResult
 from geokrig.simulated.town import make_town
 
 MARKUP = "<script>alert(1)</script> & {x} $a$"
@@ -207,7 +207,9 @@ def test_a_real_prediction_and_its_validation_make_a_report(tmp_path, monkeypatc
     stock = gk.read_stock(town.buildings, certificates, town.plots)
     predictor = predictor_of(gk.EPCModel("fr-2021").fit(stock), stock)
     found = check(predictor)[0]
-    result = Result(plots_with_totals(Estimates.of(predictor)), None, {}, predictor.model.scale)
+    result = StoredResult(
+        plots_with_totals(Estimates.of(predictor)), None, {}, predictor.model.scale
+    )
     inventory, checks = (
         Inventory.of(stock, result.scale),
         HeldOutCheck.of(predictor, stock.plot_rows),

@@ -3,23 +3,34 @@
 import os
 from collections.abc import Sequence
 from html import escape
+from numbers import Integral
 from typing import Any, Self
 
 import geopandas as gpd
+import numpy as np
+import pandas as pd
 
+from geokrig.api.result import Result
+from geokrig.counting.parts import Parts
+from geokrig.counting.zones import read_zones
 from geokrig.epc import pipeline, saved, summary
+from geokrig.epc.draws.table import part_chunks
 from geokrig.epc.estimates import Estimates
 from geokrig.epc.model.fitted import FittedModel
 from geokrig.epc.pipeline import ModelChoice
 from geokrig.epc.predictor import Predictor
-from geokrig.epc.zones.figures import plots_and_zones, refuse_preset
-from geokrig.epc.zones.overlay import read_zones
-from geokrig.epc.zones.totals import plots_with_totals
+from geokrig.epc.totals import facts_of, territory_totals, tile_sums, warn_of_outside
 from geokrig.errors import InputError
 from geokrig.files.input import Input
+from geokrig.jobs.results import estimate_territory
+from geokrig.jobs.territory import Whole
+from geokrig.output.result import StoredResult
+from geokrig.output.run import describe_run
 from geokrig.registers.layers import with_index_of
 from geokrig.staging import Staging
+from geokrig.stock.addresses.points import read_addresses
 from geokrig.stock.edits import digest, recounted
+from geokrig.stock.inputs import Rules
 from geokrig.stock.stock import Stock
 
 
@@ -105,6 +116,12 @@ class EPCModel:
                 Its dwellings, those that have a certificate, and its living area.
             fg_dwellings, fg_certified
                 Its dwellings expected in F or G, and those of them that are certified so.
+            a_dwellings to g_dwellings
+                Its dwellings expected in each label.
+            primary_mwh, final_mwh, co2_t
+                Their conventional yearly energy and emissions.
+            n_outside
+                Its uncertified dwellings in buildings that are unlike every certified one.
             best_label, basis
                 The median label of its dwellings, and whether they are "certified",
                 "partly_certified" or "estimated".
@@ -136,7 +153,72 @@ class EPCModel:
         >>> totals["fg_dwellings_q05"] < totals["fg_dwellings"] < totals["fg_dwellings_q95"]
         True
         """
-        return plots_with_totals(Estimates.of(self._predictor(stock)))
+        estimates = Estimates.of(self._predictor(stock))
+        plots, stock = estimates.layer(), estimates.predictor.stock
+        parts = Parts.of(part_chunks(estimates, np.arange(len(plots)), seed=0))
+        plots.attrs["totals"] = territory_totals(parts, tile_sums(estimates)) | facts_of(stock)
+        warn_of_outside(plots.attrs["totals"])
+        return plots
+
+    def result(
+        self,
+        stock: Stock,
+        zones: gpd.GeoDataFrame | str | os.PathLike[str] | None = None,
+        addresses: pd.DataFrame | str | os.PathLike[str] | None = None,
+        *,
+        seed: int = 0,
+    ) -> Result:
+        """Estimate a territory, and return all that `geokrig predict` would write.
+
+        Parameters
+        ----------
+        stock : Stock
+            What `read_stock` returns.
+        zones : geopandas.GeoDataFrame or path, optional
+            Polygons to sum up, for the result's maps and report. `Result.count` takes any others.
+        addresses : DataFrame or path, optional
+            Points with an address, to name the plots by.
+        seed : int
+            Of the draws that give the intervals. Estimates do not depend on it.
+
+        Returns
+        -------
+        Result
+            Its layers are `plots`, `buildings` and `zones`, and it can `count` any buildings.
+
+        Examples
+        --------
+        >>> import geokrig as gk
+        >>> from geokrig.simulated.town import make_town
+        >>> town = make_town(200)
+        >>> stock = gk.read_stock(town.buildings, town.certificates, town.plots)
+        >>> result = gk.EPCModel("fr-2021").fit(stock).result(stock)
+        >>> row = result.count(labels=["EFG"]).iloc[0]
+        >>> bool(row.efg_dwellings_q05 < row.efg_dwellings < row.efg_dwellings_q95)
+        True
+        """
+        if not isinstance(seed, Integral) or not 0 <= seed <= 2**32:
+            raise InputError(f"seed is {seed!r}. Give a whole number from 0 to 2³².")
+        if zones is not None:
+            pipeline.refuse_zones(self.preset)
+        layer = None if zones is None else read_zones(Input(zones))
+        points = None if addresses is None else read_addresses(Input(addresses), (), None)
+        predictor, reach = self._predictor(stock), Rules().snap_distance
+        territory = Whole(predictor.stock, layer, reach)
+        found = estimate_territory(territory, lambda _: predictor, points, reach, int(seed))
+        options = {"scale": self.scale_, "preset": self.preset, "seed": int(seed)}
+        files = {account.source: account.path for account in found.inventory.accounts}
+        run = describe_run(options, files, saved.to_json(found.model), found.model.scale)
+        (plots,), (buildings,), summed = (
+            found.plots,
+            found.buildings,
+            next(iter(list(found.zones)), None),
+        )
+        plots.attrs["totals"] = found.totals
+        if zones is not None and summed is not None:
+            summed = with_index_of(zones, summed)
+        tables = found.details, {}, buildings, found.parts, found.inventory.issues
+        return Result(StoredResult(plots, summed, run | found.record, found.model.scale, *tables))
 
     def predict_zones(
         self, stock: Stock, zones: gpd.GeoDataFrame | str | os.PathLike[str]
@@ -163,6 +245,8 @@ class EPCModel:
                 The share of its living area in F or G.
             epc_mean, epc_q05, epc_q95
                 Its mean consumption, in kWh/m²/year.
+            a_dwellings to g_dwellings, primary_mwh, final_mwh, co2_t
+                Its dwellings in each label, and their conventional yearly energy and emissions.
 
         Examples
         --------
@@ -174,9 +258,9 @@ class EPCModel:
         >>> zones.index.equals(town.districts.index)
         True
         """
-        refuse_preset(self.preset)
-        figures = plots_and_zones(self._predictor(stock), read_zones(Input(zones)))[1]
-        return with_index_of(zones, figures)
+        if zones is None:
+            raise InputError("No zones were given. Give polygons, or call `predict` for the plots.")
+        return self.result(stock, zones).zones
 
     @property
     def scale_(self) -> str:

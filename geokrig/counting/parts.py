@@ -1,0 +1,134 @@
+"""The unit of every sum: a building's share of a plot, with its expected figures and its draws.
+
+They are stored in chunks, each a Parquet file with a row for each part:
+
+    plot_row, plot_id      its plot's position among the result's, from 1, and its id
+    building_row, is_main  its building's row in the input, and whether it is the largest part
+    x, y                   the point that decides its zone, in the CRS of the file's metadata
+    type, year, period     "house" or "flat", and the register's year
+    area_m2                its living area
+    a_dwellings to g_, a_certified to g_, primary_mwh, final_mwh, co2_t, n_outside
+    epc_mean, p_fg         its plot's
+    fg_certified_m2, uncertified_m2
+    label_draws            its uncertified dwellings by label and draw, as little-endian uint16
+    error_draws            ERRORS by draw, as int8, in units of the float32 `error_steps`
+
+The last three are absent where the model gives no intervals.
+"""
+
+import io
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pyproj
+
+from geokrig.columns.table import CERTIFIED, DWELLINGS, ENERGY
+from geokrig.labels.letters import N_LABELS, LabelSet
+
+N_DRAWS = 192
+CHUNK = 2048  # parts
+MOST_DWELLINGS = 2**16 - 1  # uncertified, in one draw of one part
+# The errors of the totals, and the relative error of `epc_mean`.
+ERRORS = (*ENERGY, "epc_mean")
+STEPS_PER_SD = 2.5  # rounding to such a step adds 1% to a part's own variance, and shares none
+MOST_CACHED = 24  # decoded chunks: a town's stay in memory, and a region's are streamed
+_DRAWS = ["label_draws", "error_draws", "error_steps"]
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Those of one chunk's parts."""
+
+    labels: np.ndarray  # (parts, labels, draws)
+    errors: np.ndarray  # (parts, ERRORS, draws), in steps
+    steps: np.ndarray  # (parts, ERRORS)
+
+
+def encode(
+    table: pd.DataFrame, crs: pyproj.CRS, draws: tuple[np.ndarray, np.ndarray] | None = None
+) -> bytes:
+    """Return a chunk. `draws` are the parts' labels and errors, shaped as in `Draws`."""
+    chunk = pa.Table.from_pandas(table, preserve_index=False)
+    if draws is not None:
+        labels, errors = draws
+        steps = np.maximum(errors.std(axis=2) / STEPS_PER_SD, abs(errors).max(axis=2) / 127)
+        # Dither, or the many draws of 0 that an unlikely home has would all be rounded one way.
+        dither = (
+            np.arange(N_DRAWS) * 0.618034
+            + table["building_row"].to_numpy()[:, None, None] * 0.754878
+        ) % 1
+        rounded = np.floor(errors / steps.clip(1e-20)[..., None] + dither.astype(np.float32))
+        arrays = labels.astype("<u2"), rounded.clip(-127, 127).astype("i1"), steps.astype("<f4")
+        for name, array in zip(_DRAWS, arrays, strict=True):
+            kind, data = pa.binary(array[0].nbytes), pa.py_buffer(np.ascontiguousarray(array))
+            chunk = chunk.append_column(name, pa.Array.from_buffers(kind, len(array), [None, data]))
+    chunk, file = chunk.replace_schema_metadata({"crs": crs.to_wkt()}), io.BytesIO()
+    pq.write_table(chunk, file, compression="zstd", use_dictionary=False, write_statistics=False)
+    return file.getvalue()
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    table: pd.DataFrame  # all but the draws, indexed by position in the chunks, end to end
+    chunks: tuple[bytes, ...]
+    ends: np.ndarray  # of each chunk, among those positions
+    crs: pyproj.CRS
+    has_draws: bool
+    _decoded: dict[int, Draws] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def of(cls, chunks: Sequence[bytes]) -> "Parts":
+        """There must be one chunk at least."""
+        files = [pq.ParquetFile(pa.BufferReader(chunk)) for chunk in chunks]
+        schema = files[0].schema_arrow
+        names = [name for name in schema.names if name not in _DRAWS]
+        tables = [file.read(names, use_threads=False) for file in files]
+        table = pa.concat_tables(tables).to_pandas(ignore_metadata=True)
+        ends = np.cumsum([len(each) for each in tables])
+        crs = pyproj.CRS(schema.metadata[b"crs"].decode())
+        return cls(table, tuple(chunks), ends, crs, _DRAWS[0] in schema.names)
+
+    def keeping(self, kept: np.ndarray) -> "Parts":
+        """Return only the parts that a mask of the table's rows keeps."""
+        return replace(self, table=self.table[kept])
+
+    def dwellings(self, labels: LabelSet) -> np.ndarray:
+        return labels.total(self.table[list(DWELLINGS)].to_numpy())
+
+    def certified(self, labels: LabelSet) -> np.ndarray:
+        return labels.total(self.table[list(CERTIFIED)].to_numpy())
+
+    def draws(self, wanted: np.ndarray) -> Iterator[tuple[slice, Draws]]:
+        """Yield the rows of the table that each chunk has, and their draws.
+
+        A chunk is skipped if `wanted`, a mask of the rows, has none of them.
+        """
+        positions = self.table.index.to_numpy()
+        starts = np.r_[0, self.ends[:-1]]
+        firsts, lasts = np.searchsorted(positions, [starts, self.ends])
+        for number, rows in enumerate(map(slice, firsts, lasts)):
+            if wanted[rows].any():
+                found = self._decoded.get(number) or _decode(self.chunks[number])
+                if len(self.chunks) <= MOST_CACHED:
+                    self._decoded[number] = found
+                if len(kept := positions[rows] - starts[number]) < len(found.steps):
+                    found = Draws(found.labels[kept], found.errors[kept], found.steps[kept])
+                yield rows, found
+
+
+def _decode(chunk: bytes) -> Draws:
+    table = pq.ParquetFile(pa.BufferReader(chunk)).read(_DRAWS, use_threads=False).combine_chunks()
+
+    def array(name: str, dtype: str, *shape: int) -> np.ndarray:
+        data = table[name].chunk(0).buffers()[1]
+        return np.frombuffer(data, dtype, len(table) * int(np.prod(shape))).reshape(-1, *shape)
+
+    return Draws(
+        array("label_draws", "<u2", N_LABELS, N_DRAWS),
+        array("error_draws", "i1", len(ERRORS), N_DRAWS),
+        array("error_steps", "<f4", len(ERRORS)),
+    )

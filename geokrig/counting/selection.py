@@ -1,0 +1,97 @@
+"""Which parts a question is about: a condition in SQL, and groups by the values of columns."""
+
+import re
+import sqlite3
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from geokrig.counting.sums import membership
+from geokrig.errors import InputError
+
+# A text in single quotes, a name in double quotes, backticks or brackets, or a bare word.
+_TOKEN = re.compile(r"""'(?:[^']|'')*'|"((?:[^"]|"")*)"|`([^`]*)`|\[([^\]]*)\]|([^\W\d]\w*)""")
+_ALLOWED = {sqlite3.SQLITE_SELECT, sqlite3.SQLITE_READ, sqlite3.SQLITE_FUNCTION}
+MOST_LISTED = 30
+
+
+@dataclass(frozen=True)
+class Attributes:
+    """The columns that describe the parts: their buildings' and their plots'."""
+
+    names: Sequence[str]
+    values: Callable[[str], pd.Series]  # of one of `names`, with a row for each part
+
+    def find(self, name: str, option: str) -> str:
+        """Return the column of that name, in any case, or refuse it."""
+        folded = {each.lower(): each for each in reversed(self.names)}
+        if name in self.names or name.lower() in folded:
+            return name if name in self.names else folded[name.lower()]
+        near = get_close_matches(name.lower(), folded, 1)
+        listed = ", ".join(self.names[:MOST_LISTED]) + ", …" * (len(self.names) > MOST_LISTED)
+        hint = f"Did you mean {folded[near[0]]!r}?" if near else f"They have {listed}."
+        raise InputError(f"{option}: the buildings and plots have no column {name!r}. {hint}")
+
+
+def names_in(condition: str) -> list[str]:
+    """Return the words of a condition that may be the names of columns."""
+    found = (match.groups() for match in _TOKEN.finditer(condition))
+    return [word.replace('""', '"') for groups in found for word in groups if word is not None]
+
+
+def satisfies(attributes: Attributes, condition: str, count: int) -> np.ndarray:
+    """Tell which of `count` parts meet a condition, as SQLite reads it. It can only read."""
+    for match in _TOKEN.finditer(condition):
+        if match[1] is not None:  # SQLite would take an unknown name in these quotes for a text
+            attributes.find(match[1].replace('""', '"'), "--where")
+    known = {name.lower() for name in attributes.names}
+    used = {word.lower() for word in names_in(condition)} & known
+    table = pd.DataFrame(index=pd.RangeIndex(count))
+    for name in sorted(attributes.find(word, "--where") for word in used):
+        values = attributes.values(name).reset_index(drop=True)
+        is_date = pd.api.types.is_datetime64_any_dtype(values)
+        table[name] = values.astype("string") if is_date else values
+    with closing(sqlite3.connect(":memory:")) as database:
+        table.to_sql("parts", database, index_label="part number")
+        database.set_authorizer(lambda action, *_: int(action not in _ALLOWED))
+        try:
+            query = f'SELECT "part number" FROM parts WHERE (\n{condition}\n)'  # nosec B608
+            rows = [row for (row,) in database.execute(query)]
+        except (sqlite3.Error, ValueError) as error:
+            if unknown := re.match("no such column: (.*)", str(error)):
+                try:
+                    attributes.find(unknown[1], "--where")
+                except InputError as refusal:
+                    raise InputError(f"{refusal} A text goes in single quotes.") from None
+            raise InputError(
+                f"--where {condition!r} is not a condition ({error}). Write it as in a QGIS layer "
+                "filter, such as \"year < 1975 AND type = 'house'\"."
+            ) from None
+    return np.isin(np.arange(count), rows)
+
+
+def grouped(
+    zones: sparse.csr_array, keys: pd.DataFrame, kept: np.ndarray
+) -> tuple[np.ndarray, pd.DataFrame, sparse.csr_array]:
+    """Split each zone's `kept` parts by their `keys`. Return each group's zone, keys and members.
+
+    Every zone has a group for each combination of keys that it holds. One that holds none has a
+    single empty group, whose keys are missing.
+    """
+    pairs, (count, width) = zones.tocoo(), zones.shape
+    zone, part = pairs.row[kept[pairs.col]].astype(np.int64), pairs.col[kept[pairs.col]]
+    code = np.zeros(width, np.int64)
+    if keys.shape[1]:
+        code = keys.groupby(list(keys), dropna=False, observed=True).ngroup().to_numpy()
+    empty = np.setdiff1d(np.arange(count), zone)
+    combined = np.r_[zone * width + code[part], empty * width] if width else empty
+    _, first, group = np.unique(combined, return_index=True, return_inverse=True)
+    examples = np.r_[part, np.full(len(empty), -1)][first]
+    values = keys.reset_index(drop=True).reindex(examples).reset_index(drop=True)
+    members = membership(group[: len(part)], part, (len(first), width))
+    return np.r_[zone, empty][first], values, members

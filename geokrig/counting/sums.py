@@ -1,0 +1,118 @@
+"""Sums of the parts over groups. A figure is a sum of expected values, and its interval is taken
+from the same sum in each draw."""
+
+from collections.abc import Iterable, Iterator
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.special import betainc
+
+from geokrig.columns.table import (
+    CERTIFIED,
+    DWELLINGS,
+    ENERGY,
+    dwellings_name,
+    interval_names,
+    share_name,
+)
+from geokrig.counting.parts import ERRORS, N_DRAWS, Parts
+from geokrig.labels.letters import EACH_LABEL, N_LABELS, LabelSet
+from geokrig.threads import slices
+
+GROUPS_AT_ONCE = 4096
+LEVELS = 0.05, 0.95
+
+
+def membership(group: np.ndarray, part: np.ndarray, shape: tuple[int, int]) -> sparse.csr_array:
+    """Return a matrix of groups by parts, with 1 for each pair that is given."""
+    return sparse.csr_array((np.ones(len(group)), (group, part)), shape=shape)
+
+
+def everything(parts: Parts) -> sparse.csr_array:
+    return sparse.csr_array(np.ones((1, len(parts.table))))
+
+
+def sum_table(parts: Parts, members: sparse.csr_array, sets: Iterable[LabelSet]) -> pd.DataFrame:
+    """Return a row for each group: its dwellings, in all and by label, and its energy.
+
+    Every figure but `n_certified` is followed by the ends of its 90% interval, which are NaN if
+    the parts have no draws.
+    """
+    counted = list(dict.fromkeys([*EACH_LABEL, *sets]))
+    tables = [_sum_table(parts, batch, counted) for batch in batches(members)]
+    return pd.concat(tables, ignore_index=True)
+
+
+def batches(members: sparse.csr_array) -> Iterator[sparse.csr_array]:
+    """Yield the groups a few thousand at a time, and once even if there is none."""
+    for rows in slices(members.shape[0], GROUPS_AT_ONCE) or [slice(0, 0)]:
+        yield members[rows]
+
+
+def _sum_table(parts: Parts, members: sparse.csr_array, sets: list[LabelSet]) -> pd.DataFrame:
+    expected, certified, energy = (
+        members @ parts.table[list(names)].to_numpy() for names in (DWELLINGS, CERTIFIED, ENERGY)
+    )
+    energy[:, parts.table[list(ENERGY)].isna().any().to_numpy()] = np.nan  # in empty groups too
+    labels = label_draws(parts, members) + certified[..., None]
+    total, totals = expected.sum(axis=1), labels.sum(axis=1)
+    columns = with_interval("n_dwellings", total, totals) | {"n_certified": certified.sum(axis=1)}
+    for each in sets:
+        count, counts = each.total(expected), labels[:, each.ranks].sum(axis=1)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            share = count / total
+            shares = np.where(totals == 0, share[:, None], counts / totals)
+        columns |= with_interval(dwellings_name(each), count, counts)
+        columns |= with_interval(share_name(each), share, shares)
+    for name, values in zip(ENERGY, energy.T, strict=True):
+        draws = (values[:, None] + error_draws(parts, members, name)).clip(0)
+        columns |= with_interval(name, values, draws)
+    return pd.DataFrame(columns)
+
+
+def label_draws(parts: Parts, weights: sparse.csr_array) -> np.ndarray:
+    """Return weighted sums of the uncertified dwellings, as (groups, labels, draws)."""
+    sums = np.zeros((weights.shape[0], N_LABELS * N_DRAWS))
+    if not parts.has_draws:
+        return np.nan * sums.reshape(-1, N_LABELS, N_DRAWS)
+    columns = weights.tocsc().astype(np.float32)
+    for rows, draws in parts.draws(np.diff(columns.indptr) > 0):
+        groups, some = _occupied(columns[:, rows])
+        sums[groups] += some @ draws.labels.reshape(len(draws.labels), -1)
+    return sums.reshape(-1, N_LABELS, N_DRAWS)
+
+
+def error_draws(parts: Parts, weights: sparse.csr_array, name: str) -> np.ndarray:
+    """Return weighted sums of one of the parts' ERRORS, as (groups, draws)."""
+    sums = np.zeros((weights.shape[0], N_DRAWS))
+    if not parts.has_draws or parts.table[name].isna().any():
+        return np.nan * sums
+    columns, index = weights.tocsc(), ERRORS.index(name)
+    for rows, draws in parts.draws(np.diff(columns.indptr) > 0):
+        groups, some = _occupied(columns[:, rows])
+        sums[groups] += some @ (draws.errors[:, index] * draws.steps[:, [index]])
+    return sums
+
+
+def _occupied(weights: sparse.csc_array) -> tuple[np.ndarray, sparse.csr_array]:
+    by_row = weights.tocsr()
+    groups = np.flatnonzero(np.diff(by_row.indptr))
+    return groups, by_row[groups]
+
+
+def with_interval(name: str, expected: np.ndarray, draws: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the columns of a figure and of its interval, which is made to hold it."""
+    ordered = np.sort(draws, axis=1)
+    # From the least draw, so that a sure figure has no rounding error.
+    low, high = (ordered[:, :1] + (ordered - ordered[:, :1]) @ _quantile_weights().T).T
+    ends = np.minimum(low, expected), np.maximum(high, expected)
+    return {name: expected, **dict(zip(interval_names(name), ends, strict=True))}
+
+
+@cache
+def _quantile_weights() -> np.ndarray:
+    """Return the weights of the ordered draws in Harrell and Davis's smooth estimate of LEVELS."""
+    levels, edges = np.array(LEVELS)[:, None], np.linspace(0, 1, N_DRAWS + 1)
+    return np.diff(betainc(levels * (N_DRAWS + 1), (1 - levels) * (N_DRAWS + 1), edges))

@@ -1,1 +1,0 @@
-"""Figures for districts or grid cells, with intervals that allow for shared errors."""

@@ -1,0 +1,41 @@
+"""The check on hidden certificates that every result records."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geokrig.epc.metrics import Truth
+from geokrig.epc.predictor import Predictor
+from geokrig.epc.validation.cross_validation import check, has_enough_plots
+from geokrig.epc.validation.verdict import MOST_OUTSIDE, Validation, given_outside
+from geokrig.output.facts import record_verdict
+from geokrig.output.ranking import Trial
+
+
+@dataclass(frozen=True)
+class HeldOutCheck:
+    """How well each certified plot is predicted from the others."""
+
+    validation: Validation
+    trial: Trial | None
+    outside_share: float = 0.0  # of the dwellings, which the check says nothing of
+
+    @classmethod
+    def of(cls, predictor: Predictor) -> "HeldOutCheck | None":
+        """Check a predictor, unless too few plots are certified."""
+        if not has_enough_plots(stock := predictor.stock):
+            return None
+        validation, hidden = check(predictor)
+        truth = Truth.of(stock.certificates[stock.certificates["plot"] >= 0], predictor.model.scale)
+        sizes = np.bincount(
+            stock.parts["plot"], stock.parts["certified"] + stock.parts["uncertified"]
+        )
+        return cls(validation, Trial.of(sizes.round(9), hidden["p_fg"], truth))
+
+    def given_outside(self, share: float) -> "HeldOutCheck":
+        return replace(self, validation=given_outside(self.validation, share), outside_share=share)
+
+    def record(self) -> dict[str, str]:
+        """Return the lines that the check adds to `run`."""
+        lines = record_verdict(self.validation) | (self.trial.record() if self.trial else {})
+        return lines | ({"verdict": "uncovered"} if self.outside_share >= MOST_OUTSIDE else {})
