@@ -206,6 +206,17 @@ ZONES = _by_name(
 PROBABILITIES = tuple(map(probability_name, EACH_LABEL))
 
 
+def count_columns(sets: Iterable[LabelSet]) -> dict[str, Column]:
+    """Return the figures of a count of each label and of some sets, with their intervals."""
+    figures = [PLOTS[name] for name in ("n_dwellings", *ENERGY)]
+    for labels in (*EACH_LABEL, *sets):
+        english, french = _words(labels)
+        aliases = f"Share of dwellings in {english}", f"Part des logements en {french}"
+        figures += [_dwellings(labels), Column(share_name(labels), *aliases)]
+    columns = (each for one in figures for each in _with_interval(one, one.english, one.french))
+    return _by_name(PLOTS["n_certified"], *columns)
+
+
 def names_with(aggregate: Aggregate, among: Iterable[str] = PLOTS) -> list[str]:
     """Return those of the names that are of columns of the plots which aggregate in this way."""
     return [name for name in among if name in PLOTS and PLOTS[name].aggregate is aggregate]

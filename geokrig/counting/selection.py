@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from geokrig.errors import InputError
 # A text in single quotes, a name in double quotes, backticks or brackets, or a bare word.
 _TOKEN = re.compile(r"""'(?:[^']|'')*'|"((?:[^"]|"")*)"|`([^`]*)`|\[([^\]]*)\]|([^\W\d]\w*)""")
 _ALLOWED = {sqlite3.SQLITE_SELECT, sqlite3.SQLITE_READ, sqlite3.SQLITE_FUNCTION}
+_NUMBER = r"-?(?:0|[1-9][0-9]{0,14})(?:\.[0-9]+)?"
 MOST_LISTED = 30
 
 
@@ -48,31 +50,64 @@ def satisfies(attributes: Attributes, condition: str, count: int) -> np.ndarray:
     """Tell which of `count` parts meet a condition, as SQLite reads it. It can only read."""
     for match in _TOKEN.finditer(condition):
         if match[1] is not None:  # SQLite would take an unknown name in these quotes for a text
-            attributes.find(match[1].replace('""', '"'), "--where")
+            _require_column(attributes, match[1].replace('""', '"'))
     known = {name.lower() for name in attributes.names}
-    used = {word.lower() for word in names_in(condition)} & known
-    table = pd.DataFrame(index=pd.RangeIndex(count))
-    for name in sorted(attributes.find(word, "--where") for word in used):
-        values = attributes.values(name).reset_index(drop=True)
-        is_date = pd.api.types.is_datetime64_any_dtype(values)
-        table[name] = values.astype("string") if is_date else values
+    words = {word.lower(): word for word in names_in(condition) if word.lower() in known}
+    names = [attributes.find(word, "--where") for word in words.values()]
+    columns = [_for_sqlite(attributes.values(name)) for name in names]
+    declared = "".join(
+        f""", "{name.replace('"', '""')}" {affinity}"""
+        for name, (affinity, _) in zip(names, columns, strict=True)
+    )
+    # SQLite's LIKE already ignores case, which is what QGIS's ILIKE asks for.
+    asked = _TOKEN.sub(lambda m: "LIKE" if m[0].lower() == "ilike" else m[0], condition)
     with closing(sqlite3.connect(":memory:")) as database:
-        table.to_sql("parts", database, index_label="part number")
+        database.execute(f'CREATE TABLE parts ("part number" INTEGER PRIMARY KEY{declared})')
+        database.executemany(
+            f"INSERT INTO parts VALUES (?{', ?' * len(names)})",  # nosec B608
+            zip(range(count), *(cells for _, cells in columns), strict=True),
+        )
+        for function in (str.lower, str.upper):  # SQLite's own leave accented letters alone
+            database.create_function(function.__name__, 1, partial(_of_text, function))
         database.set_authorizer(lambda action, *_: int(action not in _ALLOWED))
         try:
-            query = f'SELECT "part number" FROM parts WHERE (\n{condition}\n)'  # nosec B608
+            query = f'SELECT "part number" FROM parts WHERE (\n{asked}\n)'  # nosec B608
             rows = [row for (row,) in database.execute(query)]
         except (sqlite3.Error, ValueError) as error:
             if unknown := re.match("no such column: (.*)", str(error)):
-                try:
-                    attributes.find(unknown[1], "--where")
-                except InputError as refusal:
-                    raise InputError(f"{refusal} A text goes in single quotes.") from None
+                _require_column(attributes, unknown[1])
             raise InputError(
                 f"--where {condition!r} is not a condition ({error}). Write it as in a QGIS layer "
                 "filter, such as \"year < 1975 AND type = 'house'\"."
             ) from None
     return np.isin(np.arange(count), rows)
+
+
+def _require_column(attributes: Attributes, name: str) -> None:
+    try:
+        attributes.find(name, "--where")
+    except InputError as refusal:
+        raise InputError(f"{refusal} A text goes in single quotes.") from None
+
+
+def _of_text(function: Callable[[str], str], value: object) -> str | None:
+    return None if value is None else function(str(value))
+
+
+def _for_sqlite(values: pd.Series) -> tuple[str, np.ndarray]:
+    """Return a column's affinity and its cells.
+
+    A CSV file's numbers are kept as text, in which "9" would come after "10". So a column that
+    holds only plain numbers is compared as numbers. Codes with a leading zero stay text.
+    """
+    if pd.api.types.is_numeric_dtype(values):
+        return "NUMERIC", values.astype(object).where(values.notna(), None).to_numpy()
+    texts = values.astype("string")
+    filled = texts[texts.fillna("") != ""]
+    if len(filled) and filled.str.fullmatch(_NUMBER).all():
+        texts = texts.mask(texts.fillna("") == "")
+        return "NUMERIC", texts.to_numpy(object, na_value=None)
+    return "TEXT", texts.to_numpy(object, na_value=None)
 
 
 def grouped(
@@ -85,7 +120,7 @@ def grouped(
     """
     pairs, (count, width) = zones.tocoo(), zones.shape
     zone, part = pairs.row[kept[pairs.col]].astype(np.int64), pairs.col[kept[pairs.col]]
-    code = np.zeros(width, np.int64)
+    code, keys = np.zeros(width, np.int64), keys.apply(_as_key) if keys.size else keys
     if keys.shape[1]:
         code = keys.groupby(list(keys), dropna=False, observed=True).ngroup().to_numpy()
     empty = np.setdiff1d(np.arange(count), zone)
@@ -95,3 +130,10 @@ def grouped(
     values = keys.reset_index(drop=True).reindex(examples).reset_index(drop=True)
     members = membership(group[: len(part)], part, (len(first), width))
     return np.r_[zone, empty][first], values, members
+
+
+def _as_key(values: pd.Series) -> pd.Series:
+    """Return a column in a type that can be sorted, and that keeps its values beside a gap."""
+    if values.dtype == object:
+        return values.astype("string")
+    return values.convert_dtypes() if values.dtype.kind in "iub" else values

@@ -224,8 +224,8 @@ def test_the_run_traces_its_inputs(tmp_path):
 
 @pytest.mark.parametrize("name", SPATIAL)
 def test_an_unknown_format_version_is_refused(save, plots, run, name):
-    run.update(format_version="3", geokrig_version="9.0")
-    with pytest.raises(InputError, match=r"format version 3, written by geokrig 9\.0.*Upgrade"):
+    run.update(format_version="4", geokrig_version="9.0")
+    with pytest.raises(InputError, match=r"format version 4, written by geokrig 9\.0.*Upgrade"):
         read_result(save(plots, name))
 
 

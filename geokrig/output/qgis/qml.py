@@ -106,9 +106,9 @@ def save_styles(
     write_table(path, pd.DataFrame(rows), "layer_styles")
 
 
-def _is_of_points(path: Path, layer: str, declared: str) -> bool:
+def _is_of_points(path: Path, layer: str, declared: str | None) -> bool:
     if declared != "Unknown":
-        return "Point" in declared
+        return "Point" in (declared or "")
     sample = pyogrio.read_dataframe(path, layer=layer, columns=[], max_features=1000)
     return not (shapely.get_dimensions(sample.geometry.to_numpy()) == 2).any()
 

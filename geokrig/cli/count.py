@@ -1,0 +1,45 @@
+"""`geokrig count`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from geokrig.cli import presentation
+from geokrig.cli.console import reports
+from geokrig.files.input import pop_input
+
+
+@click.command("count")
+@presentation.result
+@click.option(
+    "--labels",
+    multiple=True,
+    metavar="LETTERS",
+    help="Labels to count together, such as EFG, besides each label and FG. Repeatable.",
+)
+@click.option("--zones", metavar="FILE", help="Districts or a perimeter: count in each of them.")
+@click.option("--zones-layer", metavar="NAME", help="Layer of the zones.")
+@click.option("--zones-crs", metavar="CRS", help="CRS of the zones, whatever they declare.")
+@click.option(
+    "--by",
+    multiple=True,
+    metavar="NAME",
+    help="Group by type, period, or a column of the buildings or plots. Repeatable.",
+)
+@click.option("--where", metavar="SQL", help='Count only where this holds, such as "year < 1975".')
+@click.option(
+    "-o", "--output", type=presentation.PATH, help="A .csv, .xlsx or .gpkg, in place of printing."
+)
+@presentation.language
+@presentation.overwrite
+@reports
+def command(result: Path, output: Path | None, **options: Any) -> None:
+    """Count the dwellings by label, and their energy and CO2, with 90% intervals.
+
+    RESULT is a .gpkg or .parquet file written by `geokrig predict`.
+    """
+    from geokrig.jobs.count import count_result
+
+    zones = pop_input("zones", options)
+    click.echo(count_result(result, output, zones=zones, **options))

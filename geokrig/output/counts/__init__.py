@@ -1,0 +1,11 @@
+"""A result's answer to a question: any labels, zones, groups and condition.
+
+table   the figures
+words   their headings and notes
+text    the table that is printed
+files   CSV, workbook and styled layer
+"""
+
+from geokrig.output.counts.table import attributes, count
+
+__all__ = ["attributes", "count"]

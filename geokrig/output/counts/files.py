@@ -1,0 +1,125 @@
+"""A count as a CSV file, a workbook, or a styled layer of a GeoPackage."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from geokrig.columns.table import dwellings_name, share_name
+from geokrig.errors import InputError
+from geokrig.output import places, themes
+from geokrig.output.counts import words
+from geokrig.output.counts.table import Count
+from geokrig.output.language import Language
+from geokrig.output.layers.tables import write_table
+from geokrig.output.qgis.qml import Style, class_rules, literal, quoted, save_styles
+from geokrig.output.result import StoredResult
+
+SUFFIXES = (".csv", ".xlsx", ".gpkg")
+LAYER = "counts"
+MOST_STYLED_GROUPS = 24
+
+
+def write_count(path: Path, found: Count, result: StoredResult, say: Language) -> None:
+    table = found.frame().reset_index(drop=True)
+    if path.suffix.lower() == ".gpkg":
+        write_table(path, table, LAYER, found.figures.columns)
+        save_styles(path, {LAYER: _styles(found, table, say)}, {LAYER: words.aliases(found, say)})
+        return
+    if found.zones is not None:
+        table = pd.DataFrame(table.drop(columns=table.geometry.name))
+    if path.suffix.lower() == ".xlsx":
+        _write_workbook(path, found, table, result, say)
+    else:
+        write_table(
+            path, table.round(dict.fromkeys(found.figures, 6)), LAYER, found.figures.columns
+        )
+        path.write_bytes("\ufeff".encode() + path.read_bytes())  # or Excel garbles the accents
+
+
+def _write_workbook(
+    path: Path, found: Count, table: pd.DataFrame, result: StoredResult, say: Language
+) -> None:
+    # Slow to import
+    from geokrig.output.facts import Facts
+    from geokrig.output.layers import sheets
+
+    if len(table) > sheets.MOST_ROWS:
+        raise InputError(
+            f"A workbook holds {sheets.MOST_ROWS:,} rows, and the count has {len(table):,}. "
+            "Write a .csv."
+        )
+    facts, aliases = Facts(result.run, result.scale, say), words.aliases(found, say)
+    title = facts.title or say("count.title")
+    formats = dict.fromkeys(table, "General") | {
+        name: "0.0%" if "_share" in name else "#,##0.0" for name in found.figures
+    }
+    keys = words.translated(found.keys, say)
+    table = table.assign(
+        **{name: keys[name] for name in keys if name in aliases.keys() - set(found.figures)}
+    )
+    book = sheets.new_workbook(title)
+    heads = [aliases.get(name, str(name)) for name in table]
+    named = min(len(heads) - found.figures.shape[1], 3)
+    sheets.add_table(book.create_sheet(say("count.sheet")), table, heads, formats, named)
+    notes: list[tuple[str, str | None]] = [
+        (title, None),
+        *words.notes(found, say),
+        (say("checks.title"), " ".join(filter(None, facts.verdict()))),
+        (say("inputs.source"), ". ".join([*facts.provenance(), *facts.credits()])),
+    ]
+    sheets.add_notes(book.create_sheet(say("worklist.notes")), notes)
+    book.save(path)
+
+
+def _styles(found: Count, table: pd.DataFrame, say: Language) -> list[Style]:
+    """Return maps of the share and of the dwellings of each set, the last that was asked first.
+
+    A zone's groups lie on top of one another, so each group has maps of its own.
+    """
+    if found.zones is None:
+        return [Style(LAYER, say("count.title"), [])]
+    aliases, styles = words.aliases(found, say), []
+    first = found.zones.shape[1] - 1
+    renamed = dict(zip(found.zones.columns.drop(found.zones.geometry.name), table, strict=False))
+    title = renamed.get(places.name_column(found.zones))
+    groups = _groups(table.iloc[:, first : first + found.keys.shape[1]])
+    for labels in reversed(found.sets):
+        for column in (share_name(labels), dwellings_name(labels)):
+            if column not in table:
+                continue
+            factor = 100 if column == share_name(labels) else 1
+            classes = themes.graduated(column, factor * table[column], themes.PURPLE)
+            breaks = tuple(edge / factor for edge in classes.breaks)
+            rules = class_rules(replace(classes, breaks=breaks, percent=factor > 1), "", say.code)
+            for group, only in groups.items():
+                styles.append(
+                    Style(
+                        f"{column} {group}".strip(),
+                        f"{aliases[column]} {group}".strip(),
+                        [replace(rule, filter=rule.filter + only) for rule in rules],
+                        title if isinstance(title, str) and not only else None,
+                    )
+                )
+    return styles
+
+
+def _groups(keys: pd.DataFrame) -> Mapping[str, str]:
+    """Return the names of the commonest groups, each with the end of a filter that keeps it."""
+    if not keys.shape[1]:
+        return {"": ""}
+    commonest = keys.value_counts(dropna=False).index[:MOST_STYLED_GROUPS].to_frame(index=False)
+    return {
+        f"({', '.join(map(str, values))})": "".join(map(_equality, keys.columns, values))
+        for values in commonest.itertuples(index=False)
+    }
+
+
+def _equality(column: str, value: object) -> str:
+    if pd.isna(value):
+        return f" AND {quoted(column)} IS NULL"
+    if isinstance(value, bool | np.bool_):
+        return f" AND {'' if value else 'NOT '}{quoted(column)}"
+    return f" AND {quoted(column)} = {literal(str(value))}"

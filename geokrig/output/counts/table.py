@@ -1,0 +1,156 @@
+"""The figures of a count: a row for each zone and group."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geokrig.columns.clashes import INPUT_SUFFIX, OUR_SUFFIX, building_names
+from geokrig.columns.table import COUNTED_SETS
+from geokrig.counting.selection import Attributes, grouped, satisfies
+from geokrig.counting.sums import everything, sum_table
+from geokrig.counting.zones import Zones, warn_of_empty_zones, zone_members
+from geokrig.errors import InputError, warn
+from geokrig.labels.letters import LabelSet
+from geokrig.output.details import plot_rows
+from geokrig.output.layers.arrow import free_name
+from geokrig.output.result import StoredResult
+
+OWN_GROUPS = ("type", "period")  # which `--by` takes for geokrig's, whatever the user's columns
+OF_PLOTS = "plots."  # before the name of a column of the plots that the buildings have too
+
+
+@dataclass(frozen=True)
+class Count:
+    """A question's figures, beside the zone and the group of each row."""
+
+    sets: list[LabelSet]  # that are counted besides each label
+    where: str | None
+    zones: gpd.GeoDataFrame | None  # a row for each zone, with its own columns
+    zone: np.ndarray  # each row's position among them
+    keys: pd.DataFrame
+    figures: pd.DataFrame
+
+    def frame(self) -> pd.DataFrame:
+        """Return one table, indexed by the zone's position. With zones, it has their shapes."""
+        table = pd.concat([_without_clashes(self.keys, self.figures), self.figures], axis=1)
+        if self.zones is None:
+            return table
+        theirs = _without_clashes(self.zones.iloc[self.zone].reset_index(drop=True), table)
+        joined = pd.concat([theirs.drop(columns=theirs.geometry.name), table], axis=1)
+        shapes = theirs.geometry.rename(free_name("geometry", map(str, joined)))
+        return gpd.GeoDataFrame(joined.join(shapes), geometry=shapes.name).set_axis(self.zone)
+
+
+def attributes(result: StoredResult) -> Attributes:
+    """Return the columns of the buildings, and then of the plots, by their names in those layers.
+
+    `plot_id` is that of the plot on which each part lies.
+    """
+    assert result.parts is not None and result.buildings is not None
+    table, plots, buildings = result.parts.table, result.plots, result.buildings
+    ours = building_names(buildings.columns)
+    of_parts = {ours.get(name, name): name for name in (*OWN_GROUPS, "year")}
+    of_buildings = [*of_parts, *_names(buildings)]
+    taken = {name.lower() for name in of_buildings} - {"plot_id"}
+    of_plots = {OF_PLOTS * (name.lower() in taken) + name: name for name in _names(plots)}
+
+    def values(name: str) -> pd.Series:
+        if name in of_parts:
+            return table[of_parts[name]]
+        if name in of_plots:
+            return plots[of_plots[name]].iloc[plot_rows(table, plots["plot_id"])]
+        rows = pd.Index(buildings[ours["building_row"]]).get_indexer(table["building_row"])
+        return buildings[name].iloc[rows]
+
+    return Attributes(list(dict.fromkeys([*of_buildings, *of_plots])), values)
+
+
+def _names(layer: pd.DataFrame) -> list[str]:
+    kinds = layer.dtypes.items()
+    return [name for name, kind in kinds if isinstance(name, str) and kind.name != "geometry"]
+
+
+def count(
+    result: StoredResult,
+    sets: Sequence[LabelSet] = (),
+    zones: Zones | None = None,
+    by: Sequence[str] = (),
+    where: str | None = None,
+) -> pd.DataFrame:
+    """Return a row for each zone and group, indexed by the zone's position.
+
+    With `zones` it is a GeoDataFrame, which has their columns and shapes.
+    """
+    return answer(result, sets, zones, by, where).frame()
+
+
+def answer(
+    result: StoredResult,
+    sets: Sequence[LabelSet] = (),
+    zones: Zones | None = None,
+    by: Sequence[str] = (),
+    where: str | None = None,
+) -> Count:
+    """Sum the parts that meet `where` over each zone, and each combination of the columns `by`."""
+    if (parts := result.parts) is None:
+        raise InputError("This result holds no draws. Run `geokrig predict` again.")
+    columns, where = attributes(result), (where or "").strip() or None
+    kept = meeting(columns, where, len(parts.table))
+    keys = _keys(result, columns, by, len(kept))
+    members = everything(parts) if zones is None else zone_members(zones, parts)
+    if zones is not None and not members.nnz:
+        warn_of_empty_zones()
+    zone, keys, members = grouped(members, keys, kept)
+    if "period" in keys:
+        keys["period"] = keys["period"].astype("string")
+    counted = list(dict.fromkeys([*COUNTED_SETS, *sets]))
+    figures = sum_table(parts, members, counted)
+    return Count(counted, where, zones and zones.frame, zone, keys, figures)
+
+
+def meeting(columns: Attributes, where: str | None, size: int) -> np.ndarray:
+    """Tell which rows meet the condition, if there is one, and warn if none does."""
+    kept = satisfies(columns, where, size) if where else np.ones(size, bool)
+    if where and not kept.any():
+        shadowed = [n for n in columns.names if n.endswith(OUR_SUFFIX)]
+        shadowed = [n for n in shadowed if n.removesuffix(OUR_SUFFIX) in where.lower()]
+        hint = f" geokrig's own column is called {shadowed[0]} here." if shadowed else ""
+        warn(f"No building meets the condition {where!r}.{hint}")
+    return kept
+
+
+def _keys(result: StoredResult, columns: Attributes, by: Sequence[str], size: int) -> pd.DataFrame:
+    """Return the columns to group by. A user's own `type` is asked for as `type_input`."""
+    assert result.scale is not None
+    keys = {}
+    for name in by:
+        plain = name.lower().removesuffix(INPUT_SUFFIX)
+        is_shadowed = plain in OWN_GROUPS and plain + OUR_SUFFIX in columns.names
+        if name.lower() in OWN_GROUPS:
+            if is_shadowed:
+                warn(
+                    f"--by {plain} groups by geokrig's column. For the buildings' own, give "
+                    f"--by {plain}{INPUT_SUFFIX}."
+                )
+            shown, found = plain, columns.find(plain + OUR_SUFFIX * is_shadowed, "--by")
+        elif is_shadowed:
+            shown, found = name.lower(), columns.find(plain, "--by")
+        else:
+            shown = found = columns.find(name, "--by")
+        keys[shown] = columns.values(found).array
+    if "period" in keys:  # in the order of time
+        keys["period"] = pd.Categorical(keys["period"], result.scale.all_periods)
+    return pd.DataFrame(keys, pd.RangeIndex(size))
+
+
+def _without_clashes(theirs: pd.DataFrame, ours: pd.DataFrame) -> pd.DataFrame:
+    """Rename the columns that have one of our names: a program looks for ours under them."""
+    taken, renamed = {str(name).lower() for name in ours}, dict[object, str]()
+    for name in theirs:
+        if str(name).lower() in taken:
+            others = [*map(str, theirs), *taken, *renamed.values()]
+            renamed[name] = free_name(f"{name}{INPUT_SUFFIX}", others)
+    return theirs.rename(columns=renamed)

@@ -1,0 +1,121 @@
+"""A count as tables for the terminal."""
+
+import textwrap
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from geokrig.columns.table import DWELLINGS, ENERGY, dwellings_name, interval_names, share_name
+from geokrig.labels.letters import EACH_LABEL
+from geokrig.output import places
+from geokrig.output.counts import words
+from geokrig.output.counts.table import Count
+from geokrig.output.language import Language
+from geokrig.text import printable
+
+WIDTH, LONGEST_NAME = 100, 40
+Cells = list[str]  # of a column, from its heading
+
+
+def as_text(found: Count, say: Language) -> str:
+    """Return the tables of a count, and then its notes."""
+    names = _row_names(found, say)
+    tables = _by_row(found, names, say) if names else _one_row(found, say)
+    notes = (textwrap.fill(printable(text), WIDTH) for _, text in words.notes(found, say))
+    return "\n\n".join([*tables, "\n".join(notes)])
+
+
+def _row_names(found: Count, say: Language) -> list[Cells]:
+    columns, heads = [], words.aliases(found, say)
+    if found.zones is not None:
+        named = places.name_zones(found.zones, say)
+        columns.append([say("count.zone"), *(named[zone] for zone in found.zone)])
+    for name, values in words.translated(found.keys, say).items():
+        head = name if name in found.figures else heads.get(name, name)
+        columns.append([head, *(_key(value) for value in values)])
+    return [[_shortened(printable(cell)) for cell in column] for column in columns]
+
+
+def _key(value: object) -> str:
+    if pd.isna(value):
+        return "–"
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= LONGEST_NAME else text[: LONGEST_NAME - 1] + "…"
+
+
+def _figure(found: Count, name: str, shown: Callable[[float], str]) -> list[str]:
+    return [shown(value) for value in found.figures[name]]
+
+
+def _interval(found: Count, name: str, shown: Callable[[float], str], say: Language) -> list[str]:
+    ends = found.figures.reindex(columns=interval_names(name)).to_numpy()
+    return ["" if np.isnan(pair).any() else say.span(*map(shown, pair)) for pair in ends]
+
+
+def _has(found: Count, name: str) -> bool:
+    return name in found.figures and bool(found.figures[name].notna().any())
+
+
+def _one_row(found: Count, say: Language) -> list[str]:
+    """Return the figures of the territory, each on a line."""
+    heads, interval = words.aliases(found, say), say("count.interval")
+    lines = [["", say("count.estimate"), interval, say("count.share"), interval]]
+    shares = {dwellings_name(each): share_name(each) for each in (*EACH_LABEL, *found.sets)}
+    for name in ("n_dwellings", "n_certified", *shares, *ENERGY):
+        if _has(found, name):
+            line = [heads[name], *_figure(found, name, say.count)]
+            line += _interval(found, name, say.count, say)
+            if share := shares.get(name):
+                line += _figure(found, share, say.percent)
+                line += _interval(found, share, say.percent, say)
+            lines.append([*line, "", ""][: len(lines[0])])
+    names, *figures = map(list, zip(*lines, strict=True))
+    return [_table([names], figures)]
+
+
+def _by_row(found: Count, names: list[Cells], say: Language) -> list[str]:
+    """Return a table of the sets of labels, one of each label, and one of the energy."""
+
+    def with_interval(head: str, name: str) -> list[Cells]:
+        return [
+            [head, *_figure(found, name, say.count)],
+            [say("count.interval"), *_interval(found, name, say.count, say)],
+        ]
+
+    counted = [
+        [say("count.dwellings"), *_figure(found, "n_dwellings", say.count)],
+        [say("count.certified"), *_figure(found, "n_certified", say.count)],
+    ]
+    for labels in found.sets:
+        if _has(found, name := dwellings_name(labels)):
+            counted += with_interval(labels.in_words(say("count.or")), name)
+            counted.append([say("count.share"), *_figure(found, share_name(labels), say.percent)])
+    letters = [
+        [label.letters, *_figure(found, name, say.count)]
+        for label, name in zip(EACH_LABEL, DWELLINGS, strict=True)
+        if _has(found, name)
+    ]
+    energy = [name for name in ENERGY if _has(found, name)]
+    tables = {
+        "sets": counted,
+        "letters": letters,
+        "energy": [cells for n in energy for cells in with_interval(say(f"count.{n}"), n)],
+    }
+    return [
+        f"{say(f'count.{key}_title')}\n{_table(names, columns)}"
+        for key, columns in tables.items()
+        if columns
+    ]
+
+
+def _table(names: Sequence[Cells], figures: Sequence[Cells]) -> str:
+    """Align the columns under a rule, and leave out those of figures that have only a heading."""
+    aligned = []
+    for number, cells in enumerate([*names, *(cells for cells in figures if any(cells[1:]))]):
+        pad, width = str.ljust if number < len(names) else str.rjust, max(map(len, cells))
+        aligned.append([pad(cell, width) for cell in (cells[0], "-" * width, *cells[1:])])
+    return "\n".join("  ".join(line).rstrip() for line in zip(*aligned, strict=True))
