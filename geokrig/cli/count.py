@@ -10,6 +10,15 @@ from geokrig.cli.console import reports
 from geokrig.files.input import pop_input
 
 
+def _read_condition(_context: click.Context, _option: object, given: str | None) -> str | None:
+    if not given or not given.startswith("@"):
+        return given
+    try:
+        return Path(given[1:]).expanduser().read_text("utf-8-sig")
+    except (OSError, UnicodeError) as error:
+        raise click.BadParameter(f"{given[1:]} cannot be read as UTF-8 text ({error}).") from None
+
+
 @click.command("count")
 @presentation.result
 @click.option(
@@ -27,7 +36,12 @@ from geokrig.files.input import pop_input
     metavar="NAME",
     help="Group by type, period, or a column of the buildings or plots. Repeatable.",
 )
-@click.option("--where", metavar="SQL", help='Count only where this holds, such as "year < 1975".')
+@click.option(
+    "--where",
+    metavar="SQL",
+    callback=_read_condition,
+    help='Count only where this holds, such as "year < 1975". @FILE reads a long one from a file.',
+)
 @click.option(
     "-o", "--output", type=presentation.PATH, help="A .csv, .xlsx or .gpkg, in place of printing."
 )

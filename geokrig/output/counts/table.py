@@ -20,6 +20,7 @@ from geokrig.output.result import StoredResult
 
 OWN_GROUPS = ("type", "period")  # which `--by` takes for geokrig's, whatever the user's columns
 OF_PLOTS = "plots."  # before the name of a column of the plots that the buildings have too
+PLOT_ROW = "plot_row"
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,8 @@ class Count:
 def attributes(result: StoredResult) -> Attributes:
     """Return the columns of the buildings, and then of the plots, by their names in those layers.
 
-    `plot_id` is that of the plot on which each part lies.
+    `plot_id` is that of the plot on which each part lies, and `plot_row` is that plot's position
+    in its layer, from 1, which tells apart those that have one id.
     """
     assert result.parts is not None and result.buildings is not None
     table, plots, buildings = result.parts.table, result.plots, result.buildings
@@ -56,8 +58,11 @@ def attributes(result: StoredResult) -> Attributes:
     of_buildings = [*of_parts, *_names(buildings)]
     taken = {name.lower() for name in of_buildings} - {"plot_id"}
     of_plots = {OF_PLOTS * (name.lower() in taken) + name: name for name in _names(plots)}
+    position = PLOT_ROW + OUR_SUFFIX * (PLOT_ROW in {*taken, *map(str.lower, of_plots)})
 
     def values(name: str) -> pd.Series:
+        if name == position:
+            return pd.Series(plot_rows(table, plots["plot_id"]) + 1)
         if name in of_parts:
             return table[of_parts[name]]
         if name in of_plots:
@@ -65,7 +70,7 @@ def attributes(result: StoredResult) -> Attributes:
         rows = pd.Index(buildings[ours["building_row"]]).get_indexer(table["building_row"])
         return buildings[name].iloc[rows]
 
-    return Attributes(list(dict.fromkeys([*of_buildings, *of_plots])), values)
+    return Attributes(list(dict.fromkeys([*of_buildings, *of_plots, position])), values)
 
 
 def _names(layer: pd.DataFrame) -> list[str]:
