@@ -12,7 +12,7 @@ from geokrig.cli.console import OWN_PROCESS
 
 COMMANDS = (
     *("demo", "commune", "inspect", "predict", "validate"),
-    *("count", "worklist", "explore", "map", "krige", "doctor"),
+    *("count", "report", "worklist", "explore", "map", "krige", "doctor"),
 )
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 

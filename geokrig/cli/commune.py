@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from geokrig.cli.console import reports
+from geokrig.cli.presentation import labels
 
 
 @click.command("commune")
@@ -30,6 +31,7 @@ from geokrig.cli.console import reports
     metavar="FACTOR",
     help="Convert the certificates to this factor, and not to the one in force today.",
 )
+@labels("FG")
 @click.option(
     "--language",
     type=click.Choice(["en", "fr"]),

@@ -18,7 +18,8 @@ _THEMES = "best_label fg_dwellings information label consumption uncertainty p_f
 @click.option(
     "--theme",
     type=click.Choice(_THEMES.split()),
-    help="What the colours show.  [default: best_label; label for a result of 1.0]",
+    help="What the colours show. fg_dwellings and p_fg follow --labels.  [default: best_label; "
+    "label for a result of 1.0]",
 )
 @click.option("--atlas", is_flag=True, help="A PDF with an overview, then a sheet for each zone.")
 @click.option(

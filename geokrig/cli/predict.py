@@ -7,7 +7,7 @@ import click
 from geokrig.cli.console import reports
 from geokrig.cli.inputs import input_options
 from geokrig.cli.model import FILE, model_options
-from geokrig.cli.presentation import LANGUAGES, PALETTES
+from geokrig.cli.presentation import LANGUAGES, PALETTES, labels
 from geokrig.files.input import pop_input
 from geokrig.stock.inputs import Inputs
 
@@ -30,6 +30,7 @@ from geokrig.stock.inputs import Inputs
     show_default=True,
     help="Of the report, of the styles in QGIS, and of what is made from the result.",
 )
+@labels("FG")
 @click.option("--title", metavar="TEXT", help="The title of the report, and of maps of the result.")
 @click.option(
     "--credit", metavar="TEXT", help="A credit line for them, such as your data's sources."

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -51,8 +52,37 @@ language = click.option("--language", type=LANGUAGES, help="The language." + _IT
 overwrite = click.option("--overwrite", is_flag=True, help="Replace the output if it exists.")
 
 
-def map_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Those of a printed map and of the explorer alike."""
-    for option in (overwrite, language, palette, credit, title, extent_crs, extent):
+def _parse_labels(context: click.Context, option: click.Parameter, text: str | None) -> str | None:
+    if text is None:
+        return None
+    from geokrig.errors import InputError
+    from geokrig.labels.letters import parse_label_set  # which imports the numeric stack
+
+    try:
+        return parse_label_set(text).letters
+    except InputError as error:
+        raise click.BadParameter(str(error)) from None
+
+
+def labels(default: str | None = None) -> Callable[[Any], Any]:
+    """Return the option `--labels`. With no `default`, it is the result's."""
+    return click.option(
+        "--labels",
+        default=default,
+        callback=_parse_labels,
+        metavar="LETTERS",
+        help="The labels to count and rank by, such as G or EFG."
+        + (f"  [default: {default}]" if default else _ITS_OWN),
+    )
+
+
+def page_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the options of the report, the printed map and the explorer alike."""
+    for option in (overwrite, language, palette, credit, title, labels()):
         command = option(command)
     return command
+
+
+def map_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the options of the printed map and of the explorer alike."""
+    return extent(extent_crs(page_options(command)))

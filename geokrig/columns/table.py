@@ -217,6 +217,12 @@ def count_columns(sets: Iterable[LabelSet]) -> dict[str, Column]:
     return _by_name(PLOTS["n_certified"], *columns)
 
 
+def set_columns(labels: LabelSet) -> dict[str, Column]:
+    """Return the columns in which lists and pages give the figures of any set of labels."""
+    others = _probability(labels), _certified(labels), *_zone_dwellings(labels)
+    return count_columns([labels]) | _by_name(*others, *_zone_share(labels))
+
+
 def names_with(aggregate: Aggregate, among: Iterable[str] = PLOTS) -> list[str]:
     """Return those of the names that are of columns of the plots which aggregate in this way."""
     return [name for name in among if name in PLOTS and PLOTS[name].aggregate is aggregate]

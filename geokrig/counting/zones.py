@@ -85,10 +85,14 @@ def warn_of_empty_zones() -> None:
 
 def zones_layer(zones: Zones, parts: Parts) -> gpd.GeoDataFrame:
     """Return the user's zones with the columns of `ZONES`."""
-    members = zone_members(zones, parts)
-    by_area = pd.concat([_by_area(parts, some) for some in batches(members)], ignore_index=True)
-    figures = sum_table(parts, members, [FG]).join(by_area)
+    figures = zone_figures(parts, zone_members(zones, parts), [FG])
     return join_user_columns(zones.frame, conform(figures[list(ZONES)], ZONES))
+
+
+def zone_figures(parts: Parts, members: sparse.csr_array, sets: list[LabelSet]) -> pd.DataFrame:
+    """Return the zones' `sum_table`, and their figures that weigh by living area."""
+    by_area = pd.concat([_by_area(parts, some) for some in batches(members)], ignore_index=True)
+    return sum_table(parts, members, sets).join(by_area)
 
 
 def _by_area(parts: Parts, members: sparse.csr_array) -> pd.DataFrame:

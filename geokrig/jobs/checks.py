@@ -8,8 +8,9 @@ from geokrig.epc.metrics import Truth
 from geokrig.epc.predictor import Predictor
 from geokrig.epc.validation.cross_validation import check, has_enough_plots
 from geokrig.epc.validation.verdict import MOST_OUTSIDE, Validation, given_outside
+from geokrig.labels.letters import LabelSet
 from geokrig.output.facts import record_verdict
-from geokrig.output.ranking import Trial
+from geokrig.output.ranking import TRIED_SETS, Trial
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,7 @@ class HeldOutCheck:
     """How well each certified plot is predicted from the others."""
 
     validation: Validation
-    trial: Trial | None
+    trials: dict[LabelSet, Trial | None]
     outside_share: float = 0.0  # of the dwellings, which the check says nothing of
 
     @classmethod
@@ -29,13 +30,15 @@ class HeldOutCheck:
         truth = Truth.of(stock.certificates[stock.certificates["plot"] >= 0], predictor.model.scale)
         sizes = np.bincount(
             stock.parts["plot"], stock.parts["certified"] + stock.parts["uncertified"]
-        )
-        return cls(validation, Trial.of(sizes.round(9), hidden["p_fg"], truth))
+        ).round(9)
+        return cls(validation, {each: Trial.of(sizes, hidden, truth, each) for each in TRIED_SETS})
 
     def given_outside(self, share: float) -> "HeldOutCheck":
         return replace(self, validation=given_outside(self.validation, share), outside_share=share)
 
     def record(self) -> dict[str, str]:
         """Return the lines that the check adds to `run`."""
-        lines = record_verdict(self.validation) | (self.trial.record() if self.trial else {})
+        lines = record_verdict(self.validation)
+        for labels, trial in self.trials.items():
+            lines |= trial.record(labels) if trial else {}
         return lines | ({"verdict": "uncovered"} if self.outside_share >= MOST_OUTSIDE else {})

@@ -23,6 +23,7 @@ from geokrig.jobs.options import Options
 from geokrig.jobs.predict import run_predict
 from geokrig.jobs.worklist import write_worklist
 from geokrig.labels import france
+from geokrig.labels.letters import parse_label_set
 from geokrig.output.language import Language, load_language
 from geokrig.staging import Staging, sole_use
 from geokrig.stock.inputs import Inputs, Rules
@@ -47,6 +48,7 @@ class Choices:
     language: str = "en"
     title: str | None = None
     electricity_factor: float | None = None
+    labels: str = "FG"
 
     @property
     def rules(self) -> Rules:
@@ -69,6 +71,7 @@ def commune(
     language: str = "en",
     title: str | None = None,
     electricity_factor: float | None = None,
+    labels: str = "FG",
 ) -> dict[str, Path]:
     """Download French communes' open data into a folder, and estimate every plot.
 
@@ -91,6 +94,8 @@ def commune(
     electricity_factor : float, optional
         The factor to convert the certificates to, as for `read_stock`. By default, the one that is
         in force today.
+    labels : str, default "FG"
+        The labels that the results count and rank by, such as "G" or "EFG".
 
     Returns
     -------
@@ -109,7 +114,10 @@ def commune(
     Traceback (most recent call last):
     geokrig.errors.InputError: There is no language 'de'. Choose en or fr.
     """
-    choices = Choices(download_only, refresh, overwrite, language, title, electricity_factor)
+    labels = parse_label_set(labels).letters
+    choices = Choices(
+        download_only, refresh, overwrite, language, title, electricity_factor, labels
+    )
     several = places if isinstance(places, Iterable) and not isinstance(places, str) else [places]
     return run_commune(several, Path(folder), choices).files
 
@@ -181,6 +189,7 @@ def _predict(files: dict[str, Path], folder: Path, manifest: Manifest, choices: 
         title=choices.title or manifest.title,
         credit=_credit(used, manifest, load_language(choices.language)),
         language=choices.language,
+        labels=choices.labels,
         overwrite=True,
     )
     inputs = Inputs(given["buildings"], given["certificates"], given["plots"], rules=choices.rules)

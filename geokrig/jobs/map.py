@@ -1,22 +1,23 @@
-"""From a result file to a printable map, or an atlas."""
+"""From a result to a printable map, or an atlas."""
 
 from collections.abc import Sequence
 from pathlib import Path
 
 from geokrig.errors import InputError
 from geokrig.files.input import Input
+from geokrig.output import themes
 from geokrig.output.maps import sheet
 from geokrig.output.maps.atlas import with_squares, write_atlas
 from geokrig.output.maps.background import open_background
 from geokrig.output.maps.extent import Extent
 from geokrig.output.maps.scene import Scene
-from geokrig.output.view import read_view
+from geokrig.output.view import Source, read_view, source_files
 from geokrig.progress import stage
 from geokrig.staging import Staging
 
 
 def map_result(
-    source: Path,
+    source: Source,
     output: Path,
     *,
     theme: str | None = None,
@@ -24,6 +25,7 @@ def map_result(
     extent: Sequence[float] | None = None,
     extent_crs: str | None = None,
     background: Input | None = None,
+    labels: str | None = None,
     title: str | None = None,
     credit: str | None = None,
     palette: str | None = None,
@@ -32,10 +34,12 @@ def map_result(
 ) -> None:
     if atlas and output.suffix.lower() != ".pdf":
         raise InputError(f"An atlas has several pages, so {output} must end in .pdf.")
-    with Staging([source, background and background.data], overwrite) as staging:
+    with Staging([*source_files(source), background and background.data], overwrite) as staging:
         staging.claim(output, *sheet.SUFFIXES)
-        view = read_view(source, title=title, credit=credit, palette=palette, language=language)
-        theme = theme or view.themes[0]
+        view = read_view(
+            source, labels=labels, title=title, credit=credit, palette=palette, language=language
+        )
+        theme = themes.for_labels(theme, view.labels) if theme else view.themes[0]
         view.require(view.theme_column(theme))
         part = None if extent is None else Extent.of(view, extent, extent_crs)
         if atlas and view.zones is None:

@@ -27,6 +27,7 @@ class Options:
     title: str | None = None
     credit: str | None = None
     palette: str = "standard"
+    labels: str = "FG"  # the letters of those that are counted, in order
     scheduler: str | None = None
     seed: int = 0
     overwrite: bool = False

@@ -9,9 +9,9 @@ from geokrig.epc.pipeline import ModelChoice, refuse_zones
 from geokrig.files.paths import local_path
 from geokrig.jobs.models import choose_model, record_model
 from geokrig.jobs.options import Options, input_files
-from geokrig.jobs.report import make_report, to_draw
+from geokrig.jobs.report import SUFFIXES, make_report, to_draw
 from geokrig.jobs.results import Outcome, estimate_territory
-from geokrig.jobs.summary import SUMMARISED, summarise
+from geokrig.jobs.summary import summarise, to_summarise
 from geokrig.jobs.territory import Territory, Whole
 from geokrig.output.result import ResultWriter, StoredResult, claim_result
 from geokrig.progress import stage
@@ -27,7 +27,7 @@ def claim_outputs(staging: Staging, options: Options) -> None:
 
         claim_raster(staging, options.raster)
     if options.report:
-        staging.claim(options.report, ".html", ".htm")
+        staging.claim(options.report, *SUFFIXES)
     if options.save_model:
         staging.claim(options.save_model, ".json")
 
@@ -67,11 +67,12 @@ def _write(
 ) -> str:
     model, count = outcome.model, len(territory.plot_index.plot_ids)
     run = record_model(staging, inputs, options, model) | outcome.record
+    issues = outcome.inventory.issues
     figures, drawn, drawn_zones = [], [], []
     with ResultWriter(staging, options.output) as writer:
         for plots in outcome.plots:
             writer.append(plots)
-            figures.append(plots[list(SUMMARISED)].astype(SUMMARISED))
+            figures.append(to_summarise(plots, options))
             drawn += [to_draw(plots, count)] if options.report else []
         for buildings in outcome.buildings:
             writer.append_buildings(buildings)
@@ -80,11 +81,12 @@ def _write(
             drawn_zones += [zones] if options.report else []
         if options.report:
             layers = (pd.concat(c, ignore_index=True) if c else None for c in (drawn, drawn_zones))
-            result = StoredResult(next(layers), next(layers), run, model.scale, parts=outcome.parts)
+            result = StoredResult(
+                next(layers), next(layers), run, model.scale, parts=outcome.parts, issues=issues
+            )
             with staging.writing(options.report) as path:
-                make_report(path, result, model, outcome.inventory, outcome.checks)
+                make_report(path, result)
         with stage("Writing the result"):
-            issues = outcome.inventory.issues
             writer.finish(issues=issues, run=run, details=outcome.details, parts=outcome.parts)
     if options.raster:
         territory.write_raster(staging, options)

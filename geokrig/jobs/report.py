@@ -1,36 +1,56 @@
-"""The report of a prediction."""
+"""From a result to its report."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import geopandas as gpd
 
-from geokrig.epc.model.fitted import FittedModel
-from geokrig.jobs.checks import HeldOutCheck
-from geokrig.output.facts import Inventory
 from geokrig.output.result import StoredResult
-from geokrig.output.view import View
+from geokrig.output.view import Source, our_plots, read_view, source_files, stored
 from geokrig.progress import stage
+from geokrig.staging import Staging
 
+SUFFIXES = (".html", ".htm")
 MOST_OUTLINES = 500_000  # plots; on one page, more are specks in any case
+
+
+def report_result(
+    source: Source,
+    output: Path,
+    *,
+    labels: str | None = None,
+    title: str | None = None,
+    credit: str | None = None,
+    palette: str | None = None,
+    language: str | None = None,
+    overwrite: bool = False,
+) -> str:
+    """Write the report of a result, and return a summary."""
+    with Staging(source_files(source), overwrite) as staging:
+        staging.claim(output, *SUFFIXES)
+        result = stored(source, details=True)
+        result = replace(result, plots=to_draw(result.plots, len(result.plots)))
+        with staging.writing(output) as path:
+            shown = {"title": title, "credit": credit, "palette": palette, "language": language}
+            make_report(path, result, labels=labels, **shown)
+    lacking = (
+        "This result is of an earlier geokrig. Run `geokrig predict` again for the dwellings of "
+        "each label, type and period, the energy and the detail of the checks.\n"
+    )
+    return lacking * (result.parts is None) + f"Wrote {output}"
 
 
 def to_draw(plots: gpd.GeoDataFrame, count: int) -> gpd.GeoDataFrame:
     """Keep what the report needs of some of the territory's `count` plots."""
-    ours = View.of(StoredResult(plots, None, {}, None)).plots
+    ours = our_plots(plots)
     texts = ours.select_dtypes(exclude=["number", "geometry"]).columns
     ours = ours.astype(dict.fromkeys(texts, "string"))
     return ours if count <= MOST_OUTLINES else ours.set_geometry(ours.representative_point())
 
 
-def make_report(
-    path: Path,
-    result: StoredResult,
-    model: FittedModel,
-    inventory: Inventory,
-    checks: HeldOutCheck | None,
-) -> None:
+def make_report(path: Path, result: StoredResult, **presentation: str | None) -> None:
+    """Write the report of a result whose plots are those of `to_draw`."""
     from geokrig.output.report.page import write_report  # slow to import
 
     with stage("Writing the report"):
-        validation = checks.validation if checks else None
-        write_report(path, View.of(result), inventory, validation, model.influences)
+        write_report(path, read_view(result, **presentation), result.issues)

@@ -6,63 +6,87 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from geokrig.columns.table import (
+    DWELLINGS,
+    ENERGY,
+    PROBABILITIES,
+    certified_name,
+    dwellings_name,
+    interval_names,
+)
 from geokrig.epc.model.fitted import FittedModel
 from geokrig.epc.summary import describe
 from geokrig.jobs.options import Options
 from geokrig.jobs.results import Outcome
-from geokrig.labels.letters import LETTERS
+from geokrig.labels.letters import LETTERS, LabelSet
+from geokrig.output.facts import Facts
+from geokrig.output.language import load_language
+from geokrig.output.stock import CountedStock
 from geokrig.stock.covariates import NOT_ASKED
 from geokrig.text import printable
 
 MOST_NAMES = 20
-SUMMARISED = {"label": "string", "n_certs": "int32", "p_fg": "float64", "area_m2": "float64"}
+_KEPT = {"label": "string", "n_certs": "int32", "area_m2": "float64"}
+
+
+def to_summarise(plots: pd.DataFrame, options: Options) -> pd.DataFrame:
+    """Keep what the summary needs of some plots, with their `chance` of the target labels."""
+    chance = LabelSet(options.labels).total(plots[list(PROBABILITIES)].astype(float))
+    return plots[list(_KEPT)].astype(_KEPT).assign(chance=chance)
 
 
 def summarise(plots: pd.DataFrame, outcome: Outcome, options: Options) -> str:
-    """`plots` needs only the columns of SUMMARISED."""
+    """Return the summary. `plots` are from `to_summarise`."""
+    labels, parts = LabelSet(options.labels), outcome.parts
+    stock = CountedStock(parts, parts.table["plot_row"].to_numpy() - 1, labels)
+    run = outcome.record | {"labels": labels.letters}
+    facts = Facts(run, outcome.model.scale, load_language("en", labels))
     totals, inventory, model = outcome.totals, outcome.inventory, outcome.model
     estimated = plots[plots["label"].notna()]
     counts = estimated["label"].value_counts()
-    share = estimated["p_fg"] @ estimated["area_m2"] / estimated["area_m2"].sum()
+    share = estimated["chance"] @ estimated["area_m2"] / estimated["area_m2"].sum()
     actions = inventory.issues["action"].value_counts()
     return "\n".join(
         [
-            *_dwelling_lines(totals, model),
-            f"Expected share of living area in F or G: {share:.0%}.",
+            *_dwelling_lines(stock, totals, model),
+            f"Expected share of living area in {labels.in_words('or')}: {share:.0%}.",
             f"Estimated {len(estimated):,} of {len(plots):,} plots from {len(inventory.labels):,} "
             f"certificates on {(plots['n_certs'] > 0).sum():,} plots.",
             *_lapsed_lines(inventory.issues),
+            *_total_lines(stock.totals),
             "Plots by label: " + ", ".join(f"{k} {counts.get(k, 0):,}" for k in LETTERS) + ".",
+            "",
+            *textwrap.wrap(" ".join(facts.verdict()), 100),
+            *_sampling_lines(stock, facts),
             "",
             describe(model),
             *_unused_lines(outcome.unused, model),
             "",
             f"Input rows listed in `issues`: {actions.get('set_aside', 0):,} set aside, "
             f"{actions.get('repaired', 0):,} repaired, {actions.get('imputed', 0):,} imputed.",
-            "These are estimates, not certificates. Check them with `geokrig validate`.",
+            "These are estimates, not certificates. `geokrig validate` tests them further.",
             "Wrote " + ", ".join(map(str, options.outputs)),
         ]
     )
 
 
-def _dwelling_lines(totals: Mapping[str, float | str], model: FittedModel) -> list[str]:
-    def whole(name: str) -> str:
-        return f"{float(totals[name]):,.0f}"
-
-    dwellings = max(float(totals["n_dwellings"]), 1)
-    interval = ""
-    if "fg_dwellings_q05" in totals:
-        interval = f", 90% interval {whole('fg_dwellings_q05')} to {whole('fg_dwellings_q95')}"
+def _dwelling_lines(
+    stock: CountedStock, totals: Mapping[str, float | str], model: FittedModel
+) -> list[str]:
+    figures, name, words = stock.totals, dwellings_name(stock.labels), stock.labels.in_words("or")
+    dwellings, (low, high) = max(figures["n_dwellings"], 1), figures[list(interval_names(name))]
+    interval = f", 90% interval {low:,.0f} to {high:,.0f}" if pd.notna(low) else ""
     lines = [
-        f"Dwellings in F or G: {whole('fg_dwellings')} of {whole('n_dwellings')} "
-        f"({float(totals['fg_dwellings']) / dwellings:.0%}){interval}.",
-        f"{whole('n_certified')} dwellings have a certificate, and {whole('fg_certified')} of "
-        "those are F or G. The others are estimated.",
+        f"Dwellings in {words}: {figures[name]:,.0f} of {figures['n_dwellings']:,.0f} "
+        f"({figures[name] / dwellings:.0%}){interval}.",
+        f"{figures['n_certified']:,.0f} dwellings have a certificate, and "
+        f"{figures[certified_name(stock.labels)]:,.0f} of those are {words}. The others are "
+        "estimated.",
     ]
     guessed, area = float(totals["guessed_dwellings"]), float(totals["guessed_area_share"])
     if guessed >= 0.5 or area >= 0.005:
         lines.append(
-            f"Guesses: {whole('guessed_dwellings')} dwellings ({guessed / dwellings:.0%}) are in "
+            f"Guesses: {guessed:,.0f} dwellings ({guessed / dwellings:.0%}) are in "
             f"no register's count, and {area:.0%} of the living area is in buildings of unknown "
             "use."
         )
@@ -73,6 +97,33 @@ def _dwelling_lines(totals: Mapping[str, float | str], model: FittedModel) -> li
             "Certificates from before July 2021 have lapsed: these are not today's labels."
         )
     return lines
+
+
+def _total_lines(totals: pd.Series) -> list[str]:
+    """Return the dwellings in each label, and what the certificates tell of the energy."""
+    counts = (f"{k} {totals[name]:,.0f}" for k, name in zip(LETTERS, DWELLINGS, strict=True))
+    units = "MWh of primary energy", "MWh of final energy", "t of CO₂e"
+    energy = [
+        f"{totals[name]:,.0f} {unit}"
+        for name, unit in zip(ENERGY, units, strict=True)
+        if pd.notna(totals[name])
+    ]
+    yearly = [f"Conventional yearly totals: {', '.join(energy)}."] * bool(energy)
+    return [*yearly, f"Dwellings by label: {', '.join(counts)}."]
+
+
+def _sampling_lines(stock: CountedStock, facts: Facts) -> list[str]:
+    """Set the certified dwellings beside the whole stock, and say what a hidden bias would do."""
+    assert facts.scale is not None
+    say, totals = facts.say, stock.totals
+    kinds = pd.concat(stock.by_kind(column, facts.scale) for column in ("type", "period"))
+    shares = kinds[["n_certified", "n_dwellings"]] / totals[["n_certified", "n_dwellings"]]
+    lines = ["Share of the certified dwellings, and of all dwellings:"]
+    lines.append(f"  {'':<15}{'Certified':>10}{'All':>7}")
+    for name, certified, every in shares.itertuples():
+        kind = "Unknown year" if name == "unknown" else say.kind(name)
+        lines.append(f"  {kind:<15}{say.percent(certified):>10}{say.percent(every):>7}")
+    return lines + textwrap.wrap(facts.sensitivity(totals[dwellings_name(stock.labels)]), 100)
 
 
 def _lapsed_lines(issues: pd.DataFrame) -> list[str]:

@@ -3,19 +3,26 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from geokrig._version import __version__
+from geokrig.columns.table import DWELLINGS
+from geokrig.epc.model.partial_dependence import Influence
 from geokrig.epc.official import certificate_labels
+from geokrig.epc.totals import IF_HIGHER
 from geokrig.epc.validation.verdict import Validation
 from geokrig.labels.scale import Scale
 from geokrig.output.language import Language
+from geokrig.output.run import target_labels
 from geokrig.stock.stock import Stock
 from geokrig.stock.summary import Account
 
 _INPUTS = ("certificates", "buildings", "plots")
+_SCORES = ["rmse", "accuracy", "within_one", "coverage_90", "fg_found"]  # that the report shows
+NOTED_OUTSIDE_SHARE = 0.01  # of the dwellings, from which a verdict says that it leaves them out
 
 
 @dataclass(frozen=True)
@@ -45,17 +52,30 @@ def record_verdict(validation: Validation) -> dict[str, str]:
         "verdict_measure": "errors" if valued else "labels",
         "verdict_ours": f"{ours:.6g}",
         "verdict_constant": f"{constant:.6g}",
+        "check_plots": str(validation.plots),
+        "check_scores": validation.scores[_SCORES].to_json(orient="index", double_precision=5),
     }
 
 
 def record_sources(accounts: tuple[Account, ...]) -> dict[str, str]:
-    """The line of `run` that credits the data, where the user gives no credit."""
+    """Return the lines of `run` that credit the inputs, and that count their rows."""
     names = [
         account.register.partition(",")[0] if account.register else account.path.name
         for account in accounts
         if account.path
     ]
-    return {"sources": ", ".join(dict.fromkeys(names)).encode(errors="replace").decode()}
+    rows = [
+        {
+            "source": account.source,
+            "file": account.path and account.path.name,
+            "read": int(account.rows_read),
+            "used": int(account.rows_used),
+            "set_aside": int(account.rows_set_aside),
+        }
+        for account in accounts
+    ]
+    sources = ", ".join(dict.fromkeys(names)).encode(errors="replace").decode()
+    return {"sources": sources, "input_rows": json.dumps(rows)}
 
 
 @dataclass(frozen=True)
@@ -63,6 +83,11 @@ class Facts:
     run: Mapping[str, str]
     scale: Scale | None
     say: Language
+
+    @property
+    def counts_poor_labels(self) -> bool:
+        """Whether the target labels are those of homes that call for a retrofit: D or worse."""
+        return target_labels(self.run).letters >= "D"
 
     @property
     def simulated(self) -> bool:
@@ -83,22 +108,55 @@ class Facts:
         return float(self.run.get(name) or "nan")
 
     def verdict(self) -> tuple[str, str]:
-        """The one sentence that a hurried reader must not miss, and its grounds."""
-        say = self.say
-        if "verdict" not in self.run:
-            return say("verdict.unchecked"), ""
+        """Return what a hurried reader must not miss, and its grounds."""
+        say, found = self.say, self.run.get("verdict")
+        count = self.figure("n_outside")
+        share = count / (self.figure("n_dwellings") or np.nan)
+        outside = {"count": say.number(count), "share": say.percent(min(share, 1))}
+        aside = f" {say('verdict.outside', **outside)}" * bool(share >= NOTED_OUTSIDE_SHARE)
+        if found is None:
+            return say("verdict.unchecked") + aside, ""
         measure = self.run["verdict_measure"]
         shown = say.number if measure == "errors" else say.percent
         ours, constant = (shown(self.figure(f"verdict_{whose}")) for whose in ("ours", "constant"))
         grounds = say(f"verdict.{measure}", ours=ours, constant=constant)
+        if found == "uncovered":
+            return say("verdict.uncovered", **outside), say("verdict.uncovered_grounds")
         if self.trusted:
-            return say("verdict.useful"), grounds
-        return say("verdict.weak"), f"{grounds} {say('verdict.weak_advice')}"
+            return say("verdict.useful") + aside, grounds
+        return say("verdict.weak") + aside, f"{grounds} {say('verdict.weak_advice')}"
+
+    def sensitivity(self, target: float) -> str:
+        """Say what the territory's `target` count would be if the uncertified used 10% more.
+
+        It is "" if the result cannot tell.
+        """
+        say, ranks = self.say, target_labels(self.run).ranks
+        higher = sum(self.figure(DWELLINGS[rank] + IF_HIGHER) for rank in ranks)
+        if np.isnan(higher):
+            return ""
+        figures = {"count": say.number(higher), "target": say.number(target)}
+        return say("sampling.higher", change=say.signed(round(higher) - round(target)), **figures)
+
+    def scores(self) -> pd.DataFrame | None:
+        """Return the scores on hidden certificates, with a row for each method, if recorded."""
+        if "check_scores" not in self.run:
+            return None
+        return pd.DataFrame(json.loads(self.run["check_scores"]), dtype=float).T
+
+    def input_rows(self) -> list[dict[str, Any]]:
+        """Return each input's `source` and `file`, and its rows `read`, `used` and `set_aside`."""
+        return json.loads(self.run.get("input_rows", "[]"))
+
+    def influences(self) -> list[Influence]:
+        """Return what the stored model's estimates follow, the weightiest first."""
+        listed = json.loads(self.run.get("model", "{}")).get("influences", [])
+        return [Influence(**each | {"ends": tuple(map(tuple, each["ends"]))}) for each in listed]
 
     def advised(self, text: str, subject: str) -> str:
-        """The text, and after it any advice on the subject that the verdict allows."""
+        """Return the text, and any advice on the subject that the verdict and labels allow."""
         advice = self.say.words["advice"].get(subject)
-        return f"{text} {advice}" if advice and self.trusted else text
+        return f"{text} {advice}" if advice and self.trusted and self.counts_poor_labels else text
 
     def provenance(self) -> list[str]:
         """The scale in force, and the dates."""

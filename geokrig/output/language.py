@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from importlib.resources import files
 from typing import Any
 
-from geokrig.columns.table import BUILDINGS, PLOTS, ZONES
+from geokrig.columns.table import BUILDINGS, PLOTS, ZONES, set_columns
 from geokrig.errors import InputError
+from geokrig.labels.letters import FG, LabelSet
 
 LANGUAGES = ("en", "fr")
 
@@ -46,6 +47,14 @@ class Language:
             return f"< {self.number(0.1, 1)}"
         return self.number(value, int(value < 9.95 and value % 1 != 0))
 
+    def signed(self, value: float) -> str:
+        return ("−" if round(value) < 0 else "+") + self.number(abs(value))
+
+    def kind(self, name: str) -> str:
+        """Return the words for a type of dwelling, or for a period such as "before 1948"."""
+        first, space, rest = name.replace("-", "–").partition(" ")
+        return (self.words["count_groups"].get(first, first) + space + rest).capitalize()
+
     def span(self, low: str, high: str) -> str:
         return self("units.range", low=low, high=high)
 
@@ -66,12 +75,21 @@ class Language:
 
 
 @functools.cache
-def load_language(code: str) -> Language:
+def load_language(code: str, labels: LabelSet = FG) -> Language:
+    """Return a language whose words speak of `labels`."""
     if code not in LANGUAGES:
         raise InputError(f"There is no language {code!r}. Choose {' or '.join(LANGUAGES)}.")
     text = files(__package__).joinpath("assets", f"{code}.toml").read_text(encoding="utf-8")
+    conjunctions = tomllib.loads(text)["labels"]
+    for blank, words in (
+        ("{set}", labels.name),
+        ("{labels}", labels.in_words(conjunctions["or"])),
+        ("{all_labels}", labels.in_words(conjunctions["and"])),
+    ):
+        text = text.replace(blank, words)
+    of_set = set_columns(labels)
     aliases = {
-        section: {name: column.alias(code) for name, column in layer.items()}
+        section: {name: column.alias(code) for name, column in (of_set | layer).items()}
         for section, layer in (
             ("plot_fields", PLOTS),
             ("building_fields", BUILDINGS),

@@ -80,8 +80,12 @@ def members(zones: gpd.GeoSeries, xy: np.ndarray, crs: pyproj.CRS | None) -> np.
     points = shapely.points(xy[placed])
     points = points if zones.crs is None else project(points, crs, zones.crs)
     zone, point = shapely.STRtree(points).query(shapes, "intersects")
-    order = np.lexsort((zone, shapely.area(shapes)[zone]))
-    return np.array([zone, placed[point]])[:, order]
+    return small_zones_first(shapes, np.array([zone, placed[point]]))
+
+
+def small_zones_first(shapes: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """Sort a (2, n) array of the positions of a zone and of something in it."""
+    return pairs[:, np.lexsort((pairs[1], pairs[0], shapely.area(shapes)[pairs[0]]))]
 
 
 def outlines(zones: gpd.GeoSeries, local: pyproj.CRS | None) -> gpd.GeoSeries:

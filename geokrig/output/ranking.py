@@ -1,4 +1,4 @@
-"""The order in which to visit plots, and how much of the F and G stock its top should reach."""
+"""The order in which to visit plots, and how much of the target labels its top should reach."""
 
 import json
 from collections.abc import Mapping
@@ -7,13 +7,17 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import pandas as pd
 
-from geokrig.columns.table import dwellings_name, probability_name
+from geokrig.columns.table import PROBABILITIES, dwellings_name, probability_name
 from geokrig.epc.metrics import Truth
-from geokrig.labels.letters import FG, LabelSet
+from geokrig.labels.letters import FG, LETTERS, LabelSet
 from geokrig.output.themes import FEWEST_DWELLINGS
 
 SHARES = (0.05, 0.1, 0.2)
-FEWEST_IN_SET = 10  # plots with an F or G certificate, below which a trial would show only luck
+FEWEST_IN_SET = 10  # plots certified in the target labels, below which a trial shows only luck
+# The sets whose ranking is tried: all the labels on one side of a limit.
+TRIED_SETS = tuple(
+    LabelSet(side) for cut in range(1, len(LETTERS)) for side in (LETTERS[:cut], LETTERS[cut:])
+)
 
 
 def sizes(plots: pd.DataFrame) -> pd.Series:
@@ -70,18 +74,28 @@ class Trial:
     by_size: list[float]  # what ranking by size alone would have found
 
     @classmethod
-    def of(cls, size: np.ndarray, hidden_p_fg: pd.Series, truth: Truth) -> "Trial | None":
-        """Rank the certified plots, whose certificates stand for all their `size`."""
-        in_set = truth.by_plot(FG.contains(truth.label))
+    def of(
+        cls, size: np.ndarray, hidden: pd.DataFrame, truth: Truth, labels: LabelSet
+    ) -> "Trial | None":
+        """Rank the certified plots, whose certificates stand for all their `size`.
+
+        `hidden` has each one's probabilities of A to G when it was left out.
+        """
+        in_set = truth.by_plot(labels.contains(truth.label))
         size = np.nan_to_num(size[truth.plots])
         if np.count_nonzero(size * in_set) < FEWEST_IN_SET:
             return None
-        expected, real = size * hidden_p_fg.loc[truth.plots].to_numpy(), size * in_set
+        chance = labels.total(hidden.loc[truth.plots, list(PROBABILITIES)])
+        expected, real = size * chance, size * in_set
         return cls(len(size), reach(expected, expected), reach(expected, real), reach(size, real))
 
     @classmethod
-    def recorded(cls, run: Mapping[str, str]) -> "Trial | None":
-        return cls(**json.loads(run["ranking_trial"])) if "ranking_trial" in run else None
+    def recorded(cls, run: Mapping[str, str], labels: LabelSet) -> "Trial | None":
+        return cls(**json.loads(run[name])) if (name := _line_name(labels)) in run else None
 
-    def record(self) -> dict[str, str]:
-        return {"ranking_trial": json.dumps(asdict(self))}
+    def record(self, labels: LabelSet) -> dict[str, str]:
+        return {_line_name(labels): json.dumps(asdict(self))}
+
+
+def _line_name(labels: LabelSet) -> str:
+    return "ranking_trial" if labels == FG else f"ranking_trial_{labels.name}"

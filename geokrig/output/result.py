@@ -22,7 +22,6 @@ from geokrig.counting.parts import Parts
 from geokrig.errors import InputError
 from geokrig.files import paths
 from geokrig.labels.catalogue import parse_scale
-from geokrig.labels.letters import FG, LabelSet
 from geokrig.labels.scale import Scale
 from geokrig.output import places, upgrade
 from geokrig.output.details import DETAILS
@@ -48,8 +47,7 @@ def claim_result(staging: Staging, target: PathLike) -> None:
 class ResultWriter:
     """Writes a result whose plots come in chunks, in their final order, one at a time in memory."""
 
-    def __init__(self, staging: Staging, target: PathLike, labels: LabelSet = FG) -> None:
-        self._labels = labels
+    def __init__(self, staging: Staging, target: PathLike) -> None:
         self._staging = staging
         self._target = target
         self._plots = Table(PLOTS)
@@ -129,7 +127,7 @@ class ResultWriter:
                 for name, table in tables.items():
                     if table is not None:
                         self._write_side(path, name, table)
-                style_result(path, self._names, self._samples[0], zones, run, self._labels)
+                style_result(path, self._names, self._samples[0], zones, run)
         if not _is_geopackage(self._target):
             for name, table in tables.items():
                 if table is None:

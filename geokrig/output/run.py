@@ -8,13 +8,14 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from geokrig._version import __version__
+from geokrig.labels.letters import FG, LabelSet, parse_label_set
 from geokrig.labels.scale import Scale
 
 FORMAT_VERSION = "3"
 READABLE_VERSIONS = ("1", "2", FORMAT_VERSION)
 _PLAIN_VERSION = "1"  # of runs with no label scale, whose tables have not changed
 # Options that whatever is drawn from the result takes up.
-_PRESENTATION = ("language", "title", "credit", "palette")
+_PRESENTATION = ("language", "title", "credit", "palette", "labels")
 
 
 def describe_run(
@@ -44,6 +45,11 @@ def describe_run(
     run["model"] = model
     # A file name need not be valid Unicode.
     return {name: value.encode(errors="replace").decode() for name, value in run.items()}
+
+
+def target_labels(run: Mapping[str, str]) -> LabelSet:
+    """Return the labels that a result's maps, lists and pages count, unless others are asked."""
+    return parse_label_set(run.get("labels") or FG.letters)
 
 
 def _option(value: object) -> str:

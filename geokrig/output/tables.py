@@ -1,11 +1,17 @@
 """The short tables that the report and the atlas share, as text."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from geokrig.columns.table import area_share_name, certified_name, dwellings_name, interval_names
+from geokrig.columns.table import (
+    area_share_name,
+    certified_name,
+    dwellings_name,
+    interval_names,
+    share_name,
+)
 from geokrig.labels.letters import LabelSet
 from geokrig.output import ranking
 from geokrig.output.language import Language
@@ -38,9 +44,14 @@ def plot_table(view: View, rows: np.ndarray, columns: Sequence[str]) -> Table:
     return heads, [list(row) for row in zip(*(cells[name]() for name in columns), strict=True)]
 
 
+def leading_share(columns: Container[str], labels: LabelSet) -> str:
+    """Return the name of the labels' share of the dwellings, or failing that of the living area."""
+    return share_name(labels) if share_name(labels) in columns else area_share_name(labels)
+
+
 def zone_order(zones: pd.DataFrame, labels: LabelSet) -> np.ndarray:
     """Return the positions of the zones that have figures, those with most in `labels` first."""
-    share = zones[area_share_name(labels)]
+    share = zones[leading_share(zones, labels)]
     key = zones.get(dwellings_name(labels), share)
     return key[share.notna()].sort_values(ascending=False, kind="stable").index.to_numpy()
 
@@ -57,8 +68,18 @@ def with_interval(
 ) -> tuple[str, str]:
     """Return a zone's figure as text, and its 90% interval or "" if it has none."""
     low, high = interval_names(name)
-    interval = say.span(as_text(zone[low]), as_text(zone[high])) if low in zone else ""
+    is_known = not np.isnan(zone.get(low, np.nan))
+    interval = say.span(as_text(zone[low]), as_text(zone[high])) if is_known else ""
     return as_text(zone[name]), interval
+
+
+def bracketed(figure: str, interval: str) -> str:
+    return f"{figure} ({interval})" if interval else figure
+
+
+def zone_consumption(zone: Mapping[str, float], say: Language) -> tuple[str, str]:
+    """Return a zone's mean consumption as text, and its 90% interval or ""."""
+    return with_interval({**zone, "epc": zone.get("epc_mean", np.nan)}, "epc", say.number, say)
 
 
 def reach_table(view: View) -> tuple[Table, str]:
@@ -67,7 +88,8 @@ def reach_table(view: View) -> tuple[Table, str]:
     Where the ranking was cross-validated, the table also compares predicted and observed shares.
     """
     say, expected = view.say, view.expected.to_numpy()
-    listed, trial = expected[view.order], ranking.Trial.recorded(view.facts.run)
+    listed = expected[view.order]
+    trial = None if view.where else ranking.Trial.recorded(view.facts.run, view.labels)
     rows = []
     for step, share in enumerate(ranking.SHARES if len(listed) else ()):
         count = ranking.top_count(share, len(listed))

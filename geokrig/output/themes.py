@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from geokrig.colours import COOL, WARM
-from geokrig.columns.table import area_share_name, dwellings_name, probability_name
-from geokrig.labels.letters import LabelSet
+from geokrig.columns.table import area_share_name, dwellings_name, probability_name, share_name
+from geokrig.errors import InputError
+from geokrig.labels.letters import FG, LabelSet
 
 # The themes in kWh/m²/year, whose class limits depend on the data, and their columns.
 CONSUMPTION_THEMES = {"consumption": "epc_mean", "uncertainty": "epc_sd"}
@@ -22,6 +23,8 @@ FEWEST_DWELLINGS = 0.5  # a plot expected to hold fewer probably has none: a she
 # Like WARM and COOL it darkens steadily, so its order survives a black-and-white printer.
 PURPLE = ("#ffe0c8", "#f9a8ab", "#e266a0", "#a02185", "#470d63")
 _SHARE_BREAKS = (0.05, 0.1, 0.2, 0.35, 0.5, 0.75)
+_LOW_SHARE_BREAKS = (0.02, 0.05, 0.1, 0.2, 0.35, 0.5)
+_HIGH_SHARE_BREAKS = (0.2, 0.35, 0.5, 0.65, 0.8, 0.9)
 _DWELLING_BREAKS = (0.2, 0.5, 1, 2, 5, 10)
 _INFORMATION_BREAKS = (0.2, 0.4, 0.6, 0.8)
 
@@ -104,10 +107,28 @@ def plot_themes(labels: LabelSet) -> dict[str, str]:
     return own_names | CONSUMPTION_THEMES | {probability: probability}
 
 
+def for_labels(theme: str, labels: LabelSet) -> str:
+    """Return the name of a theme for these labels: with EFG, `p_fg` stands for `p_efg`."""
+    names = dict(zip(plot_themes(FG), plot_themes(labels), strict=True))
+    if theme not in (*names, *names.values()):
+        raise InputError(f"There is no theme {theme!r}. Choose from {', '.join(names)}.")
+    return names.get(theme, theme)
+
+
 def zone_themes(labels: LabelSet) -> dict[str, str]:
     """Map each theme of the zones to the column that it shows."""
-    dwellings, share = dwellings_name(labels), area_share_name(labels)
-    return {f"zone_{dwellings}": dwellings, share: share}
+    dwellings, shares = dwellings_name(labels), (share_name(labels), area_share_name(labels))
+    return {f"zone_{dwellings}": dwellings} | {share: share for share in shares}
+
+
+def _share_classes(column: str, labels: LabelSet) -> Classes:
+    """Return fixed classes, so that towns compare. They suit how common such labels are."""
+    breaks = _SHARE_BREAKS
+    if labels.letters in ("A", "B", "AB", "G"):
+        breaks = _LOW_SHARE_BREAKS
+    elif len(labels.letters) > 2:
+        breaks = _HIGH_SHARE_BREAKS
+    return Classes(column, breaks, PURPLE, percent=True)
 
 
 def theme_classes(theme: str, plots: pd.DataFrame, labels: LabelSet) -> Classes:
@@ -118,14 +139,14 @@ def theme_classes(theme: str, plots: pd.DataFrame, labels: LabelSet) -> Classes:
     if column == "information":
         return Classes(column, _INFORMATION_BREAKS, COOL, percent=True)
     if column == probability_name(labels):
-        return Classes(column, _SHARE_BREAKS, PURPLE, percent=True)
+        return _share_classes(column, labels)
     return graduated(column, plots[column], WARM if theme == "consumption" else COOL)
 
 
 def zone_classes(column: str, zones: pd.DataFrame, labels: LabelSet) -> Classes:
     """Return the classes of a column of the zones: fixed for a share, graduated for a count."""
-    if column == area_share_name(labels):
-        return Classes(column, _SHARE_BREAKS, PURPLE, percent=True)
+    if column in (share_name(labels), area_share_name(labels)):
+        return _share_classes(column, labels)
     return graduated(column, zones[column], PURPLE)
 
 
@@ -137,5 +158,4 @@ def available(columns: Collection[str], labels: LabelSet) -> list[str]:
 
 def available_for_zones(columns: Collection[str], labels: LabelSet) -> list[str]:
     """Return the themes that zones with these columns can show. The first is the default."""
-    share = area_share_name(labels)  # which the zones of every result have
-    return [theme for theme, column in zone_themes(labels).items() if column in (*columns, share)]
+    return [theme for theme, column in zone_themes(labels).items() if column in columns]

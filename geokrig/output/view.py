@@ -1,7 +1,7 @@
 """A result as maps, pages and lists need it: in one language, one palette and one label set."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import geopandas as gpd
@@ -10,21 +10,34 @@ import pandas as pd
 import pyproj
 
 from geokrig.columns.clashes import plot_names, zone_names
-from geokrig.columns.table import certified_name, dwellings_name, interval_names, probability_name
+from geokrig.columns.table import (
+    PLOTS,
+    PROBABILITIES,
+    certified_name,
+    dwellings_name,
+    interval_names,
+    probability_name,
+    share_name,
+)
+from geokrig.counting.selection import Attributes, satisfies
 from geokrig.errors import InputError
 from geokrig.files.values import TEXT, parse_text, trimmed
 from geokrig.labels.letters import FG, LabelSet
 from geokrig.labels.scale import Scale
 from geokrig.output import places, ranking, themes
+from geokrig.output.counts.table import attributes
 from geokrig.output.details import plot_rows
 from geokrig.output.facts import Facts
 from geokrig.output.language import Language, load_language
 from geokrig.output.result import StoredResult, read_result
+from geokrig.output.run import target_labels
+from geokrig.output.stock import CountedStock, sums_of_plots
 from geokrig.output.themes import PALETTES, Palette
 from geokrig.progress import stage
 from geokrig.staging import PathLike
 from geokrig.stock.joins import best_of
 
+Source = PathLike | StoredResult
 NOTABLE_IMPUTED_SHARE = 0.1  # from this share of imputed figures on, even a map mentions it
 _AGAIN = "Run `geokrig predict` again."
 
@@ -33,50 +46,92 @@ _AGAIN = "Run `geokrig predict` again."
 class View:
     """A result, prepared for display.
 
-    `plots` and `zones` hold only geokrig's columns, under their plain names, indexed by position.
-    Plots always have `plot_id` and `address`, and zones `name`, as text with "" for none.
+    `plots` and `zones` hold only geokrig's columns, under their plain names, indexed by position,
+    and those of the target labels. Plots always have `plot_id` and `address`, and zones `name`, as
+    text with "" for none.
     """
 
     plots: gpd.GeoDataFrame
+    rows: np.ndarray  # their positions among the result's
     zones: gpd.GeoDataFrame | None
     facts: Facts
     details: Mapping[str, pd.DataFrame]
     not_computed: Mapping[str, str]  # as in `StoredResult`
-    labels: LabelSet = (
-        FG  # the target labels: those that are counted, and by which plots are ranked
-    )
+    stock: CountedStock | None = None  # which gives every count, unless the result has no parts
+    where: str | None = None  # the condition that the counted buildings meet
 
     @classmethod
     def of(
-        cls, result: StoredResult, *, labels: LabelSet = FG, **presentation: str | None
+        cls, result: StoredResult, *, where: str | None = None, **presentation: str | None
     ) -> "View":
-        """Return the view of a result, with `labels` as its target labels.
+        """Return the view of a result, or of its buildings that meet a condition in SQL.
 
-        A `language`, `title`, `credit` or `palette` that is given replaces the result's own.
+        `labels`, `language`, `title`, `credit` or `palette`, if given, replaces the result's own.
         """
         run = result.run | {name: value for name, value in presentation.items() if value}
         if run.get("palette", "standard") not in PALETTES:
             raise InputError(
                 f"There is no palette {run['palette']!r}. Choose {' or '.join(PALETTES)}."
             )
-        say = load_language(run.get("language", "en"))
-        plots = _our_columns(result.plots, plot_names(result.plots.columns))
-        ids = plots.get("plot_id", pd.Series("", plots.index))
-        is_number = pd.api.types.is_numeric_dtype(ids)
-        plots["plot_id"] = trimmed(ids) if is_number else ids.astype(TEXT).fillna("")
-        plots["address"] = _addresses(plots, result.plots)
-        zones = result.zones
-        if zones is not None:
-            names = places.name_zones(zones, say)
-            zones = _our_columns(zones, zone_names(zones.columns)).assign(name=names)
-        return cls(
+        labels, where = target_labels(run), (where or "").strip() or None
+        facts = Facts(run, result.scale, load_language(run.get("language", "en"), labels))
+        plots, stock = our_plots(result.plots), None
+        if labels != FG and set(PROBABILITIES) <= set(plots):
+            plots[probability_name(labels)] = labels.total(plots[list(PROBABILITIES)]).clip(0, 1)
+        if result.parts is not None:
+            plot = plot_rows(result.parts.table, plots["plot_id"])
+            kept = (plot >= 0) & _meeting(attributes(result) if where else None, where, len(plot))
+            stock = CountedStock(result.parts, plot, labels).keeping(kept)
+            figures = stock.by_plot().reindex(plots.index)
+            if not where:  # the stored ones also know the chances of a plot with no dwelling
+                figures = figures.drop(columns=plots.columns.intersection(["best_label", "basis"]))
+            plots = plots.assign(**figures)
+        elif labels != FG:  # only F and G were counted, so other labels go by living area
+            counts = {name for name, column in PLOTS.items() if column.since > 1}
+            plots = plots.drop(columns=counts - {"address", "information"}, errors="ignore")
+        view = cls(
             plots,
-            None if zones is None or zones.empty else zones,
-            Facts(run, result.scale, say),
+            np.arange(len(plots)),
+            None,
+            facts,
             result.details,
             result.not_computed,
-            labels,
+            stock,
+            where,
         )
+        if where and not stock:
+            view = view.keeping(_meeting(plot_attributes(result.plots), where, len(plots)))
+        if (zones := result.zones) is None or zones.empty:
+            return view
+        names = places.name_zones(zones, facts.say)
+        if stock or where or labels != FG:
+            return view.with_zones(zones.geometry, names)
+        zones = _our_columns(zones, zone_names(zones.columns)).assign(name=names)
+        if dwellings_name(FG) in zones:
+            zones[share_name(FG)] = zones[dwellings_name(FG)] / zones["n_dwellings"]
+        return replace(view, zones=zones)
+
+    def with_zones(self, shapes: gpd.GeoSeries, names: list[str]) -> "View":
+        """Return the view with these zones, and their figures."""
+        zones = gpd.GeoDataFrame({"name": names}, geometry=shapes.array)
+        if self.stock:
+            figures = self.stock.by_zone(self.stock.members(zones.geometry))
+        else:
+            self.require(probability_name(self.labels), "area_m2")
+            members = replace(self, zones=zones).members
+            figures = sums_of_plots(self.plots, members, len(zones), self.labels)
+        return replace(self, zones=zones.join(figures))
+
+    def keeping(self, kept: np.ndarray) -> "View":
+        """Return the view of the plots that a mask keeps. The zones keep their whole figures."""
+        stock = self.stock and self.stock.on_plots(kept)
+        plots = self.plots[kept].reset_index(drop=True)
+        return replace(self, plots=plots, rows=self.rows[kept], stock=stock)
+
+    @cached_property
+    def labels(self) -> LabelSet:
+        """The target labels: those that are counted, and by which plots are ranked."""
+        return target_labels(self.facts.run)
 
     @property
     def say(self) -> Language:
@@ -110,6 +165,12 @@ class View:
     def require(self, *columns: str) -> None:
         """Raise an `InputError` unless there are plots, and they have these columns."""
         if missing := [name for name in columns if name not in self.plots]:
+            if self.not_computed and self.labels != FG and missing[0] != "information":
+                raise InputError(
+                    "This result is of an earlier geokrig, which counted no dwellings in "
+                    f"{self.labels.in_words('or')}. Choose another theme, or run `geokrig "
+                    "predict` again."
+                )
             if release := self.not_computed.get(missing[0]):
                 raise InputError(
                     f"This result is of geokrig {release}, which did not compute {missing[0]}. "
@@ -147,10 +208,32 @@ class View:
 
     @cached_property
     def members(self) -> np.ndarray:
-        """A (2, n) array of the positions of a zone and of a plot that lies in it."""
+        """A (2, n) array of the positions of a zone and of a plot in it, small zones first.
+
+        A plot on a border is listed where its largest building counts.
+        """
         if self.zones is None:
             return np.empty((2, 0), int)
-        return places.members(self.zones.geometry, self.points, self.plots.crs)
+        shapes, points = self.zones.geometry, self.points.copy()
+        if self.stock is None:
+            return places.members(shapes, points, self.plots.crs)
+        largest = self.stock.largest_parts()
+        built, held = self.stock.plot[largest], self.stock.members(shapes)[:, largest].tocoo()
+        points[built] = np.nan
+        pairs = np.c_[places.members(shapes, points, self.plots.crs), [held.row, built[held.col]]]
+        return places.small_zones_first(shapes.to_numpy(), pairs)
+
+    def shared_amounts(self) -> pd.DataFrame:
+        """Return the `amount` of each `plot`'s `expected` that counts in each `zone`."""
+        if self.zones is None or self.stock is None:
+            zone, plot = self.members
+            amount = self.expected.to_numpy()[plot]
+        else:
+            held = self.stock.members(self.zones.geometry).tocoo()
+            zone, plot = held.row, self.stock.plot[held.col]
+            amount = self.stock.parts.dwellings(self.labels)[held.col]
+        pairs = pd.DataFrame({"zone": zone, "plot": plot, "amount": amount})
+        return pairs.groupby(["zone", "plot"], as_index=False).sum()
 
     @cached_property
     def zone_of(self) -> np.ndarray:
@@ -203,15 +286,21 @@ class View:
         table = self.details[name].assign(plot=plot_rows(self.details[name], self.plots["plot_id"]))
         return table[table["plot"] >= 0].sort_values("plot", kind="stable", ignore_index=True)
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether the view counts all the dwellings that the totals of `run` are of."""
+        name = dwellings_name(FG)
+        return name in self.plots and abs(self.plots[name].sum() - self.facts.figure(name)) <= 0.51
+
     def interval(self) -> str:
         """Return as text the 90% interval of the territory's dwellings in the target labels.
 
-        It is "" if the result has none, or if plots have been removed since it was computed.
+        It is "" if the result has none, or has one only for plots that are no longer all there.
         """
-        name = dwellings_name(self.labels)
-        total, low, high = map(self.facts.figure, (name, *interval_names(name)))
-        whole = self.counts_dwellings and abs(self.plots[name].sum() - total) <= 0.51
-        if not whole or np.isnan(low + high):
+        names = interval_names(dwellings_name(self.labels))
+        recorded = [self.facts.figure(name) if self.is_whole else np.nan for name in names]
+        low, high = self.stock.totals[list(names)] if self.stock else recorded
+        if np.isnan(low + high):
             return ""
         return self.say("map.interval", range=self.say.span(*map(self.say.number, (low, high))))
 
@@ -267,15 +356,48 @@ class View:
         return [self.say(f"report.{key}") for key, due in called_for.items() if due]
 
 
-def read_view(
-    source: PathLike, details: bool = False, *, labels: LabelSet = FG, **presentation: str | None
-) -> View:
-    """Read a result file as a view, and check that it has the columns that every output needs."""
+def source_files(source: Source) -> list[PathLike]:
+    """Return the file that a result is read from, which no output may replace."""
+    return [] if isinstance(source, StoredResult) else [source]
+
+
+def stored(source: Source, *, lean: bool = True, details: bool = False) -> StoredResult:
+    """Return a result that is in memory, or read it as `read_result` does."""
+    if isinstance(source, StoredResult):
+        return source
     with stage("Reading the result"):
-        result = read_result(source, lean=True, details=details)
-        view = View.of(result, labels=labels, **presentation)
-    view.require("label", probability_name(labels), "area_m2", "n_certs")
+        return read_result(source, lean=lean, details=details)
+
+
+def read_view(source: Source, **options: str | None) -> View:
+    """Return `View.of` a result, and check that it has the columns that every output needs."""
+    view = View.of(stored(source), **options)
+    view.require("label", probability_name(view.labels), "area_m2", "n_certs")
     return view
+
+
+def our_plots(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Return geokrig's columns of a layer of plots, as `View.plots` holds them."""
+    plots = _our_columns(layer, plot_names(layer.columns))
+    ids = plots.get("plot_id", pd.Series("", plots.index))
+    is_number = pd.api.types.is_numeric_dtype(ids)
+    plots["plot_id"] = trimmed(ids) if is_number else ids.astype(TEXT).fillna("")
+    plots["address"] = _addresses(plots, layer)
+    return plots
+
+
+def plot_attributes(layer: gpd.GeoDataFrame) -> Attributes:
+    """Return the columns of a layer of plots, with a row for each plot."""
+    return Attributes([str(name) for name in layer if name != layer.geometry.name], layer.get)
+
+
+def _meeting(columns: Attributes | None, where: str | None, count: int) -> np.ndarray:
+    """Tell which rows meet a condition. With none, all do."""
+    if columns is None or where is None:
+        return np.ones(count, bool)
+    if not (kept := satisfies(columns, where, count)).any():
+        raise InputError(f"No building meets the condition {where!r}. Loosen --where.")
+    return kept
 
 
 def lacks_emissions(plots: pd.DataFrame, scale: Scale | None) -> bool:

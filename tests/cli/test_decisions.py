@@ -52,7 +52,7 @@ def test_a_result_carries_its_addresses_certificates_reasons_and_verdict(town, n
     assert (plots.address_geokrig == "1 Rue " + plots.index).all()
     assert (set(plots.Basis), plots.address.count()) == ({"rock"}, 0)
     assert result.run["verdict"] in ("useful", "weak")
-    assert (result.run["format_version"], result.run["addresses_file"]) == ("2", "doors.gpkg")
+    assert (result.run["format_version"], result.run["addresses_file"]) == ("3", "doors.gpkg")
 
     certificates = result.details["plot_certificates"]
     assert (

@@ -3,7 +3,12 @@ import pandas as pd
 import pytest
 
 from geokrig.epc.metrics import Truth
+from geokrig.labels.letters import FG
 from geokrig.output.ranking import SHARES, Trial, reach
+
+
+def in_g(chance):
+    return pd.DataFrame({f"p_{letter}": 0.0 for letter in "abcdef"} | {"p_g": chance})
 
 
 def test_reach_is_the_share_in_the_sorted_top():
@@ -24,7 +29,7 @@ def test_a_trial_tells_true_chances_from_false_ones(informed):
     truth = Truth(
         np.arange(count), np.full(count, np.nan), np.where(rng.random(count) < chance, 6, 2)
     )
-    trial = Trial.of(size, pd.Series(chance if informed else rng.permutation(chance)), truth)
+    trial = Trial.of(size, in_g(chance if informed else rng.permutation(chance)), truth, FG)
     assert (trial.found == pytest.approx(trial.promised, abs=0.02)) == informed
     assert (trial.found[1] > trial.by_size[1] + 0.02) == informed
     assert Trial.recorded(trial.record()) == trial
@@ -32,4 +37,4 @@ def test_a_trial_tells_true_chances_from_false_ones(informed):
 
 def test_a_handful_of_poor_plots_make_no_trial():
     truth = Truth(np.arange(100), np.full(100, np.nan), np.where(np.arange(100) < 9, 6, 2))
-    assert Trial.of(np.ones(100), pd.Series(np.full(100, 0.1)), truth) is None
+    assert Trial.of(np.ones(100), in_g(np.full(100, 0.1)), truth, FG) is None

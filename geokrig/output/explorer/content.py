@@ -7,7 +7,6 @@ import pandas as pd
 
 from geokrig.columns.table import (
     PROBABILITIES,
-    area_share_name,
     certified_name,
     dwellings_name,
     interval_names,
@@ -19,12 +18,20 @@ from geokrig.output.explorer.packing import Pack
 from geokrig.output.explorer.shapes import Plane, pack_outlines, pack_points
 from geokrig.output.maps.legend import Legend, basis_numbers, theme_legend, zone_legend
 from geokrig.output.streets import street_labels
-from geokrig.output.tables import with_interval, zone_figure, zone_order
+from geokrig.output.tables import (
+    bracketed,
+    leading_share,
+    with_interval,
+    zone_consumption,
+    zone_figure,
+    zone_order,
+)
 from geokrig.output.view import View, rests_on_labels
 
 _CERTIFICATE_NUMBERS = {"consumption": "kwh_m2", "emissions": "ghg_kg_m2", "area": "dwelling_area"}
 _CERTIFICATE_TEXTS = {"date": "date", "type": "dwelling_type"}
 _REASONS = ("why_building", "why_surroundings", "why_certificates")
+_FINE = 10_000  # for amounts that the filter sums, which must give the zones' own figures
 _SECTIONS = (
     *("numbers", "units", "explorer", "basis", "tips", "map", "heads", "labels", "worklist"),
     *("plot_fields", "zones", "dwelling_types"),
@@ -48,6 +55,10 @@ def gather(view: View) -> tuple[dict[str, Any], Pack]:
         pack_points(pack, "zones", plane.place(view.zone_anchors, view.local_crs))
         pack.numbers("members.zone", view.members[0], steps=True)
         pack.numbers("members.plot", view.members[1], steps=True)
+        shared = view.shared_amounts()
+        pack.numbers("shared.zone", shared["zone"], steps=True)
+        pack.numbers("shared.plot", shared["plot"], steps=True)
+        pack.numbers("shared.amount", shared["amount"], _FINE)
     about = {
         "words": {section: view.say.words[section] for section in _SECTIONS},
         "letters": LETTERS,
@@ -103,7 +114,7 @@ def _pack_plots(pack: Pack, view: View) -> None:
         "plots.nearby", np.where(view.nearby < 0, np.nan, view.nearby - np.arange(len(plots)))
     )
     pack.numbers("plots.zone", view.zone_of)
-    pack.numbers("plots.expected", view.expected, 100)
+    pack.numbers("plots.expected", view.expected, _FINE)
     pack.numbers("order", view.order)
     pack.numbers("plots.label", to_ranks(plots[view.themes[0]]))
     # A result that does not count dwellings tells only whether a plot has a certificate.
@@ -185,14 +196,12 @@ def _zones(view: View) -> dict[str, Any] | None:
     """Return the zones' figures as text, and their order."""
     if view.zones is None:
         return None
-    say, rows = view.say, []
+    say, rows, share = view.say, [], leading_share(view.zones, view.labels)
     for zone in view.zones.drop(columns="geometry").to_dict("records"):
         figure, interval = zone_figure(zone, say, view.labels)
-        share, span = with_interval(zone, area_share_name(view.labels), say.percent, say)
-        mean, *limits = (say.number(zone[f"epc_{name}"]) for name in ("mean", "q05", "q95"))
         lines = [
-            (say("zones.share"), f"{share} ({span})"),
-            (say("zones.consumption"), f"{mean} ({say.span(*limits)})"),
+            (say(f"zone_fields.{share}"), bracketed(*with_interval(zone, share, say.percent, say))),
+            (say("zones.consumption"), bracketed(*zone_consumption(zone, say))),
             (say("zones.plots"), say.number(zone["n_plots"])),
         ]
         if "n_dwellings" in zone:

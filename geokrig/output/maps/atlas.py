@@ -1,6 +1,5 @@
 """A PDF of an overview, then a sheet for each zone with a locator, figures and top addresses."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import geopandas as gpd
@@ -14,13 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from geokrig.colours import INK
-from geokrig.columns.table import (
-    Aggregate,
-    area_share_name,
-    dwellings_name,
-    names_with,
-    probability_name,
-)
+from geokrig.columns.table import dwellings_name, share_name
 from geokrig.errors import InputError, warn
 from geokrig.output.maps.canvas import Frame, fit, visible
 from geokrig.output.maps.extent import Extent
@@ -39,6 +32,7 @@ from geokrig.output.maps.paper import (
 )
 from geokrig.output.maps.scene import Part, Scene
 from geokrig.output.maps.sheet import PANEL, draw_sheet
+from geokrig.output.places import moved
 from geokrig.output.tables import plot_table, zone_figure, zone_order
 from geokrig.output.view import NOTABLE_IMPUTED_SHARE, View
 from geokrig.progress import stage
@@ -51,30 +45,25 @@ _HERE = "#2f62a8"
 
 
 def with_squares(view: View, extent: Extent | None) -> View:
-    """Return the view with a grid of squares for zones, whose figures are sums of their plots."""
+    """Return the view with a grid of squares for zones."""
     kept = np.isfinite(view.metres).all(axis=1) & view.expected.notna().to_numpy()
     kept &= extent.plots if extent else True
     if not kept.any():
         raise InputError("No plot there has an estimate, so an atlas would be empty.")
     xy = view.metres[kept]
-    wanted = np.clip(len(xy) / _PLOTS_A_SQUARE, 4, _MOST_SQUARES)
+    if stock := view.stock:  # every building must fall in a square
+        spots = stock.on_plots(kept).parts.table[["x", "y"]].to_numpy()
+        xy = moved(spots, stock.parts.crs, view.local_crs)
+    wanted = np.clip(kept.sum() / _PLOTS_A_SQUARE, 4, _MOST_SQUARES)
     corner = np.array([xy[:, 0].min() - 1, xy[:, 1].max() + 1])
     for side in 100 * 1.1 ** np.arange(200):
-        cells, square = np.unique(
-            ((xy - corner) * (1, -1) // side).astype(int), axis=0, return_inverse=True
-        )
+        cells = np.unique(((xy - corner) * (1, -1) // side).astype(int), axis=0)
         if len(cells) <= wanted:
             break
     west, north = (corner + cells * (side, -side)).T
-    plots, square = view.plots[kept], square.ravel()
-    # A sheet counts the certified dwellings of its whole square, beyond the extent too.
-    summed = names_with(Aggregate.SUM, plots.columns.drop("n_certified", errors="ignore"))
-    sums = plots[summed].assign(n_plots=1).groupby(square).sum()
-    target_area = plots[probability_name(view.labels)] * plots["area_m2"]
-    sums[area_share_name(view.labels)] = target_area.groupby(square).sum() / sums["area_m2"]
-    sums["name"] = [view.say("atlas.square", name=f"{_column_name(x)}{y + 1}") for x, y in cells]
+    names = [view.say("atlas.square", name=f"{_column_name(x)}{y + 1}") for x, y in cells]
     shapes = shapely.box(west, north - side, west + side, north)
-    return replace(view, zones=gpd.GeoDataFrame(sums, geometry=shapes, crs=view.local_crs))
+    return view.with_zones(gpd.GeoSeries(shapes, crs=view.local_crs), names)
 
 
 def _column_name(number: int) -> str:
@@ -190,7 +179,7 @@ def _figures(paper: Paper, view: View, zone: pd.Series, plots: np.ndarray) -> No
         lines = [
             say("atlas.dwellings", count=say.number(zone["n_dwellings"])),
             say("atlas.certified", count=say.number(certified)),
-            say("tips.zone_share", share=say.percent(zone[area_share_name(view.labels)])),
+            say("atlas.share", share=say.percent(zone[share_name(view.labels)])),
         ]
     else:
         lines = view.figures(plots).split(DOT)

@@ -58,11 +58,16 @@ def escaped(column: str) -> str:
     return f"replace(replace(to_string({value}), '&', '&amp;'), '<', '&lt;')"
 
 
-def class_rules(classes: Classes, unit: str = "", language: str = "en") -> list[Rule]:
-    """Return a rule for each class, and a pale one for missing values."""
+def class_rules(
+    classes: Classes, unit: str = "", language: str = "en", value: str | None = None
+) -> list[Rule]:
+    """Return a rule for each class, and a pale one for missing values.
+
+    An expression for the `value` takes the place of the classes' column.
+    """
     say = load_language(language)
     names = classes.names(say("numbers.decimal"), say("numbers.percent"))
-    column = quoted(classes.column)
+    column = value or quoted(classes.column)
     lower = [[], *([f"{column} >= {edge!r}"] for edge in classes.breaks)]
     upper = [*([f"{column} < {edge!r}"] for edge in classes.breaks), []]
     rules = [
@@ -104,6 +109,14 @@ def save_styles(
             for style in styles
         ]
     write_table(path, pd.DataFrame(rows), "layer_styles")
+
+
+def field_names(path: Path, layer: str) -> list[str]:
+    """Return the names of the fields of a GeoPackage's layer: none if it has no such layer."""
+    with paths.readable(path) as plain:
+        if layer not in pyogrio.list_layers(plain)[:, 0]:
+            return []
+        return list(pyogrio.read_info(plain, layer=layer)["fields"])
 
 
 def _is_of_points(path: Path, layer: str, declared: str | None) -> bool:

@@ -1,17 +1,18 @@
 """How an EPC result looks in QGIS: its styles and field aliases."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
-from geokrig.columns.clashes import zone_names
-from geokrig.labels.letters import LETTERS, LabelSet
+from geokrig.columns.clashes import building_names, zone_names
+from geokrig.columns.table import DWELLINGS, dwellings_name
+from geokrig.labels.letters import FG, LETTERS, LabelSet
 from geokrig.output import themes
 from geokrig.output.language import Language, load_language
-from geokrig.output.qgis.qml import Rule, Style, class_rules, quoted, save_styles
-from geokrig.output.qgis.tips import plot_tip, zone_tip
+from geokrig.output.qgis.qml import Rule, Style, class_rules, field_names, quoted, save_styles
+from geokrig.output.qgis.tips import building_tip, expressions, plot_tip, zone_tip
+from geokrig.output.run import target_labels
 from geokrig.output.themes import PALETTES, Palette
 
 
@@ -21,25 +22,28 @@ def style_result(
     sample: pd.DataFrame,
     zones: pd.DataFrame | None,
     run: Mapping[str, str],
-    labels: LabelSet,
 ) -> None:
     """Store the styles, field aliases and map tips of a result in its GeoPackage.
 
-    `names` maps geokrig's columns to their names in the plots. A `sample` of the plots sets the
-    class limits, and `labels` are the target labels.
+    `names` maps geokrig's columns to their names in the plots, and a `sample` of those sets the
+    class limits. The styles of the result's target labels come first, and those of F and G stay.
     """
-    say, palette = (
-        load_language(run.get("language", "en")),
-        PALETTES[run.get("palette", "standard")],
-    )
-    layers = {"plots": _plot_styles(names, sample, palette, say, labels)}
-    aliases = {"plots": {found: say(f"plot_fields.{name}") for name, found in names.items()}}
+    labels, palette = target_labels(run), PALETTES[run.get("palette", "standard")]
+    words = {each: load_language(run.get("language", "en"), each) for each in (labels, FG)}
+    say, columns = words[labels], {"plot": names}
+    layers = {"plots": _plot_styles(names, sample, palette, words)}
     tips = {"plots": plot_tip(names, palette, say, labels)}
+    if ours := building_names(field_names(path, "buildings")):
+        layers["buildings"] = _plot_styles(ours, sample, palette, words)
+        columns["building"], tips["buildings"] = ours, building_tip(ours, say, labels)
     if zones is not None:
         ours, title = zone_names(zones.columns), run.get("zone_names")
-        layers["zones"] = _zone_styles(ours, zones, title, say, labels)
-        aliases["zones"] = {found: say(f"zone_fields.{name}") for name, found in ours.items()}
-        tips["zones"] = zone_tip(ours, title, say, labels)
+        layers["zones"] = _zone_styles(ours, zones, title, words)
+        columns["zone"], tips["zones"] = ours, zone_tip(ours, title, say, labels)
+    aliases = {
+        f"{kind}s": {found: say(f"{kind}_fields.{name}") for name, found in ours.items()}
+        for kind, ours in columns.items()
+    }
     save_styles(path, layers, aliases, tips)
 
 
@@ -47,25 +51,28 @@ def _plot_styles(
     names: Mapping[str, str],
     sample: pd.DataFrame,
     palette: Palette,
-    say: Language,
-    labels: LabelSet,
+    words: Mapping[LabelSet, Language],
 ) -> list[Style]:
-    observed = Rule(say("map.observed"), '"n_certs" > 0', None)
-    rules = {}
-    for theme in themes.available(names, labels):
-        column = names[themes.plot_themes(labels)[theme]]
-        if theme == "best_label":
-            rules[theme] = _best_label(names, palette, say)
-        elif theme == "label":
-            none = Rule(say("map.no_estimate"), '"label" IS NULL', themes.NO_ESTIMATE)
-            rules[theme] = [*_letters(column, palette), none, observed]
-        else:
-            classes = replace(themes.theme_classes(theme, sample, labels), column=column)
-            unit = "kWh/m²" if theme in themes.CONSUMPTION_THEMES else ""
-            rules[theme] = [*class_rules(classes, unit, say.code), observed]
-    if "best_label" in rules:
-        rules["best_label_colour_blind"] = _best_label(names, PALETTES["colour-blind"], say)
-    return [Style(name, say(f"layers.{name}"), listed) for name, listed in rules.items()]
+    """Return the styles that the columns of the plots, or of the buildings, allow."""
+    styles = {}
+    for labels, say in words.items():
+        values = expressions(names, labels)
+        observed = [Rule(say("map.observed"), '"n_certs" > 0', None)] * ("n_certs" in names)
+        for theme in themes.available(values, labels):
+            if theme == "best_label":
+                rules = _best_label(names, palette, say)
+            elif theme == "label":
+                none = Rule(say("map.no_estimate"), '"label" IS NULL', themes.NO_ESTIMATE)
+                rules = [*_letters(names[theme], palette), none, *observed]
+            else:
+                classes = themes.theme_classes(theme, sample, labels)
+                unit = "kWh/m²" if theme in themes.CONSUMPTION_THEMES else ""
+                rules = class_rules(classes, unit, say.code, values[classes.column]) + observed
+            styles[theme] = Style(theme, say(f"layers.{theme}"), rules)
+    if "best_label" in styles:
+        name, rules = "best_label_colour_blind", _best_label(names, PALETTES["colour-blind"], say)
+        styles[name] = Style(name, say(f"layers.{name}"), rules)
+    return list(styles.values())
 
 
 def _letters(column: str, palette: Palette, also: str = "") -> list[Rule]:
@@ -91,13 +98,15 @@ def _zone_styles(
     names: Mapping[str, str],
     zones: pd.DataFrame,
     title: str | None,
-    say: Language,
-    labels: LabelSet,
+    words: Mapping[LabelSet, Language],
 ) -> list[Style]:
-    styles = []
-    for theme in themes.available_for_zones(names, labels):
-        column = themes.zone_themes(labels)[theme]
-        classes = themes.zone_classes(names.get(column, column), zones, labels)
-        rules = class_rules(classes, language=say.code)
-        styles.append(Style(theme, say(f"layers.{theme}"), rules, title))
+    styles, figures = [], pd.DataFrame({name: zones[found] for name, found in names.items()})
+    for labels, say in words.items():
+        values = expressions(names, labels)
+        if (count := dwellings_name(labels)) in values and count not in figures:
+            figures[count] = labels.total(figures[list(DWELLINGS)].astype(float))
+        for theme in themes.available_for_zones(values, labels):
+            classes = themes.zone_classes(themes.zone_themes(labels)[theme], figures, labels)
+            rules = class_rules(classes, language=say.code, value=values[classes.column])
+            styles.append(Style(theme, say(f"layers.{theme}"), rules, title))
     return styles

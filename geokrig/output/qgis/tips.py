@@ -14,8 +14,9 @@ from geokrig.columns.table import (
     dwellings_name,
     interval_names,
     probability_name,
+    share_name,
 )
-from geokrig.labels.letters import LETTERS, LabelSet
+from geokrig.labels.letters import EACH_LABEL, LETTERS, LabelSet
 from geokrig.output.language import Language
 from geokrig.output.qgis.qml import escaped, literal, quoted
 from geokrig.output.themes import BASES, FEWEST_DWELLINGS, Palette, text_colour
@@ -28,11 +29,26 @@ _BOX = (
 _TABLE = '<table style="font-size:10px;color:#1f2933" cellpadding="1" cellspacing="1">'
 
 
+def expressions(names: Mapping[str, str], labels: LabelSet) -> dict[str, str]:
+    """Return an expression for each of our columns, and for the labels' figures that they give.
+
+    `names` maps geokrig's columns to their names in the layer.
+    """
+    values = {name: quoted(found) for name, found in names.items()}
+    for named in (dwellings_name, probability_name):
+        terms = [named(EACH_LABEL[rank]) for rank in labels.ranks]
+        if set(terms) <= set(values):
+            values.setdefault(named(labels), f"({' + '.join(values[term] for term in terms)})")
+    if (count := values.get(dwellings_name(labels))) and "n_dwellings" in values:
+        values.setdefault(share_name(labels), f"({count} / nullif({values['n_dwellings']}, 0))")
+    return values
+
+
 class _Expressions:
     """Builds QGIS expressions from words and columns. Each is NULL if one of its columns is."""
 
-    def __init__(self, names: Mapping[str, str], say: Language) -> None:
-        self._names, self._say = names, say
+    def __init__(self, values: Mapping[str, str], say: Language) -> None:
+        self._values, self._say = values, say
 
     def __call__(self, key: str, **values: str) -> str:
         """Return an expression for the words at `key`, with one of `values` in each placeholder."""
@@ -43,7 +59,7 @@ class _Expressions:
         return " || ".join(pieces)
 
     def column(self, name: str) -> str:
-        return quoted(self._names.get(name, name))
+        return self._values.get(name) or quoted(name)
 
     def number(self, name: str, decimals: int = 0) -> str:
         mark = literal(self._say("numbers.decimal"))
@@ -67,25 +83,12 @@ class _Expressions:
 
 def plot_tip(names: Mapping[str, str], palette: Palette, say: Language, labels: LabelSet) -> str:
     """Return the plots' map tip. `names` maps geokrig's columns to their names in the layer."""
-    build = _Expressions(names, say)
+    build = _Expressions(expressions(names, labels), say)
     heading = [build("tips.plot", plot=escaped("plot_id"))]
     if "address" in names:
         heading.insert(0, _bold(escaped(names["address"])))
     if "best_label" in names:
-        bases = " ".join(
-            f"WHEN {build.column('basis')} = '{b}' THEN {build(f'basis.{b}')}" for b in BASES
-        )
-        label = build("tips.best_label", label=_bold(build.column("best_label")))
-        counts = {
-            "dwellings": build.number("n_dwellings", 1),
-            "certified": build.number("n_certified"),
-        }
-        known = [
-            f"if({build.column('n_dwellings')} < {FEWEST_DWELLINGS}, {build('tips.unlived')},"
-            f" {label} || ' · ' || CASE {bases} END)",
-            build("tips.dwellings", **counts),
-            build("tips.target", target=_bold(build.number(dwellings_name(labels), 1))),
-        ]
+        known = _dwelling_lines(build, labels)
     else:
         observed = build("tips.observed", count='"n_certs"', label='"obs_label"')
         known = [
@@ -111,17 +114,43 @@ def plot_tip(names: Mapping[str, str], palette: Palette, say: Language, labels: 
     return _box([*heading, *known], f"coalesce({probabilities}, {missing})")
 
 
+def building_tip(names: Mapping[str, str], say: Language, labels: LabelSet) -> str:
+    """Return the buildings' map tip."""
+    build = _Expressions(expressions(names, labels), say)
+    plot = build("tips.plot", plot=escaped(names["plot_id"]))
+    *lines, last = _dwelling_lines(build, labels)
+    return _box([plot, *lines], f"coalesce({last}, '')")
+
+
+def _dwelling_lines(build: _Expressions, labels: LabelSet) -> list[str]:
+    bases = " ".join(
+        f"WHEN {build.column('basis')} = '{b}' THEN {build(f'basis.{b}')}" for b in BASES
+    )
+    label = build("tips.best_label", label=_bold(build.column("best_label")))
+    counts = {"dwellings": build.number("n_dwellings", 1), "certified": build.number("n_certified")}
+    return [
+        f"if({build.column('n_dwellings')} < {FEWEST_DWELLINGS}, {build('tips.unlived')},"
+        f" {label} || ' · ' || CASE {bases} END)",
+        build("tips.dwellings", **counts),
+        build("tips.target", target=_bold(build.number(dwellings_name(labels), 1))),
+    ]
+
+
 def zone_tip(names: Mapping[str, str], title: str | None, say: Language, labels: LabelSet) -> str:
     """Return the zones' map tip. `title` is the column that names them."""
-    build = _Expressions(names, say)
+    build = _Expressions(expressions(names, labels), say)
     lines = [] if title is None else [_bold(escaped(title))]
     count, share = dwellings_name(labels), area_share_name(labels)
-    if count in names:
+    if count in expressions(names, labels):
         target, dwellings = _bold(build.number(count)), build.number("n_dwellings")
         lines.append(build("tips.zone_target", target=target, dwellings=dwellings))
+    if interval_names(count)[0] in names:
         lines.append(build("map.interval", range=build.interval(count, build.number)))
-    lines.append(build("tips.zone_share", share=_bold(build.percent(share))))
-    last = build("map.interval", range=build.interval(share, build.percent))
+    if share in names:
+        lines.append(build("tips.zone_share", share=_bold(build.percent(share))))
+        last = build("map.interval", range=build.interval(share, build.percent))
+    else:
+        last = build("atlas.share", share=_bold(build.percent(share_name(labels))))
     return _box(lines, f"coalesce({last}, {build('map.no_estimate')})")
 
 

@@ -11,7 +11,6 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from geokrig.columns.table import area_share_name
 from geokrig.labels.letters import LETTERS
 from geokrig.output import themes
 from geokrig.output.maps.canvas import Frame, add_scale_and_north, fit
@@ -20,6 +19,7 @@ from geokrig.output.maps.lettering import Lettering
 from geokrig.output.maps.paper import SETTINGS
 from geokrig.output.maps.scene import Part, Scene
 from geokrig.output.report.html import Html, chip, tag
+from geokrig.output.tables import zone_order
 from geokrig.output.view import View
 
 # A picture's weight is bounded by its pixels, however many plots it shows.
@@ -48,7 +48,7 @@ class Figures:
         assert zones is not None and canvas is not None
         name = themes.available_for_zones(zones.columns, self._view.labels)[0]
         legend = zone_legend(name, self._view)
-        estimated = np.flatnonzero(zones[area_share_name(self._view.labels)].notna())
+        estimated = zone_order(zones, self._view.labels)
         frame = canvas.frame_of(estimated) if len(estimated) else canvas.frame
 
         def draw(axes: Axes) -> list[Html]:

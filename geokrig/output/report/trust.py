@@ -2,8 +2,9 @@
 
 import pandas as pd
 
-from geokrig.epc.validation.verdict import FAIR_COVERAGE, Validation
-from geokrig.output.facts import Facts, Inventory
+from geokrig.epc.validation.verdict import FAIR_COVERAGE
+from geokrig.labels.letters import FG, LabelSet
+from geokrig.output.facts import Facts
 from geokrig.output.language import Language
 from geokrig.output.report.html import Html, bar, table, tag
 
@@ -17,11 +18,12 @@ def verdict(facts: Facts) -> Html:
     return tag(kind, tag("b", sentence), " ", grounds or facts.say("verdict.untested"))
 
 
-def checks(validation: Validation | None, say: Language) -> list[Html]:
+def checks(facts: Facts, labels: LabelSet) -> list[Html]:
+    say, scores = facts.say, facts.scores()
     heading = tag("h2", say("checks.title"))
-    if validation is None:
-        return [heading, tag("p", say("checks.none"))]
-    scores = validation.scores.reindex(list(_METHODS)).dropna(subset="accuracy")
+    if scores is None:
+        return [heading, tag("p", say("checks.none" if facts.input_rows() else "checks.again"))]
+    scores = scores.reindex(list(_METHODS)).dropna(subset="accuracy")
     longest = scores["rmse"].max() or 1.0
     rows = [
         [
@@ -39,27 +41,29 @@ def checks(validation: Validation | None, say: Language) -> list[Html]:
     if pd.notna(ours["coverage_90"]):
         narrow = " " + say("checks.narrow") if ours["coverage_90"] < FAIR_COVERAGE else ""
         findings.append(say("checks.coverage", share=say.percent(ours["coverage_90"])) + narrow)
-    if pd.notna(ours["fg_found"]):
+    if labels == FG and pd.notna(ours["fg_found"]):
         findings.append(say("checks.fg_found", share=say.percent(ours["fg_found"])))
+    if facts.run.get("verdict") == "uncovered":
+        findings.insert(0, " ".join(facts.verdict()))
     listed = tag("ul", *(tag("li", finding) for finding in findings))
-    text = say("checks.text", count=say.number(validation.plots))
+    text = say("checks.text", count=say.number(facts.figure("check_plots")))
     return [heading, tag("p", text), table(heads, rows, 2), listed]
 
 
-def inputs(inventory: Inventory, unestimated: int, say: Language) -> list[Html]:
+def inputs(facts: Facts, listed: pd.DataFrame | None, unestimated: int) -> list[Html]:
+    """Tell what became of the inputs' rows. `listed` is the result's table `issues`."""
+    say, counted = facts.say, ("read", "used", "set_aside")
     rows = [
-        [
-            say.term("sources", account.source),
-            account.path.name if account.path else "–",
-            *map(say.number, (account.rows_read, account.rows_used, account.rows_set_aside)),
-        ]
-        for account in inventory.accounts
+        [say.term("sources", row["source"]), row["file"] or "–"]
+        + [say.number(row[name]) for name in counted]
+        for row in facts.input_rows()
     ]
-    heads = [say(f"inputs.{key}") for key in ("source", "file", "read", "used", "set_aside")]
-    pieces = [tag("h2", say("inputs.title")), table(heads, rows, 2)]
+    heads = [say(f"inputs.{key}") for key in ("source", "file", *counted)]
+    pieces = [tag("h2", say("inputs.title"))]
+    pieces.append(table(heads, rows, 2) if rows else tag("p", say("inputs.again")))
 
-    every = inventory.issues[["source", "reason"]]
-    aside = inventory.issues["action"] == "set_aside"
+    listed = pd.DataFrame(columns=["source", "reason", "action"]) if listed is None else listed
+    every, aside = listed[["source", "reason"]], listed["action"] == "set_aside"
     for title, issues in (("set_aside", every[aside]), ("repaired", every[~aside])):
         counts = issues.groupby(["source", "reason"]).size().reset_index(name="rows")
         counts = counts.sort_values(["source", "rows"], ascending=[True, False])

@@ -1,22 +1,30 @@
 """The worklist and its zones as tables, under column names that programs can rely on."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from geokrig.columns.clashes import INPUT_SUFFIX, plot_names
 from geokrig.columns.table import (
     area_share_name,
     certified_name,
     dwellings_name,
     interval_names,
     probability_name,
+    share_name,
 )
+from geokrig.counting.selection import Attributes
+from geokrig.files.values import trimmed
 from geokrig.labels.letters import LabelSet
+from geokrig.output.counts.table import attributes
+from geokrig.output.layers.arrow import free_name
 from geokrig.output.layers.tables import write_table
 from geokrig.output.places import moved
+from geokrig.output.result import StoredResult
 from geokrig.output.tables import zone_order
-from geokrig.output.view import View
+from geokrig.output.view import View, plot_attributes
 
 
 def estimated_name(labels: LabelSet) -> str:
@@ -46,6 +54,7 @@ def _zone_columns(labels: LabelSet) -> list[str]:
     return [
         *("name", dwellings, *interval_names(dwellings), "n_dwellings", "n_certified"),
         *(share, *interval_names(share), "n_plots", "listed", "area_m2"),
+        *(share_name(labels), *interval_names(share_name(labels))),
     ]
 
 
@@ -69,6 +78,44 @@ def plot_rows(view: View, top: int | None = None) -> pd.DataFrame:
     return table[[name for name in _plot_columns(view) if name in table]]
 
 
+def user_columns(
+    view: View, result: StoredResult, names: Sequence[str], listed: pd.DataFrame
+) -> pd.DataFrame:
+    """Return columns of a result's plots, or else of its buildings, for the rows of the list.
+
+    Where a plot's counted buildings differ, their values are joined as text.
+    """
+    rows, carried = view.order[: len(listed)], dict[str, pd.Series]()
+    of_plots = plot_attributes(result.plots)
+    known = attributes(result) if view.stock else of_plots
+    every = Attributes([*of_plots.names, *known.names], known.values)
+    for asked in names:
+        name = every.find(asked, "--column")
+        if plot_names(result.plots.columns).get(name) == name and name in view.plots:
+            values = view.plots[name]  # which count only the buildings that meet the condition
+        elif name in of_plots.names:
+            values = result.plots[name].iloc[view.rows].reset_index(drop=True)
+        else:
+            assert view.stock is not None and result.parts is not None
+            of_parts = known.values(name).set_axis(result.parts.table.index)
+            values = _by_plot(of_parts[view.stock.parts.table.index], view.stock.plot)
+        carried[name] = values.reindex(rows).reset_index(drop=True)
+    taken = {name.lower() for name in listed}
+    clashing = [name for name in carried if name.lower() in taken]
+    renamed = {name: free_name(name + INPUT_SUFFIX, carried) for name in clashing}
+    return pd.DataFrame(carried, listed.index).rename(columns=renamed)
+
+
+def _by_plot(values: pd.Series, plot: np.ndarray) -> pd.Series:
+    distinct = pd.DataFrame({"plot": plot, "value": values.array}).dropna().drop_duplicates()
+    if distinct["plot"].is_unique:
+        return distinct.set_index("plot")["value"]
+    ordered = distinct.sort_values("value")
+    is_float = pd.api.types.is_float_dtype(values)
+    texts = trimmed(ordered["value"]) if is_float else ordered["value"].astype("string")
+    return (texts.astype(object) + "; ").groupby(ordered["plot"]).sum().str[:-2].astype("string")
+
+
 def zone_rows(view: View, top: int | None = None) -> pd.DataFrame | None:
     """Return the zones' figures, with the number of the first `top` plots `listed` in each."""
     if view.zones is None:
@@ -81,12 +128,13 @@ def zone_rows(view: View, top: int | None = None) -> pd.DataFrame | None:
     return table[[name for name in _zone_columns(view.labels) if name in table]]
 
 
-def write_csv(path: Path, table: pd.DataFrame, labels: LabelSet) -> None:
+def write_csv(path: Path, table: pd.DataFrame, labels: LabelSet, carried: pd.DataFrame) -> None:
+    """Write the list, and after its columns the user's, which are not rounded."""
     decimals = dict.fromkeys(table, 4) | {
         "longitude": 6,
         "latitude": 6,
         "area_m2": 1,
         _area_name(labels): 1,
     }
-    write_table(path, table.round(decimals), "worklist")
+    write_table(path, table.round(decimals).join(carried), "worklist")
     path.write_bytes("\ufeff".encode() + path.read_bytes())  # or Excel garbles the accents

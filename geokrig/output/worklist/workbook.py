@@ -9,7 +9,13 @@ from openpyxl.formatting.rule import CellIsRule
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
-from geokrig.columns.table import area_share_name, dwellings_name, interval_names, probability_name
+from geokrig.columns.table import (
+    area_share_name,
+    dwellings_name,
+    interval_names,
+    probability_name,
+    share_name,
+)
 from geokrig.errors import InputError
 from geokrig.labels.letters import LETTERS, LabelSet
 from geokrig.output.layers.sheets import MOST_ROWS, add_notes, add_table, fill, new_workbook
@@ -23,8 +29,9 @@ _LABELS = ("best_label", "label", "obs_label")
 
 def _number_formats(labels: LabelSet) -> dict[str, str]:
     """Return Excel's format of each column that is not shown as a whole number."""
-    share = area_share_name(labels)
-    shares = probability_name(labels), "information", share, *interval_names(share)
+    shares = [probability_name(labels), "information"]
+    for share in (area_share_name(labels), share_name(labels)):
+        shares += [share, *interval_names(share)]
     return {
         **dict.fromkeys((dwellings_name(labels), estimated_name(labels)), "#,##0.0"),
         **dict.fromkeys(shares, "0%"),
@@ -33,7 +40,10 @@ def _number_formats(labels: LabelSet) -> dict[str, str]:
     }
 
 
-def write_workbook(path: Path, view: View, plots: pd.DataFrame, zones: pd.DataFrame | None) -> None:
+def write_workbook(
+    path: Path, view: View, plots: pd.DataFrame, zones: pd.DataFrame | None, carried: pd.DataFrame
+) -> None:
+    """Write the list, with the user's `carried` columns after its own, its zones and its notes."""
     if len(plots) > MOST_ROWS:
         raise InputError(
             f"A workbook holds {MOST_ROWS:,} rows, and the list has {len(plots):,}. Shorten it "
@@ -45,7 +55,8 @@ def write_workbook(path: Path, view: View, plots: pd.DataFrame, zones: pd.DataFr
     own = say.words["worklist_fields"]
     heads = [own.get(name) or say(f"plot_fields.{name}") for name in plots]
     formats = _number_formats(view.labels)
-    _add_table(book.create_sheet(say("worklist.plots")), view, plots, heads, formats, 2)
+    sheet, as_given = book.create_sheet(say("worklist.plots")), dict.fromkeys(carried, "General")
+    _add_table(sheet, view, plots.join(carried), [*heads, *carried], formats | as_given, 2)
     if zones is not None:
         zone_heads = [say.words["zone_fields"].get(name) or own[name] for name in zones]
         formats |= {dwellings_name(view.labels): "#,##0"}
@@ -90,7 +101,12 @@ def _notes(view: View, heads: dict[str, str], count: int) -> Iterable[tuple[str,
         say("worklist.what"),
         facts.advised(f"{say(f'worklist.text_{view.unit}')} {cut}", "worklist"),
     )
-    yield say("map.whole"), f"{view.figures()}. {view.breakdown()}"
+    if view.where:
+        yield say("count.where"), say("worklist.where", where=view.where)
+    yield (
+        say("worklist.meeting" if view.where else "map.whole"),
+        f"{view.figures()}. {view.breakdown()}",
+    )
     yield say("checks.title"), " ".join([*filter(None, facts.verdict()), *view.cautions()])
     yield say("inputs.source"), ". ".join([*facts.provenance(), *facts.credits()])
     (names, rows), text = reach_table(view)

@@ -1,5 +1,7 @@
 import ast
+import json
 import re
+from dataclasses import asdict
 from html.parser import HTMLParser
 from pathlib import Path
 from types import SimpleNamespace
@@ -7,21 +9,18 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from geokrig.epc.zones.totals import plots_with_totals
 
 import geokrig as gk
 from geokrig.api.estimator import predictor_of
-from geokrig.epc.estimates import Estimates
 from geokrig.epc.model.partial_dependence import Influence
 from geokrig.epc.validation.cross_validation import check
-from geokrig.jobs.report import HeldOutCheck, make_report
-from geokrig.labels.catalogue import parse_scale
-from geokrig.output.facts import Inventory, record_verdict
+from geokrig.jobs.report import report_result
+from geokrig.labels.letters import FG
+from geokrig.output.facts import record_sources, record_verdict
 from geokrig.output.language import load_language
 from geokrig.output.ranking import Trial
 from geokrig.output.report import figures
 from geokrig.output.report.page import write_report
-from geokrig.output.result import StoredResult
 from geokrig.simulated.town import make_town
 
 MARKUP = "<script>alert(1)</script> & {x} $a$"
@@ -69,13 +68,10 @@ def report(tmp_path, town, view, monkeypatch):
 
     def report(plots, validation=None, zones=None, influences=(), **lines):
         lines |= record_verdict(validation) if validation else {}
-        shown = view(plots, zones, scale="fr-2021", **lines)
+        lines |= record_sources(stock.accounts)
+        lines["model"] = json.dumps({"influences": list(map(asdict, influences))})
         write_report(
-            tmp_path / "r.html",
-            shown,
-            Inventory.of(stock, parse_scale("fr-2021")),
-            validation,
-            influences,
+            tmp_path / "r.html", view(plots, zones, scale="fr-2021", **lines), stock.issues
         )
         return Page(tmp_path / "r.html")
 
@@ -106,10 +102,9 @@ def test_the_figures_are_those_of_the_result_and_the_inputs(report, plots, town)
     assert (
         f"{(built.p_fg * built.area_m2).sum() / built.area_m2.sum():.0%} of the living" in page.text
     )
-    assert labels[4][2] == f"{(built.p_e * built.area_m2).sum() / built.area_m2.sum():.0%}"
+    assert labels[4][1] == f"{(built.p_e * built.area_m2).sum() / built.area_m2.sum():.0%}"
     used = town.certificates.dropna()
     used = used[used.latitude < used.latitude.max()]  # the stray one
-    assert labels[4][1] == f"{(used.label == 'E').mean():.0%}"
     worst = (built.p_fg * built.area_m2).nlargest(20).index
     assert [row[1] for row in listed] == ("Plot " + built.plot_id[worst]).tolist()
     assert inputs[1][2:] == [str(len(town.certificates)), str(len(used)), "2"]
@@ -125,7 +120,7 @@ def test_dwellings_lead_with_their_interval_their_guesses_and_their_list(
     totals = {"fg_dwellings": poor, "fg_dwellings_q05": 11, "fg_dwellings_q95": 222}
     totals |= {"n_dwellings": count, "guessed_dwellings": count / 4}
     trial = Trial(40, [0.2, 0.3, 0.5], [0.15, 0.25, 0.45], [0.1, 0.24, 0.3])
-    lines = {name: str(value) for name, value in totals.items()} | trial.record()
+    lines = {name: str(value) for name, value in totals.items()} | trial.record(FG)
     page = report(counted, zones=districts, **lines)
     assert (
         f"{poor:.0f} dwellings are expected to be rated F or G 90% interval: 11 to 222"
@@ -175,11 +170,13 @@ def test_the_page_is_offline_and_users_text_stays_text(report, plots, zones):
     assert "url(" not in page.rawtext
 
 
-def test_zones_are_ranked_and_empty_ones_left_out(report, plots, zones):
-    zones.loc[0, "share_fg"] = np.nan
-    rows = report(plots, zones=zones.drop(columns="name")).tables[3]
-    assert len(rows) == len(zones) - 1
-    assert rows[0][:2] == [f"Zone {len(zones)}", "60% (55% to 65%)"]
+def test_every_zone_is_listed_and_empty_ones_come_last(report, plots, zones):
+    zones = pd.concat([zones] * 9, ignore_index=True).drop(columns="name")
+    zones.loc[0, ["share_fg", "share_fg_q05", "share_fg_q95"]] = np.nan
+    rows = report(plots, zones=zones).tables[3]
+    assert len(rows) == len(zones) > 30
+    assert rows[0][:2] == [f"Zone {len(zones) // 9}", "60% (55% to 65%)"]
+    assert rows[-1][:2] == ["Zone 1", "–"]
 
 
 @pytest.mark.parametrize(
@@ -205,17 +202,10 @@ def test_a_real_prediction_and_its_validation_make_a_report(tmp_path, monkeypatc
     town = make_town(300)
     certificates = town.certificates.drop(columns=["kwh_m2", "ghg_kg_m2"] * labels_only)
     stock = gk.read_stock(town.buildings, certificates, town.plots)
-    predictor = predictor_of(gk.EPCModel("fr-2021").fit(stock), stock)
-    found = check(predictor)[0]
-    result = StoredResult(
-        plots_with_totals(Estimates.of(predictor)), None, {}, predictor.model.scale
-    )
-    inventory, checks = (
-        Inventory.of(stock, result.scale),
-        HeldOutCheck.of(predictor, stock.plot_rows),
-    )
-    lines = make_report(tmp_path / "r.html", result, predictor.model, inventory, checks)
-    assert lines["verdict"] == ("weak" if found.hardly_better else "useful")
+    model = gk.EPCModel("fr-2021").fit(stock)
+    found = check(predictor_of(model, stock))[0]
+    model.result(stock).to_file(tmp_path / "epc.gpkg")
+    report_result(tmp_path / "epc.gpkg", tmp_path / "r.html")
     page = Page(tmp_path / "r.html")
     error = "–" if labels_only else f"{found.scores.rmse['geokrig']:.0f}"
     assert next(row for rows in page.tables for row in rows if row[0] == "This report")[:3] == [
@@ -226,6 +216,7 @@ def test_a_real_prediction_and_its_validation_make_a_report(tmp_path, monkeypatc
     assert ("the label was right" in page.text) == labels_only
     assert ("a label but no consumption" in page.text) == labels_only
     assert "consumption alone" not in page.text
+    assert ("Conventional primary energy" in page.text) != labels_only
     assert not re.search(r"\bnan\b", page.text)
 
 

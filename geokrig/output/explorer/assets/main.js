@@ -18,7 +18,7 @@ class Explorer {
       kind === "zone" ? [el("span.grow", text), el("small", say("zones.zone"))] : this.sheets.line(row, text ?? undefined);
     setUpSearch(data, describe, open);
     if (about.zones) byId("zones").append(...zoneList(open));
-    byId("filter").append(filterForm(data, (kept) => this.filter(kept)));
+    byId("filter").append(filterForm(data, (kept, amounts) => this.filter(kept, amounts)));
     this.setUpControls();
     this.restyle();
     this.map.showAll();
@@ -71,12 +71,12 @@ class Explorer {
     this.map.repaint();
   }
 
-  filter(kept) {
+  filter(kept, amounts) {
     Object.assign(this.state, { kept, listed: LISTED });
     byId("kept").hidden = !kept;
     if (kept) {
       const count = number(kept.reduce((sum, one) => sum + one, 0));
-      const target = number(this.data.plots.expected.reduce((sum, amount, row) => sum + (kept[row] ? amount : 0), 0));
+      const target = number(amounts.reduce((sum, amount, row) => sum + (kept[row] ? amount : 0), 0));
       byId("kept").replaceChildren(el("b", say("explorer.filtered")), " ", say(`explorer.kept_${about.unit}`, { count, target }));
     }
     this.map.repaint();

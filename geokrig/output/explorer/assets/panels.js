@@ -22,7 +22,14 @@ function zoneList(open) {
   return [el("p.note", say("zones.text")), el("p.heads", lead), el("ol.rows", items)];
 }
 
-// `changed` is given whether each plot is kept, or null if all are.
+// Of a plot on a border, only the buildings in the zone count. Plots that have none there get NaN.
+function amountsInZone({ plots, shared }, zone) {
+  const amounts = new Float64Array(plots.x.length).fill(NaN);
+  shared.zone.forEach((each, at) => each === zone && (amounts[shared.plot[at]] = shared.amount[at]));
+  return amounts;
+}
+
+// `changed` is given whether each plot is kept, or null if all are, and what each counts for.
 function filterForm(data, changed) {
   const { plots } = data;
   const ticked = (value) => el("input", { type: "checkbox", defaultChecked: true, value });
@@ -41,9 +48,11 @@ function filterForm(data, changed) {
     const [byLabel, byBasis] = [labels, bases].map((boxes) => boxes.map((box) => box.checked));
     const [amount, share] = [Number(least.value), Number(chance.value) / 100];
     if (![...byLabel, ...byBasis].includes(false) && !amount && !share && !zone.value) return changed(null);
-    const kept = zone.value ? plotsOfZone(data, Number(zone.value)) : new Uint8Array(plots.x.length).fill(1);
     const { label, basis, expected, [COLUMNS.probability]: chances } = plots;
-    changed(kept.map((own, row) => own && byLabel[label[row]] && byBasis[basis[row]] && expected[row] >= amount && chances[row] >= share));
+    const amounts = zone.value ? amountsInZone(data, Number(zone.value)) : expected;
+    // A plot that probably has no dwelling still counts for a fraction of one, which is estimated.
+    const meets = (own, row) => own >= amount && byLabel[label[row]] && byBasis.at(basis[row]) && chances[row] >= share;
+    changed(Uint8Array.from(amounts, meets), amounts);
   }
 
   const form = el("form", { oninput: apply, onreset: () => changed(null), onsubmit: () => false },

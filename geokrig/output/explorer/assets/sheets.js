@@ -156,7 +156,7 @@ class Sheets {
     if (!about.zones.order.includes(row)) return [el("h2", name), el("p.lead", say("map.no_estimate"))];
     return [
       el("h2", name),
-      el("div.cards.counted", el("div.card", el("b", figure), about.zones.lead, el("i", say("map.interval", { range: interval })))),
+      el("div.cards.counted", el("div.card", el("b", figure), about.zones.lead, interval && el("i", say("map.interval", { range: interval })))),
       pairs(lines),
       el("h3", say("explorer.top")),
       this.list(this.topOfZone(row)),

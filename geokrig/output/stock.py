@@ -1,0 +1,110 @@
+"""The dwellings that a view counts, and their sums by plot, by zone and by kind."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from geokrig.columns.table import (
+    CERTIFIED,
+    DWELLINGS,
+    ENERGY,
+    area_share_name,
+    certified_name,
+    dwelling_columns,
+    dwellings_name,
+    probability_name,
+    share_name,
+)
+from geokrig.counting.parts import Parts
+from geokrig.counting.sums import everything, membership, sum_table
+from geokrig.counting.zones import Zones, zone_figures, zone_members
+from geokrig.labels.letters import LabelSet
+from geokrig.labels.scale import Scale
+from geokrig.stock.joins import best_of
+
+TYPES = ("house", "flat")
+
+
+@dataclass(frozen=True, eq=False)
+class CountedStock:
+    """Some parts of a result, counted for one set of labels as `geokrig count` counts them."""
+
+    parts: Parts
+    plot: np.ndarray  # each part's position among the view's plots
+    labels: LabelSet
+
+    def keeping(self, kept: np.ndarray) -> "CountedStock":
+        """Return only the parts that a mask of them keeps."""
+        return CountedStock(self.parts.keeping(kept), self.plot[kept], self.labels)
+
+    def on_plots(self, kept: np.ndarray) -> "CountedStock":
+        """Return the parts on the plots that a mask keeps, as if there were no other plot."""
+        some = self.keeping(kept[self.plot])
+        return CountedStock(some.parts, (np.cumsum(kept) - 1)[some.plot], self.labels)
+
+    @cached_property
+    def totals(self) -> pd.Series:
+        """The figures of all the parts, with their intervals."""
+        return self._sums(everything(self.parts)).iloc[0]
+
+    def by_plot(self) -> pd.DataFrame:
+        """Return the figures of the plots that have a part, indexed by their positions."""
+        names = [*DWELLINGS, *CERTIFIED, *ENERGY, "area_m2"]
+        sums = self.parts.table[names].groupby(self.plot).sum(min_count=1)
+        expected, certified = sums[list(DWELLINGS)].to_numpy(), sums[list(CERTIFIED)].to_numpy()
+        columns = dwelling_columns(certified, (expected - certified).clip(0))
+        columns[dwellings_name(self.labels)] = self.labels.total(expected)
+        columns[certified_name(self.labels)] = self.labels.total(certified)
+        return sums[[*ENERGY, "area_m2"]].assign(**columns)
+
+    def by_kind(self, column: str, scale: Scale) -> pd.DataFrame:
+        """Return the figures of each "type" or "period" that holds a dwelling, in their order."""
+        kinds = pd.Index(TYPES if column == "type" else scale.all_periods)
+        kind = kinds.get_indexer(self.parts.table[column].astype(object))
+        members = membership(kind, np.arange(len(kind)), (len(kinds), len(kind)))
+        table = self._sums(members).set_axis(kinds)
+        return table[table["n_dwellings"] >= 0.5]
+
+    def by_zone(self, members: sparse.csr_array) -> pd.DataFrame:
+        """Return the figures of the zones whose `members` are given."""
+        return zone_figures(self.parts, members, [self.labels])
+
+    def members(self, shapes: gpd.GeoSeries) -> sparse.csr_array:
+        """Return a matrix of zones by parts, with 1 where a zone holds a part."""
+        return zone_members(Zones.of(gpd.GeoDataFrame(geometry=shapes)), self.parts)
+
+    def largest_parts(self) -> np.ndarray:
+        """Return the position of the part that has the most dwellings, for each plot with one."""
+        return best_of(self.plot, -self.parts.table[list(DWELLINGS)].to_numpy().sum(axis=1))
+
+    def _sums(self, members: sparse.csr_array) -> pd.DataFrame:
+        certified = {certified_name(self.labels): members @ self.parts.certified(self.labels)}
+        return sum_table(self.parts, members, [self.labels]).assign(**certified)
+
+
+def sums_of_plots(
+    plots: pd.DataFrame, members: np.ndarray, count: int, labels: LabelSet
+) -> pd.DataFrame:
+    """Return the figures of `count` zones, with no intervals, for a result that has no parts.
+
+    `members` is a (2, n) array of the positions of a zone and of a plot in it.
+    """
+    zone, held = members[0], plots.iloc[members[1]]
+
+    def total(values: pd.Series) -> pd.Series:
+        return pd.Series(np.bincount(zone, values.fillna(0).to_numpy(float), count), dtype=float)
+
+    chance = held[probability_name(labels)]
+    area = held["area_m2"].where(chance.notna())
+    sums = pd.DataFrame({"n_plots": total(chance.notna()), "area_m2": total(area)})
+    sums[area_share_name(labels)] = total(chance * area) / sums["area_m2"]
+    if "epc_mean" in held:
+        sums["epc_mean"] = total(held["epc_mean"] * area) / sums["area_m2"]
+    if (target := dwellings_name(labels)) in held:
+        sums = sums.assign(**{n: total(held[n]) for n in (target, "n_dwellings", "n_certified")})
+        sums[share_name(labels)] = sums[target] / sums["n_dwellings"]
+    return sums
