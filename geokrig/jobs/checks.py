@@ -10,7 +10,7 @@ from geokrig.epc.validation.cross_validation import check, has_enough_plots
 from geokrig.epc.validation.verdict import MOST_OUTSIDE, Validation, given_outside
 from geokrig.labels.letters import LabelSet
 from geokrig.output.facts import record_verdict
-from geokrig.output.ranking import TRIED_SETS, Trial
+from geokrig.output.ranking import TRIED_SETS, Trial, record_trials
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,5 @@ class HeldOutCheck:
 
     def record(self) -> dict[str, str]:
         """Return the lines that the check adds to `run`."""
-        lines = record_verdict(self.validation)
-        for labels, trial in self.trials.items():
-            lines |= trial.record(labels) if trial else {}
+        lines = record_verdict(self.validation) | record_trials(self.trials)
         return lines | ({"verdict": "uncovered"} if self.outside_share >= MOST_OUTSIDE else {})

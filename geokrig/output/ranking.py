@@ -61,7 +61,7 @@ def reach(scores: np.ndarray, amounts: np.ndarray) -> list[float]:
     _, group, counts = np.unique(-scores, return_inverse=True, return_counts=True)
     held = np.cumsum(np.bincount(group, amounts)) / (amounts.sum() or np.nan)
     tops = [top_count(share, len(scores)) for share in SHARES]
-    return np.interp(tops, np.r_[0, np.cumsum(counts)], np.r_[0, held]).tolist()
+    return np.interp(tops, np.r_[0, np.cumsum(counts)], np.r_[0, held]).round(6).tolist()
 
 
 @dataclass(frozen=True)
@@ -91,11 +91,13 @@ class Trial:
 
     @classmethod
     def recorded(cls, run: Mapping[str, str], labels: LabelSet) -> "Trial | None":
-        return cls(**json.loads(run[name])) if (name := _line_name(labels)) in run else None
+        listed = json.loads(run.get("other_ranking_trials", "{}"))
+        found = (listed | {FG.name: json.loads(run.get("ranking_trial", "null"))}).get(labels.name)
+        return cls(**found) if found else None
 
-    def record(self, labels: LabelSet) -> dict[str, str]:
-        return {_line_name(labels): json.dumps(asdict(self))}
 
-
-def _line_name(labels: LabelSet) -> str:
-    return "ranking_trial" if labels == FG else f"ranking_trial_{labels.name}"
+def record_trials(trials: Mapping[LabelSet, Trial | None]) -> dict[str, str]:
+    """Return the lines of `run` that hold the trials of F and G, and of other labels."""
+    listed = {labels.name: asdict(trial) for labels, trial in trials.items() if trial}
+    lines = {"ranking_trial": listed.pop(FG.name, None), "other_ranking_trials": listed}
+    return {name: json.dumps(value) for name, value in lines.items() if value}

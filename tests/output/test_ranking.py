@@ -4,7 +4,7 @@ import pytest
 
 from geokrig.epc.metrics import Truth
 from geokrig.labels.letters import FG
-from geokrig.output.ranking import SHARES, Trial, reach
+from geokrig.output.ranking import SHARES, Trial, reach, record_trials
 
 
 def in_g(chance):
@@ -32,7 +32,7 @@ def test_a_trial_tells_true_chances_from_false_ones(informed):
     trial = Trial.of(size, in_g(chance if informed else rng.permutation(chance)), truth, FG)
     assert (trial.found == pytest.approx(trial.promised, abs=0.02)) == informed
     assert (trial.found[1] > trial.by_size[1] + 0.02) == informed
-    assert Trial.recorded(trial.record()) == trial
+    assert Trial.recorded(record_trials({FG: trial}), FG) == trial
 
 
 def test_a_handful_of_poor_plots_make_no_trial():

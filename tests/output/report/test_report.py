@@ -18,7 +18,7 @@ from geokrig.jobs.report import report_result
 from geokrig.labels.letters import FG
 from geokrig.output.facts import record_sources, record_verdict
 from geokrig.output.language import load_language
-from geokrig.output.ranking import Trial
+from geokrig.output.ranking import Trial, record_trials
 from geokrig.output.report import figures
 from geokrig.output.report.page import write_report
 from geokrig.simulated.town import make_town
@@ -120,7 +120,7 @@ def test_dwellings_lead_with_their_interval_their_guesses_and_their_list(
     totals = {"fg_dwellings": poor, "fg_dwellings_q05": 11, "fg_dwellings_q95": 222}
     totals |= {"n_dwellings": count, "guessed_dwellings": count / 4}
     trial = Trial(40, [0.2, 0.3, 0.5], [0.15, 0.25, 0.45], [0.1, 0.24, 0.3])
-    lines = {name: str(value) for name, value in totals.items()} | trial.record(FG)
+    lines = {name: str(value) for name, value in totals.items()} | record_trials({FG: trial})
     page = report(counted, zones=districts, **lines)
     assert (
         f"{poor:.0f} dwellings are expected to be rated F or G 90% interval: 11 to 222"
