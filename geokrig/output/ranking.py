@@ -61,7 +61,7 @@ def reach(scores: np.ndarray, amounts: np.ndarray) -> list[float]:
     _, group, counts = np.unique(-scores, return_inverse=True, return_counts=True)
     held = np.cumsum(np.bincount(group, amounts)) / (amounts.sum() or np.nan)
     tops = [top_count(share, len(scores)) for share in SHARES]
-    return np.interp(tops, np.r_[0, np.cumsum(counts)], np.r_[0, held]).round(6).tolist()
+    return np.interp(tops, np.r_[0, np.cumsum(counts)], np.r_[0, held]).tolist()
 
 
 @dataclass(frozen=True)
