@@ -1,4 +1,4 @@
-"""The label letters, and the names of the engine's columns and styles that the plugin uses.
+"""The label letters, and the names of the engine's columns that the plugin uses.
 
 The plugin cannot import geokrig, so a test holds this module to `geokrig.columns.table`.
 """
@@ -6,23 +6,13 @@ The plugin cannot import geokrig, so a test holds this module to `geokrig.column
 from __future__ import annotations
 
 LETTERS = "ABCDEFG"
-TARGET = "fg"  # the labels that are counted together, as they are written in column names
 OUR_SUFFIX = "_geokrig"  # of a column of the engine's whose name one of the user's has taken
+OF_PLOTS = "plots."  # in a count, before a column of the plots that the buildings have too
 
 PLOT_ID, ADDRESS, LABEL, BASIS = "plot_id", "address", "label", "basis"
 N_CERTS, N_DWELLINGS, AREA = "n_certs", "n_dwellings", "area_m2"
-TARGET_PROBABILITY = f"p_{TARGET}"
-TARGET_DWELLINGS = f"{TARGET}_dwellings"
-TARGET_AREA_SHARE = f"share_{TARGET}"
-
-ZONE_DWELLINGS_THEME = f"zone_{TARGET_DWELLINGS}"
-# Each style's name in the file, and the layer that it draws, in the order of the layers panel.
-THEMES = {
-    **dict.fromkeys(("best_label", TARGET_DWELLINGS, "information"), "plots"),
-    **dict.fromkeys(("label", "consumption", "uncertainty", TARGET_PROBABILITY), "plots"),
-    "best_label_colour_blind": "plots",
-    **dict.fromkeys((ZONE_DWELLINGS_THEME, TARGET_AREA_SHARE), "zones"),
-}
+N_CERTIFIED, BUILDING_ROW, PLOT_ROW = "n_certified", "building_row", "plot_row"
+PRIMARY_ENERGY, FINAL_ENERGY, CO2 = "primary_mwh", "final_mwh", "co2_t"
 
 
 def interval_names(name: str) -> tuple[str, str]:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-import json
 import re
-from collections.abc import Collection, Mapping, Sequence
+import shutil
+import tempfile
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,7 @@ from qgis.core import (
     QgsProcessingOutputLayerDefinition,
     QgsProcessingParameterFileDestination,
     QgsProcessingParameters,
+    QgsProcessingUtils,
     QgsProperty,
     QgsVectorLayer,
 )
@@ -24,10 +27,20 @@ from qgis.PyQt.QtCore import QCoreApplication, QThread
 
 from . import settings, sources
 from .destinations import check_destination, publish
-from .engine.locate import find_engine, refuse_if_earlier
-from .engine.process import EngineError, run, temporary_in
+from .engine.command import EngineCrash, run_command
+from .engine.locate import find_engine
 from .rewording import Rewording
 from .words import tr
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """Make a folder for one run of the engine."""
+    folder = Path(tempfile.mkdtemp(dir=QgsProcessingUtils.tempFolder()))
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)  # Windows may not have let go of it yet
 
 
 class Job:
@@ -58,7 +71,6 @@ class Job:
         self._inputs: list[Path] = []
         self._staged: dict[Path, Path] = {}
         self.reword = Rewording()
-        self._error = ""
         self._stage = ""
 
     def text(self, name: str) -> str:
@@ -188,26 +200,29 @@ class Job:
         return staged
 
     def run(
-        self, command: str, *operands: object, variables: Mapping[str, str] | None = None
+        self,
+        command: str,
+        *operands: object,
+        options: Sequence[str] = (),
+        variables: Mapping[str, str] | None = None,
     ) -> str:
-        """Run the engine, and return what it printed."""
-        options = [*self.arguments, "--progress=json", "--watch-stdin"]
-        finished = run(
-            [*self.engine.command, command, *options, "--", *map(str, operands)],
-            on_stderr=self._show,
-            cancelled=self._cancelled,
-            variables={**temporary_in(self.scratch), **(variables or {})},
-        )
-        if finished.code == 0:
-            return finished.stdout
-        if self._error:
-            raise EngineError(self._error)
-        refuse_if_earlier(finished)
-        if finished.code == 2:  # an option's value, refused before the command started
-            raise EngineError(self.reword(finished.last_line().removeprefix("Error: ")))
-        self.feedback.pushDebugInfo(finished.stderr[-4000:])
-        cause = tr("it may have run out of memory") if finished.code < 0 else finished.last_line()
-        raise EngineError(tr("The geokrig engine stopped unexpectedly: {cause}", cause=cause))
+        """Run the engine, and return what it printed. `options` are for this run alone."""
+        try:
+            return run_command(
+                self.engine,
+                command,
+                [*self.arguments, *options],
+                operands,
+                scratch=self.scratch,
+                reword=self.reword,
+                cancelled=self._cancelled,
+                on_warning=self.feedback.pushWarning,
+                on_progress=self._show_progress,
+                variables=variables,
+            )
+        except EngineCrash as crash:
+            self.feedback.pushDebugInfo(crash.trace)
+            raise
 
     def log(self, text: str) -> None:
         if text.strip():
@@ -237,18 +252,8 @@ class Job:
         definition = self.algorithm.parameterDefinition(name)
         return QgsProcessingParameters.parameterAsVectorLayer(definition, value, self.context)
 
-    def _show(self, line: str) -> None:
-        try:
-            event = json.loads(line)
-            kind = event["event"]
-        except (ValueError, TypeError, KeyError):
-            return  # a library's chatter, or a traceback, which `run` reports
-        if kind == "progress":
-            if event["stage"] != self._stage:
-                self._stage = event["stage"]
-                self.feedback.setProgressText(self._stage)
-            self.feedback.setProgress(100 * event["done"] / event["total"] if event["total"] else 0)
-        elif kind == "warning":
-            self.feedback.pushWarning(self.reword(event["message"]))
-        elif kind == "error":
-            self._error = self.reword(event["message"])
+    def _show_progress(self, event: Mapping[str, Any]) -> None:
+        if event["stage"] != self._stage:
+            self._stage = event["stage"]
+            self.feedback.setProgressText(self._stage)
+        self.feedback.setProgress(100 * event["done"] / event["total"] if event["total"] else 0)

@@ -1,10 +1,11 @@
-"""What the plugin adds to QGIS: a provider, a menu and a toolbar button."""
+"""What the plugin adds to QGIS: a provider, a menu, a toolbar button and a panel."""
 
 from __future__ import annotations
 
 from typing import Any
 
 from qgis.core import QgsApplication
+from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QIcon
 from qgis.PyQt.QtWidgets import QAction
 
@@ -12,6 +13,7 @@ from . import settings
 from .algorithms.commune import Commune
 from .algorithms.predict import Predict
 from .engine.locate import is_present
+from .panel.dock import FiguresPanel
 from .provider import Provider
 from .setup_dialog import SetupDialog
 from .words import tr
@@ -24,6 +26,7 @@ class Plugin:
         self.iface = iface  # None under qgis_process
         self.provider: Provider | None = None
         self.actions: list[QAction] = []
+        self.panel: FiguresPanel | None = None
 
     def initProcessing(self) -> None:
         if self.provider is None:
@@ -43,7 +46,13 @@ class Plugin:
         setup = QAction(tr("Set up the engine…"), window)
         setup.setObjectName("geokrigSetup")
         setup.triggered.connect(lambda: self.open_setup())
-        self.actions = [commune, predict, setup]
+        self.panel = FiguresPanel(self.iface)
+        self.iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.panel)
+        self.panel.hide()
+        figures = QAction(icon, self.panel.windowTitle(), window)
+        figures.setObjectName("geokrigPanel")
+        self.panel.setToggleVisibilityAction(figures)
+        self.actions = [commune, predict, figures, setup]
         self.iface.addToolBarIcon(predict)
         for action in self.actions:
             self.iface.addPluginToMenu(MENU, action)
@@ -54,6 +63,11 @@ class Plugin:
             self.iface.removeToolBarIcon(action)
             action.deleteLater()
         self.actions = []
+        if self.panel is not None:
+            self.panel.unload()
+            self.iface.removeDockWidget(self.panel)
+            self.panel.deleteLater()
+            self.panel = None
         if self.provider is not None:
             QgsApplication.processingRegistry().removeProvider(self.provider)
             self.provider = None

@@ -7,15 +7,20 @@ from qgis.PyQt.QtGui import QIcon
 
 from . import settings
 from .algorithms.commune import Commune
+from .algorithms.count import Count
 from .algorithms.explore import Explore
 from .algorithms.export_map import ExportMap
 from .algorithms.inspect_inputs import InspectInputs
 from .algorithms.krige import Krige
 from .algorithms.predict import Predict
+from .algorithms.report import Report
 from .algorithms.validate import Validate
 from .algorithms.worklist import Worklist
 
-ALGORITHMS = (Commune, Predict, Validate, InspectInputs, Worklist, Explore, ExportMap, Krige)
+ALGORITHMS = (
+    *(Commune, Predict, Validate, InspectInputs),
+    *(Count, Report, Worklist, Explore, ExportMap, Krige),
+)
 
 
 class Provider(QgsProcessingProvider):

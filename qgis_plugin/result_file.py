@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Callable
 
-from qgis.core import QgsFeature, QgsProcessingException, QgsVectorLayer
+from qgis.core import QgsFeature, QgsMapLayer, QgsProcessingException, QgsVectorLayer
+from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtXml import QDomDocument
 
-from .columns import OUR_SUFFIX, TARGET_AREA_SHARE, TARGET_DWELLINGS, THEMES
-from .sources import file_of
+from .columns import AREA, LETTERS, N_DWELLINGS, OUR_SUFFIX
+from .labels import FG, LabelSet
+from .sources import file_of, uri_parts
 from .words import LANGUAGES, tr
 from .words.maps import Language
 
@@ -16,16 +20,24 @@ from .words.maps import Language
 class ResultFile:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.styles = {row["styleName"]: row["styleQML"] for row in self._rows("layer_styles")}
+        self.styles = {
+            (row["f_table_name"], row["styleName"]): row["styleQML"]
+            for row in self._rows("layer_styles")
+        }
         self.run = {row["name"]: row["value"] for row in self._rows("run", "name") if row["value"]}
+        self.labels = LabelSet.parse(self.run.get("labels", FG.letters))
         code = self.run.get("language", "en")
-        self.language = Language(code if code in LANGUAGES else "en")
+        self.language = Language(code if code in LANGUAGES else "en", self.labels)
+
+    @classmethod
+    def at(cls, path: Path | None) -> ResultFile | None:
+        """Return the result that a file holds, if it holds one."""
+        result = cls(path) if path and path.suffix.lower() == ".gpkg" else None
+        return result if result and result.has_theme("label") else None
 
     @classmethod
     def of(cls, layer: QgsVectorLayer) -> ResultFile:
-        path = file_of(layer)
-        result = cls(path) if path and path.suffix.lower() == ".gpkg" else None
-        if result is None or "label" not in result.styles:
+        if (result := cls.at(file_of(layer))) is None:
             raise QgsProcessingException(
                 tr(
                     "“{name}” is not a prediction. "
@@ -43,32 +55,84 @@ class ResultFile:
         options = QgsVectorLayer.LayerOptions(False)  # styles are applied by name
         return QgsVectorLayer(source, title or name, "ogr", options)
 
-    def themes(self) -> list[str]:
-        return [theme for theme in THEMES if theme in self.styles]
+    def has_theme(self, theme: str, table: str = "plots") -> bool:
+        return (table, theme) in self.styles
+
+    def themes(self) -> dict[str, str]:
+        """Map the themes that the file has for its own labels to the tables that they draw."""
+        listed = self.labels.themes().items()
+        return {theme: table for theme, table in listed if self.has_theme(theme, table)}
 
     @property
     def counts_dwellings(self) -> bool:
-        return TARGET_DWELLINGS in self.styles
+        return self.has_theme(FG.dwellings)
+
+    @property
+    def counts_any_labels(self) -> bool:
+        """Whether it has the dwellings of each label, which came with format 3."""
+        return int(self.run.get("format_version", 1)) >= 3
 
     @property
     def has_zones(self) -> bool:
-        return TARGET_AREA_SHARE in self.styles
+        return self.has_theme(FG.area_share, "zones")
 
-    def themed(self, theme: str, title: str, subset: str = "") -> QgsVectorLayer:
-        layer = self.table(THEMES[theme], title, subset)
-        self.apply(theme, layer)
+    def themed(self, table: str, theme: str, title: str, subset: str = "") -> QgsVectorLayer:
+        layer = self.table(table, title, subset)
+        self.apply(table, theme, layer)
         return layer
 
-    def apply(self, theme: str, layer: QgsVectorLayer) -> None:
+    def apply(self, table: str, theme: str, layer: QgsVectorLayer) -> None:
         document = QDomDocument()
-        document.setContent(self.styles[theme])
+        document.setContent(self.styles[table, theme])
         layer.importNamedStyle(document)
+
+    def label_colours(self) -> dict[str, QColor]:
+        layer = self.themed("plots", "label", "")
+        rules = layer.renderer().rootRule().children()
+        return {rule.label(): rule.symbol().color() for rule in rules if rule.label() in LETTERS}
 
     def _rows(self, name: str, column: str = "styleName") -> list[QgsFeature]:
         table = self.table(name)
         return list(table.getFeatures()) if column in table.fields().names() else []
 
 
+def result_files(
+    layers: Iterable[QgsMapLayer], known: Mapping[Path, ResultFile]
+) -> dict[Path, ResultFile]:
+    """Return the results that layers belong to. Those that are `known` are not read again."""
+    # Every layer of a result has this field, so most other files need not be opened.
+    vectors = (layer for layer in layers if isinstance(layer, QgsVectorLayer))
+    paths = {file_of(layer) for layer in vectors if AREA in layer.fields().names()}
+    found = (known.get(path) or ResultFile.at(path) for path in sorted(filter(None, paths)))
+    return {result.path: result for result in found if result}
+
+
+def table_of(layer: QgsVectorLayer) -> str:
+    """Return which table of a result a layer shows."""
+    return uri_parts(layer).get("layerName") or "plots"
+
+
 def field_name(layer: QgsVectorLayer, column: str) -> str:
     """Return the name that a column of geokrig's has in a layer, where it may have a suffix."""
     return column + OUR_SUFFIX if column + OUR_SUFFIX in layer.fields().names() else column
+
+
+def figure_expression(layer: QgsVectorLayer, labels: LabelSet, name: str) -> str:
+    """Return an expression for the set's figure, or the theme's, that has this name.
+
+    Only F and G together have fields of their own. Another set's figures are sums over its letters.
+    """
+
+    def total(name_for: Callable[[LabelSet], str]) -> str:
+        terms = [labels] if labels == FG else labels.each
+        quoted = [f'"{field_name(layer, name_for(term))}"' for term in terms]
+        return quoted[0] if len(quoted) == 1 else f"({' + '.join(quoted)})"
+
+    dwellings = total(lambda each: each.dwellings)
+    return {
+        labels.dwellings: dwellings,
+        labels.zone_dwellings: dwellings,
+        labels.share: f'({dwellings} / nullif("{field_name(layer, N_DWELLINGS)}", 0))',
+        labels.probability: total(lambda each: each.probability),
+        labels.area_share: f'"{labels.area_share}"',
+    }[name]

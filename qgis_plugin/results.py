@@ -68,14 +68,17 @@ class _Group:
     def add_plots(self, layer: QgsMapLayer, project: QgsProject) -> None:
         result = ResultFile(self.path)
         say, (first, *others) = result.language, result.themes()
-        result.apply(first, layer)
+        result.apply("plots", first, layer)
         node = self._adopt(layer, project)
         node.setName(self._name(result, layer.name(), project))
         layer.setName(say(f"layers.{first}"))
-        for position, theme in enumerate(others, start=1):
-            view = result.themed(theme, say(f"layers.{theme}"))
+        tables = result.themes()
+        views = [result.themed(tables[theme], theme, say(f"layers.{theme}")) for theme in others]
+        if result.has_theme(first, "buildings"):
+            views.append(result.themed("buildings", first, say("sources.buildings")))
+        for position, view in enumerate(views, start=1):
             node.insertLayer(position, project.addMapLayer(view, False))
-        self.themes = 1 + len(others)
+        self.themes = 1 + len(views)
         issues = result.table("issues", say("layers.issues"))
         if issues.isValid() and issues.featureCount():
             node.addLayer(project.addMapLayer(issues, False))

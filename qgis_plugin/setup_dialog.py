@@ -17,7 +17,6 @@ from qgis.PyQt.QtWidgets import (
     QDialog,
     QDialogButtonBox,
     QFormLayout,
-    QLabel,
     QPlainTextEdit,
     QProgressBar,
     QRadioButton,
@@ -31,6 +30,7 @@ from .engine.locate import REMEDY, Installation, find_engine, self_test
 from .engine.process import Cancelled, EngineError
 from .engine.system import candidate_pythons
 from .network import proxy_variables
+from .widgets import plain_label
 from .words import tr
 
 CONSENT = tr(
@@ -68,13 +68,6 @@ def _check(installation: Installation, worker: _Worker, tested: bool = False) ->
     return tr("The engine is ready: geokrig {version}.", version=engine.version)
 
 
-def _text(words: str) -> QLabel:
-    label = QLabel(words)
-    label.setTextFormat(Qt.TextFormat.PlainText)
-    label.setWordWrap(True)
-    return label
-
-
 def _file_picker(placeholder: str, path: str = "") -> QgsFileWidget:
     picker = QgsFileWidget()
     picker.lineEdit().setPlaceholderText(placeholder)
@@ -90,7 +83,7 @@ class SetupDialog(QDialog):
         self.worker: _Worker | None = None
         self.setting_on_success: str | None = None
 
-        self.status = _text("")
+        self.status = plain_label("")
         self.status.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.status.setStyleSheet("font-weight: bold")
         self.private = QRadioButton(tr("Install a private engine (recommended)"))
@@ -118,7 +111,7 @@ class SetupDialog(QDialog):
         ):
             details = QFormLayout()
             details.setContentsMargins(24, 0, 0, 6)
-            details.addRow(_text(note))
+            details.addRow(plain_label(note))
             details.addRow(name, picker)
             if choice is self.private:
                 details.addRow("", self.fetch)

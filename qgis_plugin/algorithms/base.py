@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import shutil
-import tempfile
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import Any
 
 from qgis.core import (
@@ -18,19 +15,19 @@ from qgis.core import (
     QgsProcessingParameterEnum,
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterNumber,
-    QgsProcessingUtils,
 )
 from qgis.PyQt.QtGui import QIcon
 
 from .. import settings
 from ..engine.process import Cancelled, EngineError
-from ..job import Job
+from ..job import Job, scratch_folder
 from ..words import LANGUAGES, qgis_language, tr
 
 POINTS = QgsProcessing.SourceType.TypeVectorPoint
 POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
 ANY_TABLE = QgsProcessing.SourceType.TypeVector
 HTML = "HTML (*.html)"
+TABLES = "Excel (*.xlsx);;CSV (*.csv)"
 
 
 def length(name: str, label: str, default: float | None = None) -> QgsProcessingParameterNumber:
@@ -112,13 +109,11 @@ class EngineAlgorithm(Algorithm):
         context: QgsProcessingContext,
         feedback: QgsProcessingFeedback,
     ) -> dict[str, Any]:
-        scratch = Path(tempfile.mkdtemp(dir=QgsProcessingUtils.tempFolder()))
         try:
-            return self.work(Job(self, parameters, context, feedback, scratch))
+            with scratch_folder() as scratch:
+                return self.work(Job(self, parameters, context, feedback, scratch))
         except Cancelled:
             message = self.CANCELLED
         except EngineError as error:
             message = str(error)
-        finally:
-            shutil.rmtree(scratch, ignore_errors=True)  # Windows may not have let go of it yet
         raise QgsProcessingException(message)

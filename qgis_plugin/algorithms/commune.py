@@ -19,9 +19,11 @@ from qgis.core import (
 
 from ..destinations import refuse_if_in_project
 from ..job import Job
+from ..labels import FG
 from ..network import proxy_variables
 from ..results import load_as_group
 from ..words import LANGUAGES, tr
+from . import presentation
 from .base import EngineAlgorithm, language
 
 RESULTS = {
@@ -62,6 +64,7 @@ class Commune(EngineAlgorithm):
 
     def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
         self.declare(QgsProcessingParameterString("PLACE", tr("Commune (name or INSEE code)")))
+        presentation.declare_new_labels(self)
         self.declare(language(tr("Language")), advanced=True)
         self.declare(
             QgsProcessingParameterString("TITLE", tr("Title"), optional=True), advanced=True
@@ -94,6 +97,7 @@ class Commune(EngineAlgorithm):
 
         job.add("--output", folder)
         job.call("-o", "OUTPUT")
+        presentation.add_labels(job, FG)
         job.add_choice("--language", "LANGUAGE", list(LANGUAGES))
         job.add_text("--title", "TITLE")
         for name, (flag, _) in FLAGS.items():

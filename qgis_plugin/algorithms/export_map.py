@@ -1,4 +1,4 @@
-"""A theme of a result as a print layout and a PDF. Needs no engine."""
+"""A theme of a result as a print layout and a PDF. It can do without the engine."""
 
 from __future__ import annotations
 
@@ -25,16 +25,16 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ..columns import (
-    TARGET_AREA_SHARE,
-    TARGET_DWELLINGS,
-    TARGET_PROBABILITY,
-    THEMES,
-    ZONE_DWELLINGS_THEME,
-)
+from ..columns import interval_names
+from ..counts import read_counts
 from ..destinations import check_destination, publish
+from ..engine.process import Cancelled, EngineError
+from ..job import Job, scratch_folder
+from ..labels import FG, LabelSet
 from ..printing.compose import Request, compose
 from ..printing.framing import printing_crs
+from ..printing.sheets import Interval
+from ..printing.themes import can_draw, same_theme
 from ..result_file import ResultFile
 from ..words import LANGUAGES, qgis_language, tr
 from ..words.maps import Language
@@ -45,9 +45,9 @@ GROUP_NAME = tr("Layers of printed maps")
 ANY_LAYER = QgsProcessing.SourceType.TypeMapLayer
 # Saved models hold positions in this list, so new entries go at the end.
 CHOICES = (
-    *("label", "consumption", "uncertainty", TARGET_PROBABILITY, TARGET_AREA_SHARE),
-    *("best_label", TARGET_DWELLINGS, "information", ZONE_DWELLINGS_THEME),
-    "best_label_colour_blind",
+    *("label", "consumption", "uncertainty", FG.probability, FG.area_share),
+    *("best_label", FG.dwellings, "information", FG.zone_dwellings),
+    *("best_label_colour_blind", FG.share),
 )
 
 
@@ -83,7 +83,8 @@ class ExportMap(Algorithm):
         presentation.declare_result(self)
         theme = choice("THEME", tr("Theme"), map(_theme_name, CHOICES))
         theme.setGuiDefaultValueOverride(CHOICES.index("best_label"))
-        self.declare(theme)
+        self.declare(theme, tr("“F or G” stands for the labels to count."))
+        presentation.declare_labels(self)
         self.declare(language(tr("Language")))
         presentation.declare_words(self)
         self.declare(
@@ -114,8 +115,9 @@ class ExportMap(Algorithm):
         if chosen is None:
             raise QgsProcessingException(self.invalidSourceError(parameters, "INPUT"))
         result = ResultFile.of(chosen)
-        theme = CHOICES[self.parameterAsEnum(parameters, "THEME", context)]
-        theme = _available(theme, result, chosen.name(), feedback)
+        labels = _labels(self.parameterAsString(parameters, "LABELS", context), result)
+        theme = same_theme(CHOICES[self.parameterAsEnum(parameters, "THEME", context)], FG, labels)
+        theme = _available(theme, labels, result, chosen.name(), feedback)
         destination = Path(self.parameterAsFileOutput(parameters, "OUTPUT", context)).absolute()
         if destination.suffix.lower() != ".pdf":
             raise QgsProcessingException(
@@ -124,18 +126,23 @@ class ExportMap(Algorithm):
         check_destination(destination, [], None)
 
         project = context.project() or QgsProject()
-        crs = printing_crs(result.table(THEMES[theme]), project)
+        crs = printing_crs(result.table(labels.themes()[theme]), project)
+        code = list(LANGUAGES)[self.parameterAsEnum(parameters, "LANGUAGE", context)]
+        atlas, intervals = self.parameterAsBoolean(parameters, "ATLAS", context), []
+        if atlas and result.has_zones and labels != FG:
+            intervals = self._zone_intervals(result, labels, parameters, context, feedback)
         request = Request(
             result,
             chosen,
             theme,
-            Language(list(LANGUAGES)[self.parameterAsEnum(parameters, "LANGUAGE", context)]),
+            Language(code, labels),
             title=self.parameterAsString(parameters, "TITLE", context).strip(),
             credit=self.parameterAsString(parameters, "CREDIT", context).strip(),
             crs=crs,
             extent=self.parameterAsExtent(parameters, "EXTENT", context, crs),
             background=self.parameterAsLayerList(parameters, "BACKGROUND", context),
-            atlas=self.parameterAsBoolean(parameters, "ATLAS", context),
+            atlas=atlas,
+            zone_intervals=intervals,
         )
         layout, layers = compose(request, project)
         layout.setName(_unused_name(project, layout.name()))
@@ -149,20 +156,63 @@ class ExportMap(Algorithm):
             )
         return {"OUTPUT": str(destination), "LAYOUT": layout.name() if kept else ""}
 
+    def _zone_intervals(
+        self,
+        result: ResultFile,
+        labels: LabelSet,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback,
+    ) -> list[Interval | None]:
+        """Count the result's own zones: only the engine can read the draws."""
+        path, (low, high) = result.path.absolute(), interval_names(labels.dwellings)
+        try:
+            with scratch_folder() as scratch:
+                table = scratch / "zones.csv"
+                options = [f"--zones={path}", "--zones-layer=zones", f"--labels={labels.letters}"]
+                job = Job(self, parameters, context, feedback, scratch)
+                job.run("count", path, options=[*options, f"--output={table}"])
+                return [(row[low], row[high]) if low in row else None for row in read_counts(table)]
+        except Cancelled:
+            raise QgsProcessingException(tr("Cancelled. Nothing was written.")) from None
+        except EngineError as error:
+            feedback.pushWarning(
+                tr("The sheets are printed without intervals. {cause}", cause=error)
+            )
+            return []
 
-def _theme_name(theme: str) -> str:
-    return Language(qgis_language())(f"layers.{theme}")
+
+def _theme_name(theme: str, labels: LabelSet = FG) -> str:
+    if theme == FG.area_share:  # the name under which the choice was released
+        return tr("Zones: share in F or G")
+    return Language(qgis_language(), labels)(f"layers.{theme}")
 
 
-def _available(theme: str, result: ResultFile, name: str, feedback: QgsProcessingFeedback) -> str:
-    if theme in result.styles:
+def _labels(text: str, result: ResultFile) -> LabelSet:
+    try:
+        labels = LabelSet.parse(text) if text.strip() else result.labels
+    except EngineError as error:
+        raise QgsProcessingException(str(error)) from None
+    if labels != FG and not result.counts_any_labels:
+        raise QgsProcessingException(
+            tr("This prediction is of an earlier geokrig, and counts only F and G. Predict again.")
+        )
+    return labels
+
+
+def _available(
+    theme: str, labels: LabelSet, result: ResultFile, name: str, feedback: QgsProcessingFeedback
+) -> str:
+    if can_draw(result, theme, labels):
         return theme
-    problem = tr("“{name}” has no theme “{theme}”.", name=name, theme=_theme_name(theme))
-    if theme == "best_label":  # on which the dialog opens, whatever the result's version
-        instead = tr("“{theme}” is printed in its place.", theme=_theme_name("label"))
+    problem = tr("“{name}” has no theme “{theme}”.", name=name, theme=_theme_name(theme, labels))
+    # The dialog opens on the first, whatever the result's version.
+    other = {"best_label": "label", labels.area_share: labels.share}.get(theme)
+    if other and can_draw(result, other, labels):
+        instead = tr("“{theme}” is printed in its place.", theme=_theme_name(other, labels))
         feedback.pushWarning(f"{problem} {instead}")
-        return "label"
-    lacks_zones = THEMES[theme] == "zones" and not result.has_zones
+        return other
+    lacks_zones = labels.themes()[theme] == "zones" and not result.has_zones
     remedy = tr("Predict again, with “Zones”.") if lacks_zones else tr("Predict again.")
     raise QgsProcessingException(f"{problem} {remedy}")
 

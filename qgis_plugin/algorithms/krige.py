@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from qgis.core import (
+    QgsMapLayer,
     QgsProcessing,
     QgsProcessingException,
     QgsProcessingParameterBoolean,
@@ -54,6 +55,8 @@ TRANSFORMS = {
     "normal": tr("Normal scores, for any distribution"),
 }
 ANISOTROPIES = {"": tr("None"), "auto": tr("Fitted, and kept if the data support it")}
+# The parameters for drifts, and what the engine wants before each of their fields and rasters.
+DRIFTS = {"DRIFT": "", "CLASS_DRIFT": "classes:"}
 RASTERS = QgsProcessing.SourceType.TypeRaster
 REAL = QgsProcessingParameterNumber.Type.Double
 
@@ -144,6 +147,7 @@ class Krige(EngineAlgorithm):
         given = tr("Give both, in place of “Anisotropy”.")
         azimuth = tr("Azimuth of the long axis (degrees clockwise from north)")
         ratio = tr("Short length over long length")
+        codes = tr("Their numbers name classes, such as soils, and are not quantities.")
         for parameter, tip in (
             (
                 QgsProcessingParameterField(
@@ -161,6 +165,25 @@ class Krige(EngineAlgorithm):
                 ),
                 tr("The first band of each is used."),
             ),
+            (
+                QgsProcessingParameterField(
+                    "CLASS_DRIFT",
+                    tr("Drift fields that hold codes of classes"),
+                    parentLayerParameterName="OBSERVATIONS",
+                    allowMultiple=True,
+                    optional=True,
+                ),
+                codes,
+            ),
+            (
+                QgsProcessingParameterMultipleLayers(
+                    "CLASS_DRIFT_RASTERS",
+                    tr("Drift rasters that hold codes of classes"),
+                    RASTERS,
+                    optional=True,
+                ),
+                codes,
+            ),
             (choice("ANISOTROPY", tr("Anisotropy"), ANISOTROPIES.values()), ""),
             (QgsProcessingParameterNumber("AZIMUTH", azimuth, REAL, None, True, -360, 360), given),
             (QgsProcessingParameterNumber("RATIO", ratio, REAL, None, True, 0, 1), given),
@@ -168,7 +191,8 @@ class Krige(EngineAlgorithm):
             self.declare(parameter, tip, advanced=True)
 
     def work(self, job: Job) -> dict[str, Any]:
-        needed = [job.text("VALUE"), job.text("VARIANCE"), *job.fields("DRIFT")]
+        drift_fields = [name for parameter in DRIFTS for name in job.fields(parameter)]
+        needed = [job.text("VALUE"), job.text("VARIANCE"), *drift_fields]
         names = ("OBSERVATIONS", "TARGETS", "MASK")
         layers = [name for name in names if job.add_layer(f"--{name.lower()}", name, needed)]
         _add_drift(job)
@@ -200,7 +224,7 @@ class Krige(EngineAlgorithm):
             job.add_output("--output", "OUTPUT")
         if job.add_output("--raster", "RASTER"):
             job.add_text("--resolution", "RESOLUTION")
-            if job.fields("DRIFT"):
+            if drift_fields:
                 raise QgsProcessingException(
                     tr("A field has no value at the pixels. For a “Raster”, use “Drift rasters”.")
                 )
@@ -217,21 +241,21 @@ class Krige(EngineAlgorithm):
 
 def _add_drift(job: Job) -> None:
     job.reword.say("--drift", f"{job.label('DRIFT')} or {job.label('DRIFT_RASTERS')}")
-    for name in job.fields("DRIFT"):
-        job.add("--drift", name)
-    for layer in job.algorithm.parameterAsLayerList(job.parameters, "DRIFT_RASTERS", job.context):
-        path = file_of(layer)
-        # The engine reads the file itself, which must hold just what QGIS shows.
-        if (
-            path is None
-            or Path(layer.source()) != path
-            or layer.crs() != layer.dataProvider().crs()
-        ):
-            raise QgsProcessingException(
-                tr("Export “{name}” as a GeoTIFF, and use that as the drift.", name=layer.name())
-            )
-        job.add("--drift", path)
-        job.protect(path)
+    for name, prefix in DRIFTS.items():
+        layers = job.algorithm.parameterAsLayerList(job.parameters, f"{name}_RASTERS", job.context)
+        for source in (*job.fields(name), *(_raster_file(job, layer) for layer in layers)):
+            job.add("--drift", f"{prefix}{source}")
+
+
+def _raster_file(job: Job, layer: QgsMapLayer) -> Path:
+    path = file_of(layer)
+    # The engine reads the file itself, which must hold just what QGIS shows.
+    if path is None or Path(layer.source()) != path or layer.crs() != layer.dataProvider().crs():
+        raise QgsProcessingException(
+            tr("Export “{name}” as a GeoTIFF, and use that as the drift.", name=layer.name())
+        )
+    job.protect(path)
+    return path
 
 
 def _add_anisotropy(job: Job) -> None:

@@ -13,6 +13,7 @@ from qgis.core import (
 )
 
 from ..job import Job
+from ..labels import FG
 from ..results import load_as_group
 from ..words import LANGUAGES, tr
 from . import presentation, stock
@@ -73,6 +74,7 @@ class Predict(EngineAlgorithm):
             advanced=True,
         )
         stock.declare_model(self)
+        presentation.declare_new_labels(self)
         presentation.declare_words(self, advanced=True)
         for parameter in (
             language(tr("Language of the layers and the report")),
@@ -97,6 +99,7 @@ class Predict(EngineAlgorithm):
         if job.add_layer("--addresses", "ADDRESSES", job.fields("ADDRESS_FIELDS")):
             for name in job.fields("ADDRESS_FIELDS"):
                 job.add("--addresses-column", name)
+        presentation.add_labels(job, FG)
         presentation.add_words(job)
         job.add_choice("--language", "LANGUAGE", list(LANGUAGES))
         job.add_change("--palette", "PALETTE", list(presentation.PALETTES))

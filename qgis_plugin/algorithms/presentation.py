@@ -1,8 +1,9 @@
-"""The parameters of whatever shows a result: which result, its words and its colours."""
+"""The parameters of whatever shows a result: which result and labels, its words and colours."""
 
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 from qgis.core import (
     QgsProcessingException,
@@ -11,9 +12,10 @@ from qgis.core import (
 )
 
 from ..job import Job
+from ..labels import FG, LabelSet
 from ..result_file import ResultFile
 from ..words import LANGUAGES, tr
-from .base import POINTS, POLYGONS, Algorithm
+from .base import POINTS, POLYGONS, Algorithm, choice
 
 PALETTES = {
     "standard": tr("The labels' usual colours"),
@@ -21,6 +23,8 @@ PALETTES = {
 }
 OWN = {"": tr("That of the prediction")}
 OWN_LANGUAGES, OWN_PALETTES = {**OWN, **LANGUAGES}, {**OWN, **PALETTES}
+RESULT_HELP = tr("<b>Prediction</b> is any layer that <i>Predict energy performance</i> loaded.")
+OWN_LABELS = tr("Such as G or EFG. Those of the prediction, if left empty.")
 
 
 def declare_result(algorithm: Algorithm) -> None:
@@ -43,6 +47,35 @@ def result_path(job: Job) -> Path:
     return path
 
 
+def declare_labels(
+    algorithm: Algorithm, default: str | None = None, tip: str = OWN_LABELS, advanced: bool = False
+) -> None:
+    labels = QgsProcessingParameterString("LABELS", tr("Labels to count"), default, optional=True)
+    algorithm.declare(labels, tip, advanced)
+
+
+def declare_new_labels(algorithm: Algorithm) -> None:
+    tip = tr("Those that the themes, figures and lists are about, such as G or EFG.")
+    declare_labels(algorithm, FG.letters, tip, advanced=True)
+
+
+def add_labels(job: Job, default: LabelSet | None = None) -> None:
+    """Pass the set unless it is the `default`: an earlier engine lacks the option."""
+    job.call("--labels", "LABELS")
+    if job.text("LABELS") and (labels := LabelSet.parse(job.text("LABELS"))) != default:
+        job.add("--labels", labels.letters)
+
+
+def declare_condition(algorithm: Algorithm) -> None:
+    algorithm.declare(
+        QgsProcessingParameterString("WHERE", tr("Condition"), optional=True),
+        tr(
+            "On the fields of the buildings and plots, as in a layer's filter: "
+            "year &lt; 1975 AND type = 'house'"
+        ),
+    )
+
+
 def declare_words(algorithm: Algorithm, advanced: bool = False) -> None:
     title = QgsProcessingParameterString("TITLE", tr("Title"), optional=True)
     credit = QgsProcessingParameterString("CREDIT", tr("Credit"), optional=True)
@@ -53,3 +86,23 @@ def declare_words(algorithm: Algorithm, advanced: bool = False) -> None:
 def add_words(job: Job) -> None:
     job.add_text("--title", "TITLE")
     job.add_text("--credit", "CREDIT")
+
+
+def declare_page(algorithm: Algorithm) -> None:
+    """Declare the inputs of a web page that is made from a result."""
+    declare_result(algorithm)
+    declare_labels(algorithm)
+    declare_words(algorithm)
+    algorithm.declare(choice("LANGUAGE", tr("Language"), OWN_LANGUAGES.values()))
+    algorithm.declare(choice("PALETTE", tr("Palette"), OWN_PALETTES.values()))
+
+
+def write_page(job: Job, command: str) -> dict[str, Any]:
+    result = result_path(job)
+    add_labels(job)
+    add_words(job)
+    job.add_choice("--language", "LANGUAGE", list(OWN_LANGUAGES))
+    job.add_choice("--palette", "PALETTE", list(OWN_PALETTES))
+    job.add_output("--output", "OUTPUT")
+    job.log(job.run(command, result))
+    return job.finish()

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from ..words.maps import Language
 
 DOT = "  ·  "
+NOTED_OUTSIDE_SHARE = 0.01  # of the dwellings, from which a verdict says that it leaves them out
 
 
 @dataclass(frozen=True)
@@ -40,21 +41,28 @@ def caption(say: Language, run: Mapping[str, str], theme: str, facts: str) -> Te
         subtitle=DOT.join([about, facts]) if title else facts,
         legend=legend.partition(" (")[0] if theme == "label" else legend,  # it shows no limits
         explanation=f"{say(f'explanations.{theme}')} {advice}".strip(),
-        verdict=_verdict(say, run),
+        verdict=" ".join(verdict(say, run)).strip(),
         caution=say("map.caution"),
         provenance=DOT.join(_provenance(say, run)),
         credit=DOT.join(filter(None, _credits(say, run))),
     )
 
 
-def _verdict(say: Language, run: Mapping[str, str]) -> str:
-    if "verdict" not in run:
-        return say("verdict.unchecked")
+def verdict(say: Language, run: Mapping[str, str]) -> tuple[str, str]:
+    """Return what is known of the estimates' worth, and the scores that it rests on."""
+    count, found = float(run.get("n_outside", 0)), run.get("verdict")
+    share = min(count / (float(run.get("n_dwellings", 0)) or 1), 1)
+    outside = {"count": say.number(count), "share": say.percent(share)}
+    if found == "uncovered":  # its scores may be good, but are of other dwellings
+        return say("verdict.uncovered", **outside), ""
+    aside = f" {say('verdict.outside', **outside)}" if share >= NOTED_OUTSIDE_SHARE else ""
+    if found is None:
+        return say("verdict.unchecked") + aside, ""
     measure = run["verdict_measure"]
     shown = say.number if measure == "errors" else say.percent
     ours, constant = (shown(float(run[f"verdict_{whose}"])) for whose in ("ours", "constant"))
     grounds = say(f"verdict.{measure}", ours=ours, constant=constant)
-    return f"{say('verdict.' + run['verdict'])} {grounds}"
+    return say("verdict.useful" if found == "useful" else "verdict.weak") + aside, grounds
 
 
 def _provenance(say: Language, run: Mapping[str, str]) -> list[str]:

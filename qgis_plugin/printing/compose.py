@@ -16,9 +16,8 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ..columns import LABEL, N_CERTS, THEMES
-from ..result_file import ResultFile
-from ..sources import uri_parts
+from ..columns import LABEL, N_CERTS
+from ..result_file import ResultFile, table_of
 from ..words import tr
 from ..words.maps import Language
 from . import styling
@@ -26,7 +25,8 @@ from .atlas import Atlas
 from .captions import DOT, caption, subject
 from .framing import count, count_outside, main_extent
 from .layout import MAP_WIDTH, add_main_page, fill_frame
-from .sheets import grid_sheets, read_plots, zone_sheets
+from .sheets import Interval, grid_sheets, read_plots, zone_sheets
+from .themes import themed_layer
 
 DETAIL_SCALE = 12_000  # beyond it, dots and outlines only dull the colours and swell the file
 
@@ -36,13 +36,18 @@ class Request:
     result: ResultFile
     chosen: QgsVectorLayer  # the user's layer, whose filter applies
     theme: str
-    say: Language
+    say: Language  # which also holds the labels that are counted
     title: str
     credit: str
     crs: QgsCoordinateReferenceSystem
     extent: QgsRectangle  # empty for the whole
     background: Sequence[QgsMapLayer]
     atlas: bool
+    zone_intervals: Sequence[Interval | None] = ()  # of labels whose own the zones do not hold
+
+    @property
+    def table(self) -> str:
+        return self.say.labels.themes()[self.theme]
 
 
 def compose(request: Request, project: QgsProject) -> tuple[QgsPrintLayout, list[QgsVectorLayer]]:
@@ -56,7 +61,7 @@ def compose(request: Request, project: QgsProject) -> tuple[QgsPrintLayout, list
         )
         extent.grow(max(0.02 * extent.width(), 0.02 * extent.height(), 20))
     extent = fill_frame(extent)
-    of_plots = THEMES[theme] == "plots"
+    of_plots = request.table == "plots"
     plots = layer if of_plots else result.table("plots")
     frame = QgsCoordinateTransform(crs, plots.crs(), project).transformBoundingBox(extent)
     given = {name: text for name in ("title", "credit") if (text := getattr(request, name))}
@@ -88,9 +93,8 @@ def compose(request: Request, project: QgsProject) -> tuple[QgsPrintLayout, list
 def _printable_layer(request: Request) -> QgsVectorLayer:
     """A layer of the map's own, whose legend can change language without changing the user's."""
     result, theme, say, chosen = request.result, request.theme, request.say, request.chosen
-    same_table = (uri_parts(chosen).get("layerName") or "plots") == THEMES[theme]
-    subset = chosen.subsetString() if same_table else ""
-    layer = result.themed(theme, say(f"titles.{subject(theme)}"), subset)
+    subset = chosen.subsetString() if table_of(chosen) == request.table else ""
+    layer = themed_layer(result, theme, say, say(f"titles.{subject(theme)}"), subset)
     if not count(layer, "NOT is_empty($geometry)"):
         raise QgsProcessingException(
             tr("“{name}” shows nothing. Change its filter.", name=chosen.name())
@@ -98,9 +102,7 @@ def _printable_layer(request: Request) -> QgsVectorLayer:
     filters = [rule.filterExpression() for rule in layer.renderer().rootRule().children()]
     if not any(count(layer, condition) for condition in filters if "IS NULL" in condition):
         styling.drop_rule(layer, "IS NULL")
-    for rule in layer.renderer().rootRule().children():
-        rule.setLabel(say.legend_entry(rule.label(), result.language))
-    if THEMES[theme] == "zones":
+    if request.table == "zones":
         name = styling.name_field(layer, result.run.get("zone_names", ""))
         styling.label_zones(layer, name, theme, say)
     return layer
@@ -128,7 +130,7 @@ def _atlas(
         )
     sheets: list = []
     if result.has_zones:
-        zones, sheets = zone_sheets(result, plots, crs, project, say)
+        zones, sheets = zone_sheets(result, plots, crs, project, say, request.zone_intervals)
     if not sheets:
         zones, sheets = grid_sheets(plots, result.counts_dwellings, crs, say)
     return Atlas(layout, zones, sheets, say)

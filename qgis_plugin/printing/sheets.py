@@ -7,11 +7,14 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Callable
 from urllib.parse import quote
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransform,
+    QgsExpression,
+    QgsExpressionContext,
     QgsFeature,
     QgsFeatureRequest,
     QgsGeometry,
@@ -20,17 +23,9 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ..columns import (
-    ADDRESS,
-    AREA,
-    N_DWELLINGS,
-    PLOT_ID,
-    TARGET_AREA_SHARE,
-    TARGET_DWELLINGS,
-    TARGET_PROBABILITY,
-    interval_names,
-)
-from ..result_file import ResultFile, field_name
+from ..columns import ADDRESS, AREA, N_DWELLINGS, PLOT_ID, interval_names
+from ..labels import FG
+from ..result_file import ResultFile, field_name, figure_expression
 from ..words.maps import Language
 from .captions import DOT
 from .layout import MAP_BOX
@@ -40,6 +35,8 @@ LISTED = 10
 GRID_SCALE = 4000
 MOST_SQUARES = 100
 TOWN = re.compile(r"(?:,\s*|\s+)\d{4,5}\s+\D.*$")
+
+Interval = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -69,16 +66,18 @@ def read_plots(
     """Read the plots that have an estimate, in the order of the worklist."""
     to_map, plots = QgsCoordinateTransform(layer.crs(), crs, project), []
     size = field_name(layer, N_DWELLINGS) if counted else AREA
-    target, address = field_name(layer, TARGET_DWELLINGS), field_name(layer, ADDRESS)
+    labels, address = say.labels, field_name(layer, ADDRESS)
+    chance = _reader(layer, say, labels.probability)
+    dwellings = _reader(layer, say, labels.dwellings) if counted else None
     has_address = address in layer.fields().names()
-    for row in layer.getFeatures(f"{TARGET_PROBABILITY} IS NOT NULL AND {size} IS NOT NULL"):
+    for row in layer.getFeatures(f"{FG.probability} IS NOT NULL AND {size} IS NOT NULL"):
         point = row.geometry().pointOnSurface()
         if not point.isEmpty():
             point.transform(to_map)
             street = TOWN.sub("", str(row[address] or "")) if has_address else ""
             name = " ".join((street or say("tips.plot", plot=row[PLOT_ID])).split())
-            probability = row[TARGET_PROBABILITY]
-            expected = (row[target] or 0) if counted else probability * row[size]
+            probability = chance(row) or 0
+            expected = (dwellings(row) or 0) if dwellings else probability * row[size]
             key = (-round(expected, 9), -probability, str(row[PLOT_ID]))
             plots.append((key, Plot(row.id(), point, name, row[size], expected)))
     return [plot for _, plot in sorted(plots, key=lambda pair: pair[0])]
@@ -90,8 +89,12 @@ def zone_sheets(
     crs: QgsCoordinateReferenceSystem,
     project: QgsProject,
     say: Language,
+    intervals: Sequence[Interval | None],
 ) -> tuple[QgsVectorLayer, list[Sheet]]:
-    """Return the zones, and a sheet with the whole zone's figures for each that holds a plot."""
+    """Return the zones, and a sheet with the whole zone's figures for each that holds a plot.
+
+    `intervals`, in the zones' order, are those of labels other than F and G, if they are known.
+    """
     zones, sheets = result.table("zones", say("zones.title")), []
     field = name_field(zones, result.run.get("zone_names", ""))
     points = [plot.point.asPoint() for plot in plots]
@@ -106,7 +109,8 @@ def zone_sheets(
         held = [plot for plot in near if inside.intersects(plot.point.constGet())]
         if held:
             name = str((field and zone[field]) or say("zones.unnamed", number=number))
-            figures = _zone_figures(zone, zones, result.counts_dwellings, say)
+            interval = intervals[number - 1] if intervals else None
+            figures = _zone_figures(zone, zones, result.counts_dwellings, say, interval)
             sheets.append(Sheet(zone.id(), " ".join(name.split()), figures, held[:LISTED]))
     return zones, sheets
 
@@ -149,15 +153,38 @@ def grid_sheets(
     return grid, sheets
 
 
-def _zone_figures(zone: QgsFeature, zones: QgsVectorLayer, counted: bool, say: Language) -> str:
-    stem, shown = (TARGET_DWELLINGS, say.number) if counted else (TARGET_AREA_SHARE, say.percent)
-    values = [zone[field_name(zones, name)] for name in (stem, *interval_names(stem))]
-    if not all(isinstance(value, (int, float)) for value in values):
+def _reader(
+    layer: QgsVectorLayer, say: Language, name: str
+) -> Callable[[QgsFeature], float | None]:
+    """Return a function that gives one of the labels' figures for a feature of the layer."""
+    expression = QgsExpression(figure_expression(layer, say.labels, name))
+    context = QgsExpressionContext()
+
+    def read(feature: QgsFeature) -> float | None:
+        context.setFeature(feature)
+        value = expression.evaluate(context)
+        return value if isinstance(value, (int, float)) else None
+
+    return read
+
+
+def _zone_figures(
+    zone: QgsFeature, zones: QgsVectorLayer, counted: bool, say: Language, interval: Interval | None
+) -> str:
+    labels = say.labels
+    name, shown = (labels.dwellings, say.number) if counted else (labels.area_share, say.percent)
+    if (figure := _reader(zones, say, name)(zone)) is None:
         return say("map.no_estimate")
-    low, high = map(shown, values[1:])
-    interval = say("map.interval", range=say("units.range", low=low, high=high))
-    size = zone[field_name(zones, N_DWELLINGS)] if counted else 0
-    return DOT.join([_lead(shown(values[0]), size, counted, say), interval])
+    if labels == FG:
+        low, high = (zone[field_name(zones, end)] for end in interval_names(name))
+        interval = (low, high) if isinstance(low, (int, float)) else None
+    lead = _lead(
+        shown(figure), zone[field_name(zones, N_DWELLINGS)] if counted else 0, counted, say
+    )
+    if interval is None:
+        return lead
+    span = say("units.range", low=shown(interval[0]), high=shown(interval[1]))
+    return DOT.join([lead, say("map.interval", range=span)])
 
 
 def _sums(plots: Iterable[Plot], counted: bool, say: Language) -> str:

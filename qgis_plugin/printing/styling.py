@@ -17,7 +17,7 @@ from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QColor, QFont
 
 from .. import columns
-from ..result_file import field_name
+from ..result_file import figure_expression
 from ..words.maps import Language
 
 INK, MUTED, RULE = "#1f2933", "#52606d", "#cbd2d9"
@@ -98,10 +98,10 @@ def outline_zones(zones: QgsVectorLayer, name: str) -> None:
 
 def label_zones(zones: QgsVectorLayer, name: str, theme: str, say: Language) -> None:
     """Write each zone's name and figure on it, unless they are too many, as in a grid."""
-    percent = QgsExpression.quotedString(say("numbers.percent"))
-    figure = f"round(100 * {columns.TARGET_AREA_SHARE}) || {percent}"
-    if theme != columns.TARGET_AREA_SHARE:
-        figure = f"round({field_name(zones, columns.TARGET_DWELLINGS)})"
+    value = figure_expression(zones, say.labels, theme)
+    figure = f"round(100 * {value}) || {QgsExpression.quotedString(say('numbers.percent'))}"
+    if theme == say.labels.zone_dwellings:
+        figure = f"round({value})"
     heading = f"{QgsExpression.quotedColumnRef(name)} || '\\n', " if name else ""
     write_on(zones, f"concat({heading}{figure})")
     zones.setLabelsEnabled(zones.featureCount() <= MOST_LABELS)

@@ -3,9 +3,12 @@
 import json
 import os
 import sys
+import time
 import traceback
 import warnings
+from contextlib import contextmanager
 from pathlib import Path
+from unittest import mock
 
 import qgis.utils
 from qgis.core import (
@@ -17,6 +20,10 @@ from qgis.core import (
     QgsProject,
     QgsVectorLayer,
 )
+from qgis.gui import QgsMapCanvas
+from qgis.PyQt.QtCore import QEvent, QObject, pyqtSignal
+from qgis.PyQt.QtTest import QTest
+from qgis.PyQt.QtWidgets import QAction, QMainWindow
 
 
 class Feedback(QgsProcessingFeedback):
@@ -39,6 +46,69 @@ class Feedback(QgsProcessingFeedback):
         self.console.append(text)
 
 
+class Desktop(QObject):
+    """As much of QGIS's window as the plugin uses, with a real map. The plugin is loaded in it."""
+
+    currentLayerChanged = pyqtSignal(object)
+
+    def __init__(self):
+        import geokrig_qgis
+
+        super().__init__()
+        self.window, self.canvas = QMainWindow(), QgsMapCanvas()
+        self.layer, self.menu = None, []
+        self.canvas.freeze()
+        self.window.setCentralWidget(self.canvas)
+        self.window.resize(1000, 700)
+        self.window.show()
+        self.plugin = geokrig_qgis.classFactory(self)
+        with mock.patch.object(self.plugin, "initProcessing"):  # the provider is there already
+            self.plugin.initGui()
+        self.panel = self.plugin.panel
+        self.window.findChild(QAction, "geokrigPanel").trigger()
+
+    def mainWindow(self):
+        return self.window
+
+    def mapCanvas(self):
+        return self.canvas
+
+    def activeLayer(self):
+        return self.layer
+
+    def addDockWidget(self, area, dock):
+        self.window.addDockWidget(area, dock)
+
+    def removeDockWidget(self, dock):
+        self.window.removeDockWidget(dock)
+
+    def addPluginToMenu(self, menu, action):
+        self.menu.append(action)
+
+    def removePluginMenu(self, menu, action):
+        self.menu.remove(action)
+
+    addToolBarIcon = removeToolBarIcon = staticmethod(lambda action: None)
+
+    def select(self, layer, ids):
+        self.layer = layer
+        self.currentLayerChanged.emit(layer)
+        layer.selectByIds(list(ids))
+
+    def wait_until(self, condition):
+        deadline = time.monotonic() + 120
+        while not condition():
+            assert time.monotonic() < deadline
+            QTest.qWait(10)
+
+    def read(self):
+        """The panel's subject, rows and message, once it has counted."""
+        panel = self.panel
+        self.wait_until(panel.busy.isHidden)
+        rows = {name: cells for name, *cells in panel.table.rows()}
+        return panel.subject.text(), rows, panel.message.text()
+
+
 class App:
     """The first argument of every function that a test sends."""
 
@@ -46,6 +116,21 @@ class App:
         self.project = QgsProject.instance()
         self.project.clear()
         self.feedback = Feedback()
+
+    @contextmanager
+    def desktop(self):
+        """A window with the plugin's panel open. A slot's exception fails the test."""
+        failures = []
+        with mock.patch.object(sys, "excepthook", lambda *raised: failures.append(raised[1])):
+            desktop = Desktop()
+            try:
+                yield desktop
+            finally:
+                desktop.plugin.unload()
+                desktop.window.close()
+                QgsApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+        if failures:
+            raise failures[0]
 
     def layer(self, source, name, provider="ogr"):
         layer = QgsVectorLayer(source, name, provider)

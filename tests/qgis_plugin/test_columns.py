@@ -1,28 +1,42 @@
-import runpy
-from pathlib import Path
-from types import SimpleNamespace
+import pytest
 
 from geokrig.columns import clashes, table
-from geokrig.labels.letters import FG, LETTERS
+from geokrig.errors import InputError
+from geokrig.labels import letters
 from geokrig.output import themes
-
-plugin = SimpleNamespace(**runpy.run_path(Path(__file__).parents[2] / "qgis_plugin/columns.py"))
+from geokrig.output.counts import table as counts
+from geokrig.output.language import load_language
+from qgis_plugin import columns
+from qgis_plugin.engine.process import EngineError
+from qgis_plugin.labels import LabelSet
+from qgis_plugin.words.maps import Language
 
 
 def test_the_letters_and_names_are_those_of_the_package():
-    names = {name: value for name, value in vars(plugin).items() if name.isupper()}
-    assert names.pop("LETTERS") == LETTERS
-    assert names.pop("TARGET") == FG.name
+    names = {name: value for name, value in vars(columns).items() if name.isupper()}
+    assert names.pop("LETTERS") == letters.LETTERS
     assert names.pop("OUR_SUFFIX") == clashes.OUR_SUFFIX
-    assert names.pop("TARGET_PROBABILITY") == table.probability_name(FG)
-    assert names.pop("TARGET_DWELLINGS") == table.dwellings_name(FG)
-    assert names.pop("TARGET_AREA_SHARE") == table.area_share_name(FG)
-    assert plugin.interval_names("x") == table.interval_names("x")
-    assert {name for key, name in names.items() if "THEME" not in key} <= set(table.PLOTS)
+    assert (names.pop("OF_PLOTS"), names.pop("PLOT_ROW")) == (counts.OF_PLOTS, counts.PLOT_ROW)
+    assert columns.interval_names("x") == table.interval_names("x")
+    assert set(names.values()) <= {*table.PLOTS, *table.BUILDINGS}
 
 
-def test_the_themes_are_those_of_the_package():
-    assert {
-        **dict.fromkeys([*themes.plot_themes(FG), "best_label_colour_blind"], "plots"),
-        **dict.fromkeys(themes.zone_themes(FG), "zones"),
-    } == plugin.THEMES
+@pytest.mark.parametrize("text", ["FG", "g", "g, e;f", "G-D", "A+C"])
+def test_a_set_has_the_names_themes_and_words_of_the_package(text):
+    ours, theirs = LabelSet.parse(text), letters.parse_label_set(text)
+    assert ours.probability == table.probability_name(theirs)
+    assert (ours.dwellings, ours.share) == (table.dwellings_name(theirs), table.share_name(theirs))
+    assert ours.themes() == {
+        **dict.fromkeys([*themes.plot_themes(theirs), "best_label_colour_blind"], "plots"),
+        **dict.fromkeys(themes.zone_themes(theirs), "zones"),
+    }
+    for section in ("titles", "layers", "atlas", "reach"):
+        assert Language("fr", ours).section(section) == load_language("fr", theirs).words[section]
+
+
+@pytest.mark.parametrize("text", ["", "H", "F-", "F or G"])
+def test_what_the_package_refuses_is_no_set(text):
+    with pytest.raises(InputError):
+        letters.parse_label_set(text)
+    with pytest.raises(EngineError):
+        LabelSet.parse(text)

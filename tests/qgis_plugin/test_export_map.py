@@ -1,3 +1,4 @@
+import re
 import shutil
 import sqlite3
 import subprocess
@@ -6,13 +7,15 @@ from contextlib import closing
 from pathlib import Path
 
 import geopandas as gpd
+import numpy as np
+import pandas as pd
 import pytest
 
 from geokrig.output.language import load_language
 
 THEMES = [
     *("label", "consumption", "uncertainty", "p_fg", "share_fg"),
-    *("best_label", "fg_dwellings", "information", "zone_fg_dwellings", "best_label"),
+    *("best_label", "fg_dwellings", "information", "zone_fg_dwellings", "best_label", "fg_share"),
 ]
 ENGLISH = load_language("en")
 VERSION_1 = Path(__file__).parents[1] / "release/v1/result.gpkg"
@@ -41,8 +44,8 @@ def test_each_theme_prints(qgis, reference, text_of, tmp_path, theme):
     assert f"Plots estimated: {(plots['status'] == 'ok').sum()}" in text
     assert f"With a certificate: {(plots['n_certs'] > 0).sum()}" in text
     assert ENGLISH("map.caution") in text
-    assert ENGLISH("verdict.unchecked") in text
-    assert ENGLISH("advice.p_fg") not in text
+    run = gpd.read_file(reference / "epc.gpkg", layer="run").set_index("name")["value"]
+    assert ENGLISH(f"verdict.{run['verdict']}") in text
     assert [path.name for path in tmp_path.iterdir()] == ["map.pdf"]
 
 
@@ -117,7 +120,7 @@ def test_an_atlas_has_an_overview_then_a_sheet_for_each_zone(qgis, reference, te
     verdict = {"verdict": "weak", "verdict_measure": "errors"}
     verdict |= {"verdict_ours": "81.2", "verdict_constant": "83"}
     with closing(sqlite3.connect(path)) as database, database:
-        database.executemany("INSERT INTO run (name, value) VALUES (?, ?)", verdict.items())
+        database.executemany("UPDATE run SET value = ?2 WHERE name = ?1", verdict.items())
 
     sheets, _ = qgis(export_and_reopen, {"INPUT": path, "THEME": 6, "OUTPUT": pdf})
     assert sheets == len(zones)
@@ -131,6 +134,74 @@ def test_an_atlas_has_an_overview_then_a_sheet_for_each_zone(qgis, reference, te
     assert ENGLISH("advice.fg_dwellings") not in text_of(pdf)
 
 
+def test_an_atlas_of_other_labels_has_their_figures_and_words(
+    qgis, command_line, reference, town, text_of, tmp_path
+):
+    def export_with_no_engine(app, parameters):
+        import os
+
+        os.environ["GEOKRIG_ENGINE"] = ""
+        app.run("geokrig:exportmap", parameters)
+        return app.feedback.warnings
+
+    path, pdf, table = reference / "epc.gpkg", tmp_path / "atlas.pdf", tmp_path / "count.csv"
+    parameters = {"INPUT": path, "THEME": 6, "LABELS": "EFG", "ATLAS": True, "OUTPUT": pdf}
+    qgis.run("exportmap", **parameters)
+    command_line("count", path, zones=town / "districts.gpkg", labels="EFG", output=table)
+    figure, low, high = pd.read_csv(table).filter(like="efg_dwellings").iloc[1]
+    lead = f"{figure:,.0f} dwellings expected in E, F or G"
+    assert f"{lead} · 90% interval: {low:,.0f} to {high:,.0f}" in text_of(pdf, 3)
+    assert "in F or G" not in text_of(pdf)
+    plots = gpd.read_file(path, layer="plots")
+    assert f"{plots.eval('e_dwellings + f_dwellings + g_dwellings').max():.1f}" in text_of(pdf)
+
+    assert "without intervals" in qgis(export_with_no_engine, parameters)[0]
+    assert lead in text_of(pdf, 3)
+    assert "90% interval" not in text_of(pdf)
+
+
+@pytest.mark.parametrize(
+    ("theme", "table", "figure"),
+    [
+        (3, "plots", "100 * (p_e + p_g)"),
+        (6, "plots", "e_dwellings + g_dwellings"),
+        (8, "zones", "e_dwellings + g_dwellings"),
+        (4, "zones", "100 * (e_dwellings + g_dwellings) / n_dwellings"),
+    ],
+)
+def test_a_theme_of_other_labels_draws_each_figure_in_its_class(
+    qgis, reference, tmp_path, theme, table, figure
+):
+    def classes(app, parameters):
+        name = app.run("geokrig:exportmap", parameters)["LAYOUT"]
+        layer = app.project.layoutManager().layoutByName(name).referenceMap().layers()[-1]
+        return {
+            rule.label(): [row.id() for row in layer.getFeatures(rule.filterExpression())]
+            for rule in layer.renderer().rootRule().children()
+        }
+
+    path = reference / "epc.gpkg"
+    parameters = {"INPUT": path, "THEME": theme, "LABELS": "EG", "OUTPUT": tmp_path / "map.pdf"}
+    values, drawn = gpd.read_file(path, layer=table, fid_as_index=True).eval(figure), []
+    for legend, rows in qgis(classes, parameters).items():
+        if edges := [float(edge) for edge in re.findall(r"[\d.]+", legend)]:
+            low, high = {"<": [0, *edges], "≥": [*edges, np.inf]}.get(legend[0], edges)
+            assert values[rows].between(low, high).all()
+            drawn += rows
+    assert sorted(drawn) == list(values.dropna().index)
+
+
+def test_an_uncovered_result_is_never_called_useful(qgis, reference, text_of, tmp_path):
+    path, pdf = shutil.copy(reference / "epc.gpkg", tmp_path), tmp_path / "map.pdf"
+    run = {"verdict": "uncovered", "n_outside": "300", "n_dwellings": "1000"}
+    with closing(sqlite3.connect(path)) as database, database:
+        database.executemany("UPDATE run SET value = ?2 WHERE name = ?1", run.items())
+    qgis.run("exportmap", INPUT=path, THEME=6, OUTPUT=pdf)
+    assert ENGLISH("verdict.uncovered", count=300, share="30%") in text_of(pdf)
+    for words in ("verdict.useful", "advice.fg_dwellings"):
+        assert ENGLISH(words) not in text_of(pdf)
+
+
 def test_a_result_of_version_1_prints_with_what_it_has(qgis, text_of, tmp_path):
     path, pdf = shutil.copy(VERSION_1, tmp_path), tmp_path / "atlas.pdf"
     assert "Predict again." in qgis.error("exportmap", INPUT=path, THEME=6, OUTPUT=pdf)
@@ -139,6 +210,8 @@ def test_a_result_of_version_1_prints_with_what_it_has(qgis, text_of, tmp_path):
     sheets, warnings = qgis(export_and_reopen, {"INPUT": path, "THEME": 5, "OUTPUT": pdf})
     assert sheets >= 1
     assert "“Label” is printed in its place" in warnings[0]
+    assert ENGLISH("verdict.unchecked") in text_of(pdf, 1)
+    assert "counts only F and G" in qgis.error("exportmap", INPUT=path, LABELS="G", OUTPUT=pdf)
     assert "Square 1-1" in text_of(pdf, 2)
     assert ENGLISH("atlas.top_area") in text_of(pdf, 2)
 

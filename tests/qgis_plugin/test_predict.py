@@ -103,14 +103,15 @@ def test_the_result_loads_as_a_styled_group(qgis, quick, town, reference, tmp_pa
         *("Label of the dwellings", "Dwellings in F or G", "What the certificates tell"),
         *("Label", "Consumption", "Uncertainty", "Probability of F or G"),
         "Label of the dwellings, for colour-blind readers",
-        *("Zones: dwellings in F or G", "Zones: share in F or G"),
+        *("Zones: dwellings in F or G", "Zones: share of dwellings in F or G"),
+        *("Zones: share of living area in F or G", "Buildings"),
         *("Raster: label", "Rows set aside or repaired"),
     ]
     assert seen["shown"] == ["Label of the dwellings"]
-    assert seen["in_project"] == 12
+    assert seen["in_project"] == 14
     assert [rule.split('"')[1] for rule in seen["filters"]] == [
         *("best_label", "fg_dwellings", "information", "label", "epc_mean", "epc_sd", "p_fg"),
-        *("best_label", "fg_dwellings", "share_fg"),
+        *("best_label", "fg_dwellings", "fg_dwellings", "share_fg", "best_label"),
     ]
     assert seen["legend"][:7] == [*"ABCDEFG"]
     assert seen["legend"][-3:] == ["Certified", "Partly certified", "Estimated"]

@@ -87,7 +87,8 @@ def test_every_algorithm_has_help_and_a_short_form(qgis):
 
     algorithms = qgis(describe)
     assert set(algorithms) == {
-        *("commune", "predict", "validate", "inspect", "worklist", "explore", "exportmap", "krige")
+        *("commune", "predict", "validate", "inspect", "count", "report"),
+        *("worklist", "explore", "exportmap", "krige"),
     }
     assert all(len(text) > 200 and unfolded <= 9 for text, unfolded in algorithms.values())
     assert algorithms["commune"][1] == 1
@@ -140,15 +141,29 @@ def test_parameters_arrive_as_the_options_of_the_command_line(
     assert expected.items() <= got.items()
     assert got["addresses"] == inputs["PLOTS"]
     assert ("plot_id", "district") in got.values()
+    assert "--labels" not in note.read_text()  # which an earlier engine would refuse
+
+    result = {"INPUT": reference / "epc.gpkg", "OUTPUT": "TEMPORARY_OUTPUT"}
+    for algorithm, parameters in {
+        "predict": {**inputs, "OUTPUT": output},
+        "commune": {"PLACE": "48095", "OUTPUT": tmp_path},
+        "explore": result,
+        "worklist": {**result, "WHERE": "type = 'house'"},
+    }.items():
+        got = arrived(algorithm, **parameters, LABELS="e-g")
+        assert "--labels=EFG" in json.loads(note.read_text())
+    assert got["where"] == "type = 'house'"
 
     data = {"OBSERVATIONS": inputs["BUILDINGS"], "VALUE": "year", "MASK": inputs["PLOTS"]}
     drift = {"DRIFT": ["floors"], "DRIFT_RASTERS": [reference / "epc.tif"]}
+    drift |= {"CLASS_DRIFT": ["year"], "CLASS_DRIFT_RASTERS": [reference / "epc.tif"]}
     model = {"AZIMUTH": 0, "RATIO": 0.5, "TRANSFORM": 1, "KERNEL": 7, "NODATA": "-9999, 0"}
     where = {"TARGETS": inputs["BUILDINGS"], "OUTPUT": output, "LOCAL": True}
     got = arrived("krige", **data, **drift, **model, **where)
     expected = {"transform": "log", "kernel": "auto", "mask": inputs["PLOTS"], "mask_crs": "local"}
     assert expected.items() <= got.items()
-    assert ("floors", str(reference / "epc.tif")) in got.values()
+    raster = str(reference / "epc.tif")
+    assert ("floors", raster, "classes:year", f"classes:{raster}") in got.values()
     assert [float(code) for code in got["nodata"]] == [-9999, 0]
     assert "--anisotropy=0,0.5" in json.loads(note.read_text())
 
