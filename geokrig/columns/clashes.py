@@ -8,6 +8,7 @@ import pandas as pd
 from geokrig.columns.table import BUILDINGS, PLOTS, ZONES, Column
 
 OUR_SUFFIX, INPUT_SUFFIX = "_geokrig", "_input"
+PLOT_MARKERS = ("n_dwellings", "n_certified", "fg_dwellings", "best_label", "basis")
 
 
 def join_user_columns(
@@ -36,32 +37,30 @@ def join_user_columns(
 
 def plot_names(columns: Iterable[object]) -> dict[str, str]:
     """Map each of our columns that a layer of plots has to its name there."""
-    markers = ("n_dwellings", "n_certified", "fg_dwellings", "best_label", "basis")
-    return _names(columns, PLOTS, markers)
+    return names_in_layer(columns, PLOTS, PLOT_MARKERS)
 
 
 def building_names(columns: Iterable[object]) -> dict[str, str]:
     """Map each of our columns that a layer of buildings has to its name there."""
-    return _names(columns, BUILDINGS, ())
+    return names_in_layer(columns, BUILDINGS)
 
 
 def zone_names(columns: Iterable[object]) -> dict[str, str]:
     """Map each of our columns that a layer of zones has to its name there."""
-    return _names(columns, ZONES, ("n_dwellings", "fg_dwellings", "fg_dwellings_q05"))
+    return names_in_layer(columns, ZONES, ("n_dwellings", "fg_dwellings"))
 
 
-def _names(
+def names_in_layer(
     columns: Iterable[object],
     layer: dict[str, Column],
-    markers: tuple[str, ...],
+    markers: tuple[str, ...] = (),
 ) -> dict[str, str]:
     """Find our columns. Those of format 2 come together: in a layer that lacks one of its
     `markers`, a column that has one of their names is the user's."""
     present = set(map(str, columns))
-    folded = {name.lower() for name in present}
     names = {name: name for name in layer}
     for name, column in layer.items():
-        if column.is_suffixed_on_clash and name in folded and name + OUR_SUFFIX in present:
+        if column.is_suffixed_on_clash and name + OUR_SUFFIX in present:
             names[name] += OUR_SUFFIX
     has_later = all(names[name] in present for name in markers)
     return {

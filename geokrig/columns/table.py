@@ -208,13 +208,20 @@ PROBABILITIES = tuple(map(probability_name, EACH_LABEL))
 
 def count_columns(sets: Iterable[LabelSet]) -> dict[str, Column]:
     """Return the figures of a count of each label and of some sets, with their intervals."""
-    figures = [PLOTS[name] for name in ("n_dwellings", *ENERGY)]
+    figures = [PLOTS["n_dwellings"]]
     for labels in (*EACH_LABEL, *sets):
         english, french = _words(labels)
         aliases = f"Share of dwellings in {english}", f"Part des logements en {french}"
         figures += [_dwellings(labels), Column(share_name(labels), *aliases)]
-    columns = (each for one in figures for each in _with_interval(one, one.english, one.french))
-    return _by_name(PLOTS["n_certified"], *columns)
+    figures += [PLOTS[name] for name in ENERGY]
+    columns = [each for one in figures for each in _with_interval(one, one.english, one.french)]
+    return _by_name(*columns[:3], PLOTS["n_certified"], *columns[3:])
+
+
+def area_columns(sets: Iterable[LabelSet]) -> dict[str, Column]:
+    """Return the living area, and its share in each label and in some sets."""
+    shares = (next(_zone_share(labels)) for labels in (*EACH_LABEL, *sets))
+    return _by_name(PLOTS["area_m2"], *shares)
 
 
 def set_columns(labels: LabelSet) -> dict[str, Column]:

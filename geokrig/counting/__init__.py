@@ -4,5 +4,5 @@ parts       the stored figures and draws of each building's share of a plot
 sums        their sums over groups, with intervals
 zones       a user's zones, the parts that each holds, and the layer `zones`
 selection   groups by columns, and conditions in SQL
-buildings   the layer `buildings`
+buildings   the layer `buildings`, and the other sums that a result stores
 """

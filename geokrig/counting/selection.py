@@ -28,6 +28,7 @@ class Attributes:
 
     names: Sequence[str]
     values: Callable[[str], pd.Series]  # of one of `names`, with a row for each part
+    lack: str = ""  # a sentence on columns that the result cannot have
 
     def find(self, name: str, option: str) -> str:
         """Return the column of that name, in any case, or refuse it."""
@@ -37,7 +38,8 @@ class Attributes:
         near = get_close_matches(name.lower(), folded, 1)
         listed = ", ".join(self.names[:MOST_LISTED]) + ", …" * (len(self.names) > MOST_LISTED)
         hint = f"Did you mean {folded[near[0]]!r}?" if near else f"They have {listed}."
-        raise InputError(f"{option}: the buildings and plots have no column {name!r}. {hint}")
+        message = f"{option}: the buildings and plots have no column {name!r}. {hint} {self.lack}"
+        raise InputError(message.strip())
 
 
 def names_in(condition: str) -> list[str]:
@@ -100,7 +102,7 @@ def _for_sqlite(values: pd.Series) -> tuple[str, np.ndarray]:
     A CSV file's numbers are kept as text, in which "9" would come after "10". So a column that
     holds only plain numbers is compared as numbers. Codes with a leading zero stay text.
     """
-    if pd.api.types.is_numeric_dtype(values):
+    if pd.api.types.is_numeric_dtype(values) or pd.api.types.infer_dtype(values) == "boolean":
         return "NUMERIC", values.astype(object).where(values.notna(), None).to_numpy()
     texts = values.astype("string")
     filled = texts[texts.fillna("") != ""]

@@ -2,12 +2,15 @@
 
 import itertools
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
 
-from geokrig.geometry.moments import Cells, Grids, Outlines, measure
 from geokrig.threads import in_threads
+
+if TYPE_CHECKING:  # Numba is slow to import, and repairing shapes does not need it
+    from geokrig.geometry.moments import Cells, Grids
 
 CELL_SIZE = 30.0  # m
 MOST_CELLS = 4  # along each axis
@@ -62,7 +65,7 @@ def repair(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return result, changed
 
 
-def corner_points(cells: Cells) -> np.ndarray:
+def corner_points(cells: "Cells") -> np.ndarray:
     """(4 n, 2): four equal points for each cell that have its centre and covariance."""
     xx, xy, yy = cells.spread.T
     xx, yy = np.maximum(xx, 0), np.maximum(yy, 0)
@@ -76,14 +79,16 @@ def corner_points(cells: Cells) -> np.ndarray:
 
 def grids_for(
     bounds: np.ndarray, cell_size: float = CELL_SIZE, most_cells: int = MOST_CELLS
-) -> Grids:
+) -> "Grids":
+    from geokrig.geometry.moments import Grids
+
     # The odd offset keeps round sizes away from the step, where a shift's rounding would decide.
     count = np.floor((bounds[:, 2:] - bounds[:, :2]) / cell_size + 0.4999)
     return Grids.over(bounds, count.clip(1, most_cells).astype(np.int64))
 
 
 def weighted_points(
-    cells: Cells, polygons: np.ndarray, points: np.ndarray, xy: np.ndarray
+    cells: "Cells", polygons: np.ndarray, points: np.ndarray, xy: np.ndarray
 ) -> WeightedPoints:
     """Merge the `cells` of the owners `polygons` with the owners `points`, which lie at `xy`."""
     share = cells.area / np.bincount(cells.owner, cells.area)[cells.owner] / 4
@@ -104,6 +109,8 @@ def discretise(
     A polygon is cut into cells of about `cell_size`, at most `most_cells` along each axis, and
     each cell gives four points. A point gives itself, and a missing shape nothing.
     """
+    from geokrig.geometry.moments import Outlines, measure
+
     shapes, _ = repair(np.asarray(shapes, object))
     wide = shapely.area(shapes) >= SMALLEST_POLYGON
     polygons, points = np.flatnonzero(wide), np.flatnonzero(~wide & ~shapely.is_missing(shapes))

@@ -1,5 +1,7 @@
 """The tables of a result that have rows about its plots: what the explorer shows on a click."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 
@@ -7,7 +9,9 @@ from geokrig.epc.official import certificate_labels
 from geokrig.files.values import positions_in
 from geokrig.labels.letters import to_letters
 from geokrig.labels.scale import Scale
-from geokrig.stock.stock import Stock
+
+if TYPE_CHECKING:  # slow to import, and reading a result does not need it
+    from geokrig.stock.stock import Stock
 
 CERTIFICATES, REASONS, ADDRESSES = DETAILS = ("plot_certificates", "plot_reasons", "plot_addresses")
 _OF_A_CERTIFICATE = ("row", "date", "label", "kwh_m2", "ghg_kg_m2")
@@ -22,7 +26,7 @@ def by_plot(plot_ids: np.ndarray, table: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([keys, table], axis=1)
 
 
-def certificates_in_use(stock: Stock, scale: Scale) -> pd.DataFrame:
+def certificates_in_use(stock: "Stock", scale: Scale) -> pd.DataFrame:
     placed = stock.certificates[stock.certificates["plot"] >= 0]
     table = placed.assign(label=to_letters(certificate_labels(placed, scale)))
     table = table[[name for name in (*_OF_A_CERTIFICATE, *_OF_ITS_DWELLING) if name in table]]

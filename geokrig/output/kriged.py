@@ -17,7 +17,7 @@ from geokrig.output.layers.arrow import free_name
 from geokrig.output.layers.tables import SUFFIXES, Table, write_table
 from geokrig.output.qgis.qml import Style, class_rules, classes_qml, save_styles
 from geokrig.output.raster import style_file
-from geokrig.output.result import _is_geopackage, _side_file
+from geokrig.output.result.files import is_geopackage, side_file
 from geokrig.staging import Staging
 
 LAYER = "predictions"
@@ -36,8 +36,8 @@ _SIDE_TABLES = ("issues", "run")
 
 def claim_predictions(staging: Staging, target: Path) -> None:
     staging.claim(target, *SUFFIXES)
-    for name in () if _is_geopackage(target) else _SIDE_TABLES:
-        staging.claim(_side_file(target, name))
+    for name in () if is_geopackage(target) else _SIDE_TABLES:
+        staging.claim(side_file(target, name))
 
 
 def with_predictions(
@@ -73,13 +73,13 @@ def write_predictions(
         layer = Table(ALIASES)
         layer.append(frame, path.parent)
         layer.write(path, LAYER, {"geokrig": json.dumps(run)})
-        if _is_geopackage(target):
+        if is_geopackage(target):
             for name, table in tables.items():
                 write_table(path, table, name)
             _style(path, frame)
             return
     for name, table in tables.items():
-        with staging.writing(_side_file(target, name)) as path:
+        with staging.writing(side_file(target, name)) as path:
             write_table(path, table, name)
 
 

@@ -30,6 +30,7 @@ from geokrig.output.details import plot_rows
 from geokrig.output.facts import Facts
 from geokrig.output.language import Language, load_language
 from geokrig.output.result import StoredResult, read_result
+from geokrig.output.result.stored import EDITED
 from geokrig.output.run import target_labels
 from geokrig.output.stock import CountedStock, sums_of_plots
 from geokrig.output.themes import PALETTES, Palette
@@ -100,7 +101,7 @@ class View:
             where,
         )
         if where and not stock:
-            view = view.keeping(_meeting(plot_attributes(result.plots), where, len(plots)))
+            view = view.keeping(_meeting(attributes(result), where, len(plots)))
         if (zones := result.zones) is None or zones.empty:
             return view
         names = places.name_zones(zones, facts.say)
@@ -353,7 +354,8 @@ class View:
             "labels_only": labels_only,
             "no_emissions": not labels_only and lacks_emissions(self.plots, self.scale),
         }
-        return [self.say(f"report.{key}") for key, due in called_for.items() if due]
+        edited = [self.say("count.edited_note")] * (EDITED in self.facts.run)
+        return [self.say(f"report.{key}") for key, due in called_for.items() if due] + edited
 
 
 def source_files(source: Source) -> list[PathLike]:
@@ -384,11 +386,6 @@ def our_plots(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     plots["plot_id"] = trimmed(ids) if is_number else ids.astype(TEXT).fillna("")
     plots["address"] = _addresses(plots, layer)
     return plots
-
-
-def plot_attributes(layer: gpd.GeoDataFrame) -> Attributes:
-    """Return the columns of a layer of plots, with a row for each plot."""
-    return Attributes([str(name) for name in layer if name != layer.geometry.name], layer.get)
 
 
 def _meeting(columns: Attributes | None, where: str | None, count: int) -> np.ndarray:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geokrig.columns.earlier import without_earlier_columns
 from geokrig.errors import InputError, warn
 from geokrig.files import paths, values
 from geokrig.files.input import Data, Input
@@ -26,6 +27,7 @@ from geokrig.registers.source import Source as Source
 
 DECIMAL_ROWS = 200
 _PLACES_ONLY = ("targets", "mask", "zones")  # whose rows move no total, and are all kept
+_WRITTEN_BACK = ("plots", "buildings", "zones")  # with their columns, as layers of a result
 _TELLING_COLUMNS = 12  # that are searched for totals, besides those with a role
 # Codes for no data that a role's limits would let through.
 _AREA_CODES = (999, 999.9, 9999, 9999.9, 99_999, 999_999)
@@ -144,7 +146,23 @@ def load_each(
     return layers
 
 
+def _as_before_geokrig(frame: pd.DataFrame, source: Source, title: str) -> pd.DataFrame:
+    """Leave out an earlier run's figures, which must neither pass for new nor feed the model."""
+    named = [*source.columns.values(), *source.shared_columns.values()]
+    frame, dropped = without_earlier_columns(frame, named)
+    if dropped:
+        frame.attrs = {"all_columns": list(frame.columns)}
+    if dropped and source.kind != "zones":
+        warn(
+            f"{title} has the figures of an earlier run of geokrig. Those {len(dropped)} columns, "
+            f"such as {dropped[-1]}, are left out. To keep one, rename it."
+        )
+    return frame
+
+
 def _layer(source: Source, path: Path | None, title: str, frame: pd.DataFrame) -> Layer:
+    if source.kind in _WRITTEN_BACK:
+        frame = _as_before_geokrig(frame, source, title)
     register = assignment.recognise(frame, source, title)
     decimal = values.table_decimal_mark(frame.head(DECIMAL_ROWS))
     decimal = decimal or (register.decimal if register else None)

@@ -191,7 +191,7 @@ def test_a_disk_that_fills_at_any_point_leaves_the_earlier_result(tmp_path, save
     for room in np.linspace(0, 0.99 * size, 12):
         resource.setrlimit(resource.RLIMIT_FSIZE, (int(room), limits[1]))
         try:
-            with pytest.raises(InputError, match="disk has room"):
+            with pytest.raises(InputError, match="Check that its disk"):
                 save(plots, name)
         finally:
             resource.setrlimit(resource.RLIMIT_FSIZE, limits)

@@ -1,6 +1,7 @@
 """A result's answer to a question: any labels, zones, groups and condition.
 
 table   the figures
+earlier those of a result that has no draws
 words   their headings and notes
 text    the table that is printed
 files   CSV, workbook and styled layer

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geokrig.columns.table import dwellings_name, share_name
+from geokrig.columns.table import area_share_name, dwellings_name, share_name
 from geokrig.errors import InputError
 from geokrig.output import places, themes
 from geokrig.output.counts import words
@@ -54,7 +54,7 @@ def _write_workbook(
     facts, aliases = Facts(result.run, result.scale, say), words.aliases(found, say)
     title = facts.title or say("count.title")
     formats = dict.fromkeys(table, "General") | {
-        name: "0.0%" if "_share" in name else "#,##0.0" for name in found.figures
+        name: "0.0%" if "share" in name else "#,##0.0" for name in found.figures
     }
     keys = words.translated(found.keys, say)
     table = table.assign(
@@ -86,11 +86,12 @@ def _styles(found: Count, table: pd.DataFrame, say: Language) -> list[Style]:
     renamed = dict(zip(found.zones.columns.drop(found.zones.geometry.name), table, strict=False))
     title = renamed.get(places.name_column(found.zones))
     groups = _groups(table.iloc[:, first : first + found.keys.shape[1]])
+    drawn = found.figures.dropna(axis=1, how="all")
     for labels in reversed(found.sets):
-        for column in (share_name(labels), dwellings_name(labels)):
-            if column not in table:
+        for column in (share_name(labels), dwellings_name(labels), area_share_name(labels)):
+            if column not in drawn:
                 continue
-            factor = 100 if column == share_name(labels) else 1
+            factor = 1 if column == dwellings_name(labels) else 100
             classes = themes.graduated(column, factor * table[column], themes.PURPLE)
             breaks = tuple(edge / factor for edge in classes.breaks)
             rules = class_rules(replace(classes, breaks=breaks, percent=factor > 1), "", say.code)

@@ -6,17 +6,20 @@ from dataclasses import dataclass
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from geokrig.columns.clashes import INPUT_SUFFIX, OUR_SUFFIX, building_names
 from geokrig.columns.table import COUNTED_SETS
-from geokrig.counting.selection import Attributes, grouped, satisfies
-from geokrig.counting.sums import everything, sum_table
+from geokrig.counting.selection import Attributes, grouped, names_in, satisfies
+from geokrig.counting.sums import sum_table
 from geokrig.counting.zones import Zones, warn_of_empty_zones, zone_members
-from geokrig.errors import InputError, warn
+from geokrig.errors import warn
 from geokrig.labels.letters import LabelSet
-from geokrig.output.details import plot_rows
+from geokrig.output.counts import earlier
 from geokrig.output.layers.arrow import free_name
 from geokrig.output.result import StoredResult
+from geokrig.output.result.plot_sums import plot_members
+from geokrig.output.result.stored import EDITED
 
 OWN_GROUPS = ("type", "period")  # which `--by` takes for geokrig's, whatever the user's columns
 OF_PLOTS = "plots."  # before the name of a column of the plots that the buildings have too
@@ -33,6 +36,8 @@ class Count:
     zone: np.ndarray  # each row's position among them
     keys: pd.DataFrame
     figures: pd.DataFrame
+    is_of_plots: bool  # as the result has no parts
+    is_edited: bool
 
     def frame(self) -> pd.DataFrame:
         """Return one table, indexed by the zone's position. With zones, it has their shapes."""
@@ -48,34 +53,39 @@ class Count:
 def attributes(result: StoredResult) -> Attributes:
     """Return the columns of the buildings, and then of the plots, by their names in those layers.
 
-    `plot_id` is that of the plot on which each part lies, and `plot_row` is that plot's position
-    in its layer, from 1, which tells apart those that have one id.
+    They have a row for each part or, in a result with no parts, for each plot. `plot_id` is that
+    of the plot on which each part lies, and `plot_row` is that plot's position in its layer, from
+    1, which tells apart those that have one id.
     """
-    assert result.parts is not None and result.buildings is not None
-    table, plots, buildings = result.parts.table, result.plots, result.buildings
-    ours = building_names(buildings.columns)
-    of_parts = {ours.get(name, name): name for name in (*OWN_GROUPS, "year")}
-    of_buildings = [*of_parts, *_names(buildings)]
+    plots, buildings, parts = result.plots, result.buildings, result.parts
+    ours, of_parts, of_buildings = building_names(result.columns("buildings")), {}, []
+    if parts is None:
+        plot_row = pd.Series(np.arange(len(plots)) + 1)
+        lack = f"{earlier.lack(result)}: for the buildings' columns, run `geokrig predict` again."
+    else:
+        plot_row = parts.table["plot_row"]
+        of_parts = {ours.get(name, name): parts.table[name] for name in (*OWN_GROUPS, "year")}
+        of_buildings = [*of_parts, *result.columns("buildings")]
+        lack = "This result has lost its layer `buildings`." if buildings is None else ""
     taken = {name.lower() for name in of_buildings} - {"plot_id"}
-    of_plots = {OF_PLOTS * (name.lower() in taken) + name: name for name in _names(plots)}
-    position = PLOT_ROW + OUR_SUFFIX * (PLOT_ROW in {*taken, *map(str.lower, of_plots)})
+    of_plots = {OF_PLOTS * (n.lower() in taken) + n: n for n in result.columns("plots")}
+    of_parts[PLOT_ROW + OUR_SUFFIX * (PLOT_ROW in {*taken, *map(str.lower, of_plots)})] = plot_row
 
     def values(name: str) -> pd.Series:
-        if name == position:
-            return pd.Series(plot_rows(table, plots["plot_id"]) + 1)
         if name in of_parts:
-            return table[of_parts[name]]
+            return of_parts[name]
         if name in of_plots:
-            return plots[of_plots[name]].iloc[plot_rows(table, plots["plot_id"])]
-        rows = pd.Index(buildings[ours["building_row"]]).get_indexer(table["building_row"])
+            return plots[of_plots[name]].iloc[plot_row - 1]
+        assert parts is not None and buildings is not None
+        rows = pd.Index(buildings[ours["building_row"]]).get_indexer(parts.table["building_row"])
         return buildings[name].iloc[rows]
 
-    return Attributes(list(dict.fromkeys([*of_buildings, *of_plots, position])), values)
+    return Attributes(list(dict.fromkeys([*of_buildings, *of_plots, *of_parts])), values, lack)
 
 
-def _names(layer: pd.DataFrame) -> list[str]:
-    kinds = layer.dtypes.items()
-    return [name for name, kind in kinds if isinstance(name, str) and kind.name != "geometry"]
+def columns_named(by: Sequence[str], where: str | None) -> list[str]:
+    """Return the names of the columns that a question may need."""
+    return [name.lower().removeprefix(OF_PLOTS) for name in (*by, *names_in(where or ""))] + [*by]
 
 
 def count(
@@ -100,23 +110,35 @@ def answer(
     where: str | None = None,
 ) -> Count:
     """Sum the parts that meet `where` over each zone, and each combination of the columns `by`."""
-    if (parts := result.parts) is None:
-        raise InputError("This result holds no draws. Run `geokrig predict` again.")
-    columns, where = attributes(result), (where or "").strip() or None
-    kept = meeting(columns, where, len(parts.table))
+    parts, columns, where = result.parts, attributes(result), (where or "").strip() or None
+    kept = _meeting(columns, where, len(result.plots if parts is None else parts.table))
     keys = _keys(result, columns, by, len(kept))
-    members = everything(parts) if zones is None else zone_members(zones, parts)
+    if zones is None:
+        members = sparse.csr_array(np.ones((1, len(kept))))
+    elif parts is None:
+        members = plot_members(zones.frame.geometry, result.plots)
+    else:
+        members = zone_members(zones, parts)
     if zones is not None and not members.nnz:
         warn_of_empty_zones()
+    if parts is None and "area_m2" in result.plots:  # or empty plots would make empty groups
+        kept = kept & result.plots["area_m2"].notna().to_numpy()
     zone, keys, members = grouped(members, keys, kept)
     if "period" in keys:
         keys["period"] = keys["period"].astype("string")
     counted = list(dict.fromkeys([*COUNTED_SETS, *sets]))
-    figures = sum_table(parts, members, counted)
-    return Count(counted, where, zones and zones.frame, zone, keys, figures)
+    if parts is not None:
+        figures = sum_table(parts, members, counted)
+    else:
+        figures = earlier.plot_figures(result, members, counted)
+        if not by and not where:
+            figures = earlier.with_stored(figures, result, zones, counted)
+        warn(earlier.limits(result, figures))
+    outlines = zones and zones.frame
+    return Count(counted, where, outlines, zone, keys, figures, parts is None, EDITED in result.run)
 
 
-def meeting(columns: Attributes, where: str | None, size: int) -> np.ndarray:
+def _meeting(columns: Attributes, where: str | None, size: int) -> np.ndarray:
     """Tell which rows meet the condition, if there is one, and warn if none does."""
     kept = satisfies(columns, where, size) if where else np.ones(size, bool)
     if where and not kept.any():
@@ -146,7 +168,7 @@ def _keys(result: StoredResult, columns: Attributes, by: Sequence[str], size: in
         else:
             shown = found = columns.find(name, "--by")
         keys[shown] = columns.values(found).array
-    if "period" in keys:  # in the order of time
+    if "period" in keys and result.parts is not None:  # in the order of time
         keys["period"] = pd.Categorical(keys["period"], result.scale.all_periods)
     return pd.DataFrame(keys, pd.RangeIndex(size))
 

@@ -6,7 +6,15 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from geokrig.columns.table import DWELLINGS, ENERGY, dwellings_name, interval_names, share_name
+from geokrig.columns.table import (
+    DWELLINGS,
+    ENERGY,
+    area_columns,
+    area_share_name,
+    dwellings_name,
+    interval_names,
+    share_name,
+)
 from geokrig.labels.letters import EACH_LABEL
 from geokrig.output import places
 from geokrig.output.counts import words
@@ -73,6 +81,9 @@ def _one_row(found: Count, say: Language) -> list[str]:
                 line += _figure(found, share, say.percent)
                 line += _interval(found, share, say.percent, say)
             lines.append([*line, "", ""][: len(lines[0])])
+    for name in filter(found.figures.__contains__, area_columns(found.sets)):
+        shown = say.number if name == "area_m2" else say.percent
+        lines.append([heads[name], *_figure(found, name, shown), "", "", ""])
     names, *figures = map(list, zip(*lines, strict=True))
     return [_table([names], figures)]
 
@@ -99,6 +110,11 @@ def _by_row(found: Count, names: list[Cells], say: Language) -> list[str]:
         for label, name in zip(EACH_LABEL, DWELLINGS, strict=True)
         if _has(found, name)
     ]
+    if "area_m2" in found.figures:
+        heads = words.aliases(found, say)
+        counted = [[heads["area_m2"], *_figure(found, "area_m2", say.number)]]
+        for name in map(area_share_name, found.sets):
+            counted.append([heads[name], *_figure(found, name, say.percent)])
     energy = [name for name in ENERGY if _has(found, name)]
     tables = {
         "sets": counted,

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from geokrig.columns.table import BUILDINGS, count_columns
+from geokrig.columns.table import BUILDINGS, area_columns, count_columns
 from geokrig.output.counts.table import OWN_GROUPS, Count
 from geokrig.output.language import Language
 
@@ -10,8 +10,9 @@ from geokrig.output.language import Language
 def aliases(found: Count, say: Language) -> dict[str, str]:
     """Return the headings of our columns in the count."""
     groups = {name: BUILDINGS[name] for name in OWN_GROUPS if name in found.keys}
-    columns = groups | count_columns(found.sets)
-    return {name: column.alias(say.code) for name, column in columns.items()}
+    columns = groups | count_columns(found.sets) | area_columns(found.sets)
+    held = {*found.keys, *found.figures}
+    return {name: column.alias(say.code) for name, column in columns.items() if name in held}
 
 
 def translated(keys: pd.DataFrame, say: Language) -> pd.DataFrame:
@@ -31,10 +32,12 @@ def notes(found: Count, say: Language) -> list[tuple[str, str]]:
     figures = found.figures
     due = {
         "where": found.where is not None,
-        "dwellings": True,
+        "edited": found.is_edited,
+        "dwellings": figures["n_dwellings"].notna().any(),
         "intervals": figures.filter(like="_q05").notna().any(axis=None),
         "energy": figures.filter(regex="_mwh$|^co2_t$").notna().any(axis=None),
-        "zones": found.zones is not None,
+        "zones": found.zones is not None and not found.is_of_plots,
+        "plots": found.zones is not None and found.is_of_plots,
     }
     return [
         (say(f"count.{key}"), say(f"count.{key}_note", condition=found.where))

@@ -1,16 +1,32 @@
 """Results of an earlier format version, brought up to date once, as they are read."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import geopandas as gpd
 
 from geokrig.columns.clashes import INPUT_SUFFIX, OUR_SUFFIX
-from geokrig.columns.table import Column
+from geokrig.columns.table import PLOTS, ZONES, Column
 from geokrig.output.layers.arrow import free_name
 from geokrig.output.places import ADDRESS_COLUMNS
+from geokrig.output.result.stored import StoredResult
 
 # The last release of geokrig that wrote each earlier format version.
 RELEASES = {1: "1.0", 2: "1.1"}
+
+
+def upgraded(result: StoredResult) -> StoredResult:
+    """Return the result as today's format would hold it. Its `run` stays as it was written."""
+    version, zones = int(result.run["format_version"]), result.zones
+    if version not in RELEASES:
+        return result
+    return replace(
+        result,
+        plots=upgrade_layer(result.plots, PLOTS, version),
+        zones=None if zones is None else upgrade_layer(zones, ZONES, version),
+        not_computed=dict.fromkeys(later_columns(PLOTS, version), RELEASES[version]),
+        buildings=None,  # a layer of that name is the user's
+    )
 
 
 def later_columns(columns: Mapping[str, Column], version: int) -> list[str]:
