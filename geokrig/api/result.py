@@ -2,36 +2,81 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
+from numbers import Integral
+from pathlib import Path
 
 import geopandas as gpd
 import pandas as pd
 
 from geokrig.counting.zones import read_zones
+from geokrig.errors import InputError
 from geokrig.files.input import Input
 from geokrig.labels.letters import parse_label_sets
-from geokrig.output import counts
 from geokrig.output import result as stored_results
+from geokrig.output.counts import files as count_files
+from geokrig.output.counts.display import as_html, headline
+from geokrig.output.counts.table import answer
+from geokrig.output.language import load_language
 from geokrig.output.result import StoredResult
+from geokrig.output.result.edits import reconciled
+from geokrig.output.run import with_presentation
 from geokrig.registers.layers import with_index_of
 from geokrig.staging import Staging
 
-Path = str | os.PathLike[str]
+PathLike = str | os.PathLike[str]
 
 
 class Result:
-    """The estimates of a territory, with the draws from which any sum gets its interval."""
+    """The estimates of a territory, with the draws from which any sum gets its interval.
+
+    `EPCModel.result` and `read_result` make one. Each command that reads a result is a method:
+    `count`, `report`, `worklist`, `explore` and `map`. In a notebook it shows its main figures.
+
+    Examples
+    --------
+    >>> import geokrig as gk
+    >>> from geokrig.simulated.town import make_town
+    >>> town = make_town(200)
+    >>> stock = gk.read_stock(town.buildings, town.certificates, town.plots)
+    >>> result = gk.EPCModel("fr-2021").fit(stock).result(stock)
+    >>> result  # doctest: +ELLIPSIS
+    <geokrig.Result: 200 plots, ... dwellings, ... in F or G (90% interval ... to ...)>
+    >>> result.count(by="type")["type"].tolist()
+    ['flat', 'house']
+    >>> old = result.count(labels="EFG", where="year < 1975").iloc[0]
+    >>> bool(old.efg_dwellings_q05 < old.efg_dwellings < old.efg_dwellings_q95)
+    True
+    """
 
     def __init__(self, _stored: StoredResult) -> None:
         self._stored = _stored
+        self._rows = self._layer_rows()
+
+    def __repr__(self) -> str:
+        return f"<geokrig.Result: {headline(self._current())}>"
+
+    def _repr_html_(self) -> str:
+        return as_html(self._current())
 
     @property
     def plots(self) -> gpd.GeoDataFrame:
-        """Every plot, with the columns that `EPCModel.predict` lists."""
+        """Every plot, with its own columns and those that `EPCModel.predict` lists.
+
+        A column that is added to this frame can be used in `by` and `where`.
+        """
         return self._stored.plots
 
     @property
     def buildings(self) -> gpd.GeoDataFrame | None:
-        """The residential buildings, with their own columns and their dwellings."""
+        """The residential buildings, or None in a result of geokrig 1.0 or 1.1.
+
+        After their own columns come `building_row` (in the input), `plot_id`, `type` ("house" or
+        "flat"), `year`, `period`, `area_m2`, `n_dwellings`, `n_certified`, `fg_certified`,
+        `fg_dwellings`, `a_dwellings` to `g_dwellings`, the conventional yearly `primary_mwh`,
+        `final_mwh` and `co2_t`, `n_outside`, `best_label` and `basis`. Where the buildings had a
+        column of one of these names, geokrig's ends in `_geokrig`.
+        """
         return self._stored.buildings
 
     @property
@@ -42,25 +87,311 @@ class Result:
     def count(
         self,
         labels: str | Sequence[str] = (),
-        zones: gpd.GeoDataFrame | Path | None = None,
+        zones: gpd.GeoDataFrame | PathLike | None = None,
         by: str | Sequence[str] = (),
         where: str | None = None,
+        *,
+        output: PathLike | None = None,
+        language: str | None = None,
+        overwrite: bool = False,
     ) -> pd.DataFrame:
-        """Count the dwellings by label, and their energy, with 90% intervals."""
-        layer = None if zones is None else read_zones(Input(zones))
-        names = [by] if isinstance(by, str) else list(by or ())
-        table = counts.count(self._stored, parse_label_sets(labels), layer, names, where)
-        if zones is None or names:
-            return table.reset_index(drop=True)
-        return with_index_of(zones, table)
+        """Count the dwellings by label, and their energy, with 90% intervals.
 
-    def to_file(self, path: Path, *, overwrite: bool = False) -> None:
-        """Write the result as `geokrig predict` does."""
+        Parameters
+        ----------
+        labels : str or list of str, optional
+            Sets of labels to count together, such as "EFG", besides each label and "FG".
+        zones : geopandas.GeoDataFrame or path, optional
+            Any polygons. A building counts in those that hold its centre, plot by plot. Without
+            them the territory is counted whole, even if the result has zones.
+        by : str or list of str, optional
+            Group by "type", "period", or a column of the buildings or of the plots.
+        where : str, optional
+            Count only the buildings that meet this SQL condition, such as "year < 1975".
+        output : path, optional
+            Also write a .csv, a .xlsx or a styled .gpkg, as `geokrig count -o` does.
+        language : {"en", "fr"}, optional
+            Of that file's headings. The default is the result's.
+        overwrite : bool, default False
+            Replace that file if it exists.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each zone and group, in the zones' order. With `zones` it is a GeoDataFrame.
+            After the zones' own columns and those of `by` come:
+
+            - `n_dwellings`, and `n_certified` of them that have a certificate;
+            - `a_dwellings` to `g_dwellings`, `fg_dwellings`, and such as `efg_dwellings`;
+            - `a_share` and so on, each a share of the dwellings from 0 to 1;
+            - `primary_mwh`, `final_mwh` and `co2_t`, which are conventional and for a year.
+
+            All but `n_certified` have a 90% interval, from `NAME_q05` to `NAME_q95`. What the
+            certificates or an earlier release cannot tell is NaN.
+
+        Raises
+        ------
+        InputError
+            If a column is unknown, or `where` is not a condition.
+        """
+        stored, sets = self._current(), parse_label_sets(labels)
+        say = load_language(language or stored.run.get("language", "en"))
+        with Staging([zones], overwrite) as staging:
+            if output is not None:
+                staging.claim(output, *count_files.SUFFIXES)
+            layer = None if zones is None else read_zones(Input(zones))
+            found = answer(stored, sets, layer, _names(by), where)
+            if output is not None:
+                with staging.writing(output) as path:
+                    count_files.write_count(path, found, stored, say)
+        if zones is None or _names(by):
+            return found.frame().reset_index(drop=True)
+        return with_index_of(zones, found.frame())
+
+    def to_file(
+        self,
+        path: PathLike,
+        *,
+        labels: str | None = None,
+        title: str | None = None,
+        credit: str | None = None,
+        palette: str | None = None,
+        language: str | None = None,
+        overwrite: bool = False,
+    ) -> None:
+        """Write the result as `geokrig predict` does.
+
+        Parameters
+        ----------
+        path : path
+            A .gpkg, which holds every table and the styles for QGIS. A .parquet or a .csv has its
+            other tables in files beside it, and a .csv cannot be read back.
+        labels, title, credit, palette, language : str, optional
+            As in `report`. They are stored, for the styles and for all that is made from the file.
+        overwrite : bool, default False
+            Replace the file if it exists.
+        """
+        stored = self._current()
+        shown = {"title": title, "credit": credit, "palette": palette, "language": language}
+        stored = replace(stored, run=with_presentation(stored.run, labels=labels, **shown))
         with Staging(overwrite=overwrite) as staging:
             stored_results.claim_result(staging, path)
-            stored_results.write_result(staging, path, self._stored)
+            stored_results.write_result(staging, path, stored)
+
+    def report(
+        self,
+        path: PathLike,
+        *,
+        labels: str | None = None,
+        title: str | None = None,
+        credit: str | None = None,
+        palette: str | None = None,
+        language: str | None = None,
+        overwrite: bool = False,
+    ) -> None:
+        """Write the report, as `geokrig report` does: one page to read or to print.
+
+        Parameters
+        ----------
+        path : path
+            A .html.
+        labels : str, optional
+            The labels that are counted and mapped, such as "EFG". The default of this and of the
+            next four is the result's own, which is at first "FG", none, "standard" and "en".
+        title, credit : str, optional
+            A title, and a credit line such as the sources of the data.
+        palette : {"standard", "colour-blind"}, optional
+            The colours of A to G.
+        language : {"en", "fr"}, optional
+            Of all the words.
+        overwrite : bool, default False
+            Replace the file if it exists.
+        """
+        from geokrig.jobs.report import report_result  # slow to import, as are those below
+
+        shown = {"title": title, "credit": credit, "palette": palette, "language": language}
+        report_result(self._current(), Path(path), labels=labels, overwrite=overwrite, **shown)
+
+    def worklist(
+        self,
+        path: PathLike,
+        *,
+        top: int | None = None,
+        labels: str | None = None,
+        where: str | None = None,
+        columns: str | Sequence[str] = (),
+        language: str | None = None,
+        overwrite: bool = False,
+    ) -> None:
+        """List the plots by their dwellings expected in some labels, as `geokrig worklist` does.
+
+        Parameters
+        ----------
+        path : path
+            A .xlsx or a .csv.
+        top : int, optional
+            List only this many plots.
+        where : str, optional
+            Count only the buildings that meet this SQL condition, as in `count`.
+        columns : str or list of str, optional
+            Columns of the plots or of the buildings to add to the list.
+        labels, language, overwrite
+            As in `report`.
+        """
+        from geokrig.jobs.worklist import write_worklist
+
+        if top is not None and not (isinstance(top, Integral) and top >= 1):
+            raise InputError(f"top is {top!r}. Give a whole number of plots, from 1.")
+        write_worklist(
+            self._current(),
+            Path(path),
+            top=top,
+            labels=labels,
+            where=where,
+            columns=_names(columns),
+            language=language,
+            overwrite=overwrite,
+        )
+
+    def explore(
+        self,
+        path: PathLike,
+        *,
+        extent: Sequence[float] | None = None,
+        extent_crs: str | None = None,
+        labels: str | None = None,
+        title: str | None = None,
+        credit: str | None = None,
+        palette: str | None = None,
+        language: str | None = None,
+        overwrite: bool = False,
+    ) -> None:
+        """Write one page in which to pan, search and click offline, as `geokrig explore` does.
+
+        Parameters
+        ----------
+        path : path
+            A .html.
+        extent : (xmin, ymin, xmax, ymax), optional
+            Show only this rectangle.
+        extent_crs : str, optional
+            Its CRS, if it is not that of the plots.
+        labels, title, credit, palette, language, overwrite
+            As in `report`.
+        """
+        from geokrig.jobs.explore import explore_result
+
+        shown = {"title": title, "credit": credit, "palette": palette, "language": language}
+        explore_result(
+            self._current(),
+            Path(path),
+            extent=extent,
+            extent_crs=extent_crs,
+            labels=labels,
+            overwrite=overwrite,
+            **shown,
+        )
+
+    def map(
+        self,
+        path: PathLike,
+        *,
+        theme: str | None = None,
+        atlas: bool = False,
+        extent: Sequence[float] | None = None,
+        extent_crs: str | None = None,
+        background: PathLike | None = None,
+        labels: str | None = None,
+        title: str | None = None,
+        credit: str | None = None,
+        palette: str | None = None,
+        language: str | None = None,
+        overwrite: bool = False,
+    ) -> None:
+        """Draw an A4 map, or an atlas of the zones, as `geokrig map` does.
+
+        Parameters
+        ----------
+        path : path
+            A .pdf, a .png or a .svg.
+        theme : str, optional
+            What the colours show: one of those of `plot_map`. The default is "best_label".
+        atlas : bool, default False
+            Write a PDF with an overview, and then a sheet for each zone.
+        extent, extent_crs
+            As in `explore`.
+        background : path, optional
+            A local raster or vector layer to draw with the plots.
+        labels, title, credit, palette, language, overwrite
+            As in `report`.
+        """
+        from geokrig.jobs.map import map_result
+
+        shown = {"title": title, "credit": credit, "palette": palette, "language": language}
+        map_result(
+            self._current(),
+            Path(path),
+            theme=theme,
+            atlas=atlas,
+            extent=extent,
+            extent_crs=extent_crs,
+            background=None if background is None else Input(background),
+            labels=labels,
+            overwrite=overwrite,
+            **shown,
+        )
+
+    def _layer_rows(self) -> list[pd.Index]:
+        layers = self._stored.plots, self._stored.buildings
+        return [layer.index for layer in layers if layer is not None]
+
+    def _current(self) -> StoredResult:
+        """Return the result, summed again if rows of its frames were dropped or sorted in place."""
+        stored = self._stored
+        if all(now is then for now, then in zip(self._layer_rows(), self._rows, strict=True)):
+            return stored
+        layers = {name: getattr(stored, name) for name in ("plots", "buildings", "zones")}
+        renumbered = {
+            n: each.reset_index(drop=True) for n, each in layers.items() if each is not None
+        }
+        return reconciled(replace(stored, **renumbered), "The result")
 
 
-def read_result(path: Path) -> Result:
-    """Read a result that this or an earlier release wrote."""
+def _names(given: str | Sequence[str] | None) -> list[str]:
+    return [given] if isinstance(given, str) else [] if given is None else list(given)
+
+
+def read_result(path: PathLike) -> Result:
+    """Read a result that `geokrig predict` or `Result.to_file` wrote.
+
+    If the file was edited, its figures are summed again over the buildings that remain, with a
+    warning. A result of geokrig 1.0 or 1.1 gives what it holds.
+
+    Parameters
+    ----------
+    path : path
+        A .gpkg or a .parquet.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    InputError
+        If the file is no result, or lacks a table that is needed.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import geokrig as gk
+    >>> from geokrig.simulated.town import make_town
+    >>> town = make_town(200)
+    >>> stock = gk.read_stock(town.buildings, town.certificates, town.plots)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     gk.EPCModel("fr-2021").fit(stock).result(stock).to_file(f"{folder}/epc.gpkg")
+    ...     result = gk.read_result(f"{folder}/epc.gpkg")
+    >>> len(result.plots)
+    200
+    """
     return Result(stored_results.read_result(path, details=True))

@@ -8,8 +8,11 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from geokrig._version import __version__
+from geokrig.errors import InputError
 from geokrig.labels.letters import FG, LabelSet, parse_label_set
 from geokrig.labels.scale import Scale
+from geokrig.output.language import load_language
+from geokrig.output.themes import PALETTES
 
 FORMAT_VERSION = "3"
 READABLE_VERSIONS = ("1", "2", FORMAT_VERSION)
@@ -45,6 +48,15 @@ def describe_run(
     run["model"] = model
     # A file name need not be valid Unicode.
     return {name: value.encode(errors="replace").decode() for name, value in run.items()}
+
+
+def with_presentation(run: Mapping[str, str], **given: str | None) -> dict[str, str]:
+    """Return a result's `run` with any labels, language, title, credit or palette given."""
+    run = {**run, **{name: value for name, value in given.items() if value}}
+    if run.get("palette", "standard") not in PALETTES:
+        raise InputError(f"There is no palette {run['palette']!r}. Choose {' or '.join(PALETTES)}.")
+    load_language(run.get("language", "en"), target_labels(run))  # which refuses bad ones
+    return run
 
 
 def target_labels(run: Mapping[str, str]) -> LabelSet:

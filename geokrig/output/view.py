@@ -31,7 +31,7 @@ from geokrig.output.facts import Facts
 from geokrig.output.language import Language, load_language
 from geokrig.output.result import StoredResult, read_result
 from geokrig.output.result.stored import EDITED
-from geokrig.output.run import target_labels
+from geokrig.output.run import target_labels, with_presentation
 from geokrig.output.stock import CountedStock, sums_of_plots
 from geokrig.output.themes import PALETTES, Palette
 from geokrig.progress import stage
@@ -69,11 +69,7 @@ class View:
 
         `labels`, `language`, `title`, `credit` or `palette`, if given, replaces the result's own.
         """
-        run = result.run | {name: value for name, value in presentation.items() if value}
-        if run.get("palette", "standard") not in PALETTES:
-            raise InputError(
-                f"There is no palette {run['palette']!r}. Choose {' or '.join(PALETTES)}."
-            )
+        run = with_presentation(result.run, **presentation)
         labels, where = target_labels(run), (where or "").strip() or None
         facts = Facts(run, result.scale, load_language(run.get("language", "en"), labels))
         plots, stock = our_plots(result.plots), None

@@ -4,6 +4,7 @@ table   the figures
 earlier those of a result that has no draws
 words   their headings and notes
 text    the table that is printed
+display the same for a notebook
 files   CSV, workbook and styled layer
 """
 

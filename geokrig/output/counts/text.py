@@ -69,7 +69,12 @@ def _has(found: Count, name: str) -> bool:
 
 
 def _one_row(found: Count, say: Language) -> list[str]:
-    """Return the figures of the territory, each on a line."""
+    names, *figures = map(list, zip(*territory_lines(found, say), strict=True))
+    return [_table([names], figures)]
+
+
+def territory_lines(found: Count, say: Language) -> list[Cells]:
+    """Return the headings, and then a line for each figure of a count that has one row."""
     heads, interval = words.aliases(found, say), say("count.interval")
     lines = [["", say("count.estimate"), interval, say("count.share"), interval]]
     shares = {dwellings_name(each): share_name(each) for each in (*EACH_LABEL, *found.sets)}
@@ -84,8 +89,7 @@ def _one_row(found: Count, say: Language) -> list[str]:
     for name in filter(found.figures.__contains__, area_columns(found.sets)):
         shown = say.number if name == "area_m2" else say.percent
         lines.append([heads[name], *_figure(found, name, shown), "", "", ""])
-    names, *figures = map(list, zip(*lines, strict=True))
-    return [_table([names], figures)]
+    return lines
 
 
 def _by_row(found: Count, names: list[Cells], say: Language) -> list[str]:

@@ -21,7 +21,9 @@ class Extent:
     @classmethod
     def of(cls, view: View, bounds: Sequence[float], crs: Any = None) -> "Extent":
         """Return the extent of west, south, east and north `bounds`, in `crs` or the plots' own."""
-        low, high = np.reshape(np.array(bounds, float), (2, 2))
+        low, high = np.reshape(
+            np.array(bounds if len(bounds) == 4 else [np.nan] * 4, float), (2, 2)
+        )
         if not (np.isfinite([low, high]).all() and (low < high).all()):
             raise InputError("--extent takes XMIN,YMIN,XMAX,YMAX, each minimum below its maximum.")
         crs = view.plots.crs if crs is None else parse_crs(crs)

@@ -24,7 +24,7 @@ from geokrig.output.layers.tables import write_table
 from geokrig.output.places import moved
 from geokrig.output.result import StoredResult
 from geokrig.output.tables import zone_order
-from geokrig.output.view import View, plot_attributes
+from geokrig.output.view import View
 
 
 def estimated_name(labels: LabelSet) -> str:
@@ -86,14 +86,13 @@ def user_columns(
     Where a plot's counted buildings differ, their values are joined as text.
     """
     rows, carried = view.order[: len(listed)], dict[str, pd.Series]()
-    of_plots = plot_attributes(result.plots)
-    known = attributes(result) if view.stock else of_plots
-    every = Attributes([*of_plots.names, *known.names], known.values)
+    of_plots, known = result.columns("plots"), attributes(result)
+    every = Attributes([*of_plots, *known.names], known.values)
     for asked in names:
         name = every.find(asked, "--column")
         if plot_names(result.plots.columns).get(name) == name and name in view.plots:
             values = view.plots[name]  # which count only the buildings that meet the condition
-        elif name in of_plots.names:
+        elif name in of_plots:
             values = result.plots[name].iloc[view.rows].reset_index(drop=True)
         else:
             assert view.stock is not None and result.parts is not None

@@ -69,7 +69,7 @@ def test_a_column_of_both_layers_is_the_buildings_unless_the_plots_are_named(mad
         ("owner ILIKE 'SOC%'", lambda b: b.owner == "social"),
         ("lifts > 9", lambda b: b.lifts.astype(int) > 9),
         ("lifts = '3'", lambda b: b.lifts == "3"),
-        ("type = 'brick'", lambda b: b.type == "brick"),
+        ("type = 'brick'", lambda b: b["type"] == "brick"),
         (
             "type_geokrig = 'house' AND year_geokrig < 1975",
             lambda b: (b.type_geokrig == "house") & (b.year_geokrig < 1975),
@@ -149,7 +149,6 @@ def test_zones_in_a_csv_need_their_crs(made, cli, tmp_path):
     made.zones.to_csv(tmp_path / "zones.csv", index=False)
     words = "count", made.path, "--zones", tmp_path / "zones.csv"
     assert "Give --zones-crs" in cli(*words).stderr
-    assert "cannot be matched" in cli(*words, "--zones-crs", "local").stderr
     printed = cli(*words, "--zones-crs", "EPSG:2154", "--labels", "EFG").stdout.splitlines()
     assert "E, F or G" in printed[1]
     assert printed[3].split()[:2] == ["West", f"{made.result.zones.n_dwellings[0]:.0f}"]

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 import geokrig as gk
 from geokrig.columns.earlier import without_earlier_columns
 from geokrig.columns.table import DWELLINGS, ENERGY
+from geokrig.errors import held_warnings
 from geokrig.output.result import read_result
 from geokrig.output.result.matching import current_rows
 
@@ -215,3 +216,15 @@ def test_only_the_columns_of_the_release_that_wrote_a_layer_are_left_out():
     assert "fg_dwellin" not in without_earlier_columns(truncated)[0]
     alike = pd.DataFrame([{"epc_mean": 1, "label": "A", "fg_dwellings": 2, **shape}])
     assert without_earlier_columns(alike)[1] == []
+
+
+def test_an_edited_result_is_written_with_only_what_remains(made, edit, tmp_path):
+    with pytest.warns(gk.GeokrigWarning, match="plots were removed"):
+        first = gk.read_result(edit(made.path, "DELETE FROM plots WHERE p_fg > 0.3"))
+    first.to_file(tmp_path / "kept.gpkg")
+    with held_warnings() as said:
+        second = gk.read_result(tmp_path / "kept.gpkg")
+    assert said == []
+    assert_allclose(second.count(), made.result.count(where="p_fg <= 0.3"), rtol=1e-5)
+    second.report(tmp_path / "report.html")
+    assert "was edited after" in (tmp_path / "report.html").read_text("utf-8")
