@@ -70,14 +70,7 @@ def zone_members(zones: Zones, parts: Parts) -> sparse.csr_array:
     """
     x, y = (parts.table[["x", "y"]].to_numpy() + NUDGE).T
     if (crs := zones.frame.crs) and not crs.equals(parts.crs, ignore_axis_order=True):
-        try:
-            x, y = pyproj.Transformer.from_crs(parts.crs, crs, always_xy=True).transform(x, y)
-        except pyproj.exceptions.ProjError:
-            raise InputError(
-                f"The zones are in {crs.name}, which cannot be matched with the buildings' "
-                f"{parts.crs.name}. Give both in the same coordinates, and name them with "
-                "--zones-crs."
-            ) from None
+        x, y = pyproj.Transformer.from_crs(parts.crs, crs, always_xy=True).transform(x, y)
     # A zone's polygons are far quicker to ask one by one.
     polygons, zone = shapely.get_parts(zones.shapes, return_index=True)
     polygon, part = shapely.STRtree(shapely.points(x, y)).query(polygons)

@@ -101,7 +101,7 @@ def test_a_full_disk_leaves_the_earlier_raster(tmp_path, blocks):
     for room in np.linspace(10, len(before) - 10, 6):
         resource.setrlimit(resource.RLIMIT_FSIZE, (int(room), limits[1]))
         try:
-            with pytest.raises(InputError, match="disk has room"):
+            with pytest.raises(InputError, match="Check that its disk"):
                 write(tmp_path / "a.tif", blocks, 1)
         finally:
             resource.setrlimit(resource.RLIMIT_FSIZE, limits)
