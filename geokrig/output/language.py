@@ -10,7 +10,7 @@ from typing import Any
 
 from geokrig.columns.table import BUILDINGS, PLOTS, ZONES, set_columns
 from geokrig.errors import InputError
-from geokrig.labels.letters import FG, LabelSet
+from geokrig.labels.letters import FG, LETTERS, LabelSet
 
 LANGUAGES = ("en", "fr")
 
@@ -74,6 +74,14 @@ class Language:
         return self.number(100 * share) + sign * math.isfinite(share)
 
 
+def _short(labels: LabelSet, conjunction: str) -> str:
+    """Return the labels as the heading of a narrow column can hold them."""
+    letters = labels.letters
+    if len(letters) <= 2:
+        return labels.in_words(conjunction)
+    return f"{letters[0]}–{letters[-1]}" if letters in LETTERS else "/".join(letters)
+
+
 @functools.cache
 def load_language(code: str, labels: LabelSet = FG) -> Language:
     """Return a language whose words speak of `labels`."""
@@ -84,6 +92,7 @@ def load_language(code: str, labels: LabelSet = FG) -> Language:
     for blank, words in (
         ("{set}", labels.name),
         ("{labels}", labels.in_words(conjunctions["or"])),
+        ("{short_labels}", _short(labels, conjunctions["or"])),
         ("{all_labels}", labels.in_words(conjunctions["and"])),
     ):
         text = text.replace(blank, words)

@@ -1,6 +1,6 @@
 """The dwellings that a view counts, and their sums by plot, by zone and by kind."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import geopandas as gpd
@@ -22,7 +22,7 @@ from geokrig.columns.table import (
 from geokrig.counting.parts import Parts
 from geokrig.counting.sums import everything, membership, sum_table
 from geokrig.counting.zones import Zones, zone_figures, zone_members
-from geokrig.labels.letters import LabelSet
+from geokrig.labels.letters import LETTERS, LabelSet
 from geokrig.labels.scale import Scale
 from geokrig.stock.joins import best_of
 
@@ -36,15 +36,21 @@ class CountedStock:
     parts: Parts
     plot: np.ndarray  # each part's position among the view's plots
     labels: LabelSet
+    members: sparse.csr_array | None = None  # zones by parts, with 1 where a zone holds a part
+
+    def in_zones(self, shapes: gpd.GeoSeries) -> "CountedStock":
+        zones = Zones.of(gpd.GeoDataFrame(geometry=shapes))
+        return replace(self, members=zone_members(zones, self.parts))
 
     def keeping(self, kept: np.ndarray) -> "CountedStock":
         """Return only the parts that a mask of them keeps."""
-        return CountedStock(self.parts.keeping(kept), self.plot[kept], self.labels)
+        members = None if self.members is None else self.members[:, np.flatnonzero(kept)]
+        return CountedStock(self.parts.keeping(kept), self.plot[kept], self.labels, members)
 
     def on_plots(self, kept: np.ndarray) -> "CountedStock":
         """Return the parts on the plots that a mask keeps, as if there were no other plot."""
         some = self.keeping(kept[self.plot])
-        return CountedStock(some.parts, (np.cumsum(kept) - 1)[some.plot], self.labels)
+        return replace(some, plot=(np.cumsum(kept) - 1)[some.plot])
 
     @cached_property
     def totals(self) -> pd.Series:
@@ -69,17 +75,15 @@ class CountedStock:
         table = self._sums(members).set_axis(kinds)
         return table[table["n_dwellings"] >= 0.5]
 
-    def by_zone(self, members: sparse.csr_array) -> pd.DataFrame:
-        """Return the figures of the zones whose `members` are given."""
-        return zone_figures(self.parts, members, [self.labels])
+    def by_zone(self) -> pd.DataFrame:
+        return zone_figures(self.parts, self.members, [self.labels])
 
-    def members(self, shapes: gpd.GeoSeries) -> sparse.csr_array:
-        """Return a matrix of zones by parts, with 1 where a zone holds a part."""
-        return zone_members(Zones.of(gpd.GeoDataFrame(geometry=shapes)), self.parts)
-
-    def largest_parts(self) -> np.ndarray:
-        """Return the position of the part that has the most dwellings, for each plot with one."""
-        return best_of(self.plot, -self.parts.table[list(DWELLINGS)].to_numpy().sum(axis=1))
+    def plots_by_zone(self) -> np.ndarray:
+        """Return a (2, n) array of a zone, and of a plot whose part with most dwellings it holds."""
+        assert self.members is not None
+        largest = best_of(self.plot, -self.parts.dwellings(LabelSet(LETTERS)))
+        held = self.members[:, largest].tocoo()
+        return np.array([held.row, self.plot[largest][held.col]])
 
     def _sums(self, members: sparse.csr_array) -> pd.DataFrame:
         certified = {certified_name(self.labels): members @ self.parts.certified(self.labels)}

@@ -112,11 +112,11 @@ class View:
         """Return the view with these zones, and their figures."""
         zones = gpd.GeoDataFrame({"name": names}, geometry=shapes.array)
         if self.stock:
-            figures = self.stock.by_zone(self.stock.members(zones.geometry))
-        else:
-            self.require(probability_name(self.labels), "area_m2")
-            members = replace(self, zones=zones).members
-            figures = sums_of_plots(self.plots, members, len(zones), self.labels)
+            stock = self.stock.in_zones(zones.geometry)
+            return replace(self, zones=zones.join(stock.by_zone()), stock=stock)
+        self.require(probability_name(self.labels), "area_m2")
+        members = replace(self, zones=zones).members
+        figures = sums_of_plots(self.plots, members, len(zones), self.labels)
         return replace(self, zones=zones.join(figures))
 
     def keeping(self, kept: np.ndarray) -> "View":
@@ -214,19 +214,17 @@ class View:
         shapes, points = self.zones.geometry, self.points.copy()
         if self.stock is None:
             return places.members(shapes, points, self.plots.crs)
-        largest = self.stock.largest_parts()
-        built, held = self.stock.plot[largest], self.stock.members(shapes)[:, largest].tocoo()
-        points[built] = np.nan
-        pairs = np.c_[places.members(shapes, points, self.plots.crs), [held.row, built[held.col]]]
+        points[self.stock.plot] = np.nan  # only the plots with no building go by their own point
+        pairs = np.c_[places.members(shapes, points, self.plots.crs), self.stock.plots_by_zone()]
         return places.small_zones_first(shapes.to_numpy(), pairs)
 
     def shared_amounts(self) -> pd.DataFrame:
         """Return the `amount` of each `plot`'s `expected` that counts in each `zone`."""
-        if self.zones is None or self.stock is None:
+        if self.stock is None or self.stock.members is None:
             zone, plot = self.members
             amount = self.expected.to_numpy()[plot]
         else:
-            held = self.stock.members(self.zones.geometry).tocoo()
+            held = self.stock.members.tocoo()
             zone, plot = held.row, self.stock.plot[held.col]
             amount = self.stock.parts.dwellings(self.labels)[held.col]
         pairs = pd.DataFrame({"zone": zone, "plot": plot, "amount": amount})

@@ -30,7 +30,7 @@ def by_label(view: View) -> list[Html]:
     if stock is None:
         shares = [by_area(view.plots, name) for name in PROBABILITIES]
         rows = list(zip(_chips(view), _bars(shares, colours, say), strict=True))
-        listed = table([say("labels.label"), say("labels.expected")], rows, 2)
+        listed = tag("div.even", table([say("labels.label"), say("labels.expected")], rows, 2))
         return [tag("h2", say("labels.area_title")), listed, tag("p.note", say("labels.again"))]
     totals = stock.totals
     shares = [totals[share_name(label)] for label in EACH_LABEL]
@@ -44,42 +44,41 @@ def by_label(view: View) -> list[Html]:
             strict=True,
         )
     ]
-    whole = _cell(totals, "n_dwellings", say), say.number(totals["n_certified"])
+    whole = say.number(totals["n_dwellings"]), say.number(totals["n_certified"])
     lines.append([tag("b", say("labels.all")), "", *whole])
     heads = [say(f"labels.{key}") for key in ("label", "share", "dwellings", "certified")]
     return [tag("h2", say("labels.title")), tag("p", say("labels.text")), table(heads, lines, 2)]
 
 
 def by_kind(view: View) -> list[Html]:
-    """Tabulate the target labels and the energy by type of dwelling and by period."""
-    say, target, pieces = view.say, dwellings_name(view.labels), []
-    for column, kinds in _kinds(view).items():
-        energy = _known_energy(view)
-        heads = [say(f"kinds.{column}"), say("labels.dwellings"), say("kinds.target")]
-        heads += [say("kinds.share"), *(say(f"zone_fields.{name}") for name in energy)]
-        rows = [
-            [
-                say.kind(name),
-                *(_cell(kind, figure, say) for figure in ("n_dwellings", target)),
-                _cell(kind, share_name(view.labels), say, say.percent),
-                *(_cell(kind, figure, say) for figure in energy),
-            ]
-            for name, kind in kinds.iterrows()
-        ]
-        pieces.append(tag("div.stacked.even", table(heads, rows)))
+    """Tabulate the target labels by type of dwelling and by period."""
+    say, target, share = view.say, dwellings_name(view.labels), share_name(view.labels)
+    heads = [say("labels.dwellings"), say("zones.target"), say(f"zone_fields.{share}")]
+
+    def cells(kind: Figure) -> list[str]:
+        count = say.number(kind["n_dwellings"])
+        return [count, _cell(kind, target, say), _cell(kind, share, say, say.percent)]
+
+    pieces = _kind_tables(view, heads, cells)
     return [tag("h2", say("kinds.title")), tag("p", say("kinds.text")), *pieces] * bool(pieces)
 
 
 def energy(view: View) -> list[Html]:
-    """Give the territory's conventional totals, those that the certificates can tell."""
-    say, cards = view.say, []
-    for name in _known_energy(view):
-        assert view.stock is not None
+    """Give the conventional totals that the certificates can tell, in all and by kind."""
+    say, names, cards = view.say, _known_energy(view), []
+    if view.stock is None or not names:
+        return []
+    heads = [say(f"zone_fields.{name}") for name in names]
+    for name, head in zip(names, heads, strict=True):
         figure, span = with_interval(view.stock.totals, name, say.number, say)
-        interval = [tag("i", say("map.interval", range=span))] * bool(span)
-        cards.append(tag("div.card", tag("b", figure), say(f"zone_fields.{name}"), *interval))
-    opening = tag("h2", say("energy.title")), tag("p", say("energy.text"))
-    return [*opening, tag("div.cards.totals", *cards)] * bool(cards)
+        cards.append(tag("div.card", tag("b", figure), head, *[tag("i", f"({span})")] * bool(span)))
+    return [
+        tag("h2", say("energy.title")),
+        tag("p", say("energy.text")),
+        tag("div.cards.totals", *cards),
+        tag("h3", say("energy.kinds")),
+        *_kind_tables(view, heads, lambda kind: [_cell(kind, name, say) for name in names]),
+    ]
 
 
 def by_zone(view: View, figures: Figures) -> list[Html]:
@@ -145,6 +144,16 @@ def sampling(view: View) -> list[Html]:
         pieces += [tag("p", text)] * bool(text)
     opening = tag("h2", say("sampling.title")), tag("p", say("sampling.text"))
     return [*opening, *pieces] * bool(pieces)
+
+
+def _kind_tables(
+    view: View, heads: Sequence[str], cells: Callable[[Figure], Sequence[str]]
+) -> list[Html]:
+    say, tables = view.say, []
+    for column, kinds in _kinds(view).items():
+        rows = [[say.kind(name), *cells(kind)] for name, kind in kinds.iterrows()]
+        tables.append(tag("div.even", table([say(f"kinds.{column}"), *heads], rows)))
+    return tables
 
 
 def _kinds(view: View) -> dict[str, pd.DataFrame]:
