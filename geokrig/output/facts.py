@@ -151,7 +151,10 @@ class Facts:
     def influences(self) -> list[Influence]:
         """Return what the stored model's estimates follow, the weightiest first."""
         listed = json.loads(self.run.get("model", "{}")).get("influences", [])
-        return [Influence(**each | {"ends": tuple(map(tuple, each["ends"]))}) for each in listed]
+        return [
+            Influence(one["name"], one["share"], one["direction"], tuple(map(tuple, one["ends"])))
+            for one in listed
+        ]
 
     def advised(self, text: str, subject: str) -> str:
         """Return the text, and any advice on the subject that the verdict and labels allow."""

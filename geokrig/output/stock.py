@@ -79,7 +79,7 @@ class CountedStock:
         return zone_figures(self.parts, self.members, [self.labels])
 
     def plots_by_zone(self) -> np.ndarray:
-        """Return a (2, n) array of a zone, and of a plot whose part with most dwellings it holds."""
+        """Return a (2, n) array of a zone, and of a plot whose largest part it holds."""
         assert self.members is not None
         largest = best_of(self.plot, -self.parts.dwellings(LabelSet(LETTERS)))
         held = self.members[:, largest].tocoo()

@@ -1,10 +1,13 @@
 """From `predict` to the worklist and the explorer, with what the one stores for the others."""
 
+import re
+
 import geopandas as gpd
 import pandas as pd
 import pytest
 from click.testing import CliRunner
 
+import geokrig as gk
 from geokrig.cli import main
 from geokrig.output.report import figures
 from geokrig.output.result import read_result
@@ -47,6 +50,8 @@ def test_a_result_carries_its_addresses_certificates_reasons_and_verdict(town, n
     )
     assert run("predict", *inputs, "--scale=fr-2021", "-o", folder / name, *words).exit_code == 0
     assert "<h1>Mende</h1>" in (folder / "report.html").read_text("utf-8")
+    assert run("report", folder / name, "-o", folder / "again.html", "--overwrite").exit_code == 0
+    assert (folder / "again.html").read_bytes() == (folder / "report.html").read_bytes()
     result = read_result(folder / name, details=True)
     plots = result.plots[result.plots.status == "ok"].set_index("plot_id")
     assert (plots.address_geokrig == "1 Rue " + plots.index).all()
@@ -70,6 +75,23 @@ def test_a_result_carries_its_addresses_certificates_reasons_and_verdict(town, n
     page = (folder / "map.html").read_text("utf-8")
     assert '<html lang="fr">' in page
     assert "<h1>Mende</h1>" in page
+
+
+def test_the_summary_counts_the_labels_and_sets_the_certified_beside_the_stock(town, tmp_path):
+    _, inputs = town
+    said = run("predict", *inputs, "--scale=fr-2021", "--labels=e-g", "-o", tmp_path / "a.gpkg")
+    result, text = gk.read_result(tmp_path / "a.gpkg"), " ".join(said.stdout.split())
+    whole, types = result.count("EFG").iloc[0], result.count(by="type").set_index("type")
+    count, low, high = (f"{whole['efg_dwellings' + end]:.0f}" for end in ("", "_q05", "_q95"))
+    assert re.match(f"Dwellings in E, F or G: {count} of .* interval {low} to {high}", text)
+    shares = (types[name]["flat"] / whole[name] for name in ("n_certified", "n_dwellings"))
+    assert "Flats {:.0%} {:.0%}".format(*shares) in text
+    higher = re.search(rf"would have (\d+) dwellings in E, F or G, and not {count}", text)
+    assert int(higher[1]) > int(count)
+    assert read_result(tmp_path / "a.gpkg").run["labels"] == "EFG"
+    assert "fg_dwellings" in result.plots
+    refused = run("predict", *inputs, "--labels=H", "-o", tmp_path / "b.gpkg")
+    assert (refused.exit_code, "not letters from A to G" in refused.stderr) == (2, True)
 
 
 def test_addresses_are_never_overwritten(town):

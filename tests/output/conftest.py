@@ -1,3 +1,5 @@
+import warnings
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -5,12 +7,16 @@ import pytest
 import shapely
 from scipy.stats import norm
 
+from geokrig.files.input import Input
+from geokrig.jobs.options import Options
+from geokrig.jobs.predict import run_predict
 from geokrig.labels.catalogue import parse_scale
 from geokrig.output.result import ResultWriter, StoredResult, claim_result
 from geokrig.output.run import describe_run
 from geokrig.output.view import View
 from geokrig.simulated.town import make_town
 from geokrig.staging import Staging
+from geokrig.stock.inputs import Inputs
 
 SCALE = "fr-pre2021"
 
@@ -140,3 +146,29 @@ def save(tmp_path, issues, run):
         return tmp_path / name
 
     return save
+
+
+@pytest.fixture(scope="session")
+def predicted(tmp_path_factory):
+    """A real result in French, for E to G. A plot has two buildings, which a border may part."""
+    town = make_town(260, detailed=True)
+    middles = town.plots.centroid
+    pair = middles.y.rank(method="first").astype(int) % 130
+    merged = town.plots[["geometry"]].dissolve(pair).reset_index(drop=True)
+    merged = merged.assign(plot_id=[f"P{n}" for n in merged.index], owner=["=A1", "town"] * 65)
+    buildings = town.buildings.drop(columns="plot_id", errors="ignore")
+    buildings["heating"] = np.resize(["gas", "wood", "oil"], len(buildings))
+    west, south, east, north = town.plots.total_bounds
+    edges = np.linspace(west - 1, east + 1, 4)
+    zones = gpd.GeoDataFrame(
+        {"name": ["West", "Middle", "East"]},
+        geometry=shapely.box(edges[:-1], south - 1, edges[1:], north + 1),
+        crs=town.plots.crs,
+    )
+    certificates = town.certificates.drop(columns="plot_id", errors="ignore")
+    path = tmp_path_factory.mktemp("predicted") / "epc.gpkg"
+    options = Options(path, "fr-2021", zones=Input(zones), labels="EFG", language="fr")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        run_predict(Inputs(Input(buildings), Input(certificates), Input(merged)), options)
+    return path

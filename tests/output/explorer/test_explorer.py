@@ -12,6 +12,7 @@ import shapely
 from PIL import Image
 from selenium.webdriver import ActionChains, Keys
 
+import geokrig as gk
 from geokrig.errors import InputError
 from geokrig.jobs.explore import explore_result
 from geokrig.labels.letters import FG
@@ -266,3 +267,15 @@ def test_too_many_plots_are_refused_with_a_remedy_that_works(save, counted, tmp_
     assert not (tmp_path / "a.html").exists()
     explore_result(source, tmp_path / "a.html", extent=(west, south, (2 * west + east) / 3, north))
     assert (tmp_path / "a.html").exists()
+
+
+def test_a_zones_filter_and_sheet_give_its_count(page, predicted, tmp_path):
+    explore_result(predicted, tmp_path / "page.html", labels="DEFG", language="en")
+    result = gk.read_result(predicted)
+    counts = result.count("DEFG", result.zones[["name", "geometry"]])
+    page.open(tmp_path / "page.html").find("#tab-filter").click()
+    for row, count in enumerate(counts.defg_dwellings):
+        page.run(f"zone.value = {row}; zone.dispatchEvent(new Event('input', {{bubbles: true}}))")
+        assert f"in D, E, F or G: {count:.0f}." in page.find("#kept").text
+        page.run(f"explorer.open('zone', {row})")
+        assert page.texts("#sheet .card b") == [f"{count:.0f}"]
