@@ -55,17 +55,14 @@ class Paper:
 
     def add_footer(self, facts: Facts) -> None:
         room, (verdict, grounds) = RIGHT - MARGIN, facts.verdict()
-        colour = INK if facts.trusted else WARNING
-        self.line(
-            MARGIN,
-            BOTTOM + 5.5,
-            f"{verdict} {facts.say('map.caution')}",
-            8,
-            room,
-            weight="bold",
-            color=colour,
-        )
-        lines = [grounds, DOT.join(facts.provenance()), DOT.join(facts.credits())]
+        colour, caution = INK if facts.trusted else WARNING, facts.say("map.caution")
+        credits = facts.credits()
+        if length(f"{verdict} {caution}", 7.5, "bold") <= room:
+            verdict += f" {caution}"
+        else:  # a long verdict must stay legible
+            credits.insert(0, caution)
+        self.line(MARGIN, BOTTOM + 5.5, verdict, 8, room, weight="bold", color=colour)
+        lines = [grounds, DOT.join(facts.provenance()), DOT.join(credits)]
         for number, text in enumerate(filter(None, lines)):
             self.line(MARGIN, BOTTOM + 10 + 4 * number, text, 7.5, room, color=MUTED)
 
