@@ -1,5 +1,6 @@
 """`geokrig map`."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,13 @@ from geokrig.cli.console import reports
 from geokrig.files.input import pop_input
 
 _THEMES = "best_label fg_dwellings information label consumption uncertainty p_fg"
+_OF_LABELS = re.compile("p_([a-g]+)|([a-g]+)_dwellings")
+
+
+class _Theme(click.Choice):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        """Also take the name that a theme has for other labels, such as `efg_dwellings`."""
+        return value if _OF_LABELS.fullmatch(value) else super().convert(value, param, ctx)
 
 
 @click.command("map", cls=presentation.TakesExtent)
@@ -17,7 +25,7 @@ _THEMES = "best_label fg_dwellings information label consumption uncertainty p_f
 @click.option("-o", "--output", required=True, type=presentation.PATH, help="A .pdf, .png or .svg.")
 @click.option(
     "--theme",
-    type=click.Choice(_THEMES.split()),
+    type=_Theme(_THEMES.split()),
     help="What the colours show. fg_dwellings and p_fg follow --labels.  [default: best_label; "
     "label for a result of 1.0]",
 )
@@ -36,6 +44,9 @@ def command(result: Path, output: Path, **options: Any) -> None:
     """
     from geokrig.jobs.map import map_result
 
+    named = _OF_LABELS.fullmatch(options["theme"] or "")
+    if named and named[0] not in _THEMES.split():
+        options["labels"] = options["labels"] or named[1] or named[2]
     background = pop_input("background", options)
     map_result(result, output, background=background, **options)
     click.echo(f"Wrote {output}")

@@ -111,7 +111,10 @@ def for_labels(theme: str, labels: LabelSet) -> str:
     """Return the name of a theme for these labels: with EFG, `p_fg` stands for `p_efg`."""
     names = dict(zip(plot_themes(FG), plot_themes(labels), strict=True))
     if theme not in (*names, *names.values()):
-        raise InputError(f"There is no theme {theme!r}. Choose from {', '.join(names)}.")
+        raise InputError(
+            f"There is no theme {theme!r} for the labels {labels.letters}. "
+            f"Choose from {', '.join(names.values())}."
+        )
     return names.get(theme, theme)
 
 

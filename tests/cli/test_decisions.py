@@ -90,6 +90,10 @@ def test_the_summary_counts_the_labels_and_sets_the_certified_beside_the_stock(t
     assert int(higher[1]) > int(count)
     assert read_result(tmp_path / "a.gpkg").run["labels"] == "EFG"
     assert "fg_dwellings" in result.plots
+    drawn = "map", tmp_path / "a.gpkg", "-o", tmp_path / "a.svg", "--theme=p_ab"
+    assert "no theme 'p_ab' for the labels G" in run(*drawn, "--labels=G").stderr
+    assert run(*drawn).exit_code == 0
+    assert "Probability of A or B" in (tmp_path / "a.svg").read_text("utf-8")
     refused = run("predict", *inputs, "--labels=H", "-o", tmp_path / "b.gpkg")
     assert (refused.exit_code, "not letters from A to G" in refused.stderr) == (2, True)
 

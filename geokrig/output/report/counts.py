@@ -47,7 +47,7 @@ def by_label(view: View) -> list[Html]:
     whole = say.number(totals["n_dwellings"]), say.number(totals["n_certified"])
     lines.append([tag("b", say("labels.all")), "", *whole])
     heads = [say(f"labels.{key}") for key in ("label", "share", "dwellings", "certified")]
-    return [tag("h2", say("labels.title")), tag("p", say("labels.text")), table(heads, lines, 2)]
+    return [tag("h2", say("labels.title")), _explained(view, "labels.text"), table(heads, lines, 2)]
 
 
 def by_kind(view: View) -> list[Html]:
@@ -74,7 +74,7 @@ def energy(view: View) -> list[Html]:
         cards.append(tag("div.card", tag("b", figure), head, *[tag("i", f"({span})")] * bool(span)))
     return [
         tag("h2", say("energy.title")),
-        tag("p", say("energy.text")),
+        _explained(view, "energy.text"),
         tag("div.cards.totals", *cards),
         tag("h3", say("energy.kinds")),
         *_kind_tables(view, heads, lambda kind: [_cell(kind, name, say) for name in names]),
@@ -108,7 +108,7 @@ def by_zone(view: View, figures: Figures) -> list[Html]:
     heads = [say(key) for key in ("zones.zone", *summary(records[0]))]
     pieces = [
         tag("h2", say("zones.title")),
-        tag("p", say("zones.text")),
+        _explained(view, "zones.text"),
         figures.zones(),
         table(heads, [[zone["name"], *summary(zone).values()] for zone in records]),
     ]
@@ -144,6 +144,13 @@ def sampling(view: View) -> list[Html]:
         pieces += [tag("p", text)] * bool(text)
     opening = tag("h2", say("sampling.title")), tag("p", say("sampling.text"))
     return [*opening, *pieces] * bool(pieces)
+
+
+def _explained(view: View, key: str) -> Html:
+    """Return a section's text, which tells what the brackets are if there are intervals."""
+    of_zones = view.zones is not None and "epc_q05" in view.zones
+    has_intervals = view.stock.parts.has_draws if view.stock else of_zones
+    return tag("p", view.say(key), f" {view.say('zones.brackets')}" * has_intervals)
 
 
 def _kind_tables(

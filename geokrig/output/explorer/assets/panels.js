@@ -16,10 +16,10 @@ function zoneList(open) {
   const { rows, order, lead } = about.zones;
   const items = order.map((row) => {
     const { name, figure, interval } = rows[row];
-    const figures = [el("b", figure), el("small.interval", interval)];
+    const figures = [el("b", figure), el("small.interval", interval && `(${interval})`)];
     return el("li", el("button", { onclick: () => open("zone", row) }, el("span.grow", name), figures));
   });
-  return [el("p.note", say("zones.text")), el("p.heads", lead), el("ol.rows", items)];
+  return [el("p.note", say("zones.text"), rows.some((row) => row.interval) && ` ${say("zones.brackets")}`), el("p.heads", lead), el("ol.rows", items)];
 }
 
 // Of a plot on a border, only the buildings in the zone count. Plots that have none there get NaN.
