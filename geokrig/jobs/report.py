@@ -5,8 +5,9 @@ from pathlib import Path
 
 import geopandas as gpd
 
+from geokrig.output.own_columns import our_plots
 from geokrig.output.result import StoredResult
-from geokrig.output.view import Source, our_plots, read_view, source_files, stored
+from geokrig.output.view import Source, read_view, source_files, stored
 from geokrig.progress import stage
 from geokrig.staging import Staging
 

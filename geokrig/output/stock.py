@@ -16,14 +16,14 @@ from geokrig.columns.table import (
     certified_name,
     dwelling_columns,
     dwellings_name,
-    probability_name,
     share_name,
 )
 from geokrig.counting.parts import Parts
 from geokrig.counting.sums import everything, membership, sum_table
 from geokrig.counting.zones import Zones, zone_figures, zone_members
-from geokrig.labels.letters import LETTERS, LabelSet
+from geokrig.labels.letters import EACH_LABEL, FG, LETTERS, LabelSet
 from geokrig.labels.scale import Scale
+from geokrig.output.result.plot_sums import plot_sums
 from geokrig.stock.joins import best_of
 
 TYPES = ("house", "flat")
@@ -97,18 +97,10 @@ def sums_of_plots(
 
     `members` is a (2, n) array of the positions of a zone and of a plot in it.
     """
-    zone, held = members[0], plots.iloc[members[1]]
-
-    def total(values: pd.Series) -> pd.Series:
-        return pd.Series(np.bincount(zone, values.fillna(0).to_numpy(float), count), dtype=float)
-
-    chance = held[probability_name(labels)]
-    area = held["area_m2"].where(chance.notna())
-    sums = pd.DataFrame({"n_plots": total(chance.notna()), "area_m2": total(area)})
-    sums[area_share_name(labels)] = total(chance * area) / sums["area_m2"]
-    if "epc_mean" in held:
-        sums["epc_mean"] = total(held["epc_mean"] * area) / sums["area_m2"]
-    if (target := dwellings_name(labels)) in held:
-        sums = sums.assign(**{n: total(held[n]) for n in (target, "n_dwellings", "n_certified")})
+    sums = plot_sums(plots, membership(*members, (count, len(plots))))
+    if labels != FG:
+        shares = [area_share_name(EACH_LABEL[rank]) for rank in labels.ranks]
+        sums[area_share_name(labels)] = sums[shares].sum(axis=1, min_count=1)
+    if (target := dwellings_name(labels)) in sums:
         sums[share_name(labels)] = sums[target] / sums["n_dwellings"]
     return sums

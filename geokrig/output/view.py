@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import pyproj
 
-from geokrig.columns.clashes import plot_names, zone_names
 from geokrig.columns.table import (
     PLOTS,
     PROBABILITIES,
@@ -21,7 +20,6 @@ from geokrig.columns.table import (
 )
 from geokrig.counting.selection import Attributes, satisfies
 from geokrig.errors import InputError
-from geokrig.files.values import TEXT, parse_text, trimmed
 from geokrig.labels.letters import FG, LabelSet
 from geokrig.labels.scale import Scale
 from geokrig.output import places, ranking, themes
@@ -29,6 +27,7 @@ from geokrig.output.counts.table import attributes
 from geokrig.output.details import plot_rows
 from geokrig.output.facts import Facts
 from geokrig.output.language import Language, load_language
+from geokrig.output.own_columns import our_plots, our_zones
 from geokrig.output.result import StoredResult, read_result
 from geokrig.output.result.stored import EDITED
 from geokrig.output.run import target_labels, with_presentation
@@ -103,7 +102,7 @@ class View:
         names = places.name_zones(zones, facts.say)
         if stock or where or labels != FG:
             return view.with_zones(zones.geometry, names)
-        zones = _our_columns(zones, zone_names(zones.columns)).assign(name=names)
+        zones = our_zones(zones).assign(name=names)
         if dwellings_name(FG) in zones:
             zones[share_name(FG)] = zones[dwellings_name(FG)] / zones["n_dwellings"]
         return replace(view, zones=zones)
@@ -372,16 +371,6 @@ def read_view(source: Source, **options: str | None) -> View:
     return view
 
 
-def our_plots(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """Return geokrig's columns of a layer of plots, as `View.plots` holds them."""
-    plots = _our_columns(layer, plot_names(layer.columns))
-    ids = plots.get("plot_id", pd.Series("", plots.index))
-    is_number = pd.api.types.is_numeric_dtype(ids)
-    plots["plot_id"] = trimmed(ids) if is_number else ids.astype(TEXT).fillna("")
-    plots["address"] = _addresses(plots, layer)
-    return plots
-
-
 def _meeting(columns: Attributes | None, where: str | None, count: int) -> np.ndarray:
     """Tell which rows meet a condition. With none, all do."""
     if columns is None or where is None:
@@ -402,28 +391,3 @@ def rests_on_labels(plots: pd.DataFrame) -> bool:
     if "obs_mean" not in plots or "n_certs" not in plots:
         return False
     return bool(plots["obs_mean"].count() < (plots["n_certs"] > 0).sum() / 2)
-
-
-def _our_columns(layer: gpd.GeoDataFrame, names: Mapping[str, str]) -> gpd.GeoDataFrame:
-    """Return the geometry and the columns that `names` maps to, under the keys of `names`."""
-    columns = {name: _with_nan_gaps(layer[found]) for name, found in names.items()}
-    frame = pd.DataFrame(columns, pd.RangeIndex(len(layer)))
-    return gpd.GeoDataFrame(frame, geometry=layer.geometry.array)
-
-
-def _with_nan_gaps(column: pd.Series) -> pd.Series:
-    """Return a numeric column as floats with NaN for missing values, and any other as it is."""
-    column = column.reset_index(drop=True)
-    if column.name != "plot_id" and pd.api.types.is_numeric_dtype(column):
-        return pd.Series(column.to_numpy(float, na_value=np.nan))
-    return column
-
-
-def _addresses(ours: pd.DataFrame, layer: pd.DataFrame) -> pd.Series:
-    """Return each plot's address, or "": geokrig's own, or else one from the user's columns."""
-    columns = [ours["address"]] if "address" in ours else []
-    columns += [layer[name] for name in layer if str(name).lower() in places.ADDRESS_COLUMNS]
-    found = pd.Series("", ours.index, TEXT)
-    for column in columns:
-        found = found.where(found != "", parse_text(column).set_axis(ours.index))
-    return found
