@@ -97,7 +97,7 @@ def sums_of_plots(
 
     `members` is a (2, n) array of the positions of a zone and of a plot in it.
     """
-    sums = plot_sums(plots, membership(*members, (count, len(plots))))
+    sums = plot_sums(plots, membership(members[0], members[1], (count, len(plots))))
     if labels != FG:
         shares = [area_share_name(EACH_LABEL[rank]) for rank in labels.ranks]
         sums[area_share_name(labels)] = sums[shares].sum(axis=1, min_count=1)

@@ -61,14 +61,14 @@ def test_the_raster_agrees_with_the_plots(demo):
 
 def test_the_manual_names_every_column_and_table(demo, request):
     manual = (request.config.rootpath / "docs" / "outputs.md").read_text(encoding="utf-8")
+    inputs = (gpd.read_file(demo / name, rows=1) for name in ("plots.gpkg", "buildings.gpkg"))
+    theirs = {name for layer in inputs for name in layer}
     for layer in gpd.list_layers(demo / "epc.gpkg").name:
         assert f"`{layer}`" in manual
-        columns = set(gpd.read_file(demo / "epc.gpkg", layer=layer, rows=1))
+        columns = gpd.read_file(demo / "epc.gpkg", layer=layer, rows=1).columns
         if layer != "layer_styles":
-            assert {name for name in columns if f"`{name}`" not in manual} <= {
-                "district",
-                "geometry",
-            }
+            ours = {name.removesuffix("_geokrig") for name in columns if name not in theirs}
+            assert {name for name in ours if f"`{name}`" not in manual} == set()
 
 
 def test_a_second_demo_replaces_its_own_files_only(copy):

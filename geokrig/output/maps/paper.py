@@ -60,7 +60,7 @@ class Paper:
         if length(f"{verdict} {caution}", 7.5, "bold") <= room:
             verdict += f" {caution}"
         else:  # a long verdict must stay legible
-            credits.insert(0, caution)
+            credits.insert(0, caution.removesuffix("."))
         self.line(MARGIN, BOTTOM + 5.5, verdict, 8, room, weight="bold", color=colour)
         lines = [grounds, DOT.join(facts.provenance()), DOT.join(credits)]
         for number, text in enumerate(filter(None, lines)):
