@@ -5,6 +5,7 @@ that tile a territory add up to it, and no building is counted by halves.
 """
 
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,6 +30,7 @@ from geokrig.counting.sums import (
 from geokrig.errors import InputError, warn
 from geokrig.files.input import Input
 from geokrig.files.request import ShapeMaker
+from geokrig.geometry.shapes import batches as by_vertices
 from geokrig.geometry.shapes import only, repair
 from geokrig.labels.letters import FG, LETTERS, LabelSet
 from geokrig.registers.layers import read_layer
@@ -45,6 +47,10 @@ class Zones:
     def of(cls, frame: gpd.GeoDataFrame) -> "Zones":
         shapes = repair(frame.geometry.to_numpy())[0]
         return cls(frame, only(shapes, shapely.get_dimensions(shapes) == 2))
+
+    def batches(self) -> Iterator[np.ndarray]:
+        """Yield the shapes in order, a few at a time: work on them takes many times their room."""
+        return (self.shapes[some] for some in by_vertices(self.shapes))
 
 
 def read_zones(given: Input, default_crs: Any = None, shapes: ShapeMaker | None = None) -> Zones:
@@ -71,12 +77,15 @@ def zone_members(zones: Zones, parts: Parts) -> sparse.csr_array:
     x, y = (parts.table[["x", "y"]].to_numpy() + NUDGE).T
     if (crs := zones.frame.crs) and not crs.equals(parts.crs, ignore_axis_order=True):
         x, y = pyproj.Transformer.from_crs(parts.crs, crs, always_xy=True).transform(x, y)
-    # A zone's polygons are far quicker to ask one by one.
-    polygons, zone = shapely.get_parts(zones.shapes, return_index=True)
-    polygon, part = shapely.STRtree(shapely.points(x, y)).query(polygons)
-    shapely.prepare(polygons)
-    inside = shapely.intersects_xy(polygons[polygon], x[part], y[part])
-    return membership(zone[polygon[inside]], part[inside], (len(zones.shapes), len(x))).sign()
+    tree, rows = shapely.STRtree(shapely.points(x, y)), []
+    for shapes in zones.batches():
+        # A zone's polygons are far quicker to ask one by one.
+        polygons, zone = shapely.get_parts(shapes, return_index=True)
+        polygon, part = tree.query(polygons)
+        shapely.prepare(polygons)
+        inside = shapely.intersects_xy(polygons[polygon], x[part], y[part])
+        rows.append(membership(zone[polygon[inside]], part[inside], (len(shapes), len(x))))
+    return sparse.csr_array(sparse.vstack(rows)).sign()
 
 
 def warn_of_empty_zones() -> None:

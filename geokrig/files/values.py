@@ -67,7 +67,7 @@ def _blanked(text: pd.Series, keys: pd.Series, words: Sequence[str]) -> pd.Serie
 
 
 def is_filled(cells: pd.Series) -> np.ndarray:
-    if types.is_numeric_dtype(cells):
+    if types.is_numeric_dtype(cells) or cells.dtype.name == "geometry":
         return cells.notna().to_numpy()
     return (parse_text(cells) != "").to_numpy(bool)
 

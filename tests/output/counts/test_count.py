@@ -199,3 +199,12 @@ def test_a_count_reads_only_the_columns_that_it_names(made, tmp_path, name):
     assert set(result.buildings) == {"lifts", "building_row", "plot_id"}
     assert result.zones is None
     assert np.isin(["owner", "lifts"], result.columns("buildings")).all()
+
+
+def test_zones_that_wait_on_disk_give_the_same_count(made, cli, monkeypatch):
+    words = "count", made.path, "--zones", made.zones_path, "--by=period"
+    expected = cli(*words).stdout
+    monkeypatch.setattr("geokrig.jobs.count.MOST_ZONE_BYTES", 0)
+    monkeypatch.setattr("geokrig.jobs.tiles.shape_cache.MOST_BYTES", 1)
+    assert "West" in expected
+    assert cli(*words).stdout == expected
