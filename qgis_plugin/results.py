@@ -47,7 +47,17 @@ def _when_loaded(context: QgsProcessingContext, path: str | None, step: Step) ->
 def load_styled(context: QgsProcessingContext, *paths: str | None) -> None:
     """Give each output that is to be loaded the default style that was written with it."""
     for path in paths:
-        _when_loaded(context, path, lambda layer, project: layer.loadDefaultStyle())
+        _when_loaded(context, path, _show_styled)
+
+
+def _show_styled(layer: QgsMapLayer, project: QgsProject) -> None:
+    layer.loadDefaultStyle()
+    # QGIS puts it beside the active layer, and a prediction's group would keep it hidden.
+    root = project.layerTreeRoot()
+    loaded = root.findLayer(layer)
+    if loaded is not None and loaded.parent().isMutuallyExclusive():
+        root.insertLayer(0, layer)
+        loaded.parent().removeChildNode(loaded)
 
 
 def load_as_group(context: QgsProcessingContext, plots: str, raster: str | None) -> None:

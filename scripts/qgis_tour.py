@@ -10,8 +10,9 @@ from pathlib import Path
 
 from qgis.core import QgsApplication, QgsProject, QgsVectorLayer
 from qgis.gui import QgsProcessingAlgorithmDialogBase
-from qgis.PyQt.QtCore import QEventLoop, QPoint, QTimer
+from qgis.PyQt.QtCore import QEventLoop, QPoint, Qt, QTimer
 from qgis.PyQt.QtGui import QCursor
+from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QAction, QApplication, QDialog, QDockWidget, QTextEdit, QWidget
 from qgis.utils import iface
 
@@ -122,6 +123,22 @@ def show_result() -> None:
     photograph(WINDOW, "result")
 
 
+def draw_polygon() -> None:
+    iface.actionMapTips().setChecked(False)
+    WINDOW.findChild(QAction, "geokrigPanel").trigger()
+    panel, view = WINDOW.findChild(QDockWidget, "geokrigFigures"), iface.mapCanvas().viewport()
+    pause(1)
+    panel.labels.setEditText("EFG")
+    panel.draw.click()
+    for corner in (QPoint(110, 160), QPoint(420, 110), QPoint(480, 470), QPoint(190, 560)):
+        QTest.mouseClick(view, Qt.MouseButton.LeftButton, pos=corner)
+    QTest.mouseClick(view, Qt.MouseButton.RightButton, pos=corner)
+    wait_until(panel.busy.isHidden, "counting in a polygon")
+    assert panel.table.rows(), panel.message.text()
+    photograph(WINDOW, "panel")
+    panel.close()
+
+
 def export_map() -> None:
     import processing
 
@@ -153,6 +170,7 @@ def tour() -> None:
         PROJECT.addMapLayer(QgsVectorLayer(str(demo / name), Path(name).stem))
     click("geokrigPredict", predict)
     show_result()
+    draw_polygon()
     export_map()
     os._exit(0)
 

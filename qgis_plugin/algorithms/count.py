@@ -44,7 +44,10 @@ class Count(EngineAlgorithm):
     def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
         presentation.declare_result(self)
         presentation.declare_labels(
-            self, tip=tr("Sets to count beside each label and FG, such as: EFG, DEFG.")
+            self,
+            tip=tr(
+                "One set or several, such as: EFG, DEFG. That of the prediction, if left empty."
+            ),
         )
         self.declare(
             QgsProcessingParameterFeatureSource("ZONES", tr("Zones"), [POLYGONS], None, True)
@@ -73,7 +76,8 @@ class Count(EngineAlgorithm):
 
     def work(self, job: Job) -> dict[str, Any]:
         result = presentation.result_path(job)
-        job.add_text("--labels", "LABELS")
+        job.call("--labels", "LABELS")
+        job.add("--labels", job.text("LABELS") or ResultFile(result).labels.letters)
         job.add_layer("--zones", "ZONES")
         job.call("--by", "BY_FIELDS")
         chosen = self.parameterAsEnums(job.parameters, "BY", job.context)

@@ -25,7 +25,6 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ..columns import interval_names
 from ..counts import read_counts
 from ..destinations import check_destination, publish
 from ..engine.process import Cancelled, EngineError
@@ -33,7 +32,6 @@ from ..job import Job, scratch_folder
 from ..labels import FG, LabelSet
 from ..printing.compose import Request, compose
 from ..printing.framing import printing_crs
-from ..printing.sheets import Interval
 from ..printing.themes import can_draw, same_theme
 from ..result_file import ResultFile
 from ..words import LANGUAGES, qgis_language, tr
@@ -128,9 +126,9 @@ class ExportMap(Algorithm):
         project = context.project() or QgsProject()
         crs = printing_crs(result.table(labels.themes()[theme]), project)
         code = list(LANGUAGES)[self.parameterAsEnum(parameters, "LANGUAGE", context)]
-        atlas, intervals = self.parameterAsBoolean(parameters, "ATLAS", context), []
+        atlas, counts = self.parameterAsBoolean(parameters, "ATLAS", context), []
         if atlas and result.has_zones and labels != FG:
-            intervals = self._zone_intervals(result, labels, parameters, context, feedback)
+            counts = self._count_zones(result, labels, parameters, context, feedback)
         request = Request(
             result,
             chosen,
@@ -142,7 +140,7 @@ class ExportMap(Algorithm):
             extent=self.parameterAsExtent(parameters, "EXTENT", context, crs),
             background=self.parameterAsLayerList(parameters, "BACKGROUND", context),
             atlas=atlas,
-            zone_intervals=intervals,
+            zone_counts=counts,
         )
         layout, layers = compose(request, project)
         layout.setName(_unused_name(project, layout.name()))
@@ -156,23 +154,23 @@ class ExportMap(Algorithm):
             )
         return {"OUTPUT": str(destination), "LAYOUT": layout.name() if kept else ""}
 
-    def _zone_intervals(
+    def _count_zones(
         self,
         result: ResultFile,
         labels: LabelSet,
         parameters: dict[str, Any],
         context: QgsProcessingContext,
         feedback: QgsProcessingFeedback,
-    ) -> list[Interval | None]:
-        """Count the result's own zones: only the engine can read the draws."""
-        path, (low, high) = result.path.absolute(), interval_names(labels.dwellings)
+    ) -> list[dict[str, float]]:
+        """Count the result's own zones, for intervals: only the engine can read the draws."""
+        path = result.path.absolute()
         try:
             with scratch_folder() as scratch:
                 table = scratch / "zones.csv"
                 options = [f"--zones={path}", "--zones-layer=zones", f"--labels={labels.letters}"]
                 job = Job(self, parameters, context, feedback, scratch)
                 job.run("count", path, options=[*options, f"--output={table}"])
-                return [(row[low], row[high]) if low in row else None for row in read_counts(table)]
+                return read_counts(table)
         except Cancelled:
             raise QgsProcessingException(tr("Cancelled. Nothing was written.")) from None
         except EngineError as error:

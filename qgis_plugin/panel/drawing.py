@@ -11,7 +11,7 @@ from ..printing.styling import RING
 
 
 class PolygonTool(QgsMapTool):
-    """A click adds a corner. A right click, a double click or Enter closes the polygon."""
+    """A click adds a corner. A right click or Enter closes the polygon."""
 
     drawn = pyqtSignal(QgsGeometry)  # in the map's CRS
 
@@ -27,9 +27,6 @@ class PolygonTool(QgsMapTool):
         elif event.button() == Qt.MouseButton.LeftButton:
             self._corners.append(event.snapPoint())
             self._show(self._corners)
-
-    def canvasDoubleClickEvent(self, event: QgsMapMouseEvent) -> None:
-        self._close()
 
     def canvasMoveEvent(self, event: QgsMapMouseEvent) -> None:
         if self._corners:
@@ -68,13 +65,15 @@ class PolygonTool(QgsMapTool):
     def _close(self) -> None:
         polygon = QgsGeometry.fromPolygonXY([self._corners])
         if len(self._corners) >= 3 and polygon.convexHull().area() > 0:
+            self._corners = []
+            self._show([])
             self._outline.setToGeometry(polygon, None)
             self.drawn.emit(polygon)
 
 
 def _rubber_band(canvas: QgsMapCanvas) -> QgsRubberBand:
     band, fill = QgsRubberBand(canvas, QgsWkbTypes.GeometryType.PolygonGeometry), QColor(RING)
-    fill.setAlpha(40)
+    fill.setAlpha(20)
     band.setStrokeColor(QColor(RING))
     band.setFillColor(fill)
     band.setWidth(2)

@@ -5,15 +5,18 @@ A subject is made in the main thread, at once. Its `options` may be slow, and ru
 
 from __future__ import annotations
 
-import json
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Callable
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
+    QgsCoordinateTransformContext,
+    QgsFeature,
     QgsFeatureRequest,
+    QgsFields,
     QgsGeometry,
+    QgsVectorFileWriter,
     QgsVectorLayer,
     QgsVectorLayerFeatureSource,
     QgsWkbTypes,
@@ -22,7 +25,7 @@ from qgis.core import (
 from ..columns import BUILDING_ROW, OUR_SUFFIX, PLOT_ROW
 from ..engine.process import Cancelled, EngineError
 from ..result_file import ResultFile, field_name, table_of
-from ..sources import crs_text, file_of
+from ..sources import file_of
 from ..words import tr
 
 IsCancelled = Callable[[], bool]
@@ -66,7 +69,8 @@ class SelectedBuildings(Subject):
                 tr("The buildings have lost their field {name}. Predict again.", name=column)
             )
         selected = buildings.getFeatures(QgsFeatureRequest().setFilterFids(self.ids))
-        return _where(column, (row[column] for row in selected if row[column] != None), scratch)  # noqa: E711
+        rows = (row[column] for row in selected)
+        return _where(column, (row for row in rows if isinstance(row, (int, float))), scratch)
 
 
 class DrawnPolygon(Subject):
@@ -104,7 +108,7 @@ def selected_in(layer: QgsVectorLayer | None, result: ResultFile) -> Subject:
     return SelectedPolygons(layer) if is_polygonal else Subject()
 
 
-def _where(column: str, rows: Iterable[int], scratch: Path) -> list[str]:
+def _where(column: str, rows: Iterable[float], scratch: Path) -> list[str]:
     """Pass the condition in a file, since it may be too long for a command line."""
     path = scratch / "condition.sql"
     path.write_text(f'"{column}" IN ({", ".join(str(int(row)) for row in rows)})', encoding="utf-8")
@@ -119,17 +123,21 @@ def _zone(
 ) -> list[str]:
     if not crs.isValid():
         raise EngineError(tr("The polygon has no CRS. Set that of its layer, or of the project."))
-    valid = []
+    kind, polygons = QgsWkbTypes.Type.MultiPolygon, list[QgsGeometry]()
     for shape in shapes:
         if cancelled():
             raise Cancelled
-        if not shape.isEmpty():
-            valid.append(QgsGeometry(shape.constGet().segmentize()).makeValid())
-    union = QgsGeometry.unaryUnion(valid)
-    if union.isEmpty():
+        polygons += [] if shape.isEmpty() else shape.coerceToType(kind)
+    if not polygons:
         raise EngineError(tr("The selected polygons have no outline."))
-    # `asJson` keeps the coordinates as they are, whatever their CRS.
-    zone = {"type": "Feature", "properties": {}, "geometry": json.loads(union.asJson())}
-    path = scratch / "perimeter.geojson"
-    path.write_text(json.dumps({"type": "FeatureCollection", "features": [zone]}), encoding="utf-8")
-    return [f"--zones={path}", f"--zones-crs={crs_text(crs)}"]
+    # The engine unites those that overlap: that is slow, and here it could not be cancelled.
+    zone, path = QgsFeature(), scratch / "perimeter.gpkg"
+    zone.setGeometry(QgsGeometry.collectGeometry(polygons))
+    options, context = QgsVectorFileWriter.SaveVectorOptions(), QgsCoordinateTransformContext()
+    writer = QgsVectorFileWriter.create(str(path), QgsFields(), kind, crs, context, options)
+    try:
+        if writer.hasError() or not writer.addFeature(zone):
+            raise OSError(writer.errorMessage())
+    finally:
+        del writer  # the only way to close the file
+    return [f"--zones={path}"]

@@ -36,10 +36,10 @@ class FigureTable(QTreeWidget):
         self.say = Language(qgis_language())
         self.setHeaderLabels(HEADS)
         self.setRootIsDecorated(False)
-        self.header().setStretchLastSection(False)
         self.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
-        self.header().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         self.header().setDefaultAlignment(Qt.AlignmentFlag.AlignRight)
+        widest = f"{max(ENERGY.values(), key=len)} {HEADS[1]} 100,000 to 100,000"
+        self.setMinimumWidth(self.fontMetrics().horizontalAdvance(widest) + 30)
 
     def fill(
         self, figures: Mapping[str, float], labels: LabelSet, colours: Mapping[str, QColor]
@@ -73,7 +73,6 @@ class FigureTable(QTreeWidget):
 
     def _add_row(self, *texts: str) -> QTreeWidgetItem:
         row = QTreeWidgetItem(self, texts)
-        row.setToolTip(0, texts[0])
         for column in range(1, len(HEADS)):
             row.setTextAlignment(
                 column, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from qgis.core import (
@@ -25,7 +25,7 @@ from .atlas import Atlas
 from .captions import DOT, caption, subject
 from .framing import count, count_outside, main_extent
 from .layout import MAP_WIDTH, add_main_page, fill_frame
-from .sheets import Interval, grid_sheets, read_plots, zone_sheets
+from .sheets import grid_sheets, read_plots, zone_sheets
 from .themes import themed_layer
 
 DETAIL_SCALE = 12_000  # beyond it, dots and outlines only dull the colours and swell the file
@@ -43,7 +43,7 @@ class Request:
     extent: QgsRectangle  # empty for the whole
     background: Sequence[QgsMapLayer]
     atlas: bool
-    zone_intervals: Sequence[Interval | None] = ()  # of labels whose own the zones do not hold
+    zone_counts: Sequence[Mapping[str, float]] = ()  # the engine's, for labels other than FG
 
     @property
     def table(self) -> str:
@@ -124,13 +124,13 @@ def _atlas(
     plots = read_plots(layer, result.counts_dwellings, crs, project, say)
     if not request.extent.isEmpty():
         plots = [plot for plot in plots if request.extent.contains(plot.point.asPoint())]
-    if not plots:
+    if not any(plot.is_listed for plot in plots):
         raise QgsProcessingException(
             tr("The atlas would show no estimate. Change the extent, or the layer's filter.")
         )
     sheets: list = []
     if result.has_zones:
-        zones, sheets = zone_sheets(result, plots, crs, project, say, request.zone_intervals)
+        zones, sheets = zone_sheets(result, plots, crs, project, say, request.zone_counts)
     if not sheets:
         zones, sheets = grid_sheets(plots, result.counts_dwellings, crs, say)
     return Atlas(layout, zones, sheets, say)

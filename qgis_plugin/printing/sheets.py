@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Callable
 from urllib.parse import quote
@@ -32,11 +32,10 @@ from .layout import MAP_BOX
 from .styling import name_field
 
 LISTED = 10
+FEWEST_DWELLINGS = 0.5  # a plot expected to hold fewer probably has none: a shed, say
 GRID_SCALE = 4000
 MOST_SQUARES = 100
 TOWN = re.compile(r"(?:,\s*|\s+)\d{4,5}\s+\D.*$")
-
-Interval = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -46,6 +45,10 @@ class Plot:
     name: str
     size: float  # dwellings; or living area, in a result that does not count them
     expected: float  # how much of that is expected in the target labels
+
+    @property
+    def is_listed(self) -> bool:
+        return self.size >= FEWEST_DWELLINGS
 
 
 @dataclass(frozen=True)
@@ -89,11 +92,11 @@ def zone_sheets(
     crs: QgsCoordinateReferenceSystem,
     project: QgsProject,
     say: Language,
-    intervals: Sequence[Interval | None],
+    counts: Sequence[Mapping[str, float]],
 ) -> tuple[QgsVectorLayer, list[Sheet]]:
-    """Return the zones, and a sheet with the whole zone's figures for each that holds a plot.
+    """Return the zones, and a sheet with the whole zone's figures for each that has a home.
 
-    `intervals`, in the zones' order, are those of labels other than F and G, if they are known.
+    `counts`, if there are any, take the place of the zones' own figures, in their order.
     """
     zones, sheets = result.table("zones", say("zones.title")), []
     field = name_field(zones, result.run.get("zone_names", ""))
@@ -105,12 +108,14 @@ def zone_sheets(
             continue
         box, inside = shape.boundingBox(), QgsGeometry.createGeometryEngine(shape.constGet())
         inside.prepareGeometry()
-        near = (plot for plot, point in zip(plots, points) if box.contains(point))
+        near = (
+            plot for plot, point in zip(plots, points) if plot.is_listed and box.contains(point)
+        )
         held = [plot for plot in near if inside.intersects(plot.point.constGet())]
         if held:
             name = str((field and zone[field]) or say("zones.unnamed", number=number))
-            interval = intervals[number - 1] if intervals else None
-            figures = _zone_figures(zone, zones, result.counts_dwellings, say, interval)
+            row = counts[number - 1] if counts else _stored_figures(zone, zones, say)
+            figures = _zone_figures(row, result.counts_dwellings, say)
             sheets.append(Sheet(zone.id(), " ".join(name.split()), figures, held[:LISTED]))
     return zones, sheets
 
@@ -143,7 +148,8 @@ def grid_sheets(
             f"({number}, '{QgsRectangle(left, top - height, left + width, top).asWktPolygon()}')"
         )
         name = say("atlas.square", name=f"{row + 1}-{column + 1}")
-        sheets.append(Sheet(number, name, _sums(held, counted, say), held[:LISTED]))
+        if listed := [plot for plot in held if plot.is_listed]:
+            sheets.append(Sheet(number, name, _sums(held, counted, say), listed[:LISTED]))
     # A virtual layer is saved whole in the project, which a layer in memory is not. Its query
     # holds only numbers.
     columns = "column1 AS id, ST_GeomFromText(column2) AS shape"
@@ -168,23 +174,27 @@ def _reader(
     return read
 
 
-def _zone_figures(
-    zone: QgsFeature, zones: QgsVectorLayer, counted: bool, say: Language, interval: Interval | None
-) -> str:
+def _stored_figures(zone: QgsFeature, zones: QgsVectorLayer, say: Language) -> dict[str, float]:
+    """Return a zone's figures, under the engine's names. It has intervals for F and G alone."""
+    names = [N_DWELLINGS, FG.area_share]
+    names += [*interval_names(FG.area_share), *interval_names(FG.dwellings)]
+    row = dict(zip(zones.fields().names(), zone.attributes()))
+    values = {name: row.get(field_name(zones, name)) for name in names}
+    values[say.labels.dwellings] = _reader(zones, say, say.labels.dwellings)(zone)
+    return {name: value for name, value in values.items() if isinstance(value, (int, float))}
+
+
+def _zone_figures(row: Mapping[str, float], counted: bool, say: Language) -> str:
     labels = say.labels
     name, shown = (labels.dwellings, say.number) if counted else (labels.area_share, say.percent)
-    if (figure := _reader(zones, say, name)(zone)) is None:
+    if name not in row:
         return say("map.no_estimate")
-    if labels == FG:
-        low, high = (zone[field_name(zones, end)] for end in interval_names(name))
-        interval = (low, high) if isinstance(low, (int, float)) else None
-    lead = _lead(
-        shown(figure), zone[field_name(zones, N_DWELLINGS)] if counted else 0, counted, say
-    )
-    if interval is None:
-        return lead
-    span = say("units.range", low=shown(interval[0]), high=shown(interval[1]))
-    return DOT.join([lead, say("map.interval", range=span)])
+    parts = [_lead(shown(row[name]), row.get(N_DWELLINGS, 0), counted, say)]
+    low, high = interval_names(name)
+    if low in row and high in row:
+        span = say("units.range", low=shown(row[low]), high=shown(row[high]))
+        parts.append(say("map.interval", range=span))
+    return DOT.join(parts)
 
 
 def _sums(plots: Iterable[Plot], counted: bool, say: Language) -> str:

@@ -12,8 +12,15 @@ def test_a_count_of_selected_zones_equals_the_command_line_and_loads_styled(
         zones = app.layer(districts, "districts")
         zones.selectByIds([2, 3])
         selection = QgsProcessingFeatureSourceDefinition(zones.id(), True)
+        themes = app.project.layerTreeRoot().addGroup("a prediction")
+        themes.addLayer(zones)
+        themes.setIsMutuallyExclusive(True, 0)
+        bridge = app.project.layerTreeRegistryBridge()
+        bridge.setLayerInsertionPoint(themes, 0)
         app.run("geokrig:count", {**parameters, "ZONES": selection}, load=["OUTPUT"])
         (loaded,) = (layer for layer in app.project.mapLayers().values() if layer is not zones)
+        bridge.setLayerInsertionPoint(app.project.layerTreeRoot(), 0)
+        assert app.project.layerTreeRoot().findLayer(loaded).isVisible()
         return [rule.filterExpression() for rule in loaded.renderer().rootRule().children()]
 
     result, question = reference / "epc.gpkg", {"LABELS": "G, EFG", "WHERE": "year < 1990"}

@@ -113,7 +113,8 @@ def test_an_atlas_has_an_overview_then_a_sheet_for_each_zone(qgis, reference, te
     zones, plots = (gpd.read_file(path, layer=layer) for layer in ("zones", "plots"))
     zones.loc[0, "name"] = name
     inside = plots[plots.representative_point().within(zones.geometry[0])]
-    first, second = inside.nlargest(2, "fg_dwellings").itertuples()
+    shed, first, second = inside.nlargest(3, "fg_dwellings").itertuples()
+    plots.loc[shed.Index, "n_dwellings"] = 0.1
     plots["address"] = plots["plot_id"].map({first.plot_id: f"{street} 48000 Mende"})
     for layer, frame in (("zones", zones), ("plots", plots)):
         frame.to_file(path, layer=layer)

@@ -41,11 +41,12 @@ def test_selected_plots_are_counted_even_if_others_have_their_ids(
             plots, buildings = (
                 app.layer(f"{path}|layername={name}", name) for name in ("plots", "buildings")
             )
+            desktop.select(buildings, range(5, 60))
+            of_buildings = desktop.read()
+            plots.dataProvider().deleteFeatures([3, 9])  # so that no id is a position
             labels = desktop.panel.labels.currentText()
             desktop.select(plots, [plot.id() for plot in plots.getFeatures("side = 'east'")])
-            of_plots = desktop.read()
-            desktop.select(buildings, range(5, 60))
-            return labels, of_plots, desktop.read()
+            return labels, desktop.read(), of_buildings
 
     plots, result = gpd.read_file(quick["PLOTS"]), tmp_path / "epc.gpkg"
     plots["side"] = ["east", "west", "west"] * (len(plots) // 3) + ["west"] * (len(plots) % 3)
@@ -58,7 +59,8 @@ def test_selected_plots_are_counted_even_if_others_have_their_ids(
     assert labels == "EFG"
     assert {"Dwellings in E, F or G", "Buildings"} <= set(names)
     assert not any("in F or G" in name for name in names)
-    assert (subject, message) == (f"Selected plots: {(plots['side'] == 'east').sum()}", "")
+    assert subject == f"Selected plots: {(plots['side'] == 'east').sum()}"
+    assert "edited" in message
     command_line("count", result, labels="EFG", where="side = 'east'", output=tmp_path / "c.csv")
     assert_shows(rows, pd.read_csv(tmp_path / "c.csv").iloc[0])
     buildings = gpd.read_file(result, layer="buildings").iloc[4:59]
@@ -83,9 +85,10 @@ def test_a_polygon_drawn_in_another_crs_is_counted(qgis, command_line, reference
             # Its sides cross, as a hurried hand's do.
             pixels = [QPoint(*at) for at in ((50, 100), (500, 500), (500, 150), (100, 600))]
             corners = [canvas.getCoordinateTransform().toMapCoordinates(at) for at in pixels]
-            for at in pixels:
-                QTest.mouseClick(canvas.viewport(), Qt.MouseButton.LeftButton, pos=at)
-            QTest.mouseClick(canvas.viewport(), Qt.MouseButton.RightButton, pos=pixels[-1])
+            for polygon in (pixels[1:], pixels):  # the second takes the place of the first
+                for at in polygon:
+                    QTest.mouseClick(canvas.viewport(), Qt.MouseButton.LeftButton, pos=at)
+                QTest.mouseClick(canvas.viewport(), Qt.MouseButton.RightButton, pos=at)
             return [(corner.x(), corner.y()) for corner in corners], desktop.read()
 
     corners, (subject, rows, _) = qgis(draw, reference / "epc.gpkg")
@@ -96,10 +99,17 @@ def test_a_polygon_drawn_in_another_crs_is_counted(qgis, command_line, reference
     assert_shows(rows, pd.read_csv(table).iloc[0])
 
 
-def test_a_selected_zone_shows_its_stored_figures_and_the_verdict(qgis, reference, tmp_path):
+def test_a_zone_that_is_selected_twice_counts_once_under_the_verdict(qgis, reference, tmp_path):
     def select(app, path):
+        from qgis.core import QgsFeature
+
         with app.desktop() as desktop:
-            desktop.select(app.layer(f"{path}|layername=zones", "zones"), [2])
+            zones = app.layer(f"{path}|layername=zones", "zones")
+            twice = app.layer(f"Polygon?crs={zones.crs().authid()}", "twice", "memory")
+            zone = QgsFeature()
+            zone.setGeometry(zones.getFeature(2).geometry())
+            twice.dataProvider().addFeatures([zone, zone, QgsFeature()])
+            desktop.select(twice, [1, 2, 3])
             return desktop.read()[1], desktop.panel.verdict.text()
 
     path = shutil.copy(reference / "epc.gpkg", tmp_path)
@@ -161,7 +171,7 @@ def test_what_cannot_be_counted_is_explained(qgis, reference, tmp_path):
 
         with app.desktop() as desktop:
             answers = [desktop.read()]
-            desktop.select(app.layer(f"{earlier}|layername=plots", "earlier"), [1])
+            desktop.select(app.layer(f"{earlier}|layername=plots", "earlier"), range(1, 30))
             answers.append(desktop.read())
             os.environ["GEOKRIG_ENGINE"] = ""
             desktop.select(app.layer(path, "plots"), [1])
@@ -177,5 +187,7 @@ def test_what_cannot_be_counted_is_explained(qgis, reference, tmp_path):
     assert empty == emptied
     assert empty.startswith("Add a prediction")
     assert "“Predict energy performance”" in earlier
+    plots = gpd.read_file(VERSION_2, layer="plots")[:29]
+    assert answers[1][1]["In F or G"] == [ENGLISH.count(plots["fg_dwellings"].sum()), ""]
     assert no_engine.endswith("Set up the engine.")
     assert "“H” is not a set of labels" in letter
