@@ -62,7 +62,8 @@ def verdict(say: Language, run: Mapping[str, str]) -> tuple[str, str]:
     shown = say.number if measure == "errors" else say.percent
     ours, constant = (shown(float(run[f"verdict_{whose}"])) for whose in ("ours", "constant"))
     grounds = say(f"verdict.{measure}", ours=ours, constant=constant)
-    return say("verdict.useful" if found == "useful" else "verdict.weak") + aside, grounds
+    finding = say("verdict.useful" if found == "useful" else "verdict.weak")
+    return finding + aside, "" if aside else grounds  # a sheet's one line has no room for both
 
 
 def _provenance(say: Language, run: Mapping[str, str]) -> list[str]:

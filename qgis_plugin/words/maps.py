@@ -60,7 +60,6 @@ def _section(code: str, labels: LabelSet, name: str) -> dict[str, str]:
 
     def filled(text: str) -> str:
         text = text.replace("{labels}", labels.in_words(words["labels"]["or"]))
-        text = text.replace("{all_labels}", labels.in_words(words["labels"]["and"]))
         return text.replace("{set}", labels.name)
 
     return {filled(key): filled(text) for key, text in words[name].items()}

@@ -30,7 +30,7 @@ def test_a_set_has_the_names_themes_and_words_of_the_package(text):
         **dict.fromkeys([*themes.plot_themes(theirs), "best_label_colour_blind"], "plots"),
         **dict.fromkeys(themes.zone_themes(theirs), "zones"),
     }
-    for section in ("titles", "layers", "atlas", "reach"):
+    for section in ("titles", "legends", "explanations", "advice", "layers", "map", "verdict"):
         assert Language("fr", ours).section(section) == load_language("fr", theirs).words[section]
 
 
