@@ -14,6 +14,7 @@ from geokrig.stock.stock import Stock
 
 N_SLOPES = 4
 SLOPE_PRIOR_SD = np.array([0.5, 0.5, 0.2, 0.3])
+FEWEST_BLOCKS = 20
 DATE_KNOTS = 9
 # Candidate standard deviations of the random walk's step between knots, equally likely a priori.
 STEP_SDS = np.array([1e-3, 0.02, 0.05, 0.12, 0.3, 0.8])
@@ -48,6 +49,8 @@ class CertificateEffects:
         regressors, days = _regressors(stock), _days(certificates)
         weight, part = certificates["weight"].to_numpy(), certificates["part"].to_numpy()
         used = np.isfinite(scores) & (part >= 0) & (weight > 0)
+        # The effect of a few blocks' certificates could not be told from those blocks' own levels.
+        regressors[:, 2:] *= len(np.unique(sites[used & (regressors[:, 2] > 0)])) >= FEWEST_BLOCKS
         dated, knots = days[used & np.isfinite(days)], np.zeros(1)
         if len(dated):
             knots = np.unique(np.quantile(dated, np.linspace(0, 1, DATE_KNOTS)))
