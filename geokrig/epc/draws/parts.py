@@ -124,11 +124,11 @@ class PartDraws:
         labels, scores = self.estimates.predictor.labels, self.scores
         probits = probit(self.estimates.cumulative[self.rows])
         slopes = labels.probit_slopes(scores)[..., : len(self.levels)].copy()
-        shared = (slopes**2 * np.column_stack(self._level_variances)[:, None]).sum(axis=2)
         regressors = np.zeros((len(probits), *self.resampled[0].shape[1:]))
         if labels.calibration:
             regressors = labels.calibration.regressors(probits, scores.log_dwellings)
             regressors *= (1 - scores.certified)[:, None, None]
+        shared = (slopes**2 * np.column_stack(self._level_variances)[:, None]).sum(axis=2)
         keys = mixed(self._keys(), np.full(len(probits), int(Source.LABELS)))
         spreads = np.sqrt((1 - shared).clip(1e-4))
         arrays = probits, slopes, spreads, self.levels, regressors, self.resampled[0]

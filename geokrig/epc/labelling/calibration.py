@@ -19,10 +19,11 @@ from geokrig.labels.letters import N_LIMITS
 
 # Prior standard deviations, as probits. A limit's shift is wide where the official labels do not
 # follow the scale.
-SHIFT_SD, WIDE_SHIFT_SD, SECOND_SHIFT_SD, SLOPE_SD = 0.25, 2.0, 0.2, 0.1
-# c_L is the sum of a common term, one in proportion to the mean probit (blocks vary less than
-# houses), and one of its own.
+SHIFT_SD, WIDE_SHIFT_SD, SECOND_SHIFT_SD, SLOPE_SD = 0.25, 2.0, 0.12, 0.1
+# Large blocks may do better or worse at every limit; vary less, which moves the limits apart;
+# or differ at one limit.
 SIZE_SD, SIZE_SPREAD_SD, SIZE_LIMIT_SD = 0.3, 0.15, 0.15
+N_TERMS = 3
 FARTHEST_PROBIT = 6.0
 SHIFTS = slice(0, N_LIMITS)
 
@@ -40,7 +41,7 @@ class LabelSample:
 
 @dataclass(frozen=True)
 class Calibration:
-    coefficients: np.ndarray  # (3, limits): a_L, b and c_L
+    coefficients: np.ndarray  # (terms, limits): a_L, b and c_L
     mean_probits: np.ndarray
     log_dwellings: tuple[float, float, float]  # least, mean and greatest
     # A building's own certificates make its forecast sharper, and it then gets only these shifts.
@@ -53,25 +54,22 @@ class Calibration:
         """Fit the regression, and return it with each site's influence on its `coefficients`.
 
         The influence is the first-order change if that site counted twice. A refit on a resample
-        that has each site n times therefore moves them by Σ (n − 1) influence.
+        that has each site n times therefore moves them by Σ (n − 1) influence. After the sites'
+        come those of the prior's means, each moved by its standard deviation: a resample cannot
+        show how little a sample says of a label that it lacks.
         """
         first = _effective(np.sqrt(sample.dwellings) * sample.weights)
         second = _effective(sample.dwellings * sample.weights)
         probits, logs = probit(sample.forecast), sample.log_dwellings
         means = np.average(probits.clip(-FARTHEST_PROBIT, FARTHEST_PROBIT), 0, first)
         span = logs.min(), np.average(logs, weights=first), logs.max()
-        start = cls(np.zeros((3, N_LIMITS)), means, span, np.zeros(N_LIMITS))
+        start = cls(np.zeros((N_TERMS, N_LIMITS)), means, span, np.zeros(N_LIMITS))
         regression = _Regression(probits, start.regressors(probits, logs), sample.observed)
 
-        prior = np.zeros((3, N_LIMITS, 3, N_LIMITS))
-        prior[0, :, 0], prior[1, :, 1] = shift_sd**2 * np.eye(N_LIMITS), SLOPE_SD**2
-        prior[2, :, 2] = SIZE_SD**2 + SIZE_SPREAD_SD**2 * np.outer(means, means)
-        prior[2, :, 2] += SIZE_LIMIT_SD**2 * np.eye(N_LIMITS)
-        values, influence = regression.updated(None, first, prior.reshape(3 * N_LIMITS, -1))
-        shifts_only = _shifts_prior(SECOND_SHIFT_SD)
-        values, influence = regression.updated((values, influence), second, shifts_only)
-        fitted = replace(start, coefficients=values.reshape(3, -1))
-        return fitted, influence.reshape(-1, 3, N_LIMITS)
+        values, influence = regression.updated(None, first, _prior_factor(means, shift_sd))
+        values, influence = regression.updated((values, influence), second, _shifts_factor(SECOND_SHIFT_SD))
+        fitted = replace(start, coefficients=values.reshape(N_TERMS, -1))
+        return fitted, influence.reshape(-1, N_TERMS, N_LIMITS)
 
     def with_certified_shifts(self, sample: LabelSample, shift_sd: float) -> "Calibration":
         """Fit `certified_shifts` on forecasts that did see the labels.
@@ -83,11 +81,11 @@ class Calibration:
         regressors = self.regressors(probits, sample.log_dwellings)
         weights = _effective(sample.dwellings * sample.weights)
         regression = _Regression(probits, regressors, sample.observed)
-        values = regression.updated(None, weights, _shifts_prior(shift_sd))[0]
+        values = regression.updated(None, weights, _shifts_factor(shift_sd))[0]
         return replace(self, certified_shifts=values[SHIFTS])
 
     def regressors(self, probits: np.ndarray, log_dwellings: np.ndarray) -> np.ndarray:
-        """Return 1, x and s, in an array of (units, 3, limits). s is held within its range."""
+        """Return 1, x and s, as (units, terms, limits). s is held within its range."""
         least, mean, greatest = self.log_dwellings
         x = probits.clip(-FARTHEST_PROBIT, FARTHEST_PROBIT) - self.mean_probits
         s = log_dwellings.clip(least, greatest)[:, None] - mean
@@ -106,18 +104,19 @@ class Calibration:
 @dataclass(frozen=True)
 class _Regression:
     offsets: np.ndarray  # (sites, limits)
-    regressors: np.ndarray  # (sites, 3, limits)
+    regressors: np.ndarray  # (sites, terms, limits)
     observed: np.ndarray
 
     def updated(
-        self, earlier: tuple[np.ndarray, np.ndarray] | None, weights: np.ndarray, prior: np.ndarray
+        self, earlier: tuple[np.ndarray, np.ndarray] | None, weights: np.ndarray, factor: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the posterior mode and the sites' influences, by Fisher scoring.
 
-        The prior is normal about the `earlier` values, with the covariance D. With the gradient g
-        and the information H, a step solves (I + D H) step = D g − (values − earlier).
+        The prior is normal about the `earlier` values, with the covariance D = A Aᵀ for the
+        `factor` A. With the gradient g and the information H,
+        a step solves (I + D H) step = D g − (values − earlier).
         """
-        size = len(prior)
+        size, prior = len(factor), factor @ factor.T
         start, influence = earlier or (np.zeros(size), np.zeros((len(weights), size)))
         values = start
         for _ in range(50):
@@ -127,12 +126,16 @@ class _Regression:
             values = values + step / max(1, abs(step).max())
             if abs(step).max() < 1e-7:
                 break
-        return values, np.linalg.solve(system, prior @ gradients.T + influence.T).T
+        influence = influence.copy()
+        influence[: len(gradients)] += gradients @ prior
+        if earlier is None:
+            influence = np.vstack([influence, factor.T])
+        return values, np.linalg.solve(system, influence.T).T
 
     def _derivatives(self, values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, ...]:
         """Return each site's gradient of the log likelihood, and the Fisher information."""
         terms = self.regressors
-        probits = self.offsets + np.einsum("ikl,kl->il", terms, values.reshape(3, -1))
+        probits = self.offsets + np.einsum("ikl,kl->il", terms, values.reshape(N_TERMS, -1))
         # A label that was thought impossible pulls no harder than one at this distance.
         probits = probits.clip(-4, 4)
         chance, density = ndtr(probits), np.exp(-(probits**2) / 2) / np.sqrt(2 * np.pi)
@@ -143,8 +146,17 @@ class _Regression:
         return gradients.reshape(len(terms), -1), information.reshape(len(values), -1)
 
 
-def _shifts_prior(sd: float) -> np.ndarray:
-    return np.diag(sd**2 * (np.arange(3 * N_LIMITS) < N_LIMITS))
+def _prior_factor(mean_probits: np.ndarray, shift_sd: float) -> np.ndarray:
+    """Return A, such that the coefficients are a priori A times standard normal numbers."""
+    common = np.zeros((N_TERMS, N_LIMITS, 3))
+    common[1, :, 0], common[2, :, 1] = SLOPE_SD, SIZE_SD
+    common[2, :, 2] = SIZE_SPREAD_SD * mean_probits
+    by_size = np.roll(_shifts_factor(SIZE_LIMIT_SD), 2 * N_LIMITS, axis=0)
+    return np.hstack([_shifts_factor(shift_sd), by_size, common.reshape(-1, 3)])
+
+
+def _shifts_factor(sd: float) -> np.ndarray:
+    return sd * np.eye(N_TERMS * N_LIMITS, N_LIMITS)
 
 
 def _effective(weights: np.ndarray) -> np.ndarray:

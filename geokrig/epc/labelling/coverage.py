@@ -61,7 +61,7 @@ class Coverage:
     def of(cls, stock: Stock, certified: np.ndarray) -> "Coverage":
         """Describe the `certified` parts, given by their positions.
 
-        An axis reaches at least twice as far as most of them are from one another, so that a
+        An axis reaches at least three times as far as most of them are from one another, so that a
         sparse but even sample covers its territory.
         """
         trees, reaches, coordinates = {}, {}, _coordinates(stock)
@@ -71,7 +71,7 @@ class Coverage:
                 trees[name] = KDTree(points + _jitter(points))
                 sample = points[np.lexsort(points.round(3).T)][:: 1 + len(points) // MOST_SAMPLED]
                 spacing = np.quantile(trees[name].query(sample, [SUPPORT + 1])[0], 0.9)
-                reaches[name] = max(AXES[name].reach, 2 * spacing * (name != "type"))
+                reaches[name] = max(AXES[name].reach, 3 * spacing * (name != "type"))
         return cls(trees, reaches, np.fmin.reduce(_years(stock)[certified], initial=np.inf))
 
     def extrapolation(self, stock: Stock) -> Extrapolation:

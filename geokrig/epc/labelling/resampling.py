@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from geokrig.epc.labelling.calibration import N_TERMS
 from geokrig.labels.letters import N_LIMITS
 
 
@@ -20,26 +21,28 @@ from geokrig.labels.letters import N_LIMITS
 class Influences:
     """With a row for each certified plot."""
 
-    calibration: np.ndarray  # (plots, 3, limits): on the coefficients of the `Calibration`
+    calibration: np.ndarray  # (plots, terms, limits): on the coefficients of the `Calibration`
     energy: np.ndarray  # (plots, 3): on the relative level of primary energy, final energy and CO₂
+    of_prior: np.ndarray  # like `calibration`, with a row for each mean of its prior
 
     @classmethod
     def of(
         cls, calibration: np.ndarray, energy: np.ndarray, residuals: np.ndarray, plot: np.ndarray
     ) -> "Influences":
         """Sum the sites' influences by `plot`, less what columns of Kriging `residuals` explain."""
-        table = np.c_[calibration.reshape(len(plot), -1), energy]
+        table = np.c_[calibration[: len(plot)].reshape(len(plot), -1), energy]
         design = np.c_[np.ones(len(plot)), residuals]
         if len(plot) > 4 * design.shape[1]:
             table -= design @ np.linalg.lstsq(design, table)[0]
         table = pd.DataFrame(table).groupby(plot).sum().to_numpy()
-        return cls(table[:, :-3].reshape(-1, 3, N_LIMITS), table[:, -3:])
+        return cls(table[:, :-3].reshape(-1, N_TERMS, N_LIMITS), table[:, -3:], calibration[len(plot) :])
 
     def resampled(self, random: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the changes in `calibration` and in `energy`, with a row for each resample."""
         extra = random.standard_exponential((count, len(self.energy)))
         extra -= extra.mean(axis=0)
-        return np.tensordot(extra, self.calibration, 1), extra @ self.energy
+        moved = np.tensordot(random.standard_normal((count, len(self.of_prior))), self.of_prior, 1)
+        return np.tensordot(extra, self.calibration, 1) + moved, extra @ self.energy
 
 
-NO_INFLUENCES = Influences(np.zeros((0, 3, N_LIMITS)), np.zeros((0, 3)))
+NO_INFLUENCES = Influences(np.zeros((0, N_TERMS, N_LIMITS)), np.zeros((0, 3)), np.zeros((0, N_TERMS, N_LIMITS)))
