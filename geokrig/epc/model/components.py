@@ -30,13 +30,13 @@ def starting_components(axes: Axes) -> tuple[dict[str, Component], tuple[int, ..
     """Return the components by name, and the positions of the global ones among them."""
     shape, forecast = _built_in_axes(axes)
     global_: dict[str, Component] = {
-        "year": Exponential(0.05 if forecast else 0.2, 3, YEAR),  # trees take most of its part
+        "year": Exponential(0.15 if forecast else 0.2, 3, YEAR),  # trees take some of its part
         "building": Exponential(0.08, [3] * (len(shape) + 1), [*shape, UNDATED]),
         "town": Exponential(0.15, (4000, 4000, 2, 2), (X, Y, YEAR, SIZE)),
     }
     if forecast:
         # So long and smooth a kernel is nearly a straight line, whose slope the data set.
-        global_[TREE_SCORE] = Matern52(1.0, 5.0, forecast)
+        global_[TREE_SCORE] = Matern52(0.4, 5.0, forecast)
     left_by_trees = 0.5 if forecast else 1
     for axis, attribute in enumerate(axes.attributes, FIRST_ATTRIBUTE):
         if attribute.from_user:
