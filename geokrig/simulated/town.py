@@ -29,7 +29,8 @@ class Town:
     # One row for each plot with a building of its own: plot_id, the true mean_kwh_m2, and the
     # kwh_m2 and label of one more certificate, which is not among `certificates`.
     truth: pd.DataFrame
-    # Of a detailed town, every dwelling: plot_id, dwelling_area, kwh_m2, ghg_kg_m2, label.
+    # Of a detailed town, every dwelling: plot_id, dwelling_area, kwh_m2, ghg_kg_m2, label
+    # and final_kwh_m2.
     dwellings: pd.DataFrame | None = None
 
     def write(self, folder: Path) -> None:
@@ -76,7 +77,9 @@ def make_town(size: int = 1200, seed: int = 0, *, detailed: bool = False) -> Tow
         made["address"] = addresses[made["building"]]
         certificates = _as_register(made, plan.doors, rng)
         truth = living.truth(dwellings, plot_ids, rng)
-        every = dwellings.assign(plot_id=plot_ids[dwellings["plot"]])[["plot_id", *living.RATED]]
+        every = dwellings.assign(plot_id=plot_ids[dwellings["plot"]])[
+            ["plot_id", *living.RATED, "final_kwh_m2"]
+        ]
     else:
         certificates = _certificates(homes, plan.doors, rng)
         truth, every = _truth(homes, plot_ids, rng), None

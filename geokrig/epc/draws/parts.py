@@ -15,11 +15,14 @@ from geokrig.epc.labelling.calibration import probit
 from geokrig.epc.labelling.label_model import PredictedScores
 from geokrig.kriging.compiled.hashing import mixed, normals
 from geokrig.stock.buildings import GIVEN
-from geokrig.stock.cleaning import HOME
+from geokrig.stock.dwellings.models import DwellingModels
 
-# Prior coefficients of variation of an error that all guesses share: in numbers of dwellings, and
-# in living areas that no certificate has corrected.
-DWELLING_COUNT_CV, GROSS_AREA_CV = 0.15, 0.25
+# Prior coefficients of variation of errors that all guesses share: in the flats of a block where no
+# register counts any, in the odds of being a home, and in areas that no certificate has corrected.
+FLATS_CV, HOME_ODDS_CV, GROSS_AREA_CV = 0.15, 0.3, 0.25
+BLOCK_CV = (
+    0.5  # what one counted block tells of the size of flats, given that large ones weigh more
+)
 
 
 @dataclass(frozen=True)
@@ -93,12 +96,18 @@ class PartDraws:
     @cached_property
     def _presence(self) -> np.ndarray:
         """0 where the building is no home, and else what makes the mean 1."""
-        is_home = self._normals(Source.IS_HOME, by_building=True) < ndtri(self._home_chance)
-        return is_home / self._home_chance.astype(np.float32)
+        chance = self._home_chance
+        is_home = self._normals(Source.IS_HOME, by_building=True) < ndtri(chance)
+        presence, rows = (is_home / chance).astype(np.float32), np.flatnonzero(chance < 1)
+        shared = shared_normals(self.seed, Source.ALL_HOMES)
+        presence[rows] *= _lognormal(HOME_ODDS_CV * (1 - chance[rows]), shared)
+        return presence
 
-    @cached_property
-    def _all_guesses(self) -> np.ndarray:
-        return _lognormal(DWELLING_COUNT_CV, shared_normals(self.seed, Source.ALL_GUESSES))
+    @property
+    def _models(self) -> DwellingModels:
+        models = self.estimates.predictor.stock.dwelling_models
+        assert models
+        return models
 
     def dwellings(self) -> np.ndarray:
         """Return the numbers of uncertified dwellings."""
@@ -109,7 +118,10 @@ class PartDraws:
         squared_cv = (self._column("count_variance") * chance)[guessed] / expected[guessed] ** 2
         cv = np.sqrt((squared_cv - 1 + chance[guessed]).clip(0, 4))
         own = self._normals(Source.GUESS, by_building=True)[guessed]
-        counts[guessed] *= _lognormal(cv, own) * self._all_guesses
+        shared_cv = (FLATS_CV**-2 + self._models.areas.counted_blocks / BLOCK_CV**2) ** -0.5
+        shared_cv *= 1 - 1 / self._column("prior_dwellings")[guessed].clip(1)  # a house is one
+        shared = shared_normals(self.seed, Source.ALL_FLATS)
+        counts[guessed] *= _lognormal(cv, own) * _lognormal(shared_cv, shared)
         broken = np.flatnonzero((abs(counts - counts.round()) > 1e-6).any(axis=1))
         counts[broken] = np.floor(counts[broken] + ndtr(self._normals(Source.ROUNDING)[broken]))
         return counts.round().clip(0, MOST_DWELLINGS).astype(np.int64)
@@ -185,12 +197,8 @@ class PartDraws:
 
     def _area_factors(self) -> np.ndarray:
         """Return the living area that is to be estimated, over its expected value."""
-        models = self.estimates.predictor.stock.dwelling_models
-        assert models
-        factors = np.ones((len(self.parts), N_DRAWS), np.float32)
-        if models.weighs_area:
-            doubtful = ((self.parts["use"] != HOME) & (self.parts["p_residential"] < 1)).to_numpy()
-            factors[doubtful] = self._presence[doubtful] * self._all_guesses
+        models = self._models
+        factors = self._presence.copy() if models.weighs_area else np.ones_like(self._presence)
         if (rows := (self.parts["basis"] != GIVEN).to_numpy()).any():
             sd = np.sqrt(self._column("log_area_effect_variance")[rows])
             shared_cv = GROSS_AREA_CV / np.sqrt(1 + models.areas.calibrated_on)

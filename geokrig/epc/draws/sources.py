@@ -12,8 +12,9 @@ class Source(IntEnum):
     RESAMPLE = 10  # the calibration and the back-transform were learnt from a sample
     TREND = 11  # the level as of the latest certificates
     EXTRAPOLATION = 12
-    ALL_GUESSES = 13  # guessed numbers of dwellings may all be off one way
+    ALL_FLATS = 13  # guessed numbers of flats may all be off one way
     ALL_AREAS = 14  # and so may estimated living areas
+    ALL_HOMES = 15  # and the chances of being a home
     # Proper to a building, or to a part. The fields' own streams are 0 and 1.
     IS_HOME = 20
     GUESS = 21

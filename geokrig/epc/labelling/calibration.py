@@ -67,7 +67,9 @@ class Calibration:
         regression = _Regression(probits, start.regressors(probits, logs), sample.observed)
 
         values, influence = regression.updated(None, first, _prior_factor(means, shift_sd))
-        values, influence = regression.updated((values, influence), second, _shifts_factor(SECOND_SHIFT_SD))
+        values, influence = regression.updated(
+            (values, influence), second, _shifts_factor(SECOND_SHIFT_SD)
+        )
         fitted = replace(start, coefficients=values.reshape(N_TERMS, -1))
         return fitted, influence.reshape(-1, N_TERMS, N_LIMITS)
 

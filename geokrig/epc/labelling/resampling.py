@@ -35,7 +35,9 @@ class Influences:
         if len(plot) > 4 * design.shape[1]:
             table -= design @ np.linalg.lstsq(design, table)[0]
         table = pd.DataFrame(table).groupby(plot).sum().to_numpy()
-        return cls(table[:, :-3].reshape(-1, N_TERMS, N_LIMITS), table[:, -3:], calibration[len(plot) :])
+        return cls(
+            table[:, :-3].reshape(-1, N_TERMS, N_LIMITS), table[:, -3:], calibration[len(plot) :]
+        )
 
     def resampled(self, random: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the changes in `calibration` and in `energy`, with a row for each resample."""
@@ -45,4 +47,6 @@ class Influences:
         return np.tensordot(extra, self.calibration, 1) + moved, extra @ self.energy
 
 
-NO_INFLUENCES = Influences(np.zeros((0, N_TERMS, N_LIMITS)), np.zeros((0, 3)), np.zeros((0, N_TERMS, N_LIMITS)))
+NO_INFLUENCES = Influences(
+    np.zeros((0, N_TERMS, N_LIMITS)), np.zeros((0, 3)), np.zeros((0, N_TERMS, N_LIMITS))
+)

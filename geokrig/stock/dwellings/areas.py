@@ -82,6 +82,7 @@ class AreaModel:
     house_curves: tuple[tuple[float, float], ...]
     mean_flat_area: float  # m²
     calibrated_on: int  # the number of buildings whose living area the certificates give
+    counted_blocks: int  # whose number of dwellings in the register gave `mean_flat_area`
 
     @classmethod
     def fit(
@@ -136,7 +137,9 @@ class AreaModel:
             mean_flat_area = np.minimum(area, LARGEST_DWELLING * count)[registered].sum()
             mean_flat_area /= count[registered].sum()
         used = int(np.sum(np.isfinite(house_area) | np.isfinite(block_area)))
-        return cls(tuple(houses), tuple(blocks), tuple(house_curves), float(mean_flat_area), used)
+        blocks_used = int(registered.sum()) * (registered.sum() >= MIN_COUNTED_BUILDINGS)
+        regressions = tuple(houses), tuple(blocks), tuple(house_curves)
+        return cls(*regressions, float(mean_flat_area), used, int(blocks_used))
 
     def estimate(self, parts: pd.DataFrame, certificates: pd.DataFrame) -> BuildingEstimate:
         """Estimate each part's building, as a mixture of a house and a block of flats.
