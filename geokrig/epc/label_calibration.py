@@ -12,8 +12,6 @@ import pandas as pd
 
 from geokrig.epc.labelling.agreement import Agreement, LabelCounts
 from geokrig.epc.labelling.calibration import (
-    SHIFT_SD,
-    WIDE_SHIFT_SD,
     Calibration,
     LabelSample,
     probit,
@@ -30,13 +28,13 @@ from geokrig.epc.model.sites import (
     sites_of,
 )
 from geokrig.epc.official import certificate_labels, follow_scale
-from geokrig.epc.predictor import Predictor, unit_means
+from geokrig.epc.predictor import Predictor
 from geokrig.kriging.system import Prediction
 from geokrig.stock.housing import apply_dwelling_models
 
 MOST_SITES = 20_000
 # A site stands for uncertified ones by this power of the odds against its being certified. Kriging
-# already allows for year and place, and the full odds add more variance than they remove bias.
+# and the regression allow for those odds too, so full weights would mostly add variance.
 ODDS_POWER = 0.5
 LEAST_WEIGHT = 0.05  # in dwellings, of a site that has none left to estimate
 
@@ -76,17 +74,12 @@ class HeldOut:
         return predictor.labels.uncalibrated(scores, sizes.pooled(area.unit, area.part, area.area))
 
     def label_sample(self) -> LabelSample:
-        stock = self.blind.stock
-        assert stock.dwelling_models
-        dwellings = stock.parts["prior_dwellings"].to_numpy()
-        odds = stock.dwelling_models.propensity.uncertified_odds(stock.parts, dwellings)
-        area = site_area(stock, self.sites, self.predictor.parts.codes)
         return LabelSample(
             self.forecast(self.blind, self.scores),
             self.counts.cumulative,
-            self.scores.log_dwellings,
-            self.sum_of_parts(stock.parts["uncertified"]).clip(1),
-            unit_means(area, odds) ** ODDS_POWER,
+            self.scores.traits,
+            self.sum_of_parts(self.blind.stock.parts["uncertified"]).clip(1),
+            np.exp(ODDS_POWER * self.scores.traits[:, 1]),
         )
 
 
@@ -103,12 +96,11 @@ def calibrate(predictor: Predictor) -> Predictor:
         return predictor
     counts, sample = held_out.counts, held_out.label_sample()
     stock, labels = predictor.stock, predictor.labels
-    shift_sd = SHIFT_SD if follow_scale(stock.certificates, labels.model.scale) else WIDE_SHIFT_SD
-    if stock.certificates["kwh_m2"].isna().all():  # then the scores' limits come from the labels
-        shift_sd = SHIFT_SD
-    calibration, influence = Calibration.fit(sample, shift_sd)
+    follows = follow_scale(stock.certificates, labels.model.scale)
+    follows |= stock.certificates["kwh_m2"].isna().all()  # the scores then come from the labels
+    calibration, influence = Calibration.fit(sample, follows)
 
-    calibrated = calibration(sample.forecast, sample.log_dwellings, held_out.scores.certified)
+    calibrated = calibration(sample.forecast, sample.traits, held_out.scores.certified)
     fields = held_out.scores.consumption, held_out.scores.intensity or held_out.scores.consumption
     levels = np.column_stack([z.average_variance for z in fields])[:, None]
     correlations = (labels.probit_slopes(held_out.scores) ** 2 * levels).sum(axis=2).clip(0, 1)
@@ -120,7 +112,7 @@ def calibrate(predictor: Predictor) -> Predictor:
     left = (left * (1 - agreement.credibility(counts.assessments))).clip(LEAST_WEIGHT)
     own = replace(sample, forecast=held_out.forecast(predictor, informed), dwellings=left)
     calibration = calibration.with_certified_shifts(
-        replace(own, weights=np.ones(len(left))), shift_sd
+        replace(own, weights=np.ones(len(left))), follows
     )
     influences = _influences(held_out, influence)
     return predictor.with_labels(
@@ -129,7 +121,7 @@ def calibrate(predictor: Predictor) -> Predictor:
 
 
 def _influences(held_out: HeldOut, on_calibration: np.ndarray) -> Influences:
-    predictor, sites, logs = held_out.predictor, held_out.sites, held_out.scores.log_dwellings
+    predictor, sites, logs = held_out.predictor, held_out.sites, held_out.scores.traits[:, 0]
     columns = []
     for posterior in filter(None, (predictor.fields.consumption, predictor.fields.intensity)):
         residuals = pd.Series(posterior.residuals, posterior.sites).reindex(sites, fill_value=0)

@@ -31,7 +31,12 @@ from geokrig.stock.stock import LivingArea, Stock
 from geokrig.threads import in_background
 
 NO_SCORES = PredictedScores(
-    Prediction(*np.zeros((3, 0))), None, np.zeros(0, bool), *np.zeros((3, 0))
+    Prediction(*np.zeros((3, 0))),
+    None,
+    np.zeros(0, bool),
+    np.zeros(0),
+    np.zeros((0, 2)),
+    np.zeros(0),
 )
 MOST_EXTRAPOLATION_SD = 2.8  # in scores: the tables of the back-transform end at 3
 
@@ -105,8 +110,11 @@ class Predictor:
         return replace(found, sd=sd / excess.clip(1))
 
     @cached_property
-    def _log_dwellings(self) -> np.ndarray:
-        return np.log(building_dwellings(self.stock))
+    def _traits(self) -> np.ndarray:
+        parts, models = self.stock.parts, self.stock.dwelling_models
+        assert models
+        odds = models.propensity.uncertified_odds(parts, parts["prior_dwellings"].to_numpy())
+        return np.log([building_dwellings(self.stock), odds])
 
     @cached_property
     def _part_sizes(self) -> DwellingSizes:
@@ -136,7 +144,7 @@ class Predictor:
             intensity,
             self.labels.altitude.is_high(grains.centres[:, :2]),
             self.model.axes.tree_means(grains),
-            unit_means(living_area, self._log_dwellings),
+            np.column_stack([unit_means(living_area, each) for each in self._traits]),
             unit_means(living_area, certified),
         )
 

@@ -199,7 +199,7 @@ def test_a_fitted_model_takes_in_new_certificates(simulated):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda text: text.replace('"format_version": 2', '"format_version": 9'), "version 9"),
+        (lambda text: text.replace('"format_version": 3', '"format_version": 9'), "version 9"),
         (lambda text: text[:500], "cut short"),
         (lambda text: "[]", "not a geokrig model"),
         (lambda text: text.replace('"lengths"', '"ranges"'), "damaged"),

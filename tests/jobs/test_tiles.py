@@ -28,12 +28,13 @@ from geokrig import progress
 from geokrig.files.input import Input
 from geokrig.jobs.options import Options
 from geokrig.jobs.predict import run_predict
-from geokrig.jobs.tiles import cluster, plan, plots, shape_cache, survey
+from geokrig.jobs.tiles import chunks, cluster, plan, shape_cache, survey
 from geokrig.jobs.tiles.identity import identity
 from geokrig.jobs.tiles.shared_pickle import SharedPickle
 from geokrig.jobs.tiles.store import Store
 from geokrig.kriging import system
 from geokrig.output.report import figures
+from geokrig.output.result import read_result
 from geokrig.simulated.town import make_town
 from tests.stock import street
 from tests.stock.inputs import inputs_of
@@ -54,7 +55,7 @@ def client():
 def small_tiles(monkeypatch):
     monkeypatch.setattr(plan, "SMALLEST_TILE", 100)
     monkeypatch.setattr(survey, "CHUNK", 400)
-    monkeypatch.setattr(plots, "CHUNK", 250)
+    monkeypatch.setattr(chunks, "CHUNK", 250)
     monkeypatch.setattr(shape_cache, "OWN_BOXES", 20)
     monkeypatch.setattr(shape_cache, "MOST_BYTES", 5000)
     monkeypatch.setattr(figures, "_DPI", 30)
@@ -90,6 +91,23 @@ def predict(inputs, output, client=None, **options):
     return run_predict(inputs_of(**inputs), Options(output, **usual | options))
 
 
+def assert_same_draws(one, other):
+    """Part by part, though the tiles put them in another order."""
+    found = []
+    for path in (one, other):
+        parts = read_result(path).parts
+        order = np.lexsort(parts.table[["building_row", "plot_row"]].to_numpy().T)
+        draws = [each for _, each in parts.draws(np.ones(len(order), bool))]
+        labels = np.concatenate([each.labels for each in draws])[order]
+        energy = np.concatenate([each.errors * each.steps[..., None] for each in draws])[order]
+        found.append((parts.table.iloc[order].reset_index(drop=True), labels, energy))
+    (table, labels, energy), tiled = found
+    pd.testing.assert_frame_equal(table, tiled[0], rtol=1e-6)
+    # Rounding may tip a value that lies on a limit.
+    assert np.mean(labels != tiled[1]) < 1e-5
+    assert np.mean(~np.isclose(energy, tiled[2], rtol=1e-3)) < 1e-3
+
+
 def assert_same(one, other):
     """Every layer and table."""
     ends = [
@@ -99,7 +117,11 @@ def assert_same(one, other):
     assert ends[0] == ends[1]
     assert len(ends[0]) >= 5
     for end in ends[0]:
-        read = gpd.read_parquet if end in (".parquet", ".zones.parquet") else pd.read_parquet
+        is_layer = end in (".parquet", ".zones.parquet", ".buildings.parquet")
+        read = gpd.read_parquet if is_layer else pd.read_parquet
+        if end == ".parts.parquet":
+            assert_same_draws(one, other)
+            continue
         left, right = (read(path.with_name(path.stem + end)) for path in (one, other))
         if end == ".run.parquet":
             left, right = (each[~each.name.isin(["options", "model"])] for each in (left, right))
@@ -339,7 +361,7 @@ def at_each_step(title, act):
         yield
 
 
-@pytest.mark.parametrize("step", ["Predicting", "Summing errors by zone"])
+@pytest.mark.parametrize("step", ["Predicting", "Matching buildings and certificates to plots"])
 def test_a_killed_worker_loses_nothing(town, client, tmp_path, step):
     client.wait_for_workers(2)
     before = set(client.run(os.getpid).values())

@@ -138,7 +138,7 @@ class PartDraws:
         slopes = labels.probit_slopes(scores)[..., : len(self.levels)].copy()
         regressors = np.zeros((len(probits), *self.resampled[0].shape[1:]))
         if labels.calibration:
-            regressors = labels.calibration.regressors(probits, scores.log_dwellings)
+            regressors = labels.calibration.regressors(probits, scores.traits)
             regressors *= (1 - scores.certified)[:, None, None]
         shared = (slopes**2 * np.column_stack(self._level_variances)[:, None]).sum(axis=2)
         keys = mixed(self._keys(), np.full(len(probits), int(Source.LABELS)))

@@ -1,9 +1,12 @@
 """The probit regression of official labels on forecasts that did not see them.
 
-With x the probit of a forecast P(label ≤ L), and s the logarithm of the building's dwellings, both
-less their means among the forecasts,
+Let x be the probit of a forecast P(label ≤ L), s the logarithm of the building's dwellings, and o
+that of the odds against its being certified, each less its mean among the forecasts. Then
 
-    Φ⁻¹ P′(label ≤ L) = Φ⁻¹ P(label ≤ L) + a_L + b x + c_L s.
+    Φ⁻¹ P′(label ≤ L) = Φ⁻¹ P(label ≤ L) + a_L + b x + c_L s + d o.
+
+The slope b is 0 where the labels follow the scale. It would be learnt at the middle limits, and
+would then spoil the rare labels.
 
 A count is made of dwellings, and most of those are in a few large blocks. Weights in proportion to
 dwellings would leave little of the sample, so the fit has two stages. All the coefficients are
@@ -17,13 +20,14 @@ from scipy.special import ndtr, ndtri
 
 from geokrig.labels.letters import N_LIMITS
 
-# Prior standard deviations, as probits. A limit's shift is wide where the official labels do not
-# follow the scale.
-SHIFT_SD, WIDE_SHIFT_SD, SECOND_SHIFT_SD, SLOPE_SD = 0.25, 2.0, 0.12, 0.1
+# Prior standard deviations, as probits: of a_L in each stage, and of d.
+SHIFT_SD, SECOND_SHIFT_SD, ODDS_SD = 0.25, 0.12, 0.07
+# Of a_L and b, where the official labels do not follow the scale.
+WIDE_SHIFT_SD, SLOPE_SD = 2.0, 0.15
 # Large blocks may do better or worse at every limit; vary less, which moves the limits apart;
 # or differ at one limit.
 SIZE_SD, SIZE_SPREAD_SD, SIZE_LIMIT_SD = 0.3, 0.15, 0.15
-N_TERMS = 3
+N_TERMS = 4
 FARTHEST_PROBIT = 6.0
 SHIFTS = slice(0, N_LIMITS)
 
@@ -34,22 +38,22 @@ class LabelSample:
 
     forecast: np.ndarray  # P(label ≤ L) for L from A to F
     observed: np.ndarray  # the share of its certified dwellings with such a label
-    log_dwellings: np.ndarray  # of its buildings
+    traits: np.ndarray  # (sites, 2): s and o, before their means are subtracted
     dwellings: np.ndarray  # that it has
     weights: np.ndarray  # how many sites it stands for
 
 
 @dataclass(frozen=True)
 class Calibration:
-    coefficients: np.ndarray  # (terms, limits): a_L, b and c_L
+    coefficients: np.ndarray  # (terms, limits): a_L, b, c_L and d
     mean_probits: np.ndarray
-    log_dwellings: tuple[float, float, float]  # least, mean and greatest
+    trait_spans: np.ndarray  # the least, mean and greatest of s and o
     # A building's own certificates make its forecast sharper, and it then gets only these shifts.
     certified_shifts: np.ndarray
 
     @classmethod
     def fit(
-        cls, sample: LabelSample, shift_sd: float = SHIFT_SD
+        cls, sample: LabelSample, follows_scale: bool = True
     ) -> tuple["Calibration", np.ndarray]:
         """Fit the regression, and return it with each site's influence on its `coefficients`.
 
@@ -60,45 +64,46 @@ class Calibration:
         """
         first = _effective(np.sqrt(sample.dwellings) * sample.weights)
         second = _effective(sample.dwellings * sample.weights)
-        probits, logs = probit(sample.forecast), sample.log_dwellings
+        probits, traits = probit(sample.forecast), sample.traits
         means = np.average(probits.clip(-FARTHEST_PROBIT, FARTHEST_PROBIT), 0, first)
-        span = logs.min(), np.average(logs, weights=first), logs.max()
-        start = cls(np.zeros((N_TERMS, N_LIMITS)), means, span, np.zeros(N_LIMITS))
-        regression = _Regression(probits, start.regressors(probits, logs), sample.observed)
+        spans = np.array([traits.min(axis=0), np.average(traits, 0, first), traits.max(axis=0)])
+        start = cls(np.zeros((N_TERMS, N_LIMITS)), means, spans, np.zeros(N_LIMITS))
+        regression = _Regression(probits, start.regressors(probits, traits), sample.observed)
 
-        values, influence = regression.updated(None, first, _prior_factor(means, shift_sd))
+        values, influence = regression.updated(None, first, _prior_factor(means, follows_scale))
         values, influence = regression.updated(
             (values, influence), second, _shifts_factor(SECOND_SHIFT_SD)
         )
         fitted = replace(start, coefficients=values.reshape(N_TERMS, -1))
         return fitted, influence.reshape(-1, N_TERMS, N_LIMITS)
 
-    def with_certified_shifts(self, sample: LabelSample, shift_sd: float) -> "Calibration":
+    def with_certified_shifts(self, sample: LabelSample, follows_scale: bool) -> "Calibration":
         """Fit `certified_shifts` on forecasts that did see the labels.
 
         Such a forecast is of the building's other dwellings, which are on average labelled as the
         certified ones are. So its mean must still be theirs.
         """
         probits = probit(sample.forecast)
-        regressors = self.regressors(probits, sample.log_dwellings)
+        regressors = self.regressors(probits, sample.traits)
         weights = _effective(sample.dwellings * sample.weights)
         regression = _Regression(probits, regressors, sample.observed)
-        values = regression.updated(None, weights, _shifts_factor(shift_sd))[0]
+        factor = _shifts_factor(SHIFT_SD if follows_scale else WIDE_SHIFT_SD)
+        values = regression.updated(None, weights, factor)[0]
         return replace(self, certified_shifts=values[SHIFTS])
 
-    def regressors(self, probits: np.ndarray, log_dwellings: np.ndarray) -> np.ndarray:
-        """Return 1, x and s, as (units, terms, limits). s is held within its range."""
-        least, mean, greatest = self.log_dwellings
+    def regressors(self, probits: np.ndarray, traits: np.ndarray) -> np.ndarray:
+        """Return 1, x, s and o, as (units, terms, limits). None leaves the range of the sample."""
+        least, mean, greatest = self.trait_spans
         x = probits.clip(-FARTHEST_PROBIT, FARTHEST_PROBIT) - self.mean_probits
-        s = log_dwellings.clip(least, greatest)[:, None] - mean
-        return np.stack(np.broadcast_arrays(1.0, x, s), axis=1)
+        s, o = (traits.clip(least, greatest) - mean).T[:, :, None]
+        return np.stack(np.broadcast_arrays(1.0, x, s, o), axis=1)
 
     def __call__(
-        self, cumulative: np.ndarray, log_dwellings: np.ndarray, certified: np.ndarray
+        self, cumulative: np.ndarray, traits: np.ndarray, certified: np.ndarray
     ) -> np.ndarray:
         """Calibrate P(label ≤ L). `certified` is each unit's share in certified buildings."""
         probits = probit(cumulative)
-        shifts = (self.regressors(probits, log_dwellings) * self.coefficients).sum(axis=1)
+        shifts = (self.regressors(probits, traits) * self.coefficients).sum(axis=1)
         shifts += certified[:, None] * (self.certified_shifts - shifts)
         return np.maximum.accumulate(ndtr(probits + shifts), axis=1)
 
@@ -148,13 +153,14 @@ class _Regression:
         return gradients.reshape(len(terms), -1), information.reshape(len(values), -1)
 
 
-def _prior_factor(mean_probits: np.ndarray, shift_sd: float) -> np.ndarray:
+def _prior_factor(mean_probits: np.ndarray, follows_scale: bool) -> np.ndarray:
     """Return A, such that the coefficients are a priori A times standard normal numbers."""
-    common = np.zeros((N_TERMS, N_LIMITS, 3))
-    common[1, :, 0], common[2, :, 1] = SLOPE_SD, SIZE_SD
-    common[2, :, 2] = SIZE_SPREAD_SD * mean_probits
+    common = np.zeros((N_TERMS, N_LIMITS, 4))
+    common[1, :, 0], common[3, :, 1] = 0 if follows_scale else SLOPE_SD, ODDS_SD
+    common[2, :, 2], common[2, :, 3] = SIZE_SD, SIZE_SPREAD_SD * mean_probits
+    shifts = _shifts_factor(SHIFT_SD if follows_scale else WIDE_SHIFT_SD)
     by_size = np.roll(_shifts_factor(SIZE_LIMIT_SD), 2 * N_LIMITS, axis=0)
-    return np.hstack([_shifts_factor(shift_sd), by_size, common.reshape(-1, 3)])
+    return np.hstack([shifts, by_size, common.reshape(-1, 4)])
 
 
 def _shifts_factor(sd: float) -> np.ndarray:

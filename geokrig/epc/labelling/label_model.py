@@ -31,12 +31,13 @@ class PredictedScores:
     intensity: Prediction | None  # of the intensity field, where emissions are modelled
     high: np.ndarray  # whether the limits for high altitude apply
     tree_means: np.ndarray  # in kWh, or NaN
-    log_dwellings: np.ndarray  # of the unit's buildings
+    # (units, 2): the logs of their buildings' dwellings, and of the odds against a certificate.
+    traits: np.ndarray
     certified: np.ndarray  # the share of its living area in buildings that have certificates
 
     def __getitem__(self, rows: np.ndarray | slice) -> "PredictedScores":
         fields = take(self.consumption, rows), self.intensity and take(self.intensity, rows)
-        others = self.high, self.tree_means, self.log_dwellings, self.certified
+        others = self.high, self.tree_means, self.traits, self.certified
         return PredictedScores(*fields, *(each[rows] for each in others))
 
     def widened(self, variance: np.ndarray) -> "PredictedScores":
@@ -90,7 +91,7 @@ class LabelModel:
     def calibrated(self, cumulative: np.ndarray, scores: PredictedScores) -> np.ndarray:
         if self.calibration is None:
             return cumulative
-        return self.calibration(cumulative, scores.log_dwellings, scores.certified)
+        return self.calibration(cumulative, scores.traits, scores.certified)
 
     def uncalibrated(self, scores: PredictedScores, sizes: DwellingSizes) -> np.ndarray:
         """Return P(label ≤ L) by the limits, averaged over each unit's classes of area."""

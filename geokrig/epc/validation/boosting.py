@@ -64,11 +64,14 @@ def boosting(stock: Stock, scale: Scale, plots: np.ndarray) -> pd.DataFrame:
 
     below = [truth.by_plot(truth.label <= rank) for rank in range(N_LIMITS)]
     ones = np.ones(len(known))
-    sample = LabelSample(cumulative(mean[known]), np.column_stack(below), 0 * ones, ones, ones)
+    sample = LabelSample(
+        cumulative(mean[known]), np.column_stack(below), np.zeros((len(ones), 2)), ones, ones
+    )
     calibration = Calibration.fit(sample)[0]
     mean = mean[np.searchsorted(every, plots)]
     figures = Consumption(scores).figures(Prediction(mean, np.full(len(mean), variance), 0 * mean))
     labels = label_figures(
-        calibration(cumulative(mean), *np.zeros((2, len(mean)))), label_shares(stock, scale)
+        calibration(cumulative(mean), np.zeros((len(mean), 2)), 0 * mean),
+        label_shares(stock, scale),
     )
     return pd.DataFrame(figures | labels, plots)

@@ -78,9 +78,11 @@ def check(predictor: Predictor) -> tuple[Validation, pd.DataFrame]:
     """
     with stage("Checking the estimates"):
         forecasts, caveats = _left_out_with_rules(predictor, "first_pass"), _caveats(predictor)
-        validation = _assess(
-            predictor.stock, predictor.model.scale, forecasts, "loo", caveats=caveats
-        )
+        certificates = predictor.stock.certificates
+        if not (placed := certificates["plot"] >= 0).all():
+            caveats.append("Certificates known only by street or district were never hidden.")
+        truth = Truth.of(certificates[placed], predictor.model.scale)
+        validation = assess(truth, forecasts, "loo", caveats=caveats)
     return validation, forecasts["geokrig"]
 
 
@@ -154,7 +156,7 @@ def left_out(predictor: Predictor, how: str = "leave_out") -> pd.DataFrame:
         return Prediction(mean(z.mean), mean(z.variance) + between, mean(z.average_variance))
 
     fields = mixed(scores.consumption), scores.intensity and mixed(scores.intensity)
-    others = map(mean, (scores.tree_means, scores.log_dwellings, scores.certified))
+    others = mean(scores.tree_means), np.column_stack([*map(mean, scores.traits.T)]), 0.0 * plots
     # Its own certificates may not tell the sizes of a plot's dwellings either.
     blind = without_certificates(predictor)
     sizes = blind.sizes(site_area(blind.stock, plots))

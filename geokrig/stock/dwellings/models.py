@@ -58,7 +58,9 @@ class DwellingModels:
             homes = ResidentialUseModel.fit(parts, certificates, counts)
             prior = homes.probabilities(parts, certificates, counts)[0]
         certified = np.isin(np.arange(len(parts)), certificates["part"])
-        propensity = PropensityModel.fit(parts, unseen.dwellings, prior, certified)
+        propensity = PropensityModel.fit(
+            parts.drop(columns=list(leaked)), unseen.dwellings, prior, certified
+        )
         return cls(areas, encoder, sizes, homes, bool(homes and weighs_area), propensity, leaked)
 
     def apply(

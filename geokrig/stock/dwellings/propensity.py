@@ -26,8 +26,8 @@ class PropensityModel:
         cls, parts: pd.DataFrame, dwellings: np.ndarray, home: np.ndarray, certified: np.ndarray
     ) -> "PropensityModel":
         """Fit by Newton's method. Each part counts by its chance of being a `home`."""
-        known = {name: parts[name].dropna() for name in KNOTS}
-        quantiles = {n: np.quantile(v, LEVELS) if len(v) else 0 * LEVELS for n, v in known.items()}
+        known = {name: parts[name].dropna() for name in KNOTS if name in parts}
+        quantiles = {name: np.quantile(each, LEVELS) for name, each in known.items() if len(each)}
         rows = np.lexsort(parts[["x", "y"]].to_numpy().round(2).T)[:: 1 + len(parts) // MOST_ROWS]
         design = _design(quantiles, parts.iloc[rows], dwellings[rows])
         weights, certified = (
@@ -53,7 +53,8 @@ def _design(
     quantiles: dict[str, np.ndarray], parts: pd.DataFrame, dwellings: np.ndarray
 ) -> np.ndarray:
     columns = [np.ones(len(parts)), (2 - dwellings).clip(0, 1), np.log(dwellings.clip(1))]
-    for name, count in KNOTS.items():
+    for name in quantiles:
+        count = KNOTS[name]
         rank = np.nan_to_num(np.interp(parts[name], quantiles[name], LEVELS), nan=0.5)
         columns += [np.interp(rank, np.linspace(0, 1, count), hat) for hat in np.eye(count)]
     return np.column_stack(columns)

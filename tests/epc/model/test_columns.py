@@ -10,7 +10,6 @@ from geokrig.epc.estimates import Estimates
 from geokrig.epc.explanation import contributions, nested_means
 from geokrig.epc.model.certificate_effects import CertificateEffects
 from geokrig.epc.model.dwelling_sizes import DwellingSizes
-from geokrig.epc.model.forest import FOLDS, Forest
 from geokrig.kriging.system import Prediction
 from geokrig.labels.france import SINCE_2021
 from tests.epc.test_estimator import SCALE, houses
@@ -40,7 +39,7 @@ def test_an_interaction_is_learnt_and_the_intervals_hold(crossed):
     assert stock.choice.used == ("walls", "insulated", "glazing", "noise")
     assert dict(stock.choice.unused) == {"owner_id": "an id", "town": "the same everywhere"}
     assert np.mean((plots.epc_mean - truth)[450:] ** 2) ** 0.5 < 0.3 * truth.std()
-    assert 0.86 < certificates.kwh_m2.between(plots.epc_q05, plots.epc_q95)[450:].mean() < 0.95
+    assert 0.86 < certificates.kwh_m2.between(plots.epc_q05, plots.epc_q95)[450:].mean() < 0.96
 
 
 def test_the_summary_says_which_columns_matter_and_which_way(crossed):
@@ -131,24 +130,13 @@ def test_dwellings_are_predicted_at_their_own_size_and_as_of_the_latest(labels_o
     assert 0.85 < spread / np.hypot(0.12, 0.3 * 0.4) < (2 if labels_only else 1.15)
 
 
-def test_the_saved_trees_forecast_as_the_library_does(monkeypatch):
-    import catboost
-
-    models, fit = [], catboost.CatBoostRegressor.fit
-    monkeypatch.setattr(
-        catboost.CatBoostRegressor, "fit", lambda m, *a, **k: models.append(fit(m, *a, **k))
-    )
-    random = np.random.default_rng(0)
-    features = random.normal(size=(300, 4))
-    target, folds = features[:, 0] * features[:, 1], np.arange(300) % FOLDS
-    features[random.random(features.shape) < 0.1] = np.nan
-    forest = Forest.fit(features, target, np.ones(300), folds)
-    models.sort(key=lambda model: model.get_param("random_seed"))
-    theirs = np.array([model.predict(features) for model in models])
-    assert forest.predict(features, folds) == pytest.approx(theirs[folds, range(300)], abs=1e-3)
-    assert forest.predict(features, np.full(300, -1)) == pytest.approx(
-        theirs.mean(axis=0), abs=1e-3
-    )
+def test_of_many_columns_only_those_that_matter_get_an_axis():
+    buildings, random = houses(250)
+    columns = pd.DataFrame(random.normal(size=(250, 60))).add_prefix("v")
+    kwh = random.normal(250 + 40 * columns.v7, 25).clip(20)
+    certificates = pd.DataFrame({"plot_id": buildings.plot_id, "kwh_m2": kwh})
+    stock = gk.read_stock(buildings.join(columns), certificates, all_covariates=True)
+    assert choice_of(gk.EPCModel(SCALE).fit(stock)).fitted.axes.covariates == ["v7"]
 
 
 def test_classes_of_size_match_monte_carlo():

@@ -63,7 +63,9 @@ def test_the_tail_follows_predictions_only_if_the_data_say_so(slips, least, most
     if slips:
         start = scores.from_scores(1.8)
         kwh = np.minimum(kwh, start) + random.permutation((kwh - start).clip(0))
-    fitted = Consumption(scores).with_fitted_tail(mean, sd, kwh, np.ones(len(kwh)))
+    z, ones = Prediction(mean, sd**2, sd**2 / 2), np.ones(len(kwh))
+    fitted = Consumption(scores).with_corrected_mean(z, 0 * ones, np.nan * ones, kwh, ones)
+    assert fitted.tree_weight == 0
     assert least <= fitted.tail_share <= most
     assert fitted.mean(mean, sd).mean() == pytest.approx(kwh.mean(), rel=0.01)
 

@@ -5,7 +5,6 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from geokrig.epc.zones.totals import plots_with_totals
 from scipy.spatial.distance import cdist
 
 import geokrig as gk
@@ -13,7 +12,7 @@ from geokrig import memory
 from geokrig.api.estimator import choice_of, predictor_of
 from geokrig.cli.model import PRESETS as CHOICES
 from geokrig.epc.estimates import Estimates
-from geokrig.epc.model.observations import site_area
+from geokrig.epc.model.sites import site_area
 from geokrig.epc.presets import search
 from geokrig.epc.presets.axes import PointAxes, YearAxes
 from geokrig.epc.presets.catalogue import PRESETS
@@ -77,7 +76,7 @@ def test_means_and_variances_are_those_of_the_printed_formula(preset):
     assert field.variance + nugget.variance == pytest.approx(1)
     assert np.linalg.eigvalsh(matrix)[0] > 0
     weights = np.linalg.solve(matrix, cross)
-    result = plots_with_totals(Estimates.of(predictor)).loc[plots]
+    result = Estimates.of(predictor).layer().loc[plots]
     assert result.z_mean.to_numpy() == pytest.approx(seen.values @ weights, abs=0.01)
     sound = (result.avg_sd > 1e-6).to_numpy()
     variances = 1 - (weights * cross).sum(axis=0)
@@ -110,7 +109,7 @@ def test_a_plot_is_its_oldest_year_or_intervals_of_its_years():
     axes = PointAxes.of_territory(stock)
     (point,) = axes.locate(stock).grains(area)[1].points
     assert axes.year.from_scores(point[0]) == pytest.approx(1930)
-    assert axes.traits[1].scores.from_scores(point[2]) == pytest.approx(
+    assert axes.attributes[1].scores.from_scores(point[2]) == pytest.approx(
         np.average(buildings.geometry.x[:2], weights=[1, 3]), abs=1
     )
     grain = YearAxes.of_territory(stock).locate(stock).grains(area)[1]
@@ -136,7 +135,7 @@ def test_lengths_that_suit_only_the_sample_are_shortened(monkeypatch):
     assert fit.search.shortened < 1
     assert "cut to" in model.summary()
     points = fit.axes.locate(stock).grains(stock.living_area)[1].points
-    assert np.linalg.eigvalsh(fit.energy.kernel.components[0](points))[0] > 0
+    assert np.linalg.eigvalsh(fit.consumption_field.kernel.components[0](points))[0] > 0
 
 
 def test_an_indefinite_kernel_is_refused_or_flagged_after_the_fit():

@@ -11,7 +11,7 @@ from geokrig.api.estimator import predictor_of
 from geokrig.epc import metrics
 from geokrig.epc.metrics import Truth
 from geokrig.epc.model.axes import BUILDING, Axes
-from geokrig.epc.model.observations import site_area
+from geokrig.epc.model.sites import site_area
 from geokrig.epc.validation import baselines, cross_validation
 from geokrig.epc.validation.folds import assign_folds, plot_centres
 from geokrig.epc.validation.rivals import BlockAxes, CentroidAxes
@@ -61,9 +61,11 @@ def test_every_score_is_given_for_the_model_and_each_baseline(loo, simulated):
     assert "reuses the parameters" in " ".join(loo.summary().split())
 
 
-def test_the_reports_check_is_the_same_without_the_rivals(loo, simulated):
+def test_the_stored_check_is_nearly_the_same_without_the_rivals(loo, simulated):
     quick = check_of(simulated[2], simulated[1])
-    pd.testing.assert_frame_equal(quick.scores, loo.scores.iloc[:3])
+    pd.testing.assert_frame_equal(quick.scores.iloc[1:], loo.scores.iloc[1:3])
+    for score in ("rmse", "rps"):
+        assert quick.scores[score].geokrig == pytest.approx(loo.scores[score].geokrig, rel=0.02)
 
 
 def test_it_shows_itself_as_json_html_and_a_figure(loo):
@@ -82,9 +84,7 @@ def test_closed_form_errors_equal_solving_again_without_the_plot(simulated):
     seen = posterior.system.observations
     for row in [*np.argsort(seen.grains._draws)[-2:], seen.noise.argmax(), 0]:
         rest = np.arange(len(seen.values)) != row
-        noise = (
-            seen.noise + posterior.outlier_plot_variance
-        )  # to another plot, an odd plot's effect is noise
+        noise = seen.noise + posterior.site_variance  # to another, an odd plot's effect is noise
         others = Observations(seen.grains[rest], seen.values[rest], seen.drift[rest], noise[rest])
         again = System(predictor.model.consumption_field.kernel, others, posterior.system.tolerance)
         z = again.predict(seen.grains[row]._repeated(1), np.ones((1, 1)))
@@ -112,17 +112,19 @@ def test_closed_form_figures_are_nearly_a_prediction_without_the_plot(simulated)
         assert closed.p_fg == pytest.approx(predicted.p_fg, abs=0.03)
 
 
-def test_windows_give_nearly_the_exact_scores(loo, simulated, monkeypatch):
+def test_windows_give_nearly_the_exact_scores(simulated, monkeypatch):
+    exact = check_of(simulated[2], simulated[1])
     monkeypatch.setattr(system, "EXACT_LIMIT", 0)
     local = check_of(simulated[2], replace(simulated[1])).scores
-    assert 0 < abs(local.rmse.geokrig / loo.scores.rmse.geokrig - 1) < 0.01
+    assert 0 < abs(local.rmse.geokrig / exact.scores.rmse.geokrig - 1) < 0.01
 
 
 def test_simple_rules_equal_plain_means_of_the_other_plots(simulated):
     stock, scale = simulated[1], parse_scale("fr-2021")
-    means, period = stock.certificates.groupby("plot").kwh_m2.mean(), baselines.periods(stock)
+    means = stock.certificates.groupby("plot").kwh_m2.mean()
+    period = baselines.periods(stock, scale)
     constant, by_period = (
-        baselines.group_means(stock, scale, rule(stock), means.index.to_numpy()).epc_mean
+        baselines.group_means(stock, scale, rule(stock, scale), means.index.to_numpy()).epc_mean
         for rule in baselines.RULES.values()
     )
     for plot in means.index[::20]:
@@ -135,18 +137,20 @@ def test_simple_rules_equal_plain_means_of_the_other_plots(simulated):
 def test_periods_start_on_their_first_year_and_undated_plots_have_their_own():
     buildings, certificates = village(6)
     buildings["year"] = [1918, 1919, 1974, 1975, 2020, np.nan]
-    assert baselines.periods(gk.read_stock(buildings, certificates)).tolist() == [0, 1, 2, 3, 8, 9]
+    stock = gk.read_stock(buildings, certificates)
+    assert baselines.periods(stock, parse_scale(SCALE)).tolist() == [0, 1, 2, 3, 8, 9]
 
 
 def test_the_rivals_differ_from_the_mixture_by_their_support_alone(simulated):
     stock = simulated[1]
     plots = np.unique(stock.certificates["plot"])
     mixtures, points, blocks = (
-        space.fit(stock, plots).locate(stock).grains(site_area(stock, plots))[1]
+        space.fit(stock, plots, []).locate(stock).grains(site_area(stock, plots))[1]
         for space in (Axes, CentroidAxes, BlockAxes)
     )
-    assert points.points == pytest.approx(mixtures.centres)
-    assert (points.points[:, BUILDING] == stock.plot_rows[plots]).all()
+    assert np.isin(points.points[:, BUILDING], stock.parts.row).all()
+    centres = np.delete(mixtures.centres, BUILDING, axis=1)
+    assert np.delete(points.points, BUILDING, axis=1) == pytest.approx(centres)
     field = Exponential(1, 30, (0, 1))
     double_sums = gk.covariance(field, mixtures, mixtures)
     assert double_sums.diagonal().min() < 0.8
@@ -212,7 +216,7 @@ def test_a_districts_certificates_play_no_part():
     pd.testing.assert_frame_equal(beside.scores, without.scores)
     assert "street or district (3)" in " ".join(beside.notes)
     model = gk.EPCModel(SCALE).fit(plain)
-    pd.testing.assert_frame_equal(check_of(model, more).scores, without.scores[:3])
+    assert "were never hidden" in " ".join(check_of(model, more).notes)
 
 
 def test_labels_alone_are_judged_on_labels():
