@@ -16,17 +16,17 @@ import pandas as pd
 import shapely
 from common import CommandLine, print_table
 from fit import RICH, SCALES
-from geokrig.epc.model.calibration import Calibration
 from inputs import case_folder, cases
 from lightgbm import LGBMRegressor
 from sklearn.model_selection import GroupKFold, cross_val_predict
 
 import geokrig as gk
 from geokrig.epc import metrics
+from geokrig.epc.labelling.calibration import Calibration, LabelSample
 from geokrig.epc.metrics import Truth
 from geokrig.epc.model.consumption import Consumption
 from geokrig.epc.model.fitting import label_shares
-from geokrig.epc.model.observations import equal_group_weights
+from geokrig.epc.model.sites import equal_group_weights
 from geokrig.epc.plot_layer import label_figures
 from geokrig.epc.presets.catalogue import PRESETS
 from geokrig.epc.validation.cross_validation import cross_forecasts, forecasters
@@ -95,7 +95,7 @@ def boosting(features: np.ndarray, scale: Scale, stock: Stock, plots: np.ndarray
     labels_only, label = np.isnan(kwh).all(), stock.certificates["label"].to_numpy()
     kwh = np.r_[scale.edges, 2 * scale.edges[-1]][label] - 1 if labels_only else kwh
     consumption, weights = Consumption(NormalScores.fit(kwh)), equal_group_weights(plot)
-    known, z = features[plot], consumption.scores.to_scores(kwh)
+    known, z = features[plot], consumption.transform.to_scores(kwh)
     trees = LGBMRegressor(num_leaves=8, learning_rate=0.02, n_estimators=300, random_state=0)
     if len(np.unique(plot)) > 5000:
         trees.set_params(num_leaves=20, n_estimators=500)
@@ -109,7 +109,10 @@ def boosting(features: np.ndarray, scale: Scale, stock: Stock, plots: np.ndarray
     if labels_only:  # whose ties leave the limits' scores to be learnt
         held_out = Prediction(inner, *np.full((2, len(inner)), variance[0]))
         below = consumption.cumulative(held_out, scale)
-        cumulative = Calibration.fit(below, label, weights, 2)(cumulative)
+        observed, traits = label[:, None] <= np.arange(below.shape[1]), np.zeros((len(label), 2))
+        sample = LabelSample(below, 1.0 * observed, traits, np.ones(len(label)), weights)
+        calibration = Calibration.fit(sample, follows_scale=False)[0]
+        cumulative = calibration(cumulative, np.zeros((len(plots), 2)), np.zeros(len(plots)))
     labels = label_figures(cumulative, label_shares(stock, scale))
     return pd.DataFrame(consumption.figures(forecast) | labels, plots)
 

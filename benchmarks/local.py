@@ -8,7 +8,7 @@ from common import CommandLine
 from inputs import city, city_inputs
 
 import geokrig as gk
-from geokrig.epc.model import field
+from geokrig.epc.model import posterior
 from geokrig.kriging import system
 
 
@@ -19,7 +19,7 @@ def main() -> None:
     model = gk.EPCModel("fr-2021").fit(stock)
     # Each on a copy of the stock, so that no earlier solve is reused.
     local = model.predict(copy(stock))
-    system.EXACT_LIMIT = field.FEW_SITES = len(stock.certificates)
+    system.EXACT_LIMIT = posterior.FEW_SITES = len(stock.certificates)
     exact = model.predict(copy(stock))
     means, variances = local.z_mean - exact.z_mean, (local.z_var / exact.z_var - 1).abs()
     print(

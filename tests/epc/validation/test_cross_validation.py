@@ -84,11 +84,13 @@ def test_closed_form_errors_equal_solving_again_without_the_plot(simulated):
     seen = posterior.system.observations
     for row in [*np.argsort(seen.grains._draws)[-2:], seen.noise.argmax(), 0]:
         rest = np.arange(len(seen.values)) != row
-        noise = seen.noise + posterior.site_variance  # to another, an odd plot's effect is noise
-        others = Observations(seen.grains[rest], seen.values[rest], seen.drift[rest], noise[rest])
-        again = System(predictor.model.consumption_field.kernel, others, posterior.system.tolerance)
+        others = Observations(
+            seen.grains[rest], seen.values[rest], seen.drift[rest], seen.noise[rest]
+        )
+        again = System(posterior.system.kernel, others, posterior.system.tolerance)
         z = again.predict(seen.grains[row]._repeated(1), np.ones((1, 1)))
-        expected = z.mean[0], z.variance[0] * posterior.residual_scale.left_out[row] ** 2
+        variance = z.variance[0] - posterior.site_variance[row]  # known only by its certificates
+        expected = z.mean[0], variance * posterior.residual_scale.left_out[row] ** 2
         assert figures.loc[posterior.sites[row], ["z_mean", "z_var"]].tolist() == pytest.approx(
             expected,
             abs=1e-5,  # the model sums in single precision
