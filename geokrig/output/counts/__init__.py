@@ -8,6 +8,6 @@ display the same for a notebook
 files   CSV, workbook and styled layer
 """
 
-from geokrig.output.counts.table import attributes, count
+from geokrig.output.counts.table import attributes
 
-__all__ = ["attributes", "count"]
+__all__ = ["attributes"]

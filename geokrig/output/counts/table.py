@@ -88,20 +88,6 @@ def columns_named(by: Sequence[str], where: str | None) -> list[str]:
     return [name.lower().removeprefix(OF_PLOTS) for name in (*by, *names_in(where or ""))] + [*by]
 
 
-def count(
-    result: StoredResult,
-    sets: Sequence[LabelSet] = (),
-    zones: Zones | None = None,
-    by: Sequence[str] = (),
-    where: str | None = None,
-) -> pd.DataFrame:
-    """Return a row for each zone and group, indexed by the zone's position.
-
-    With `zones` it is a GeoDataFrame, which has their columns and shapes.
-    """
-    return answer(result, sets, zones, by, where).frame()
-
-
 def answer(
     result: StoredResult,
     sets: Sequence[LabelSet] = (),

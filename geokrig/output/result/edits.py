@@ -20,9 +20,11 @@ from geokrig.counting.buildings import building_figures, part_totals, sums_by
 from geokrig.counting.parts import Parts
 from geokrig.counting.zones import Zones, zones_layer
 from geokrig.errors import InputError, warn
+from geokrig.output import details
 from geokrig.output.result.matching import current_rows
 from geokrig.output.result.plot_sums import plot_members, plot_sums, zones_fit
 from geokrig.output.result.stored import EDITED, SUFFIXED, StoredResult
+from geokrig.output.result.upgrade import RELEASES
 
 KEYS = ("plot_id", "epc_mean", "building_row")  # the columns that tie the layers to the parts
 _LAYERS = {"plots": PLOTS, "buildings": BUILDINGS, "zones": ZONES}
@@ -30,12 +32,19 @@ _SUMS = (*names_with(Aggregate.SUM), "best_label", "basis")
 _NOT_ESTIMATED = ("plot_id", "status", "address", "n_certs", "obs_mean", "obs_label")
 # The lines of `run` that count some of the territory's dwellings.
 _TOTAL = re.compile(r"([a-g]+|n)_(dwellings|certified|outside|older)|\w+_mwh|co2_t|guessed_")
+_NEEDED = {
+    "issues": ("source", "action", "reason"),
+    details.CERTIFICATES: ("plot_id", "plot_row", "label", "kwh_m2"),
+    details.REASONS: ("plot_id", "plot_row"),
+    details.ADDRESSES: ("plot_id", "plot_row", "address"),
+}
 _AGAIN = "Give the file as it was written, or run `geokrig predict` again."
 _MOST_NAMED = 4
 
 
 def reconciled(result: StoredResult, title: str) -> StoredResult:
     """Return the result with figures that agree, and warn of what had to change."""
+    result = _without_broken_tables(result, title)
     edits = _Edits(result, title)
     if result.parts is None:
         result, remedy = edits.from_plots(), "from the plots, and have lost their intervals"
@@ -48,6 +57,18 @@ def reconciled(result: StoredResult, title: str) -> StoredResult:
         "The file itself is left as it is."
     )
     return replace(result, run=result.run | {EDITED: "; ".join(edits.found)})
+
+
+def _without_broken_tables(result: StoredResult, title: str) -> StoredResult:
+    """Leave out the tables of details, and of issues, that have lost a column which is needed."""
+    tables = {**result.details, "issues": result.issues}
+    for name, needed in _NEEDED.items():
+        if (table := tables.get(name)) is not None and (
+            lost := [n for n in needed if n not in table]
+        ):
+            warn(f"{title}: the table {name} has lost the column {lost[0]}, and is left out.")
+            del tables[name]
+    return replace(result, issues=tables.pop("issues", None), details=tables)
 
 
 @dataclass
@@ -91,7 +112,6 @@ class _Edits:
             details={
                 name: _renumbered(detail, moved, plots["plot_id"])
                 for name, detail in result.details.items()
-                if {"plot_id", "plot_row"} <= set(detail)
             },
         )
 
@@ -109,6 +129,8 @@ class _Edits:
         if _differ(run, totals):
             self.found.append("its plots no longer add up to its totals")
             run = _with_totals(run, totals)
+        elif zones is not None and (lost := self._lost_by_earlier_zones(zones)):
+            self.found.append(f"its zones have lost {lost[0]}")
         elif zones is not None and not zones_fit(zones, plots):
             self.found.append("its zones' figures are not those of their plots")
         if zones is not None and self.found:
@@ -116,10 +138,16 @@ class _Edits:
                 self._names("zones"),
                 plot_sums(plots, plot_members(zones.geometry, plots)),
             )
-            ours = [name for name in ZONES if names[name] in zones]
-            zones = zones.drop(columns=[names[name] for name in ours if name not in sums])
-            zones = zones.assign(**{names[name]: sums[name] for name in ours if name in sums})
+            stale = [names[name] for name in ZONES if name not in sums]
+            zones = zones.drop(columns=stale, errors="ignore")
+            zones = zones.assign(**{names[name]: sums[name] for name in ZONES if name in sums})
         return replace(result, zones=zones, run=run)
+
+    def _lost_by_earlier_zones(self, zones: gpd.GeoDataFrame) -> list[str]:
+        """Return the columns that an earlier release wrote in its zones, and that are gone."""
+        names, version = self._names("zones"), int(self.result.run["format_version"])
+        written = [names[name] for name, column in ZONES.items() if column.since <= version]
+        return [name for name in written if name not in zones] if version in RELEASES else []
 
     def _note(self, count: int, what: str) -> None:
         if count:

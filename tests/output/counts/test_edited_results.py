@@ -228,3 +228,15 @@ def test_an_edited_result_is_written_with_only_what_remains(made, edit, tmp_path
     assert_allclose(second.count(), made.result.count(where="p_fg <= 0.3"), rtol=1e-5)
     second.report(tmp_path / "report.html")
     assert "was edited after" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_earlier_zones_that_have_lost_a_column_are_summed_again(edit):
+    with pytest.warns(gk.GeokrigWarning, match="zones have lost share_fg"):
+        zones = read_result(edit(V2, "ALTER TABLE zones DROP COLUMN share_fg")).zones
+    assert_allclose(zones.share_fg, read_result(V2).zones.share_fg, atol=0.05)
+
+
+def test_a_table_of_details_that_has_lost_a_column_is_left_out(made, edit):
+    path = edit(made.path, "ALTER TABLE plot_certificates DROP COLUMN label")
+    with pytest.warns(gk.GeokrigWarning, match="plot_certificates has lost the column label"):
+        assert list(read_result(path, details=True).details) == ["plot_reasons"]
