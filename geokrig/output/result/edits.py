@@ -34,7 +34,7 @@ _NOT_ESTIMATED = ("plot_id", "status", "address", "n_certs", "obs_mean", "obs_la
 _TOTAL = re.compile(r"([a-g]+|n)_(dwellings|certified|outside|older)|\w+_mwh|co2_t|guessed_")
 _NEEDED = {
     "issues": ("source", "action", "reason"),
-    details.CERTIFICATES: ("plot_id", "plot_row", "label", "kwh_m2"),
+    details.CERTIFICATES: ("plot_id", "plot_row", "label"),
     details.REASONS: ("plot_id", "plot_row"),
     details.ADDRESSES: ("plot_id", "plot_row", "address"),
 }
