@@ -70,9 +70,6 @@ def fit_dwelling_models(
     _warn_of_undated(applied[1])
     obsolete = (issues["source"] == "certificates") & issues["row"].isin(ledger.rows[~ledger.kept])
     notes = all_issues([_imputation_notes(applied[0], dwelling_models), ledger])
-    dated = notes["row"][notes["reason"] == "year_from_certificate"]
-    undated = issues["reason"].isin(["year_unknown", "year_from_neighbours"])
-    obsolete |= undated & issues["row"].isin(dated)
     issues = in_order(pd.concat([issues[~obsolete], notes]))
     return FittedHousing(dwelling_models, current, certificates[~ledger.kept], issues, applied)
 
@@ -114,7 +111,7 @@ def _set_aside_superseded(ledger: Ledger, later_rows: np.ndarray) -> None:
 
 
 def _imputation_notes(parts: pd.DataFrame, dwelling_models: DwellingModels) -> Ledger:
-    """List the buildings whose use was inferred, or whose year comes from their certificates."""
+    """List the buildings whose use was inferred."""
     buildings = parts[parts["is_main"]]
     ledger = Ledger.open("buildings", buildings["row"].to_numpy())
     unknown_use = (buildings["use"] != HOME).to_numpy() & (dwelling_models.homes is not None)
@@ -122,9 +119,6 @@ def _imputation_notes(parts: pd.DataFrame, dwelling_models: DwellingModels) -> L
     ledger.note(
         unknown_use, "imputed", "use_unknown", detail, (100 * buildings["p_residential"]).round()
     )
-    years = buildings["certified_year"]
-    detail = "No year: its certificates give {}."
-    ledger.note(years.notna().to_numpy(), "imputed", "year_from_certificate", detail, years.round())
     return ledger
 
 
@@ -141,7 +135,8 @@ def apply_dwelling_models(
     - `is_single_dwelling`: whether the building is more likely one dwelling than several.
     - `certified`, `uncertified`: the expected numbers of dwellings; `count_variance`: their total's
       variance.
-    - `certified_year`: the certificates' year of construction, where the register has none.
+    - `certified_year`: the certificates' year of construction, where the register has none. Only
+      models of format 2 read it.
     - Those of `SizeModel.columns`.
 
     The certificates must have the columns of `with_evidence_groups`. They gain those of

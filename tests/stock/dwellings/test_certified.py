@@ -121,7 +121,7 @@ def test_rnb_ids_find_the_building_which_takes_a_missing_year():
     stock = gk.read_stock(buildings, table, street.plots())
     assert stock.certificates["plot"].tolist() == [1, 0]
     np.testing.assert_equal(stock.parts.certified_year.to_numpy(), [nan, 1999, nan])
-    assert street.reasons(stock, "buildings")[1] == "year_from_certificate"
+    assert street.reasons(stock, "buildings")[1] == "year_from_neighbours"
     own = gk.read_stock(
         buildings.assign(building_id=["AAA", "CCC", "x"]).drop(columns="rnb_id"), table
     )
