@@ -176,12 +176,8 @@ class Predictor:
 
     def figures(self, scores: PredictedScores, sizes: DwellingSizes) -> pd.DataFrame:
         """Return the predictive mean, quantiles and label probabilities of a new certificate."""
-        model, labels, drawn = self.model, self.labels, scores.for_sizes(sizes, self.model)
-        cumulative = labels.uncalibrated(scores, sizes)
-        if labels.released_calibration:
-            cumulative = labels.released_calibration(cumulative)
-        else:
-            cumulative = labels.calibrated(cumulative, scores)
+        model, drawn = self.model, scores.for_sizes(sizes, self.model)
+        cumulative = self.labels.of_new_certificate(scores, sizes)
         factor = model.consumption.tree_factor(scores.consumption, scores.tree_means)
         consumption = model.consumption.figures(drawn.consumption, factor)
         emissions = {"ghg_mean": self.mean_emissions(drawn)}

@@ -6,15 +6,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from geokrig.columns.table import COUNTED_SETS, DWELLINGS, certified_name, dwellings_name
+from geokrig.columns.table import COUNTED_SETS, DWELLINGS, dwellings_name
+from geokrig.counting.buildings import part_totals
 from geokrig.counting.parts import Parts
-from geokrig.counting.sums import everything, sum_table
 from geokrig.epc.estimates import Estimates
 from geokrig.epc.labelling.calibration import probit
 from geokrig.epc.labelling.coverage import AXES
 from geokrig.epc.plot_layer import label_probabilities
 from geokrig.errors import warn
-from geokrig.labels.letters import EACH_LABEL
 from geokrig.stock.cleaning import HOME
 from geokrig.stock.stock import Stock
 
@@ -51,14 +50,10 @@ def territory_totals(parts: Parts, sums: pd.DataFrame) -> dict[str, float]:
 
     `sums` has the `tile_sums` of every tile.
     """
-    figures = sum_table(parts, everything(parts), COUNTED_SETS).iloc[0].dropna()
-    figures = figures[~figures.index.str.contains("_share")].to_dict() | sums.sum().to_dict()
-    figures["n_outside"] = parts.table["n_outside"].sum()
+    figures = part_totals(parts).to_dict() | sums.sum().to_dict()
     for labels in COUNTED_SETS:
-        figures[certified_name(labels)] = parts.certified(labels).sum()
-        if (names := [dwellings_name(EACH_LABEL[rank]) + IF_HIGHER for rank in labels.ranks])[
-            0
-        ] in sums:
+        names = [DWELLINGS[rank] + IF_HIGHER for rank in labels.ranks]
+        if names[0] in sums:
             figures[dwellings_name(labels) + IF_HIGHER] = sums[names].sum(axis=None)
     share = figures.pop("guessed_area") / max(parts.table["area_m2"].sum(), 1e-9)
     rounded = {name: round(float(value), 1) for name, value in figures.items()}

@@ -50,6 +50,9 @@ class Calibration:
     trait_spans: np.ndarray  # the least, mean and greatest of s and o
     # A building's own certificates make its forecast sharper, and it then gets only these shifts.
     certified_shifts: np.ndarray
+    # The share of the correction that suits the forecast of one plot. A count needs all of it to be
+    # unbiased, but for one plot the correction's own noise may outweigh the bias.
+    plot_share: float = 1.0
 
     @classmethod
     def fit(
@@ -74,8 +77,13 @@ class Calibration:
         values, influence = regression.updated(
             (values, influence), second, _shifts_factor(SECOND_SHIFT_SD)
         )
-        fitted = replace(start, coefficients=values.reshape(N_TERMS, -1))
+        share = regression.best_share(values - influence[: len(first)])
+        fitted = replace(start, coefficients=values.reshape(N_TERMS, -1), plot_share=share)
         return fitted, influence.reshape(-1, N_TERMS, N_LIMITS)
+
+    @property
+    def for_plots(self) -> "Calibration":
+        return replace(self, coefficients=self.plot_share * self.coefficients)
 
     def with_certified_shifts(self, sample: LabelSample, follows_scale: bool) -> "Calibration":
         """Fit `certified_shifts` on forecasts that did see the labels.
@@ -138,6 +146,16 @@ class _Regression:
         if earlier is None:
             influence = np.vstack([influence, factor.T])
         return values, np.linalg.solve(system, influence.T).T
+
+    def best_share(self, left_out: np.ndarray) -> float:
+        """Return the share of the correction that gives the least ranked probability score.
+
+        `left_out` has, for each site, the coefficients that the others give.
+        """
+        shifts = (self.regressors * left_out.reshape(self.regressors.shape)).sum(axis=1)
+        shares = np.linspace(0, 1, 11)
+        losses = [np.sum((ndtr(self.offsets + s * shifts) - self.observed) ** 2) for s in shares]
+        return float(shares[np.argmin(losses)])
 
     def _derivatives(self, values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, ...]:
         """Return each site's gradient of the log likelihood, and the Fisher information."""

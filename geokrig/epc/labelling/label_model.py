@@ -85,13 +85,18 @@ class LabelModel:
     released_calibration: Callable[[np.ndarray], np.ndarray] | None = None
 
     def cumulative(self, scores: PredictedScores, sizes: DwellingSizes) -> np.ndarray:
-        """Return the calibrated P(label ≤ L), for L from A to F."""
-        return self.calibrated(self.uncalibrated(scores, sizes), scores)
+        """Return P(label ≤ L), for L from A to F, as it is calibrated for counting."""
+        table = self.uncalibrated(scores, sizes)
+        return (
+            self.calibration(table, scores.traits, scores.certified) if self.calibration else table
+        )
 
-    def calibrated(self, cumulative: np.ndarray, scores: PredictedScores) -> np.ndarray:
-        if self.calibration is None:
-            return cumulative
-        return self.calibration(cumulative, scores.traits, scores.certified)
+    def of_new_certificate(self, scores: PredictedScores, sizes: DwellingSizes) -> np.ndarray:
+        """Return P(label ≤ L) as it is calibrated for one plot or pixel."""
+        if self.released_calibration:
+            return self.released_calibration(self.uncalibrated(scores, sizes))
+        calibration = self.calibration and self.calibration.for_plots
+        return replace(self, calibration=calibration).cumulative(scores, sizes)
 
     def uncalibrated(self, scores: PredictedScores, sizes: DwellingSizes) -> np.ndarray:
         """Return P(label ≤ L) by the limits, averaged over each unit's classes of area."""

@@ -165,8 +165,6 @@ def read_inputs(inputs: Inputs, store: Store) -> tuple[Reader, Cleaned, dict[str
         for kind, whole in excerpts.items()
     }
     check_shared_columns(cleaner, [*samples.values(), certificates])
-    home = next(iter(excerpts))
     for kind, whole in excerpts.items():
-        lighter = _as_output if kind == home else without_columns
-        excerpts[kind] = replace(whole, cleaned=lighter(whole.cleaned))
+        excerpts[kind] = replace(whole, cleaned=_as_output(whole.cleaned))
     return Reader(excerpts, inputs.rules, crs), certificates, samples
