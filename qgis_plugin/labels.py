@@ -64,13 +64,19 @@ class LabelSet:
         return f"{self.name}_share"
 
     @property
+    def plot_share(self) -> str:
+        """The name of the theme of that share on each plot."""
+        return f"plot_{self.share}"
+
+    @property
     def area_share(self) -> str:
         return f"share_{self.name}"
 
     def themes(self) -> dict[str, str]:
         """Map each style's name to the layer that it draws, in the order of the layers panel."""
         return {
-            **dict.fromkeys(("best_label", self.dwellings, "information", "label"), "plots"),
+            **dict.fromkeys(("best_label", self.dwellings, self.plot_share), "plots"),
+            **dict.fromkeys(("reliability", "information", "label"), "plots"),
             **dict.fromkeys(("consumption", "uncertainty", self.probability), "plots"),
             "best_label_colour_blind": "plots",
             **dict.fromkeys((self.zone_dwellings, self.share, self.area_share), "zones"),

@@ -63,6 +63,21 @@ class ResultFile:
         listed = self.labels.themes().items()
         return {theme: table for theme, table in listed if self.has_theme(theme, table)}
 
+    def main_themes(self) -> dict[str, str]:
+        """Return those of `themes` that a reader needs first: a label, a count, and their worth.
+
+        The file of an earlier release gives the nearest that it has.
+        """
+        labels, themes = self.labels, self.themes()
+        choices = (
+            ("best_label", "label"),
+            (labels.dwellings, labels.probability),
+            ("reliability", "information", "uncertainty"),
+            (labels.share, labels.zone_dwellings, labels.area_share),
+        )
+        found = (next((name for name in names if name in themes), None) for names in choices)
+        return {name: themes[name] for name in found if name}
+
     @property
     def counts_dwellings(self) -> bool:
         return self.has_theme(FG.dwellings)
@@ -129,10 +144,12 @@ def figure_expression(layer: QgsVectorLayer, labels: LabelSet, name: str) -> str
         return quoted[0] if len(quoted) == 1 else f"({' + '.join(quoted)})"
 
     dwellings = total(lambda each: each.dwellings)
+    share = f'({dwellings} / nullif("{field_name(layer, N_DWELLINGS)}", 0))'
     return {
         labels.dwellings: dwellings,
         labels.zone_dwellings: dwellings,
-        labels.share: f'({dwellings} / nullif("{field_name(layer, N_DWELLINGS)}", 0))',
+        labels.share: share,
+        labels.plot_share: share,
         labels.probability: total(lambda each: each.probability),
         labels.area_share: f'"{labels.area_share}"',
     }[name]

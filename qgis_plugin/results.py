@@ -60,9 +60,14 @@ def _show_styled(layer: QgsMapLayer, project: QgsProject) -> None:
         loaded.parent().removeChildNode(loaded)
 
 
-def load_as_group(context: QgsProcessingContext, plots: str, raster: str | None) -> None:
-    """Load a prediction as one group, which shows one theme at a time."""
-    group = _Group(Path(plots))
+def load_as_group(
+    context: QgsProcessingContext, plots: str, raster: str | None = None, all_layers: bool = False
+) -> None:
+    """Load a prediction as one group, which shows one theme at a time.
+
+    It has the main themes, or with `all_layers` every theme, the buildings and the issues.
+    """
+    group = _Group(Path(plots), all_layers)
     _when_loaded(context, plots, group.add_plots)
     _when_loaded(context, raster, group.add_raster)
 
@@ -70,27 +75,27 @@ def load_as_group(context: QgsProcessingContext, plots: str, raster: str | None)
 class _Group:
     """A prediction's layer group, which gets the plots and the raster in no fixed order."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, all_layers: bool) -> None:
+        self.path, self.all_layers = path, all_layers
         self.node: QgsLayerTreeGroup | None = None
         self.themes = 0  # they come first, then the raster, then the table
 
     def add_plots(self, layer: QgsMapLayer, project: QgsProject) -> None:
         result = ResultFile(self.path)
-        say, (first, *others) = result.language, result.themes()
+        tables = result.themes() if self.all_layers else result.main_themes()
+        say, (first, *others) = result.language, tables
         result.apply("plots", first, layer)
         node = self._adopt(layer, project)
         node.setName(self._name(result, layer.name(), project))
         layer.setName(say(f"layers.{first}"))
-        tables = result.themes()
         views = [result.themed(tables[theme], theme, say(f"layers.{theme}")) for theme in others]
-        if result.has_theme(first, "buildings"):
+        if self.all_layers and result.has_theme(first, "buildings"):
             views.append(result.themed("buildings", first, say("sources.buildings")))
         for position, view in enumerate(views, start=1):
             node.insertLayer(position, project.addMapLayer(view, False))
         self.themes = 1 + len(views)
         issues = result.table("issues", say("layers.issues"))
-        if issues.isValid() and issues.featureCount():
+        if self.all_layers and issues.isValid() and issues.featureCount():
             node.addLayer(project.addMapLayer(issues, False))
         _show_first(node)
 

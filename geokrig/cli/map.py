@@ -10,8 +10,11 @@ from geokrig.cli import presentation
 from geokrig.cli.console import reports
 from geokrig.files.input import pop_input
 
-_THEMES = "best_label fg_dwellings information label consumption uncertainty p_fg"
-_OF_LABELS = re.compile("p_([a-g]+)|([a-g]+)_dwellings")
+_THEMES = (
+    "best_label fg_dwellings plot_fg_share reliability "
+    "label p_fg consumption uncertainty information"
+)
+_OF_LABELS = re.compile("p_([a-g]+)|([a-g]+)_dwellings|plot_([a-g]+)_share")
 
 
 class _Theme(click.Choice):
@@ -26,8 +29,9 @@ class _Theme(click.Choice):
 @click.option(
     "--theme",
     type=_Theme(_THEMES.split()),
-    help="What the colours show. fg_dwellings and p_fg follow --labels.  [default: best_label; "
-    "label for a result of 1.0]",
+    help="What the colours show: the first four, the dwellings that are there; the others, one "
+    "more certificate. Those with fg follow --labels.  [default: best_label; label for a result of "
+    "1.0]",
 )
 @click.option("--atlas", is_flag=True, help="A PDF with an overview, then a sheet for each zone.")
 @click.option(
@@ -46,7 +50,7 @@ def command(result: Path, output: Path, **options: Any) -> None:
 
     named = _OF_LABELS.fullmatch(options["theme"] or "")
     if named and named[0] not in _THEMES.split():
-        options["labels"] = options["labels"] or named[1] or named[2]
+        options["labels"] = options["labels"] or "".join(named.groups(""))
     background = pop_input("background", options)
     map_result(result, output, background=background, **options)
     click.echo(f"Wrote {output}")

@@ -10,7 +10,7 @@ import pandas as pd
 from geokrig.columns.table import PROBABILITIES, dwellings_name, probability_name
 from geokrig.epc.metrics import Truth
 from geokrig.labels.letters import FG, LETTERS, LabelSet
-from geokrig.output.themes import FEWEST_DWELLINGS
+from geokrig.output.themes import is_unlived
 
 SHARES = (0.05, 0.1, 0.2)
 FEWEST_IN_SET = 10  # plots certified in the target labels, below which a trial shows only luck
@@ -30,12 +30,6 @@ def expected_amounts(plots: pd.DataFrame, labels: LabelSet) -> pd.Series:
     if dwellings_name(labels) in plots:
         return plots[dwellings_name(labels)]
     return plots[probability_name(labels)] * plots["area_m2"]
-
-
-def is_unlived(plots: pd.DataFrame) -> np.ndarray:
-    if "n_dwellings" not in plots:
-        return np.zeros(len(plots), bool)
-    return (plots["n_dwellings"] < FEWEST_DWELLINGS).to_numpy(bool)
 
 
 def ranked(plots: pd.DataFrame, labels: LabelSet) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The classes and colours of each theme, shared by the QGIS styles, the maps and the report."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -12,13 +12,18 @@ from geokrig.columns.table import area_share_name, dwellings_name, probability_n
 from geokrig.errors import InputError
 from geokrig.labels.letters import FG, LabelSet
 
-# The themes in kWh/m²/year, whose class limits depend on the data, and their columns.
+# The themes whose class limits depend on the data, and their columns. Two are in kWh/m²/year.
 CONSUMPTION_THEMES = {"consumption": "epc_mean", "uncertainty": "epc_sd"}
+GRADUATED_THEMES = CONSUMPTION_THEMES | {"information": "information"}
 LABEL_THEMES = ("best_label", "label")
 BASES = ("certified", "partly_certified", "estimated")
 LABEL_COLOURS = ("#009c6d", "#52b153", "#a5cc74", "#f4e70f", "#f5b50f", "#eb7a30", "#d7221f")
 NO_ESTIMATE = "#e6e6e6"
 FEWEST_DWELLINGS = 0.5  # a plot expected to hold fewer probably has none: a shed, say
+# The classes of `reliability`, from the surest, and the least chance of a near miss in two of them.
+RELIABILITIES = ("certified", "partly_certified", "high", "medium", "low", "untested")
+RELIABILITY_COLOURS = ("#1b2a63", "#2f62a8", "#6fb1d2", "#c4e6e6", "#fdc560", "#b8500f")
+HIGH_RELIABILITY, MEDIUM_RELIABILITY = 0.9, 0.8
 
 # Like WARM and COOL it darkens steadily, so its order survives a black-and-white printer.
 PURPLE = ("#ffe0c8", "#f9a8ab", "#e266a0", "#a02185", "#470d63")
@@ -26,7 +31,6 @@ _SHARE_BREAKS = (0.05, 0.1, 0.2, 0.35, 0.5, 0.75)
 _LOW_SHARE_BREAKS = (0.02, 0.05, 0.1, 0.2, 0.35, 0.5)
 _HIGH_SHARE_BREAKS = (0.2, 0.35, 0.5, 0.65, 0.8, 0.9)
 _DWELLING_BREAKS = (0.2, 0.5, 1, 2, 5, 10)
-_INFORMATION_BREAKS = (0.2, 0.4, 0.6, 0.8)
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,13 @@ PALETTES = {
         ("#2a4a9c", "#5590cc", "#aed6ec", "#fdf3b0", "#f6b042", "#cf5a1a", "#741a12"), (0, 0, 0)
     ),
 }
+
+
+def is_unlived(plots: pd.DataFrame) -> np.ndarray:
+    """Tell which plots probably have no dwelling."""
+    if "n_dwellings" not in plots:
+        return np.zeros(len(plots), bool)
+    return (plots["n_dwellings"] < FEWEST_DWELLINGS).to_numpy(bool)
 
 
 def text_colour(background: str) -> str:
@@ -101,10 +112,25 @@ def graduated(column: str, values: pd.Series, palette: tuple[str, ...] = WARM) -
 
 
 def plot_themes(labels: LabelSet) -> dict[str, str]:
-    """Map each theme of the plots to the column that it shows."""
-    dwellings, probability = dwellings_name(labels), probability_name(labels)
-    own_names = {name: name for name in ("best_label", dwellings, "information", "label")}
-    return own_names | CONSUMPTION_THEMES | {probability: probability}
+    """Map each theme of the plots to the column of a view that it shows."""
+    return dwelling_themes(labels) | _certificate_themes(labels)
+
+
+def dwelling_themes(labels: LabelSet) -> dict[str, str]:
+    """Map the themes of the dwellings that are there, which readers are shown, to their columns."""
+    count, share = dwellings_name(labels), share_name(labels)
+    return {
+        "best_label": "best_label",
+        count: count,
+        f"plot_{share}": share,
+        "reliability": "reliability",
+    }
+
+
+def _certificate_themes(labels: LabelSet) -> dict[str, str]:
+    """Map the themes of one more certificate, which are for analysts, to their columns."""
+    probability = probability_name(labels)
+    return {"label": "label", **GRADUATED_THEMES, probability: probability}
 
 
 def for_labels(theme: str, labels: LabelSet) -> str:
@@ -135,13 +161,13 @@ def _share_classes(column: str, labels: LabelSet) -> Classes:
 
 
 def theme_classes(theme: str, plots: pd.DataFrame, labels: LabelSet) -> Classes:
-    """Return the classes of a theme of the plots that is not among `LABEL_THEMES`."""
+    """Return the classes of a theme of the plots whose column holds numbers."""
     column = plot_themes(labels)[theme]
     if column == dwellings_name(labels):
         return Classes(column, _DWELLING_BREAKS, PURPLE)
     if column == "information":
-        return Classes(column, _INFORMATION_BREAKS, COOL, percent=True)
-    if column == probability_name(labels):
+        return replace(graduated(column, plots[column], COOL), percent=True)
+    if column in (share_name(labels), probability_name(labels)):
         return _share_classes(column, labels)
     return graduated(column, plots[column], WARM if theme == "consumption" else COOL)
 
@@ -153,12 +179,24 @@ def zone_classes(column: str, zones: pd.DataFrame, labels: LabelSet) -> Classes:
     return graduated(column, zones[column], PURPLE)
 
 
+def possible(themes: Mapping[str, str], columns: Collection[str]) -> list[str]:
+    """Return those of the themes whose column is among `columns`."""
+    return [theme for theme, column in themes.items() if column in columns]
+
+
 def available(columns: Collection[str], labels: LabelSet) -> list[str]:
-    """Return the themes that plots with these columns can show. The first is the default."""
-    found = [theme for theme, column in plot_themes(labels).items() if column in columns]
-    return sorted(found, key=lambda theme: theme != "label" and "best_label" not in found)
+    """Return the themes that a reader is offered for plots. The first is the default.
+
+    They show one more certificate only if the dwellings in `labels` were not counted.
+    """
+    counted = dwellings_name(labels) in columns and "best_label" in columns
+    return possible((dwelling_themes if counted else _certificate_themes)(labels), columns)
 
 
 def available_for_zones(columns: Collection[str], labels: LabelSet) -> list[str]:
-    """Return the themes that zones with these columns can show. The first is the default."""
-    return [theme for theme, column in zone_themes(labels).items() if column in columns]
+    """Return the themes that a reader is offered for zones. The first is the default.
+
+    They show a share of the living area only if the dwellings in `labels` were not counted.
+    """
+    found = possible(zone_themes(labels), columns)
+    return [theme for theme in found if theme != area_share_name(labels)] or found

@@ -22,7 +22,7 @@ from geokrig.counting.selection import Attributes, satisfies
 from geokrig.errors import InputError
 from geokrig.labels.letters import FG, LabelSet
 from geokrig.labels.scale import Scale
-from geokrig.output import places, ranking, themes
+from geokrig.output import places, ranking, reliability, themes
 from geokrig.output.counts.table import attributes
 from geokrig.output.details import plot_rows
 from geokrig.output.facts import Facts
@@ -47,8 +47,9 @@ class View:
     """A result, prepared for display.
 
     `plots` and `zones` hold only geokrig's columns, under their plain names, indexed by position,
-    and those of the target labels. Plots always have `plot_id` and `address`, and zones `name`, as
-    text with "" for none.
+    and those of the target labels. Where dwellings are counted, plots also have the labels' share
+    of them, such as `fg_share`, and a class of `reliability`. Plots always have `plot_id` and
+    `address`, and zones `name`, as text with "" for none.
     """
 
     plots: gpd.GeoDataFrame
@@ -86,7 +87,7 @@ class View:
             counts = {name for name, column in PLOTS.items() if column.since > 1}
             plots = plots.drop(columns=counts - {"address", "information"}, errors="ignore")
         view = cls(
-            plots,
+            _with_derived_columns(plots, labels),
             np.arange(len(plots)),
             None,
             facts,
@@ -152,6 +153,7 @@ class View:
 
     @property
     def themes(self) -> list[str]:
+        """The themes that a reader is offered. The first is the default."""
         return themes.available(self.plots.columns, self.labels)
 
     def theme_column(self, theme: str) -> str:
@@ -167,7 +169,8 @@ class View:
                     f"{self.labels.in_words('or')}. Choose another theme, or run `geokrig "
                     "predict` again."
                 )
-            if release := self.not_computed.get(missing[0]):
+            if self.not_computed and missing[0] not in PLOTS.keys() - self.not_computed.keys():
+                release = next(iter(self.not_computed.values()))
                 raise InputError(
                     f"This result is of geokrig {release}, which did not compute {missing[0]}. "
                     "Choose another theme, or run `geokrig predict` again."
@@ -369,6 +372,15 @@ def read_view(source: Source, **options: str | None) -> View:
     view = View.of(stored(source), **options)
     view.require("label", probability_name(view.labels), "area_m2", "n_certs")
     return view
+
+
+def _with_derived_columns(plots: gpd.GeoDataFrame, labels: LabelSet) -> gpd.GeoDataFrame:
+    if {dwellings_name(labels), "n_dwellings"} <= set(plots):
+        share = (plots[dwellings_name(labels)] / plots["n_dwellings"]).round(9).clip(0, 1)
+        plots[share_name(labels)] = share.mask(themes.is_unlived(plots))
+    if set(plots) >= reliability.NEEDED:
+        plots["reliability"] = reliability.reliability(plots)
+    return plots
 
 
 def _meeting(columns: Attributes | None, where: str | None, count: int) -> np.ndarray:

@@ -71,6 +71,7 @@ class Commune(EngineAlgorithm):
         )
         for name, (_, label) in FLAGS.items():
             self.declare(QgsProcessingParameterBoolean(name, label, False), advanced=True)
+        presentation.declare_all_layers(self)
         self.declare(QgsProcessingParameterFolderDestination("OUTPUT", tr("Folder")))
         for name, (_, kind, label) in RESULTS.items():
             self.addOutput(kind(name, label))
@@ -110,5 +111,5 @@ class Commune(EngineAlgorithm):
                 folder.name, job.context.project(), "ESTIMATES"
             )
             job.context.addLayerToLoadOnCompletion(outputs["ESTIMATES"], details)
-            load_as_group(job.context, outputs["ESTIMATES"], None)
+            load_as_group(job.context, outputs["ESTIMATES"], None, job.is_ticked("ALL_LAYERS"))
         return {"OUTPUT": str(folder), **outputs}

@@ -45,7 +45,7 @@ ANY_LAYER = QgsProcessing.SourceType.TypeMapLayer
 CHOICES = (
     *("label", "consumption", "uncertainty", FG.probability, FG.area_share),
     *("best_label", FG.dwellings, "information", FG.zone_dwellings),
-    *("best_label_colour_blind", FG.share),
+    *("best_label_colour_blind", FG.share, FG.plot_share, "reliability"),
 )
 
 

@@ -82,6 +82,7 @@ class Predict(EngineAlgorithm):
             length("RESOLUTION", tr("Pixel size of the raster (m)"), 10),
         ):
             self.declare(parameter, advanced=True)
+        presentation.declare_all_layers(self)
         self.declare(QgsProcessingParameterVectorDestination("OUTPUT", tr("EPC estimates")))
         self.declare(
             QgsProcessingParameterRasterDestination("RASTER", tr("Raster"), None, True, False)
@@ -114,5 +115,7 @@ class Predict(EngineAlgorithm):
         job.add_output("--save-model", "SAVE_MODEL")
         job.log(job.run("predict"))
         outputs = job.finish()
-        load_as_group(job.context, outputs["OUTPUT"], outputs.get("RASTER"))
+        load_as_group(
+            job.context, outputs["OUTPUT"], outputs.get("RASTER"), job.is_ticked("ALL_LAYERS")
+        )
         return outputs

@@ -7,6 +7,7 @@ from typing import Any
 
 from qgis.core import (
     QgsProcessingException,
+    QgsProcessingParameterBoolean,
     QgsProcessingParameterString,
     QgsProcessingParameterVectorLayer,
 )
@@ -64,6 +65,14 @@ def add_labels(job: Job, default: LabelSet | None = None) -> None:
     job.call("--labels", "LABELS")
     if job.text("LABELS") and (labels := LabelSet.parse(job.text("LABELS"))) != default:
         job.add("--labels", labels.letters)
+
+
+def declare_all_layers(algorithm: Algorithm) -> None:
+    algorithm.declare(
+        QgsProcessingParameterBoolean("ALL_LAYERS", tr("Load every layer"), False),
+        tr("Also the analysts' themes, the buildings, and the rows set aside or repaired."),
+        advanced=True,
+    )
 
 
 def declare_condition(algorithm: Algorithm) -> None:

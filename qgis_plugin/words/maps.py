@@ -44,7 +44,7 @@ class Language:
 
     def legend_entry(self, entry: str, written_in: Language) -> str:
         """Translate an entry of a style: a letter, a range of numbers, or one of a few phrases."""
-        for section in ("map", "basis"):
+        for section in ("map", "basis", "reliability"):
             for name, phrase in written_in.section(section).items():
                 if phrase == entry:
                     return self(f"{section}.{name}")

@@ -16,6 +16,7 @@ from geokrig.output.language import load_language
 THEMES = [
     *("label", "consumption", "uncertainty", "p_fg", "share_fg"),
     *("best_label", "fg_dwellings", "information", "zone_fg_dwellings", "best_label", "fg_share"),
+    *("plot_fg_share", "reliability"),
 ]
 ENGLISH = load_language("en")
 VERSION_1 = Path(__file__).parents[1] / "release/v1/result.gpkg"

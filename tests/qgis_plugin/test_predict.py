@@ -68,7 +68,19 @@ def test_memory_layers_with_other_field_names(qgis, quick, reference, tmp_path):
     assert_same_estimates(tmp_path / "out.gpkg", reference)
 
 
-def test_the_result_loads_as_a_styled_group(qgis, quick, town, reference, tmp_path):
+def test_the_result_opens_on_four_layers(qgis, quick, town, tmp_path):
+    def predict(app, parameters):
+        app.run("geokrig:predict", parameters, load=["OUTPUT"])
+        return [node.name() for node in app.project.layerTreeRoot().findLayers()]
+
+    options = {"OUTPUT": tmp_path / "town.gpkg", "ZONES": town / "districts.gpkg"}
+    assert qgis(predict, quick | options) == [
+        *("Label of the dwellings", "Dwellings in F or G", "Reliability"),
+        "Zones: share of dwellings in F or G",
+    ]
+
+
+def test_every_layer_can_be_had_as_a_styled_group(qgis, quick, town, reference, tmp_path):
     def predict(app, parameters):
         from qgis.core import QgsExpression, QgsExpressionContext
 
@@ -96,11 +108,13 @@ def test_the_result_loads_as_a_styled_group(qgis, quick, town, reference, tmp_pa
         }
 
     outputs = {"OUTPUT": tmp_path / "town.gpkg", "RASTER": tmp_path / "town.tif"}
-    seen = qgis(predict, quick | outputs | {"ZONES": town / "districts.gpkg", "RESOLUTION": 40})
+    options = {"ZONES": town / "districts.gpkg", "RESOLUTION": 40, "ALL_LAYERS": True}
+    seen = qgis(predict, quick | outputs | options)
 
     assert seen["group"] == "town"
     assert seen["names"] == [
-        *("Label of the dwellings", "Dwellings in F or G", "What the certificates tell"),
+        *("Label of the dwellings", "Dwellings in F or G", "Share of dwellings in F or G"),
+        *("Reliability", "What the certificates tell"),
         *("Label", "Consumption", "Uncertainty", "Probability of F or G"),
         "Label of the dwellings, for colour-blind readers",
         *("Zones: dwellings in F or G", "Zones: share of dwellings in F or G"),
@@ -108,9 +122,10 @@ def test_the_result_loads_as_a_styled_group(qgis, quick, town, reference, tmp_pa
         *("Raster: label", "Rows set aside or repaired"),
     ]
     assert seen["shown"] == ["Label of the dwellings"]
-    assert seen["in_project"] == 14
+    assert seen["in_project"] == 16
     assert [rule.split('"')[1] for rule in seen["filters"]] == [
-        *("best_label", "fg_dwellings", "information", "label", "epc_mean", "epc_sd", "p_fg"),
+        *("best_label", "fg_dwellings", "fg_dwellings", "best_label"),
+        *("information", "label", "epc_mean", "epc_sd", "p_fg"),
         *("best_label", "fg_dwellings", "fg_dwellings", "share_fg", "best_label"),
     ]
     assert seen["legend"][:7] == [*"ABCDEFG"]

@@ -6,11 +6,11 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from geokrig.columns.table import share_name
 from geokrig.labels.letters import LETTERS, to_ranks
 from geokrig.output import themes
 from geokrig.output.language import Language
-from geokrig.output.ranking import is_unlived
-from geokrig.output.themes import BASES, NO_ESTIMATE, Classes, Palette
+from geokrig.output.themes import BASES, NO_ESTIMATE, Classes, Palette, is_unlived
 from geokrig.output.view import View, lacks_emissions, rests_on_labels
 
 
@@ -34,6 +34,7 @@ class Legend:
     names: list[str]
     bands: list[Band] = field(default_factory=list)  # if any, they replace all entries but the last
     note: str = ""
+    shows_basis: bool = False  # whether the colours already tell which plots have a certificate
 
     @property
     def entries(self) -> list[tuple[str, str]]:
@@ -41,13 +42,15 @@ class Legend:
         return (entries[:-1] * (not self.bands)) + entries[-1:] * bool((self.classes < 0).any())
 
 
-def _class_legend(title: str, classes: Classes, frame: pd.DataFrame, say: Language) -> Legend:
+def _class_legend(
+    title: str, classes: Classes, frame: pd.DataFrame, say: Language, missing: str = "no_estimate"
+) -> Legend:
     names = classes.names(say("numbers.decimal"), say("numbers.percent"))
     return Legend(
         title,
         classes.classify(frame[classes.column]),
         [*classes.colours, NO_ESTIMATE],
-        [*names, say("map.no_estimate")],
+        [*names, say(f"map.{missing}")],
     )
 
 
@@ -61,9 +64,21 @@ def zone_legend(theme: str, view: View) -> Legend:
 def theme_legend(theme: str, view: View, palette: Palette | None = None) -> Legend:
     """Return the legend of a theme of the view's plots."""
     say, plots, palette = view.say, view.plots, palette or view.palette
+    if theme == "reliability":
+        return Legend(
+            say("legends.reliability"),
+            plots[theme].cat.codes.to_numpy(int),
+            [*themes.RELIABILITY_COLOURS, NO_ESTIMATE],
+            [
+                *(say(f"reliability.{name}") for name in themes.RELIABILITIES),
+                say("map.no_dwelling"),
+            ],
+            shows_basis=True,
+        )
     if theme not in themes.LABEL_THEMES:
         classes = themes.theme_classes(theme, plots, view.labels)
-        return _class_legend(say(f"legends.{theme}"), classes, plots, say)
+        missing = "no_dwelling" if classes.column == share_name(view.labels) else "no_estimate"
+        return _class_legend(say(f"legends.{theme}"), classes, plots, say, missing)
     title, limits = _label_title(view)
     labels = to_ranks(plots[theme])
     if theme == "best_label":
@@ -81,6 +96,7 @@ def theme_legend(theme: str, view: View, palette: Palette | None = None) -> Lege
             [*LETTERS * len(bands), say("map.no_dwelling")],
             bands,
             say("map.limits", limits=" / ".join(limits)) if limits else "",
+            shows_basis=True,
         )
     names = list(LETTERS)
     if limits:

@@ -99,9 +99,8 @@ class Scene:
         canvas = self.plots if shown.all() else Canvas(plots.geometry[shown], self.view.local_crs)
         edges = sum((band.edge * band.plots for band in legend.bands), np.zeros(len(plots))) * own
         canvas.fill(axes, classes[shown], colours, 0.85 if on_image else 1, edges[shown])
-        return not legend.bands and canvas.mark(
-            axes, ((plots["n_certs"] > 0).to_numpy() & own)[shown]
-        )
+        observed = (plots["n_certs"] > 0).to_numpy() & own
+        return not legend.shows_basis and canvas.mark(axes, observed[shown])
 
     def _name_streets(self, axes: Axes, lettering: Lettering, room: float) -> None:
         low, high = visible(axes)

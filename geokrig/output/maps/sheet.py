@@ -53,11 +53,13 @@ def plot_map(
 
         - "best_label": the middle label of the dwellings, and whether it is certified;
         - "fg_dwellings": the number of dwellings expected in F or G;
-        - "information": the share of the uncertainty that the certificates remove;
+        - "plot_fg_share": their share of the plot's dwellings;
+        - "reliability": how far the middle label can be relied on;
         - "label": the estimated label of one more certificate;
         - "consumption": its mean consumption, `epc_mean`;
         - "uncertainty": the standard deviation of that consumption, `epc_sd`;
-        - "p_fg": its probability of F or G.
+        - "p_fg": its probability of F or G;
+        - "information": the share of the uncertainty that the certificates remove.
     title : str, optional
         The heading. By default it names the theme.
     credit : str, optional
@@ -98,7 +100,8 @@ def plot_map(
     remedy = "Give the GeoDataFrame that EPCModel.predict returns."
     if not isinstance(plots, gpd.GeoDataFrame) or plots.active_geometry_name is None:
         raise InputError(f"The plots are a {type(plots).__name__} with no geometry. {remedy}")
-    for column in (columns[theme], "n_certs"):
+    needed = {"plot_fg_share": "fg_dwellings", "reliability": "best_label"}  # to derive them
+    for column in (needed.get(theme, columns[theme]), "n_certs"):
         if column not in plot_names(plots.columns):
             lack = "lack columns that go with" if column in plots else "have no column"
             raise InputError(f"The plots {lack} {column!r}. {remedy}")
@@ -106,6 +109,7 @@ def plot_map(
     run = {name: str(value) for name, value in plots.attrs.get("totals", {}).items()}
     result = StoredResult(plots, None, run, scale)
     view = View.of(result, title=title, credit=credit, language=language, palette=palette)
+    view.require(columns[theme])
     scene = Scene(view)
     # Outside the style's context, which would undo a notebook's setting up of its backend.
     figure = pyplot.figure(figsize=INCHES, facecolor="white", layout="none")

@@ -1,12 +1,13 @@
 """How an EPC result looks in QGIS: its styles and field aliases."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 from geokrig.columns.clashes import building_names, zone_names
-from geokrig.columns.table import DWELLINGS, dwellings_name
+from geokrig.columns.table import DWELLINGS, dwellings_name, share_name
 from geokrig.labels.letters import FG, LETTERS, LabelSet
 from geokrig.output import themes
 from geokrig.output.language import Language, load_language
@@ -58,16 +59,21 @@ def _plot_styles(
     for labels, say in words.items():
         values = expressions(names, labels)
         observed = [Rule(say("map.observed"), '"n_certs" > 0', None)] * ("n_certs" in names)
-        for theme in themes.available(values, labels):
+        for theme in themes.possible(themes.plot_themes(labels), values):
             if theme == "best_label":
                 rules = _best_label(names, palette, say)
+            elif theme == "reliability":
+                rules = _reliability(values[theme], say)
             elif theme == "label":
                 none = Rule(say("map.no_estimate"), '"label" IS NULL', themes.NO_ESTIMATE)
                 rules = [*_letters(names[theme], palette), none, *observed]
             else:
                 classes = themes.theme_classes(theme, sample, labels)
                 unit = "kWh/m²" if theme in themes.CONSUMPTION_THEMES else ""
-                rules = class_rules(classes, unit, say.code, values[classes.column]) + observed
+                rules = class_rules(classes, unit, say.code, values[classes.column])
+                if classes.column == share_name(labels):
+                    rules = _where_lived_in(rules, names, say)
+                rules += observed
             styles[theme] = Style(theme, say(f"layers.{theme}"), rules)
     if "best_label" in styles:
         name, rules = "best_label_colour_blind", _best_label(names, PALETTES["colour-blind"], say)
@@ -94,6 +100,24 @@ def _best_label(names: Mapping[str, str], palette: Palette, say: Language) -> li
     return [*_letters(names["best_label"], palette, inhabited), none, *overlays]
 
 
+def _where_lived_in(rules: list[Rule], names: Mapping[str, str], say: Language) -> list[Rule]:
+    """Make the last of some classes, that of no estimate, take the plots with no dwelling too."""
+    count, least = quoted(names["n_dwellings"]), themes.FEWEST_DWELLINGS
+    *classes, missing = rules
+    return [
+        *(replace(rule, filter=f"{rule.filter} AND {count} >= {least}") for rule in classes),
+        Rule(say("map.no_dwelling"), f"{missing.filter} OR {count} < {least}", missing.colour),
+    ]
+
+
+def _reliability(value: str, say: Language) -> list[Rule]:
+    rules = [
+        Rule(say(f"reliability.{name}"), f"{value} = '{name}'", colour)
+        for name, colour in zip(themes.RELIABILITIES, themes.RELIABILITY_COLOURS, strict=True)
+    ]
+    return [*rules, Rule(say("map.no_dwelling"), f"{value} IS NULL", themes.NO_ESTIMATE)]
+
+
 def _zone_styles(
     names: Mapping[str, str],
     zones: pd.DataFrame,
@@ -105,7 +129,7 @@ def _zone_styles(
         values = expressions(names, labels)
         if (count := dwellings_name(labels)) in values and count not in figures:
             figures[count] = labels.total(figures[list(DWELLINGS)].astype(float))
-        for theme in themes.available_for_zones(values, labels):
+        for theme in themes.possible(themes.zone_themes(labels), values):
             classes = themes.zone_classes(themes.zone_themes(labels)[theme], figures, labels)
             rules = class_rules(classes, language=say.code, value=values[classes.column])
             styles.append(Style(theme, say(f"layers.{theme}"), rules, title))

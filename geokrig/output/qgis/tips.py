@@ -17,9 +17,17 @@ from geokrig.columns.table import (
     share_name,
 )
 from geokrig.labels.letters import EACH_LABEL, LETTERS, LabelSet
+from geokrig.output import reliability
 from geokrig.output.language import Language
 from geokrig.output.qgis.qml import escaped, literal, quoted
-from geokrig.output.themes import BASES, FEWEST_DWELLINGS, Palette, text_colour
+from geokrig.output.themes import (
+    BASES,
+    FEWEST_DWELLINGS,
+    HIGH_RELIABILITY,
+    MEDIUM_RELIABILITY,
+    Palette,
+    text_colour,
+)
 
 # Builds with no WebKit show a tip in a clear box of 256 by 192 pixels, which only a body can paint.
 _BOX = (
@@ -41,7 +49,26 @@ def expressions(names: Mapping[str, str], labels: LabelSet) -> dict[str, str]:
             values.setdefault(named(labels), f"({' + '.join(values[term] for term in terms)})")
     if (count := values.get(dwellings_name(labels))) and "n_dwellings" in values:
         values.setdefault(share_name(labels), f"({count} / nullif({values['n_dwellings']}, 0))")
+    if set(values) >= reliability.NEEDED:
+        values["reliability"] = _reliability(values)
     return values
+
+
+def _reliability(values: Mapping[str, str]) -> str:
+    """Return an expression that classes a plot as `reliability.reliability` does."""
+    label, basis, count = (values[name] for name in ("best_label", "basis", "n_dwellings"))
+    near = (PROBABILITIES[max(rank - 1, 0) : rank + 2] for rank in range(len(LETTERS)))
+    chances = " ".join(
+        f"WHEN {label} = '{letter}' THEN {' + '.join(values[name] for name in names)}"
+        for letter, names in zip(LETTERS, near, strict=True)
+    )
+    return (
+        f"(CASE WHEN {label} IS NULL OR {count} < {FEWEST_DWELLINGS} THEN NULL"
+        f" WHEN {basis} <> 'estimated' THEN {basis}"
+        f" WHEN {values.get('n_outside', 0)} > {count} / 2.0 THEN 'untested'"
+        f" WHEN CASE {chances} END >= {HIGH_RELIABILITY} THEN 'high'"
+        f" WHEN CASE {chances} END >= {MEDIUM_RELIABILITY} THEN 'medium' ELSE 'low' END)"
+    )
 
 
 class _Expressions:

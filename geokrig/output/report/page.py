@@ -54,7 +54,7 @@ def write_report(path: Path, view: View, issues: pd.DataFrame | None) -> None:
         [*themed(target(view.labels), top), *_worklist(view, top)],
         counts.by_zone(view, figures),
         [*themed("consumption"), *_influences(facts.influences(), say)],
-        themed("information" if "information" in view.themes else "uncertainty"),
+        themed("reliability" if "reliability" in view.themes else "uncertainty"),
         counts.sampling(view),
         trust.checks(facts, view.labels),
         trust.inputs(facts, issues, view.plots["label"].isna().sum()),

@@ -20,7 +20,7 @@ from geokrig.output.layers.tables import SUFFIXES, Table, write_table
 from geokrig.output.qgis.styles import style_result
 from geokrig.output.result.files import METADATA_KEY, PARTS, is_geopackage, side_file, side_tables
 from geokrig.output.result.stored import SUFFIXED, StoredResult
-from geokrig.output.themes import CONSUMPTION_THEMES
+from geokrig.output.themes import GRADUATED_THEMES
 from geokrig.staging import PathLike, Staging
 
 _ISSUES = ["source", "row", "action", "reason", "detail"]
@@ -72,11 +72,10 @@ class ResultWriter:
         self._rows += len(plots)
         while self._rows > _SAMPLE * self._stride:
             self._stride *= 2
-        parts = [
-            *self._samples,
-            plots[list(CONSUMPTION_THEMES.values())].astype(float).set_axis(rows),
-        ]
-        sample = pd.concat(parts)
+        graduated = {
+            n: plots[self._names[n]] for n in GRADUATED_THEMES.values() if n in self._names
+        }
+        sample = pd.concat([*self._samples, pd.DataFrame(graduated, dtype=float).set_axis(rows)])
         self._samples = [sample[sample.index % self._stride == 0]]
 
     def append_buildings(self, buildings: gpd.GeoDataFrame) -> None:

@@ -58,10 +58,11 @@ def test_themes_colour_each_plot_by_its_own_figures(page, explore, counted):
     page.find("#options summary").click()
     page.find("#colour-blind").click()
     assert page.settled().colours(wide.index) == shades("colour-blind")
-    page.choose("#theme", "information")
-    colours = themes.theme_classes("information", wide, FG).colours
-    assert page.colours(wide.index) == [colours[4 if n else 1] for n in wide.n_certs]
-    assert page.texts("#legend b") == ["Share of the doubt removed"]
+    page.choose("#theme", "fg_dwellings")
+    classes = themes.theme_classes("fg_dwellings", wide, FG)
+    assert page.colours(wide.index) == [
+        classes.colours[n] for n in classes.classify(wide.fg_dwellings)
+    ]
 
 
 def test_a_click_opens_the_plots_certificates_chances_and_reasons(
