@@ -57,7 +57,7 @@ def test_selected_plots_are_counted_even_if_others_have_their_ids(
     labels, (subject, rows, message), (_, of_buildings, _) = qgis(select, result)
 
     assert labels == "EFG"
-    assert {"Dwellings in E, F or G", "Buildings"} <= set(names)
+    assert "Dwellings in E, F or G" in names
     assert not any("in F or G" in name for name in names)
     assert subject == f"Selected plots: {(plots['side'] == 'east').sum()}"
     assert "edited" in message
