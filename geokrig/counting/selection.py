@@ -56,7 +56,7 @@ def satisfies(attributes: Attributes, condition: str, count: int) -> np.ndarray:
     known = {name.lower() for name in attributes.names}
     words = {word.lower(): word for word in names_in(condition) if word.lower() in known}
     names = [attributes.find(word, "--where") for word in words.values()]
-    columns = [_for_sqlite(attributes.values(name)) for name in names]
+    columns = [for_sqlite(attributes.values(name)) for name in names]
     declared = "".join(
         f""", "{name.replace('"', '""')}" {affinity}"""
         for name, (affinity, _) in zip(names, columns, strict=True)
@@ -96,7 +96,7 @@ def _of_text(function: Callable[[str], str], value: object) -> str | None:
     return None if value is None else function(str(value))
 
 
-def _for_sqlite(values: pd.Series) -> tuple[str, np.ndarray]:
+def for_sqlite(values: pd.Series) -> tuple[str, np.ndarray]:
     """Return a column's affinity and its cells.
 
     A CSV file's numbers are kept as text, in which "9" would come after "10". So a column that

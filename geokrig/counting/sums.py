@@ -106,13 +106,13 @@ def with_interval(name: str, expected: np.ndarray, draws: np.ndarray) -> dict[st
     """Return the columns of a figure and of its interval, which is made to hold it."""
     ordered = np.sort(draws, axis=1)
     # From the least draw, so that a sure figure has no rounding error.
-    low, high = (ordered[:, :1] + (ordered - ordered[:, :1]) @ _quantile_weights().T).T
+    low, high = (ordered[:, :1] + (ordered - ordered[:, :1]) @ quantile_weights().T).T
     ends = np.minimum(low, expected), np.maximum(high, expected)
     return {name: expected, **dict(zip(interval_names(name), ends, strict=True))}
 
 
 @cache
-def _quantile_weights() -> np.ndarray:
+def quantile_weights() -> np.ndarray:
     """Return the weights of the ordered draws in Harrell and Davis's smooth estimate of LEVELS."""
     levels, edges = np.array(LEVELS)[:, None], np.linspace(0, 1, N_DRAWS + 1)
     return np.diff(betainc(levels * (N_DRAWS + 1), (1 - levels) * (N_DRAWS + 1), edges))
