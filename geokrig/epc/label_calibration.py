@@ -18,7 +18,7 @@ from geokrig.epc.labelling.calibration import (
 )
 from geokrig.epc.labelling.energy import final_energy_table
 from geokrig.epc.labelling.label_model import PredictedScores
-from geokrig.epc.labelling.resampling import Influences
+from geokrig.epc.labelling.resampling import NO_INFLUENCES, Influences
 from geokrig.epc.model.posterior import Posterior
 from geokrig.epc.model.sites import (
     equal_group_weights,
@@ -30,6 +30,7 @@ from geokrig.epc.model.sites import (
 from geokrig.epc.official import certificate_labels, follow_scale
 from geokrig.epc.predictor import Predictor
 from geokrig.kriging.system import Prediction
+from geokrig.labels.letters import N_LIMITS
 from geokrig.stock.housing import apply_dwelling_models
 
 MOST_SITES = 20_000
@@ -51,10 +52,10 @@ class HeldOut:
     counts: LabelCounts
 
     @classmethod
-    def of(cls, predictor: Predictor) -> "HeldOut | None":
-        """Return None where no certificate is on a known plot."""
+    def of(cls, predictor: Predictor, *, on_plots: bool) -> "HeldOut | None":
+        """Take the sites that are on plots, or else the streets and districts. None if none is."""
         stock, posterior = predictor.stock, predictor.fields.consumption
-        sites = posterior.sites[posterior.plot_rows >= 0]
+        sites = posterior.sites[(posterior.plot_rows >= 0) == on_plots]
         if not len(sites := np.sort(sites[:: 1 + len(sites) // MOST_SITES])):
             return None
         site = pd.Index(sites).get_indexer(sites_of(stock, predictor.parts.codes))
@@ -82,6 +83,20 @@ class HeldOut:
             np.exp(ODDS_POWER * self.scores.traits[:, 1]),
         )
 
+    def sample_of_certificates(self) -> LabelSample:
+        """Return a row for each certificate, with its site's forecast.
+
+        That suits streets and districts, whose certificates are taken to be on different plots.
+        """
+        certificates, by_site = self.predictor.stock.certificates, self.label_sample()
+        rows = np.flatnonzero((self.site_of_certificate >= 0) & (certificates["weight"] > 0))
+        rows = rows[:: 1 + len(rows) // MOST_SITES]
+        labels = certificate_labels(certificates.iloc[rows], self.predictor.model.scale)
+        site, observed = self.site_of_certificate[rows], labels[:, None] <= np.arange(N_LIMITS)
+        weights = by_site.weights[site] * certificates["weight"].to_numpy()[rows]
+        forecast, traits = by_site.forecast[site], by_site.traits[site]
+        return LabelSample(forecast, 1.0 * observed, traits, np.ones(len(rows)), weights)
+
 
 def without_certificates(predictor: Predictor) -> Predictor:
     """Return the predictor with dwellings that are counted and sized as if none were certified."""
@@ -92,31 +107,59 @@ def without_certificates(predictor: Predictor) -> Predictor:
 
 def calibrate(predictor: Predictor) -> Predictor:
     """Return the predictor with its calibration, and with what a resample would change in it."""
-    if not predictor.model.follows_official_labels or not (held_out := HeldOut.of(predictor)):
+    if not predictor.model.follows_official_labels:
         return predictor
-    counts, sample = held_out.counts, held_out.label_sample()
     stock, labels = predictor.stock, predictor.labels
     follows = follow_scale(stock.certificates, labels.model.scale)
     follows |= stock.certificates["kwh_m2"].isna().all()  # the scores then come from the labels
-    calibration, influence = Calibration.fit(sample, follows)
+    held_out, localities = (HeldOut.of(predictor, on_plots=each) for each in (True, False))
+    samples = [held_out.label_sample()] if held_out else []
+    samples += [localities.sample_of_certificates()] if localities else []
+    calibration, influence = Calibration.fit(LabelSample.stacked(samples), follows)
+    if not held_out:
+        influences = replace(NO_INFLUENCES, independent=influence)
+        return predictor.with_labels(
+            replace(labels, calibration=calibration, influences=influences)
+        )
 
-    calibrated = calibration(sample.forecast, sample.traits, held_out.scores.certified)
-    fields = held_out.scores.consumption, held_out.scores.intensity or held_out.scores.consumption
-    levels = np.column_stack([z.average_variance for z in fields])[:, None]
-    correlations = (labels.probit_slopes(held_out.scores) ** 2 * levels).sum(axis=2).clip(0, 1)
-    agreement = Agreement.fit(counts, probit(calibrated), correlations, sample.dwellings)
-
-    informed = predictor.held_out(held_out.sites, "in_sample")
-    informed = _at_own_dates(predictor, informed, held_out.site_of_certificate)
-    left = held_out.sum_of_parts(stock.parts["uncertified"])
-    left = (left * (1 - agreement.credibility(counts.assessments))).clip(LEAST_WEIGHT)
-    own = replace(sample, forecast=held_out.forecast(predictor, informed), dwellings=left)
-    calibration = calibration.with_certified_shifts(
-        replace(own, weights=np.ones(len(left))), follows
-    )
+    agreement = _agreement(held_out, samples[0], calibration)
+    in_sample = _certified_buildings(held_out, samples[0], agreement)
+    calibration = calibration.with_certified_shifts(in_sample, follows)
     influences = _influences(held_out, influence)
     return predictor.with_labels(
         replace(labels, calibration=calibration, agreement=agreement, influences=influences)
+    )
+
+
+def _agreement(held_out: HeldOut, sample: LabelSample, calibration: Calibration) -> Agreement:
+    """Fit how far a building's dwellings share a label, beyond sharing the error in its level."""
+    scores = held_out.scores
+    calibrated = calibration(sample.forecast, sample.traits, scores.certified)
+    fields = scores.consumption, scores.intensity or scores.consumption
+    level_variances = np.column_stack([z.average_variance for z in fields])[:, None]
+    slopes = held_out.predictor.labels.probit_slopes(scores)
+    correlations = (slopes**2 * level_variances).sum(axis=2).clip(0, 1)
+    return Agreement.fit(held_out.counts, probit(calibrated), correlations, sample.dwellings)
+
+
+def _certified_buildings(
+    held_out: HeldOut, sample: LabelSample, agreement: Agreement
+) -> LabelSample:
+    """Return the sites as they are forecast with their own certificates.
+
+    Each weighs as the dwellings that will take that forecast: its uncertified ones, less the share
+    that follows its own labels instead.
+    """
+    predictor = held_out.predictor
+    scores = predictor.held_out(held_out.sites, "in_sample")
+    scores = _at_own_dates(predictor, scores, held_out.site_of_certificate)
+    dwellings = held_out.sum_of_parts(predictor.stock.parts["uncertified"])
+    dwellings *= 1 - agreement.credibility(held_out.counts.assessments)
+    return replace(
+        sample,
+        forecast=held_out.forecast(predictor, scores),
+        dwellings=dwellings.clip(LEAST_WEIGHT),
+        weights=np.ones(len(dwellings)),
     )
 
 

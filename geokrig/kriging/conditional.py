@@ -1,12 +1,14 @@
 """Conditional simulation of Kriging errors, in windows, the same for any set of targets.
 
 By Matheron's rule, Kriging an unconditional draw of the field from its own values at the
-observations leaves a draw of the error. With f that draw less its low-rank part, and the terms of
-`system.Projection`,
+observations leaves a draw of the error. With f that draw less its low-rank part, and λ the weights
+of simple Kriging from a window's observations,
 
-    error = f(targets) − reach L⁻¹ (f(observations) + noise) + slack ξ,
+    error = f(targets) − λ (f(observations) + noise) + S ξ,
 
-where ξ is standard normal. The unconditional draw is a function of position and seed alone.
+where ξ is standard normal, and S Sᵀ is what estimating the drift and the low-rank coefficients adds
+to the errors' covariance. In `system.Projection`, λ is `reach` L⁻¹ and S is `slack`.
+The unconditional draw is a function of position and seed alone.
 """
 
 from collections.abc import Callable

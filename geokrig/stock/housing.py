@@ -131,6 +131,8 @@ def apply_dwelling_models(
 
     - `p_residential_prior`, `p_residential`: the probability of residential use, before and after
       seeing whether the plot has certificates.
+    - `dwellings_area`: the living area of the dwellings that are counted on the part. It differs
+      from `living_area`, which is shared by ground area, where a building lies across plots.
     - `prior_dwellings`: those of the whole building if it is a home, as told by the register alone.
     - `is_single_dwelling`: whether the building is more likely one dwelling than several.
     - `certified`, `uncertified`: the expected numbers of dwellings; `count_variance`: their total's

@@ -188,3 +188,47 @@ def test_on_a_real_census_large_blocks_are_not_overcounted(real_data):
     assert mean.fg_dwellings == pytest.approx((certificates.label >= "F").sum(), rel=0.15)
     assert mean.efg_dwellings == pytest.approx((certificates.label >= "E").sum(), rel=0.08)
     assert np.isnan(mean.primary_mwh)
+
+
+@pytest.mark.parametrize("unknown", [[], ["dwellings"]])
+def test_energy_does_not_depend_on_how_plots_cut_the_buildings(town, unknown):
+    buildings = town.buildings.drop(columns=unknown)
+    whole, cut = (
+        result(buildings, town.certificates, plots).count().primary_mwh[0]
+        for plots in (town.plots, cut_through_buildings(town))
+    )
+    assert cut == pytest.approx(whole, rel=0.025)
+
+
+def cut_through_buildings(town):
+    centres = town.buildings.centroid.to_frame().assign(x=town.buildings.centroid.x + 0.5)
+    x = gpd.sjoin(town.plots, centres).groupby(level=0).x.first().reindex(town.plots.index)
+    x, (west, south, east, north) = x.fillna(town.plots.centroid.x), town.plots.bounds.T.to_numpy()
+    sides = shapely.box(west, south, x, north), shapely.box(x, south, east, north)
+    halves = [shapely.intersection(town.plots.geometry.array, side.to_numpy()) for side in sides]
+    return gpd.GeoDataFrame(geometry=np.concatenate(halves), crs=town.plots.crs)
+
+
+def test_certificates_of_districts_calibrate_the_count_too(town):
+    plots = town.plots.assign(district_id=town.plots.district)
+    table = town.certificates.dropna(subset="longitude")
+    points = gpd.GeoSeries.from_xy(table.longitude, table.latitude, crs=4326).to_crs(plots.crs)
+    table = table[["kwh_m2", "label"]].join(points.to_frame("geometry").sjoin(plots).district_id)
+    found = result(town.buildings, table.dropna(), plots, [70, 110, 180, 350, 450, 600]).count()
+    assert found.fg_share[0] == pytest.approx(table.label.isin(["F", "G"]).mean(), rel=0.3)
+
+
+def test_three_new_houses_do_not_vouch_for_a_town(town):
+    best = town.certificates.query("dwelling_type == 'house'").sort_values("kwh_m2")
+    found = result(town.buildings, best.drop_duplicates("address").head(3), town.plots)
+    assert found.plots.n_outside.sum() > found.plots.n_dwellings.sum() / 2
+    assert found.count().fg_dwellings_q95[0] > 20
+
+
+def test_flats_listed_one_by_one_keep_their_known_number(town):
+    rows = town.buildings.loc[town.buildings.index.repeat(town.buildings.dwellings)]
+    rows = rows.assign(living_area=rows.living_area / rows.dwellings, dwellings=1)
+    rows = rows.set_geometry(rows.centroid).drop(columns="building_id").reset_index(drop=True)
+    found = result(rows, town.certificates.assign(final_kwh_m2=0.0), town.plots).count().iloc[0]
+    assert [found.n_dwellings_q05, found.n_dwellings_q95] == pytest.approx([len(rows)] * 2, abs=0.1)
+    assert np.isnan(found.final_mwh)

@@ -1,4 +1,11 @@
-"""Draws of the dwellings and the energy of some parts."""
+"""Draws of the dwellings and the energy of some parts.
+
+The variance of one dwelling's score is split as
+
+    level   the Kriging error, drawn jointly; extrapolation and the trend, which buildings share;
+            and a remainder that is the building's own, from an unknown year or covariate
+    within  what differs between the dwellings of one part, their sizes included
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +15,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from geokrig.counting.parts import MOST_DWELLINGS, N_DRAWS
-from geokrig.epc.draws.sources import Source, shared_normals
+from geokrig.epc.draws.sources import PartKeys, Source, shared_normals
 from geokrig.epc.draws.urn import draw_labels
 from geokrig.epc.estimates import Estimates
 from geokrig.epc.labelling.calibration import probit
@@ -20,9 +27,8 @@ from geokrig.stock.dwellings.models import DwellingModels
 # Prior coefficients of variation of errors that all guesses share: in the flats of a block where no
 # register counts any, in the odds of being a home, and in areas that no certificate has corrected.
 FLATS_CV, HOME_ODDS_CV, GROSS_AREA_CV = 0.15, 0.3, 0.25
-BLOCK_CV = (
-    0.5  # what one counted block tells of the size of flats, given that large ones weigh more
-)
+# What one counted block tells of the size of flats, given that large ones weigh more.
+BLOCK_CV = 0.5
 
 
 @dataclass(frozen=True)
@@ -31,7 +37,7 @@ class PartDraws:
 
     estimates: Estimates
     rows: slice
-    seed: int
+    keys: PartKeys
     resampled: tuple[np.ndarray, np.ndarray]  # from `Influences.resampled`
 
     @cached_property
@@ -45,14 +51,10 @@ class PartDraws:
     def _column(self, name: str) -> np.ndarray:
         return self.parts[name].to_numpy(float)[:, None]
 
-    def _keys(self, *, by_building: bool = False) -> np.ndarray:
-        keys = np.full(len(self.parts), self.seed, np.uint64)
-        keys = mixed(keys, self.parts["row"].to_numpy(np.int64, copy=True))
-        plot_rows = self.estimates.predictor.stock.plot_rows[self.parts["plot"]].astype(np.int64)
-        return keys if by_building else mixed(keys, plot_rows)
-
-    def _normals(self, source: int, *, by_building: bool = False) -> np.ndarray:
-        return normals(self._keys(by_building=by_building), int(source), N_DRAWS)
+    def _normals(self, source: int, keys: np.ndarray | None = None) -> np.ndarray:
+        """Return standard normal numbers. The parts of one building share them, by default."""
+        keys = self.keys.of_building if keys is None else keys
+        return normals(keys[self.rows], int(source), N_DRAWS)
 
     @cached_property
     def _within_variances(self) -> list[np.ndarray]:
@@ -83,10 +85,10 @@ class PartDraws:
             rest = (rest - (field == 0) * (sd**2).sum(axis=1)).clip(0)
             own = np.sqrt(rest, dtype=np.float32)[:, None] * self._normals(Source.LEVEL + field)
             levels.append(errors.draws[self.rows] + own)
-        sides = shared_normals(self.seed, Source.EXTRAPOLATION, 2 * sd.shape[1])
+        sides = shared_normals(self.keys.seed, Source.EXTRAPOLATION, 2 * sd.shape[1])
         trend = predictor.model.consumption_field.effects.trend_variance
         levels[0] += np.c_[sd * is_above, sd * ~is_above] @ sides
-        levels[0] += np.sqrt(trend) * shared_normals(self.seed, Source.TREND)
+        levels[0] += np.sqrt(trend) * shared_normals(self.keys.seed, Source.TREND)
         return np.array(levels, np.float32)
 
     @cached_property
@@ -97,9 +99,9 @@ class PartDraws:
     def _presence(self) -> np.ndarray:
         """0 where the building is no home, and else what makes the mean 1."""
         chance = self._home_chance
-        is_home = self._normals(Source.IS_HOME, by_building=True) < ndtri(chance)
+        is_home = self._normals(Source.IS_HOME) < ndtri(chance)
         presence, rows = (is_home / chance).astype(np.float32), np.flatnonzero(chance < 1)
-        shared = shared_normals(self.seed, Source.ALL_HOMES)
+        shared = shared_normals(self.keys.seed, Source.ALL_HOMES)
         presence[rows] *= _lognormal(HOME_ODDS_CV * (1 - chance[rows]), shared)
         return presence
 
@@ -117,14 +119,21 @@ class PartDraws:
         # Var N = h Var(N | home) + h (1 − h) E[N | home]², where h is the chance of a home.
         squared_cv = (self._column("count_variance") * chance)[guessed] / expected[guessed] ** 2
         cv = np.sqrt((squared_cv - 1 + chance[guessed]).clip(0, 4))
-        own = self._normals(Source.GUESS, by_building=True)[guessed]
+        own = self._normals(Source.GUESS)[guessed]
         shared_cv = (FLATS_CV**-2 + self._models.areas.counted_blocks / BLOCK_CV**2) ** -0.5
         shared_cv *= 1 - 1 / self._column("prior_dwellings")[guessed].clip(1)  # a house is one
-        shared = shared_normals(self.seed, Source.ALL_FLATS)
+        shared = shared_normals(self.keys.seed, Source.ALL_FLATS)
         counts[guessed] *= _lognormal(cv, own) * _lognormal(shared_cv, shared)
-        broken = np.flatnonzero((abs(counts - counts.round()) > 1e-6).any(axis=1))
-        counts[broken] = np.floor(counts[broken] + ndtr(self._normals(Source.ROUNDING)[broken]))
-        return counts.round().clip(0, MOST_DWELLINGS).astype(np.int64)
+        return self._rounded(counts).clip(0, MOST_DWELLINGS).astype(np.int64)
+
+    def _rounded(self, counts: np.ndarray) -> np.ndarray:
+        """Round at random, by systematic sampling within each plot, which keeps a known total."""
+        rounded = counts.round()
+        rows = np.flatnonzero((abs(counts - rounded) > 1e-6).any(axis=1))
+        start = ndtr(self._normals(Source.ROUNDING, self.keys.of_plot)[rows])
+        before = self.keys.dwellings_before[self.rows][rows, None]
+        rounded[rows] = np.floor(counts[rows] + (start + before) % 1)
+        return rounded
 
     @cached_property
     def _concentrations(self) -> np.ndarray:
@@ -141,10 +150,11 @@ class PartDraws:
             regressors = labels.calibration.regressors(probits, scores.traits)
             regressors *= (1 - scores.certified)[:, None, None]
         shared = (slopes**2 * np.column_stack(self._level_variances)[:, None]).sum(axis=2)
-        keys = mixed(self._keys(), np.full(len(probits), int(Source.LABELS)))
+        keys = mixed(self.keys.of_building[self.rows], np.full(len(probits), int(Source.LABELS)))
         spreads = np.sqrt((1 - shared).clip(1e-4))
         arrays = probits, slopes, spreads, self.levels, regressors, self.resampled[0]
-        return draw_labels(keys, self.dwellings(), *arrays, self._concentrations)
+        numbering = self.keys.numbering[self.rows]
+        return draw_labels(keys, numbering, self.dwellings(), *arrays, self._concentrations)
 
     def energy(self) -> np.ndarray:
         """Return the errors in primary MWh, final MWh and tonnes of CO₂e, and the relative error in
@@ -154,9 +164,9 @@ class PartDraws:
         on_primary, on_final, on_co2 = 1 + self.resampled[1].T
         count = self._column("uncertified").clip(1)
         # The share of one dwelling's variance that is left in their mean, weighted by area.
-        left = np.exp(self._column("log_area_within_variance") * (count > 1.5)) / count
-        left = (left + (1 - left) / (1 + self._concentrations[:, None])).clip(0, 1)
-        kwh, ghg = self._relative_means(left)
+        unaveraged = np.exp(self._column("log_area_within_variance") * (count > 1.5)) / count
+        unaveraged += (1 - unaveraged) / (1 + self._concentrations[:, None])
+        kwh, ghg = self._relative_means(unaveraged.clip(0, 1))
         area = self._area_factors()
         kwh, ghg = kwh * on_primary, ghg * on_co2
         errors = np.zeros((len(count), 4, N_DRAWS), np.float32)
@@ -164,16 +174,16 @@ class PartDraws:
         if model.final_slopes:
             first, second = model.final_slopes[0] * primary, model.final_slopes[1] * co2
             mixture = (first * kwh + second * ghg).clip(0) / (first + second).clip(1e-9)
-            fuel = _lognormal(model.final_cv, self._normals(Source.FUEL, by_building=True))
+            fuel = _lognormal(model.final_cv, self._normals(Source.FUEL))
             errors[:, 1] = final * (mixture * fuel * on_final * area - 1) * (first + second > 0)
         errors[:, 3] = self._relative_means(None)[0] * on_primary - 1
         return errors
 
-    def _relative_means(self, left: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    def _relative_means(self, unaveraged: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         """Return mean consumption and emissions, each over its mean in all draws.
 
-        `left` is the share of the variance between dwellings that is drawn too. With None, only
-        the levels are, and emissions are left out.
+        `unaveraged` is the share of the variance between dwellings that is drawn too. With None,
+        only the levels are, and emissions are left out.
         """
         model, z = self.estimates.predictor.model, self.scores
 
@@ -182,14 +192,14 @@ class PartDraws:
                 mean[:, None] + self.levels[field],
                 self._within_variances[field][:, None],
             )
-            if left is None:
+            if unaveraged is None:
                 return score, within
-            luck = np.sqrt(within * left) * self._normals(Source.LUCK + field)
-            return score + luck, within * (1 - left)
+            luck = np.sqrt(within * unaveraged) * self._normals(Source.LUCK + field, self.keys.own)
+            return score + luck, within * (1 - unaveraged)
 
         score, variance = drawn(0, z.consumption.mean)
         kwh = ghg = model.consumption.transform.mean(score, np.sqrt(variance))
-        if model.intensity and z.intensity and left is not None:
+        if model.intensity and z.intensity and unaveraged is not None:
             (own, own_variance), slope = drawn(1, z.intensity.mean), model.intensity.slope
             sd = np.sqrt(own_variance + slope**2 * variance)
             ghg = kwh * model.intensity.transform.mean(own + slope * score, sd)
@@ -202,8 +212,8 @@ class PartDraws:
         if (rows := (self.parts["basis"] != GIVEN).to_numpy()).any():
             sd = np.sqrt(self._column("log_area_effect_variance")[rows])
             shared_cv = GROSS_AREA_CV / np.sqrt(1 + models.areas.calibrated_on)
-            factors[rows] *= _lognormal(sd, self._normals(Source.AREA, by_building=True)[rows])
-            factors[rows] *= _lognormal(shared_cv, shared_normals(self.seed, Source.ALL_AREAS))
+            factors[rows] *= _lognormal(sd, self._normals(Source.AREA)[rows])
+            factors[rows] *= _lognormal(shared_cv, shared_normals(self.keys.seed, Source.ALL_AREAS))
         return factors
 
 

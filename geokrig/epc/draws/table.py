@@ -6,7 +6,7 @@ import pandas as pd
 from geokrig.columns.table import CERTIFIED, DWELLINGS, ENERGY
 from geokrig.counting.parts import CHUNK, N_DRAWS, encode
 from geokrig.epc.draws.parts import PartDraws
-from geokrig.epc.draws.sources import Source
+from geokrig.epc.draws.sources import PartKeys, Source
 from geokrig.epc.estimates import Estimates
 from geokrig.epc.model.buildings import building_codes
 from geokrig.labels.letters import FG
@@ -18,11 +18,12 @@ def part_chunks(estimates: Estimates, positions: np.ndarray, seed: int) -> list[
     table, crs = _figures(estimates, positions), estimates.predictor.stock.crs
     random = np.random.default_rng([seed, Source.RESAMPLE])
     resampled = estimates.predictor.labels.influences.resampled(random, N_DRAWS)
+    keys = PartKeys.of(estimates.predictor.stock, seed)
 
     def chunk(rows: slice) -> bytes:
         if not estimates.errors:
             return encode(table.iloc[rows], crs)
-        draws = PartDraws(estimates, rows, seed, resampled)
+        draws = PartDraws(estimates, rows, keys, resampled)
         return encode(table.iloc[rows], crs, (draws.labels(), draws.energy()))
 
     return list(in_threads(chunk, slices(len(table), CHUNK)))
@@ -36,7 +37,7 @@ def _figures(estimates: Estimates, positions: np.ndarray) -> pd.DataFrame:
     year = parts["year"].where(parts["year_known"]).round()
     of_plots, areas = estimates.figures.loc[plot], estimates.areas
     certified_area = areas.total(np.ones(len(areas.part)))
-    scaled = parts["living_area"].to_numpy() / (certified_area + areas.uncertified).clip(1e-9)
+    scaled = parts["dwellings_area"].to_numpy() / (certified_area + areas.uncertified).clip(1e-9)
     columns = {
         "plot_row": positions[plot] + 1,
         "plot_id": pd.array(stock.plot_ids[plot], "string"),

@@ -9,6 +9,7 @@ from geokrig.kriging.compiled.lanes import compiled
 @compiled
 def draw_labels(
     keys: np.ndarray,
+    numbering: np.ndarray,
     dwellings: np.ndarray,
     probits: np.ndarray,
     slopes: np.ndarray,
@@ -26,8 +27,11 @@ def draw_labels(
          − Σ_f slopes[i, L, f] errors[f, i, r]) / spreads[i, L].
 
     The first sum is the refitted calibration's. The second is the error in the fields' levels, and
-    has the variance 1 − spreads², so that the chance over all draws is Φ(probits). But with the
-    chance of Pólya's urn, a dwelling copies the label of an earlier one.
+    has the variance 1 − spreads², so that it leaves the chance over all draws at Φ(probits).
+
+    By Pólya's urn, dwelling j of a building copies the normal number of an earlier one with the
+    chance j / (j + α). The parts of a building have one key, and their dwellings are numbered from
+    numbering[i, 0] in steps of numbering[i, 1]. So they share one urn, yet are drawn apart.
     """
     (parts, draws), limits = dwellings.shape, probits.shape[1]
     counts, cuts = np.zeros((parts, limits + 1, draws), np.uint16), np.empty(limits)
@@ -43,16 +47,14 @@ def draw_labels(
                     cut -= slopes[i, limit, field] * errors[field, i, r]
                 cuts[limit] = cut / spreads[i, limit]
             key = mix(keys[i], r)
-            for earlier in range(dwellings[i, r]):
-                bits, label = mix(key, earlier), 0
-                copied = as_uniform(bits) * (earlier + concentrations[i])
-                if copied < earlier:
-                    while copied >= counts[i, label, r]:
-                        copied -= counts[i, label, r]
-                        label += 1
-                else:
-                    score = as_normal(bits)
-                    while label < limits and score > cuts[label]:
-                        label += 1
+            for own in range(dwellings[i, r]):
+                dwelling = numbering[i, 0] + own * numbering[i, 1]
+                bits = mix(key, dwelling)
+                while as_uniform(bits) * (dwelling + concentrations[i]) < dwelling:
+                    dwelling = int(as_uniform(bits) * (dwelling + concentrations[i]))
+                    bits = mix(key, dwelling)
+                score, label = as_normal(bits), 0
+                while label < limits and score > cuts[label]:
+                    label += 1
                 counts[i, label, r] += 1
     return counts

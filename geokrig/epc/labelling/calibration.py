@@ -13,7 +13,8 @@ dwellings would leave little of the sample, so the fit has two stages. All the c
 fitted with the root of the dwellings as weights, and the a_L are then moved with the full weights.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -41,6 +42,10 @@ class LabelSample:
     traits: np.ndarray  # (sites, 2): s and o, before their means are subtracted
     dwellings: np.ndarray  # that it has
     weights: np.ndarray  # how many sites it stands for
+
+    @classmethod
+    def stacked(cls, samples: Iterable["LabelSample"]) -> "LabelSample":
+        return cls(*map(np.concatenate, zip(*map(astuple, samples), strict=True)))
 
 
 @dataclass(frozen=True)
@@ -77,7 +82,7 @@ class Calibration:
         values, influence = regression.updated(
             (values, influence), second, _shifts_factor(SECOND_SHIFT_SD)
         )
-        share = regression.best_share(values - influence[: len(first)])
+        share = regression.best_share(values - influence[: len(first)]) if follows_scale else 1.0
         fitted = replace(start, coefficients=values.reshape(N_TERMS, -1), plot_share=share)
         return fitted, influence.reshape(-1, N_TERMS, N_LIMITS)
 
@@ -173,12 +178,23 @@ class _Regression:
 
 def _prior_factor(mean_probits: np.ndarray, follows_scale: bool) -> np.ndarray:
     """Return A, such that the coefficients are a priori A times standard normal numbers."""
-    common = np.zeros((N_TERMS, N_LIMITS, 4))
-    common[1, :, 0], common[3, :, 1] = 0 if follows_scale else SLOPE_SD, ODDS_SD
-    common[2, :, 2], common[2, :, 3] = SIZE_SD, SIZE_SPREAD_SD * mean_probits
-    shifts = _shifts_factor(SHIFT_SD if follows_scale else WIDE_SHIFT_SD)
-    by_size = np.roll(_shifts_factor(SIZE_LIMIT_SD), 2 * N_LIMITS, axis=0)
-    return np.hstack([shifts, by_size, common.reshape(-1, 4)])
+    shift, slope, size, odds = range(N_TERMS)
+
+    def factor(term: int, columns: np.ndarray) -> np.ndarray:
+        """Place columns of a value for each limit among the coefficients of one term."""
+        return np.kron(np.eye(N_TERMS)[:, [term]], columns)
+
+    each_limit, all_limits = np.eye(N_LIMITS), np.ones((N_LIMITS, 1))
+    return np.hstack(
+        [
+            factor(shift, (SHIFT_SD if follows_scale else WIDE_SHIFT_SD) * each_limit),
+            factor(size, SIZE_LIMIT_SD * each_limit),
+            factor(slope, (0 if follows_scale else SLOPE_SD) * all_limits),
+            factor(odds, ODDS_SD * all_limits),
+            factor(size, SIZE_SD * all_limits),
+            factor(size, SIZE_SPREAD_SD * mean_probits[:, None]),
+        ]
+    )
 
 
 def _shifts_factor(sd: float) -> np.ndarray:

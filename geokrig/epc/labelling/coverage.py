@@ -67,11 +67,12 @@ class Coverage:
         trees, reaches, coordinates = {}, {}, _coordinates(stock)
         for name, points in coordinates.items():
             points = points[certified][np.isfinite(points[certified, 0])]
-            if len(points) > SUPPORT:
-                trees[name] = KDTree(points + _jitter(points))
+            if len(points):
+                trees[name], reaches[name] = KDTree(points + _jitter(points)), AXES[name].reach
+            if len(points) > SUPPORT and name != "type":
                 sample = points[np.lexsort(points.round(3).T)][:: 1 + len(points) // MOST_SAMPLED]
                 spacing = np.quantile(trees[name].query(sample, [SUPPORT + 1])[0], 0.9)
-                reaches[name] = max(AXES[name].reach, 3 * spacing * (name != "type"))
+                reaches[name] = max(reaches[name], 3 * spacing)
         return cls(trees, reaches, np.fmin.reduce(_years(stock)[certified], initial=np.inf))
 
     def extrapolation(self, stock: Stock) -> Extrapolation:
@@ -79,11 +80,11 @@ class Coverage:
         is_above = np.zeros(sd.shape, bool)
         for column, (name, points) in enumerate(_coordinates(stock).items()):
             known, axis = np.flatnonzero(np.isfinite(points[:, 0])), AXES[name]
-            if name in self.trees:
-                distance, nearest = self.trees[name].query(points[known], [SUPPORT])
+            if tree := self.trees.get(name):
+                distance, nearest = tree.query(points[known], [min(SUPPORT, tree.n)])
                 beyond = distance[:, 0] - self.reaches[name] - 1e-3
                 sd[known, column] = (axis.rate * beyond).clip(0, axis.most)
-                is_above[known, column] = points[known, 0] > self.trees[name].data[nearest[:, 0], 0]
+                is_above[known, column] = points[known, 0] > tree.data[nearest[:, 0], 0]
         is_older = _years(stock) < self.oldest
         return Extrapolation(sd, is_above, is_older & ("year" in self.trees))
 

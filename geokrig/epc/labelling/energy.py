@@ -49,7 +49,8 @@ class EnergyModel:
 def final_energy_table(certificates: pd.DataFrame, has_emissions: bool) -> np.ndarray:
     """Return the columns of primary energy, emissions (0 if they are not modelled) and final."""
     emissions = certificates["ghg_kg_m2"] if has_emissions else np.zeros(len(certificates))
-    return np.column_stack([certificates["kwh_m2"], emissions, certificates["final_kwh_m2"]])
+    final = certificates["final_kwh_m2"]  # where 0 stands for a blank
+    return np.column_stack([certificates["kwh_m2"], emissions, final.where(final > 0)])
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class Areas:
 
     @classmethod
     def of(cls, parts: pd.DataFrame, placed: pd.DataFrame) -> "Areas":
-        part, area = placed["part"].to_numpy(), parts["living_area"].to_numpy()
+        part, area = placed["part"].to_numpy(), parts["dwellings_area"].to_numpy()
         left = parts["uncertified"].to_numpy()
         mean = area / (parts["certified"].to_numpy() + left).clip(1e-9)
         own = placed["dwelling_area"].mask(is_type(placed, "block", "mean")).to_numpy()

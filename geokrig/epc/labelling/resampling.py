@@ -23,7 +23,8 @@ class Influences:
 
     calibration: np.ndarray  # (plots, terms, limits): on the coefficients of the `Calibration`
     energy: np.ndarray  # (plots, 3): on the relative level of primary energy, final energy and CO₂
-    of_prior: np.ndarray  # like `calibration`, with a row for each mean of its prior
+    # Like `calibration`, for what is on no plot: certificates of streets, and the prior's means.
+    independent: np.ndarray
 
     @classmethod
     def of(
@@ -43,7 +44,8 @@ class Influences:
         """Return the changes in `calibration` and in `energy`, with a row for each resample."""
         extra = random.standard_exponential((count, len(self.energy)))
         extra -= extra.mean(axis=0)
-        moved = np.tensordot(random.standard_normal((count, len(self.of_prior))), self.of_prior, 1)
+        normals = random.standard_normal((count, len(self.independent)))
+        moved = np.tensordot(normals, self.independent, 1)
         return np.tensordot(extra, self.calibration, 1) + moved, extra @ self.energy
 
 

@@ -73,7 +73,8 @@ class Posterior:
 
         One outlying certificate may be an error, or an unusual site. Several that agree are an
         unusual site, which keeps its own level without passing it on to its neighbours: of n
-        certificates' added variance, only the share 0.5 / n² is noise. A label alone is bounded,
+        certificates' added variance, only the share 0.5 / n² is noise: a prior of even odds for
+        one, which falls fast as others confirm it. A label alone is bounded,
         and is no outlier. A whole block's certificate tells its level as many flats' would, so what
         it averages out moves from the noise to the site.
         """
@@ -81,11 +82,10 @@ class Posterior:
         added = variance * (self.residuals**2 - 1).clip(0) / (STUDENT_DEGREES + 1)
         added *= (observed.plot_rows >= 0) & self._may_be_outlier(data)
         averaged = observed.averaged * (observed.plot_rows >= 0)
-        moved = (
-            averaged * self.dwelling_variances(data.grains) / draws
-            - added * (1 - averaged) * 0.5 / draws**2
-        )
-        return added + moved, data.noise - moved
+        # The noise may turn negative: the White component, which it offsets, is larger.
+        to_site = averaged * self.dwelling_variances(data.grains) / draws
+        to_noise = added * (1 - averaged) * 0.5 / draws**2
+        return added + to_site - to_noise, data.noise - to_site + to_noise
 
     def _may_be_outlier(self, data: Observations) -> np.ndarray:
         return data.noise == 0

@@ -104,6 +104,8 @@ class DwellingModels:
             & (plot_total(parts["basis"] == GIVEN) == 0)
         )
         area = np.where(is_measured, area * plot_total(measured) / plot_total(area), area)
+        # A house that lies across two plots is one dwelling on one of them, with all its area.
+        moved = np.where(share < 1, count / estimate.dwellings.clip(1e-9) / share, 1)
 
         unambiguous = placed[placed["is_unambiguous"]]
         years = (
@@ -111,6 +113,7 @@ class DwellingModels:
         )
         added = parts.assign(
             living_area=area,
+            dwellings_area=area * np.where(is_measured, 1, moved),
             p_residential_prior=prior**self.weighs_area,
             p_residential=home,
             prior_dwellings=unseen.dwellings,

@@ -10,9 +10,10 @@ import geokrig as gk
 from geokrig.api.estimator import predictor_of
 from geokrig.counting.parts import N_DRAWS
 from geokrig.epc.draws import parts as part_draws
-from geokrig.epc.draws.sources import Source
+from geokrig.epc.draws.sources import PartKeys, Source
 from geokrig.epc.draws.urn import draw_labels
 from geokrig.epc.estimates import Estimates
+from geokrig.kriging.compiled.hashing import mixed
 from geokrig.simulated.town import make_town
 
 pytestmark = pytest.mark.filterwarnings("ignore::geokrig.GeokrigWarning")
@@ -38,7 +39,8 @@ def estimates():
 def drawn(estimates):
     influences = estimates.predictor.labels.influences
     resampled = influences.resampled(np.random.default_rng(0), N_DRAWS)
-    draws = part_draws.PartDraws(estimates, slice(None), 0, resampled)
+    keys = PartKeys.of(estimates.predictor.stock, 0)
+    draws = part_draws.PartDraws(estimates, slice(None), keys, resampled)
     labels, energy = draws.labels().astype(float), draws.energy()
     figures = {"dwellings": labels.sum(axis=1), "fg": labels[:, 5:].sum(axis=1), "a": labels[:, 0]}
     return figures | {"primary": energy[:, 0], "final": energy[:, 1], "co2": energy[:, 2]}
@@ -48,9 +50,9 @@ def only(estimates, monkeypatch, kept):
     """Return the draws with one source of error, or none. Labels are then still drawn."""
     shared, own = part_draws.shared_normals, part_draws.PartDraws._normals
 
-    def own_normals(self, source, **options):
+    def own_normals(self, source, *keys):
         silent = -9.0 * (source == Source.IS_HOME)
-        return own(self, source, **options) * (source == kept) + silent * (source != kept)
+        return own(self, source, *keys) * (source == kept) + silent * (source != kept)
 
     with monkeypatch.context() as patch:
         patch.setattr(part_draws, "shared_normals", lambda *a: shared(*a) * (a[1] == kept))
@@ -112,14 +114,16 @@ def test_the_draws_average_to_the_expected_figures(estimates):
         assert totals.mean() == pytest.approx(mean, abs=0.25 * float(totals.std())), name
 
 
+@pytest.mark.parametrize("pieces", [1, 5])
 @pytest.mark.parametrize("concentration", [0.01, 2.0, 1e9])
-def test_the_urn_gives_beta_binomial_counts(concentration):
-    count, flats, chance = 300, 10, 0.1587
-    probits = np.tile([-2, -1, 0, 0.5, 1, 2.0], (count, 1))
+def test_the_urn_gives_beta_binomial_counts_however_a_block_is_cut(concentration, pieces):
+    blocks, flats, chance = 300, 10, 0.1587
+    count = blocks * pieces
     counts = draw_labels(
-        np.arange(count, dtype=np.uint64),
-        np.full((count, 64), flats),
-        probits,
+        mixed(np.zeros(count, np.uint64), np.arange(count) // pieces),
+        np.column_stack([np.arange(count) % pieces, np.full(count, pieces)]),
+        np.full((count, 64), flats // pieces),
+        np.tile([-2, -1, 0, 0.5, 1, 2.0], (count, 1)),
         np.zeros((count, 6, 1)),
         np.ones((count, 6)),
         np.zeros((1, count, 64), np.float32),
@@ -127,6 +131,7 @@ def test_the_urn_gives_beta_binomial_counts(concentration):
         np.zeros((64, 3, 6)),
         np.full(count, concentration),
     )
+    counts = counts.reshape(blocks, pieces, 7, 64).sum(axis=1)
     poor = counts[:, 5:].sum(axis=1)
     variance = flats * chance * (1 - chance) * (concentration + flats) / (concentration + 1)
     assert (counts.sum(axis=1) == flats).all()
