@@ -1,7 +1,13 @@
 import os
+import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
+
+from geokrig.cli import main
 
 
 @pytest.fixture(scope="session")
@@ -20,3 +26,30 @@ def a_day_in_2026():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("geokrig.labels.france._today", lambda: "2026-06-01")
         yield
+
+
+@pytest.fixture
+def cli():
+    def run(*words):
+        words = [*map(str, words), "--progress=none"]
+        return CliRunner().invoke(main, words, catch_exceptions=False)
+
+    return run
+
+
+@pytest.fixture
+def edit(tmp_path):
+    """Return a copy of a GeoPackage on which some SQL has been run."""
+
+    def edit(source, script):
+        path = shutil.copyfile(source, tmp_path / "edited.gpkg")
+        with closing(sqlite3.connect(path)) as database, database:
+            triggers = (
+                "SELECT name FROM sqlite_master WHERE type = 'trigger' AND name LIKE 'rtree%'"
+            )
+            for (name,) in database.execute(triggers).fetchall():  # which call GDAL's functions
+                database.execute(f'DROP TRIGGER "{name}"')
+            database.executescript(script)
+        return path
+
+    return edit

@@ -13,6 +13,7 @@ from geokrig.counting.zones import read_zones
 from geokrig.errors import InputError
 from geokrig.files.input import Input
 from geokrig.labels.letters import parse_label_sets
+from geokrig.output import details
 from geokrig.output import result as stored_results
 from geokrig.output.counts import files as count_files
 from geokrig.output.counts.display import as_html, headline
@@ -31,7 +32,8 @@ class Result:
     """The estimates of a territory, with the draws from which any sum gets its interval.
 
     `EPCModel.result` and `read_result` make one. Each command that reads a result is a method:
-    `count`, `report`, `worklist`, `explore` and `map`. In a notebook it shows its main figures.
+    `count`, `report`, `worklist`, `explore`, `map` and `amend`. In a notebook it shows its main
+    figures.
 
     Examples
     --------
@@ -83,6 +85,16 @@ class Result:
     def zones(self) -> gpd.GeoDataFrame | None:
         """The zones that the result was made with, as `EPCModel.predict_zones` lists them."""
         return self._stored.zones
+
+    @property
+    def changes(self) -> pd.DataFrame | None:
+        """The changes in force, or None if the result is not amended.
+
+        There is a row for each building on each plot: `plot_id`, `plot_row`, `building_row`, the
+        `label`, `kwh_m2`, `final_kwh_m2` and `ghg_kg_m2` that it now counts with, `exclude`, and
+        the `note`, `file` and `row` of the table that changed it.
+        """
+        return self._current().details.get(details.CHANGES)
 
     def count(
         self,
@@ -147,6 +159,60 @@ class Result:
         if zones is None or _names(by):
             return found.frame().reset_index(drop=True)
         return with_index_of(zones, found.frame())
+
+    def amend(
+        self,
+        changes: pd.DataFrame | PathLike,
+        *,
+        label: str | None = None,
+        changes_layer: str | None = None,
+        changes_crs: str | None = None,
+    ) -> "Result":
+        """Return a copy with works, a visit's findings, or buildings left out.
+
+        Only the buildings that are named change, and the model learns nothing from them. They keep
+        their number of dwellings, none of which counts as certified any more. A row that matches
+        nothing draws a warning.
+
+        Parameters
+        ----------
+        changes : pandas.DataFrame or path
+            Each row names a building or a plot, by `building_id`, `building_row`, `plot_id`,
+            `address`, a point or a polygon. It gives a `label`, a `kwh_m2`, or `exclude`, and may
+            add `final_kwh_m2`, `ghg_kg_m2` and a `note`. A label with no consumption gets the
+            middle of its range.
+        label : str, optional
+            The label of the rows that give no change. Without it they are skipped.
+        changes_layer, changes_crs : str, optional
+            The file's layer or sheet, and the CRS of its positions.
+
+        Returns
+        -------
+        Result
+            Its layers and counts gain `n_amended` and `n_excluded`, and `basis` is "amended" on
+            the changed buildings and their plots.
+
+        Raises
+        ------
+        InputError
+            If a cell cannot be read, two rows disagree on a building, or no row matches.
+
+        Examples
+        --------
+        >>> import geokrig as gk
+        >>> from geokrig.simulated.town import make_town
+        >>> town = make_town(200)
+        >>> stock = gk.read_stock(town.buildings, town.certificates, town.plots)
+        >>> result = gk.EPCModel("fr-2021").fit(stock).result(stock)
+        >>> worst = result.plots.nlargest(10, "fg_dwellings")[["plot_id"]]
+        >>> after = result.amend(worst, label="C")
+        >>> after.plots.loc[worst.index, ["best_label", "basis"]].drop_duplicates().values.tolist()
+        [['C', 'amended']]
+        """
+        from geokrig.amending.applying import amend  # slow to import
+
+        given = Input(changes, changes_layer, changes_crs)
+        return Result(amend(self._current(), given, label).result)
 
     def to_file(
         self,

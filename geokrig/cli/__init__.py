@@ -12,7 +12,8 @@ from geokrig.cli.console import OWN_PROCESS
 
 COMMANDS = (
     *("demo", "commune", "inspect", "predict", "validate"),
-    *("count", "report", "worklist", "explore", "map", "krige", "doctor"),
+    *("count", "report", "worklist", "explore", "map"),
+    *("amend", "krige", "doctor"),
 )
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 

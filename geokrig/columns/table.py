@@ -30,6 +30,7 @@ class Column:
     dtype: str = REAL
     aggregate: Aggregate = Aggregate.NONE
     since: int = 1  # the format version that brought it
+    is_optional: bool = False  # only an amended result has it
 
     def alias(self, language: str) -> str:
         return {"en": self.english, "fr": self.french}[language]
@@ -179,7 +180,13 @@ PLOTS = _by_name(
            "Émissions conventionnelles (t CO₂e/an)"),
     _total("n_outside", "Dwellings unlike any that is certified",
            "Logements sans équivalent parmi les DPE"),
+    *(replace(column, is_optional=True) for column in (
+        _total("n_amended", "Dwellings with an amended label", "Logements à l’étiquette modifiée"),
+        _total("n_excluded", "Dwellings left out", "Logements exclus"),
+    )),
 )
+AMENDMENT_COUNTS = ("n_amended", "n_excluded")
+AMENDED = "amended"  # the `basis` of a building that was changed, and of its plot
 DWELLINGS = tuple(map(dwellings_name, EACH_LABEL))
 CERTIFIED = tuple(map(certified_name, EACH_LABEL))
 ENERGY = ("primary_mwh", "final_mwh", "co2_t")
@@ -201,7 +208,7 @@ ZONES = _by_name(
     *_zone_share(FG),
     *(PLOTS[name] for name in ("n_dwellings", "n_certified")),
     *_zone_dwellings(FG),
-    *(PLOTS[name] for name in (*DWELLINGS, *ENERGY)),
+    *(PLOTS[name] for name in (*DWELLINGS, *ENERGY, *AMENDMENT_COUNTS)),
 )
 PROBABILITIES = tuple(map(probability_name, EACH_LABEL))
 
@@ -258,7 +265,8 @@ def dwelling_columns(
 
 
 def conform(frame: pd.DataFrame, layer: dict[str, Column]) -> pd.DataFrame:
-    """Return the frame with the order and types of a layer, all of whose columns it must have."""
+    """Return the frame with the order and types of a layer, whose usual columns it must have."""
+    layer = {name: each for name, each in layer.items() if name in frame or not each.is_optional}
     if differing := set(frame) ^ set(layer):
         raise KeyError(f"Computed and listed columns differ by {sorted(differing)}.")
     return frame[list(layer)].astype({name: column.dtype for name, column in layer.items()})

@@ -6,6 +6,8 @@ import pandas as pd
 
 from geokrig.columns.clashes import join_user_columns
 from geokrig.columns.table import (
+    AMENDED,
+    AMENDMENT_COUNTS,
     BUILDINGS,
     CERTIFIED,
     COUNTED_SETS,
@@ -15,17 +17,24 @@ from geokrig.columns.table import (
     conform,
     dwelling_columns,
 )
+from geokrig.counting.amendments import is_changed
 from geokrig.counting.parts import Parts
 from geokrig.counting.sums import everything, sum_table
 
 
 def sums_by(table: pd.DataFrame, key: str | np.ndarray) -> pd.DataFrame:
     """Return the columns that are sums of parts, with the label and basis that follow from them."""
-    others = ["area_m2", *ENERGY, "n_outside"]
+    others = ["area_m2", *ENERGY, "n_outside", *filter(table.__contains__, AMENDMENT_COUNTS)]
     sums = table.groupby(key)[[*DWELLINGS, *CERTIFIED, *others]].sum(min_count=1)
     certified = sums[list(CERTIFIED)].to_numpy()
     counts = dwelling_columns(certified, (sums[list(DWELLINGS)].to_numpy() - certified).clip(0))
-    return sums[others].assign(**counts)
+    sums = sums[others].assign(**counts)
+    if (changed := is_changed(table)).any():
+        keys = table[key] if isinstance(key, str) else key
+        is_amended = sums.index.isin(keys[changed])
+        sums["basis"] = sums["basis"].mask(is_amended, AMENDED)
+        sums["best_label"] = sums["best_label"].mask(is_amended & (sums["n_dwellings"] == 0))
+    return sums
 
 
 def part_totals(parts: Parts) -> pd.Series:

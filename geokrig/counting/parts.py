@@ -13,7 +13,8 @@ They are stored in chunks, each a Parquet file with a row for each part:
     label_draws            its uncertified dwellings by label and draw, as little-endian uint16
     error_draws            ERRORS by draw, as int8, in units of the float32 `error_steps`
 
-The last three are absent where the model gives no intervals.
+The last three are absent where the model gives no intervals. An amended result has the columns of
+`amendments.UNCHANGED` too.
 """
 
 import io
@@ -27,6 +28,7 @@ import pyarrow.parquet as pq
 import pyproj
 
 from geokrig.columns.table import CERTIFIED, DWELLINGS, ENERGY
+from geokrig.counting.amendments import UNCHANGED, amended_draws, amended_figures, is_changed
 from geokrig.labels.letters import N_LABELS, LabelSet
 
 N_DRAWS = 192
@@ -37,6 +39,7 @@ ERRORS = (*ENERGY, "epc_mean")
 STEPS_PER_SD = 2.5  # rounding to such a step adds 1% to a part's own variance, and shares none
 MOST_CACHED = 24  # decoded chunks: a town's stay in memory, and a region's are streamed
 _DRAWS = ["label_draws", "error_draws", "error_steps"]
+_REWRITTEN = ("plot_row", "plot_id", "epc_mean", "p_fg", *UNCHANGED)  # after an edit or a change
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,11 @@ def encode(
         for name, array in zip(_DRAWS, arrays, strict=True):
             kind, data = pa.binary(array[0].nbytes), pa.py_buffer(np.ascontiguousarray(array))
             chunk = chunk.append_column(name, pa.Array.from_buffers(kind, len(array), [None, data]))
-    chunk, file = chunk.replace_schema_metadata({"crs": crs.to_wkt()}), io.BytesIO()
+    return _as_bytes(chunk.replace_schema_metadata({"crs": crs.to_wkt()}))
+
+
+def _as_bytes(chunk: pa.Table) -> bytes:
+    file = io.BytesIO()
     pq.write_table(chunk, file, compression="zstd", use_dictionary=False, write_statistics=False)
     return file.getvalue()
 
@@ -81,13 +88,15 @@ class Parts:
     _decoded: dict[int, Draws] = field(default_factory=dict, repr=False)
 
     @classmethod
-    def of(cls, chunks: Sequence[bytes]) -> "Parts":
-        """There must be one chunk at least."""
+    def of(cls, chunks: Sequence[bytes], *, with_changes: bool = True) -> "Parts":
+        """Read one chunk or more, and apply the changes that they hold."""
         files = [pq.ParquetFile(pa.BufferReader(chunk)) for chunk in chunks]
         schema = files[0].schema_arrow
         names = [name for name in schema.names if name not in _DRAWS]
+        names = [name for name in names if with_changes or name not in UNCHANGED]
         tables = [file.read(names, use_threads=False) for file in files]
         table = pa.concat_tables(tables).to_pandas(ignore_metadata=True)
+        table = amended_figures(table) if "new_label" in table else table
         ends = np.cumsum([len(each) for each in tables])
         crs = pyproj.CRS(schema.metadata[b"crs"].decode())
         return cls(table, tuple(chunks), ends, crs, _DRAWS[0] in schema.names)
@@ -96,11 +105,47 @@ class Parts:
         """Return only the parts that a mask of the table's rows keeps."""
         return replace(self, table=self.table[kept])
 
+    @property
+    def is_amended(self) -> bool:
+        """Whether the table has the columns of changes, with `n_amended` and `n_excluded`."""
+        return "n_amended" in self.table
+
+    def as_estimated(self) -> "Parts":
+        """Return the same parts as the model estimated them, before any change."""
+        if not self.is_amended:
+            return self
+        whole = Parts.of(self.chunks, with_changes=False)
+        return replace(whole, table=whole.table.loc[self.table.index])
+
+    def encoded(self) -> Iterator[bytes]:
+        """Yield chunks of the parts that remain, with the plots and changes that the table has."""
+        starts, positions = [0, *self.ends[:-1]], self.table.index
+        names = [name for name in _REWRITTEN if name in self.table]
+        for chunk, start, end in zip(self.chunks, starts, self.ends, strict=True):
+            now = self.table.iloc[slice(*positions.searchsorted([start, end]))][names]
+            file, columns = pq.ParquetFile(pa.BufferReader(chunk)), pa.Table.from_pandas(now)
+            stored = file.read(names)  # of which it skips those that it lacks
+            if stored.column_names == names and columns.select(names).cast(stored.schema) == stored:
+                yield chunk
+            elif len(now):
+                table = file.read().take(now.index.to_numpy() - start)
+                for name in names:
+                    if name in stored.column_names:
+                        at = table.column_names.index(name)
+                        table = table.set_column(at, name, columns[name].cast(table[name].type))
+                    else:
+                        table = table.append_column(name, columns[name])
+                yield _as_bytes(table)
+
     def dwellings(self, labels: LabelSet) -> np.ndarray:
         return labels.total(self.table[list(DWELLINGS)].to_numpy())
 
     def certified(self, labels: LabelSet) -> np.ndarray:
         return labels.total(self.table[list(CERTIFIED)].to_numpy())
+
+    def amended(self, labels: LabelSet) -> np.ndarray:
+        """Return each part's dwellings that are in the labels because a change says so."""
+        return self.dwellings(labels) * is_changed(self.table)
 
     def draws(self, wanted: np.ndarray) -> Iterator[tuple[slice, Draws]]:
         """Yield the rows of the table that each chunk has, and their draws.
@@ -117,6 +162,8 @@ class Parts:
                     self._decoded[number] = found
                 if len(kept := positions[rows] - starts[number]) < len(found.steps):
                     found = Draws(found.labels[kept], found.errors[kept], found.steps[kept])
+                if self.is_amended and is_changed(table := self.table.iloc[rows]).any():
+                    found = Draws(*amended_draws(table, found.labels, found.errors, found.steps))
                 yield rows, found
 
 

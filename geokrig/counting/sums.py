@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.special import betainc
 
 from geokrig.columns.table import (
+    AMENDMENT_COUNTS,
     CERTIFIED,
     DWELLINGS,
     ENERGY,
@@ -38,7 +39,7 @@ def sum_table(parts: Parts, members: sparse.csr_array, sets: Iterable[LabelSet])
     """Return a row for each group: its dwellings, in all and by label, and its energy.
 
     Every figure but `n_certified` is followed by the ends of its 90% interval, which are NaN if
-    the parts have no draws.
+    the parts have no draws. Amended parts also give `n_amended` and `n_excluded`, with no interval.
     """
     counted = list(dict.fromkeys([*EACH_LABEL, *sets]))
     tables = [_sum_table(parts, batch, counted) for batch in batches(members)]
@@ -59,6 +60,8 @@ def _sum_table(parts: Parts, members: sparse.csr_array, sets: list[LabelSet]) ->
     labels = label_draws(parts, members) + certified[..., None]
     total, totals = expected.sum(axis=1), labels.sum(axis=1)
     columns = with_interval("n_dwellings", total, totals) | {"n_certified": certified.sum(axis=1)}
+    if parts.is_amended:
+        columns |= {name: members @ parts.table[name].to_numpy() for name in AMENDMENT_COUNTS}
     for each in sets:
         count, counts = each.total(expected), labels[:, each.ranks].sum(axis=1)
         with np.errstate(invalid="ignore", divide="ignore"):

@@ -32,7 +32,7 @@ from geokrig.files.input import Input
 from geokrig.files.request import ShapeMaker
 from geokrig.geometry.shapes import batches as by_vertices
 from geokrig.geometry.shapes import only, repair
-from geokrig.labels.letters import FG, LETTERS, LabelSet
+from geokrig.labels.letters import FG, LETTERS, NO_LABEL, LabelSet
 from geokrig.registers.layers import read_layer
 
 NUDGE = (1.0e-4, -1.7e-4)  # m: a point on the border of two zones counts in one
@@ -95,7 +95,7 @@ def warn_of_empty_zones() -> None:
 def zones_layer(zones: Zones, parts: Parts) -> gpd.GeoDataFrame:
     """Return the user's zones with the columns of `ZONES`."""
     figures = zone_figures(parts, zone_members(zones, parts), [FG])
-    return join_user_columns(zones.frame, conform(figures[list(ZONES)], ZONES))
+    return join_user_columns(zones.frame, conform(figures.filter(list(ZONES)), ZONES))
 
 
 def zone_figures(parts: Parts, members: sparse.csr_array, sets: list[LabelSet]) -> pd.DataFrame:
@@ -107,12 +107,17 @@ def zone_figures(parts: Parts, members: sparse.csr_array, sets: list[LabelSet]) 
 def _by_area(parts: Parts, members: sparse.csr_array) -> pd.DataFrame:
     """Return the figures that weigh by living area.
 
-    Their values are those of new certificates. The interval of `share_fg` is for the area that
-    really is in F or G, and is widened to hold it.
+    Their values are those of new certificates, or of changes. The interval of `share_fg` is for the
+    area that really is in F or G, and is widened to hold it.
     """
     table, pairs = parts.table, members.tocoo()
-    area, mean = table["area_m2"].to_numpy(), table["epc_mean"].to_numpy()
+    area, mean, p_fg = table[["area_m2", "epc_mean", "p_fg"]].to_numpy().T
     plots = pd.DataFrame({"zone": pairs.row, "plot": table["plot_row"].to_numpy()[pairs.col]})
+    if parts.is_amended:
+        has_label = table["new_label"].to_numpy() != NO_LABEL
+        mean = np.where(has_label, table["new_kwh_m2"], mean)
+        p_fg = np.where(has_label, FG.contains(table["new_label"]), p_fg)
+        plots = plots[~table["is_excluded"].to_numpy()[pairs.col]]
     total = members @ area
     whole = np.where(total > 0, total, np.nan)[:, None]
 
@@ -130,7 +135,7 @@ def _by_area(parts: Parts, members: sparse.csr_array) -> pd.DataFrame:
     in_fg = (members @ table["fg_certified_m2"].to_numpy())[:, None] + drawn[:, FG.ranks].sum(
         axis=1
     )
-    share = members @ (area * table["p_fg"].to_numpy()) / whole[:, 0]
+    share = members @ (area * p_fg) / whole[:, 0]
     return pd.DataFrame(
         {
             "n_plots": np.bincount(plots.drop_duplicates()["zone"], minlength=len(total)),

@@ -13,7 +13,8 @@ from geokrig.labels.scale import Scale
 if TYPE_CHECKING:  # slow to import, and reading a result does not need it
     from geokrig.stock.stock import Stock
 
-CERTIFICATES, REASONS, ADDRESSES = DETAILS = ("plot_certificates", "plot_reasons", "plot_addresses")
+DETAILS = ("plot_certificates", "plot_reasons", "plot_addresses", "plot_changes")
+CERTIFICATES, REASONS, ADDRESSES, CHANGES = DETAILS
 _OF_A_CERTIFICATE = ("row", "date", "label", "kwh_m2", "ghg_kg_m2")
 _OF_ITS_DWELLING = ("dwelling_type", "dwelling_area", "covers", "address")
 

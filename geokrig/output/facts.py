@@ -16,7 +16,7 @@ from geokrig.epc.totals import IF_HIGHER
 from geokrig.epc.validation.verdict import Validation
 from geokrig.labels.scale import Scale
 from geokrig.output.language import Language
-from geokrig.output.run import target_labels
+from geokrig.output.run import BUILDING_COLUMNS, NAMING_ROLES, target_labels
 from geokrig.stock.stock import Stock
 from geokrig.stock.summary import Account
 
@@ -58,7 +58,7 @@ def record_verdict(validation: Validation) -> dict[str, str]:
 
 
 def record_sources(accounts: tuple[Account, ...]) -> dict[str, str]:
-    """Return the lines of `run` that credit the inputs, and that count their rows."""
+    """Return the lines of `run` that credit the inputs, count their rows and name their ids."""
     names = [
         account.register.partition(",")[0] if account.register else account.path.name
         for account in accounts
@@ -75,7 +75,13 @@ def record_sources(accounts: tuple[Account, ...]) -> dict[str, str]:
         for account in accounts
     ]
     sources = ", ".join(dict.fromkeys(names)).encode(errors="replace").decode()
-    return {"sources": sources, "input_rows": json.dumps(rows)}
+    roles = next((each.columns for each in accounts if each.source == "buildings"), {})
+    names_of_buildings = {role: roles[role] for role in NAMING_ROLES if role in roles}
+    return {
+        "sources": sources,
+        "input_rows": json.dumps(rows),
+        BUILDING_COLUMNS: json.dumps(names_of_buildings),
+    }
 
 
 @dataclass(frozen=True)

@@ -118,6 +118,11 @@ def without_town(addresses: pd.Series) -> pd.Series:
     return addresses if shared.sum() > 0.01 * len(shared) else short
 
 
+def split_town(addresses: pd.Series) -> pd.DataFrame:
+    """Return each address as its `street`, number included, and its postcode and `town` or ""."""
+    return addresses.str.extract(f"(?s)^(?P<street>.*?)(?P<town>{_TOWN}|$)").fillna("")
+
+
 def streets(addresses: pd.Series) -> pd.Series:
     """Return each address without its town and its number, which may stand first or last."""
     short = addresses.str.replace(_TOWN, "", regex=True)

@@ -17,6 +17,8 @@ from geokrig.output.themes import PALETTES
 FORMAT_VERSION = "3"
 READABLE_VERSIONS = ("1", "2", FORMAT_VERSION)
 _PLAIN_VERSION = "1"  # of runs with no label scale, whose tables have not changed
+# The line that says which of the user's columns of the buildings play the roles that name one.
+BUILDING_COLUMNS, NAMING_ROLES = "building_columns", ("building_id", "rnb_id", "address")
 # Options that whatever is drawn from the result takes up.
 _PRESENTATION = ("language", "title", "credit", "palette", "labels")
 

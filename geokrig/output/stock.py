@@ -9,15 +9,12 @@ import pandas as pd
 from scipy import sparse
 
 from geokrig.columns.table import (
-    CERTIFIED,
-    DWELLINGS,
-    ENERGY,
     area_share_name,
     certified_name,
-    dwelling_columns,
     dwellings_name,
     share_name,
 )
+from geokrig.counting.buildings import sums_by
 from geokrig.counting.parts import Parts
 from geokrig.counting.sums import everything, membership, sum_table
 from geokrig.counting.zones import Zones, zone_figures, zone_members
@@ -59,13 +56,12 @@ class CountedStock:
 
     def by_plot(self) -> pd.DataFrame:
         """Return the figures of the plots that have a part, indexed by their positions."""
-        names = [*DWELLINGS, *CERTIFIED, *ENERGY, "area_m2"]
-        sums = self.parts.table[names].groupby(self.plot).sum(min_count=1)
-        expected, certified = sums[list(DWELLINGS)].to_numpy(), sums[list(CERTIFIED)].to_numpy()
-        columns = dwelling_columns(certified, (expected - certified).clip(0))
-        columns[dwellings_name(self.labels)] = self.labels.total(expected)
-        columns[certified_name(self.labels)] = self.labels.total(certified)
-        return sums[[*ENERGY, "area_m2"]].assign(**columns)
+        of_labels = {
+            dwellings_name(self.labels): self.parts.dwellings(self.labels),
+            certified_name(self.labels): self.parts.certified(self.labels),
+        }
+        sums = pd.DataFrame(of_labels).groupby(self.plot).sum()
+        return sums_by(self.parts.table, self.plot).assign(**sums)
 
     def by_kind(self, column: str, scale: Scale) -> pd.DataFrame:
         """Return the figures of each "type" or "period" that holds a dwelling, in their order."""

@@ -351,6 +351,7 @@ class View:
             "no_emissions": not labels_only and lacks_emissions(self.plots, self.scale),
         }
         edited = [self.say("count.edited_note")] * (EDITED in self.facts.run)
+        edited += [self.say("count.amended_note")] * ("n_amended" in self.facts.run)
         return [self.say(f"report.{key}") for key, due in called_for.items() if due] + edited
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geokrig.columns.table import (
+    AMENDMENT_COUNTS,
     DWELLINGS,
     ENERGY,
     area_columns,
@@ -78,7 +79,7 @@ def territory_lines(found: Count, say: Language) -> list[Cells]:
     heads, interval = words.aliases(found, say), say("count.interval")
     lines = [["", say("count.estimate"), interval, say("count.share"), interval]]
     shares = {dwellings_name(each): share_name(each) for each in (*EACH_LABEL, *found.sets)}
-    for name in ("n_dwellings", "n_certified", *shares, *ENERGY):
+    for name in ("n_dwellings", "n_certified", *AMENDMENT_COUNTS, *shares, *ENERGY):
         if _has(found, name):
             line = [heads[name], *_figure(found, name, say.count)]
             line += _interval(found, name, say.count, say)
@@ -105,6 +106,9 @@ def _by_row(found: Count, names: list[Cells], say: Language) -> list[str]:
         [say("count.dwellings"), *_figure(found, "n_dwellings", say.count)],
         [say("count.certified"), *_figure(found, "n_certified", say.count)],
     ]
+    for name in AMENDMENT_COUNTS:
+        if _has(found, name):
+            counted.append([say(f"count.{name}"), *_figure(found, name, say.count)])
     for labels in found.sets:
         if _has(found, name := dwellings_name(labels)):
             counted += with_interval(labels.in_words(say("count.or")), name)

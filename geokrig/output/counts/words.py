@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from geokrig.columns.table import BUILDINGS, area_columns, count_columns
+from geokrig.columns.table import AMENDMENT_COUNTS, BUILDINGS, area_columns, count_columns
 from geokrig.output.counts.table import OWN_GROUPS, Count
 from geokrig.output.language import Language
 
@@ -11,6 +11,7 @@ def aliases(found: Count, say: Language) -> dict[str, str]:
     """Return the headings of our columns in the count."""
     groups = {name: BUILDINGS[name] for name in OWN_GROUPS if name in found.keys}
     columns = groups | count_columns(found.sets) | area_columns(found.sets)
+    columns |= {name: BUILDINGS[name] for name in AMENDMENT_COUNTS}
     held = {*found.keys, *found.figures}
     return {name: column.alias(say.code) for name, column in columns.items() if name in held}
 
@@ -33,6 +34,7 @@ def notes(found: Count, say: Language) -> list[tuple[str, str]]:
     due = {
         "where": found.where is not None,
         "edited": found.is_edited,
+        "amended": "n_amended" in figures,
         "dwellings": figures["n_dwellings"].notna().any(),
         "intervals": figures.filter(like="_q05").notna().any(axis=None),
         "energy": figures.filter(regex="_mwh$|^co2_t$").notna().any(axis=None),

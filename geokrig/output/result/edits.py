@@ -15,7 +15,7 @@ import pandas as pd
 from scipy import sparse
 
 from geokrig.columns.clashes import OUR_SUFFIX, PLOT_MARKERS, names_in_layer
-from geokrig.columns.table import BUILDINGS, PLOTS, ZONES, Aggregate, names_with
+from geokrig.columns.table import AMENDED, BUILDINGS, PLOTS, ZONES, Aggregate, names_with
 from geokrig.counting.buildings import building_figures, part_totals, sums_by
 from geokrig.counting.parts import Parts
 from geokrig.counting.zones import Zones, zones_layer
@@ -31,12 +31,15 @@ _LAYERS = {"plots": PLOTS, "buildings": BUILDINGS, "zones": ZONES}
 _SUMS = (*names_with(Aggregate.SUM), "best_label", "basis")
 _NOT_ESTIMATED = ("plot_id", "status", "address", "n_certs", "obs_mean", "obs_label")
 # The lines of `run` that count some of the territory's dwellings.
-_TOTAL = re.compile(r"([a-g]+|n)_(dwellings|certified|outside|older)|\w+_mwh|co2_t|guessed_")
+_TOTAL = re.compile(
+    r"([a-g]+|n)_(dwellings|certified|outside|older|amended|excluded)|\w+_mwh|co2_t|guessed_"
+)
 _NEEDED = {
     "issues": ("source", "action", "reason"),
     details.CERTIFICATES: ("plot_id", "plot_row", "label"),
     details.REASONS: ("plot_id", "plot_row"),
     details.ADDRESSES: ("plot_id", "plot_row", "address"),
+    details.CHANGES: ("plot_id", "plot_row", "building_row"),
 }
 _AGAIN = "Give the file as it was written, or run `geokrig predict` again."
 _MOST_NAMED = 4
@@ -59,6 +62,15 @@ def reconciled(result: StoredResult, title: str) -> StoredResult:
     return replace(result, run=result.run | {EDITED: "; ".join(edits.found)})
 
 
+def summed_again(result: StoredResult, parts: Parts) -> StoredResult:
+    """Return a result that is whole in memory with other parts, and every figure their sum."""
+    layers = {name: frame for name in _LAYERS if (frame := getattr(result, name)) is not None}
+    numbered = replace(result, **{n: frame.reset_index(drop=True) for n, frame in layers.items()})
+    summed = _Edits(numbered, "The result", has_new_parts=True).from_parts(parts)
+    # The user's own index aligns a layer with the frame that it came from.
+    return replace(summed, **{n: getattr(summed, n).set_axis(f.index) for n, f in layers.items()})
+
+
 def _without_broken_tables(result: StoredResult, title: str) -> StoredResult:
     """Leave out the tables of details, and of issues, that have lost a column which is needed."""
     tables = {**result.details, "issues": result.issues}
@@ -76,7 +88,7 @@ class _Edits:
     result: StoredResult
     title: str
     found: list[str] = field(default_factory=list)  # what was edited, in words
-    has_lost_parts: bool = False  # which then explains any figure that differs
+    has_new_parts: bool = False  # which then explains any figure that differs
 
     def from_parts(self, parts: Parts) -> StoredResult:
         result, table = self.result, parts.table
@@ -91,7 +103,7 @@ class _Edits:
             kept &= ~is_gone
         if not kept.any():
             raise InputError(f"{self.title} has no estimated plot left. {_AGAIN}")
-        self.has_lost_parts = not kept.all()
+        self.has_new_parts |= not kept.all()
 
         ids = (
             plots["plot_id"].astype("string").array.take(row)
@@ -100,7 +112,7 @@ class _Edits:
         )
         moved = pd.Series(row + 1, table["plot_row"])
         parts = replace(parts, table=table.assign(plot_row=row + 1, plot_id=ids))
-        parts = parts.keeping(kept) if self.has_lost_parts else parts
+        parts = parts if kept.all() else parts.keeping(kept)
         plots = self._plots(parts, row[row >= 0])
         return replace(
             result,
@@ -110,7 +122,7 @@ class _Edits:
             run=self._run(parts),
             parts=parts,
             details={
-                name: _renumbered(detail, moved, plots["plot_id"])
+                name: _renumbered(_of_buildings(detail, parts), moved, plots["plot_id"])
                 for name, detail in result.details.items()
             },
         )
@@ -183,7 +195,8 @@ class _Edits:
     def _plots(self, parts: Parts, matched: np.ndarray) -> gpd.GeoDataFrame:
         plots, names, table = self.result.plots, self._names("plots"), parts.table
         rows = plots.index + 1
-        estimates = [names[n] for n in PLOTS if n not in _NOT_ESTIMATED and names[n] in plots]
+        ours = [n for n, column in PLOTS.items() if parts.is_amended or not column.is_optional]
+        estimates = [names[n] for n in ours if n not in _NOT_ESTIMATED and names[n] in plots]
         is_built = rows.isin(table["plot_row"])
         stale = ~is_built & plots[estimates].notna().any(axis=1).to_numpy()
         if stale.any():
@@ -199,7 +212,8 @@ class _Edits:
             sums = sums_by(table, "plot_row").reindex(rows).set_axis(plots.index)
             # Only the model can give a label to a plot that has no dwelling.
             stored = plots.get(names["best_label"], pd.NA)
-            sums["best_label"] = sums["best_label"].mask(sums["n_dwellings"] < 1e-6, stored)
+            is_empty = (sums["n_dwellings"] < 1e-6) & ~sums["basis"].isin([AMENDED])
+            sums["best_label"] = sums["best_label"].mask(is_empty, stored)
             figures = figures.join(sums)
         return self._restored("plots", plots, figures)
 
@@ -207,7 +221,7 @@ class _Edits:
         rows = buildings[self._names("buildings")["building_row"]]
         kept = rows.isin(parts.table["building_row"]) & ~rows.duplicated()
         if not kept.all():
-            if not self.has_lost_parts:
+            if not self.has_new_parts:
                 self._note((~kept).sum(), "buildings were added or copied, and are left out")
             buildings = buildings[kept].reset_index(drop=True)
         if not self._has_read("buildings", [name for name in BUILDINGS if name not in KEYS]):
@@ -220,11 +234,11 @@ class _Edits:
         if not isinstance(zones, gpd.GeoDataFrame) or zones.empty:
             return None
         figures = zones_layer(Zones.of(zones[[zones.geometry.name]]), parts)
-        return self._restored("zones", zones, figures[list(ZONES)])
+        return self._restored("zones", zones, figures.filter(list(ZONES)))
 
     def _run(self, parts: Parts) -> dict[str, str]:
         run = self.result.run
-        if not self.has_lost_parts:
+        if not self.has_new_parts:
             if not _differ(run, sums_by(parts.table, np.zeros(len(parts.table))).iloc[0]):
                 return run
             self.found.append("its totals are not those of its buildings")
@@ -233,7 +247,8 @@ class _Edits:
     def _has_read(self, layer: str, columns: Iterable[str]) -> bool:
         """Whether any of our columns was read, or would have been had it not been dropped."""
         names = self._names(layer)
-        return not {names[name] for name in columns} <= set(self.result.unread.get(layer, ()))
+        usual = {names[name] for name in columns if not _LAYERS[layer][name].is_optional}
+        return not usual <= set(self.result.unread.get(layer, ()))
 
     def _restored(
         self, layer: str, frame: gpd.GeoDataFrame, figures: pd.DataFrame, quiet: Iterable[str] = ()
@@ -243,7 +258,9 @@ class _Edits:
         figures = figures.rename(columns=names).drop(columns=list(unread), errors="ignore")
         dropped = [name for name in figures if name not in frame]
         changed = [n for n in figures if n in frame and not _is_same(frame[n], figures[n])]
-        told = [] if self.has_lost_parts else [n for n in changed if n not in map(names.get, quiet)]
+        told = [] if self.has_new_parts else [n for n in changed if n not in map(names.get, quiet)]
+        if self.has_new_parts:  # a change too small to be an edit must still add up
+            changed = [name for name in figures if name in frame]
         for columns, what in ((dropped, "lost"), (told, "other values in")):
             if columns:
                 more = f" and {len(columns) - _MOST_NAMED} more" * (len(columns) > _MOST_NAMED)
@@ -272,6 +289,13 @@ def _with_totals(run: Mapping[str, str], totals: pd.Series) -> dict[str, str]:
     """Replace the totals. Those that cannot be summed again are dropped."""
     kept = {name: value for name, value in run.items() if not _TOTAL.match(name)}
     return kept | {name: str(round(float(value), 1)) for name, value in totals.items()}
+
+
+def _of_buildings(detail: pd.DataFrame, parts: Parts) -> pd.DataFrame:
+    """Drop the lines of a table of details that are about buildings which are gone."""
+    if "building_row" not in detail:
+        return detail
+    return detail[detail["building_row"].isin(parts.table["building_row"])]
 
 
 def _renumbered(detail: pd.DataFrame, moved: pd.Series, ids: pd.Series) -> pd.DataFrame:

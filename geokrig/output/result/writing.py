@@ -1,16 +1,13 @@
 """From the chunks of a result to its file, with its styles."""
 
-import io
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Self
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet
 
 from geokrig.columns.clashes import building_names, plot_names, zone_names
 from geokrig.columns.table import BUILDINGS, PLOTS, ZONES
@@ -24,7 +21,6 @@ from geokrig.output.themes import GRADUATED_THEMES
 from geokrig.staging import PathLike, Staging
 
 _ISSUES = ["source", "row", "action", "reason", "detail"]
-_OF_PLOTS = ["plot_row", "plot_id"]
 _SAMPLE = 20_000  # plots that set the styles' class limits
 
 
@@ -120,7 +116,7 @@ class ResultWriter:
         }
         given |= {"issues": issues, "run": facts, **(details or {})}
         if parts is not None:
-            given[PARTS] = pd.DataFrame({"parquet": pd.Series(list(_chunks(parts)), dtype=object)})
+            given[PARTS] = pd.DataFrame({"parquet": pd.Series(list(parts.encoded()), dtype=object)})
         tables = {name: given.get(name) for name in side_tables(self._target)}
         with self._staging.writing(self._target) as path:
             self._plots.write(path, "plots", {METADATA_KEY: json.dumps(run)})
@@ -157,20 +153,3 @@ def write_result(staging: Staging, target: PathLike, result: StoredResult) -> No
         if result.zones is not None:
             writer.append_zones(result.zones)
         writer.finish(issues=issues, run=result.run, details=result.details, parts=result.parts)
-
-
-def _chunks(parts: Parts) -> Iterator[bytes]:
-    """Yield the chunks, with only the parts that remain, and the rows and ids of their plots."""
-    starts, positions = [0, *parts.ends[:-1]], parts.table.index
-    for chunk, start, end in zip(parts.chunks, starts, parts.ends, strict=True):
-        now = parts.table.iloc[slice(*positions.searchsorted([start, end]))][_OF_PLOTS]
-        file = pyarrow.parquet.ParquetFile(pa.BufferReader(chunk))
-        columns = pa.Table.from_pandas(now).select(_OF_PLOTS).cast(file.read(_OF_PLOTS).schema)
-        if columns.equals(file.read(_OF_PLOTS)):
-            yield chunk
-        elif len(now):
-            table, sink = file.read().take(now.index.to_numpy() - start), io.BytesIO()
-            for name in _OF_PLOTS:
-                table = table.set_column(table.column_names.index(name), name, columns[name])
-            pyarrow.parquet.write_table(table, sink, compression="zstd", use_dictionary=False)
-            yield sink.getvalue()

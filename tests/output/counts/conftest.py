@@ -1,16 +1,11 @@
-import shutil
-import sqlite3
-from contextlib import closing
 from types import SimpleNamespace
 
 import geopandas as gpd
 import numpy as np
 import pytest
 import shapely
-from click.testing import CliRunner
 
 import geokrig as gk
-from geokrig.cli import main
 from geokrig.simulated.town import make_town
 
 
@@ -42,30 +37,3 @@ def made(tmp_path_factory):
         path=folder / "epc.gpkg",
         zones_path=folder / "zones.gpkg",
     )
-
-
-@pytest.fixture
-def cli():
-    def run(*words):
-        words = [*map(str, words), "--progress=none"]
-        return CliRunner().invoke(main, words, catch_exceptions=False)
-
-    return run
-
-
-@pytest.fixture
-def edit(tmp_path):
-    """Return a copy of a GeoPackage on which some SQL has been run."""
-
-    def edit(source, script):
-        path = shutil.copyfile(source, tmp_path / "edited.gpkg")
-        with closing(sqlite3.connect(path)) as database, database:
-            triggers = (
-                "SELECT name FROM sqlite_master WHERE type = 'trigger' AND name LIKE 'rtree%'"
-            )
-            for (name,) in database.execute(triggers).fetchall():  # which call GDAL's functions
-                database.execute(f'DROP TRIGGER "{name}"')
-            database.executescript(script)
-        return path
-
-    return edit

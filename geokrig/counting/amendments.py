@@ -1,0 +1,67 @@
+"""What a change makes of a part's figures and draws.
+
+A chunk keeps what the model estimated. A change is stored beside it, in the columns of `UNCHANGED`,
+and applied as the chunk is read. So a later change replaces an earlier one exactly, and an amended
+result shares its draws with the one that it came from.
+"""
+
+import numpy as np
+import pandas as pd
+
+from geokrig.columns.table import CERTIFIED, DWELLINGS, ENERGY
+from geokrig.labels.letters import N_LABELS, NO_LABEL
+
+# A changed part's values for each m², in the order of ENERGY.
+NEW_INTENSITIES = ("new_kwh_m2", "new_final_kwh_m2", "new_ghg_kg_m2")
+UNCHANGED = {"new_label": NO_LABEL, "is_excluded": False, **dict.fromkeys(NEW_INTENSITIES, np.nan)}
+
+
+def is_changed(table: pd.DataFrame) -> np.ndarray:
+    """Tell which parts were given a label, or left out."""
+    if "new_label" not in table:
+        return np.zeros(len(table), bool)
+    return ((table["new_label"] != NO_LABEL) | table["is_excluded"]).to_numpy()
+
+
+def amended_figures(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the parts' figures after their changes, with `n_amended` and `n_excluded`.
+
+    All the dwellings of a part take its new label, and none of them counts as certified any more:
+    `former_certified` is how many did. A part that is left out has no dwelling, area or energy.
+    """
+    changed, label = is_changed(table), table["new_label"].to_numpy()
+    dwellings = table[list(DWELLINGS)].to_numpy().sum(axis=1)
+    area = table["area_m2"].mask(table["is_excluded"], 0)
+    new = {
+        **{name: dwellings * (label == rank) for rank, name in enumerate(DWELLINGS)},
+        **dict.fromkeys((*CERTIFIED, "n_outside", "fg_certified_m2"), 0),
+        **dict.fromkeys(("area_m2", "uncertified_m2"), area),
+    }
+    for total, intensity in zip(ENERGY, NEW_INTENSITIES, strict=True):
+        new[total] = (area * table[intensity].fillna(0) / 1000).where(table[total].notna())
+    return table.assign(
+        **{name: table[name].mask(changed, values) for name, values in new.items()},
+        n_amended=dwellings * (label != NO_LABEL),
+        n_excluded=dwellings * table["is_excluded"],
+        former_certified=table[list(CERTIFIED)].to_numpy().sum(axis=1) * changed,
+    )
+
+
+def amended_draws(
+    table: pd.DataFrame, labels: np.ndarray, errors: np.ndarray, steps: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the arrays of `parts.Draws` after the changes, given the parts' `amended_figures`.
+
+    A changed part keeps its number of dwellings in each draw. Its energy is sure, except that it
+    is 0 in the draws where the building is no home.
+    """
+    rows = np.flatnonzero(is_changed(table))
+    changed = table.iloc[rows]
+    counts = labels[rows].sum(axis=1) + changed[["former_certified"]].to_numpy()
+    chance = (counts > 0).mean(axis=1, keepdims=True)
+    labels, errors, steps = (each.astype(np.float32) for each in (labels, errors, steps))
+    is_new_label = changed[["new_label"]].to_numpy() == np.arange(N_LABELS)
+    labels[rows] = is_new_label[..., None] * counts[:, None]
+    errors[rows] = (((counts > 0) - chance) / chance.clip(1e-9))[:, None]
+    steps[rows] = np.c_[changed[list(ENERGY)].fillna(0), np.zeros(len(rows))]
+    return labels, errors, steps
