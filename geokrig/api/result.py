@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from pathlib import Path
 
@@ -19,6 +20,7 @@ from geokrig.output.counts import files as count_files
 from geokrig.output.counts.display import as_html, headline
 from geokrig.output.counts.table import answer
 from geokrig.output.language import load_language
+from geokrig.output.public.counts import PublicCounts
 from geokrig.output.result import StoredResult
 from geokrig.output.result.edits import reconciled
 from geokrig.output.run import with_presentation
@@ -103,6 +105,7 @@ class Result:
         by: str | Sequence[str] = (),
         where: str | None = None,
         *,
+        public: bool = False,
         output: PathLike | None = None,
         language: str | None = None,
         overwrite: bool = False,
@@ -120,6 +123,10 @@ class Result:
             Group by "type", "period", or a column of the buildings or of the plots.
         where : str, optional
             Count only the buildings that meet this SQL condition, such as "year < 1975".
+        public : bool, default False
+            Give a table to publish. A row that would tell of fewer than 11 dwellings, alone or
+            with the totals, has no figures, and True in a last column `masked`. Zones keep only
+            their name and outline.
         output : path, optional
             Also write a .csv, a .xlsx or a styled .gpkg, as `geokrig count -o` does.
         language : {"en", "fr"}, optional
@@ -152,11 +159,12 @@ class Result:
             if output is not None:
                 staging.claim(output, *count_files.SUFFIXES)
             layer = None if zones is None else read_zones(Input(zones))
-            found = answer(stored, sets, layer, _names(by), where)
+            count = PublicCounts(stored, say).count if public else partial(answer, stored)
+            found = count(sets, layer, _names(by), where)
             if output is not None:
                 with staging.writing(output) as path:
-                    count_files.write_count(path, found, stored, say)
-        if zones is None or _names(by):
+                    count_files.write_count(path, found, say)
+        if zones is None or _names(by) or public:  # the zones' index may hold ids
             return found.frame().reset_index(drop=True)
         return with_index_of(zones, found.frame())
 

@@ -45,6 +45,7 @@ def _read_condition(_context: click.Context, _option: object, given: str | None)
 @click.option(
     "-o", "--output", type=presentation.PATH, help="A .csv, .xlsx or .gpkg, in place of printing."
 )
+@presentation.public
 @presentation.language
 @presentation.overwrite
 @reports

@@ -49,6 +49,11 @@ credit = click.option(
 )
 palette = click.option("--palette", type=PALETTES, help="The colours of A to G." + _ITS_OWN)
 language = click.option("--language", type=LANGUAGES, help="The language." + _ITS_OWN)
+public = click.option(
+    "--public",
+    is_flag=True,
+    help="An edition to publish: zones only, with no figure of fewer than 11 dwellings.",
+)
 overwrite = click.option("--overwrite", is_flag=True, help="Replace the output if it exists.")
 
 

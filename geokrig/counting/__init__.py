@@ -5,5 +5,6 @@ amendments  what a change makes of those
 sums        their sums over groups, with intervals
 zones       a user's zones, the parts that each holds, and the layer `zones`
 selection   groups by columns, and conditions in SQL
+disclosure  which sums can be published, so that none isolates a few dwellings
 buildings   the layer `buildings`, and the other sums that a result stores
 """

@@ -15,8 +15,10 @@ from geokrig.labels.letters import parse_label_sets
 from geokrig.output.counts.files import SUFFIXES, write_count
 from geokrig.output.counts.table import answer, columns_named
 from geokrig.output.counts.text import as_text
+from geokrig.output.counts.words import caution
 from geokrig.output.language import load_language
-from geokrig.output.result.reading import read_columns
+from geokrig.output.public.counts import PublicCounts
+from geokrig.output.result.reading import read_columns, read_result
 from geokrig.progress import stage
 from geokrig.staging import Staging
 
@@ -31,6 +33,7 @@ def count_result(
     zones: Input | None = None,
     by: Sequence[str] = (),
     where: str | None = None,
+    public: bool = False,
     language: str | None = None,
     overwrite: bool = False,
 ) -> str:
@@ -40,19 +43,28 @@ def count_result(
         if output:
             staging.claim(output, *SUFFIXES)
         with stage("Reading the result"):
-            result = read_columns(source, columns_named(by, where))
+            result = (
+                read_result(source) if public else read_columns(source, columns_named(by, where))
+            )
             has_layer = output is not None and output.suffix.lower() == ".gpkg"
-            needs_shapes = has_layer or result.parts is None
+            needs_shapes = has_layer or public or result.parts is None
             outlines = _read_zones(zones, needs_shapes, stack) if zones else None
         say = load_language(language or result.run.get("language", "en"))
         with stage("Counting"):
-            found = answer(result, sets, outlines, by, where)
+            if public:
+                found = PublicCounts(result, say).count(
+                    sets, outlines, by, where, outlines=has_layer
+                )
+            else:
+                found = answer(result, sets, outlines, by, where)
         if not output:
             return as_text(found, say)
         with staging.writing(output) as path:
-            write_count(path, found, result, say)
+            write_count(path, found, say)
     rows = len(found.figures)
-    return f"Counted {rows:,} row{'s' * (rows != 1)}.\nWrote {output}"
+    masked = "" if found.masked is None else f", of which {found.masked.sum():,} masked"
+    counted = f"Counted {rows:,} row{'s' * (rows != 1)}{masked}."
+    return "\n".join([counted, *caution(found, say), f"Wrote {output}"])
 
 
 @dataclass(frozen=True)

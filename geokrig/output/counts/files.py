@@ -11,18 +11,17 @@ from geokrig.columns.table import area_share_name, dwellings_name, share_name
 from geokrig.errors import InputError
 from geokrig.output import places, themes
 from geokrig.output.counts import words
-from geokrig.output.counts.table import Count
+from geokrig.output.counts.table import MASKED, Count
 from geokrig.output.language import Language
 from geokrig.output.layers.tables import write_table
 from geokrig.output.qgis.qml import Style, class_rules, literal, quoted, save_styles
-from geokrig.output.result import StoredResult
 
 SUFFIXES = (".csv", ".xlsx", ".gpkg")
 LAYER = "counts"
 MOST_STYLED_GROUPS = 24
 
 
-def write_count(path: Path, found: Count, result: StoredResult, say: Language) -> None:
+def write_count(path: Path, found: Count, say: Language) -> None:
     table = found.frame().reset_index(drop=True)
     if path.suffix.lower() == ".gpkg":
         write_table(path, table, LAYER, found.figures.columns)
@@ -31,7 +30,7 @@ def write_count(path: Path, found: Count, result: StoredResult, say: Language) -
     if found.zones is not None:
         table = pd.DataFrame(table.drop(columns=table.geometry.name))
     if path.suffix.lower() == ".xlsx":
-        _write_workbook(path, found, table, result, say)
+        _write_workbook(path, found, table, say)
     else:
         write_table(
             path, table.round(dict.fromkeys(found.figures, 6)), LAYER, found.figures.columns
@@ -39,9 +38,7 @@ def write_count(path: Path, found: Count, result: StoredResult, say: Language) -
         path.write_bytes("\ufeff".encode() + path.read_bytes())  # or Excel garbles the accents
 
 
-def _write_workbook(
-    path: Path, found: Count, table: pd.DataFrame, result: StoredResult, say: Language
-) -> None:
+def _write_workbook(path: Path, found: Count, table: pd.DataFrame, say: Language) -> None:
     # Slow to import
     from geokrig.output.facts import Facts
     from geokrig.output.layers import sheets
@@ -51,8 +48,8 @@ def _write_workbook(
             f"A workbook holds {sheets.MOST_ROWS:,} rows, and the count has {len(table):,}. "
             "Write a .csv."
         )
-    facts, aliases = Facts(result.run, result.scale, say), words.aliases(found, say)
-    title = facts.title or say("count.title")
+    aliases = words.aliases(found, say)
+    title = Facts(found.run, found.scale, say).title or say("count.title")
     formats = dict.fromkeys(table, "General") | {
         name: "0.0%" if "share" in name else "#,##0.0" for name in found.figures
     }
@@ -60,15 +57,16 @@ def _write_workbook(
     table = table.assign(
         **{name: keys[name] for name in keys if name in aliases.keys() - set(found.figures)}
     )
+    if found.masked is not None:
+        table[MASKED] = np.where(found.masked, say("public.masked"), "")
     book = sheets.new_workbook(title)
     heads = [aliases.get(name, str(name)) for name in table]
-    named = min(len(heads) - found.figures.shape[1], 3)
+    named = min(table.columns.get_loc(found.figures.columns[0]), 3)
     sheets.add_table(book.create_sheet(say("count.sheet")), table, heads, formats, named)
     notes: list[tuple[str, str | None]] = [
         (title, None),
         *words.notes(found, say),
-        (say("checks.title"), " ".join(filter(None, facts.verdict()))),
-        (say("inputs.source"), ". ".join([*facts.provenance(), *facts.credits()])),
+        *words.trust(found, say),
     ]
     sheets.add_notes(book.create_sheet(say("worklist.notes")), notes)
     book.save(path)
@@ -95,6 +93,8 @@ def _styles(found: Count, table: pd.DataFrame, say: Language) -> list[Style]:
             classes = themes.graduated(column, factor * table[column], themes.PURPLE)
             breaks = tuple(edge / factor for edge in classes.breaks)
             rules = class_rules(replace(classes, breaks=breaks, percent=factor > 1), "", say.code)
+            if found.masked is not None:
+                rules[-1] = replace(rules[-1], name=say("public.masked"))
             for group, only in groups.items():
                 styles.append(
                     Style(

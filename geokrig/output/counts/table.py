@@ -1,6 +1,6 @@
 """The figures of a count: a row for each zone and group."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import geopandas as gpd
@@ -14,16 +14,17 @@ from geokrig.counting.selection import Attributes, grouped, names_in, satisfies
 from geokrig.counting.sums import sum_table
 from geokrig.counting.zones import Zones, warn_of_empty_zones, zone_members
 from geokrig.errors import warn
-from geokrig.labels.letters import LabelSet
+from geokrig.labels.letters import LETTERS, LabelSet
+from geokrig.labels.scale import Scale
 from geokrig.output.counts import earlier
 from geokrig.output.layers.arrow import free_name
 from geokrig.output.result import StoredResult
-from geokrig.output.result.plot_sums import plot_members
-from geokrig.output.result.stored import EDITED
+from geokrig.output.result.plot_sums import plot_members, plot_sums
 
 OWN_GROUPS = ("type", "period")  # which `--by` takes for geokrig's, whatever the user's columns
 OF_PLOTS = "plots."  # before the name of a column of the plots that the buildings have too
 PLOT_ROW = "plot_row"
+MASKED = "masked"  # the column of a public count that tells which rows have no figures
 
 
 @dataclass(frozen=True)
@@ -31,17 +32,22 @@ class Count:
     """A question's figures, beside the zone and the group of each row."""
 
     sets: list[LabelSet]  # that are counted besides each label
-    where: str | None
+    where: str | None  # "" for a condition that may not be quoted
     zones: gpd.GeoDataFrame | None  # a row for each zone, with its own columns
     zone: np.ndarray  # each row's position among them
     keys: pd.DataFrame
     figures: pd.DataFrame
     is_of_plots: bool  # as the result has no parts
-    is_edited: bool
+    run: Mapping[str, str]
+    scale: Scale | None
+    outside: float = 0  # the dwellings that meet the condition, and are in no zone
+    shared: float = 0  # those that are in several
+    masked: np.ndarray | None = None  # in a public count, whether each row's figures are withheld
 
     def frame(self) -> pd.DataFrame:
         """Return one table, indexed by the zone's position. With zones, it has their shapes."""
-        table = pd.concat([_without_clashes(self.keys, self.figures), self.figures], axis=1)
+        ours = self.figures if self.masked is None else self.figures.assign(**{MASKED: self.masked})
+        table = pd.concat([_without_clashes(self.keys, ours), ours], axis=1)
         if self.zones is None:
             return table
         theirs = _without_clashes(self.zones.iloc[self.zone].reset_index(drop=True), table)
@@ -96,32 +102,85 @@ def answer(
     where: str | None = None,
 ) -> Count:
     """Sum the parts that meet `where` over each zone, and each combination of the columns `by`."""
-    parts, columns, where = result.parts, attributes(result), (where or "").strip() or None
-    kept = _meeting(columns, where, len(result.plots if parts is None else parts.table))
-    keys = _keys(result, columns, by, len(kept))
-    if zones is None:
-        members = sparse.csr_array(np.ones((1, len(kept))))
-    elif parts is None:
-        members = plot_members(zones.frame.geometry, result.plots)
-    else:
-        members = zone_members(zones, parts)
-    if zones is not None and not members.nnz:
-        warn_of_empty_zones()
-    if parts is None and "area_m2" in result.plots:  # or empty plots would make empty groups
-        kept = kept & result.plots["area_m2"].notna().to_numpy()
-    zone, keys, members = grouped(members, keys, kept)
-    if "period" in keys:
-        keys["period"] = keys["period"].astype("string")
-    counted = list(dict.fromkeys([*COUNTED_SETS, *sets]))
-    if parts is not None:
-        figures = sum_table(parts, members, counted)
-    else:
-        figures = earlier.plot_figures(result, members, counted)
+    where, counted = (where or "").strip() or None, counted_sets(sets)
+    (keys, kept), held = selection(result, by, where), members_of(result, zones)
+    zone, keys, members = grouped(held, keys, kept)
+    figures, is_of_plots = figures_of(result, members, counted), result.parts is None
+    if is_of_plots:
         if not by and not where:
             figures = earlier.with_stored(figures, result, zones, counted)
         warn(earlier.limits(result, figures))
-    outlines = zones and zones.frame
-    return Count(counted, where, outlines, zone, keys, figures, parts is None, EDITED in result.run)
+    dwellings, times = dwellings_of(result) * kept, held.sum(axis=0)
+    return Count(
+        counted,
+        where,
+        zones and zones.frame,
+        zone,
+        plain_keys(keys),
+        figures,
+        is_of_plots,
+        result.run,
+        result.scale,
+        outside=dwellings[times == 0].sum(),
+        shared=dwellings[times > 1].sum(),
+    )
+
+
+def counted_sets(asked: Sequence[LabelSet]) -> list[LabelSet]:
+    return list(dict.fromkeys([*COUNTED_SETS, *asked]))
+
+
+def selection(
+    result: StoredResult, by: Sequence[str], where: str | None
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """Return the parts' columns `by`, and a mask of those that meet the condition.
+
+    Here and below, the plots stand in for the parts of a result that has none.
+    """
+    columns = attributes(result)
+    kept = _meeting(columns, where, _size(result))
+    if result.parts is None and "area_m2" in result.plots:  # or empty plots would make groups
+        kept = kept & result.plots["area_m2"].notna().to_numpy()
+    return _keys(result, columns, by), kept
+
+
+def members_of(result: StoredResult, zones: Zones | None) -> sparse.csr_array:
+    """Return a matrix of zones by parts. With no zones, its one row is the whole territory."""
+    if zones is None:
+        return sparse.csr_array(np.ones((1, _size(result))))
+    if result.parts is None:
+        members = plot_members(zones.frame.geometry, result.plots)
+    else:
+        members = zone_members(zones, result.parts)
+    if not members.nnz:
+        warn_of_empty_zones()
+    return members
+
+
+def figures_of(
+    result: StoredResult, members: sparse.csr_array, sets: Sequence[LabelSet]
+) -> pd.DataFrame:
+    """Return a row of figures for each row of a matrix of groups by parts."""
+    if result.parts is None:
+        return earlier.plot_figures(result, members, sets)
+    return sum_table(result.parts, members, sets)
+
+
+def dwellings_of(result: StoredResult) -> np.ndarray:
+    """Return each part's dwellings, which are all 0 if the result counted none."""
+    if result.parts is not None:
+        return result.parts.dwellings(LabelSet(LETTERS))
+    each = plot_sums(result.plots, sparse.eye_array(_size(result), format="csr"))
+    return each.reindex(columns=["n_dwellings"], fill_value=0.0).to_numpy()[:, 0]
+
+
+def plain_keys(keys: pd.DataFrame) -> pd.DataFrame:
+    """Return the groups' keys with the periods as text, once they are in the order of time."""
+    return keys.astype({"period": "string"}) if "period" in keys else keys
+
+
+def _size(result: StoredResult) -> int:
+    return len(result.plots if result.parts is None else result.parts.table)
 
 
 def _meeting(columns: Attributes, where: str | None, size: int) -> np.ndarray:
@@ -135,7 +194,7 @@ def _meeting(columns: Attributes, where: str | None, size: int) -> np.ndarray:
     return kept
 
 
-def _keys(result: StoredResult, columns: Attributes, by: Sequence[str], size: int) -> pd.DataFrame:
+def _keys(result: StoredResult, columns: Attributes, by: Sequence[str]) -> pd.DataFrame:
     """Return the columns to group by. A user's own `type` is asked for as `type_input`."""
     assert result.scale is not None
     keys = {}
@@ -156,7 +215,7 @@ def _keys(result: StoredResult, columns: Attributes, by: Sequence[str], size: in
         keys[shown] = columns.values(found).array
     if "period" in keys and result.parts is not None:  # in the order of time
         keys["period"] = pd.Categorical(keys["period"], result.scale.all_periods)
-    return pd.DataFrame(keys, pd.RangeIndex(size))
+    return pd.DataFrame(keys, pd.RangeIndex(_size(result)))
 
 
 def _without_clashes(theirs: pd.DataFrame, ours: pd.DataFrame) -> pd.DataFrame:

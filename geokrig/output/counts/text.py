@@ -3,7 +3,6 @@
 import textwrap
 from collections.abc import Callable, Sequence
 
-import numpy as np
 import pandas as pd
 
 from geokrig.columns.table import (
@@ -30,9 +29,10 @@ Cells = list[str]  # of a column, from its heading
 def as_text(found: Count, say: Language) -> str:
     """Return the tables of a count, and then its notes."""
     names = _row_names(found, say)
-    tables = _by_row(found, names, say) if names else _one_row(found, say)
-    notes = (textwrap.fill(printable(text), WIDTH) for _, text in words.notes(found, say))
-    return "\n\n".join([*tables, "\n".join(notes)])
+    is_masked = found.masked is not None and found.masked.all()
+    tables = _by_row(found, names, say) if names or is_masked else _one_row(found, say)
+    notes = [*words.caution(found, say), *(text for _, text in words.notes(found, say))]
+    return "\n\n".join([*tables, "\n".join(textwrap.fill(printable(n), WIDTH) for n in notes)])
 
 
 def _row_names(found: Count, say: Language) -> list[Cells]:
@@ -61,8 +61,10 @@ def _figure(found: Count, name: str, shown: Callable[[float], str]) -> list[str]
 
 
 def _interval(found: Count, name: str, shown: Callable[[float], str], say: Language) -> list[str]:
+    """Return the intervals as text, with "" for one that is unknown or whose ends read alike."""
     ends = found.figures.reindex(columns=interval_names(name)).to_numpy()
-    return ["" if np.isnan(pair).any() else say.span(*map(shown, pair)) for pair in ends]
+    pairs = ((shown(low), shown(high)) for low, high in ends)
+    return ["" if low == high else say.span(low, high) for low, high in pairs]
 
 
 def _has(found: Count, name: str) -> bool:
@@ -102,38 +104,47 @@ def _by_row(found: Count, names: list[Cells], say: Language) -> list[str]:
             [say("count.interval"), *_interval(found, name, say.count, say)],
         ]
 
-    counted = [
-        [say("count.dwellings"), *_figure(found, "n_dwellings", say.count)],
-        [say("count.certified"), *_figure(found, "n_certified", say.count)],
-    ]
-    for name in AMENDMENT_COUNTS:
+    dwellings = _figure(found, "n_dwellings", say.count)
+    for row in () if found.masked is None else found.masked.nonzero()[0]:
+        dwellings[row] = say("public.masked").lower()
+    sizes = [[say("count.dwellings"), *dwellings]]
+    for name, key in {"n_certified": "certified", **{n: n for n in AMENDMENT_COUNTS}}.items():
         if _has(found, name):
-            counted.append([say(f"count.{name}"), *_figure(found, name, say.count)])
-    for labels in found.sets:
-        if _has(found, name := dwellings_name(labels)):
-            counted += with_interval(labels.in_words(say("count.or")), name)
-            counted.append([say("count.share"), *_figure(found, share_name(labels), say.percent)])
+            sizes.append([say(f"count.{key}"), *_figure(found, name, say.count)])
+    counted = [sizes] + [
+        [
+            *with_interval(labels.in_words(say("count.or")), dwellings_name(labels)),
+            [say("count.share"), *_figure(found, share_name(labels), say.percent)],
+        ]
+        for labels in found.sets
+        if _has(found, dwellings_name(labels))
+    ]
     letters = [
-        [label.letters, *_figure(found, name, say.count)]
+        [[label.letters, *_figure(found, name, say.count)]]
         for label, name in zip(EACH_LABEL, DWELLINGS, strict=True)
         if _has(found, name)
     ]
     if "area_m2" in found.figures:
         heads = words.aliases(found, say)
-        counted = [[heads["area_m2"], *_figure(found, "area_m2", say.number)]]
+        counted = [[[heads["area_m2"], *_figure(found, "area_m2", say.number)]]]
         for name in map(area_share_name, found.sets):
-            counted.append([heads[name], *_figure(found, name, say.percent)])
-    energy = [name for name in ENERGY if _has(found, name)]
-    tables = {
-        "sets": counted,
-        "letters": letters,
-        "energy": [cells for n in energy for cells in with_interval(say(f"count.{n}"), n)],
-    }
+            counted.append([[heads[name], *_figure(found, name, say.percent)]])
+    energy = [with_interval(say(f"count.{name}"), name) for name in ENERGY if _has(found, name)]
     return [
-        f"{say(f'count.{key}_title')}\n{_table(names, columns)}"
-        for key, columns in tables.items()
-        if columns
+        f"{say(f'count.{key}_title')}\n{_folded(names, blocks)}"
+        for key, blocks in {"sets": counted, "letters": letters, "energy": energy}.items()
+        if blocks
     ]
+
+
+def _folded(names: Sequence[Cells], blocks: Sequence[list[Cells]]) -> str:
+    """Return a table, continued below where the next block of columns would make it too wide."""
+    tables = [list(blocks[0])]
+    for block in blocks[1:]:
+        if sum(max(map(len, cells)) + 2 for cells in (*names, *tables[-1], *block)) > WIDTH + 2:
+            tables.append([])
+        tables[-1] += block
+    return "\n\n".join(_table(names, columns) for columns in tables)
 
 
 def _table(names: Sequence[Cells], figures: Sequence[Cells]) -> str:

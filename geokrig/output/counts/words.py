@@ -3,8 +3,10 @@
 import pandas as pd
 
 from geokrig.columns.table import AMENDMENT_COUNTS, BUILDINGS, area_columns, count_columns
-from geokrig.output.counts.table import OWN_GROUPS, Count
+from geokrig.counting.disclosure import FEWEST_DWELLINGS
+from geokrig.output.counts.table import MASKED, OWN_GROUPS, Count
 from geokrig.output.language import Language
+from geokrig.output.result.stored import EDITED
 
 
 def aliases(found: Count, say: Language) -> dict[str, str]:
@@ -13,7 +15,8 @@ def aliases(found: Count, say: Language) -> dict[str, str]:
     columns = groups | count_columns(found.sets) | area_columns(found.sets)
     columns |= {name: BUILDINGS[name] for name in AMENDMENT_COUNTS}
     held = {*found.keys, *found.figures}
-    return {name: column.alias(say.code) for name, column in columns.items() if name in held}
+    heads = {name: column.alias(say.code) for name, column in columns.items() if name in held}
+    return heads if found.masked is None else heads | {MASKED: say("public.masked")}
 
 
 def translated(keys: pd.DataFrame, say: Language) -> pd.DataFrame:
@@ -30,19 +33,45 @@ def translated(keys: pd.DataFrame, say: Language) -> pd.DataFrame:
 
 def notes(found: Count, say: Language) -> list[tuple[str, str]]:
     """Return what a reader must know of the figures, as subjects and their texts."""
-    figures = found.figures
+    figures, has_zones = found.figures, found.zones is not None
     due = {
-        "where": found.where is not None,
-        "edited": found.is_edited,
-        "amended": "n_amended" in figures,
+        "where": bool(found.where),
+        "selected": found.where == "",
+        "edited": EDITED in found.run,
+        "amended": "n_amended" in found.run,
         "dwellings": figures["n_dwellings"].notna().any(),
         "intervals": figures.filter(like="_q05").notna().any(axis=None),
         "energy": figures.filter(regex="_mwh$|^co2_t$").notna().any(axis=None),
-        "zones": found.zones is not None and not found.is_of_plots,
-        "plots": found.zones is not None and found.is_of_plots,
+        "zones": has_zones and not found.is_of_plots,
+        "plots": has_zones and found.is_of_plots,
+        "outside": found.outside >= 0.5,
+        "shared": found.shared >= 0.5,
     }
-    return [
-        (say(f"count.{key}"), say(f"count.{key}_note", condition=found.where))
+    blanks = {"outside": say.number(found.outside), "shared": say.number(found.shared)}
+    listed = [
+        (say(f"count.{key}"), say(f"count.{key}_note", condition=found.where, **blanks))
         for key, is_due in due.items()
         if is_due
+    ]
+    return listed + [(say("public.edition"), masking(say))] * (found.masked is not None)
+
+
+def masking(say: Language) -> str:
+    """Return the rule by which a public edition withholds figures."""
+    return say("public.rule", dwellings=FEWEST_DWELLINGS)
+
+
+def caution(found: Count, say: Language) -> list[str]:
+    """Return the verdict of the checks, unless they bore the estimates out."""
+    return [] if found.run.get("verdict") == "useful" else [trust(found, say)[0][1]]
+
+
+def trust(found: Count, say: Language) -> list[tuple[str, str]]:
+    """Return the verdict of the checks, and the scale, dates and sources, as further notes."""
+    from geokrig.output.facts import Facts  # slow to import
+
+    facts = Facts(found.run, found.scale, say)
+    return [
+        (say("checks.title"), " ".join(filter(None, facts.verdict()))),
+        (say("inputs.source"), ". ".join([*facts.provenance(), *facts.credits()]) + "."),
     ]
