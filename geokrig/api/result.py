@@ -375,6 +375,7 @@ class Result:
         extent: Sequence[float] | None = None,
         extent_crs: str | None = None,
         background: PathLike | None = None,
+        public: bool = False,
         labels: str | None = None,
         title: str | None = None,
         credit: str | None = None,
@@ -396,6 +397,9 @@ class Result:
             As in `explore`.
         background : path, optional
             A local raster or vector layer to draw with the plots.
+        public : bool, default False
+            Draw a map to publish: the zones' share in the labels, or with the theme "fg_dwellings"
+            their number. It has no plot, and masks the zones that `count` masks.
         labels, title, credit, palette, language, overwrite
             As in `report`.
         """
@@ -410,6 +414,7 @@ class Result:
             extent=extent,
             extent_crs=extent_crs,
             background=None if background is None else Input(background),
+            public=public,
             labels=labels,
             overwrite=overwrite,
             **shown,

@@ -39,6 +39,7 @@ class _Theme(click.Choice):
 )
 @click.option("--background-layer", metavar="NAME", help="Layer of the background.")
 @click.option("--background-crs", metavar="CRS", help="Its CRS, whatever it declares.")
+@presentation.public
 @presentation.map_options
 @reports
 def command(result: Path, output: Path, **options: Any) -> None:

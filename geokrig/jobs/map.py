@@ -11,7 +11,9 @@ from geokrig.output.maps.atlas import with_squares, write_atlas
 from geokrig.output.maps.background import open_background
 from geokrig.output.maps.extent import Extent
 from geokrig.output.maps.scene import Scene
-from geokrig.output.view import Source, read_view, source_files
+from geokrig.output.public import map as public_map
+from geokrig.output.public.edition import Edition
+from geokrig.output.view import Source, read_view, source_files, stored
 from geokrig.progress import stage
 from geokrig.staging import Staging
 
@@ -25,6 +27,7 @@ def map_result(
     extent: Sequence[float] | None = None,
     extent_crs: str | None = None,
     background: Input | None = None,
+    public: bool = False,
     labels: str | None = None,
     title: str | None = None,
     credit: str | None = None,
@@ -34,11 +37,19 @@ def map_result(
 ) -> None:
     if atlas and output.suffix.lower() != ".pdf":
         raise InputError(f"An atlas has several pages, so {output} must end in .pdf.")
+    if public and background:
+        raise InputError("--public takes no --background, which may show buildings. Leave it out.")
     with Staging([*source_files(source), background and background.data], overwrite) as staging:
         staging.claim(output, *sheet.SUFFIXES)
-        view = read_view(
-            source, labels=labels, title=title, credit=credit, palette=palette, language=language
-        )
+        shown = {"title": title, "credit": credit, "palette": palette, "language": language}
+        if public:
+            edition = Edition.of(stored(source, lean=False), labels=labels, **shown)
+            scene = public_map.ZoneMap(edition, public_map.zone_theme(theme, edition.labels))
+            part = None if extent is None else scene.extent(extent, extent_crs)
+            with staging.writing(output) as path:
+                (public_map.write_atlas if atlas else public_map.write_map)(path, scene, part)
+            return
+        view = read_view(source, labels=labels, **shown)
         theme = themes.for_labels(theme, view.labels) if theme else view.themes[0]
         view.require(view.theme_column(theme))
         part = None if extent is None else Extent.of(view, extent, extent_crs)

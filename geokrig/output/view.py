@@ -344,15 +344,20 @@ class View:
 
     def cautions(self) -> list[str]:
         """Return the warnings that the result's scale and certificates call for."""
-        labels_only = rests_on_labels(self.plots)
-        called_for = {
-            "lapsed": self.scale is not None and self.scale.has_lapsed,
-            "labels_only": labels_only,
-            "no_emissions": not labels_only and lacks_emissions(self.plots, self.scale),
-        }
-        edited = [self.say("count.edited_note")] * (EDITED in self.facts.run)
-        edited += [self.say("count.amended_note")] * ("n_amended" in self.facts.run)
-        return [self.say(f"report.{key}") for key, due in called_for.items() if due] + edited
+        return cautions(self.facts, self.plots)
+
+
+def cautions(facts: Facts, plots: pd.DataFrame) -> list[str]:
+    """Return the warnings that a result's scale and certificates call for."""
+    labels_only = rests_on_labels(plots)
+    called_for = {
+        "lapsed": facts.scale is not None and facts.scale.has_lapsed,
+        "labels_only": labels_only,
+        "no_emissions": not labels_only and lacks_emissions(plots, facts.scale),
+    }
+    edited = [facts.say("count.edited_note")] * (EDITED in facts.run)
+    edited += [facts.say("count.amended_note")] * ("n_amended" in facts.run)
+    return [facts.say(f"report.{key}") for key, due in called_for.items() if due] + edited
 
 
 def source_files(source: Source) -> list[PathLike]:

@@ -58,7 +58,7 @@ def _write_workbook(path: Path, found: Count, table: pd.DataFrame, say: Language
         **{name: keys[name] for name in keys if name in aliases.keys() - set(found.figures)}
     )
     if found.masked is not None:
-        table[MASKED] = np.where(found.masked, say("public.masked"), "")
+        table[MASKED] = np.where(found.masked, say("map.masked"), "")
     book = sheets.new_workbook(title)
     heads = [aliases.get(name, str(name)) for name in table]
     named = min(table.columns.get_loc(found.figures.columns[0]), 3)
@@ -94,7 +94,7 @@ def _styles(found: Count, table: pd.DataFrame, say: Language) -> list[Style]:
             breaks = tuple(edge / factor for edge in classes.breaks)
             rules = class_rules(replace(classes, breaks=breaks, percent=factor > 1), "", say.code)
             if found.masked is not None:
-                rules[-1] = replace(rules[-1], name=say("public.masked"))
+                rules[-1] = replace(rules[-1], name=say("map.masked"))
             for group, only in groups.items():
                 styles.append(
                     Style(

@@ -106,7 +106,7 @@ def _by_row(found: Count, names: list[Cells], say: Language) -> list[str]:
 
     dwellings = _figure(found, "n_dwellings", say.count)
     for row in () if found.masked is None else found.masked.nonzero()[0]:
-        dwellings[row] = say("public.masked").lower()
+        dwellings[row] = say("map.masked").lower()
     sizes = [[say("count.dwellings"), *dwellings]]
     for name, key in {"n_certified": "certified", **{n: n for n in AMENDMENT_COUNTS}}.items():
         if _has(found, name):

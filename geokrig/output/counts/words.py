@@ -16,7 +16,7 @@ def aliases(found: Count, say: Language) -> dict[str, str]:
     columns |= {name: BUILDINGS[name] for name in AMENDMENT_COUNTS}
     held = {*found.keys, *found.figures}
     heads = {name: column.alias(say.code) for name, column in columns.items() if name in held}
-    return heads if found.masked is None else heads | {MASKED: say("public.masked")}
+    return heads if found.masked is None else heads | {MASKED: say("map.masked")}
 
 
 def translated(keys: pd.DataFrame, say: Language) -> pd.DataFrame:

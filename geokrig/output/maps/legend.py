@@ -42,9 +42,10 @@ class Legend:
         return (entries[:-1] * (not self.bands)) + entries[-1:] * bool((self.classes < 0).any())
 
 
-def _class_legend(
+def class_legend(
     title: str, classes: Classes, frame: pd.DataFrame, say: Language, missing: str = "no_estimate"
 ) -> Legend:
+    """Return the legend of a column's classes. `missing` is the key of the words for no value."""
     names = classes.names(say("numbers.decimal"), say("numbers.percent"))
     return Legend(
         title,
@@ -58,7 +59,7 @@ def zone_legend(theme: str, view: View) -> Legend:
     """Return the legend of a theme of the view's zones."""
     column = themes.zone_themes(view.labels)[theme]
     classes = themes.zone_classes(column, view.zones, view.labels)
-    return _class_legend(view.say(f"legends.{theme}"), classes, view.zones, view.say)
+    return class_legend(view.say(f"legends.{theme}"), classes, view.zones, view.say)
 
 
 def theme_legend(theme: str, view: View, palette: Palette | None = None) -> Legend:
@@ -78,7 +79,7 @@ def theme_legend(theme: str, view: View, palette: Palette | None = None) -> Lege
     if theme not in themes.LABEL_THEMES:
         classes = themes.theme_classes(theme, plots, view.labels)
         missing = "no_dwelling" if classes.column == share_name(view.labels) else "no_estimate"
-        return _class_legend(say(f"legends.{theme}"), classes, plots, say, missing)
+        return class_legend(say(f"legends.{theme}"), classes, plots, say, missing)
     title, limits = _label_title(view)
     labels = to_ranks(plots[theme])
     if theme == "best_label":

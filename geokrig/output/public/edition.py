@@ -1,0 +1,112 @@
+"""All that the public map, report and page are given: figures of the zones and of the territory."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyproj
+import shapely
+
+from geokrig.columns.table import dwellings_name
+from geokrig.errors import InputError, held_warnings, warn
+from geokrig.labels.letters import LabelSet
+from geokrig.output import places
+from geokrig.output.counts import earlier
+from geokrig.output.counts.table import MASKED, OWN_GROUPS
+from geokrig.output.counts.words import masking
+from geokrig.output.facts import Facts
+from geokrig.output.language import Language, load_language
+from geokrig.output.own_columns import our_plots
+from geokrig.output.public.anonymous import public_run
+from geokrig.output.public.counts import PublicCounts
+from geokrig.output.result import StoredResult
+from geokrig.output.run import target_labels, with_presentation
+from geokrig.output.themes import PALETTES, Palette
+from geokrig.output.view import cautions
+
+
+@dataclass(frozen=True)
+class Edition:
+    """A result's public counts, for display. A masked row's figures are NaN."""
+
+    facts: Facts
+    totals: pd.Series
+    zones: gpd.GeoDataFrame | None  # `name`, `masked` and the figures of those that can be drawn
+    kinds: Mapping[str, pd.DataFrame]  # the figures of each "type" and each "period"
+    cautions: list[str]
+    undrawn: int = 0  # the zones that keep no name or outline
+
+    @classmethod
+    def of(cls, result: StoredResult, **presentation: str | None) -> "Edition":
+        """Count a result that was read with all its columns.
+
+        `labels`, `language`, `title`, `credit` or `palette`, if given, replaces the result's own.
+        """
+        run = public_run(with_presentation(result.run, **presentation))
+        labels = target_labels(run)
+        facts = Facts(run, result.scale, load_language(run.get("language", "en"), labels))
+        counts = PublicCounts(result, facts.say)
+        with held_warnings():  # of what a count lacks, or of a column that was not asked for
+            totals = counts.count([labels]).figures.iloc[0]
+            by_kind = {n: counts.count([labels], by=[n]) for n in OWN_GROUPS if result.parts}
+        if np.isnan(totals[dwellings_name(labels)]):
+            raise InputError(
+                f"{earlier.lack(result)}, and counts no dwellings in {labels.in_words('or')}. Give "
+                "--labels FG, or run `geokrig predict` again."
+            )
+        kinds = {name: each.figures.set_axis(each.keys[name]) for name, each in by_kind.items()}
+        warnings = cautions(facts, our_plots(result.plots))
+        if counts.own_zones is None:
+            return cls(facts, totals, None, kinds, warnings)
+        found = counts.count([labels], counts.own_zones)
+        assert found.zones is not None
+        table = found.figures.assign(name=found.zones.iloc[:, 0], **{MASKED: found.masked})
+        zones = gpd.GeoDataFrame(table, geometry=found.zones.geometry.array)
+        drawn = zones[zones.geometry.notna()].reset_index(drop=True)
+        if zones[MASKED].all():
+            warn("Every zone is masked. Run `geokrig predict` again with wider --zones.")
+        return cls(facts, totals, drawn, kinds, warnings, len(zones) - len(drawn))
+
+    @property
+    def say(self) -> Language:
+        return self.facts.say
+
+    @property
+    def labels(self) -> LabelSet:
+        return target_labels(self.facts.run)
+
+    @property
+    def palette(self) -> Palette:
+        return PALETTES[self.facts.run.get("palette", "standard")]
+
+    def mapped_zones(self) -> gpd.GeoDataFrame:
+        """Return the zones, which a map cannot do without."""
+        if self.zones is None:
+            raise InputError(
+                "--public shows only zones, and this result has none. Run `geokrig predict` again "
+                "with --zones, or write a layer with `geokrig count --public --zones FILE`."
+            )
+        return self.zones
+
+    def masking_note(self) -> str:
+        """Return the rule by which figures are masked, and the number of zones that it affects."""
+        say, zones = self.say, self.zones
+        masked = 0 if zones is None else zones[MASKED].sum() + self.undrawn
+        counts = {"masked_zones": masked, "undrawn_zones": self.undrawn}
+        told = (say(f"public.{key}", count=say.number(n)) for key, n in counts.items() if n)
+        return " ".join([masking(say), *told])
+
+    @cached_property
+    def local_crs(self) -> pyproj.CRS | None:
+        """A metric projection centred on the zones, or None if they have no CRS."""
+        zones = self.mapped_zones()
+        return places.local_crs(zones.crs, np.median(self.anchors, axis=0))
+
+    @cached_property
+    def anchors(self) -> np.ndarray:
+        """Where to write each zone's name, in the zones' CRS: as far as can be from its edges."""
+        circles = shapely.maximum_inscribed_circle(self.mapped_zones().geometry.to_numpy())
+        return shapely.get_coordinates(shapely.get_point(circles, 0))
