@@ -68,6 +68,7 @@ class Count(EngineAlgorithm):
             tr("For those of the buildings, choose their layer as the prediction."),
         )
         presentation.declare_condition(self)
+        presentation.declare_public(self)
         self.declare(
             choice("LANGUAGE", tr("Language"), presentation.OWN_LANGUAGES.values()), advanced=True
         )
@@ -84,6 +85,7 @@ class Count(EngineAlgorithm):
         for name in (*(list(GROUPS)[position] for position in chosen), *_group_fields(job)):
             job.add("--by", name)
         job.add_text("--where", "WHERE")
+        job.add_flag("--public", "PUBLIC")
         job.add_choice("--language", "LANGUAGE", list(presentation.OWN_LANGUAGES))
         job.call("--output", "OUTPUT")
         # The command writes one file, so it runs for each.

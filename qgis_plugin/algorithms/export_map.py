@@ -37,7 +37,7 @@ from ..result_file import ResultFile
 from ..words import LANGUAGES, qgis_language, tr
 from ..words.maps import Language
 from . import presentation
-from .base import Algorithm, choice, language
+from .base import EngineAlgorithm, choice, language
 
 GROUP_NAME = tr("Layers of printed maps")
 ANY_LAYER = QgsProcessing.SourceType.TypeMapLayer
@@ -49,7 +49,7 @@ CHOICES = (
 )
 
 
-class ExportMap(Algorithm):
+class ExportMap(EngineAlgorithm):
     NAME = "exportmap"
     TITLE = tr("Export map")
     SUMMARY = tr("Prints one theme of a prediction as an A4 PDF, or as an atlas.")
@@ -71,6 +71,10 @@ class ExportMap(Algorithm):
             "The layout stays in the project, under Project &gt; Layouts, where you can edit it "
             "and export it again."
         ),
+        tr(
+            "The <b>Public edition</b> is drawn by the engine, and leaves no layout. It shows the "
+            "zones' dwellings in the labels to count if the theme does, and otherwise their share."
+        ),
     )
 
     def flags(self) -> Any:
@@ -88,6 +92,7 @@ class ExportMap(Algorithm):
         self.declare(
             QgsProcessingParameterBoolean("ATLAS", tr("Atlas: a sheet for each zone"), False)
         )
+        presentation.declare_public(self)
         for parameter in (
             QgsProcessingParameterExtent("EXTENT", tr("Extent"), optional=True),
             QgsProcessingParameterMultipleLayers(
@@ -109,6 +114,8 @@ class ExportMap(Algorithm):
         context: QgsProcessingContext,
         feedback: QgsProcessingFeedback,
     ) -> dict[str, Any]:
+        if self.parameterAsBoolean(parameters, "PUBLIC", context):
+            return super().processAlgorithm(parameters, context, feedback)
         chosen = self.parameterAsVectorLayer(parameters, "INPUT", context)
         if chosen is None:
             raise QgsProcessingException(self.invalidSourceError(parameters, "INPUT"))
@@ -153,6 +160,31 @@ class ExportMap(Algorithm):
                 tr("To edit the map, open Project > Layouts > {name}.", name=layout.name())
             )
         return {"OUTPUT": str(destination), "LAYOUT": layout.name() if kept else ""}
+
+    def work(self, job: Job) -> dict[str, Any]:
+        """Have the engine draw the public edition, since only it knows what must be masked."""
+        result, parameters, context = presentation.result_path(job), job.parameters, job.context
+        if self.parameterAsLayerList(parameters, "BACKGROUND", context):
+            raise QgsProcessingException(
+                tr("A public edition takes no background, which may show buildings. Remove it.")
+            )
+        job.add_flag("--public", "PUBLIC")
+        job.add_flag("--atlas", "ATLAS")
+        presentation.add_labels(job)
+        presentation.add_words(job)
+        job.add_choice("--language", "LANGUAGE", list(LANGUAGES))
+        theme = CHOICES[self.parameterAsEnum(parameters, "THEME", context)]
+        if theme in (FG.dwellings, FG.zone_dwellings):
+            job.add("--theme", FG.dwellings)
+        crs = ResultFile(result).table("plots").crs()
+        extent = self.parameterAsExtent(parameters, "EXTENT", context, crs)
+        job.call("--extent", "EXTENT")
+        if not extent.isEmpty():
+            edges = extent.xMinimum(), extent.yMinimum(), extent.xMaximum(), extent.yMaximum()
+            job.add("--extent", ",".join(map(str, edges)))
+        job.add_output("--output", "OUTPUT")
+        job.log(job.run("map", result))
+        return {**job.finish(), "LAYOUT": ""}
 
     def _count_zones(
         self,

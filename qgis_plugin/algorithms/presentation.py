@@ -85,6 +85,13 @@ def declare_condition(algorithm: Algorithm) -> None:
     )
 
 
+def declare_public(algorithm: Algorithm) -> None:
+    algorithm.declare(
+        QgsProcessingParameterBoolean("PUBLIC", tr("Public edition: zones only"), False),
+        tr("It has no address, plot or building, and masks what has fewer than 11 dwellings."),
+    )
+
+
 def declare_words(algorithm: Algorithm, advanced: bool = False) -> None:
     title = QgsProcessingParameterString("TITLE", tr("Title"), optional=True)
     credit = QgsProcessingParameterString("CREDIT", tr("Credit"), optional=True)

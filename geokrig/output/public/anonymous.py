@@ -12,6 +12,7 @@ from geokrig.counting.disclosure import FEWEST_DWELLINGS, FEWEST_PLOTS
 from geokrig.counting.zones import Zones
 from geokrig.errors import warn
 from geokrig.files.crs import project
+from geokrig.geometry.shapes import only
 from geokrig.output import places
 from geokrig.output.language import Language
 from geokrig.output.result import StoredResult
@@ -26,6 +27,7 @@ _PUBLIC_LINES = (
     *("verdict", "verdict_measure", "verdict_ours", "verdict_constant"),
     *("check_plots", "check_scores", "n_dwellings"),
 )
+_UNTOLD_LINES = (EDITED, "n_amended")  # a reader learns that there were changes, and not which
 _SHORTEST_ID = 4  # characters: district 12 is not named after plot 12
 
 
@@ -34,8 +36,7 @@ def public_run(run: Mapping[str, str]) -> dict[str, str]:
     lines = {name: run[name] for name in _PUBLIC_LINES if name in run}
     if float(run.get("n_outside") or 0) >= FEWEST_DWELLINGS:
         lines["n_outside"] = run["n_outside"]
-    if EDITED in run:
-        lines[EDITED] = "true"
+    lines |= {name: "" for name in _UNTOLD_LINES if name in run}
     registers = {register.name.partition(",")[0] for register in known_registers()}
     sources = [name for name in run.get("sources", "").split(", ") if name in registers]
     is_simulated = bool(json.loads(run.get("options", "{}")).get("simulated"))
@@ -87,7 +88,7 @@ def zone_outlines(zones: Zones, named: np.ndarray, plots: gpd.GeoDataFrame) -> g
     A zone in several pieces may have been dissolved from plots. Its streets are closed, and a piece
     that is still only a plot or two is dropped. If that leaves nothing, its convex hull is drawn.
     """
-    shapes, crs = np.where(named, zones.shapes, None), zones.frame.crs
+    shapes, crs = only(zones.shapes, named), zones.frame.crs
     rows = np.flatnonzero(shapely.get_num_geometries(shapely.boundary(shapes)) > 1)
     if len(rows):
         given = gpd.GeoSeries(shapes[rows], crs=crs)

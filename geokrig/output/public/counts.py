@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from geokrig.columns.table import count_columns
 from geokrig.counting.disclosure import (
     FEWEST_DWELLINGS,
     FEWEST_PLOTS,
@@ -192,12 +193,12 @@ class PublicCounts:
     def _figures(
         self, members: sparse.csr_array, sets: list[LabelSet], is_whole: bool
     ) -> pd.DataFrame:
-        """Return the rows' figures.
+        """Return the rows' usual figures, which leave out the dwellings that were amended.
 
-        The certified dwellings are a group too, which only the whole territory tells, if neither
-        they nor the others are few.
+        The certified dwellings are a group too. Only the whole territory tells them, and only if
+        neither they nor the others are few.
         """
-        figures = table.figures_of(self._result, members, sets)
+        figures = table.figures_of(self._result, members, sets)[list(count_columns(sets))]
         if self._result.parts is None:
             if is_whole:
                 figures = earlier.with_stored(figures, self._result, None, sets)

@@ -37,6 +37,7 @@ class Edition:
     zones: gpd.GeoDataFrame | None  # `name`, `masked` and the figures of those that can be drawn
     kinds: Mapping[str, pd.DataFrame]  # the figures of each "type" and each "period"
     cautions: list[str]
+    crs: pyproj.CRS | None  # of the plots, in which an extent is given
     undrawn: int = 0  # the zones that keep no name or outline
 
     @classmethod
@@ -60,7 +61,7 @@ class Edition:
         kinds = {name: each.figures.set_axis(each.keys[name]) for name, each in by_kind.items()}
         warnings = cautions(facts, our_plots(result.plots))
         if counts.own_zones is None:
-            return cls(facts, totals, None, kinds, warnings)
+            return cls(facts, totals, None, kinds, warnings, result.plots.crs)
         found = counts.count([labels], counts.own_zones)
         assert found.zones is not None
         table = found.figures.assign(name=found.zones.iloc[:, 0], **{MASKED: found.masked})
@@ -68,7 +69,7 @@ class Edition:
         drawn = zones[zones.geometry.notna()].reset_index(drop=True)
         if zones[MASKED].all():
             warn("Every zone is masked. Run `geokrig predict` again with wider --zones.")
-        return cls(facts, totals, drawn, kinds, warnings, len(zones) - len(drawn))
+        return cls(facts, totals, drawn, kinds, warnings, result.plots.crs, len(zones) - len(drawn))
 
     @property
     def say(self) -> Language:

@@ -21,7 +21,17 @@ from geokrig.output.maps.canvas import Canvas, Frame, add_scale_and_north, fit
 from geokrig.output.maps.extent import Extent
 from geokrig.output.maps.legend import class_legend
 from geokrig.output.maps.lettering import Lettering, printable
-from geokrig.output.maps.paper import BOTTOM, DOT, INCHES, MARGIN, MUTED, SETTINGS, TOP, Paper
+from geokrig.output.maps.paper import (
+    BOTTOM,
+    DOT,
+    INCHES,
+    MARGIN,
+    MUTED,
+    SETTINGS,
+    TOP,
+    WARNING,
+    Paper,
+)
 from geokrig.output.maps.sheet import PANEL
 from geokrig.output.public.edition import Edition
 from geokrig.output.tables import bracketed, with_interval, zone_order
@@ -81,7 +91,7 @@ class ZoneMap:
     def extent(self, bounds: Sequence[float], crs: str | None) -> Extent:
         """Return a rectangle of the map, and which zones have their name in it."""
         placed = self.edition.anchors, self.zones.crs, self.edition.local_crs
-        return Extent.around(*placed, bounds, crs, "zone")
+        return Extent.around(*placed, bounds, crs or self.edition.crs, "zone")
 
 
 def write_map(path: Path, scene: ZoneMap, extent: Extent | None = None) -> None:
@@ -112,15 +122,16 @@ def write_atlas(path: Path, scene: ZoneMap, extent: Extent | None = None) -> Non
 def _overview(scene: ZoneMap, extent: Extent | None) -> Figure:
     edition, paper = scene.edition, Paper(Figure(figsize=INCHES))
     say, totals, title = edition.say, edition.totals, edition.facts.title
-    scene.draw(paper.add_map(MARGIN, TOP, PANEL - 6, BOTTOM), extent and extent.frame)
+    scene.draw(paper.add_map(MARGIN, TOP, PANEL - 6, BOTTOM), extent.frame if extent else None)
     target, span = with_interval(totals, dwellings_name(edition.labels), say.number, say)
     target = bracketed(target, span and say("map.interval", range=span))
     figures = say("public.territory", dwellings=say.number(totals["n_dwellings"]), target=target)
     subject = say(f"titles.{scene.theme}")
     paper.add_heading(title or subject, DOT.join([subject, figures]) if title else figures)
     y = paper.add_legend(PANEL, TOP, scene.legend, None)
-    for note in (say(f"explanations.{scene.theme}"), edition.masking_note(), *edition.cautions):
+    for note in (say(f"explanations.{scene.theme}"), edition.masking_note()):
         y = paper.paragraph(PANEL, y + 3, note, 8, color=MUTED)
+    paper.paragraph(PANEL, y + 3, " ".join(edition.cautions), 7.5, color=WARNING)
     paper.add_footer(edition.facts)
     return paper.figure
 
@@ -135,7 +146,7 @@ def _zone_sheet(scene: ZoneMap, row: int, page: str) -> Figure:
     paper.add_heading(zone["name"], subtitle, page)
     paper.line(_SIDE, TOP + 7, say.number(zone[dwellings_name(edition.labels)]), 24, weight="bold")
     y = paper.paragraph(_SIDE, TOP + 9, say("atlas.lead_dwellings"), 8.5, weight="bold")
-    heads = {"n_dwellings": say("count.dwellings")} | {
+    heads = {
         dwellings_name(each): each.in_words(say("count.or"))
         for each in (*EACH_LABEL, edition.labels)
     }
@@ -145,10 +156,12 @@ def _zone_sheet(scene: ZoneMap, row: int, page: str) -> Figure:
         for name, head in heads.items()
         if pd.notna(zone[name])
     ]
+    lines.insert(0, [say("count.dwellings"), say.number(zone["n_dwellings"]), ""])
     columns = ["", say("count.estimate"), say("count.interval")]
     y = paper.add_table(_SIDE, y + 2, (34, -20, -35), columns, lines)
     if pd.notna(zone[ENERGY[0]]):
         y = paper.paragraph(_SIDE, y + 1.5, say("public.energy"), 7, color=MUTED)
-    paper.add_legend(_SIDE, y + 4, scene.legend, None, columns=2)
+    y = paper.add_legend(_SIDE, y + 4, scene.legend, None, columns=2)
+    paper.paragraph(_SIDE, y + 2, " ".join(edition.cautions), 7, color=WARNING)
     paper.add_footer(edition.facts)
     return paper.figure

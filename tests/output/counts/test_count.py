@@ -208,3 +208,22 @@ def test_zones_that_wait_on_disk_give_the_same_count(made, cli, monkeypatch):
     monkeypatch.setattr("geokrig.jobs.tiles.shape_cache.MOST_BYTES", 1)
     assert "West" in expected
     assert cli(*words).stdout == expected
+
+
+def test_the_printed_count_fits_its_width_and_tells_what_the_zones_miss_or_share(
+    made, cli, tmp_path
+):
+    made.zones.iloc[[0, 0]].to_file(tmp_path / "twice.gpkg")
+    west, east = made.result.count(zones=made.zones).n_dwellings
+    text = cli(
+        "count", made.path, "--zones", tmp_path / "twice.gpkg", "--labels=EFG,DEFG,AB"
+    ).stdout
+    assert max(map(len, text.splitlines())) <= 100
+    assert f"in no row: {east:,.0f}." in text
+    assert f"count in each: {west:,.0f}." in text
+
+
+def test_a_count_carries_a_verdict_that_is_not_favourable(made, cli, edit, tmp_path):
+    weak = edit(made.path, "UPDATE run SET value = 'weak' WHERE name = 'verdict'")
+    for options in ((), ("-o", tmp_path / "count.csv")):
+        assert "not clearly better" in cli("count", weak, *options).stdout

@@ -1,0 +1,163 @@
+"""Each public file, unpacked and searched."""
+
+import base64
+import re
+import shutil
+import sqlite3
+import subprocess
+import zipfile
+import zlib
+from contextlib import closing, suppress
+from dataclasses import replace
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+from PIL import Image
+
+import geokrig as gk
+
+pytestmark = pytest.mark.filterwarnings("ignore::geokrig.GeokrigWarning")
+QUESTION = "--by=owner", "--where=plot_id <> 'secret-P0003'"
+FILES = [
+    ("count", "csv", QUESTION),
+    ("count", "xlsx", QUESTION),
+    ("count", "gpkg", QUESTION),
+    ("map", "svg", ()),
+    ("map", "png", ()),
+    ("map", "pdf", ("--atlas", "--theme=fg_dwellings")),
+]
+
+
+def unpacked(path):
+    """All the text of a file: its bytes, what they hold compressed, and what a reader is shown."""
+    raw = path.read_bytes()
+    pieces = [raw]
+    if path.suffix == ".xlsx":
+        with zipfile.ZipFile(path) as book:
+            pieces = [book.read(name) for name in book.namelist()]
+    elif path.suffix == ".png":
+        with Image.open(path) as picture:
+            pieces = [str(picture.info).encode()]
+    elif path.suffix == ".pdf":
+        if not shutil.which("pdftotext"):
+            pytest.skip("needs pdftotext: apt-get install poppler-utils")
+        pieces.append(subprocess.check_output(["pdftotext", path, "-"]))
+    elif path.suffix == ".html":
+        blocks = re.findall(rb"[A-Za-z0-9+/]{100,}=*", raw)
+        pieces = [re.sub(rb"[A-Za-z0-9+/]{100,}=*", b"", raw)]
+        for block in blocks:
+            with suppress(zlib.error):  # a picture
+                pieces.append(zlib.decompress(base64.b64decode(block)))
+    return b"\n".join(pieces).decode(errors="replace")
+
+
+def private_words(text, town):
+    return [word for word in ("secret", *town.ids) if word.lower() in text.lower()]
+
+
+@pytest.mark.parametrize(("command", "suffix", "options"), FILES)
+def test_a_public_file_names_no_home_and_no_file(town, cli, tmp_path, command, suffix, options):
+    path, zones = tmp_path / f"out.{suffix}", [f"--zones={town.zones_path}"] * (command == "count")
+    assert cli(command, town.path, *zones, *options, "--public", "-o", path).exit_code == 0
+    text = unpacked(path)
+    assert not private_words(text, town)
+    assert "Middle" in text or suffix == "png"
+    assert [each.name for each in tmp_path.iterdir()] == [path.name]
+
+
+@pytest.mark.parametrize(("command", "suffix"), [("count", "xlsx"), ("map", "pdf")])
+def test_the_same_search_finds_them_in_a_file_that_is_not_public(
+    town, cli, tmp_path, command, suffix
+):
+    cli(command, town.path, "-o", tmp_path / f"out.{suffix}")
+    assert private_words(unpacked(tmp_path / f"out.{suffix}"), town)
+
+
+def test_the_printed_count_says_what_is_masked_and_quotes_only_a_harmless_condition(town, cli):
+    question = "count", town.path, f"--zones={town.zones_path}", "--public"
+    text = cli(*question, *QUESTION).stdout
+    assert not private_words(text, town)
+    assert re.search(r"Hamlet .* masked", text)
+    assert "fewer than 11 dwellings" in text
+    assert "year < 1975" in cli(*question, "--where=year < 1975").stdout
+
+
+def test_a_public_layer_has_only_the_zones_names_and_outlines(town, tmp_path):
+    path = tmp_path / "out.gpkg"
+    town.result.count(zones=town.zones, public=True, output=path, language="fr")
+    layer = gpd.read_file(path, layer="counts")
+    assert layer.columns.difference(town.result.count().columns).tolist() == [
+        "geometry",
+        "masked",
+        "name",
+    ]
+    assert not layer.geom_equals(town.block.geometry).any()
+    with closing(sqlite3.connect(path)) as database:
+        tables = pd.read_sql("SELECT table_name FROM gpkg_contents", database).table_name
+        assert sorted(tables) == ["counts", "layer_styles"]
+        assert "Masqué" in database.execute("SELECT styleQML FROM layer_styles").fetchone()[0]
+
+
+def test_a_public_picture_does_not_depend_on_the_shape_of_any_plot_or_building(town, tmp_path):
+    stored = town.result._stored
+    layers = {"plots": stored.plots, "buildings": stored.buildings}
+    discs = {n: f.set_geometry(f.representative_point().buffer(1)) for n, f in layers.items()}
+    pictures = []
+    for result in (town.result, gk.Result(replace(stored, **discs))):
+        result.map(tmp_path / "map.png", public=True, overwrite=True)
+        with Image.open(tmp_path / "map.png") as picture:
+            pictures.append(np.asarray(picture))
+    assert np.array_equal(*pictures)
+
+
+def test_the_atlas_has_a_sheet_for_each_zone_that_the_count_shows(town, tmp_path):
+    shown = town.result.count("EFG", town.zones, public=True).query("not masked")
+    shown = shown.sort_values("efg_dwellings", ascending=False)
+    town.result.map(tmp_path / "atlas.pdf", atlas=True, public=True, labels="EFG", language="fr")
+    first, *sheets = unpacked(tmp_path / "atlas.pdf").rpartition("%%EOF")[2].split("\f")[:-1]
+    assert f"Secteurs masqués : {len(town.zones) - len(shown)}." in " ".join(first.split())
+    for sheet, zone in zip(sheets, shown.itertuples(), strict=True):
+        assert sheet.startswith(zone.name)
+        assert f"{zone.efg_dwellings_q05:.0f} à {zone.efg_dwellings_q95:.0f}" in sheet
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"theme": "best_label"}, "is of single plots"),
+        ({"background": "buildings.gpkg"}, "takes no --background"),
+        ({"extent": (0, 0, 1, 1)}, "No zone lies in that extent"),
+    ],
+)
+def test_a_map_that_cannot_be_public_is_refused(town, tmp_path, options, cause):
+    with pytest.raises(gk.InputError, match=cause):
+        town.result.map(tmp_path / "map.pdf", public=True, **options)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_result_without_zones_has_no_map(town, tmp_path):
+    result = gk.Result(replace(town.result._stored, zones=None))
+    with pytest.raises(gk.InputError, match="again with --zones"):
+        result.map(tmp_path / "map.svg", public=True)
+
+
+def test_a_result_of_1_1_gives_its_dwellings_in_f_or_g_alone(tmp_path):
+    result = gk.read_result(Path(__file__).parents[2] / "release/v2/result.gpkg")
+    result.map(tmp_path / "map.svg", public=True)
+    assert "F or G" in unpacked(tmp_path / "map.svg")
+    with pytest.raises(gk.InputError, match="counts no dwellings in E, F or G"):
+        result.map(tmp_path / "other.svg", public=True, labels="EFG")
+
+
+def test_an_amended_result_says_so_and_counts_no_change(town, tmp_path):
+    changes = pd.DataFrame({"plot_id": [town.block.plot_id], "label": "A", "note": "secret works"})
+    amended = town.result.amend(changes)
+    table = amended.count(zones=town.zones, public=True, output=tmp_path / "count.xlsx")
+    assert not {"n_amended", "n_excluded"} & set(table)
+    amended.map(tmp_path / "map.svg", public=True)
+    for path in tmp_path.iterdir():
+        assert "is amended" in unpacked(path)
+        assert not private_words(unpacked(path), town)
