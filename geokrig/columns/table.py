@@ -73,7 +73,10 @@ def _words(labels: LabelSet) -> tuple[str, str]:
 
 def _probability(labels: LabelSet) -> Column:
     english, french = _words(labels)
-    aliases = f"Probability of {english}", f"Probabilité de {french}"
+    aliases = (
+        f"New certificate: probability of {english}",
+        f"Nouveau DPE\u00a0: probabilité de {french}",
+    )
     return Column(probability_name(labels), *aliases, aggregate=Aggregate.AREA_MEAN)
 
 
@@ -83,13 +86,13 @@ def _count(name: str, english: str, french: str) -> Column:
 
 def _certified(labels: LabelSet) -> Column:
     english, french = _words(labels)
-    aliases = f"Dwellings certified {english}", f"Logements dont le DPE est {french}"
+    aliases = f"Dwellings certified {english}", f"Logements diagnostiqués en {french}"
     return _count(certified_name(labels), *aliases)
 
 
 def _dwellings(labels: LabelSet) -> Column:
     english, french = _words(labels)
-    aliases = f"Dwellings expected in {english}", f"Logements attendus en {french}"
+    aliases = f"Dwellings expected in {english}", f"Logements estimés en {french}"
     return _count(dwellings_name(labels), *aliases)
 
 
@@ -119,7 +122,9 @@ def _zone_share(labels: LabelSet) -> Iterator[Column]:
     english, french = _words(labels)
     aliases = f"Share of living area in {english}", f"Part de la surface habitable en {french}"
     share = Column(area_share_name(labels), *aliases)
-    return _with_interval(share, f"Share in {english}", f"Part en {french}")
+    return _with_interval(
+        share, f"Share of living area in {english}", f"Part de la surface en {french}"
+    )
 
 
 def _zone_dwellings(labels: LabelSet) -> Iterator[Column]:
@@ -134,11 +139,11 @@ def _by_name(*columns: Column) -> dict[str, Column]:
 # fmt: off
 PLOTS = _by_name(
     Column("plot_id", "Plot", "Parcelle", TEXT),
-    Column("status", "Status", "État", TEXT),
-    Column("epc_mean", "Estimated consumption, mean (kWh/m²/year)",
-           "Consommation estimée, moyenne (kWh/m²/an)", aggregate=Aggregate.AREA_MEAN),
-    Column("epc_median", "Estimated consumption, median (kWh/m²/year)",
-           "Consommation estimée, médiane (kWh/m²/an)"),
+    Column("status", "Status", "Statut", TEXT),
+    Column("epc_mean", "New certificate: mean primary energy (kWh/m²/year)",
+           "Nouveau DPE\u00a0: consommation moyenne (kWhEP/m²/an)", aggregate=Aggregate.AREA_MEAN),
+    Column("epc_median", "New certificate: median primary energy (kWh/m²/year)",
+           "Nouveau DPE\u00a0: consommation médiane (kWhEP/m²/an)"),
     Column("epc_var", "Variance of consumption", "Variance de la consommation"),
     Column("epc_sd", "Uncertainty for one dwelling, standard deviation (kWh/m²/year)",
            "Incertitude pour un logement, écart type (kWh/m²/an)"),
@@ -151,25 +156,26 @@ PLOTS = _by_name(
     Column("z_mean", "Normal score, mean", "Score normal, moyenne"),
     Column("z_var", "Normal score, variance", "Score normal, variance"),
     *map(_probability, (*EACH_LABEL, *COUNTED_SETS)),
-    Column("label", "Estimated label", "Étiquette estimée", TEXT),
-    Column("label_bal", "Estimated label, favouring rare labels",
-           "Étiquette estimée, en faveur des étiquettes rares", TEXT),
-    Column("ghg_mean", "Estimated emissions, mean (kg CO₂e/m²/year)",
-           "Émissions estimées, moyenne (kg CO₂e/m²/an)", aggregate=Aggregate.AREA_MEAN),
+    Column("label", "New certificate: median label", "Nouveau DPE\u00a0: étiquette médiane", TEXT),
+    Column("label_bal", "New certificate: label, favouring rare ones",
+           "Nouveau DPE\u00a0: étiquette, classes rares favorisées", TEXT),
+    Column("ghg_mean", "New certificate: mean emissions (kg CO₂e/m²/year)",
+           "Nouveau DPE\u00a0: émissions moyennes (kg CO₂e/m²/an)",
+           aggregate=Aggregate.AREA_MEAN),
     Column("n_certs", "Certificates on the plot", "DPE sur la parcelle", INTEGER),
-    Column("obs_mean", "Observed consumption, mean (kWh/m²/year)",
-           "Consommation observée, moyenne (kWh/m²/an)"),
-    Column("obs_label", "Observed label", "Étiquette observée", TEXT),
+    Column("obs_mean", "Observed primary energy, mean (kWh/m²/year)",
+           "Consommation moyenne des DPE existants (kWhEP/m²/an)"),
+    Column("obs_label", "Observed label", "Étiquette des DPE existants", TEXT),
     Column("area_m2", "Living area (m²)", "Surface habitable (m²)", aggregate=Aggregate.SUM),
     _count("n_dwellings", "Dwellings", "Logements"),
-    _count("n_certified", "Dwellings with a certificate", "Logements avec un DPE"),
+    _count("n_certified", "Dwellings with a certificate", "Logements diagnostiqués"),
     *map(_certified, COUNTED_SETS),
     *map(_dwellings, COUNTED_SETS),
     Column("best_label", "Middle label of the dwellings", "Étiquette médiane des logements",
            TEXT, since=2),
-    Column("basis", "Certified or estimated", "Avec DPE ou estimée", TEXT, since=2),
+    Column("basis", "Certified or estimated", "Source", TEXT, since=2),
     Column("information", "Share of the doubt that the certificates remove",
-           "Part du doute levée par les DPE", since=2),
+           "Réduction de l’incertitude due aux DPE", since=2),
     Column("address", "Address", "Adresse", TEXT, since=2),
     *_label_counts(),
     _total("primary_mwh", "Conventional primary energy (MWh/year)",
@@ -179,7 +185,7 @@ PLOTS = _by_name(
     _total("co2_t", "Conventional emissions (t CO₂e/year)",
            "Émissions conventionnelles (t CO₂e/an)"),
     _total("n_outside", "Dwellings unlike any that is certified",
-           "Logements sans équivalent parmi les DPE"),
+           "Logements sans équivalent diagnostiqué"),
     *(replace(column, is_optional=True) for column in (
         _total("n_amended", "Dwellings with an amended label", "Logements à l’étiquette modifiée"),
         _total("n_excluded", "Dwellings left out", "Logements exclus"),
@@ -194,7 +200,7 @@ ENERGY = ("primary_mwh", "final_mwh", "co2_t")
 BUILDINGS = _by_name(*(replace(column, since=3) for column in (
     Column("building_row", "Row in the input", "Ligne du fichier d’origine", INTEGER),
     PLOTS["plot_id"],
-    Column("type", "House or flats", "Maison ou appartements", TEXT),
+    Column("type", "House or flats", "Type de logement", TEXT),
     Column("year", "Construction year", "Année de construction"),
     Column("period", "Construction period", "Période de construction", TEXT),
     *(column for column in PLOTS.values() if column.aggregate is Aggregate.SUM),
@@ -203,7 +209,7 @@ BUILDINGS = _by_name(*(replace(column, since=3) for column in (
 )))
 # fmt: on
 ZONES = _by_name(
-    Column("n_plots", "Plots with an estimate", "Parcelles avec une estimation", INTEGER),
+    Column("n_plots", "Plots with an estimate", "Parcelles estimées", INTEGER),
     *(PLOTS[name] for name in ("area_m2", "epc_mean", "epc_q05", "epc_q95")),
     *_zone_share(FG),
     *(PLOTS[name] for name in ("n_dwellings", "n_certified")),

@@ -18,7 +18,7 @@ from geokrig.jobs import tile
 from geokrig.jobs.checks import HeldOutCheck
 from geokrig.jobs.territory import Territory
 from geokrig.output import details
-from geokrig.output.facts import Inventory, record_sources
+from geokrig.output.facts import Inventory, record_sources, record_words
 from geokrig.progress import stage
 from geokrig.stock.addresses.points import AddressPoints
 from geokrig.stock.addresses.search import AddressSearch
@@ -66,7 +66,7 @@ def estimate_territory(
     if search and near:
         found = search.conclude(near, snap_distance)
         inventory, addresses = inventory.with_input(found.account, found.issues), found.pairs
-    facts, unused = facts_of(observed), dict(observed.choice.unused)
+    facts, choice = facts_of(observed), observed.choice
     del observed, points, search  # the tiles have a better use for the memory
     territory.adopt(predictor)
     del predictor
@@ -78,6 +78,7 @@ def estimate_territory(
         figures = building_figures(parts)
     warn_of_outside(totals)
     record = record_sources(inventory.accounts) | {n: str(value) for n, value in totals.items()}
+    record |= record_words(choice.words)
     if checks:
         checks = checks.given_outside(outside_share(totals))
         record |= checks.record()
@@ -98,7 +99,7 @@ def estimate_territory(
         record,
         model,
         inventory,
-        unused,
+        dict(choice.unused),
         checks,
         estimated.note,
     )

@@ -1,8 +1,8 @@
 """What a result says of itself, in a reader's words: its verdict, scale, date and credit."""
 
 import json
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,8 @@ from geokrig.epc.validation.verdict import Validation
 from geokrig.labels.scale import Scale
 from geokrig.output.language import Language
 from geokrig.output.run import BUILDING_COLUMNS, NAMING_ROLES, target_labels
+from geokrig.registers.descriptions import known_registers
+from geokrig.registers.names import ColumnNames
 from geokrig.stock.stock import Stock
 from geokrig.stock.summary import Account
 
@@ -82,6 +84,11 @@ def record_sources(accounts: tuple[Account, ...]) -> dict[str, str]:
         "input_rows": json.dumps(rows),
         BUILDING_COLUMNS: json.dumps(names_of_buildings),
     }
+
+
+def record_words(words: Sequence[ColumnNames]) -> dict[str, str]:
+    """Return the line of `run` that keeps a register's words, since its file may not travel."""
+    return {"column_words": json.dumps(list(map(asdict, words)))} if words else {}
 
 
 @dataclass(frozen=True)
@@ -161,6 +168,12 @@ class Facts:
             Influence(one["name"], one["share"], one["direction"], tuple(map(tuple, one["ends"])))
             for one in listed
         ]
+
+    def column_names(self, column: str) -> ColumnNames | None:
+        """Return the words for a column of the buildings: its register's, or a known one's."""
+        recorded = map(ColumnNames.parse, json.loads(self.run.get("column_words", "[]")))
+        known = (words for register in known_registers() for words in register.words)
+        return next((words for words in (*recorded, *known) if words.is_of(column)), None)
 
     def advised(self, text: str, subject: str) -> str:
         """Return the text, and any advice on the subject that the verdict and labels allow."""

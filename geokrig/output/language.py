@@ -52,6 +52,8 @@ class Language:
 
     def kind(self, name: str) -> str:
         """Return the words for a type of dwelling, or for a period such as "before 1948"."""
+        if name == "unknown":
+            return self("kinds.unknown")
         first, space, rest = name.replace("-", "–").partition(" ")
         return (self.words["count_groups"].get(first, first) + space + rest).capitalize()
 

@@ -56,6 +56,12 @@ def zone_order(zones: pd.DataFrame, labels: LabelSet) -> np.ndarray:
     return key[share.notna()].sort_values(ascending=False, kind="stable").index.to_numpy()
 
 
+def every_zone(zones: pd.DataFrame, labels: LabelSet) -> np.ndarray:
+    """Return `zone_order`, followed by the positions of the zones that have no figures."""
+    order = zone_order(zones, labels)
+    return np.r_[order, zones.index.difference(order)]
+
+
 def zone_figure(zone: Mapping[str, float], say: Language, labels: LabelSet) -> tuple[str, str]:
     """Return a zone's dwellings in `labels`, or else their share of its area, and the interval."""
     if dwellings_name(labels) in zone:
@@ -82,31 +88,42 @@ def zone_consumption(zone: Mapping[str, float], say: Language) -> tuple[str, str
     return with_interval({**zone, "epc": zone.get("epc_mean", np.nan)}, "epc", say.number, say)
 
 
-def reach_table(view: View) -> tuple[Table, str]:
-    """Return a table of the target labels' share in the top of the worklist, and its caption.
+def by_area(plots: pd.DataFrame, column: str) -> float:
+    """Return the mean of a column, weighted by living area, over the plots that have a value."""
+    estimated = plots.dropna(subset=column)
+    weights = estimated["area_m2"]
+    return float(estimated[column] @ weights / (weights.sum() or np.nan))
 
-    Where the ranking was cross-validated, the table also compares predicted and observed shares.
-    """
-    say, expected = view.say, view.expected.to_numpy()
-    listed = expected[view.order]
-    trial = None if view.where else ranking.Trial.recorded(view.facts.run, view.labels)
-    rows = []
-    for step, share in enumerate(ranking.SHARES if len(listed) else ()):
-        count = ranking.top_count(share, len(listed))
-        reached = listed[:count].sum()
-        row = [say("reach.first", share=say.percent(share)), say.number(count), say.number(reached)]
-        shares = [reached / (np.nansum(expected) or np.nan)]
-        shares += [trial.promised[step], trial.found[step], trial.by_size[step]] if trial else []
-        rows.append([*row, *map(say.percent, shares)])
-    keys = [
-        "part",
-        "plots",
-        view.unit,
-        "share",
-        *(["promised", "found", "by_size"] if trial else []),
+
+def reach_table(view: View) -> Table:
+    """Return a table of how much of the target labels the top of the worklist should hold."""
+    say, listed = view.say, view.expected.to_numpy()[view.order]
+    counts = [ranking.top_count(share, len(listed)) for share in ranking.SHARES]
+    reached = np.array([listed[:count].sum() for count in counts])
+    rows = [
+        [say("reach.plots"), *map(say.number, counts)],
+        [say(f"reach.{view.unit}"), *map(say.number, reached)],
+        [say("reach.share"), *map(say.percent, reached / (view.expected.sum() or np.nan))],
     ]
-    text = say("reach.tried", count=say.number(trial.plots)) if trial else say("reach.untried")
-    if trial and trial.found[1] <= trial.by_size[1] + 0.02:
+    return _reach_heads(say), rows * bool(len(listed))
+
+
+def trial_table(view: View) -> tuple[Table, str]:
+    """Return how the worklist's order did on hidden certificates, with no rows if it was not tried.
+
+    The text says what the trial was.
+    """
+    say, heads = view.say, _reach_heads(view.say)
+    if view.where or not (trial := ranking.Trial.recorded(view.facts.run, view.labels)):
+        return (heads, []), say("reach.untried")
+    shares = {"promised": trial.promised, "found": trial.found, "by_size": trial.by_size}
+    rows = [[say(f"reach.{key}"), *map(say.percent, each)] for key, each in shares.items()]
+    text = say("reach.tried", count=say.number(trial.plots))
+    if trial.found[1] <= trial.by_size[1] + 0.02:
         text += " " + say("reach.size_alone")
-    heads, *lines = map(list, zip([say(f"reach.{key}") for key in keys], *rows, strict=True))
-    return (heads, lines), text
+    return (heads, rows), text
+
+
+def _reach_heads(say: Language) -> list[str]:
+    tops = (say("reach.first", share=say.percent(share)) for share in ranking.SHARES)
+    return [say("reach.part"), *tops]

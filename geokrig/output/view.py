@@ -156,6 +156,11 @@ class View:
         """The themes that a reader is offered. The first is the default."""
         return themes.available(self.plots.columns, self.labels)
 
+    @property
+    def target_theme(self) -> str:
+        """The theme that shows where the target labels are."""
+        return (dwellings_name if self.counts_dwellings else probability_name)(self.labels)
+
     def theme_column(self, theme: str) -> str:
         """Return the name of the plots' column that a theme shows."""
         return themes.plot_themes(self.labels)[theme]
@@ -188,6 +193,10 @@ class View:
     def order(self) -> np.ndarray:
         """The positions of the plots in the order of the worklist."""
         return ranking.ranked(self.plots, self.labels)
+
+    def listed(self) -> np.ndarray:
+        """Return `order` without the plots that are known to have none of the target labels."""
+        return self.order[self.expected.to_numpy()[self.order] > 0]
 
     @cached_property
     def points(self) -> np.ndarray:
@@ -317,8 +326,11 @@ class View:
             if share >= least
         ]
 
-    def breakdown(self) -> str:
-        """Return sentences that split the target labels' dwellings into certified and estimated."""
+    def breakdown(self, least: float = 0.005) -> str:
+        """Return sentences that split the target labels' dwellings into certified and estimated.
+
+        They end with the `imputation_notes` of shares from `least`.
+        """
         names = [dwellings_name(self.labels), certified_name(self.labels)]
         if names[1] not in self.plots:
             return ""
@@ -327,7 +339,7 @@ class View:
             "certified": self.say.number(certified),
             "estimated": self.say.number(target - certified),
         }
-        return " ".join([self.say("guesses.split", **counts), *self.imputation_notes()])
+        return " ".join([self.say("guesses.split", **counts), *self.imputation_notes(least)])
 
     def figures(self, rows: np.ndarray | None = None) -> str:
         """Return on one line the leading figures of the plots at `rows`, or of all."""

@@ -19,6 +19,7 @@ from geokrig.files.paths import local_path
 from geokrig.files.text import read_text
 from geokrig.files.values import TEXT, parse_ids, trimmed
 from geokrig.registers.columns import find_columns
+from geokrig.registers.names import ColumnNames
 from geokrig.registers.postcodes import far_postcodes
 from geokrig.registers.roles import ROLES, SYNONYMS
 
@@ -128,6 +129,7 @@ class Register:
     refusal: str | None = None  # why it cannot serve, and what does
     valid_years: int | None = None  # after which a certificate has lapsed
     supplement: bool = False  # its columns and rules add to those of any other register, or none
+    words: Sequence[ColumnNames] = ()  # for the columns and codes that a report may speak of
 
     def recognises(self, names: Sequence[str]) -> bool:
         return any(all(find_columns(names, n) for n in group) for group in self.recognised_by)
@@ -181,6 +183,7 @@ def _register(entry: dict[str, Any]) -> Register:
         "crs": _systems(entry.get("crs", [])),
         "values": {role: _patterns(table) for role, table in entry.get("values", {}).items()},
         "covariates": [_texts(group) for group in entry.get("covariates", [])],
+        "words": [ColumnNames.parse(each) for each in entry.get("words", [])],
     }
     register = Register(**entry | parsed | {key: entry[key] for key in ("name", "source")})
     if register.source not in ROLES:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from geokrig.errors import warn
 from geokrig.files import values
 from geokrig.registers.columns import required_column
 from geokrig.registers.layers import Layer
+from geokrig.registers.names import ColumnNames
 from geokrig.stock.ledger import Ledger
 
 # Words in the name of a column that was made from certificates, and in that of an id.
@@ -31,10 +32,11 @@ class Choice:
     used: tuple[str, ...] = ()
     asked: tuple[str, ...] = ()  # by name: these are used whatever they look like
     unused: tuple[tuple[str, str], ...] = ()  # each name, and why
+    words: tuple[ColumnNames, ...] = ()  # the register's, for those that are used
 
     def without(self, names: Sequence[str], why: str) -> "Choice":
         used = tuple(name for name in self.used if name not in names)
-        return Choice(used, self.asked, (*self.unused, *((name, why) for name in names)))
+        return replace(self, used=used, unused=(*self.unused, *((name, why) for name in names)))
 
 
 def _words(name: str) -> str:
@@ -53,7 +55,11 @@ def choose_covariates(layer: Layer, asked: Sequence[str], everything: bool) -> C
         why = _why_unusable(layer, name) or ("" if everything else NOT_ASKED)
         unused += [(str(name), why)] if why else []
         used += [] if why else [str(name)]
-    return Choice(tuple(used), tuple(asked), tuple(unused))
+    registers = filter(None, (layer.register, *layer.supplements))
+    words = [
+        each for register in registers for each in register.words if any(map(each.is_of, used))
+    ]
+    return Choice(tuple(used), tuple(asked), tuple(unused), tuple(words))
 
 
 def _why_unusable(layer: Layer, name: Any) -> str:

@@ -16,8 +16,14 @@ from geokrig.labels.letters import EACH_LABEL, LETTERS
 from geokrig.output.language import Language
 from geokrig.output.report.figures import Figures
 from geokrig.output.report.html import Html, bar, chip, table, tag
-from geokrig.output.report.summary import by_area
-from geokrig.output.tables import leading_share, with_interval, zone_consumption, zone_order
+from geokrig.output.tables import (
+    by_area,
+    every_zone,
+    leading_share,
+    with_interval,
+    zone_consumption,
+    zone_order,
+)
 from geokrig.output.view import View
 
 Figure = Mapping[str, float]
@@ -53,11 +59,11 @@ def by_label(view: View) -> list[Html]:
 def by_kind(view: View) -> list[Html]:
     """Tabulate the target labels by type of dwelling and by period."""
     say, target, share = view.say, dwellings_name(view.labels), share_name(view.labels)
-    heads = [say("labels.dwellings"), say("zones.target"), say(f"zone_fields.{share}")]
+    heads = [say(f"zones.{key}") for key in ("target", "share", "dwellings")]
 
     def cells(kind: Figure) -> list[str]:
         count = say.number(kind["n_dwellings"])
-        return [count, _cell(kind, target, say), _cell(kind, share, say, say.percent)]
+        return [_cell(kind, target, say), _cell(kind, share, say, say.percent), count]
 
     pieces = _kind_tables(view, heads, cells)
     return [tag("h2", say("kinds.title")), tag("p", say("kinds.text")), *pieces] * bool(pieces)
@@ -76,48 +82,71 @@ def energy(view: View) -> list[Html]:
         tag("h2", say("energy.title")),
         _explained(view, "energy.text"),
         tag("div.cards.totals", *cards),
-        tag("h3", say("energy.kinds")),
-        *_kind_tables(view, heads, lambda kind: [_cell(kind, name, say) for name in names]),
+        *_kind_tables(
+            view,
+            [say(f"energy.{name}") for name in names],
+            lambda kind: [_cell(kind, name, say) for name in names],
+        ),
     ]
 
 
 def by_zone(view: View, figures: Figures) -> list[Html]:
     """Map the zones, and tabulate every one of them, the most affected first."""
-    say, zones, labels = view.say, view.zones, view.labels
-    if zones is None or not len(order := zone_order(zones, labels)):
+    if view.zones is None or not len(zone_order(view.zones, view.labels)):
         return []
-    every = np.r_[order, zones.index.difference(order)]
-    records = zones.drop(columns="geometry").iloc[every].to_dict("records")
-    target, share = dwellings_name(labels), leading_share(zones, labels)
+    return [
+        tag("h2", view.say("zones.title")),
+        figures.zones(),
+        _explained(view, "zones.text"),
+        zone_table(view, every_zone(view.zones, view.labels)),
+    ]
 
-    def summary(zone: Figure) -> dict[str, str]:
-        row: dict[str, str] = {}
-        if target in zone:
-            row["zones.target"] = _cell(zone, target, say)
-            row["zone_fields.n_dwellings"] = say.number(zone["n_dwellings"])
-        return row | {
-            f"zone_fields.{share}": _cell(zone, share, say, say.percent),
-            "zones.consumption": _spanned(*zone_consumption(zone, say)),
-            "zones.plots": say.number(zone["n_plots"]),
+
+def zone_table(view: View, rows: np.ndarray) -> Html:
+    """Tabulate the leading figures of the zones at `rows`."""
+    say, zones = view.say, view.zones
+    assert zones is not None
+    target, share = dwellings_name(view.labels), leading_share(zones, view.labels)
+
+    def cells(zone: Figure) -> dict[str, str]:
+        if target not in zone:
+            return {
+                f"zone_fields.{share}": _cell(zone, share, say, say.percent),
+                "zones.consumption": _spanned(*zone_consumption(zone, say)),
+                "zones.plots": say.number(zone["n_plots"]),
+            }
+        return {
+            "zones.target": _cell(zone, target, say),
+            "zones.share": _cell(zone, share, say, say.percent),
+            "zones.dwellings": say.number(zone["n_dwellings"]),
+            **(
+                {"zones.certified": say.number(zone["n_certified"])}
+                if "n_certified" in zone
+                else {}
+            ),
         }
+
+    records = zones.drop(columns="geometry").iloc[rows].to_dict("records")
+    heads = [say(key) for key in ("zones.zone", *cells(records[0]))]
+    return table(heads, [[zone["name"], *cells(zone).values()] for zone in records])
+
+
+def zones_in_full(view: View) -> list[Html]:
+    """Tabulate every zone's dwellings from A to G, and its energy."""
+    say, zones = view.say, view.zones
+    if zones is None or view.stock is None or not len(zone_order(zones, view.labels)):
+        return []
+    records = zones.drop(columns="geometry").iloc[every_zone(zones, view.labels)].to_dict("records")
 
     def tabulated(heads: Sequence[str], names: Sequence[str]) -> Html:
         rows = [[zone["name"], *(_cell(zone, name, say) for name in names)] for zone in records]
         return table([say("zones.zone"), *heads], rows)
 
-    heads = [say(key) for key in ("zones.zone", *summary(records[0]))]
-    pieces = [
-        tag("h2", say("zones.title")),
-        _explained(view, "zones.text"),
-        figures.zones(),
-        table(heads, [[zone["name"], *summary(zone).values()] for zone in records]),
-    ]
-    if view.stock:
-        listed = tabulated(_chips(view), DWELLINGS)
-        pieces += [tag("h3", say("zones.labels")), tag("div.stacked", listed)]
+    by_letter = tag("div.stacked", tabulated(_chips(view), DWELLINGS))
+    pieces = [tag("h2", say("zones.labels")), by_letter]
     if names := _known_energy(view):
-        listed = tabulated([say(f"zone_fields.{name}") for name in names], names)
-        pieces += [tag("h3", say("energy.zones")), listed]
+        listed = tabulated([say(f"energy.{name}") for name in names], names)
+        pieces += [tag("h2", say("energy.zones")), listed]
     return pieces
 
 

@@ -23,7 +23,7 @@ from geokrig.output.tables import zone_order
 from geokrig.output.view import View
 
 # A picture's weight is bounded by its pixels, however many plots it shows.
-_INCHES, _DPI = 8, 200
+_INCHES, _DPI = 6.5, 240
 
 
 class Figures:
@@ -41,7 +41,7 @@ class Figures:
                 keys.append(tag("p.small", say("map.left_out", count=say.number(left_out))))
             return keys
 
-        return self._figure(scene.plots.frame, draw, legend, say(f"titles.{theme}"))
+        return self._figure(scene.plots.frame, draw, legend, theme)
 
     def zones(self) -> Html:
         say, zones, canvas = self._view.say, self._view.zones, self._scene.zones
@@ -59,10 +59,10 @@ class Figures:
             add_scale_and_north(axes, say)
             return []
 
-        return self._figure(frame, draw, legend, say(f"titles.{name}"))
+        return self._figure(frame, draw, legend, name)
 
     def _figure(
-        self, frame: Frame, draw: Callable[[Axes], list[Html]], legend: Legend, description: str
+        self, frame: Frame, draw: Callable[[Axes], list[Html]], legend: Legend, theme: str
     ) -> Html:
         """Return a map with its legend. `draw` fills the axes, and returns more legend entries."""
         width, height = frame[1] - frame[0]
@@ -74,19 +74,25 @@ class Figures:
             surface.draw()
         picture = Image.fromarray(np.asarray(surface.buffer_rgba())[..., :3])
         file = io.BytesIO()
-        picture.quantize(256, Image.Quantize.FASTOCTREE).save(file, "png")
+        picture = picture.quantize(256, Image.Quantize.FASTOCTREE)
+        # Quantising greys the paper a little.
+        picture.putpalette([255 if level > 251 else level for level in picture.getpalette() or ()])
+        picture.save(file, "png")
         source = "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()
         facts = self._view.facts
         # A map that is copied out of the page, or printed alone, keeps its verdict.
         caption = tag(
             "figcaption",
-            tag("b", legend.title),
-            *_keys(legend),
-            *keys,
-            tag("p.small" if facts.trusted else "p.small.weak", facts.verdict()[0]),
-            tag("p.small", ". ".join([*facts.provenance(), *facts.credits()[:-1]]) + "."),
+            tag("span" if facts.trusted else "span.weak", facts.verdict()[0]),
+            " " + ". ".join([*facts.provenance(), *facts.credits()[:-1]]) + ".",
         )
-        return tag("figure", tag("img", src=source, alt=description), caption)
+        explanation = tag("p.small", facts.advised(facts.say(f"explanations.{theme}"), theme))
+        return tag(
+            "figure",
+            tag("img", src=source, alt=facts.say(f"titles.{theme}")),
+            tag("div.legend", tag("b", legend.title), *_keys(legend), *keys, explanation),
+            caption,
+        )
 
 
 def _keys(legend: Legend) -> list[Html]:

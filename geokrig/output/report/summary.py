@@ -1,16 +1,42 @@
-"""The leading figures, which open both the report and the explorer."""
+"""The report's first page. Its leading figures open the explorer too."""
+
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
-from geokrig.columns.table import area_share_name, dwellings_name, probability_name
-from geokrig.output.report import trust
-from geokrig.output.report.html import Html, tag
-from geokrig.output.view import View
+from geokrig.columns.table import (
+    DWELLINGS,
+    PROBABILITIES,
+    area_share_name,
+    dwellings_name,
+    probability_name,
+)
+from geokrig.labels.letters import LETTERS
+from geokrig.output.report import counts, trust
+from geokrig.output.report.html import Html, chip, tag
+from geokrig.output.tables import by_area, zone_order
+from geokrig.output.view import NOTABLE_IMPUTED_SHARE, View
+
+_FIRST_ZONES = 5
+
+
+def first_page(view: View, figure: Html) -> Html:
+    """Return all that an elected official needs: the count, the labels, a map, the first zones."""
+    say, facts = view.say, view.facts
+    return tag(
+        "header",
+        tag("h1", facts.title or say("report.title")),
+        tag("p", say("report.intro") + (" " + say("report.simulated")) * facts.simulated),
+        *summary(view),
+        *_labels(view),
+        figure,
+        *_first_zones(view),
+    )
 
 
 def summary(view: View) -> list[Html]:
-    breakdown = view.breakdown()
+    breakdown = view.breakdown(NOTABLE_IMPUTED_SHARE)
     return [
         _cards(view),
         *[tag("p", breakdown)] * bool(breakdown),
@@ -19,26 +45,18 @@ def summary(view: View) -> list[Html]:
     ]
 
 
-def by_area(plots: pd.DataFrame, column: str) -> float:
-    """Return the mean of a column, weighted by living area, over the plots that have a value."""
-    estimated = plots.dropna(subset=column)
-    weights = estimated["area_m2"]
-    return float(estimated[column] @ weights / (weights.sum() or np.nan))
-
-
 def _cards(view: View) -> Html:
     say, plots = view.say, view.plots
 
     def card(key: str, figure: str, *more: str, **values: str) -> Html:
         return tag("div.card", tag("b", figure), say(f"cards.{key}", **values), *more)
 
-    key = "target_area" if view.counts_dwellings else area_share_name(view.labels)
-    share = card(key, say.percent(by_area(plots, probability_name(view.labels))))
     if not view.counts_dwellings:
         estimated = plots.dropna(subset="epc_mean")
+        share = by_area(plots, probability_name(view.labels))
         return tag(
             "div.cards",
-            share,
+            card(area_share_name(view.labels), say.percent(share)),
             card("plots", say.number(len(estimated))),
             card("observed", say.percent((estimated["n_certs"] > 0).mean())),
             card("consumption", say.number(by_area(plots, "epc_mean"))),
@@ -50,6 +68,41 @@ def _cards(view: View) -> Html:
         "div.cards.counted",
         card("target", say.number(target), *[tag("i", interval)] * bool(interval)),
         card("target_share", say.percent(target / (count or np.nan)), count=say.number(count)),
-        share,
         card("certified", say.percent(certified / (count or np.nan))),
     )
+
+
+def _labels(view: View) -> list[Html]:
+    """Return the bar from A to G: of the dwellings, or of the living area if that is all there is.
+
+    A result of 1.1 has none, since its area in F or G is not its dwellings in F or G.
+    """
+    say = view.say
+    if view.stock:
+        amounts = view.stock.totals[list(DWELLINGS)]
+        return [tag("h3", say("labels.title")), label_bar(view, amounts, map(say.number, amounts))]
+    if view.counts_dwellings:
+        return []
+    shares = pd.Series([by_area(view.plots, name) for name in PROBABILITIES])
+    return [tag("h3", say("labels.area_title")), label_bar(view, shares, [""] * len(LETTERS))]
+
+
+def label_bar(view: View, amounts: pd.Series, texts: Iterable[str]) -> Html:
+    """Return one bar shared between A and G, above each label's text and share."""
+    shares, colours = (amounts / amounts.sum()).fillna(0), view.palette.colours
+    lengths = (
+        tag("span", style=f"width:{100 * share:.2f}%;background:{colour}")
+        for share, colour in zip(shares, colours, strict=True)
+    )
+    keys = (
+        tag("div", chip(letter, colour), " ", tag("b", view.say.percent(share)), tag("div", text))
+        for letter, colour, share, text in zip(LETTERS, colours, shares, texts, strict=True)
+    )
+    return tag("div", tag("div.label-bar", *lengths), tag("div.label-keys", *keys))
+
+
+def _first_zones(view: View) -> list[Html]:
+    if view.zones is None or not len(order := zone_order(view.zones, view.labels)):
+        return []
+    heading = tag("h3", view.say(f"zones.first_{view.unit}"))
+    return [heading, counts.zone_table(view, order[:_FIRST_ZONES])]

@@ -14,15 +14,25 @@ _MEASURES = ("accuracy", "within_one")
 
 def verdict(facts: Facts) -> Html:
     sentence, grounds = facts.verdict()
-    kind = "p.verdict" if facts.trusted else "p.verdict.weak"
-    return tag(kind, tag("b", sentence), " ", grounds or facts.say("verdict.untested"))
+    if facts.trusted:  # the scores are in the annex
+        return tag("p.verdict", tag("b", sentence), " ", facts.say("verdict.useful_grounds"))
+    return tag("p.verdict.weak", tag("b", sentence), " ", grounds or facts.say("verdict.untested"))
+
+
+def method(say: Language) -> list[Html]:
+    return [
+        tag("h2", say("method.title")),
+        *(tag("p", text) for text in say.words["method"]["text"]),
+    ]
 
 
 def checks(facts: Facts, labels: LabelSet) -> list[Html]:
     say, scores = facts.say, facts.scores()
     heading = tag("h2", say("checks.title"))
+    found = tag("p", " ".join(facts.verdict()))
     if scores is None:
-        return [heading, tag("p", say("checks.none" if facts.input_rows() else "checks.again"))]
+        lack = "checks.none" if facts.input_rows() else "checks.again"
+        return [heading, found, tag("p", say(lack))]
     scores = scores.reindex(list(_METHODS)).dropna(subset="accuracy")
     longest = scores["rmse"].max() or 1.0
     rows = [
@@ -43,11 +53,9 @@ def checks(facts: Facts, labels: LabelSet) -> list[Html]:
         findings.append(say("checks.coverage", share=say.percent(ours["coverage_90"])) + narrow)
     if labels == FG and pd.notna(ours["fg_found"]):
         findings.append(say("checks.fg_found", share=say.percent(ours["fg_found"])))
-    if facts.run.get("verdict") == "uncovered":
-        findings.insert(0, " ".join(facts.verdict()))
     listed = tag("ul", *(tag("li", finding) for finding in findings))
     text = say("checks.text", count=say.number(facts.figure("check_plots")))
-    return [heading, tag("p", text), table(heads, rows, 2), listed]
+    return [heading, found, tag("p", text), table(heads, rows, 2), listed]
 
 
 def inputs(facts: Facts, listed: pd.DataFrame | None, unestimated: int) -> list[Html]:

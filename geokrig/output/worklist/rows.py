@@ -23,7 +23,7 @@ from geokrig.output.layers.arrow import free_name
 from geokrig.output.layers.tables import write_table
 from geokrig.output.places import moved
 from geokrig.output.result import StoredResult
-from geokrig.output.tables import zone_order
+from geokrig.output.tables import every_zone
 from geokrig.output.view import View
 
 
@@ -122,8 +122,7 @@ def zone_rows(view: View, top: int | None = None) -> pd.DataFrame | None:
     zone, plot = view.members
     listed = np.bincount(zone[np.isin(plot, view.order[:top])], minlength=len(view.zones))
     table = pd.DataFrame(view.zones).assign(listed=listed)
-    order = zone_order(view.zones, view.labels)
-    table = table.iloc[np.r_[order, table.index.difference(order)]]
+    table = table.iloc[every_zone(view.zones, view.labels)]
     return table[[name for name in _zone_columns(view.labels) if name in table]]
 
 

@@ -109,16 +109,10 @@ def _notes(view: View, heads: dict[str, str], count: int) -> Iterable[tuple[str,
     )
     yield say("checks.title"), " ".join([*filter(None, facts.verdict()), *view.cautions()])
     yield say("inputs.source"), ". ".join([*facts.provenance(), *facts.credits()])
-    (names, rows), text = reach_table(view)
+    names, rows = reach_table(view)
     yield say("reach.title"), None
-    for part, *figures in rows:
-        yield (
-            part,
-            "  ·  ".join(
-                say("reach.pair", name=n, figure=f) for n, f in zip(names[1:], figures, strict=True)
-            ),
-        )
-    yield "", text
+    for subject, *figures in [names, *rows]:
+        yield subject, "  ·  ".join(figures)
     yield say("worklist.columns"), None
     for name, head in heads.items():
         if meaning := say.words["worklist_notes"].get(name):
