@@ -155,19 +155,19 @@ def test_the_reports_tables_are_counts(predicted, stored, tmp_path):
     page = (tmp_path / "r.html").read_text("utf-8")
     result, zones = gk.read_result(predicted), counted(predicted, "G")
     whole, types = result.count().iloc[0], result.count(by="type").set_index("type")
-    by_label, by_type, by_period, energy, _, _, _, by_zone, letters, zone_energy, *rest = tables_of(
-        page
-    )
+    first, _, _, by_zone, by_label, by_type, by_period, energy, *rest = tables_of(page)
+    _, letters, zone_energy, *rest = rest
+    assert first == by_zone
     for at, letter in enumerate("abcdefg"):
         assert by_label[letter.upper()][1] == spanned(whole, f"{letter}_dwellings")
         for name, zone in zones.iterrows():
             assert letters[name][at] == spanned(zone, f"{letter}_dwellings")
     assert by_zone["East"][0] == spanned(zones.loc["East"], "g_dwellings")
     assert zone_energy["West"][0] == spanned(zones.loc["West"], "primary_mwh")
-    assert by_type["Houses"][1] == spanned(types.loc["house"], "g_dwellings")
+    assert by_type["Houses"][0] == spanned(types.loc["house"], "g_dwellings")
     assert energy["Flats"][0] == spanned(types.loc["flat"], "primary_mwh")
-    assert energy["Type"][0] == "Conventional primary energy (MWh/year)"
-    periods = [int(row[0].replace(",", "")) for row in list(by_period.values())[1:]]
+    assert energy["Type"][0] == "Primary energy (MWh/year)"
+    periods = [int(row[2].replace(",", "")) for row in list(by_period.values())[1:]]
     assert sum(periods) == pytest.approx(whole.n_dwellings, abs=len(periods) / 2)
 
     sampling = next(table for table in rest if "Houses" in table)
@@ -186,7 +186,7 @@ def test_what_a_result_cannot_tell_is_left_out_of_its_report(stored, tmp_path):
     assert "Conventional primary energy" in page
     assert "Conventional final energy" not in page
     assert "used 10% more" not in page
-    assert tables_of(page)[0]["All"][1] == f"{edited.plots.n_dwellings.sum():.0f}"
+    assert tables_of(page)[4]["All"][1] == f"{edited.plots.n_dwellings.sum():.0f}"
 
 
 def test_maps_and_pages_take_the_results_labels(predicted, tmp_path):
@@ -241,7 +241,9 @@ def test_an_earlier_result_gives_what_it_holds(tmp_path, version, labels):
     assert "predict` again" in said
     assert "A new run of “geokrig predict”" in text
     chance = sum(plots[f"p_{letter}"] for letter in labels.lower())
-    assert f"{chance @ plots.area_m2 / plots.area_m2.sum():.0%}of the living area" in text
+    lead = f"{chance @ plots.area_m2 / plots.area_m2.sum():.0%}of the living area"
+    is_counted = (version, labels) == ("v2", "FG")
+    assert (f"{plots.fg_dwellings.sum():.0f}dwellings" if is_counted else lead) in text
     assert not re.search(r"\bnan\b", text)
     explore_result(source, tmp_path / "e.html", labels=labels)
     write_worklist(source, tmp_path / "l.xlsx", labels=labels, where="n_certs = 0")

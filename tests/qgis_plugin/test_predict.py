@@ -131,7 +131,7 @@ def test_every_layer_can_be_had_as_a_styled_group(qgis, quick, town, reference, 
     assert seen["legend"][:7] == [*"ABCDEFG"]
     assert seen["legend"][-3:] == ["Certified", "Partly certified", "Estimated"]
     assert seen["raster"] == "paletted"
-    assert seen["alias"] == "Probability of F or G"
+    assert seen["alias"] == "New certificate: probability of F or G"
     assert f">{round(100 * seen['p_d'])}%<" in seen["tip"]
 
 

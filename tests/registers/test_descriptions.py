@@ -34,7 +34,16 @@ def test_values_constants_and_covariates(tmp_path):
     assert described(tmp_path, text, table.assign(floors=5)).numbers("floors")[0] == 5
 
 
-@pytest.mark.parametrize("text", ["constants.colour = 1", "values.use = 3", "constants.use = []"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "constants.colour = 1",
+        "values.use = 3",
+        "constants.use = []",
+        'words = [{ columns = "a" }]',
+        'words = [{ columns = "a", title = "A", values = { 1 = 2 } }]',
+    ],
+)
 def test_a_wrong_description_is_refused(tmp_path, text):
     with pytest.raises(InputError, match="does not describe a register"):
         described(tmp_path, text, pd.DataFrame({"kind": [1]}))

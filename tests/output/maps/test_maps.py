@@ -97,8 +97,8 @@ def test_the_sheet_takes_the_colour_of_its_plots(tmp_path, plots, view):
     ("scale", "emissions", "title", "entry"),
     [
         ("fr-2021", 30.0, "Label (energy and emissions)", "B"),
-        ("fr-2021", np.nan, "Label from consumption alone (kWh/m²/year)", "B 70 – 110"),
-        ("fr-pre2021", np.nan, "Label (kWh/m²/year)", "B 50 – 90"),
+        ("fr-2021", np.nan, "Label from primary energy alone (kWh/m²/year)", "B 70 – 110"),
+        ("fr-pre2021", np.nan, "Label (kWh/m²/year, primary energy)", "B 50 – 90"),
         (None, np.nan, "Label", "B"),
     ],
 )

@@ -79,8 +79,8 @@ def test_a_map_names_its_zones_streets_scale_date_and_credit(draw, save, counted
     (sheet,) = draw(save(counted, zones=districts, language="fr", **lines))
     assert sheet.lines[0] == "Mende"
     for words in (
-        "Étiquette énergétique des logements",
-        "avant juillet 2021",
+        "Étiquette DPE des logements",
+        "Barème : DPE antérieur à juillet 2021",
         "30/11/2026",
         "Source : ADEME",
     ):

@@ -1,7 +1,7 @@
 import ast
 import json
 import re
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from html.parser import HTMLParser
 from pathlib import Path
 from types import SimpleNamespace
@@ -21,6 +21,7 @@ from geokrig.output.language import load_language
 from geokrig.output.ranking import Trial, record_trials
 from geokrig.output.report import figures
 from geokrig.output.report.page import write_report
+from geokrig.output.result import read_result
 from geokrig.simulated.town import make_town
 
 MARKUP = "<script>alert(1)</script> & {x} $a$"
@@ -97,7 +98,7 @@ def validation(rmse, coverage):
 def test_the_figures_are_those_of_the_result_and_the_inputs(report, plots, town):
     plots["area_m2"] = np.arange(1.0, 151)
     page = report(plots)
-    labels, listed, _, inputs, set_aside, _ = page.tables
+    listed, _, labels, inputs, set_aside, _ = page.tables
     built = plots.dropna(subset="p_fg")
     assert (
         f"{(built.p_fg * built.area_m2).sum() / built.area_m2.sum():.0%} of the living" in page.text
@@ -127,11 +128,12 @@ def test_dwellings_lead_with_their_interval_their_guesses_and_their_list(
         in " ".join(page.text.split())
     )
     assert "25% of all dwellings are not counted" in page.text
-    _, listed, reached, zones, *_ = page.tables
+    first_zones, listed, reached, zones, _, tried, *_ = page.tables
+    assert first_zones == zones
     ranked = counted.dropna(subset="fg_dwellings").sort_values("fg_dwellings", ascending=False)
-    assert [row[1].split("Plot ")[1] for row in listed] == ranked.plot_id[:20].tolist()
+    assert [row[1][-5:] for row in listed] == ranked.plot_id[:20].tolist()
     top = ranked.fg_dwellings[: round(len(ranked) / 10)]
-    assert [row[2] for row in reached] == [
+    assert [row[2] for row in reached + tried] == [
         str(len(top)),
         f"{top.sum():.0f}",
         f"{top.sum() / poor:.0%}",
@@ -149,20 +151,46 @@ def test_dwellings_lead_with_their_interval_their_guesses_and_their_list(
 def test_traits_are_told_in_plain_words(report, plots):
     influences = [
         Influence("year", 0.7, "lower", (("1920", 280.0), ("2000", 180.0))),
-        Influence(MARKUP, 0.29, "category", (("brick", 210.0), ("stone", 250.0))),
+        Influence(MARKUP, 0.1, "category", (("brick", 210.0), ("stone", 250.0))),
+        Influence("MAT_MURS", 0.1, "higher", (("10", 272.0), ("53", 242.0))),
+        Influence("heating", 0.09, "category", (("07", 190.0), ("?", 230.0))),
         Influence("floors", 0.01, "higher"),
     ]
     text = report(plots, influences=influences).text
     assert "Newer buildings consume less 280 kWh/m²/year for 1920, against 180 for 2000" in text
     assert f"{MARKUP}.  Consumption differs by kind" in text
+    assert "Walls.  Consumption differs by kind 272 kWh/m²/year for “stone”" in text
+    assert "242 for “breeze block + concrete”" in text
+    assert "heating.  Consumption differs by kind Between 190 and 230 kWh" in text
     assert "hardly matter: Number of floors" in text
+
+
+def test_a_users_register_names_its_codes_in_the_result(tmp_path, monkeypatch):
+    monkeypatch.setattr(figures, "_DPI", 30)
+    town = make_town(200)
+    (tmp_path / "mine.toml").write_text(
+        '[[register]]\nname = "Mine"\nsource = "buildings"\nrecognised_by = [["wall"]]\n'
+        'covariates = [["wall"]]\n[[register.words]]\ncolumns = "wall"\n'
+        'title = { en = "Fabric", fr = "Gros œuvre" }\n'
+        'values = { 01 = { en = "cob", fr = "bauge" }, 02 = "pisé" }',
+        "utf-8",
+    )
+    buildings = town.buildings.assign(wall=np.resize(["01", "02"], len(town.buildings)))
+    stock = gk.read_stock(buildings, town.certificates, town.plots, register=tmp_path / "mine.toml")
+    gk.EPCModel("fr-2021").fit(stock).result(stock).to_file(tmp_path / "epc.gpkg")
+    stored = read_result(tmp_path / "epc.gpkg")
+    wall = Influence("wall", 1, "category", (("01", 200.0), ("02", 250.0)))
+    run = stored.run | {"model": json.dumps({"influences": [asdict(wall)]})}
+    report_result(replace(stored, run=run), tmp_path / "r.html", language="fr")
+    text = " ".join(Page(tmp_path / "r.html").text.split())
+    assert re.search("Gros œuvre.* 200 kWhEP/m²/an pour « bauge », contre 250 pour « pisé »", text)
 
 
 def test_the_page_is_offline_and_users_text_stays_text(report, plots, zones):
     page = report(
         plots.assign(plot_id=MARKUP), zones=zones.assign(name=MARKUP), title=MARKUP, credit=MARKUP
     )
-    assert page.tables[1][0][1].removeprefix("Plot ") == page.tables[3][0][0] == MARKUP
+    assert page.tables[1][0][1].removeprefix("Plot ") == page.tables[0][0][0] == MARKUP
     assert not {"script", "link", "a", "iframe"} & {tag for tag, _ in page.tags}
     sources = [attributes["src"] for _, attributes in page.tags if "src" in attributes]
     assert len(sources) == 5
