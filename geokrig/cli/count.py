@@ -56,5 +56,9 @@ def command(result: Path, output: Path | None, **options: Any) -> None:
     """
     from geokrig.jobs.count import count_result
 
+    if not options["zones"] and (options["zones_layer"] or options["zones_crs"]):
+        raise click.UsageError(
+            f"Give the zones' file with --zones. For the result's own, that is --zones {result}."
+        )
     zones = pop_input("zones", options)
     click.echo(count_result(result, output, zones=zones, **options))

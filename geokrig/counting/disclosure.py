@@ -79,7 +79,8 @@ class Disclosure:
             np.random.default_rng(0).normal(size=(len(first), 3)),
         )
         if basis.shape[0]:
-            gram = splu(sparse.csc_array(basis @ basis.T, dtype=float))
+            # It is positive definite, and row exchanges would only fill it in.
+            gram = splu(sparse.csc_array(basis @ basis.T, dtype=float), diag_pivot_thresh=0)
             for _ in range(2):  # the second pass removes the rounding errors of the first
                 changes -= basis.T @ gram.solve(basis @ changes)
         return np.asarray(abs(sets[:, first] @ changes).max(axis=1) < _ROUNDING)

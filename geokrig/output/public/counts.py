@@ -6,7 +6,7 @@ types and periods; and last any other groups and condition. A question stops at 
 two questions make the same choices as far as they go together, and neither undoes the other.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 
 import geopandas as gpd
@@ -127,10 +127,12 @@ class PublicCounts:
         """Yield the tables that come before a question's, in their order, and then its own."""
         kinds = self._kinds
         crossings = [kinds[names] for names in ([], *([name] for name in kinds), list(kinds))]
-        yield self._held, crossings[0]
-        yield from ((self._whole, crossing) for crossing in crossings)
+        shared = [(self._held, crossings[0]), *((self._whole, each) for each in crossings)]
+        yield from shared
         for crossing in crossings:
-            yield held, crossing
+            # A table that was offered twice might give more than other questions allow for.
+            if not any(each is crossing and _are_equal(zones, held) for zones, each in shared):
+                yield held, crossing
             if set(crossing) == set(keys) & set(kinds):
                 break
         narrowed = [keys]
@@ -140,7 +142,7 @@ class PublicCounts:
         if kept is not None or set(keys) - set(kinds):
             yield from ((zones, columns) for columns in narrowed for zones in (self._whole, held))
 
-    def _disclosure(self, tables: Iterator[Table] | list[Table]) -> Disclosure:
+    def _disclosure(self, tables: Iterable[Table]) -> Disclosure:
         """Offer the territory, then each table's large zones and groups before its small ones."""
         disclosure, every = Disclosure(self._counted), np.ones(len(self._counted), bool)
         disclosure.offer(self._whole)
@@ -211,3 +213,7 @@ class PublicCounts:
         """Return the condition if it can be published, and otherwise ""."""
         columns = {name.lower() for name in table.attributes(self._result).names}
         return where if columns & set(map(str.lower, names_in(where))) <= set(_QUOTABLE) else ""
+
+
+def _are_equal(one: sparse.csr_array, other: sparse.csr_array) -> bool:
+    return one.shape == other.shape and not (one != other).nnz

@@ -227,3 +227,9 @@ def test_a_count_carries_a_verdict_that_is_not_favourable(made, cli, edit, tmp_p
     weak = edit(made.path, "UPDATE run SET value = 'weak' WHERE name = 'verdict'")
     for options in ((), ("-o", tmp_path / "count.csv")):
         assert "not clearly better" in cli("count", weak, *options).stdout
+
+
+def test_a_layer_of_zones_with_no_file_is_refused(made, cli):
+    done = cli("count", made.path, "--zones-layer=zones")
+    assert done.exit_code == 2
+    assert f"--zones {made.path}" in done.stderr
