@@ -256,6 +256,7 @@ class Result:
         self,
         path: PathLike,
         *,
+        public: bool = False,
         labels: str | None = None,
         title: str | None = None,
         credit: str | None = None,
@@ -269,6 +270,8 @@ class Result:
         ----------
         path : path
             A .html.
+        public : bool, default False
+            Write an edition to publish: zones only, and masked as in `count`.
         labels : str, optional
             The labels that are counted and mapped, such as "EFG". The default of this and of the
             next four is the result's own, which is at first "FG", none, "standard" and "en".
@@ -284,7 +287,9 @@ class Result:
         from geokrig.jobs.report import report_result  # slow to import, as are those below
 
         shown = {"title": title, "credit": credit, "palette": palette, "language": language}
-        report_result(self._current(), Path(path), labels=labels, overwrite=overwrite, **shown)
+        report_result(
+            self._current(), Path(path), public=public, labels=labels, overwrite=overwrite, **shown
+        )
 
     def worklist(
         self,

@@ -12,6 +12,7 @@ from geokrig.cli.console import reports
 @click.command("report")
 @presentation.result
 @click.option("-o", "--output", required=True, type=presentation.PATH, help="A .html.")
+@presentation.public
 @presentation.page_options
 @reports
 def command(result: Path, output: Path, **options: Any) -> None:

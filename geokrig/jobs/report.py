@@ -6,6 +6,7 @@ from pathlib import Path
 import geopandas as gpd
 
 from geokrig.output.own_columns import our_plots
+from geokrig.output.public.edition import Edition
 from geokrig.output.result import StoredResult
 from geokrig.output.view import Source, read_view, source_files, stored
 from geokrig.progress import stage
@@ -19,6 +20,7 @@ def report_result(
     source: Source,
     output: Path,
     *,
+    public: bool = False,
     labels: str | None = None,
     title: str | None = None,
     credit: str | None = None,
@@ -29,11 +31,14 @@ def report_result(
     """Write the report of a result, and return a summary."""
     with Staging(source_files(source), overwrite) as staging:
         staging.claim(output, *SUFFIXES)
-        result = stored(source, details=True)
-        result = replace(result, plots=to_draw(result.plots, len(result.plots)))
+        result = stored(source, lean=not public, details=not public)
+        shown = {"title": title, "credit": credit, "palette": palette, "language": language}
         with staging.writing(output) as path:
-            shown = {"title": title, "credit": credit, "palette": palette, "language": language}
-            make_report(path, result, labels=labels, **shown)
+            if public:
+                _make_public_report(path, result, labels=labels, **shown)
+            else:
+                result = replace(result, plots=to_draw(result.plots, len(result.plots)))
+                make_report(path, result, labels=labels, **shown)
     lacking = (
         "This result is of an earlier geokrig. Run `geokrig predict` again for the dwellings of "
         "each label, type and period, the energy and the detail of the checks.\n"
@@ -55,3 +60,10 @@ def make_report(path: Path, result: StoredResult, **presentation: str | None) ->
 
     with stage("Writing the report"):
         write_report(path, read_view(result, **presentation), result.issues)
+
+
+def _make_public_report(path: Path, result: StoredResult, **presentation: str | None) -> None:
+    from geokrig.output.public.report import write_report  # slow to import
+
+    with stage("Writing the report"):
+        write_report(path, Edition.of(result, **presentation))

@@ -23,7 +23,7 @@ from geokrig.errors import InputError
 from geokrig.labels.letters import FG, LabelSet
 from geokrig.labels.scale import Scale
 from geokrig.output import places, ranking, reliability, themes
-from geokrig.output.counts.table import attributes
+from geokrig.output.counts.table import OWN_GROUPS, attributes
 from geokrig.output.details import plot_rows
 from geokrig.output.facts import Facts
 from geokrig.output.language import Language, load_language
@@ -160,6 +160,19 @@ class View:
     def target_theme(self) -> str:
         """The theme that shows where the target labels are."""
         return (dwellings_name if self.counts_dwellings else probability_name)(self.labels)
+
+    @property
+    def totals(self) -> pd.Series:
+        """The territory's figures with their intervals: none, if the result has no parts."""
+        return self.stock.totals if self.stock else pd.Series(dtype=float)
+
+    @cached_property
+    def kinds(self) -> dict[str, pd.DataFrame]:
+        """The figures of each "type" and each "period": none, if the result has no parts."""
+        if self.stock is None or self.scale is None:
+            return {}
+        found = {column: self.stock.by_kind(column, self.scale) for column in OWN_GROUPS}
+        return {column: kinds for column, kinds in found.items() if len(kinds)}
 
     def theme_column(self, theme: str) -> str:
         """Return the name of the plots' column that a theme shows."""

@@ -24,6 +24,7 @@ from geokrig.output.public.anonymous import public_run
 from geokrig.output.public.counts import PublicCounts
 from geokrig.output.result import StoredResult
 from geokrig.output.run import target_labels, with_presentation
+from geokrig.output.tables import bracketed, with_interval
 from geokrig.output.themes import PALETTES, Palette
 from geokrig.output.view import cautions
 
@@ -64,7 +65,8 @@ class Edition:
             return cls(facts, totals, None, kinds, warnings, result.plots.crs)
         found = counts.count([labels], counts.own_zones)
         assert found.zones is not None
-        table = found.figures.assign(name=found.zones.iloc[:, 0], **{MASKED: found.masked})
+        table = found.figures.drop(columns="n_certified")
+        table["name"], table[MASKED] = found.zones.iloc[:, 0], found.masked
         zones = gpd.GeoDataFrame(table, geometry=found.zones.geometry.array)
         drawn = zones[zones.geometry.notna()].reset_index(drop=True)
         if zones[MASKED].all():
@@ -91,6 +93,18 @@ class Edition:
                 "with --zones, or write a layer with `geokrig count --public --zones FILE`."
             )
         return self.zones
+
+    def interval(self) -> str:
+        """Return as text the 90% interval of the territory's dwellings in the labels, or ""."""
+        say = self.say
+        _, span = with_interval(self.totals, dwellings_name(self.labels), say.number, say)
+        return span and say("map.interval", range=span)
+
+    def headline(self) -> str:
+        """Return on one line the territory's dwellings, and those in the labels."""
+        say, totals = self.say, self.totals
+        target = bracketed(say.number(totals[dwellings_name(self.labels)]), self.interval())
+        return say("public.territory", dwellings=say.number(totals["n_dwellings"]), target=target)
 
     def masking_note(self) -> str:
         """Return the rule by which figures are masked, and the number of zones that it affects."""

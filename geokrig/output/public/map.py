@@ -34,7 +34,7 @@ from geokrig.output.maps.paper import (
 )
 from geokrig.output.maps.sheet import PANEL
 from geokrig.output.public.edition import Edition
-from geokrig.output.tables import bracketed, with_interval, zone_order
+from geokrig.output.tables import with_interval, zone_order
 from geokrig.progress import stage
 
 _SIDE = 196  # where the panel of a zone's sheet starts
@@ -121,11 +121,8 @@ def write_atlas(path: Path, scene: ZoneMap, extent: Extent | None = None) -> Non
 
 def _overview(scene: ZoneMap, extent: Extent | None) -> Figure:
     edition, paper = scene.edition, Paper(Figure(figsize=INCHES))
-    say, totals, title = edition.say, edition.totals, edition.facts.title
+    say, figures, title = edition.say, edition.headline(), edition.facts.title
     scene.draw(paper.add_map(MARGIN, TOP, PANEL - 6, BOTTOM), extent.frame if extent else None)
-    target, span = with_interval(totals, dwellings_name(edition.labels), say.number, say)
-    target = bracketed(target, span and say("map.interval", range=span))
-    figures = say("public.territory", dwellings=say.number(totals["n_dwellings"]), target=target)
     subject = say(f"titles.{scene.theme}")
     paper.add_heading(title or subject, DOT.join([subject, figures]) if title else figures)
     y = paper.add_legend(PANEL, TOP, scene.legend, None)

@@ -1,6 +1,7 @@
 """The report's tables of dwellings and energy: by label, type, period and zone."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from geokrig.columns.table import (
     dwellings_name,
     share_name,
 )
-from geokrig.labels.letters import EACH_LABEL, LETTERS
+from geokrig.labels.letters import EACH_LABEL, LETTERS, LabelSet
 from geokrig.output.language import Language
 from geokrig.output.report.figures import Figures
 from geokrig.output.report.html import Html, bar, chip, table, tag
@@ -24,10 +25,28 @@ from geokrig.output.tables import (
     zone_consumption,
     zone_order,
 )
+from geokrig.output.themes import Palette
 from geokrig.output.view import View
 
 Figure = Mapping[str, float]
 _CERTIFIED, _STOCK = "#2f62a8", "#9aa5b1"
+
+
+class Sums(Protocol):
+    """The figures that most tables need. A `View` has them, and so has a public edition."""
+
+    @property
+    def say(self) -> Language: ...
+    @property
+    def labels(self) -> LabelSet: ...
+    @property
+    def palette(self) -> Palette: ...
+    @property
+    def totals(self) -> pd.Series: ...
+    @property
+    def kinds(self) -> Mapping[str, pd.DataFrame]: ...
+    @property
+    def zones(self) -> pd.DataFrame | None: ...
 
 
 def by_label(view: View) -> list[Html]:
@@ -38,25 +57,28 @@ def by_label(view: View) -> list[Html]:
         rows = list(zip(_chips(view), _bars(shares, colours, say), strict=True))
         listed = tag("div.even", table([say("labels.label"), say("labels.expected")], rows, 2))
         return [tag("h2", say("labels.area_title")), listed, tag("p.note", say("labels.again"))]
-    totals = stock.totals
-    shares = [totals[share_name(label)] for label in EACH_LABEL]
-    lines = [
-        [letter, share, _cell(totals, dwellings_name(label), say), say.number(certified)]
-        for letter, share, label, certified in zip(
-            _chips(view),
-            _bars(shares, colours, say),
-            EACH_LABEL,
-            (stock.parts.certified(label).sum() for label in EACH_LABEL),
-            strict=True,
-        )
-    ]
-    whole = say.number(totals["n_dwellings"]), say.number(totals["n_certified"])
-    lines.append([tag("b", say("labels.all")), "", *whole])
-    heads = [say(f"labels.{key}") for key in ("label", "share", "dwellings", "certified")]
-    return [tag("h2", say("labels.title")), _explained(view, "labels.text"), table(heads, lines, 2)]
+    return label_table(view, [stock.parts.certified(label).sum() for label in EACH_LABEL])
 
 
-def by_kind(view: View) -> list[Html]:
+def label_table(view: Sums, certified: Sequence[float] = ()) -> list[Html]:
+    """Tabulate the territory's dwellings from A to G, and the `certified` if they are given."""
+    say, totals = view.say, view.totals
+    shares = _bars([totals[share_name(label)] for label in EACH_LABEL], view.palette.colours, say)
+    dwellings = [_cell(totals, name, say) for name in DWELLINGS]
+    columns: dict[str, list[str]] = {
+        "label": [*_chips(view), tag("b", say("labels.all"))],
+        "share": [*shares, ""],
+        "dwellings": [*dwellings, say.number(totals["n_dwellings"])],
+    }
+    if certified:
+        columns["certified"] = list(map(say.number, [*certified, totals["n_certified"]]))
+    listed = table(
+        [say(f"labels.{key}") for key in columns], zip(*columns.values(), strict=True), 2
+    )
+    return [tag("h2", say("labels.title")), explained(view, "labels.text"), listed]
+
+
+def by_kind(view: Sums) -> list[Html]:
     """Tabulate the target labels by type of dwelling and by period."""
     say, target, share = view.say, dwellings_name(view.labels), share_name(view.labels)
     heads = [say(f"zones.{key}") for key in ("target", "share", "dwellings")]
@@ -69,18 +91,18 @@ def by_kind(view: View) -> list[Html]:
     return [tag("h2", say("kinds.title")), tag("p", say("kinds.text")), *pieces] * bool(pieces)
 
 
-def energy(view: View) -> list[Html]:
+def energy(view: Sums) -> list[Html]:
     """Give the conventional totals that the certificates can tell, in all and by kind."""
     say, names, cards = view.say, _known_energy(view), []
-    if view.stock is None or not names:
+    if not names:
         return []
     heads = [say(f"zone_fields.{name}") for name in names]
     for name, head in zip(names, heads, strict=True):
-        figure, span = with_interval(view.stock.totals, name, say.number, say)
+        figure, span = with_interval(view.totals, name, say.number, say)
         cards.append(tag("div.card", tag("b", figure), head, *[tag("i", f"({span})")] * bool(span)))
     return [
         tag("h2", say("energy.title")),
-        _explained(view, "energy.text"),
+        explained(view, "energy.text"),
         tag("div.cards.totals", *cards),
         *_kind_tables(
             view,
@@ -97,12 +119,12 @@ def by_zone(view: View, figures: Figures) -> list[Html]:
     return [
         tag("h2", view.say("zones.title")),
         figures.zones(),
-        _explained(view, "zones.text"),
+        explained(view, "zones.text"),
         zone_table(view, every_zone(view.zones, view.labels)),
     ]
 
 
-def zone_table(view: View, rows: np.ndarray) -> Html:
+def zone_table(view: Sums, rows: np.ndarray) -> Html:
     """Tabulate the leading figures of the zones at `rows`."""
     say, zones = view.say, view.zones
     assert zones is not None
@@ -131,10 +153,10 @@ def zone_table(view: View, rows: np.ndarray) -> Html:
     return table(heads, [[zone["name"], *cells(zone).values()] for zone in records])
 
 
-def zones_in_full(view: View) -> list[Html]:
+def zones_in_full(view: Sums) -> list[Html]:
     """Tabulate every zone's dwellings from A to G, and its energy."""
     say, zones = view.say, view.zones
-    if zones is None or view.stock is None or not len(zone_order(zones, view.labels)):
+    if zones is None or not view.kinds or not len(zone_order(zones, view.labels)):
         return []
     records = zones.drop(columns="geometry").iloc[every_zone(zones, view.labels)].to_dict("records")
 
@@ -153,7 +175,7 @@ def zones_in_full(view: View) -> list[Html]:
 def sampling(view: View) -> list[Html]:
     """Set the certified dwellings beside the whole stock, and say what a hidden bias would do."""
     say, pieces = view.say, []
-    for column, kinds in _kinds(view).items():
+    for column, kinds in view.kinds.items():
         counts = kinds[["n_certified", "n_dwellings"]]
         shares = (counts / counts.sum()).fillna(0)
         longest = shares.max(axis=None)
@@ -175,35 +197,28 @@ def sampling(view: View) -> list[Html]:
     return [*opening, *pieces] * bool(pieces)
 
 
-def _explained(view: View, key: str) -> Html:
+def explained(view: Sums, key: str) -> Html:
     """Return a section's text, which tells what the brackets are if there are intervals."""
-    of_zones = view.zones is not None and "epc_q05" in view.zones
-    has_intervals = view.stock.parts.has_draws if view.stock else of_zones
+    of_zones = view.zones is not None and view.zones.filter(like="_q05").notna().any(axis=None)
+    has_intervals = bool(of_zones or pd.notna(view.totals.get("n_dwellings_q05")))
     return tag("p", view.say(key), f" {view.say('zones.brackets')}" * has_intervals)
 
 
 def _kind_tables(
-    view: View, heads: Sequence[str], cells: Callable[[Figure], Sequence[str]]
+    view: Sums, heads: Sequence[str], cells: Callable[[Figure], Sequence[str]]
 ) -> list[Html]:
     say, tables = view.say, []
-    for column, kinds in _kinds(view).items():
+    for column, kinds in view.kinds.items():
         rows = [[say.kind(name), *cells(kind)] for name, kind in kinds.iterrows()]
         tables.append(tag("div.even", table([say(f"kinds.{column}"), *heads], rows)))
     return tables
 
 
-def _kinds(view: View) -> dict[str, pd.DataFrame]:
-    if view.stock is None or view.scale is None:
-        return {}
-    found = {column: view.stock.by_kind(column, view.scale) for column in ("type", "period")}
-    return {column: kinds for column, kinds in found.items() if len(kinds)}
+def _known_energy(view: Sums) -> list[str]:
+    return [name for name in ENERGY if pd.notna(view.totals.get(name))]
 
 
-def _known_energy(view: View) -> list[str]:
-    return [name for name in ENERGY if view.stock and pd.notna(view.stock.totals[name])]
-
-
-def _chips(view: View) -> list[Html]:
+def _chips(view: Sums) -> list[Html]:
     return [chip(*pair) for pair in zip(LETTERS, view.palette.colours, strict=True)]
 
 

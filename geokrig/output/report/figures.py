@@ -13,6 +13,7 @@ from PIL import Image
 
 from geokrig.labels.letters import LETTERS
 from geokrig.output import themes
+from geokrig.output.facts import Facts
 from geokrig.output.maps.canvas import Frame, add_scale_and_north, fit
 from geokrig.output.maps.legend import Legend, theme_legend, zone_legend
 from geokrig.output.maps.lettering import Lettering
@@ -41,7 +42,7 @@ class Figures:
                 keys.append(tag("p.small", say("map.left_out", count=say.number(left_out))))
             return keys
 
-        return self._figure(scene.plots.frame, draw, legend, theme)
+        return map_figure(self._view.facts, scene.plots.frame, draw, legend, theme)
 
     def zones(self) -> Html:
         say, zones, canvas = self._view.say, self._view.zones, self._scene.zones
@@ -59,40 +60,40 @@ class Figures:
             add_scale_and_north(axes, say)
             return []
 
-        return self._figure(frame, draw, legend, name)
+        return map_figure(self._view.facts, frame, draw, legend, name)
 
-    def _figure(
-        self, frame: Frame, draw: Callable[[Axes], list[Html]], legend: Legend, theme: str
-    ) -> Html:
-        """Return a map with its legend. `draw` fills the axes, and returns more legend entries."""
-        width, height = frame[1] - frame[0]
-        with matplotlib.style.context(SETTINGS):
-            shape = float(np.clip(height / width + 0.04, 0.5, 1.0))
-            figure = Figure(figsize=(_INCHES, _INCHES * shape), dpi=_DPI)
-            keys = draw(figure.add_axes((0, 0, 1, 1), frameon=False))
-            surface = FigureCanvasAgg(figure)
-            surface.draw()
-        picture = Image.fromarray(np.asarray(surface.buffer_rgba())[..., :3])
-        file = io.BytesIO()
-        picture = picture.quantize(256, Image.Quantize.FASTOCTREE)
-        # Quantising greys the paper a little.
-        picture.putpalette([255 if level > 251 else level for level in picture.getpalette() or ()])
-        picture.save(file, "png")
-        source = "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()
-        facts = self._view.facts
-        # A map that is copied out of the page, or printed alone, keeps its verdict.
-        caption = tag(
-            "figcaption",
-            tag("span" if facts.trusted else "span.weak", facts.verdict()[0]),
-            " " + ". ".join([*facts.provenance(), *facts.credits()[:-1]]) + ".",
-        )
-        explanation = tag("p.small", facts.advised(facts.say(f"explanations.{theme}"), theme))
-        return tag(
-            "figure",
-            tag("img", src=source, alt=facts.say(f"titles.{theme}")),
-            tag("div.legend", tag("b", legend.title), *_keys(legend), *keys, explanation),
-            caption,
-        )
+
+def map_figure(
+    facts: Facts, frame: Frame, draw: Callable[[Axes], list[Html]], legend: Legend, theme: str
+) -> Html:
+    """Return a map with its legend. `draw` fills the axes, and returns more legend entries."""
+    width, height = frame[1] - frame[0]
+    with matplotlib.style.context(SETTINGS):
+        shape = float(np.clip(height / width + 0.04, 0.5, 1.0))
+        figure = Figure(figsize=(_INCHES, _INCHES * shape), dpi=_DPI)
+        keys = draw(figure.add_axes((0, 0, 1, 1), frameon=False))
+        surface = FigureCanvasAgg(figure)
+        surface.draw()
+    picture = Image.fromarray(np.asarray(surface.buffer_rgba())[..., :3])
+    file = io.BytesIO()
+    picture = picture.quantize(256, Image.Quantize.FASTOCTREE)
+    # Quantising greys the paper a little.
+    picture.putpalette([255 if level > 251 else level for level in picture.getpalette() or ()])
+    picture.save(file, "png")
+    source = "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()
+    # A map that is copied out of the page, or printed alone, keeps its verdict.
+    caption = tag(
+        "figcaption",
+        tag("span" if facts.trusted else "span.weak", facts.verdict()[0]),
+        " " + ". ".join([*facts.provenance(), *facts.credits()[:-1]]) + ".",
+    )
+    explanation = tag("p.small", facts.advised(facts.say(f"explanations.{theme}"), theme))
+    return tag(
+        "figure",
+        tag("img", src=source, alt=facts.say(f"titles.{theme}")),
+        tag("div.legend", tag("b", legend.title), *_keys(legend), *keys, explanation),
+        caption,
+    )
 
 
 def _keys(legend: Legend) -> list[Html]:

@@ -1,6 +1,7 @@
 """The report's first page. Its leading figures open the explorer too."""
 
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,8 @@ from geokrig.columns.table import (
     probability_name,
 )
 from geokrig.labels.letters import LETTERS
+from geokrig.output.facts import Facts
+from geokrig.output.language import Language
 from geokrig.output.report import counts, trust
 from geokrig.output.report.html import Html, chip, tag
 from geokrig.output.tables import by_area, zone_order
@@ -23,15 +26,17 @@ _FIRST_ZONES = 5
 
 def first_page(view: View, figure: Html) -> Html:
     """Return all that an elected official needs: the count, the labels, a map, the first zones."""
-    say, facts = view.say, view.facts
+    return header(view.facts, *summary(view), *_labels(view), figure, *first_zones(view))
+
+
+def header(facts: Facts, *pieces: Html) -> Html:
+    """Return a first page: the title, what the report is, and then the pieces."""
+    say = facts.say
     return tag(
         "header",
         tag("h1", facts.title or say("report.title")),
         tag("p", say("report.intro") + (" " + say("report.simulated")) * facts.simulated),
-        *summary(view),
-        *_labels(view),
-        figure,
-        *_first_zones(view),
+        *pieces,
     )
 
 
@@ -45,12 +50,12 @@ def summary(view: View) -> list[Html]:
     ]
 
 
+def _card(say: Language, key: str, figure: str, *more: str, **values: str) -> Html:
+    return tag("div.card", tag("b", figure), say(f"cards.{key}", **values), *more)
+
+
 def _cards(view: View) -> Html:
-    say, plots = view.say, view.plots
-
-    def card(key: str, figure: str, *more: str, **values: str) -> Html:
-        return tag("div.card", tag("b", figure), say(f"cards.{key}", **values), *more)
-
+    say, plots, card = view.say, view.plots, partial(_card, view.say)
     if not view.counts_dwellings:
         estimated = plots.dropna(subset="epc_mean")
         share = by_area(plots, probability_name(view.labels))
@@ -62,13 +67,19 @@ def _cards(view: View) -> Html:
             card("consumption", say.number(by_area(plots, "epc_mean"))),
         )
     names = [dwellings_name(view.labels), "n_dwellings", "n_certified"]
-    target, count, certified = plots[names].sum()
-    interval = view.interval()
+    return count_cards(say, view.interval(), *plots[names].sum())
+
+
+def count_cards(
+    say: Language, interval: str, target: float, count: float, certified: float
+) -> Html:
+    """Return the `target` labels' dwellings, their share of the `count`, and the certified's."""
+    card, whole = partial(_card, say), count or np.nan
     return tag(
         "div.cards.counted",
         card("target", say.number(target), *[tag("i", interval)] * bool(interval)),
-        card("target_share", say.percent(target / (count or np.nan)), count=say.number(count)),
-        card("certified", say.percent(certified / (count or np.nan))),
+        card("target_share", say.percent(target / whole), count=say.number(count)),
+        *[card("certified", say.percent(certified / whole))] * pd.notna(certified),
     )
 
 
@@ -87,7 +98,7 @@ def _labels(view: View) -> list[Html]:
     return [tag("h3", say("labels.area_title")), label_bar(view, shares, [""] * len(LETTERS))]
 
 
-def label_bar(view: View, amounts: pd.Series, texts: Iterable[str]) -> Html:
+def label_bar(view: counts.Sums, amounts: pd.Series, texts: Iterable[str]) -> Html:
     """Return one bar shared between A and G, above each label's text and share."""
     shares, colours = (amounts / amounts.sum()).fillna(0), view.palette.colours
     lengths = (
@@ -101,8 +112,10 @@ def label_bar(view: View, amounts: pd.Series, texts: Iterable[str]) -> Html:
     return tag("div", tag("div.label-bar", *lengths), tag("div.label-keys", *keys))
 
 
-def _first_zones(view: View) -> list[Html]:
+def first_zones(view: counts.Sums) -> list[Html]:
+    """Tabulate the few zones that have the most in the target labels."""
     if view.zones is None or not len(order := zone_order(view.zones, view.labels)):
         return []
-    heading = tag("h3", view.say(f"zones.first_{view.unit}"))
+    unit = "dwellings" if dwellings_name(view.labels) in view.zones else "area"
+    heading = tag("h3", view.say(f"zones.first_{unit}"))
     return [heading, counts.zone_table(view, order[:_FIRST_ZONES])]

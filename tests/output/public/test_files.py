@@ -12,7 +12,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import geopandas as gpd
-import numpy as np
 import pandas as pd
 import pytest
 from PIL import Image
@@ -25,6 +24,7 @@ FILES = [
     ("count", "csv", QUESTION),
     ("count", "xlsx", QUESTION),
     ("count", "gpkg", QUESTION),
+    ("report", "html", ()),
     ("map", "svg", ()),
     ("map", "png", ()),
     ("map", "pdf", ("--atlas", "--theme=fg_dwellings")),
@@ -68,7 +68,9 @@ def test_a_public_file_names_no_home_and_no_file(town, cli, tmp_path, command, s
     assert [each.name for each in tmp_path.iterdir()] == [path.name]
 
 
-@pytest.mark.parametrize(("command", "suffix"), [("count", "xlsx"), ("map", "pdf")])
+@pytest.mark.parametrize(
+    ("command", "suffix"), [("count", "xlsx"), ("map", "pdf"), ("report", "html")]
+)
 def test_the_same_search_finds_them_in_a_file_that_is_not_public(
     town, cli, tmp_path, command, suffix
 ):
@@ -101,16 +103,32 @@ def test_a_public_layer_has_only_the_zones_names_and_outlines(town, tmp_path):
         assert "Masqué" in database.execute("SELECT styleQML FROM layer_styles").fetchone()[0]
 
 
-def test_a_public_picture_does_not_depend_on_the_shape_of_any_plot_or_building(town, tmp_path):
+@pytest.mark.parametrize(("method", "suffix"), [("map", "png"), ("report", "html")])
+def test_a_public_file_does_not_depend_on_the_shape_of_any_plot_or_building(
+    town, tmp_path, method, suffix
+):
     stored = town.result._stored
     layers = {"plots": stored.plots, "buildings": stored.buildings}
     discs = {n: f.set_geometry(f.representative_point().buffer(1)) for n, f in layers.items()}
-    pictures = []
-    for result in (town.result, gk.Result(replace(stored, **discs))):
-        result.map(tmp_path / "map.png", public=True, overwrite=True)
-        with Image.open(tmp_path / "map.png") as picture:
-            pictures.append(np.asarray(picture))
-    assert np.array_equal(*pictures)
+    paths = [tmp_path / f"{name}.{suffix}" for name in ("plots", "discs")]
+    for result, path in zip((town.result, gk.Result(replace(stored, **discs))), paths, strict=True):
+        getattr(result, method)(path, public=True)
+    assert paths[0].read_bytes() == paths[1].read_bytes()
+
+
+def test_the_report_shows_and_masks_what_the_counts_do(town, tmp_path):
+    town.result.report(tmp_path / "report.html", public=True)
+    rows = re.findall("<tr>(.*?)</tr>", unpacked(tmp_path / "report.html"))
+    cells = [[re.sub("<.*?>", "", cell) for cell in row.split("</td>")[:-1]] for row in rows]
+    totals = {}  # the last column of the first table that has each name
+    for name, *figures in filter(None, cells):
+        totals.setdefault(name.lower().replace("–", "-"), figures[-1])
+    zones = town.result.count(zones=town.zones, public=True)
+    periods = town.result.count(by="period", public=True).rename(columns={"period": "name"})
+    assert periods.masked.any()
+    for row in pd.concat([zones, periods.replace("unknown", "unknown year")]).itertuples():
+        expected = "–" if row.masked else f"{row.n_dwellings:,.0f}"
+        assert totals.get(row.name.lower(), "–") == expected
 
 
 def test_the_atlas_has_a_sheet_for_each_zone_that_the_count_shows(town, tmp_path):
@@ -138,8 +156,10 @@ def test_a_map_that_cannot_be_public_is_refused(town, tmp_path, options, cause):
     assert not list(tmp_path.iterdir())
 
 
-def test_a_result_without_zones_has_no_map(town, tmp_path):
+def test_a_result_without_zones_has_a_report_and_no_map(town, tmp_path):
     result = gk.Result(replace(town.result._stored, zones=None))
+    result.report(tmp_path / "report.html", public=True)
+    assert "By type and period" in unpacked(tmp_path / "report.html")
     with pytest.raises(gk.InputError, match="again with --zones"):
         result.map(tmp_path / "map.svg", public=True)
 
@@ -147,7 +167,8 @@ def test_a_result_without_zones_has_no_map(town, tmp_path):
 def test_a_result_of_1_1_gives_its_dwellings_in_f_or_g_alone(tmp_path):
     result = gk.read_result(Path(__file__).parents[2] / "release/v2/result.gpkg")
     result.map(tmp_path / "map.svg", public=True)
-    assert "F or G" in unpacked(tmp_path / "map.svg")
+    result.report(tmp_path / "report.html", public=True)
+    assert all("F or G" in unpacked(path) for path in tmp_path.iterdir())
     with pytest.raises(gk.InputError, match="counts no dwellings in E, F or G"):
         result.map(tmp_path / "other.svg", public=True, labels="EFG")
 
@@ -157,6 +178,7 @@ def test_an_amended_result_says_so_and_counts_no_change(town, tmp_path):
     amended = town.result.amend(changes)
     table = amended.count(zones=town.zones, public=True, output=tmp_path / "count.xlsx")
     assert not {"n_amended", "n_excluded"} & set(table)
+    amended.report(tmp_path / "report.html", public=True)
     amended.map(tmp_path / "map.svg", public=True)
     for path in tmp_path.iterdir():
         assert "is amended" in unpacked(path)
