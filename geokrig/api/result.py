@@ -339,13 +339,14 @@ class Result:
         extent: Sequence[float] | None = None,
         extent_crs: str | None = None,
         labels: str | None = None,
+        columns: str | Sequence[str] | None = None,
         title: str | None = None,
         credit: str | None = None,
         palette: str | None = None,
         language: str | None = None,
         overwrite: bool = False,
     ) -> None:
-        """Write one page in which to pan, search and click offline, as `geokrig explore` does.
+        """Write one page in which to search, filter and count offline, as `geokrig explore` does.
 
         Parameters
         ----------
@@ -355,6 +356,9 @@ class Result:
             Show only this rectangle.
         extent_crs : str, optional
             Its CRS, if it is not that of the plots.
+        columns : str or list of str, optional
+            The columns of your plots or buildings that the page holds, to filter on. By default,
+            those of measures and categories; an empty list leaves them all out.
         labels, title, credit, palette, language, overwrite
             As in `report`.
         """
@@ -367,6 +371,7 @@ class Result:
             extent=extent,
             extent_crs=extent_crs,
             labels=labels,
+            columns=None if columns is None else _names(columns),
             overwrite=overwrite,
             **shown,
         )

@@ -17,16 +17,19 @@ def explore_result(
     extent: Sequence[float] | None = None,
     extent_crs: str | None = None,
     labels: str | None = None,
+    columns: Sequence[str] | None = None,
     title: str | None = None,
     credit: str | None = None,
     palette: str | None = None,
     language: str | None = None,
     overwrite: bool = False,
-) -> None:
+) -> list[str]:
+    """Write the page, and return the user's columns that it holds for its filter."""
     with Staging(source_files(source), overwrite) as staging:
         staging.claim(output, *SUFFIXES)
+        result = stored(source, lean=columns is not None and not columns, details=True)
         view = read_view(
-            stored(source, details=True),
+            result,
             labels=labels,
             title=title,
             credit=credit,
@@ -36,4 +39,4 @@ def explore_result(
         if extent is not None:
             view = view.keeping(Extent.of(view, extent, extent_crs).plots)
         with stage("Writing the explorer"), staging.writing(output) as path:
-            write_explorer(path, view)
+            return write_explorer(path, result, view, columns)

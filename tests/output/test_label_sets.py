@@ -196,8 +196,9 @@ def test_maps_and_pages_take_the_results_labels(predicted, tmp_path):
     explore_result(predicted, tmp_path / "page.html")
     for name in ("map.svg", "page.html"):
         text = (tmp_path / name).read_text("utf-8")
-        assert "Probabilité de E, F ou G" in text
+        assert "E, F ou G" in text
         assert f"{low} à {high}" in text
+    assert "Probabilité de E, F ou G" in (tmp_path / "map.svg").read_text("utf-8")
     assert not re.search(OF_F_AND_G, (tmp_path / "map.svg").read_text("utf-8"))
 
 

@@ -1,133 +1,115 @@
-"""All that the explorer shows: packed columns, and legends, figures and words beside them."""
+"""All that the explorer shows of a result: packed columns, and legends and notes beside them."""
 
+from collections.abc import Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
-from geokrig.columns.table import (
-    PROBABILITIES,
-    certified_name,
-    dwellings_name,
-    interval_names,
-    probability_name,
-)
-from geokrig.labels.letters import LETTERS, LabelSet, to_ranks
+from geokrig.columns.table import PROBABILITIES, dwellings_name, interval_names, share_name
+from geokrig.labels.letters import EACH_LABEL, LETTERS, LabelSet, to_ranks
 from geokrig.output import details, themes
+from geokrig.output.explorer.filters import filters_of
 from geokrig.output.explorer.packing import Pack
+from geokrig.output.explorer.parts import PageParts, pack_parts, recorded_figures
 from geokrig.output.explorer.shapes import Plane, pack_outlines, pack_points
-from geokrig.output.maps.legend import Legend, basis_numbers, theme_legend, zone_legend
+from geokrig.output.maps.legend import Legend, basis_numbers, theme_legend
+from geokrig.output.places import moved
+from geokrig.output.result import StoredResult
 from geokrig.output.streets import street_labels
-from geokrig.output.tables import (
-    bracketed,
-    leading_share,
-    with_interval,
-    zone_consumption,
-    zone_figure,
-    zone_order,
-)
 from geokrig.output.view import View, rests_on_labels
 
-_CERTIFICATE_NUMBERS = {"consumption": "kwh_m2", "emissions": "ghg_kg_m2", "area": "dwelling_area"}
-_CERTIFICATE_TEXTS = {"date": "date", "type": "dwelling_type"}
-_REASONS = ("why_building", "why_surroundings", "why_certificates")
-_FINE = 10_000  # for amounts that the filter sums, which must give the zones' own figures
-_SECTIONS = (
-    *("numbers", "units", "explorer", "basis", "tips", "map", "heads", "labels", "worklist"),
-    *("plot_fields", "zones", "dwelling_types"),
+BESIDE = (
+    40.0  # m from a plot with no dwelling to the middle of a building that may have its address
 )
+_CERTIFICATE_NUMBERS = ("kwh_m2", "ghg_kg_m2", "dwelling_area")
+_CERTIFICATE_TEXTS = ("date", "dwelling_type")
+_REASONS = ("why_building", "why_surroundings", "why_certificates")
+_MOST_CLASSES = 12
+_FIXED_THEMES = themes.plot_themes(EACH_LABEL[0]).keys() & themes.plot_themes(EACH_LABEL[1])
 
 
-def gather(view: View) -> tuple[dict[str, Any], Pack]:
-    """Return the page's data: what it reads as JSON, and its packed columns."""
+def gather(
+    result: StoredResult, view: View, columns: Sequence[str] | None
+) -> tuple[dict[str, Any], Pack]:
+    """Return the page's data: what it reads as JSON, and its packed columns.
+
+    `columns` are the user's to filter on, as `filters_of` takes them.
+    """
     pack, plane = Pack(), Plane.around(view.points, view.plots.crs)
-    xy = plane.place(view.points, view.plots.crs)
-    pack_outlines(pack, "plots", view.plots.geometry, plane)
-    pack_points(pack, "plots", xy)
-    _pack_plots(pack, view)
+    parts, is_extract = PageParts.of(view), len(view.plots) < len(result.plots)
+    _pack_plots(pack, view, plane, parts)
     _pack_details(pack, view)
-    streets = street_labels(view.plots["address"], xy)
-    pack_points(pack, "streets", streets[["x", "y"]].to_numpy())
-    pack.numbers("streets.angle", streets["angle"], 100)
-    pack.texts("streets.name", streets["name"])
     if view.zones is not None:
-        pack_outlines(pack, "zones", view.zone_outlines, plane)
-        pack_points(pack, "zones", plane.place(view.zone_anchors, view.local_crs))
-        pack.numbers("members.zone", view.members[0], steps=True)
-        pack.numbers("members.plot", view.members[1], steps=True)
-        shared = view.shared_amounts()
-        pack.numbers("shared.zone", shared["zone"], steps=True)
-        pack.numbers("shared.plot", shared["plot"], steps=True)
-        pack.numbers("shared.amount", shared["amount"], _FINE)
-    about = {
-        "words": {section: view.say.words[section] for section in _SECTIONS},
-        "letters": LETTERS,
-        "bases": themes.BASES,
-        "columns": _column_names(view.labels),
+        _pack_zones(pack, view, plane, parts, is_extract)
+    about = pack_parts(pack, view, parts) | {
+        "plane": plane.described(),
         "unit": view.unit,
-        "plane": {
-            "origin": plane.origin.tolist(),
-            "stretch": plane.stretch,
-            "onEarth": plane.on_earth,
-        },
-        "palette": view.facts.run.get("palette", "standard"),
-        "palettes": {name: palette.colours for name, palette in themes.PALETTES.items()},
-        "themes": _themes(pack, view),
-        "zones": _zones(view),
-        "listText": view.facts.advised(view.say(f"worklist.text_{view.unit}"), "worklist"),
+        "labels": view.labels.letters,
+        "bases": themes.BASES,
+        "filters": filters_of(result, view, parts, columns).pack(pack),
+        "recorded": None if is_extract else recorded_figures(view),
+        "themes": _fixed_themes(pack, view),
+        "classifications": _classifications(view),
+        "fewestDwellings": themes.FEWEST_DWELLINGS,
+        "notes": view.imputation_notes(),
+        "cautions": view.cautions() + [view.say("explorer.extract")] * is_extract,
+        "advice": view.facts.advised("", "worklist").strip(),
         "valued": not rests_on_labels(view.plots),
         "joint": bool(view.scale and view.scale.emission_limits),
     }
-    return about | {"index": pack.index}, pack
+    return about, pack
 
 
-def _column_names(labels: LabelSet) -> dict[str, Any]:
-    """Return the names of the packed columns that the scripts read, by the role that they play."""
-    counts = "n_dwellings", "n_certified", dwellings_name(labels), certified_name(labels)
-    return {
-        "probability": probability_name(labels),
-        "labelProbabilities": PROBABILITIES,
-        "figures": [*counts, "area_m2"],
-        "consumptionInterval": interval_names("epc"),
-        "certificateCount": "n_certs",
-        "observedLabel": "obs_label",
-        "information": "information",
-        "reasons": _REASONS,
-        "ownCertificatesReason": _REASONS[-1],
-        "certificate": _CERTIFICATE_NUMBERS | _CERTIFICATE_TEXTS,
-    }
+def _pack_plots(pack: Pack, view: View, plane: Plane, parts: PageParts) -> None:
+    plots, rows = view.plots, np.arange(len(view.plots))
+    xy = plane.place(view.points, plots.crs)
+    pack_outlines(pack, "plots", plots.geometry, plane)
+    pack_points(pack, "plots", xy)
+    streets = street_labels(plots["address"], xy)
+    pack_points(pack, "streets", streets[["x", "y"]].to_numpy())
+    pack.numbers("streets.angle", streets["angle"], 100)
+    pack.texts("streets.name", streets["name"])
 
-
-def _scale_factors(labels: LabelSet) -> dict[str, int]:
-    """Map the plots' figures to the factor that they are multiplied by before they are rounded."""
-    whole = "n_certified", certified_name(labels), "n_certs", "area_m2", *interval_names("epc")
-    hundredths = "n_dwellings", dwellings_name(labels), "information"
-    return dict.fromkeys(whole, 1) | dict.fromkeys(hundredths, 100)
-
-
-def _pack_plots(pack: Pack, view: View) -> None:
-    plots = view.plots
+    # A result that does not count dwellings tells only whether a plot has a certificate.
+    inferred = np.where(plots["label"].isna(), -1, np.where(plots["n_certs"] > 0, 1, 2))
+    basis = basis_numbers(plots) if view.counts_dwellings else inferred
+    pack.numbers("plots.basis", basis)
+    pack.numbers("plots.label", to_ranks(plots[view.themes[0]]))
     pack.texts("plots.id", plots["plot_id"])
     pack.texts("plots.address", plots["address"])
     pack.numbers("plots.short", view.short_addresses.str.len())
-    pack.numbers(
-        "plots.nearby", np.where(view.nearby < 0, np.nan, view.nearby - np.arange(len(plots)))
-    )
+    for name, other in (("nearby", view.nearby), ("beside", _homes_beside(view, parts, basis))):
+        pack.numbers(f"plots.{name}", np.where(other < 0, np.nan, other - rows))
     pack.numbers("plots.zone", view.zone_of)
-    pack.numbers("plots.expected", view.expected, _FINE)
-    pack.numbers("order", view.order)
-    pack.numbers("plots.label", to_ranks(plots[view.themes[0]]))
-    # A result that does not count dwellings tells only whether a plot has a certificate.
-    inferred = np.where(plots["label"].isna(), -1, np.where(plots["n_certs"] > 0, 1, 2))
-    pack.numbers("plots.basis", basis_numbers(plots) if "basis" in plots else inferred)
+    pack.numbers("plots.rank", pd.Series(np.arange(len(view.order)), view.order).reindex(rows))
+    pack.numbers("plots.n_certs", plots["n_certs"])
     if "obs_label" in plots:
         pack.numbers("plots.obs_label", to_ranks(plots["obs_label"]))
-    factors = _scale_factors(view.labels)
-    for name in plots.columns.intersection(list(factors)):
-        pack.numbers(f"plots.{name}", plots[name], factors[name])
-    for name in plots.columns.intersection([*PROBABILITIES, probability_name(view.labels)]):
-        # Rounding must make no chance a certainty.
-        pack.numbers(f"plots.{name}", plots[name].clip(0.001, 0.999), 1000)
+    if view.stock is None:  # which knows a plot's labels only as the chances of a new certificate
+        for name in plots.columns.intersection(list(interval_names("epc"))):
+            pack.numbers(f"plots.{name}", plots[name])
+        for name in plots.columns.intersection(list(PROBABILITIES)):
+            # Rounding must make no chance a certainty.
+            pack.numbers(f"plots.{name}", plots[name].clip(0.001, 0.999), 1000)
+
+
+def _homes_beside(view: View, parts: PageParts, basis: np.ndarray) -> np.ndarray:
+    """For each plot with an address and no dwelling, return a plot beside it with some, or -1.
+
+    An address is often placed on the yard or the drive. So a plot that has none comes first.
+    """
+    named, found = (view.plots["address"] != "").to_numpy(bool), np.full(len(basis), -1)
+    xy = moved(parts.degrees, view.local_crs and view.local_crs.geodetic_crs, view.local_crs)
+    empty = np.flatnonzero(named & (basis < 0) & np.isfinite(view.metres).all(axis=1))
+    lived = (basis[parts.plot] >= 0) & np.isfinite(xy).all(axis=1)
+    for homes in map(np.flatnonzero, (lived, lived & ~named[parts.plot])):
+        if len(homes) and len(empty):
+            nearest = KDTree(xy[homes]).query(view.metres[empty], distance_upper_bound=BESIDE)[1]
+            found[empty[nearest < len(homes)]] = parts.plot[homes[nearest[nearest < len(homes)]]]
+    return found
 
 
 def _pack_details(pack: Pack, view: View) -> None:
@@ -135,10 +117,10 @@ def _pack_details(pack: Pack, view: View) -> None:
     if (certificates := view.detail(details.CERTIFICATES)) is not None:
         pack.numbers("certificates.plot", certificates["plot"], steps=True)
         pack.numbers("certificates.label", to_ranks(certificates["label"]))
-        for name in certificates.columns.intersection(list(_CERTIFICATE_NUMBERS.values())):
+        for name in certificates.columns.intersection(list(_CERTIFICATE_NUMBERS)):
             # French labels drop the decimals: 249.7 is still a D, which 250 is not.
             pack.numbers(f"certificates.{name}", np.floor(certificates[name].astype(float)))
-        for name in certificates.columns.intersection(list(_CERTIFICATE_TEXTS.values())):
+        for name in certificates.columns.intersection(list(_CERTIFICATE_TEXTS)):
             pack.texts(f"certificates.{name}", certificates[name].astype("string").fillna(""))
         others += [certificates[["plot", "address"]]] if "address" in certificates else []
     if (addresses := view.detail(details.ADDRESSES)) is not None:
@@ -157,28 +139,32 @@ def _pack_details(pack: Pack, view: View) -> None:
             pack.numbers(f"plots.{name}", reasons[name])
 
 
-def _themes(pack: Pack, view: View) -> list[dict[str, Any]]:
-    """Pack each theme's classes, and return the themes' titles and legends."""
-    legends = {
-        theme: {
-            name: theme_legend(theme, view, palette) for name, palette in themes.PALETTES.items()
-        }
-        for theme in view.themes
-    }
-    zones = view.zones
-    for theme in [] if zones is None else themes.available_for_zones(zones.columns, view.labels):
-        legends[theme] = dict.fromkeys(themes.PALETTES, zone_legend(theme, view))
-    listed, zone_columns = [], themes.zone_themes(view.labels)
-    for theme, by_palette in legends.items():
-        pack.numbers(f"themes.{theme}", by_palette["standard"].classes)
+def _pack_zones(pack: Pack, view: View, plane: Plane, parts: PageParts, is_extract: bool) -> None:
+    assert view.zones is not None
+    pack_outlines(pack, "zones", view.zone_outlines, plane)
+    pack_points(pack, "zones", plane.place(view.zone_anchors, view.local_crs))
+    zone, part = parts.members
+    held = np.bincount(zone, parts.table["area_m2"].to_numpy()[part], len(view.zones))
+    is_cut = is_extract & (held < view.zones["area_m2"].to_numpy() * (1 - 1e-6))
+    names = zip(view.zones["name"], is_cut, strict=True)
+    pack.texts("zones.name", [view.say("explorer.cut", name=n) if cut else n for n, cut in names])
+
+
+def _fixed_themes(pack: Pack, view: View) -> list[dict[str, Any]]:
+    """Pack the classes of the themes that are the same for any labels, and return their legends.
+
+    The page works out the others, as its reader chooses labels and filters.
+    """
+    listed = []
+    for theme in filter(_FIXED_THEMES.__contains__, view.themes):
+        legends = {name: theme_legend(theme, view, each) for name, each in themes.PALETTES.items()}
+        pack.numbers(f"themes.{theme}", legends["standard"].classes)
         listed.append(
             {
                 "name": theme,
                 "title": view.say(f"layers.{theme}"),
-                "ofZones": theme not in view.themes,
-                "writesCounts": zone_columns.get(theme) == dwellings_name(view.labels),
-                "text": view.facts.advised(view.say(f"explanations.{theme}"), theme),
-                "legends": {name: _described(legend) for name, legend in by_palette.items()},
+                "text": view.say(f"explanations.{theme}"),
+                "legends": {name: _described(legend) for name, legend in legends.items()},
             }
         )
     return listed
@@ -189,26 +175,21 @@ def _described(legend: Legend) -> dict[str, Any]:
         {"name": band.name, "colours": band.colours, "edge": band.edge} for band in legend.bands
     ]
     shown = ("title", "colours", "names", "entries", "note")
-    return {name: getattr(legend, name) for name in shown} | {"bands": bands}
+    described = {name: getattr(legend, name) for name in shown}
+    return described | {"bands": bands, "marksCertificates": not legend.shows_basis}
 
 
-def _zones(view: View) -> dict[str, Any] | None:
-    """Return the zones' figures as text, and their order."""
-    if view.zones is None:
-        return None
-    say, rows, share = view.say, [], leading_share(view.zones, view.labels)
-    for zone in view.zones.drop(columns="geometry").to_dict("records"):
-        figure, interval = zone_figure(zone, say, view.labels)
-        lines = [
-            (say(f"zone_fields.{share}"), bracketed(*with_interval(zone, share, say.percent, say))),
-            (say("zones.consumption"), bracketed(*zone_consumption(zone, say))),
-            (say("zones.plots"), say.number(zone["n_plots"])),
-        ]
-        if "n_dwellings" in zone:
-            lines.insert(0, (say("zone_fields.n_dwellings"), say.number(zone["n_dwellings"])))
-        rows.append({"name": zone["name"], "figure": figure, "interval": interval, "lines": lines})
+def _classifications(view: View) -> dict[str, Any]:
+    """Return the breaks of the themes that the page works out, and the colours of n classes."""
+    sizes = range(1, len(LETTERS) + 1)
+    sets = [LabelSet("".join(some)) for size in sizes for some in combinations(LETTERS, size)]
+    count, plots = dwellings_name(view.labels), view.plots
     return {
-        "rows": rows,
-        "order": zone_order(view.zones, view.labels).tolist(),
-        "lead": say(f"atlas.lead_{view.unit}"),
+        "dwellings": themes.theme_classes(count, plots, view.labels).breaks,
+        "shares": {s.letters: themes.zone_classes(share_name(s), plots, s).breaks for s in sets},
+        "colours": {
+            size: themes.Classes(count, tuple(range(size - 1)), themes.PURPLE).colours
+            for size in range(2, _MOST_CLASSES + 1)
+        },
+        "none": themes.NO_ESTIMATE,
     }

@@ -1,4 +1,4 @@
-"""Columns of numbers and text as one small block, which `assets/unpack.js` reads back."""
+"""Columns of numbers and text as one small block, which `unpack.js` reads back."""
 
 import base64
 import json
@@ -34,7 +34,12 @@ class Pack:
         planes = codes.view(np.uint8).reshape(-1, 8)[:, :width].T
         self._add(name, planes.tobytes(), width=width, factor=factor, steps=steps)
 
-    def texts(self, name: str, values: Iterable[str]) -> None:
+    def counts(self, name: str, values: np.ndarray) -> None:
+        """Add whole numbers from 0 to 65,535, which the page reads where they lie, undecoded."""
+        width = 1 if values.max(initial=0) < 256 else 2
+        self._add(name, values.astype(f"<u{width}").tobytes(), width=width, raw=True)
+
+    def texts(self, name: str, values: Iterable[str | float]) -> None:
         self._add(name, json.dumps(list(values), ensure_ascii=False).encode(errors="replace"))
 
     def encoded(self) -> str:

@@ -1,37 +1,30 @@
-"""The explorer's page: its frame and summary as HTML, with the data, styles and scripts inside."""
+"""The explorer's file: a page that its scripts build, with its data and styles inside."""
 
 import base64
 import hashlib
 import json
+from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
 from urllib.parse import urlsplit
 
 import numpy as np
 
 from geokrig.errors import InputError
+from geokrig.labels.letters import LETTERS
 from geokrig.output.explorer.content import gather
+from geokrig.output.explorer.packing import Pack
+from geokrig.output.facts import Facts
 from geokrig.output.places import moved
-from geokrig.output.report import trust
 from geokrig.output.report.html import Html, page, tag
-from geokrig.output.report.summary import summary
+from geokrig.output.result import StoredResult
+from geokrig.output.themes import PALETTES
 from geokrig.output.view import View
 
 SUFFIXES = (".html", ".htm")
 MOST_PLOTS = 500_000
-_SCRIPTS = (
-    "words",
-    "unpack",
-    "shapes",
-    "tiles",
-    "paint",
-    "lettering",
-    "map",
-    "search",
-    "sheets",
-    "panels",
-    "main",
-)
+_WORDS = ("numbers", "units", "explorer", "dwelling_types", "limits")
 _IGN = (
     "https://data.geopf.fr/wmts?SERVICE=WMTS&REQUEST=GetTile&VERSION=1.0.0&STYLE=normal"
     "&TILEMATRIXSET=PM&TILEMATRIX={z}&TILEROW={y}&TILECOL={x}"
@@ -52,123 +45,71 @@ _FRANCE = np.array(
 )
 
 
-def write_explorer(path: Path, view: View) -> None:
+def write_explorer(
+    path: Path, result: StoredResult, view: View, columns: Sequence[str] | None = None
+) -> list[str]:
+    """Write the page of a result's view, and return the user's columns that it holds.
+
+    Those are `columns` or, with None, the ones that hold measures or categories.
+    """
     if len(view.plots) > MOST_PLOTS:
         raise InputError(
             f"The explorer holds up to {MOST_PLOTS:,} plots, and these are {len(view.plots):,}. "
             "Make one for each part of the territory with --extent, or open the result in QGIS."
         )
-    about, pack = gather(view)
-    about["backgrounds"] = backgrounds = _backgrounds(view)
-    script = '"use strict";\n' + "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
+    about, pack = gather(result, view, columns)
+    centre = view.plots.crs and moved(np.nanmedian(view.points, axis=0)[None], view.plots.crs, 4326)
+    about["backgrounds"] = {} if centre is None else backgrounds_at(centre[0])
+    write_page(path, view.facts, "plots", about, pack, view.figures())
+    return [field["title"] for field in about["filters"]["fields"] if field["isUsers"]]
+
+
+def write_page(
+    path: Path, facts: Facts, kind: str, about: dict[str, Any], pack: Pack, headline: str
+) -> None:
+    """Write a page that runs the scripts of `assets/common`, and then those of `assets/KIND`.
+
+    They read `about`, which must have a `plane` and `backgrounds`. `headline` stands until they
+    start, and stays in a viewer that runs no script.
+    """
+    say, (sentence, grounds) = facts.say, facts.verdict()
+    title = facts.title or say("report.title")
+    about = about | {
+        "title": title,
+        "words": {section: say.words[section] for section in _WORDS},
+        "letters": LETTERS,
+        "palette": facts.run.get("palette", "standard"),
+        "palettes": {name: palette.colours for name, palette in PALETTES.items()},
+        "verdict": [sentence, grounds or say("verdict.untested")],
+        "trusted": facts.trusted,
+        "caution": say("map.caution"),
+        "provenance": ". ".join([*facts.provenance(), *facts.credits()]) + ".",
+        "index": pack.index,
+    }
+    script = "\n".join(['"use strict";', *_scripts("common"), *_scripts(kind)])
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    hosts = sorted({"{}://{}".format(*urlsplit(url)) for url, _ in backgrounds.values()})
+    hosts = sorted({"{}://{}".format(*urlsplit(url)) for url, _ in about["backgrounds"].values()})
     policy = f"script-src 'sha256-{digest}'; img-src data: {' '.join(hosts)}"
     text = json.dumps(about, ensure_ascii=False, allow_nan=False).replace("<", "\\u003c")
-    title = view.facts.title or view.say("report.title")
+    opening = (tag("p", line) for line in (headline, sentence, say("explorer.loading")))
     body = [
-        _header(view, title),
-        _map(view),
-        _side(view),
+        tag("div", tag("div.opening", tag("h1", title), *opening), id="page"),
         tag("script", Html(text), type="application/json", id="about"),
         tag("script", Html(pack.encoded()), type="application/octet-stream", id="packed"),
         tag("script", Html(script)),
     ]
-    html = page(title, view.say.code, policy, _asset("explorer.css"), body)
-    path.write_text(html, encoding="utf-8", errors="replace")
+    styles = files(__package__).joinpath("assets", "explorer.css").read_text(encoding="utf-8")
+    path.write_text(page(title, say.code, policy, styles, body), "utf-8", errors="replace")
 
 
-def _asset(name: str) -> str:
-    return files(__package__).joinpath("assets", name).read_text(encoding="utf-8")
+def _scripts(folder: str) -> list[str]:
+    """Return a folder's scripts. Each only declares things, so their order does not matter."""
+    found = files(__package__).joinpath("assets", folder).iterdir()
+    scripts = sorted((each for each in found if each.name.endswith(".js")), key=str)
+    return [each.read_text(encoding="utf-8") for each in scripts]
 
 
-def _backgrounds(view: View) -> dict[str, tuple[str, str]]:
-    if view.plots.crs is None:
-        return {}
-    centre = moved(np.nanmedian(view.points, axis=0)[None], view.plots.crs, 4326)
-    french = ((centre >= _FRANCE[:, :2]) & (centre <= _FRANCE[:, 2:])).all(axis=1).any()
+def backgrounds_at(degrees: np.ndarray) -> dict[str, tuple[str, str]]:
+    """Return the address and the credit of each background that covers a longitude and latitude."""
+    french = ((degrees >= _FRANCE[:, :2]) & (degrees <= _FRANCE[:, 2:])).all(axis=1).any()
     return {name: source for name, source in BACKGROUNDS.items() if french or name == "osm"}
-
-
-def _header(view: View, title: str) -> Html:
-    words = view.say("explorer.search")
-    box = tag(
-        "input",
-        id="search",
-        type="search",
-        placeholder=words,
-        aria_label=words,
-        autocomplete="off",
-        role="combobox",
-        aria_controls="found",
-        aria_expanded="false",
-    )
-    found = tag("ul", id="found", role="listbox", aria_label=words, hidden="")
-    return tag("header", tag("h1", title), tag("div.search", box, found))
-
-
-def _map(view: View) -> Html:
-    say, facts = view.say, view.facts
-    options = tag(
-        "details",
-        tag("summary", say("explorer.options")),
-        tag("p.note", id="explanation"),
-        tag(
-            "label", tag("input", type="checkbox", id="colour-blind"), say("explorer.colour_blind")
-        ),
-        tag("label", say("explorer.background"), tag("select", id="background")),
-        tag("p.note", id="background-note", role="status"),
-        id="options",
-    )
-    legend = tag("summary", say("explorer.legend")), tag("div", id="legend")
-    display = tag("details", *legend, options, id="display")
-    buttons = [
-        tag(
-            "button",
-            sign,
-            id=name,
-            title=say(f"explorer.{name}"),
-            aria_label=say(f"explorer.{name}"),
-        )
-        for name, sign in (("zoom_in", "+"), ("zoom_out", "−"), ("whole", "⌂"))
-    ]
-    named = f"{say('explorer.map')}. {say('explorer.keys')}"
-    stage = tag(
-        "div.stage",
-        tag("canvas", id="map", tabindex="0", role="application", aria_label=named),
-        tag("div.cross"),
-        tag("div.controls", tag("select", id="theme", aria_label=say("explorer.theme")), display),
-        tag("div.buttons", *buttons),
-        tag("div.corner", tag("span", id="attribution"), tag("span", id="scale")),
-        tag("div", id="tip", hidden=""),
-        tag("p", say("explorer.loading"), id="loading"),
-    )
-    verdict = tag("b" if facts.trusted else "b.weak", facts.verdict()[0])
-    about = ". ".join([*facts.provenance(), *facts.credits()])
-    return tag("main", stage, tag("footer", verdict, tag("span", f" {about}.")))
-
-
-def _side(view: View) -> Html:
-    say, facts = view.say, view.facts
-    limits = trust.limits(say)[1]
-    opening = [
-        *summary(view),
-        tag("p", say("explorer.hint")),
-        tag("p.note", say("map.caution")),
-        tag("details", tag("summary", say("limits.title")), limits),
-        tag("details", tag("summary", say("explorer.keyboard")), tag("p", say("explorer.keys"))),
-        tag("p.note.narrow", ". ".join([*facts.provenance(), *facts.credits()]) + "."),
-    ]
-    names = ["summary", "list", *["zones"] * (view.zones is not None), "filter"]
-    tabs = [
-        tag("button", say(f"explorer.{name}"), id=f"tab-{name}", aria_controls=name)
-        for name in names
-    ]
-    panels = [tag("section", id=name, hidden="") for name in names[1:]]
-    panels.append(tag("section", id="sheet", hidden="", aria_live="polite"))
-    return tag(
-        "aside",
-        tag("nav", *tabs),
-        tag("p", id="kept", role="status", hidden=""),
-        tag("div.panels", tag("section", *opening, id="summary"), *panels),
-    )

@@ -37,6 +37,10 @@ class Plane:
         projected = moved(xy, crs if self.on_earth else None, _WEB_MERCATOR)
         return (projected - self.origin) * (1, -1) / self.stretch
 
+    def described(self) -> dict[str, object]:
+        """Return what the page needs to tell longitudes and latitudes."""
+        return {"origin": self.origin.tolist(), "stretch": self.stretch, "onEarth": self.on_earth}
+
 
 def pack_outlines(pack: Pack, prefix: str, geometry: gpd.GeoSeries, plane: Plane) -> None:
     """Pack the polygons' vertices, with counts of each shape's `rings` and each ring's `corners`.

@@ -8,6 +8,8 @@ from selenium import webdriver
 from selenium.webdriver.common.actions.action_builder import ActionBuilder
 from selenium.webdriver.support.ui import Select, WebDriverWait
 
+from geokrig.jobs.explore import explore_result
+
 FLAGS = (
     "--headless=new",
     "--no-sandbox",
@@ -32,9 +34,12 @@ class Page:
         return self.settled()
 
     def settled(self):
-        still = "return document.getElementById('map').getAttribute('aria-busy') == 'false'"
-        self.wait(lambda: self.run(still))
-        assert self.driver.get_log("browser") == []
+        still = "return window.explorer?.map.canvas.getAttribute('aria-busy') == 'false'"
+        errors = []
+        self.wait(
+            lambda: errors.extend(self.driver.get_log("browser")) or errors or self.run(still)
+        )
+        assert errors + self.driver.get_log("browser") == []
         return self
 
     def wait(self, condition):
@@ -55,6 +60,23 @@ class Page:
         self.driver.switch_to.active_element.send_keys(*keys)
         return self.settled()
 
+    def tap(self, selector):
+        self.run("document.querySelector(arguments[0]).click()", selector)
+        return self.settled()
+
+    def back(self):
+        self.driver.back()
+        return self.settled()
+
+    def download(self, button, folder):
+        """Click it, and return the file that the browser saves in a new folder."""
+        folder.mkdir()
+        allowed = {"behavior": "allow", "downloadPath": str(folder)}
+        self.driver.execute_cdp_cmd("Browser.setDownloadBehavior", allowed)
+        self.find(button).click()
+        self.wait(lambda: [file.suffix for file in folder.iterdir()] == [f".{button[1:]}"])
+        return next(folder.iterdir())
+
     def search(self, text):
         self.find("#search").clear()
         self.find("#search").send_keys(text)
@@ -70,8 +92,17 @@ class Page:
         )
 
     def click(self, row):
+        return self.click_at(self.spot(row))
+
+    def click_at(self, *spots):
+        for spot in spots:
+            self.drag(spot, spot)
+        return self
+
+    def drag(self, start, end):
         actions = ActionBuilder(self.driver, duration=0)
-        actions.pointer_action.move_to_location(*self.spot(row)).click()
+        actions.pointer_action.move_to_location(*start).pointer_down()
+        actions.pointer_action.move_to_location(*end).pointer_up()
         actions.perform()
         return self.settled()
 
@@ -105,3 +136,22 @@ def page():
     options.set_capability("goog:loggingPrefs", {"browser": "SEVERE", "performance": "ALL"})
     with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chromium:
         yield Page(chromium)
+
+
+@pytest.fixture
+def explore(save, tmp_path):
+    """Write the page of a made-up result, which like one of 1.1 has no parts."""
+
+    def explore(plots, zones=None, details=None, **lines):
+        explore_result(save(plots, zones=zones, details=details, **lines), tmp_path / "a.html")
+        return tmp_path / "a.html"
+
+    return explore
+
+
+@pytest.fixture(scope="session")
+def town(predicted, tmp_path_factory):
+    """The page of a real result, in English and for E to G."""
+    path = tmp_path_factory.mktemp("explorer") / "town.html"
+    explore_result(predicted, path, language="en")
+    return path

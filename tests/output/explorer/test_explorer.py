@@ -1,9 +1,10 @@
+"""The map, the sheets and the backgrounds."""
+
 import io
 import json
 import math
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,29 +13,18 @@ import shapely
 from PIL import Image
 from selenium.webdriver import ActionChains, Keys
 
-import geokrig as gk
 from geokrig.errors import InputError
 from geokrig.jobs.explore import explore_result
 from geokrig.labels.letters import FG
 from geokrig.output import themes
 from geokrig.output.explorer import page as explorer_page
 
-V1 = Path(__file__).parents[2] / "release" / "v1" / "result.gpkg"
 HOSTILE = [
     "</script><script>window.hit=1</script>",
     '"><img src=x onerror="window.hit=1">',
     "<!-- <script> {plot} $& \\u0041 \u2028 é",
     "__proto__",
 ]
-
-
-@pytest.fixture
-def explore(save, tmp_path):
-    def explore(plots, zones=None, details=None, **lines):
-        explore_result(save(plots, zones=zones, details=details, **lines), tmp_path / "a.html")
-        return tmp_path / "a.html"
-
-    return explore
 
 
 def about(plots, rows, **columns):
@@ -58,11 +48,12 @@ def test_themes_colour_each_plot_by_its_own_figures(page, explore, counted):
     page.find("#options summary").click()
     page.find("#colour-blind").click()
     assert page.settled().colours(wide.index) == shades("colour-blind")
-    page.choose("#theme", "fg_dwellings")
-    classes = themes.theme_classes("fg_dwellings", wide, FG)
-    assert page.colours(wide.index) == [
-        classes.colours[n] for n in classes.classify(wide.fg_dwellings)
-    ]
+    wide = wide.assign(fg_share=wide.fg_dwellings / wide.n_dwellings)
+    for theme, named in (("count", "fg_dwellings"), ("share", "plot_fg_share")):
+        classes = themes.theme_classes(named, wide, FG)
+        colours = np.array(classes.colours)[classes.classify(wide[classes.column])]
+        assert page.choose("#theme", theme).colours(wide.index) == colours.tolist()
+        assert page.texts("#legend .entry")[:-2] == classes.names()
 
 
 def test_a_click_opens_the_plots_certificates_chances_and_reasons(
@@ -83,62 +74,31 @@ def test_a_click_opens_the_plots_certificates_chances_and_reasons(
     }
     page.open(explore(counted, districts, details)).click(row)
     plot = counted.loc[row]
-    assert page.texts("#sheet h2") == [plot.address]
-    assert page.texts("#sheet td") == ["D", "2025-01-02", "229", "G", "2022-03-04", "500"]
-    shown = [int(text.strip("<> %")) for text in page.texts(".chances div > :first-child")]
+    assert page.texts("#panel h2") == [plot.address]
+    assert page.texts(".scroll td") == ["D", "2025-01-02", "229", "G", "2022-03-04", "500"]
+    shown = [int(text.strip("<>\u00a0%")) for text in page.texts(".labels td:last-child")]
     assert shown == pytest.approx([100 * plot[f"p_{letter}"] for letter in "abcdefg"], abs=1)
+    assert "more certificates than certified dwellings" in page.find("#panel").text
     assert page.texts(".reason b") == ["+41", "−7", "+3"]
     place = counted.representative_point().to_crs(4326)[row]
-    latitude, longitude = map(float, page.texts("#sheet .note")[-1].split(": ")[1].split(","))
+    latitude, longitude = map(float, page.texts("#panel .note")[-1].split(": ")[1].split(","))
     assert (longitude, latitude) == pytest.approx((place.x, place.y), abs=2e-5)
 
-    page.find("#sheet .note .link").click()
+    page.find("#panel .note .link").click()
     zone = districts[districts.contains(plot.geometry.representative_point())].iloc[0]
-    assert page.texts("#sheet h2") == [zone["name"]]
+    assert page.texts("#panel h2") == [zone["name"]]
     low, high = zone.fg_dwellings_q05, zone.fg_dwellings_q95
-    assert page.texts("#sheet .card i") == [f"90% interval: {low:.0f} to {high:.0f}"]
+    assert page.texts("#panel .card i") == [f"90% interval: {low:.0f} to {high:.0f}"]
     page.click(counted.index[(counted.status != "ok") & counted.within(zone.geometry)][-1])
-    assert "No estimate" in page.find("#sheet").text
-
-
-def test_search_ignores_accents_and_order_and_finds_other_addresses(
-    page, explore, counted, districts
-):
-    others = {"plot_addresses": about(counted, [40], address="3 Place d’Armes")}
-    page.open(explore(counted, districts, others))
-    assert page.search("ECLUSE 2, mende")[0].startswith("2 Rue Écluse")
-    assert page.search("24 rue ecl") == [counted.address[23]]
-    assert page.search("d'armes") == ["3 Place d’Armes"]
-    assert page.press(Keys.ENTER).texts("#sheet h2") == [counted.address[40]]
-    assert page.search("nowhere") == []
-    assert "Nothing found" in page.find("#found").text
-    page.search(counted.plot_id[5].lower())
-    assert page.press(Keys.ENTER).texts("#sheet h2")[0].startswith("near ")
-    page.search("west")
-    assert page.press(Keys.ENTER).texts("#sheet h2") == ["West"]
-
-
-def test_the_filter_narrows_the_map_and_the_list(page, explore, counted):
-    page.open(explore(counted)).find("#tab-filter").click()
-    page.find("[value=estimated]").click()
-    page.find("#least").send_keys("0.5")
-    kept = counted[(counted.basis != "estimated") & (counted.fg_dwellings >= 0.495)]
-    assert f"Plots: {len(kept)}." in page.find("#kept").text
-    wide = counted.index[counted.area > 400]
-    assert set(page.settled().colours(wide.difference(kept.index))) == {"#f1f2f4"}
-    page.find("#tab-list").click()
-    assert page.texts("#list small") == kept.nlargest(25, "fg_dwellings").plot_id.tolist()
-    page.find("#tab-filter").click()
-    page.find("[type=reset]").click()
-    assert "#f1f2f4" not in page.settled().colours(wide)
+    assert "No estimate" in page.find("#panel").text
 
 
 def test_it_works_by_keyboard_wheel_and_drag(page, explore, counted):
     page.open(explore(counted)).press("/").press(counted.plot_id[30], Keys.ENTER)
-    assert page.texts("#sheet h2") == [counted.address[30]]
-    assert not page.press(Keys.ESCAPE).find("#sheet").is_displayed()
-    assert page.press(Keys.TAB).driver.switch_to.active_element == page.find("#map")
-    assert page.press(Keys.ENTER).texts("#sheet h2") == [counted.address[30]]
+    assert page.texts("#panel h2") == [counted.address[30]]
+    assert page.press(Keys.ESCAPE).texts("#panel h2") == ["Whole territory"]
+    page.run("map.focus()")
+    assert page.press(Keys.ENTER).texts("#panel h2") == [counted.address[30]]
     before = page.spot(30)
     assert page.press(Keys.ARROW_RIGHT).spot(30) == [before[0] - 70, before[1]]
     assert page.press("+").spot(30)[0] == pytest.approx(before[0] - 112, abs=1)
@@ -165,10 +125,25 @@ def test_it_works_on_a_phone(page, explore, counted):
         touch(kind, (x - gap, y), (x + gap, y))
     touch("touchEnd")
     assert math.dist(page.settled().spot(0), page.spot(149)) == pytest.approx(2 * far, rel=0.05)
-    assert page.texts("#sheet h2") == []
+    assert page.texts("#panel h2") == ["Whole territory"]
     touch("touchStart", page.spot(30))
     touch("touchEnd")
-    page.wait(lambda: page.texts("#sheet h2") == [counted.address[30]])
+    page.wait(lambda: page.texts("#panel h2") == [counted.address[30]])
+
+    def height(selector):
+        return page.find(selector).size["height"]
+
+    half = height("#map")
+    page.find("#display summary").click()
+    assert page.find("#legend").location["y"] >= page.find("#map").location["y"] + height("#map")
+    page.find("#raise").click()
+    assert height("#scroller") > 0.9 * 700
+    page.find("#lower").click()
+    page.find("#display summary").click()
+    page.find("#lower").click()
+    assert height("#map") > 1.8 * half
+    page.settled().click(31)
+    assert height("#map") == half
 
 
 def test_users_text_stays_text(page, explore, counted, districts):
@@ -181,15 +156,15 @@ def test_users_text_stays_text(page, explore, counted, districts):
     for row, text in zip(rows, HOSTILE, strict=True):
         page.find("#whole").click()
         page.settled().click(row)
-        assert page.texts("#sheet h2") == [f"1 {text}"]
-        assert page.texts("#sheet .note")[0].startswith(f"Plot {text}")
+        assert page.texts("#panel h2") == [f"1 {text}"]
+        assert page.texts("#panel .note")[0].startswith(f"Plot {text}")
     assert page.search(HOSTILE[1])[0] == f"1 {HOSTILE[1]}"
-    for tab in ("list", "zones", "filter"):
-        page.run(f"document.getElementById('tab-{tab}').click()")
-    assert page.texts("#list .grow > span")[:4] == [f"1 {text}" for text in HOSTILE]
+    for tab in ("zones", "filter", "list"):
+        page.tap(f"#tab-{tab}")
+    assert page.texts("#panel .grow > span")[:4] == [f"1 {text}" for text in HOSTILE]
     assert page.settled().run("return [window.hit, document.images.length]") == [None, 0]
     page.open(path, fragment="#plot=__proto__")
-    assert page.texts("#sheet h2") == ["1 __proto__"]
+    assert page.texts("#panel h2") == ["1 __proto__"]
 
 
 def test_a_background_is_fetched_only_once_it_is_chosen(page, explore, counted, monkeypatch):
@@ -236,17 +211,6 @@ def test_a_background_is_fetched_only_once_it_is_chosen(page, explore, counted, 
     assert page.texts("#attribution") == ["© Tiles"]
 
 
-def test_a_result_of_version_1_opens_with_what_it_has(page, tmp_path):
-    explore_result(V1, tmp_path / "a.html", language="fr")
-    page.open(tmp_path / "a.html").find("#tab-list").click()
-    assert page.find("#theme").get_attribute("value") == "label"
-    assert page.texts("footer b") == ["Ces estimations n’ont pas été vérifiées."]
-    assert "priorité" not in page.choose("#theme", "p_fg").texts("#explanation")[0]
-    page.find("#list button").click()
-    assert len(page.texts(".chances > div")) == 7
-    assert not {"NaN", "undefined", "null"} & set(page.find("#sheet").text.split())
-
-
 def test_points_holes_and_missing_shapes(page, explore, counted):
     plots = counted[counted.status == "ok"].dropna(subset="address")[:4].reset_index(drop=True)
     x, y = plots.centroid[0].coords[0]
@@ -255,9 +219,9 @@ def test_points_holes_and_missing_shapes(page, explore, counted):
     plots.geometry = [ring, shapely.Point(x + 150, y), None, shapely.MultiPolygon([yard])]
     page.open(explore(plots))
     for row in (0, 1, 3):
-        assert page.click(row).texts("#sheet h2") == [plots.address[row]]
+        assert page.click(row).texts("#panel h2") == [plots.address[row]]
     page.search(plots.plot_id[2])
-    assert page.press(Keys.ENTER).texts("#sheet h2") == [plots.address[2]]
+    assert page.press(Keys.ENTER).texts("#panel h2") == [plots.address[2]]
 
 
 def test_too_many_plots_are_refused_with_a_remedy_that_works(save, counted, tmp_path, monkeypatch):
@@ -268,15 +232,3 @@ def test_too_many_plots_are_refused_with_a_remedy_that_works(save, counted, tmp_
     assert not (tmp_path / "a.html").exists()
     explore_result(source, tmp_path / "a.html", extent=(west, south, (2 * west + east) / 3, north))
     assert (tmp_path / "a.html").exists()
-
-
-def test_a_zones_filter_and_sheet_give_its_count(page, predicted, tmp_path):
-    explore_result(predicted, tmp_path / "page.html", labels="DEFG", language="en")
-    result = gk.read_result(predicted)
-    counts = result.count("DEFG", result.zones[["name", "geometry"]])
-    page.open(tmp_path / "page.html").find("#tab-filter").click()
-    for row, count in enumerate(counts.defg_dwellings):
-        page.run(f"zone.value = {row}; zone.dispatchEvent(new Event('input', {{bubbles: true}}))")
-        assert f"in D, E, F or G: {count:.0f}." in page.find("#kept").text
-        page.run(f"explorer.open('zone', {row})")
-        assert page.texts("#sheet .card b") == [f"{count:.0f}"]

@@ -6,6 +6,17 @@ function startsOf(counts) {
   return starts;
 }
 
+function boxAround(points) {
+  const box = [Infinity, Infinity, -Infinity, -Infinity];
+  for (const point of points) {
+    for (const axis of [0, 1]) {
+      box[axis] = Math.min(box[axis], point[axis]);
+      box[axis + 2] = Math.max(box[axis + 2], point[axis]);
+    }
+  }
+  return box;
+}
+
 class Shapes {
   constructor({ rings, corners, corner_x, corner_y, x, y }) {
     Object.assign(this, { count: rings.length, rings, x, y, xs: corner_x, ys: corner_y });
@@ -85,6 +96,15 @@ class Shapes {
       }
       context.lineTo(startX, startY); // closePath takes a time that grows with the whole path
     }
+  }
+
+  // A shape's rings, as lists of [x, y]. Each shell is followed by its holes.
+  ringsOf(row) {
+    const { xs, ys, firstCorner } = this;
+    return Array.from({ length: this.rings[row] }, (_, at) => {
+      const [first, end] = firstCorner.subarray(this.firstRing[row] + at);
+      return Array.from(xs.subarray(first, end), (x, corner) => [x, ys[first + corner]]);
+    });
   }
 
   holds(row, x, y) {

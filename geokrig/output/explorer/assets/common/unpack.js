@@ -13,8 +13,9 @@ async function inflate(text) {
   return new Uint8Array(await new Response(stream).arrayBuffer());
 }
 
-function decode(bytes, { start, size, width, factor, steps }) {
+function decode(bytes, { start, size, width, factor, steps, raw }) {
   const block = bytes.subarray(start, start + size);
+  if (raw) return width === 1 ? block : new Uint16Array(block.slice().buffer);
   if (!width) return JSON.parse(new TextDecoder().decode(block));
   const count = size / width;
   const values = new Float64Array(count);
@@ -29,24 +30,20 @@ function decode(bytes, { start, size, width, factor, steps }) {
   return values;
 }
 
-// "plots.x" becomes data.plots.x.
+// A function that works its answer out when it is first asked.
+function once(work) {
+  let answer;
+  return () => (answer ??= work());
+}
+
+// "plots.x" becomes data.plots.x. The block stays in the page, so that a saved copy has it too.
 async function unpack() {
   const bytes = await inflate(byId("packed").textContent);
-  byId("packed").remove();
   const data = {};
   for (const [key, layout] of Object.entries(about.index)) {
     const [table, column] = key.split(".");
     const holder = column ? (data[table] ??= {}) : data;
-    let values;
-    Object.defineProperty(holder, column ?? table, { get: () => (values ??= decode(bytes, layout)) });
+    Object.defineProperty(holder, column ?? table, { get: once(() => decode(bytes, layout)) });
   }
   return data;
-}
-
-// The rows of a table, sorted by its column `plot`, that are about one plot.
-function rowsAbout(table, plot) {
-  const rows = [];
-  const first = table ? table.plot.indexOf(plot) : -1;
-  for (let row = first; row >= 0 && table.plot[row] === plot; row++) rows.push(row);
-  return rows;
 }

@@ -83,7 +83,7 @@ function paintPlots(context, plots, frame, { classes, legend, kept, observed, on
     if (width) each(rows.filter((row) => rings[row]), () => stroke(INK, width));
   });
   context.fillStyle = INK;
-  if (!legend.bands.length && typical > 9) {
+  if (legend.marksCertificates && typical > 9) {
     const dot = Math.min(2.5, typical / 10);
     for (const row of groups.slice(2).flat().filter((row) => observed[row])) {
       context.beginPath();

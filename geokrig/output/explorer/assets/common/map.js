@@ -6,18 +6,40 @@ const PAUSE = 110; // ms of stillness before a larger map is repainted
 
 class MapView {
   // `cover` hides the top left corner, and `shapes` make the territory.
-  // `paint` fills the picture, `label` writes on the map, and `pick` and `hover` are given a place.
-  constructor(canvas, cover, shapes, { paint, label, pick, hover }) {
-    Object.assign(this, { canvas, cover, shapes, home: shapes.frame(), paint, label, pick, hover, tiles: null });
+  // Of the `client`, `paint` fills the picture and `label` writes on the map. `pick` and `hover` are
+  // given a place. `grab` is too, if it has one, and may return what to `move` and `drop` there.
+  constructor(canvas, cover, shapes, client) {
+    Object.assign(this, { canvas, cover, shapes, client, home: shapes.frame(), tiles: null, onStill: null });
+    this.size = [innerWidth, innerHeight];
+    this.measure();
     this.picture = document.createElement("canvas");
     this.pointers = new Map();
     this.listen();
-    new ResizeObserver(() => this.moved()).observe(canvas);
+    new ResizeObserver(() => (this.measure(), this.moved())).observe(canvas);
+  }
+
+  // A hidden map keeps the size that it had.
+  measure() {
+    const { clientWidth, clientHeight } = this.canvas;
+    if (clientWidth && clientHeight) this.size = [clientWidth, clientHeight];
+  }
+
+  // Its middle and the metres across its shorter side, which mean the same on any screen.
+  get view() {
+    return [this.x, this.y, Math.min(...this.size) / this.zoom];
+  }
+
+  set view([x, y, across]) {
+    Object.assign(this, { x, y, zoom: Math.max(1e-5, Math.min(CLOSEST, Math.min(...this.size) / across)) });
+    this.moved();
   }
 
   get frame() {
-    const { x, y, zoom } = this;
-    const [width, height] = [this.canvas.clientWidth || 1, this.canvas.clientHeight || 1];
+    return this.frameOf(this.size, this.zoom);
+  }
+
+  frameOf([width, height], zoom) {
+    const { x, y } = this;
     const [left, top] = [x - width / 2 / zoom, y - height / 2 / zoom];
     const box = [left, top, left + width / zoom, top + height / zoom];
     const toScreen = (atX, atY) => [(atX - left) * zoom, (atY - top) * zoom];
@@ -25,7 +47,7 @@ class MapView {
   }
 
   zoomFor([west, north, east, south], [left, top] = [0, 0]) {
-    const [width, height] = [this.canvas.clientWidth - left, this.canvas.clientHeight - top];
+    const [width, height] = [this.size[0] - left, this.size[1] - top];
     return Math.max(1e-5, 0.94 * Math.min(width / Math.max(east - west, 50), height / Math.max(south - north, 50)));
   }
 
@@ -34,7 +56,7 @@ class MapView {
     const { offsetWidth, offsetHeight } = this.cover;
     this.fit(this.home);
     const hidden = this.shapes.within([...this.placeAt([0, 0]), ...this.placeAt([offsetWidth, offsetHeight])]);
-    if (hidden.length <= 0.02 * this.shapes.count) return;
+    if (hidden.length <= 0.02 * this.shapes.count || getComputedStyle(this.cover).position === "static") return;
     const [beside, under] = [[offsetWidth, 0], [0, offsetHeight]];
     const spared = this.zoomFor(this.home, beside) > this.zoomFor(this.home, under) ? beside : under;
     this.fit(this.home, this.zoomFor(this.home, spared));
@@ -42,7 +64,8 @@ class MapView {
   }
 
   fit(box, closest = CLOSEST) {
-    if (box.some(Number.isNaN)) return;
+    if (!box.every(Number.isFinite)) return;
+    this.measure();
     [this.x, this.y] = [(box[0] + box[2]) / 2, (box[1] + box[3]) / 2];
     this.zoom = Math.min(closest, this.zoomFor(box));
     this.moved();
@@ -55,7 +78,7 @@ class MapView {
   }
 
   // The place under `[left, top]`, in pixels, stays where it is.
-  scale(factor, [left, top] = [this.canvas.clientWidth / 2, this.canvas.clientHeight / 2]) {
+  scale(factor, [left, top] = this.size.map((side) => side / 2)) {
     const { width, height } = this.frame;
     const zoom = Math.max(Math.min(this.zoomFor(this.home) / 8, this.zoom), Math.min(CLOSEST, this.zoom * factor));
     this.x += (left - width / 2) * (1 / this.zoom - 1 / zoom);
@@ -73,7 +96,7 @@ class MapView {
   moved() {
     this.still = false;
     clearTimeout(this.timer);
-    this.timer = setTimeout(() => ((this.still = true), this.repaint()), PAUSE);
+    this.timer = setTimeout(() => ((this.still = true), this.repaint(), this.onStill?.()), PAUSE);
     this.stale ||= this.seen?.length < FEW_PLOTS && this.zoom > 0.6 * this.painted.zoom;
     this.refresh();
   }
@@ -88,8 +111,7 @@ class MapView {
     this.request ??= requestAnimationFrame(() => this.draw());
   }
 
-  cleared(canvas, { width, height }) {
-    const density = Math.min(2, devicePixelRatio);
+  cleared(canvas, { width, height }, density = Math.min(2, devicePixelRatio)) {
     [canvas.width, canvas.height] = [Math.round(width * density), Math.round(height * density)];
     const context = canvas.getContext("2d");
     context.scale(canvas.width / width, canvas.height / height);
@@ -100,37 +122,50 @@ class MapView {
     this.request = null;
     const { frame } = this;
     if (this.stale || !this.painted) {
-      this.seen = this.paint(this.cleared(this.picture, frame), frame);
+      this.seen = this.client.paint(this.cleared(this.picture, frame), frame);
       [this.painted, this.stale] = [frame, false];
     }
-    const context = this.cleared(this.canvas, frame);
-    this.tiles?.draw(context, frame, this.still);
-    const { left, top, width, height, zoom } = this.painted;
-    context.globalAlpha = this.tiles ? 0.75 : 1;
-    context.drawImage(this.picture, ...frame.toScreen(left, top), ...[width, height].map((side) => (side * frame.zoom) / zoom));
-    context.globalAlpha = 1;
-    this.label(context, frame, this.seen);
+    this.compose(this.cleared(this.canvas, frame), frame, this.picture, this.painted, this.seen);
     this.canvas.setAttribute("aria-busy", String(!this.still));
   }
 
+  // Draw on another canvas, of another size, all that is in view.
+  copyTo(canvas, size) {
+    const frame = this.frameOf(size, this.zoom * Math.min(size[0] / this.size[0], size[1] / this.size[1]));
+    const picture = document.createElement("canvas");
+    const seen = this.client.paint(this.cleared(picture, frame, 2), frame);
+    this.compose(this.cleared(canvas, frame, 2), frame, picture, frame, seen);
+  }
+
+  compose(context, frame, picture, { left, top, width, height, zoom }, seen) {
+    this.tiles?.draw(context, frame, this.still, this.zoom);
+    context.globalAlpha = this.tiles ? 0.75 : 1;
+    context.drawImage(picture, ...frame.toScreen(left, top), ...[width, height].map((side) => (side * frame.zoom) / zoom));
+    context.globalAlpha = 1;
+    this.client.label(context, frame, seen);
+  }
+
   listen() {
-    const { canvas, pointers } = this;
+    const { canvas, pointers, client } = this;
     const spot = (event) => [event.offsetX, event.offsetY];
     const gap = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);
-    let travelled = 0;
+    const reachOf = (event) => (event.pointerType === "mouse" ? 9 : 16);
+    let [travelled, held] = [0, null];
     canvas.onpointerdown = (event) => {
       if (event.button) return;
       canvas.setPointerCapture(event.pointerId);
       travelled = pointers.size ? Infinity : 0;
+      held = !pointers.size && client.grab?.(this.placeAt(spot(event)), reachOf(event) / this.zoom);
       pointers.set(event.pointerId, spot(event));
-      this.hover(null);
+      client.hover(null);
     };
     canvas.onpointermove = (event) => {
       const [before, now] = [pointers.get(event.pointerId), spot(event)];
-      if (!before) return event.pointerType === "mouse" && this.hover(this.placeAt(now), now);
+      if (!before) return event.pointerType === "mouse" && client.hover(this.placeAt(now), now);
       const other = [...pointers.values()].find((at) => at !== before);
       pointers.set(event.pointerId, now);
       travelled += gap(before, now);
+      if (held) return held.move(this.placeAt(now));
       this.pan((before[0] - now[0]) / pointers.size, (before[1] - now[1]) / pointers.size);
       if (other) {
         const middle = now.map((at, axis) => (at + other[axis]) / 2);
@@ -138,17 +173,19 @@ class MapView {
       }
     };
     canvas.onpointerup = (event) => {
-      const reach = event.pointerType === "mouse" ? 9 : 16;
-      if (pointers.delete(event.pointerId) && travelled < reach) this.pick(this.placeAt(spot(event)), reach);
+      if (!pointers.delete(event.pointerId)) return;
+      const isClick = travelled < reachOf(event);
+      if (held) held.drop(isClick);
+      else if (isClick) client.pick(this.placeAt(spot(event)), reachOf(event) / this.zoom);
     };
-    canvas.onpointercancel = (event) => pointers.delete(event.pointerId);
-    canvas.onpointerleave = () => this.hover(null);
-    canvas.ondblclick = (event) => this.scale(2, spot(event));
+    canvas.onpointercancel = (event) => pointers.delete(event.pointerId) && held && held.drop(false);
+    canvas.onpointerleave = () => client.hover(null);
+    canvas.ondblclick = (event) => client.doubleClick?.() || this.scale(2, spot(event));
     const wheel = (event) => {
       event.preventDefault();
       const turn = event.deltaY * (event.deltaMode ? 35 : 1) * (event.ctrlKey ? 4 : 1);
       this.scale(2 ** Math.max(-1, Math.min(1, -turn / 250)), spot(event));
-      this.hover(null);
+      client.hover(null);
     };
     canvas.addEventListener("wheel", wheel, { passive: false });
     canvas.onkeydown = (event) => {
@@ -163,7 +200,7 @@ class MapView {
         "=": closer,
         "-": () => this.scale(1 / 1.6),
         0: () => this.showAll(),
-        Enter: () => this.pick([this.x, this.y], 40),
+        Enter: () => client.pick([this.x, this.y], 40 / this.zoom),
       }[event.key];
       if (!action || event.ctrlKey || event.metaKey || event.altKey) return;
       event.preventDefault();

@@ -1,19 +1,7 @@
 // A background from the web. Nothing is asked of the network until the reader chooses one.
 
-const EARTH_RADIUS = 6378137;
-const HALF_WORLD = Math.PI * EARTH_RADIUS;
 const DEEPEST_LEVEL = 19;
 const KEPT_TILES = 400;
-
-function toMercator(x, y) {
-  const { origin, stretch } = about.plane;
-  return [origin[0] + x * stretch, origin[1] - y * stretch];
-}
-
-function toDegrees(x, y) {
-  const [east, north] = toMercator(x, y).map((length) => length / EARTH_RADIUS);
-  return [Math.atan(Math.sinh(north)), east].map((angle) => (angle * 180) / Math.PI);
-}
 
 class Tiles {
   constructor(address, onLoad, onError) {
@@ -21,9 +9,10 @@ class Tiles {
   }
 
   // Tiles are fetched only once the map is `still`, not at every step of a zoom.
-  draw(context, { zoom, left, top, width, height }, still) {
+  // `shown` is the zoom on the screen, whose tiles a printed copy reuses.
+  draw(context, { zoom, left, top, width, height }, still, shown) {
     const pixels = (2 * HALF_WORLD * zoom) / about.plane.stretch; // across the world
-    const z = Math.max(0, Math.min(DEEPEST_LEVEL, Math.round(Math.log2(pixels / 256))));
+    const z = Math.max(0, Math.min(DEEPEST_LEVEL, Math.round(Math.log2((pixels * shown) / zoom / 256))));
     const [east, north] = toMercator(left, top);
     const [fromLeft, fromTop] = [HALF_WORLD + east, HALF_WORLD - north].map(
       (length) => (length / (2 * HALF_WORLD)) * pixels,

@@ -56,6 +56,20 @@ class Lettering {
     context.fillText(text, left, top - 16.5, 18);
   }
 
+  scaleBar() {
+    const { context } = this;
+    const { zoom, width, height } = this.frame;
+    const most = 110 / zoom;
+    const metres = [5, 2, 1].map((digit) => digit * 10 ** Math.floor(Math.log10(most))).find((length) => length <= most);
+    const [length, left, top] = [metres * zoom, width - 12 - metres * zoom, height - 26];
+    this.take([left + length / 2, top + 8], length, 0, 2);
+    context.fillStyle = "#fffc";
+    context.fillRect(left, top, length, 16);
+    Object.assign(context, { fillStyle: INK, font: "11px system-ui, sans-serif" });
+    context.fillRect(left, top + 15, length, 2);
+    context.fillText(metres >= 1000 ? `${number(metres / 1000)} km` : `${metres} m`, left + length / 2, top + 8);
+  }
+
   streets({ name, x, y, angle }) {
     const [west, north, east, south] = this.frame.box;
     const room = this.frame.zoom < 1.8 ? 7 : 2;

@@ -1,0 +1,129 @@
+// What the reader has selected: perimeters, zones and plots, without the plots taken out again.
+//
+// A perimeter is a ring of [longitude, latitude]. Its edges are straight in degrees, as GeoJSON's
+// are, and it holds the parts that `geokrig count --zones` finds in it.
+
+const SELECTION_KEYS = ["perimeter", "zones", "plots", "without"];
+const PINHOLE = 2e-8; // degrees, some 2 mm: half the side of a square that holds one part's point
+const POINT_PLOT = 3; // m: the same, for a plot that has no outline
+
+// The winding number, by which a ring that crosses itself holds all its loops.
+function ringHolds(ring, x, y) {
+  let turns = 0;
+  for (let a = ring.length - 1, b = 0; b < ring.length; a = b++) {
+    const [from, to] = [ring[a], ring[b]];
+    if (from[1] <= y === to[1] <= y) continue;
+    if (x < from[0] + ((y - from[1]) * (to[0] - from[0])) / (to[1] - from[1])) turns += from[1] <= y ? 1 : -1;
+  }
+  return turns !== 0;
+}
+
+// A polygon is a shell and its holes.
+function partsInPolygon({ longitude, latitude }, [shell, ...holes]) {
+  const [west, south, east, north] = boxAround(shell);
+  return rowsWhere(longitude.length, (part) => {
+    const [x, y] = [longitude[part], latitude[part]];
+    return x >= west && x <= east && y >= south && y <= north && ringHolds(shell, x, y) && !holes.some((hole) => ringHolds(hole, x, y));
+  });
+}
+
+function signedArea(ring) {
+  const [x, y] = ring[0];
+  return ring.reduce((sum, a, at) => {
+    const b = ring[(at + 1) % ring.length];
+    return sum + ((a[0] - x) * (b[1] - y) - (b[0] - x) * (a[1] - y)) / 2;
+  }, 0);
+}
+
+const squareAround = ([x, y], half) => [[x - half, y - half], [x + half, y - half], [x + half, y + half], [x - half, y + half]];
+const ringText = (ring) => ring.map((corner) => corner.join()).join(" ");
+
+class Selection {
+  // `keys` name the rows of each kind, "plot" and "zone".
+  constructor(link, keys, allParts) {
+    Object.assign(this, { keys, allParts, unknown: [] });
+    const known = (texts, parse, isGood) => texts.map(parse).filter((found, at) => isGood(found) || !this.unknown.push(texts[at]));
+    const rows = (kind, name) => known(link.all(name), (key) => keys[kind].row(key), (row) => row >= 0);
+    const corners = (text) => text.split(" ").map((corner) => corner.split(",").map(Number));
+    const isRing = (ring) => ring.length > 2 && ring.every((corner) => corner.length === 2 && corner.every(Number.isFinite));
+    this.perimeters = known(link.all("perimeter"), corners, isRing);
+    [this.zones, this.plots, this.without] = [rows("zone", "zones"), rows("plot", "plots"), rows("plot", "without")];
+    const count = this.perimeters.length + this.zones.length + this.plots.length;
+    this.isEmpty = !count;
+    this.onlyZone = count === 1 && !this.without.length ? (this.zones[0] ?? -1) : -1;
+    this.inAreas = once(() => {
+      const held = new Uint8Array(allParts.count);
+      const areas = [...this.perimeters.map((ring) => partsInPolygon(allParts.data.parts, [ring])), ...this.zones.map((zone) => allParts.ofZone(zone))];
+      for (const parts of areas) for (const part of parts) held[part] = 1;
+      return held;
+    });
+    this.parts = once(() => {
+      const [picked, left, inAreas] = [new Set(this.plots), new Set(this.without), this.inAreas()];
+      return rowsWhere(allParts.count, (part) => (inAreas[part] ? !left.has(allParts.plot[part]) : picked.has(allParts.plot[part])));
+    });
+  }
+
+  static get cleared() {
+    return Object.fromEntries(SELECTION_KEYS.map((key) => [key, null]));
+  }
+
+  isInAreas(plot) {
+    return this.allParts.ofPlot(plot).some((part) => this.inAreas()[part]);
+  }
+
+  has(kind, row) {
+    if (kind === "zone") return this.zones.includes(row);
+    return this.plots.includes(row) || (!this.without.includes(row) && this.isInAreas(row));
+  }
+
+  // The changes to a link that add a plot or a zone, or take it out.
+  toggled(kind, row) {
+    const listed = (rows, isIn) => [...rows.filter((other) => other !== row), ...(isIn ? [row] : [])].map((each) => this.keys[kind].of(each));
+    const isWanted = !this.has(kind, row);
+    if (kind === "zone") return { zones: listed(this.zones, isWanted) };
+    const inAreas = this.allParts.ofPlot(row).map((part) => this.inAreas()[part]);
+    const isCovered = inAreas.length > 0 && inAreas.every(Boolean);
+    return { plots: listed(this.plots, isWanted && !isCovered), without: listed(this.without, !isWanted && inAreas.some(Boolean)) };
+  }
+
+  words() {
+    const names = this.allParts.data.zones?.name;
+    const counted = (key, { length }) => length > 0 && say(length > 1 ? `${key}_several` : `${key}_one`, { count: number(length) });
+    const zones = this.zones.length > 3 ? counted("zones", this.zones) : this.zones.map((zone) => names[zone]).join(", ");
+    const listed = [counted("perimeters", this.perimeters), zones, counted("plots", this.plots), counted("without", this.without)];
+    return listed.filter(Boolean).join(", ");
+  }
+}
+
+// A plot's or a zone's polygons, in degrees.
+function polygonsOf(shapes, row) {
+  const point = [shapes.x[row], shapes.y[row]];
+  const rings = shapes.rings[row] ? shapes.ringsOf(row) : point.every(Number.isFinite) ? [squareAround(point, POINT_PLOT)] : [];
+  const polygons = [];
+  for (const ring of rings.filter((each) => each.length > 2 && signedArea(each))) {
+    const inDegrees = ring.map((corner) => toDegrees(corner, 7));
+    if (signedArea(ring) * signedArea(rings[0]) >= 0 || !polygons.length) polygons.push([inDegrees]);
+    else polygons.at(-1).push(inDegrees);
+  }
+  return polygons;
+}
+
+// Polygons that hold the `wanted` parts and no other, and the number of parts for which that fails.
+//
+// The map's outlines are simplified, and a building's centre may lie off its plot. So a part that
+// they miss gets a tiny square, and one too many a tiny hole. Parts at one point cannot be parted.
+function fittedOutline(polygons, wanted, table) {
+  const isWanted = new Set(wanted);
+  const pointOf = (part) => [table.longitude[part], table.latitude[part]];
+  const pinhole = (part) => squareAround(pointOf(part), PINHOLE).map((corner) => corner.map((angle) => Number(angle.toFixed(9))));
+  const wantedAt = new Set([...wanted].map((part) => pointOf(part).join()));
+  const missed = new Set(wanted);
+  const fitted = polygons.map((polygon) => {
+    const held = [...partsInPolygon(table, polygon)];
+    held.forEach((part) => missed.delete(part));
+    return [...polygon, ...held.filter((part) => !wantedAt.has(pointOf(part).join())).map(pinhole)];
+  });
+  const strays = rowsWhere(table.plot.length, (part) => !isWanted.has(part) && wantedAt.has(pointOf(part).join()));
+  const islands = [...missed].filter((part) => pointOf(part).every(Number.isFinite)).map((part) => [pinhole(part)]);
+  return { polygons: [...fitted, ...islands], misfits: strays.length };
+}
