@@ -14,12 +14,13 @@ from .algorithms.inspect_inputs import InspectInputs
 from .algorithms.krige import Krige
 from .algorithms.predict import Predict
 from .algorithms.report import Report
+from .algorithms.survey import Survey
 from .algorithms.validate import Validate
 from .algorithms.worklist import Worklist
 
 ALGORITHMS = (
     *(Commune, Predict, Validate, InspectInputs),
-    *(Count, Report, Worklist, Explore, ExportMap, Krige),
+    *(Count, Report, Worklist, Explore, ExportMap, Survey, Krige),
 )
 
 

@@ -222,6 +222,72 @@ class Result:
         given = Input(changes, changes_layer, changes_crs)
         return Result(amend(self._current(), given, label).result)
 
+    def survey(
+        self,
+        visits: int,
+        zones: gpd.GeoDataFrame | PathLike | None = None,
+        *,
+        territory: bool = False,
+        labels: str | None = None,
+        where: str | None = None,
+        output: PathLike | None = None,
+        language: str | None = None,
+        overwrite: bool = False,
+    ) -> gpd.GeoDataFrame:
+        """Choose the buildings whose certificates would most narrow the count.
+
+        Parameters
+        ----------
+        visits : int
+            How many buildings to choose.
+        zones : geopandas.GeoDataFrame or path, optional
+            The zones whose counts are to be narrowed. The default is the result's, if it has any.
+        territory : bool, default False
+            Narrow the territory's count, and not the zones'.
+        labels : str, optional
+            The labels that are counted, such as "EFG". The default is the result's.
+        where, output, language, overwrite
+            As in `count`.
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            A point on each building, the most telling first, with `rank`, `address`, `zone`,
+            `plot_id`, `type`, `year`, `n_dwellings`, `n_certified`, `fg_dwellings` or the like,
+            `longitude`, `latitude`, `building_row` and the buildings' own columns. `margin_after`
+            is half the width of the territory's 90% interval that is expected once the list is
+            certified down to that row, and `zone_margin_after` is its zone's.
+            `attrs["intervals"]` has a record for the territory and one for each zone, with its
+            `margin` now and its `margin_after` all the visits.
+
+        Examples
+        --------
+        >>> import geokrig as gk
+        >>> from geokrig.simulated.town import make_town
+        >>> town = make_town(200)
+        >>> stock = gk.read_stock(town.buildings, town.certificates, town.plots)
+        >>> visits = gk.EPCModel("fr-2021").fit(stock).result(stock).survey(20)
+        >>> whole = visits.attrs["intervals"][0]
+        >>> len(visits), whole["margin_after"] < whole["margin"]
+        (20, True)
+        """
+        from geokrig.jobs.programme.survey import survey_result  # slow to import
+
+        found = survey_result(
+            self._current(),
+            output,
+            visits=visits,
+            zones=None if zones is None else Input(zones),
+            territory=territory,
+            labels=labels,
+            where=where,
+            language=language,
+            overwrite=overwrite,
+        )
+        frame = found.frame()
+        frame.attrs["intervals"] = found.intervals.to_dict("records")
+        return frame
+
     def to_file(
         self,
         path: PathLike,

@@ -13,7 +13,7 @@ from geokrig.cli.console import OWN_PROCESS
 COMMANDS = (
     *("demo", "commune", "inspect", "predict", "validate"),
     *("count", "report", "worklist", "explore", "map"),
-    *("amend", "krige", "doctor"),
+    *("amend", "survey", "krige", "doctor"),
 )
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 

@@ -6,5 +6,7 @@ sums        their sums over groups, with intervals
 zones       a user's zones, the parts that each holds, and the layer `zones`
 selection   groups by columns, and conditions in SQL
 disclosure  which sums can be published, so that none isolates a few dwellings
+covariance  the covariance between buildings' counts, smoothed from the draws
+visits      the buildings whose labels would most narrow some sums
 buildings   the layer `buildings`, and the other sums that a result stores
 """

@@ -36,6 +36,7 @@ def amended_figures(table: pd.DataFrame) -> pd.DataFrame:
         **{name: dwellings * (label == rank) for rank, name in enumerate(DWELLINGS)},
         **dict.fromkeys((*CERTIFIED, "n_outside", "fg_certified_m2"), 0),
         **dict.fromkeys(("area_m2", "uncertified_m2"), area),
+        "fg_size_ratio": 1,
     }
     for total, intensity in zip(ENERGY, NEW_INTENSITIES, strict=True):
         new[total] = (area * table[intensity].fillna(0) / 1000).where(table[total].notna())

@@ -10,6 +10,7 @@ They are stored in chunks, each a Parquet file with a row for each part:
     a_dwellings to g_, a_certified to g_, primary_mwh, final_mwh, co2_t, n_outside
     epc_mean, p_fg         its plot's
     fg_certified_m2, uncertified_m2
+    fg_size_ratio          the mean area of its uncertified dwellings in F or G, over that of all
     label_draws            its uncertified dwellings by label and draw, as little-endian uint16
     error_draws            ERRORS by draw, as int8, in units of the float32 `error_steps`
 

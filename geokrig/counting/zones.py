@@ -124,23 +124,30 @@ def _by_area(parts: Parts, members: sparse.csr_array) -> pd.DataFrame:
     consumption = (members @ (area * mean))[:, None] / whole
     errors = error_draws(parts, members.multiply(area * mean).tocsr(), "epc_mean") / whole
 
-    every = LabelSet(LETTERS)
-    left = (parts.dwellings(every) - parts.certified(every)).clip(1e-9)
-    by_dwelling = members.multiply(table["uncertified_m2"].to_numpy() / left).tocsr()
-    drawn, uncertified = (
-        label_draws(parts, by_dwelling),
-        members @ table["uncertified_m2"].to_numpy(),
-    )
-    drawn_whole = (whole - uncertified[:, None] + drawn.sum(axis=1)).clip(1e-9)
-    in_fg = (members @ table["fg_certified_m2"].to_numpy())[:, None] + drawn[:, FG.ranks].sum(
-        axis=1
-    )
     share = members @ (area * p_fg) / whole[:, 0]
     return pd.DataFrame(
         {
             "n_plots": np.bincount(plots.drop_duplicates()["zone"], minlength=len(total)),
             "area_m2": total,
             **with_interval("epc_mean", consumption[:, 0], consumption + errors),
-            **with_interval("share_fg", share, (in_fg / drawn_whole).clip(0, 1)),
+            **with_interval("share_fg", share, _fg_area_shares(parts, members)),
         }
     ).rename(columns={"epc_mean_q05": "epc_q05", "epc_mean_q95": "epc_q95"})
+
+
+def _fg_area_shares(parts: Parts, members: sparse.csr_array) -> np.ndarray:
+    """Return the share of each zone's living area that is in F or G, in each draw."""
+    table, every = parts.table, LabelSet(LETTERS)
+    left, poor = (parts.dwellings(each) - parts.certified(each) for each in (every, FG))
+    area = table["uncertified_m2"].to_numpy()
+    mean = area / left.clip(1e-9)
+    of_poor = mean * np.asarray(table.get("fg_size_ratio", 1))
+    of_others = np.where(left - poor > 1e-3, (area - poor * of_poor) / (left - poor + 1e-9), mean)
+
+    def drawn(areas: np.ndarray, labels: LabelSet) -> np.ndarray:
+        return label_draws(parts, members.multiply(areas).tocsr())[:, labels.ranks].sum(axis=1)
+
+    better = LabelSet("".join(letter for letter in LETTERS if letter not in FG.letters))
+    in_fg, others = drawn(of_poor, FG), drawn(of_others.clip(0), better)
+    certified = members @ np.c_[table["fg_certified_m2"], table["area_m2"] - area]
+    return ((certified[:, :1] + in_fg) / (certified[:, 1:] + in_fg + others).clip(1e-9)).clip(0, 1)

@@ -85,18 +85,25 @@ class Estimates:
         )
 
     @cached_property
-    def cumulative(self) -> np.ndarray:
-        """P(label ≤ L) of each part's uncertified dwellings.
+    def forecast(self) -> np.ndarray:
+        """P(label ≤ L) of each part's uncertified dwellings, by their scores and sizes alone."""
+        predictor, own = self.predictor, self.own_labels
+        forecast = np.zeros((len(own.dwellings), N_LIMITS))
+        rows = np.flatnonzero((predictor.stock.parts["uncertified"] > 0) | (own.assessments == 0))
+        sizes = predictor.part_sizes("uncertified", by_area=False)
+        forecast[rows] = predictor.labels.cumulative(self.scores[rows], sizes[rows])
+        return forecast
 
-        In a partly certified building, the forecast moves by the credibility of the gap between
-        the certified dwellings' labels and the forecast for dwellings of their sizes.
+    @cached_property
+    def cumulative(self) -> np.ndarray:
+        """The `forecast`, moved towards the labels of a partly certified building.
+
+        It moves by the credibility of the gap between the certified dwellings' labels and the
+        forecast for dwellings of their sizes.
         """
         predictor, labels, own = self.predictor, self.predictor.labels, self.own_labels
-        cumulative = np.zeros((len(own.dwellings), N_LIMITS))
-        left = np.flatnonzero((predictor.stock.parts["uncertified"] > 0) | (own.assessments == 0))
-        sizes = predictor.part_sizes("uncertified", by_area=False)
-        cumulative[left] = labels.cumulative(self.scores[left], sizes[left])
-        if len(rows := left[own.assessments[left] > 0]) and labels.calibration:
+        cumulative, is_open = self.forecast.copy(), predictor.stock.parts["uncertified"] > 0
+        if len(rows := np.flatnonzero(is_open & (own.assessments > 0))) and labels.calibration:
             sizes = predictor.part_sizes("certified", by_area=False)[rows]
             gaps = own.cumulative[rows] - labels.cumulative(self.scores[rows], sizes)
             cumulative[rows] += labels.agreement.credibility(own.assessments[rows])[:, None] * gaps

@@ -9,6 +9,7 @@ from geokrig.epc.draws.parts import PartDraws
 from geokrig.epc.draws.sources import PartKeys, Source
 from geokrig.epc.estimates import Estimates
 from geokrig.epc.model.buildings import building_codes
+from geokrig.epc.plot_layer import label_probabilities
 from geokrig.labels.letters import FG
 from geokrig.threads import in_threads, slices
 
@@ -59,5 +60,19 @@ def _figures(estimates: Estimates, positions: np.ndarray) -> pd.DataFrame:
         "p_fg": of_plots["p_fg"].to_numpy(),
         "fg_certified_m2": scaled * areas.total(FG.contains(estimates.placed["label"])),
         "uncertified_m2": scaled * areas.uncertified,
+        "fg_size_ratio": _fg_size_ratios(estimates),
     }
     return pd.DataFrame(columns)
+
+
+def _fg_size_ratios(estimates: Estimates) -> np.ndarray:
+    """Return the share of F and G in each part's uncertified area, over that in its dwellings."""
+    predictor, ratios = estimates.predictor, np.ones(len(estimates.cumulative))
+    if predictor.labels.uses_sizes:
+        rows = np.flatnonzero(predictor.stock.parts["uncertified"] > 0)
+        sizes = predictor.part_sizes("uncertified", by_area=True)[rows]
+        by_area = predictor.labels.cumulative(estimates.scores[rows], sizes)
+        both = by_area, estimates.forecast[rows]
+        of_area, of_dwellings = (FG.total(label_probabilities(each)) + 1e-9 for each in both)
+        ratios[rows] = of_area / of_dwellings
+    return ratios.round(2)  # which takes less room

@@ -13,7 +13,7 @@ from geokrig.output import places, themes
 from geokrig.output.counts import words
 from geokrig.output.counts.table import MASKED, Count
 from geokrig.output.language import Language
-from geokrig.output.layers.tables import write_table
+from geokrig.output.layers.tables import write_spreadsheet_csv, write_table
 from geokrig.output.qgis.qml import Style, class_rules, literal, quoted, save_styles
 
 SUFFIXES = (".csv", ".xlsx", ".gpkg")
@@ -32,10 +32,9 @@ def write_count(path: Path, found: Count, say: Language) -> None:
     if path.suffix.lower() == ".xlsx":
         _write_workbook(path, found, table, say)
     else:
-        write_table(
+        write_spreadsheet_csv(
             path, table.round(dict.fromkeys(found.figures, 6)), LAYER, found.figures.columns
         )
-        path.write_bytes("\ufeff".encode() + path.read_bytes())  # or Excel garbles the accents
 
 
 def _write_workbook(path: Path, found: Count, table: pd.DataFrame, say: Language) -> None:

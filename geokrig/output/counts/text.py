@@ -73,7 +73,7 @@ def _has(found: Count, name: str) -> bool:
 
 def _one_row(found: Count, say: Language) -> list[str]:
     names, *figures = map(list, zip(*territory_lines(found, say), strict=True))
-    return [_table([names], figures)]
+    return [aligned_table([names], figures)]
 
 
 def territory_lines(found: Count, say: Language) -> list[Cells]:
@@ -144,10 +144,10 @@ def _folded(names: Sequence[Cells], blocks: Sequence[list[Cells]]) -> str:
         if sum(max(map(len, cells)) + 2 for cells in (*names, *tables[-1], *block)) > WIDTH + 2:
             tables.append([])
         tables[-1] += block
-    return "\n\n".join(_table(names, columns) for columns in tables)
+    return "\n\n".join(aligned_table(names, columns) for columns in tables)
 
 
-def _table(names: Sequence[Cells], figures: Sequence[Cells]) -> str:
+def aligned_table(names: Sequence[Cells], figures: Sequence[Cells]) -> str:
     """Align the columns under a rule, and leave out those of figures that have only a heading."""
     aligned = []
     for number, cells in enumerate([*names, *(cells for cells in figures if any(cells[1:]))]):

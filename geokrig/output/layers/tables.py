@@ -36,6 +36,14 @@ def write_table(path: Path, frame: pd.DataFrame, layer: str, ours: Collection[st
     table.write(path, layer)
 
 
+def write_spreadsheet_csv(
+    path: Path, frame: pd.DataFrame, layer: str, ours: Collection[str] = ()
+) -> None:
+    """Write a CSV file with a byte order mark, without which Excel garbles the accents."""
+    write_table(path, frame, layer, ours)
+    path.write_bytes("\ufeff".encode() + path.read_bytes())
+
+
 class Table:
     """Rows gathered chunk by chunk, and written once their types and geometry are all known.
 

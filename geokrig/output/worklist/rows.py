@@ -20,7 +20,7 @@ from geokrig.files.values import trimmed
 from geokrig.labels.letters import LabelSet
 from geokrig.output.counts.table import attributes
 from geokrig.output.layers.arrow import free_name
-from geokrig.output.layers.tables import write_table
+from geokrig.output.layers.tables import write_spreadsheet_csv
 from geokrig.output.places import moved
 from geokrig.output.result import StoredResult
 from geokrig.output.tables import every_zone
@@ -134,5 +134,4 @@ def write_csv(path: Path, table: pd.DataFrame, labels: LabelSet, carried: pd.Dat
         "area_m2": 1,
         _area_name(labels): 1,
     }
-    write_table(path, table.round(decimals).join(carried), "worklist")
-    path.write_bytes("\ufeff".encode() + path.read_bytes())  # or Excel garbles the accents
+    write_spreadsheet_csv(path, table.round(decimals).join(carried), "worklist")

@@ -1,0 +1,1 @@
+"""A survey: the buildings to certify first, and the intervals to expect once they are."""
