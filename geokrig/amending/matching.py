@@ -160,16 +160,21 @@ class _Finder:
         known = values.parse_ids(self._buildings[own_names(self.result)[role]])
         known = known.reset_index(drop=True)
         if role == "rnb_id":  # of which a building may have several
-            given, known = (ids.str.split("/").explode().str.strip() for ids in (given, known))
-        return _unambiguous(_loosely_equal(given, known))
+            given, known = (ids.str.split("/").explode() for ids in (given, known))
+        given = given.str.split("; ").explode()  # as a worklist joins those of one plot
+        pairs = _unambiguous(_loosely_equal(given, known))
+        found = pairs.groupby("row")["given"].nunique().reindex(rows)
+        is_whole = (found == given.groupby(level=0).nunique()) | (role == "rnb_id")
+        return _found(pairs[pairs["row"].map(is_whole).astype(bool)])
 
     def _by_plot_id(self, rows: np.ndarray) -> Found:
-        return _unambiguous(_loosely_equal(self._named("plot_id", rows), self._plots["plot_id"]))
+        pairs = _loosely_equal(self._named("plot_id", rows), self._plots["plot_id"])
+        return _found(_unambiguous(pairs))
 
     def _by_plot_id_and_point(self, rows: np.ndarray) -> Found:
         """Of several plots whose ids a spreadsheet cannot tell apart, take the point's."""
         pairs = _loosely_equal(self._named("plot_id", rows), self._plots["plot_id"])
-        row, plot = pairs[pairs.duplicated("row", keep=False)][["row", "target"]].to_numpy().T
+        row, plot = _found(pairs[pairs.duplicated("row", keep=False)])
         if not len(row):
             return row, plot
         holds = shapely.dwithin(self._points[row], self._plot_places.shapes[plot], _ON_A_POINT)
@@ -285,11 +290,14 @@ def _loosely_equal(given: pd.Series, known: pd.Series) -> pd.DataFrame:
     return keyed(given, "row", "given").merge(keyed(known, "target", "known"), on="key")
 
 
-def _unambiguous(pairs: pd.DataFrame) -> Found:
+def _unambiguous(pairs: pd.DataFrame) -> pd.DataFrame:
     """Keep the ids that are equal as written, and the others where only one id fits."""
     is_only = pairs.groupby(["row", "key"])["known"].transform("nunique") == 1
-    kept = pairs[(pairs["given"] == pairs["known"]) | is_only]
-    return kept["row"].to_numpy(np.int64), kept["target"].to_numpy(np.int64)
+    return pairs[(pairs["given"] == pairs["known"]) | is_only]
+
+
+def _found(pairs: pd.DataFrame) -> Found:
+    return pairs["row"].to_numpy(np.int64), pairs["target"].to_numpy(np.int64)
 
 
 def _one_for_each_part(pairs: pd.DataFrame, changes: Changes, parts: Parts) -> pd.DataFrame:

@@ -1,8 +1,9 @@
 """A table of changes, from any file or frame: what each row names, and what it changes."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from geokrig.labels.letters import NO_LABEL
 from geokrig.output.language import LANGUAGES
 from geokrig.output.places import ADDRESS_COLUMNS
 from geokrig.registers import assignment, reading
-from geokrig.registers.columns import listed
+from geokrig.registers.columns import find_columns, listed
 from geokrig.registers.location import locate
 from geokrig.registers.source import Source
 from geokrig.stock.inputs import Rules
@@ -34,8 +35,7 @@ _OTHER_NAMES = {
     "building_row": ("building_r",),
     "plot_id": ("id_parcelle", "idu"),
     "address": (*ADDRESS_COLUMNS, *map(PLOTS["address"].alias, LANGUAGES)),
-    "label": ("etiquette", "etiquette_dpe", "classe"),
-    "kwh_m2": ("new_kwh_m2",),
+    "label": ("etiquette", "etiquette_dpe"),
     "exclude": ("excluded", "exclure", "exclu"),
     "note": ("notes", "comment", "commentaire"),
 }
@@ -68,9 +68,14 @@ def read_changes(
     """
     spellings = _spellings(own_names)
     source = Source(KIND, given, default_crs)
-    title, path, frame = _read_table(source, [name for each in spellings.values() for name in each])
-    frame = _without_estimates(frame, title)
+    title, path, frame = _read_table(source, chain(*spellings.values(), *_OTHER_NAMES.values()))
+    frame, estimates = _without_estimates(frame)
     cells = {role: _cells(frame, role, names, title) for role, names in spellings.items()}
+    if estimates and label is None and cells["label"].name == "label":
+        warn(
+            f"{title}: in {estimates:,} rows, the column label holds geokrig's own estimate, which "
+            "is no change. Put changes in a column new_label, or give --label."
+        )
     decimal = values.table_decimal_mark(frame)
     changes = _parse(cells, title, decimal)
     is_blank = (changes["label"] == NO_LABEL) & changes["kwh_m2"].isna() & ~changes["exclude"]
@@ -86,8 +91,7 @@ def read_changes(
         )
 
     frame = frame[~is_blank]
-    names = pd.DataFrame({role: values.parse_ids(cells[role]) for role in IDS})
-    names = names.assign(address=values.parse_text(cells["address"]))[~is_blank]
+    names = pd.DataFrame({role: cells[role] for role in (*IDS, "address")})[~is_blank]
     shapes = _shapes(frame, source, decimal, title)
     if (names == "").all(axis=None) and shapes.isna().all():
         raise InputError(
@@ -98,16 +102,16 @@ def read_changes(
 
 
 def _spellings(own_names: Mapping[str, str]) -> dict[str, list[str]]:
-    """Return the names that each column may have, among which are the worklist's headings."""
+    """Return the names that each column may have, the surest first: the worklist's headings too."""
     spellings = {}
     for role in (*IDS, "address", *CHANGES):
         aliases = map(_OURS[role].alias, LANGUAGES) if role in _OURS else ()
         own = [own_names[role]] if own_names.get(role, "id").lower() not in _ANY_TABLE_S else []
-        spellings[role] = [role, *own, *aliases, *_OTHER_NAMES.get(role, ())]
+        spellings[role] = [f"new_{role}"] * (role in CHANGES) + [*aliases, role, *own]
     return spellings
 
 
-def _read_table(source: Source, expected: Sequence[str]) -> tuple[str, Path | None, pd.DataFrame]:
+def _read_table(source: Source, expected: Iterable[str]) -> tuple[str, Path | None, pd.DataFrame]:
     data = source.given.data
     if isinstance(data, pd.DataFrame):
         title, path, frame = f"`{KIND}`", None, reading.from_frame(data, f"`{KIND}`")
@@ -124,10 +128,10 @@ def _read_table(source: Source, expected: Sequence[str]) -> tuple[str, Path | No
     return title, path, frame
 
 
-def _without_estimates(frame: pd.DataFrame, title: str) -> pd.DataFrame:
-    """Blank the cells of `label` that geokrig wrote, in a layer of plots or a worklist of 1.0."""
+def _without_estimates(frame: pd.DataFrame) -> tuple[pd.DataFrame, int]:
+    """Blank and count the cells of `label` that geokrig wrote, in plots or a worklist of 1.0."""
     if "label" not in frame:
-        return frame
+        return frame, 0
     label = values.parse_labels(frame["label"])
     if set(PROBABILITIES) <= set(frame):
         chances = np.column_stack([values.parse_numbers(frame[name]) for name in PROBABILITIES])
@@ -135,30 +139,22 @@ def _without_estimates(frame: pd.DataFrame, title: str) -> pd.DataFrame:
         is_ours &= np.isfinite(chances).all(axis=1)
     else:
         is_ours = (label != NO_LABEL) & ({"rank", "obs_label"} <= set(frame))
-    if is_ours.any():
-        warn(
-            f"{title}: in {is_ours.sum():,} rows, the column label holds geokrig's own estimate, "
-            "which is no change. Put changes in a column new_label, or give --label."
-        )
-    return frame.assign(label=frame["label"].mask(is_ours))
+    return frame.assign(label=frame["label"].mask(is_ours)), int(is_ours.sum())
 
 
 def _cells(frame: pd.DataFrame, role: str, names: Sequence[str], title: str) -> pd.Series:
-    """Return as text the cells of a role, from whichever of its columns is filled in each row.
+    """Return as text the first filled column that has one of the names, or else blanks.
 
-    Of two names for a place, the first is taken. Two changes must agree.
+    A vaguer name serves only where there is no such column: a worklist may carry the user's own.
     """
-    cells = pd.Series("", frame.index, values.TEXT, name=role)
-    for folded in dict.fromkeys(map(values.fold, names)):
-        for column in (name for name in frame if values.fold(name) == folded):
-            other = values.as_text(frame[column]).fillna("").str.strip()
-            if role in CHANGES and role != "note":
-                other = values.parse_text(other)
-                differs = (cells != "") & (other != "") & (cells.str.lower() != other.str.lower())
-                _refuse(differs, other, title, f"is not what {cells.name!r} says. Keep only one")
-            if (other != "").any():
-                cells = cells.where(cells != "", other).rename(column)
-    return cells
+    columns = [c for name in names for c in find_columns(frame.columns, name)]
+    vaguer = (c for name in _OTHER_NAMES.get(role, ()) for c in find_columns(frame.columns, name))
+    parse = values.parse_ids if role in IDS else values.parse_text
+    texts = (parse(values.as_text(frame[name])) for name in dict.fromkeys(columns or vaguer))
+    filled = [cells for cells in texts if (cells != "").any()]
+    if role in CHANGES and len(filled) > 1:
+        warn(f"{title}: the column {filled[0].name!r} is read, and {filled[1].name!r} is not.")
+    return filled[0] if filled else pd.Series("", frame.index, values.TEXT, name=role)
 
 
 def _parse(cells: Mapping[str, pd.Series], title: str, decimal: str | None) -> pd.DataFrame:

@@ -34,8 +34,8 @@ class Result:
     """The estimates of a territory, with the draws from which any sum gets its interval.
 
     `EPCModel.result` and `read_result` make one. Each command that reads a result is a method:
-    `count`, `report`, `worklist`, `explore`, `map` and `amend`. In a notebook it shows its main
-    figures.
+    `count`, `report`, `worklist`, `explore`, `map`, `amend`, `compare` and `survey`. In a notebook
+    it shows its main figures.
 
     Examples
     --------
@@ -221,6 +221,80 @@ class Result:
 
         given = Input(changes, changes_layer, changes_crs)
         return Result(amend(self._current(), given, label).result)
+
+    def compare(
+        self,
+        after: "Result | PathLike",
+        labels: str | Sequence[str] = (),
+        zones: gpd.GeoDataFrame | PathLike | None = None,
+        *,
+        output: PathLike | None = None,
+        chart: PathLike | None = None,
+        title: str | None = None,
+        language: str | None = None,
+        overwrite: bool = False,
+    ) -> pd.DataFrame:
+        """Compare this result with a later one: an amended copy of it, or another run.
+
+        Parameters
+        ----------
+        after : Result or path
+            The later result, of the same territory and on the same scale.
+        labels : str or list of str, optional
+            Sets of labels to count together, besides each label and "FG". The chart shows the last.
+        zones : geopandas.GeoDataFrame or path, optional
+            Any polygons. The default is the results' own zones.
+        output, chart : path, optional
+            Also write a .csv, .xlsx or .gpkg, and a chart as a .png, .pdf or .svg.
+        title, language, overwrite
+            As in `report`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row whose `scope` is "territory", then one for each zone, with its own columns. For
+            `n_dwellings`, `n_certified`, `a_dwellings` to `g_dwellings`, `fg_dwellings`,
+            `primary_mwh`, `final_mwh` and `co2_t`, the columns end in:
+
+            - `_before`, `_after` and `_change`;
+            - `_change_q05` and `_change_q95`, the 90% interval, which is NaN for two runs;
+            - for two runs only, the causes that add up to the change: `_change_certificates`,
+              `_change_factor`, `_change_estimates`, `_change_buildings` and `_change_amendments`.
+
+        Raises
+        ------
+        InputError
+            If the scales or the territories differ, or a result is of geokrig 1.0 or 1.1.
+
+        Examples
+        --------
+        >>> import geokrig as gk
+        >>> from geokrig.simulated.town import make_town
+        >>> town = make_town(200)
+        >>> stock = gk.read_stock(town.buildings, town.certificates, town.plots)
+        >>> result = gk.EPCModel("fr-2021").fit(stock).result(stock)
+        >>> worst = result.plots.nlargest(10, "fg_dwellings")[["plot_id"]]
+        >>> gain = result.compare(result.amend(worst, label="C")).iloc[0]
+        >>> bool(gain.co2_t_change_q05 < gain.co2_t_change < gain.co2_t_change_q95 < 0)
+        True
+        """
+        from geokrig.jobs.programme.compare import compare_results  # slow to import
+
+        later = Result._current(after) if isinstance(after, Result) else after
+        if not isinstance(later, StoredResult | str | os.PathLike):
+            raise InputError(f"after must be a Result or a path, not {type(after).__name__}.")
+        found, _ = compare_results(
+            self._current(),
+            later,
+            output,
+            chart=chart,
+            labels=labels,
+            zones=None if zones is None else Input(zones),
+            title=title,
+            language=language,
+            overwrite=overwrite,
+        )
+        return found.frame()
 
     def survey(
         self,

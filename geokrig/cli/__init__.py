@@ -13,7 +13,7 @@ from geokrig.cli.console import OWN_PROCESS
 COMMANDS = (
     *("demo", "commune", "inspect", "predict", "validate"),
     *("count", "report", "worklist", "explore", "map"),
-    *("amend", "survey", "krige", "doctor"),
+    *("amend", "compare", "survey", "krige", "doctor"),
 )
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 

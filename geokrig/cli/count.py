@@ -21,15 +21,8 @@ def _read_condition(_context: click.Context, _option: object, given: str | None)
 
 @click.command("count")
 @presentation.result
-@click.option(
-    "--labels",
-    multiple=True,
-    metavar="LETTERS",
-    help="Labels to count together, such as EFG, besides each label and FG. Repeatable.",
-)
-@click.option("--zones", metavar="FILE", help="Districts or a perimeter: count in each of them.")
-@click.option("--zones-layer", metavar="NAME", help="Layer of the zones.")
-@click.option("--zones-crs", metavar="CRS", help="CRS of the zones, whatever they declare.")
+@presentation.label_sets
+@presentation.zones
 @click.option(
     "--by",
     multiple=True,

@@ -81,6 +81,25 @@ def labels(default: str | None = None) -> Callable[[Any], Any]:
     )
 
 
+label_sets = click.option(
+    "--labels",
+    multiple=True,
+    metavar="LETTERS",
+    help="Labels to count together, such as EFG, besides each label and FG. Repeatable.",
+)
+
+
+def zones(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the options of zones that a result was not made with."""
+    for flag, metavar, text in (
+        ("--zones-crs", "CRS", "CRS of the zones, whatever they declare."),
+        ("--zones-layer", "NAME", "Layer of the zones."),
+        ("--zones", "FILE", "Districts or a perimeter: count in each of them."),
+    ):
+        command = click.option(flag, metavar=metavar, help=text)(command)
+    return command
+
+
 def page_options(command: Callable[..., None]) -> Callable[..., None]:
     """Add the options of the report, the printed map and the explorer alike."""
     for option in (overwrite, language, palette, credit, title, labels()):

@@ -49,20 +49,15 @@ def amended_figures(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def amended_draws(
-    table: pd.DataFrame, labels: np.ndarray, errors: np.ndarray, steps: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the arrays of `parts.Draws` after the changes, given the parts' `amended_figures`.
+    table: pd.DataFrame, labels: np.ndarray, steps: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return two arrays of `parts.Draws` after the changes, given the parts' `amended_figures`.
 
-    A changed part keeps its number of dwellings in each draw. Its energy is sure, except that it
-    is 0 in the draws where the building is no home.
+    A changed part keeps its number of dwellings in each draw, and its energy has no error.
     """
-    rows = np.flatnonzero(is_changed(table))
-    changed = table.iloc[rows]
-    counts = labels[rows].sum(axis=1) + changed[["former_certified"]].to_numpy()
-    chance = (counts > 0).mean(axis=1, keepdims=True)
-    labels, errors, steps = (each.astype(np.float32) for each in (labels, errors, steps))
-    is_new_label = changed[["new_label"]].to_numpy() == np.arange(N_LABELS)
-    labels[rows] = is_new_label[..., None] * counts[:, None]
-    errors[rows] = (((counts > 0) - chance) / chance.clip(1e-9))[:, None]
-    steps[rows] = np.c_[changed[list(ENERGY)].fillna(0), np.zeros(len(rows))]
-    return labels, errors, steps
+    changed = is_changed(table)
+    counts = labels[changed].sum(axis=1) + table[["former_certified"]].to_numpy()[changed]
+    is_new_label = table[["new_label"]].to_numpy()[changed] == np.arange(N_LABELS)
+    labels = labels.astype(np.float32)  # a certificate may cover a fraction of a dwelling
+    labels[changed] = is_new_label[..., None] * counts[:, None]
+    return labels, steps * ~changed[:, None]

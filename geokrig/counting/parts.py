@@ -164,7 +164,8 @@ class Parts:
                 if len(kept := positions[rows] - starts[number]) < len(found.steps):
                     found = Draws(found.labels[kept], found.errors[kept], found.steps[kept])
                 if self.is_amended and is_changed(table := self.table.iloc[rows]).any():
-                    found = Draws(*amended_draws(table, found.labels, found.errors, found.steps))
+                    labels, steps = amended_draws(table, found.labels, found.steps)
+                    found = Draws(labels, found.errors, steps)
                 yield rows, found
 
 

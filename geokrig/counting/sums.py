@@ -53,26 +53,44 @@ def batches(members: sparse.csr_array) -> Iterator[sparse.csr_array]:
 
 
 def _sum_table(parts: Parts, members: sparse.csr_array, sets: list[LabelSet]) -> pd.DataFrame:
-    expected, certified, energy = (
-        members @ parts.table[list(names)].to_numpy() for names in (DWELLINGS, CERTIFIED, ENERGY)
+    expected, certified = (
+        members @ parts.table[list(n)].to_numpy() for n in (DWELLINGS, CERTIFIED)
     )
-    energy[:, parts.table[list(ENERGY)].isna().any().to_numpy()] = np.nan  # in empty groups too
-    labels = label_draws(parts, members) + certified[..., None]
-    total, totals = expected.sum(axis=1), labels.sum(axis=1)
+    draws = sum_draws(parts, members, sets)
+    total, totals = expected.sum(axis=1), draws["n_dwellings"]
     columns = with_interval("n_dwellings", total, totals) | {"n_certified": certified.sum(axis=1)}
     if parts.is_amended:
         columns |= {name: members @ parts.table[name].to_numpy() for name in AMENDMENT_COUNTS}
     for each in sets:
-        count, counts = each.total(expected), labels[:, each.ranks].sum(axis=1)
+        count, counts = each.total(expected), draws[dwellings_name(each)]
         with np.errstate(invalid="ignore", divide="ignore"):
             share = count / total
             shares = np.where(totals == 0, share[:, None], counts / totals)
         columns |= with_interval(dwellings_name(each), count, counts)
         columns |= with_interval(share_name(each), share, shares)
-    for name, values in zip(ENERGY, energy.T, strict=True):
-        draws = (values[:, None] + error_draws(parts, members, name)).clip(0)
-        columns |= with_interval(name, values, draws)
+    for name in ENERGY:
+        columns |= with_interval(name, _energy(parts, members, name), draws[name])
     return pd.DataFrame(columns)
+
+
+def sum_draws(
+    parts: Parts, members: sparse.csr_array, sets: Iterable[LabelSet]
+) -> dict[str, np.ndarray]:
+    """Return the groups' dwellings, in all and by label, and their energy, as (groups, draws)."""
+    certified = members @ parts.table[list(CERTIFIED)].to_numpy()
+    labels = label_draws(parts, members) + certified[..., None]
+    draws = {"n_dwellings": labels.sum(axis=1)}
+    for each in dict.fromkeys([*EACH_LABEL, *sets]):
+        draws[dwellings_name(each)] = labels[:, each.ranks].sum(axis=1)
+    for name in ENERGY:
+        errors = error_draws(parts, members, name)
+        draws[name] = (_energy(parts, members, name)[:, None] + errors).clip(0)
+    return draws
+
+
+def _energy(parts: Parts, members: sparse.csr_array, name: str) -> np.ndarray:
+    values = parts.table[name].to_numpy()
+    return members @ values * (np.nan if np.isnan(values).any() else 1)  # in empty groups too
 
 
 def label_draws(parts: Parts, weights: sparse.csr_array) -> np.ndarray:

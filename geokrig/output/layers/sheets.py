@@ -88,7 +88,7 @@ def add_table(
     sheet.freeze_panes, sheet.print_title_rows = f"{get_column_letter(frozen + 1)}2", "1:1"
     sheet.auto_filter.ref = f"A1:{get_column_letter(len(heads))}{len(table) + 1}"
     sheet.row_dimensions[1].height = 64
-    _set_page(sheet, "landscape")
+    set_page(sheet, "landscape")
     look = {"font": _bold(color="FFFFFF"), "fill": fill(INK)}
     look["alignment"] = Alignment("center", "top", wrap_text=True)
     sheet.append([_cell(sheet, head, **look) for head in heads])
@@ -102,7 +102,7 @@ def add_notes(sheet: Any, notes: Iterable[tuple[str, str | None]]) -> None:
     """Write subjects and their texts. A subject with no text is a heading."""
     sheet.column_dimensions["A"].width, sheet.column_dimensions["B"].width = 36, 100
     sheet.sheet_view.showGridLines = False
-    _set_page(sheet, "portrait")
+    set_page(sheet, "portrait")
     wrapped = Alignment(vertical="top", wrap_text=True)
     for number, (subject, text) in enumerate(notes, start=1):
         if text is None:
@@ -115,7 +115,7 @@ def add_notes(sheet: Any, notes: Iterable[tuple[str, str | None]]) -> None:
         sheet.append([lead, _cell(sheet, text, alignment=wrapped)])
 
 
-def _set_page(sheet: Any, orientation: str) -> None:
+def set_page(sheet: Any, orientation: str) -> None:
     sheet.page_setup.orientation, sheet.page_setup.paperSize = orientation, 9  # A4
     sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0
     sheet.page_margins.left = sheet.page_margins.right = 0.4

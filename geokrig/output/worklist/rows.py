@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from geokrig.columns.changes import CHANGES, TO_FILL_IN
 from geokrig.columns.clashes import INPUT_SUFFIX, plot_names
 from geokrig.columns.table import (
     area_share_name,
@@ -75,7 +76,14 @@ def plot_rows(view: View, top: int | None = None) -> pd.DataFrame:
     if (certified := certified_name(labels)) in table:
         table[estimated_name(labels)] = (table[dwellings_name(labels)] - table[certified]).clip(0)
     table[_area_name(labels)] = table[probability_name(labels)] * table["area_m2"]
-    return table[[name for name in _plot_columns(view) if name in table]]
+    table = table[[name for name in _plot_columns(view) if name in table]]
+    empty = {name: pd.Series(dtype=CHANGES[name].dtype) for name in to_fill_in(view)}
+    return table.assign(**empty)
+
+
+def to_fill_in(view: View) -> tuple[str, ...]:
+    """Return the empty columns that make the list a table of changes, if the result takes one."""
+    return TO_FILL_IN if view.stock else ()
 
 
 def user_columns(

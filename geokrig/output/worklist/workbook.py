@@ -8,7 +8,9 @@ import pandas as pd
 from openpyxl.formatting.rule import CellIsRule
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
+from openpyxl.worksheet.datavalidation import DataValidation
 
+from geokrig.columns.changes import CHANGES
 from geokrig.columns.table import (
     area_share_name,
     dwellings_name,
@@ -22,7 +24,7 @@ from geokrig.output.layers.sheets import MOST_ROWS, add_notes, add_table, fill, 
 from geokrig.output.tables import reach_table
 from geokrig.output.themes import BASES, text_colour
 from geokrig.output.view import View
-from geokrig.output.worklist.rows import estimated_name
+from geokrig.output.worklist.rows import estimated_name, to_fill_in
 
 _LABELS = ("best_label", "label", "obs_label")
 
@@ -52,10 +54,12 @@ def write_workbook(
     say, book = view.say, new_workbook(_title(view))
     if "basis" in plots:
         plots = plots.assign(basis=plots["basis"].map({b: say(f"basis.{b}") for b in BASES}))
-    own = say.words["worklist_fields"]
+    own = say.words["worklist_fields"] | {n: CHANGES[n].alias(say.code) for n in to_fill_in(view)}
     heads = [own.get(name) or say(f"plot_fields.{name}") for name in plots]
     formats = _number_formats(view.labels)
     sheet, as_given = book.create_sheet(say("worklist.plots")), dict.fromkeys(carried, "General")
+    if to_fill_in(view):
+        _offer_choices(sheet, plots, {"label": list(LETTERS), "exclude": [say("amend.yes")]})
     _add_table(sheet, view, plots.join(carried), [*heads, *carried], formats | as_given, 2)
     if zones is not None:
         zone_heads = [say.words["zone_fields"].get(name) or own[name] for name in zones]
@@ -68,6 +72,15 @@ def write_workbook(
 
 def _title(view: View) -> str:
     return view.facts.title or view.say("report.title")
+
+
+def _offer_choices(sheet: Any, table: pd.DataFrame, choices: dict[str, list[str]]) -> None:
+    """Give the cells of some columns a drop-down list."""
+    for name, offered in choices.items():
+        letter = get_column_letter(table.columns.get_loc(name) + 1)
+        menu = DataValidation(type="list", formula1=f'"{",".join(offered)}"', allow_blank=True)
+        menu.add(f"{letter}2:{letter}{max(len(table) + 1, 2)}")
+        sheet.data_validations.append(menu)
 
 
 def _add_table(
@@ -86,8 +99,8 @@ def _add_table(
             font = Font(bold=True, color=text_colour(colour)[1:])
             rule = CellIsRule("equal", [f'"{label}"'], fill=fill(colour), font=font)
             sheet.conditional_formatting.add(f"{letter}2:{letter}{max(last, 2)}", rule)
-    if letters:  # or the print would be tiny
-        sheet.print_area = f"A1:{letters[-1]}{last}"
+    if printed := letters[:-1] if to_fill_in(view) else letters:  # or the print would be tiny
+        sheet.print_area = f"A1:{printed[-1]}{last}"
     sheet.oddFooter.left.text = view.facts.verdict()[0]
     add_table(sheet, table, heads, formats, frozen, _LABELS)
 
@@ -107,6 +120,8 @@ def _notes(view: View, heads: dict[str, str], count: int) -> Iterable[tuple[str,
         say("worklist.meeting" if view.where else "map.whole"),
         f"{view.figures()}. {view.breakdown()}",
     )
+    if to_fill_in(view):
+        yield say("amend.fill_in"), say("amend.fill_in_note")
     yield say("checks.title"), " ".join([*filter(None, facts.verdict()), *view.cautions()])
     yield say("inputs.source"), ". ".join([*facts.provenance(), *facts.credits()])
     names, rows = reach_table(view)
