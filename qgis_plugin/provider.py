@@ -6,7 +6,9 @@ from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from . import settings
+from .algorithms.amend import Amend
 from .algorithms.commune import Commune
+from .algorithms.compare import Compare
 from .algorithms.count import Count
 from .algorithms.explore import Explore
 from .algorithms.export_map import ExportMap
@@ -20,7 +22,7 @@ from .algorithms.worklist import Worklist
 
 ALGORITHMS = (
     *(Commune, Predict, Validate, InspectInputs),
-    *(Count, Report, Worklist, Explore, ExportMap, Survey, Krige),
+    *(Count, Report, Worklist, Explore, ExportMap, Amend, Compare, Survey, Krige),
 )
 
 

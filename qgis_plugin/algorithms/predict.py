@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 from qgis.core import (
-    QgsProcessingException,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
     QgsProcessingParameterRasterDestination,
@@ -104,11 +103,7 @@ class Predict(EngineAlgorithm):
         presentation.add_words(job)
         job.add_choice("--language", "LANGUAGE", list(LANGUAGES))
         job.add_change("--palette", "PALETTE", list(presentation.PALETTES))
-        job.add_output("--output", "OUTPUT")
-        if not job.outputs.get("OUTPUT", "").lower().endswith(".gpkg"):
-            raise QgsProcessingException(
-                tr("“EPC estimates” must be a GeoPackage, ending in .gpkg.")
-            )
+        presentation.add_geopackage(job)
         if job.add_output("--raster", "RASTER"):
             job.add_text("--resolution", "RESOLUTION")
         job.add_output("--report", "REPORT")

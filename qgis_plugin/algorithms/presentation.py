@@ -34,11 +34,11 @@ def declare_result(algorithm: Algorithm) -> None:
     )
 
 
-def result_path(job: Job) -> Path:
+def result_path(job: Job, name: str = "INPUT") -> Path:
     """The file of the chosen layer, which the engine reads whole."""
-    layer = job.algorithm.parameterAsVectorLayer(job.parameters, "INPUT", job.context)
+    layer = job.algorithm.parameterAsVectorLayer(job.parameters, name, job.context)
     if layer is None:
-        raise QgsProcessingException(job.algorithm.invalidSourceError(job.parameters, "INPUT"))
+        raise QgsProcessingException(job.algorithm.invalidSourceError(job.parameters, name))
     path = ResultFile.of(layer).path.absolute()
     if layer.subsetString() or layer.isModified():
         job.feedback.pushWarning(
@@ -46,6 +46,15 @@ def result_path(job: Job) -> Path:
         )
     job.protect(path)
     return path
+
+
+def add_geopackage(job: Job) -> None:
+    """Pass `OUTPUT` as the file of a new result, which only a GeoPackage holds with its styles."""
+    job.add_output("--output", "OUTPUT")
+    if not job.outputs.get("OUTPUT", "").lower().endswith(".gpkg"):
+        raise QgsProcessingException(
+            tr("{parameter} must be a GeoPackage, ending in .gpkg.", parameter=job.label("OUTPUT"))
+        )
 
 
 def declare_labels(
