@@ -9,7 +9,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geokrig.amending.matching import match, own_names
+from geokrig.amending.lookup import own_names
+from geokrig.amending.matching import match
 from geokrig.amending.reading import KIND, Changes, read_changes
 from geokrig.amending.values import completed, scale_of
 from geokrig.columns.changes import INTENSITIES
@@ -40,8 +41,8 @@ class Amendment:
     result: StoredResult
     changes: Changes
     ledger: Ledger
-    # For each part that the table changed: its position `part`, the position of its `row` and what
-    # that names (`level`), and the columns of `Changes.values` with no gap.
+    # For each part that the table changed: its position `part`, the position of its `row`, and
+    # the columns of `Changes.values` with no gap.
     applied: pd.DataFrame
 
 

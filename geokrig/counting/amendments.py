@@ -41,7 +41,7 @@ def amended_figures(table: pd.DataFrame) -> pd.DataFrame:
     for total, intensity in zip(ENERGY, NEW_INTENSITIES, strict=True):
         new[total] = (area * table[intensity].fillna(0) / 1000).where(table[total].notna())
     return table.assign(
-        **{name: table[name].mask(changed, values) for name, values in new.items()},
+        **{name: table[name].mask(changed, new[name]) for name in table if name in new},
         n_amended=dwellings * (label != NO_LABEL),
         n_excluded=dwellings * table["is_excluded"],
         former_certified=table[list(CERTIFIED)].to_numpy().sum(axis=1) * changed,

@@ -194,6 +194,7 @@ def test_the_estimated_label_of_a_layer_of_plots_is_no_change(changed, homes):
         ({"kwh_m2": [12_000, 0]}, "'12000' is no number from 5 to 2000.* 1 more row"),
         ({"exclude": ["peut-être", "non"]}, "neither yes nor no"),
         ({"ghg_kg_m2": 5, "label": ["C", None]}, "row 1.*needs a label or a kwh_m2"),
+        ({"plot_id": None, "rnb_id": ["A1", "B2"], "label": "C"}, "No row .* the id 'A1'"),
         ({"works": "C"}, "changes nothing.*Its columns are plot_id, works"),
         ({"plot_id": None, "lot": [1, 2], "label": "C"}, "names no plot or building"),
     ],
