@@ -11,7 +11,7 @@ from openpyxl.drawing.image import Image
 from geokrig.columns.table import ENERGY, dwellings_name
 from geokrig.comparing import words
 from geokrig.comparing.chart import write_chart
-from geokrig.comparing.table import CHANGE, SCOPE, Comparison, column_name
+from geokrig.comparing.table import CHANGE, Comparison, column_name
 from geokrig.errors import InputError
 from geokrig.output import places, themes
 from geokrig.output.facts import Facts
@@ -23,7 +23,7 @@ from geokrig.output.qgis.qml import Style, class_rules, save_styles
 SUFFIXES = (".csv", ".xlsx", ".gpkg")
 LAYER, TERRITORY_TABLE = "comparison", "territory"
 # From the greatest fall to the greatest rise.
-_DIVERGING = ("#2a4a9c", "#5590cc", "#aed6ec", "#f7f7f7", "#f6c98a", "#dd7a2e", "#8c2d12")
+_DIVERGING = ("#2a4a9c", "#5590cc", "#aed6ec", "#d9d9d9", "#f6c98a", "#dd7a2e", "#8c2d12")
 _CHART_PIXELS = 1120, 792
 
 
@@ -69,11 +69,13 @@ def _write_workbook(path: Path, found: Comparison, table: pd.DataFrame, facts: F
 
     if found.zones is not None:
         aliases = words.aliases(found, say)
-        empty = [name for name in table if name in aliases and table[name].isna().all()]
-        zones = table[1:].drop(columns=[SCOPE, *empty])
+        theirs = [name for name in table if name not in aliases]
+        figures = dict.fromkeys([*_main_figures(found, say), *found.figures])
+        ours = [column_name(figure, name) for figure in figures for name in found.measures]
+        zones = table[theirs].join(table.filter(ours).dropna(axis=1, how="all"))[1:]
         formats = {name: "#,##0.0" if name in aliases else "General" for name in zones}
         heads = [aliases.get(name, str(name)) for name in zones]
-        frozen = min(len(zones.columns.difference(list(aliases))), 2)
+        frozen = min(len(theirs), 2)
         sheets.add_table(book.create_sheet(say("worklist.zones")), zones, heads, formats, frozen)
 
     notes: list[tuple[str, str | None]] = [(title, None), *words.notes(found, say)]
@@ -92,15 +94,19 @@ def _styles(
     assert found.zones is not None
     name, styles = places.name_column(found.zones), []
     title = name if isinstance(name, str) and name in zones and name not in heads else None
-    for figure in (*map(dwellings_name, reversed(found.sets)), *ENERGY):
-        if figure in found.figures:
-            column = column_name(figure, CHANGE)
-            classes = _diverging(column, zones[column])
-            rules = class_rules(classes, "", say.code)
-            names = _class_names(classes.breaks, say)
-            rules = [replace(rule, name=name) for rule, name in zip(rules, names, strict=False)]
-            styles.append(Style(column, heads[column], rules, title))
+    for figure, unit in _main_figures(found, say).items():
+        column = column_name(figure, CHANGE)
+        classes = _diverging(column, zones[column])
+        rules = zip(class_rules(classes), _class_names(classes.breaks, say), strict=False)
+        named = [replace(rule, name=f"{name} ({unit})") for rule, name in rules]
+        styles.append(Style(column, heads[column], named, title))
     return styles
+
+
+def _main_figures(found: Comparison, say: Language) -> dict[str, str]:
+    """Return the names of the sets' and the energy's figures, each with a few words for it."""
+    units = {dwellings_name(each): each.in_words(say("count.or")) for each in found.sets[::-1]}
+    return units | {name: say(f"count.{name}") for name in ENERGY if name in found.figures}
 
 
 def _diverging(column: str, changes: pd.Series) -> themes.Classes:
