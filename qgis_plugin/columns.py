@@ -7,11 +7,13 @@ from __future__ import annotations
 
 LETTERS = "ABCDEFG"
 OUR_SUFFIX = "_geokrig"  # of a column of the engine's whose name one of the user's has taken
+AMENDED = "amended"  # the basis of a plot that a table of changes has changed
 OF_PLOTS = "plots."  # in a count, before a column of the plots that the buildings have too
 
 PLOT_ID, ADDRESS, LABEL, BASIS = "plot_id", "address", "label", "basis"
 N_CERTS, N_DWELLINGS, AREA = "n_certs", "n_dwellings", "area_m2"
 N_CERTIFIED, BUILDING_ROW, PLOT_ROW = "n_certified", "building_row", "plot_row"
+N_AMENDED = "n_amended"
 PRIMARY_ENERGY, FINAL_ENERGY, CO2 = "primary_mwh", "final_mwh", "co2_t"
 
 

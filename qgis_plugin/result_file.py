@@ -10,7 +10,7 @@ from qgis.core import QgsFeature, QgsMapLayer, QgsProcessingException, QgsVector
 from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtXml import QDomDocument
 
-from .columns import AREA, LETTERS, N_DWELLINGS, OUR_SUFFIX
+from .columns import AREA, LETTERS, N_DWELLINGS, OUR_SUFFIX, PLOT_ROW
 from .labels import FG, LabelSet
 from .sources import file_of, uri_parts
 from .words import LANGUAGES, tr
@@ -90,6 +90,13 @@ class ResultFile:
     @property
     def has_zones(self) -> bool:
         return self.has_theme(FG.area_share, "zones")
+
+    def plot_row_column(self) -> str:
+        """Return the name under which a count knows the plots' positions, from 1."""
+        names = (
+            name for table in ("plots", "buildings") for name in self.table(table).fields().names()
+        )
+        return PLOT_ROW + OUR_SUFFIX * (PLOT_ROW in map(str.lower, names))
 
     def themed(self, table: str, theme: str, title: str, subset: str = "") -> QgsVectorLayer:
         layer = self.table(table, title, subset)

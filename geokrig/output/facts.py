@@ -107,6 +107,10 @@ class Facts:
         return bool(json.loads(self.run.get("options", "{}")).get("simulated"))
 
     @property
+    def is_amended(self) -> bool:
+        return "n_amended" in self.run
+
+    @property
     def title(self) -> str | None:
         return self.run.get("title") or (
             self.say("report.simulated_title") if self.simulated else None
@@ -181,8 +185,10 @@ class Facts:
         return f"{text} {advice}" if advice and self.trusted and self.counts_poor_labels else text
 
     def provenance(self) -> list[str]:
-        """The scale in force, and the dates."""
+        """Return what was amended, the scale in force, and the dates."""
         say, run, parts = self.say, self.run, []
+        if self.is_amended:
+            parts.append(say("map.amendments"))
         if self.scale is not None:
             limits = " / ".join(
                 say.number(limit, int(limit % 1 != 0)) for limit in self.scale.limits

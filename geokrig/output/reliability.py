@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from geokrig.columns.table import PROBABILITIES
+from geokrig.columns.table import AMENDED, PROBABILITIES
 from geokrig.labels.letters import N_LABELS, to_ranks
 from geokrig.output.themes import HIGH_RELIABILITY, MEDIUM_RELIABILITY, RELIABILITIES, is_unlived
 
@@ -21,8 +21,7 @@ def reliability(plots: pd.DataFrame) -> pd.Series:
     chance = (plots[list(PROBABILITIES)].to_numpy(float) * is_near).sum(axis=1)
     basis = plots["basis"].fillna("").to_numpy(object)
     conditions = {
-        "certified": basis == "certified",
-        "partly_certified": basis == "partly_certified",
+        **{name: basis == name for name in ("certified", "partly_certified", AMENDED)},
         "untested": (plots.get("n_outside", 0) > plots["n_dwellings"] / 2).to_numpy(bool),
         "high": chance >= HIGH_RELIABILITY,
         "medium": chance >= MEDIUM_RELIABILITY,

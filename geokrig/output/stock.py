@@ -26,6 +26,11 @@ from geokrig.stock.joins import best_of
 TYPES = ("house", "flat")
 
 
+def amended_name(labels: LabelSet) -> str:
+    """Return the name of the figure of the dwellings that an amendment puts in the labels."""
+    return f"{labels.name}_amended"
+
+
 @dataclass(frozen=True, eq=False)
 class CountedStock:
     """Some parts of a result, counted for one set of labels as `geokrig count` counts them."""
@@ -56,12 +61,12 @@ class CountedStock:
 
     def by_plot(self) -> pd.DataFrame:
         """Return the figures of the plots that have a part, indexed by their positions."""
-        of_labels = {
-            dwellings_name(self.labels): self.parts.dwellings(self.labels),
-            certified_name(self.labels): self.parts.certified(self.labels),
-        }
-        sums = pd.DataFrame(of_labels).groupby(self.plot).sum()
-        return sums_by(self.parts.table, self.plot).assign(**sums)
+        return self._sums_by(self.plot, np.arange(len(self.plot)))
+
+    def by_plot_and_zone(self, zone: np.ndarray, part: np.ndarray) -> pd.DataFrame:
+        """Return the figures of each `plot` in each `zone`, given pairs of a zone and a part."""
+        pairs, group = np.unique(np.c_[self.plot[part], zone], axis=0, return_inverse=True)
+        return self._sums_by(group.ravel(), part).assign(plot=pairs[:, 0], zone=pairs[:, 1])
 
     def by_kind(self, column: str, scale: Scale) -> pd.DataFrame:
         """Return the figures of each "type" or "period" that holds a dwelling, in their order."""
@@ -80,6 +85,16 @@ class CountedStock:
         largest = best_of(self.plot, -self.parts.dwellings(LabelSet(LETTERS)))
         held = self.members[:, largest].tocoo()
         return np.array([held.row, self.plot[largest][held.col]])
+
+    def _sums_by(self, group: np.ndarray, part: np.ndarray) -> pd.DataFrame:
+        of_labels = {
+            dwellings_name(self.labels): self.parts.dwellings(self.labels),
+            certified_name(self.labels): self.parts.certified(self.labels),
+        }
+        if self.parts.is_amended:
+            of_labels[amended_name(self.labels)] = self.parts.amended(self.labels)
+        sums = pd.DataFrame(of_labels).iloc[part].groupby(group).sum()
+        return sums_by(self.parts.table.iloc[part], group).assign(**sums)
 
     def _sums(self, members: sparse.csr_array) -> pd.DataFrame:
         certified = {certified_name(self.labels): members @ self.parts.certified(self.labels)}

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geokrig.columns.table import (
+    AMENDED,
     area_share_name,
     certified_name,
     dwellings_name,
@@ -15,23 +16,28 @@ from geokrig.columns.table import (
 from geokrig.labels.letters import LabelSet
 from geokrig.output import ranking
 from geokrig.output.language import Language
+from geokrig.output.themes import MARKS, is_amended
 from geokrig.output.view import View
 
 Table = tuple[list[str], list[list[str]]]
 
 
-def plot_table(view: View, rows: np.ndarray, columns: Sequence[str]) -> Table:
-    """Return the heads and cells of a table of the plots at `rows`, numbered from 1."""
-    say, plots, zones = view.say, view.plots.iloc[rows], view.zones
+def plot_table(view: View, plots: pd.DataFrame, columns: Sequence[str]) -> Table:
+    """Return the heads and cells of a table of some plots, numbered from 1.
+
+    `plots` has the columns of the view's, and their positions for its index.
+    """
+    say, rows, zones = view.say, plots.index, view.zones
+    signs = np.where(is_amended(plots), f"{MARKS[AMENDED]} ", "")
     amount = say.count if view.counts_dwellings else say.number
     known = "n_certified" if view.counts_dwellings else "n_certs"
     cells: dict[str, Callable[[], Sequence[str]]] = {
         "rank": lambda: [str(rank + 1) for rank in range(len(rows))],
-        "place": lambda: [view.place(row) for row in rows],
+        "place": lambda: [sign + view.place(row) for sign, row in zip(signs, rows, strict=True)],
         "zone": lambda: [
             "" if zones is None or z < 0 else zones["name"][z] for z in view.zone_of[rows]
         ],
-        "target": lambda: [amount(value) for value in view.expected.iloc[rows]],
+        "target": lambda: [amount(value) for value in ranking.expected_amounts(plots, view.labels)],
         "target_certified": lambda: [
             say.number(value) for value in plots[certified_name(view.labels)]
         ],

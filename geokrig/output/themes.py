@@ -8,7 +8,13 @@ import numpy as np
 import pandas as pd
 
 from geokrig.colours import COOL, WARM
-from geokrig.columns.table import area_share_name, dwellings_name, probability_name, share_name
+from geokrig.columns.table import (
+    AMENDED,
+    area_share_name,
+    dwellings_name,
+    probability_name,
+    share_name,
+)
 from geokrig.errors import InputError
 from geokrig.labels.letters import FG, LabelSet
 
@@ -16,13 +22,15 @@ from geokrig.labels.letters import FG, LabelSet
 CONSUMPTION_THEMES = {"consumption": "epc_mean", "uncertainty": "epc_sd"}
 GRADUATED_THEMES = CONSUMPTION_THEMES | {"information": "information"}
 LABEL_THEMES = ("best_label", "label")
-BASES = ("certified", "partly_certified", "estimated")
+BASES = ("certified", "partly_certified", "estimated", AMENDED)
 LABEL_COLOURS = ("#009c6d", "#52b153", "#a5cc74", "#f4e70f", "#f5b50f", "#eb7a30", "#d7221f")
+# The signs that a plot has a certificate, and that it was amended, by the keys of their words.
+MARKS = {"observed": "•", AMENDED: "◇"}
 NO_ESTIMATE = "#e6e6e6"
 FEWEST_DWELLINGS = 0.5  # a plot expected to hold fewer probably has none: a shed, say
 # The classes of `reliability`, from the surest, and the least chance of a near miss in two of them.
-RELIABILITIES = ("certified", "partly_certified", "high", "medium", "low", "untested")
-RELIABILITY_COLOURS = ("#1b2a63", "#2f62a8", "#6fb1d2", "#c4e6e6", "#fdc560", "#b8500f")
+RELIABILITIES = ("certified", "partly_certified", "high", "medium", "low", "untested", AMENDED)
+RELIABILITY_COLOURS = ("#1b2a63", "#2f62a8", "#6fb1d2", "#c4e6e6", "#fdc560", "#b8500f", "#9b59b6")
 HIGH_RELIABILITY, MEDIUM_RELIABILITY = 0.9, 0.8
 
 # Like WARM and COOL it darkens steadily, so its order survives a black-and-white printer.
@@ -38,8 +46,8 @@ class Palette:
     """The colours of A to G, and the tint and outline that mark each of `BASES`."""
 
     colours: tuple[str, ...]
-    tints: tuple[float, float, float]  # how much white is mixed into the colour
-    edges: tuple[float, float, float] = (1.0, 0.4, 0.0)  # the weight of the dark outline
+    tints: tuple[float, ...]  # how much white is mixed into the colour
+    edges: tuple[float, ...] = (1.0, 0.4, 0.0, 0.0)  # the weight of the dark outline
 
     def shades(self, basis: int) -> list[str]:
         """Return the colours of A to G for plots whose basis is at this position in `BASES`."""
@@ -49,10 +57,10 @@ class Palette:
 
 
 PALETTES = {
-    "standard": Palette(LABEL_COLOURS, (0.0, 0.15, 0.42)),
+    "standard": Palette(LABEL_COLOURS, (0.0, 0.15, 0.42, 0.0)),
     # Blue to brown. Lightness carries the order here, so it cannot carry the basis too.
     "colour-blind": Palette(
-        ("#2a4a9c", "#5590cc", "#aed6ec", "#fdf3b0", "#f6b042", "#cf5a1a", "#741a12"), (0, 0, 0)
+        ("#2a4a9c", "#5590cc", "#aed6ec", "#fdf3b0", "#f6b042", "#cf5a1a", "#741a12"), (0, 0, 0, 0)
     ),
 }
 
@@ -62,6 +70,13 @@ def is_unlived(plots: pd.DataFrame) -> np.ndarray:
     if "n_dwellings" not in plots:
         return np.zeros(len(plots), bool)
     return (plots["n_dwellings"] < FEWEST_DWELLINGS).to_numpy(bool)
+
+
+def is_amended(plots: pd.DataFrame) -> np.ndarray:
+    """Tell which plots have a building that was given a label, or left out."""
+    if "basis" not in plots:
+        return np.zeros(len(plots), bool)
+    return plots["basis"].isin([AMENDED]).to_numpy()
 
 
 def text_colour(background: str) -> str:

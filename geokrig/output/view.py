@@ -31,7 +31,7 @@ from geokrig.output.own_columns import our_plots, our_zones
 from geokrig.output.result import StoredResult, read_result
 from geokrig.output.result.stored import EDITED
 from geokrig.output.run import target_labels, with_presentation
-from geokrig.output.stock import CountedStock, sums_of_plots
+from geokrig.output.stock import CountedStock, amended_name, sums_of_plots
 from geokrig.output.themes import PALETTES, Palette
 from geokrig.progress import stage
 from geokrig.staging import PathLike
@@ -242,6 +242,29 @@ class View:
         pairs = np.c_[places.members(shapes, points, self.plots.crs), self.stock.plots_by_zone()]
         return places.small_zones_first(shapes.to_numpy(), pairs)
 
+    def plots_in_zones(self, *, once: bool = False) -> pd.DataFrame:
+        """Return what each `plot` has in each `zone`, under the columns of `plots`.
+
+        So a zone's rows add up to its figures. Zone -1 has what lies in none. Where zones overlap,
+        `once` keeps a building for the smallest. Plots come as in `order`, and unlisted ones last.
+        """
+        if self.stock is None or self.stock.members is None or self.zones is None:
+            zone, plot = _pairs(self.members, len(self.plots), once)
+            rows = pd.DataFrame(self.plots.iloc[plot]).assign(plot=plot, zone=zone)
+        else:
+            held = self.stock.members.tocoo()
+            pairs = places.small_zones_first(
+                self.zones.geometry.to_numpy(), np.array([held.row, held.col])
+            )
+            own = self.stock.by_plot_and_zone(*_pairs(pairs, len(self.stock.plot), once))
+            whole = pd.DataFrame(self.plots.iloc[own["plot"]]).reset_index(drop=True)
+            rows = _with_derived_columns(whole.assign(**own), self.labels)
+        ranks = pd.Series(np.arange(len(self.order)) + 1.0, self.order)
+        rows["rank"] = ranks.reindex(rows["plot"]).to_numpy()
+        rows["expected"] = ranking.expected_amounts(rows, self.labels)
+        rows = rows.dropna(subset="expected")
+        return rows.sort_values(["rank", "expected"], ascending=[True, False], ignore_index=True)
+
     def shared_amounts(self) -> pd.DataFrame:
         """Return the `amount` of each `plot`'s `expected` that counts in each `zone`."""
         if self.stock is None or self.stock.members is None:
@@ -348,11 +371,15 @@ class View:
         if names[1] not in self.plots:
             return ""
         target, certified = self.plots[names].sum().round()
+        amended = np.round(np.nansum(self.plots.get(amended_name(self.labels), 0)))
         counts = {
-            "certified": self.say.number(certified),
-            "estimated": self.say.number(target - certified),
+            "certified": certified,
+            "amended": amended,
+            "estimated": target - certified - amended,
         }
-        return " ".join([self.say("guesses.split", **counts), *self.imputation_notes(least)])
+        key = "guesses.split_amended" if amended else "guesses.split"
+        split = self.say(key, **{name: self.say.number(max(n, 0)) for name, n in counts.items()})
+        return " ".join([split, *self.imputation_notes(least)])
 
     def figures(self, rows: np.ndarray | None = None) -> str:
         """Return on one line the leading figures of the plots at `rows`, or of all."""
@@ -405,13 +432,24 @@ def read_view(source: Source, **options: str | None) -> View:
     return view
 
 
-def _with_derived_columns(plots: gpd.GeoDataFrame, labels: LabelSet) -> gpd.GeoDataFrame:
+def _with_derived_columns(plots: pd.DataFrame, labels: LabelSet) -> pd.DataFrame:
     if {dwellings_name(labels), "n_dwellings"} <= set(plots):
         share = (plots[dwellings_name(labels)] / plots["n_dwellings"]).round(9).clip(0, 1)
         plots[share_name(labels)] = share.mask(themes.is_unlived(plots))
     if set(plots) >= reliability.NEEDED:
         plots["reliability"] = reliability.reliability(plots)
     return plots
+
+
+def _pairs(members: np.ndarray, count: int, once: bool) -> np.ndarray:
+    """Complete (2, n) pairs of a zone and an item with zone -1 for the items that have none.
+
+    With `once`, an item keeps only its first zone.
+    """
+    if once:
+        members = members[:, np.unique(members[1], return_index=True)[1]]
+    outside = np.setdiff1d(np.arange(count), members[1])
+    return np.c_[members, np.array([np.full(len(outside), -1), outside])]
 
 
 def _meeting(columns: Attributes | None, where: str | None, count: int) -> np.ndarray:

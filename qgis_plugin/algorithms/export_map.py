@@ -25,7 +25,6 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ..counts import read_counts
 from ..destinations import check_destination, publish
 from ..engine.process import Cancelled, EngineError
 from ..job import Job, scratch_folder
@@ -33,6 +32,7 @@ from ..labels import FG, LabelSet
 from ..printing.compose import Request, compose
 from ..printing.framing import printing_crs
 from ..printing.themes import can_draw, same_theme
+from ..printing.zone_counts import ZoneCounts, count_zones
 from ..result_file import ResultFile
 from ..words import LANGUAGES, qgis_language, tr
 from ..words.maps import Language
@@ -133,8 +133,8 @@ class ExportMap(EngineAlgorithm):
         project = context.project() or QgsProject()
         crs = printing_crs(result.table(labels.themes()[theme]), project)
         code = list(LANGUAGES)[self.parameterAsEnum(parameters, "LANGUAGE", context)]
-        atlas, counts = self.parameterAsBoolean(parameters, "ATLAS", context), []
-        if atlas and result.has_zones and labels != FG:
+        atlas, counts = self.parameterAsBoolean(parameters, "ATLAS", context), ZoneCounts()
+        if atlas and result.has_zones and result.counts_any_labels:
             counts = self._count_zones(result, labels, parameters, context, feedback)
         request = Request(
             result,
@@ -193,23 +193,22 @@ class ExportMap(EngineAlgorithm):
         parameters: dict[str, Any],
         context: QgsProcessingContext,
         feedback: QgsProcessingFeedback,
-    ) -> list[dict[str, float]]:
-        """Count the result's own zones, for intervals: only the engine can read the draws."""
-        path = result.path.absolute()
+    ) -> ZoneCounts:
         try:
             with scratch_folder() as scratch:
-                table = scratch / "zones.csv"
-                options = [f"--zones={path}", "--zones-layer=zones", f"--labels={labels.letters}"]
                 job = Job(self, parameters, context, feedback, scratch)
-                job.run("count", path, options=[*options, f"--output={table}"])
-                return read_counts(table)
+                return count_zones(job, result, labels)
         except Cancelled:
             raise QgsProcessingException(tr("Cancelled. Nothing was written.")) from None
         except EngineError as error:
             feedback.pushWarning(
-                tr("The sheets are printed without intervals. {cause}", cause=error)
+                tr(
+                    "Without the engine, a plot on a border is listed whole, "
+                    "and only F or G has intervals. {cause}",
+                    cause=error,
+                )
             )
-            return []
+            return ZoneCounts()
 
 
 def _theme_name(theme: str, labels: LabelSet = FG) -> str:

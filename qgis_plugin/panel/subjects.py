@@ -22,7 +22,7 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
-from ..columns import BUILDING_ROW, OUR_SUFFIX, PLOT_ROW
+from ..columns import BUILDING_ROW
 from ..engine.process import Cancelled, EngineError
 from ..result_file import ResultFile, field_name, table_of
 from ..sources import file_of
@@ -49,11 +49,9 @@ class SelectedPlots(Subject):
         self.title = tr("Selected plots: {count}", count=len(self.ids))
 
     def options(self, result: ResultFile, scratch: Path, cancelled: IsCancelled) -> list[str]:
-        plots, buildings = result.table("plots"), result.table("buildings")
-        theirs = {name.lower() for name in (*plots.fields().names(), *buildings.fields().names())}
-        ordered = enumerate(sorted(plots.allFeatureIds()), start=1)
+        ordered = enumerate(sorted(result.table("plots").allFeatureIds()), start=1)
         rows = (row for row, feature_id in ordered if feature_id in self.ids)
-        return _where(PLOT_ROW + OUR_SUFFIX * (PLOT_ROW in theirs), rows, scratch)
+        return _where(result.plot_row_column(), rows, scratch)
 
 
 class SelectedBuildings(Subject):

@@ -81,7 +81,7 @@ class Atlas:
         around = to_map.transformBoundingBox(self.zones.extent())
         built = whole.scaled(1.5)  # zones may reach far beyond it
         for sheet in self.sheets:
-            built.combineExtentWith(sheet.top[0].point.boundingBox().buffered(200))
+            built.combineExtentWith(sheet.home.boundingBox().buffered(200))
         around = around.intersect(built).scaled(1.05)
         box = (PANEL, MAP_TOP, PANEL_WIDTH, LOCATOR_HEIGHT)
         page.add_map("Locator", [self.zones], crs, around, box)
@@ -116,7 +116,7 @@ class Atlas:
             lines = (f"{rank} · {plot.name}" for rank, plot in enumerate(sheet.top, start=1))
             names[sheet.id] = "\n".join(_shortened(line, PANEL_WIDTH - 14) for line in lines)
             amounts[sheet.id] = "\n".join(
-                say.number(plot.expected, 1) if counted else f"{say.number(plot.expected)} m²"
+                say.count(plot.expected) if counted else f"{say.number(plot.expected)} m²"
                 for plot in sheet.top
             )
         box = (PANEL, top + 7.5, PANEL_WIDTH, MAP_BOTTOM - 19.5 - top)

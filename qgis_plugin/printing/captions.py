@@ -6,6 +6,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from ..columns import N_AMENDED
 from ..words.maps import Language
 
 DOT = "  ·  "
@@ -75,6 +76,7 @@ def _provenance(say: Language, run: Mapping[str, str]) -> list[str]:
         scale += ", " + say("map.factor", factor=factor)
     until, computed = run.get("certificates_until"), run.get("computed_on")
     return [
+        *([say("map.amendments")] if N_AMENDED in run else []),
         *([say("map.scale", scale=scale)] if given else []),
         say("map.until", date=say.date(until)) if until else say("map.undated"),
         *([say("map.computed", date=say.date(computed))] if computed else []),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from qgis.core import (
@@ -16,17 +16,18 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ..columns import LABEL, N_CERTS
-from ..result_file import ResultFile, table_of
+from ..columns import LABEL, N_CERTIFIED, N_CERTS, N_DWELLINGS, interval_names
+from ..result_file import ResultFile, field_name, figure_expression, table_of
 from ..words import tr
 from ..words.maps import Language
 from . import styling
 from .atlas import Atlas
 from .captions import DOT, caption, subject
-from .framing import count, count_outside, main_extent
+from .framing import count, count_outside, holds, main_extent, total
 from .layout import MAP_WIDTH, add_main_page, fill_frame
 from .sheets import grid_sheets, read_plots, zone_sheets
 from .themes import themed_layer
+from .zone_counts import ZoneCounts
 
 DETAIL_SCALE = 12_000  # beyond it, dots and outlines only dull the colours and swell the file
 
@@ -43,7 +44,7 @@ class Request:
     extent: QgsRectangle  # empty for the whole
     background: Sequence[QgsMapLayer]
     atlas: bool
-    zone_counts: Sequence[Mapping[str, float]] = ()  # the engine's, for labels other than FG
+    zone_counts: ZoneCounts
 
     @property
     def table(self) -> str:
@@ -63,9 +64,8 @@ def compose(request: Request, project: QgsProject) -> tuple[QgsPrintLayout, list
     extent = fill_frame(extent)
     of_plots = request.table == "plots"
     plots = layer if of_plots else result.table("plots")
-    frame = QgsCoordinateTransform(crs, plots.crs(), project).transformBoundingBox(extent)
     given = {name: text for name in ("title", "credit") if (text := getattr(request, name))}
-    texts = caption(say, {**result.run, **given}, theme, _facts(say, plots, frame))
+    texts = caption(say, {**result.run, **given}, theme, _facts(request, plots, extent, project))
 
     layout = QgsPrintLayout(project)
     layout.initializeDefaults()
@@ -84,7 +84,7 @@ def compose(request: Request, project: QgsProject) -> tuple[QgsPrintLayout, list
     if atlas is None:
         return layout, [layer, *above]
     key = plots.fields()[plots.primaryKeyAttributes()[0]].name()
-    ids = ", ".join(str(plot.id) for sheet in atlas.sheets for plot in sheet.top)
+    ids = ", ".join(str(plot.id) for sheet in atlas.sheets for plot in sheet.top) or "NULL"
     listed = result.table("plots", say("worklist.what"), f'"{key}" IN ({ids})')
     atlas.add_sheets(layer, listed, request.background, texts, result.counts_dwellings)
     return layout, [layer, overview, *atlas.layers]
@@ -136,11 +136,35 @@ def _atlas(
     return Atlas(layout, zones, sheets, say)
 
 
-def _facts(say: Language, plots: QgsVectorLayer, frame: QgsRectangle) -> str:
-    facts = say(
-        "map.facts",
-        estimated=say.number(count(plots, f"{LABEL} IS NOT NULL")),
-        observed=say.number(count(plots, f"{N_CERTS} > 0")),
+def _facts(
+    request: Request, plots: QgsVectorLayer, frame: QgsRectangle, project: QgsProject
+) -> str:
+    """Return the figures of the plots in the user's extent, or else of all, and those left out."""
+    say, to_plots = request.say, QgsCoordinateTransform(request.crs, plots.crs(), project)
+    if not request.extent.isEmpty():
+        return _figures(request, plots, holds(to_plots.transformBoundingBox(request.extent)))
+    outside = count_outside(plots, to_plots.transformBoundingBox(frame))
+    left_out = [say("map.left_out", count=say.number(outside))] if outside else []
+    return DOT.join([_figures(request, plots, "TRUE"), *left_out])
+
+
+def _figures(request: Request, plots: QgsVectorLayer, condition: str) -> str:
+    say, run, name = request.say, request.result.run, request.say.labels.dwellings
+    if not request.result.counts_dwellings:
+        estimated, observed = (
+            say.number(count(plots, f"{each} AND {condition}"))
+            for each in (f"{LABEL} IS NOT NULL", f"{N_CERTS} > 0")
+        )
+        return say("map.facts", estimated=estimated, observed=observed)
+    fields = (f'"{field_name(plots, column)}"' for column in (N_DWELLINGS, N_CERTIFIED))
+    dwellings, certified, target = (
+        total(plots, f"if({condition}, {value}, 0)")
+        for value in (*fields, figure_expression(plots, say.labels, name))
     )
-    outside = count_outside(plots, frame)
-    return DOT.join([facts, say("map.left_out", count=say.number(outside))]) if outside else facts
+    shown, ends = say.number(target), [run.get(end) for end in interval_names(name)]
+    # The stored interval is that of the whole territory, unfiltered and unedited.
+    if all(ends) and abs(target - float(run[name])) <= 0.051:
+        low, high = (say.number(float(end or 0)) for end in ends)
+        shown += f" ({say('map.interval', range=say('units.range', low=low, high=high))})"
+    counts = {"dwellings": say.number(dwellings), "certified": say.number(certified)}
+    return say("map.dwellings", target=shown, **counts)

@@ -45,8 +45,17 @@ def main_extent(layer: QgsVectorLayer) -> QgsRectangle:
     return QgsRectangle(west, south, east, north)
 
 
+def total(layer: QgsVectorLayer, expression: str) -> float:
+    return sum(QgsVectorLayerUtils.getDoubleValues(layer, expression)[0])
+
+
 def count(layer: QgsVectorLayer, condition: str) -> int:
-    return int(sum(QgsVectorLayerUtils.getDoubleValues(layer, f"if({condition}, 1, 0)")[0]))
+    return int(total(layer, f"if({condition}, 1, 0)"))
+
+
+def holds(extent: QgsRectangle) -> str:
+    """Return the condition that a shape's inner point lies in a rectangle."""
+    return f"intersects(point_on_surface($geometry), geom_from_wkt('{extent.asWktPolygon()}'))"
 
 
 def count_outside(layer: QgsVectorLayer, extent: QgsRectangle) -> int:

@@ -37,7 +37,7 @@ from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QColor
 
 from .captions import Texts
-from .styling import BASIS, INK, MUTED, OBSERVED, RULE, text_format
+from .styling import INK, MUTED, OBSERVED, RULE, is_veil, text_format
 
 # Places on the sheet, in millimetres.
 WIDTH, MARGIN = 297, 12
@@ -201,7 +201,7 @@ def _swatches(layer: QgsVectorLayer, millimetres: float) -> dict[int, QgsSymbol]
     rules, swatches = layer.renderer().rootRule().children(), {}
     for position, rule in enumerate(rules):
         points = isinstance(rule.symbol(), QgsMarkerSymbol)
-        covers = BASIS in rule.filterExpression()
+        covers = is_veil(rule)
         if covers or (points and OBSERVED not in rule.filterExpression()):
             # A veil shows only over a colour, and a point can be too small for its own to be read.
             swatch = swatches[position] = (rules[4] if covers else rule).symbol().clone()

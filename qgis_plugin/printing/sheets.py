@@ -6,7 +6,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Callable
 from urllib.parse import quote
 
@@ -23,15 +23,17 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ..columns import ADDRESS, AREA, N_DWELLINGS, PLOT_ID, interval_names
+from ..columns import ADDRESS, AMENDED, AREA, BASIS, N_DWELLINGS, PLOT_ID, interval_names
 from ..labels import FG
 from ..result_file import ResultFile, field_name, figure_expression
 from ..words.maps import Language
 from .captions import DOT
 from .layout import MAP_BOX
 from .styling import name_field
+from .zone_counts import ZoneCounts
 
 LISTED = 10
+AMENDED_SIGN = "◇ "
 FEWEST_DWELLINGS = 0.5  # a plot expected to hold fewer probably has none: a shed, say
 GRID_SCALE = 4000
 MOST_SQUARES = 100
@@ -56,6 +58,7 @@ class Sheet:
     id: int
     name: str
     figures: str
+    home: QgsGeometry  # a point on one of its plots
     top: Sequence[Plot]
 
 
@@ -70,6 +73,7 @@ def read_plots(
     to_map, plots = QgsCoordinateTransform(layer.crs(), crs, project), []
     size = field_name(layer, N_DWELLINGS) if counted else AREA
     labels, address = say.labels, field_name(layer, ADDRESS)
+    basis = field_name(layer, BASIS)
     chance = _reader(layer, say, labels.probability)
     dwellings = _reader(layer, say, labels.dwellings) if counted else None
     has_address = address in layer.fields().names()
@@ -79,6 +83,7 @@ def read_plots(
             point.transform(to_map)
             street = TOWN.sub("", str(row[address] or "")) if has_address else ""
             name = " ".join((street or say("tips.plot", plot=row[PLOT_ID])).split())
+            name = AMENDED_SIGN + name if counted and row[basis] == AMENDED else name
             probability = chance(row) or 0
             expected = (dwellings(row) or 0) if dwellings else probability * row[size]
             key = (-round(expected, 9), -probability, str(row[PLOT_ID]))
@@ -92,31 +97,34 @@ def zone_sheets(
     crs: QgsCoordinateReferenceSystem,
     project: QgsProject,
     say: Language,
-    counts: Sequence[Mapping[str, float]],
+    counts: ZoneCounts,
 ) -> tuple[QgsVectorLayer, list[Sheet]]:
     """Return the zones, and a sheet with the whole zone's figures for each that has a home.
 
-    `counts`, if there are any, take the place of the zones' own figures, in their order.
+    The engine's `counts` take the place of the zones' own figures, and of those of whole plots.
     """
     zones, sheets = result.table("zones", say("zones.title")), []
     field = name_field(zones, result.run.get("zone_names", ""))
-    points = [plot.point.asPoint() for plot in plots]
+    homes = [plot for plot in plots if plot.is_listed]
+    points = [home.point.asPoint() for home in homes]
     request = QgsFeatureRequest().setDestinationCrs(crs, project.transformContext())
     for number, zone in enumerate(zones.getFeatures(request), start=1):
         shape = zone.geometry().makeValid()
         if shape.isEmpty():
             continue
-        box, inside = shape.boundingBox(), QgsGeometry.createGeometryEngine(shape.constGet())
-        inside.prepareGeometry()
-        near = (
-            plot for plot, point in zip(plots, points) if plot.is_listed and box.contains(point)
-        )
-        held = [plot for plot in near if inside.intersects(plot.point.constGet())]
+        if counts.plots:
+            own = counts.plots.get(number, {})
+            held = [replace(home, expected=own[home.id]) for home in homes if home.id in own]
+        else:
+            box, inside = shape.boundingBox(), QgsGeometry.createGeometryEngine(shape.constGet())
+            inside.prepareGeometry()
+            near = (home for home, point in zip(homes, points) if box.contains(point))
+            held = [home for home in near if inside.intersects(home.point.constGet())]
         if held:
             name = str((field and zone[field]) or say("zones.unnamed", number=number))
-            row = counts[number - 1] if counts else _stored_figures(zone, zones, say)
+            row = counts.zones[number - 1] if counts.zones else _stored_figures(zone, zones, say)
             figures = _zone_figures(row, result.counts_dwellings, say)
-            sheets.append(Sheet(zone.id(), " ".join(name.split()), figures, held[:LISTED]))
+            sheets.append(_sheet(zone.id(), " ".join(name.split()), figures, held))
     return zones, sheets
 
 
@@ -149,7 +157,7 @@ def grid_sheets(
         )
         name = say("atlas.square", name=f"{row + 1}-{column + 1}")
         if listed := [plot for plot in held if plot.is_listed]:
-            sheets.append(Sheet(number, name, _sums(held, counted, say), listed[:LISTED]))
+            sheets.append(_sheet(number, name, _sums(held, counted, say), listed))
     # A virtual layer is saved whole in the project, which a layer in memory is not. Its query
     # holds only numbers.
     columns = "column1 AS id, ST_GeomFromText(column2) AS shape"
@@ -157,6 +165,12 @@ def grid_sheets(
     grid = QgsVectorLayer(f"?query={quote(query)}&uid=id&geometry=shape", "Grid", "virtual")
     grid.setCrs(crs)
     return grid, sheets
+
+
+def _sheet(number: int, name: str, figures: str, homes: Sequence[Plot]) -> Sheet:
+    """Return a sheet that lists the homes with most in the target labels, if they have any."""
+    top = sorted((plot for plot in homes if plot.expected > 0), key=lambda plot: -plot.expected)
+    return Sheet(number, name, figures, homes[0].point, top[:LISTED])
 
 
 def _reader(

@@ -6,6 +6,7 @@ from qgis.core import (
     QgsExpression,
     QgsFillSymbol,
     QgsPalLayerSettings,
+    QgsRuleBasedRenderer,
     QgsSingleSymbolRenderer,
     QgsTextBackgroundSettings,
     QgsTextBufferSettings,
@@ -23,8 +24,7 @@ from ..words.maps import Language
 INK, MUTED, RULE = "#1f2933", "#52606d", "#cbd2d9"
 RING = "#00b8d4"  # of listed plots: in no theme, and unlike the edge of a certified plot
 MOST_LABELS = 60
-# Parts of the filters of the rules that lie over the colours. The second name may have a suffix.
-OBSERVED, BASIS = f'"{columns.N_CERTS}"', f'"{columns.BASIS}'
+OBSERVED = f'"{columns.N_CERTS}"'  # in the filter of the rule that puts dots on plots
 
 
 def text_format(size: float, colour: str = INK, bold: bool = False) -> QgsTextFormat:
@@ -44,11 +44,18 @@ def drop_rule(layer: QgsVectorLayer, words: str) -> None:
             root.removeChildAt(position)
 
 
+def is_veil(rule: QgsRuleBasedRenderer.Rule) -> bool:
+    """Tell whether a rule pales or outlines the plots of one basis."""
+    condition = rule.filterExpression()
+    is_of_basis = condition.startswith(f'"{columns.BASIS}')  # whose name may have a suffix
+    return is_of_basis and f"'{columns.AMENDED}'" not in condition
+
+
 def drop_details(layer: QgsVectorLayer) -> None:
     drop_rule(layer, OBSERVED)
     for rule in layer.renderer().rootRule().children():
-        if BASIS not in rule.filterExpression():
-            rule.symbol().symbolLayer(0).setStrokeStyle(Qt.PenStyle.NoPen)
+        if not (fill := rule.symbol().symbolLayer(0)).renderingPass():  # else it lies over others
+            fill.setStrokeStyle(Qt.PenStyle.NoPen)
 
 
 def write_on(layer: QgsVectorLayer, expression: str, badges: bool = False) -> None:

@@ -15,6 +15,7 @@ from qgis_plugin.words.maps import Language
 def test_the_letters_and_names_are_those_of_the_package():
     names = {name: value for name, value in vars(columns).items() if name.isupper()}
     assert names.pop("LETTERS") == letters.LETTERS
+    assert names.pop("AMENDED") == table.AMENDED
     assert names.pop("OUR_SUFFIX") == clashes.OUR_SUFFIX
     assert (names.pop("OF_PLOTS"), names.pop("PLOT_ROW")) == (counts.OF_PLOTS, counts.PLOT_ROW)
     assert columns.interval_names("x") == table.interval_names("x")

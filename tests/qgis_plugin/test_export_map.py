@@ -42,8 +42,7 @@ def test_each_theme_prints(qgis, reference, text_of, tmp_path, theme):
     plots = gpd.read_file(reference / "epc.gpkg", layer="plots")
     text = text_of(tmp_path / "map.pdf")
     assert ENGLISH(f"titles.{THEMES[theme]}") in text
-    assert f"Plots estimated: {(plots['status'] == 'ok').sum()}" in text
-    assert f"With a certificate: {(plots['n_certs'] > 0).sum()}" in text
+    assert f"Expected in F or G: {plots['fg_dwellings'].sum():,.0f} (90% interval" in text
     assert ENGLISH("map.caution") in text
     run = gpd.read_file(reference / "epc.gpkg", layer="run").set_index("name")["value"]
     assert ENGLISH(f"verdict.{run['verdict']}") in text
@@ -154,10 +153,8 @@ def test_an_atlas_of_other_labels_has_their_figures_and_words(
     lead = f"{figure:,.0f} dwellings expected in E, F or G"
     assert f"{lead} · 90% interval: {low:,.0f} to {high:,.0f}" in text_of(pdf, 3)
     assert "in F or G" not in text_of(pdf)
-    plots = gpd.read_file(path, layer="plots")
-    assert f"{plots.eval('e_dwellings + f_dwellings + g_dwellings').max():.1f}" in text_of(pdf)
 
-    assert "without intervals" in qgis(export_with_no_engine, parameters)[0]
+    assert "Without the engine" in qgis(export_with_no_engine, parameters)[0]
     assert lead in text_of(pdf, 3)
     assert "90% interval" not in text_of(pdf)
 

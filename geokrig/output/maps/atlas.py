@@ -78,8 +78,10 @@ def write_atlas(path: Path, scene: Scene, theme: str, extent: Extent | None = No
     """
     view = scene.view
     assert view.zones is not None
-    zone, plot = view.members
+    rows = view.plots_in_zones()
+    zone, plot = rows[["zone", "plot"]].to_numpy().T
     order = zone_order(view.zones, view.labels)
+    order = order[np.isin(order, zone)]
     if empty := len(view.zones) - len(order):
         warn(f"{empty:,} of {len(view.zones):,} zones hold no estimate, and have no sheet.")
     order = order[np.isin(order, zone[extent.plots[plot]])] if extent else order
@@ -97,9 +99,8 @@ def write_atlas(path: Path, scene: Scene, theme: str, extent: Extent | None = No
         for page in range(len(order) + 1):
             paper = Paper(Figure(figsize=INCHES))
             if page:
-                _zone_sheet(
-                    paper, scene, theme, legend, order[page - 1], f"{page + 1} / {len(order) + 1}"
-                )
+                own, number = rows[zone == order[page - 1]], f"{page + 1} / {len(order) + 1}"
+                _zone_sheet(paper, scene, theme, legend, own.set_index("plot"), number)
             else:
                 _overview(paper, scene, theme, legend, order, extent)
             book.savefig(paper.figure, dpi=200)
@@ -130,32 +131,33 @@ def _overview(
 
 
 def _zone_sheet(
-    paper: Paper, scene: Scene, theme: str, legend: Legend, row: int, page: str
+    paper: Paper, scene: Scene, theme: str, legend: Legend, plots: pd.DataFrame, page: str
 ) -> None:
+    """Draw the sheet of one zone, from its rows of `View.plots_in_zones`."""
     view, say = scene.view, scene.view.say
     assert view.zones is not None
-    zone, own = view.zones.iloc[row], view.members[1, view.members[0] == row]
-    listed = view.order[np.isin(view.order, own)]
-    top = listed[view.expected.to_numpy()[listed] > 0][:_LISTED]
+    row, listed = plots["zone"].iloc[0], plots.dropna(subset="rank")
+    zone, top = view.zones.iloc[row], listed[listed["expected"] > 0].nlargest(_LISTED, "expected")
     axes = paper.add_map(MARGIN, TOP, _SIDE - 6, BOTTOM)
-    marked = scene.draw(axes, legend, Part(_frame(scene, row, listed), row, top))
+    frame = _frame(scene, row, listed.index.to_numpy())
+    marks = scene.draw(axes, legend, Part(frame, row, top.index.to_numpy()))
     paper.add_heading(
         zone["name"], DOT.join(filter(None, [view.facts.title, say(f"titles.{theme}")])), page
     )
     _locator(
         paper.add_map(RIGHT - _LOCATOR[0], TOP, RIGHT, TOP + _LOCATOR[1]), scene, row, visible(axes)
     )
-    _figures(paper, view, zone, own)
+    _figures(paper, view, zone, plots.index.to_numpy())
 
     y = paper.paragraph(
         _SIDE, TOP + _LOCATOR[1] + 4, say(f"atlas.top_{view.unit}"), 9.5, weight="bold"
     )
-    heads, rows = plot_table(view, top, ("rank", "place", "target", "size", "certified"))
+    heads, rows = plot_table(view, top, ("rank", "place", "size", "certified", "target"))
     caution = " ".join([say("atlas.caution"), *view.imputation_notes(NOTABLE_IMPUTED_SHARE)[:1]])
     caution = view.facts.advised(caution, "worklist")
-    y = paper.add_table(_SIDE, y, (6, 49, -14, -16, -14), heads, rows)
+    y = paper.add_table(_SIDE, y, (6, 44, -16, -19, -14), heads, rows)
     y = paper.paragraph(_SIDE, y + 1.5, caution, 7, color=MUTED)
-    paper.add_legend(_SIDE, y + 3, legend, say("map.observed") if marked else None, columns=3)
+    paper.add_legend(_SIDE, y + 3, legend, marks, columns=3)
     paper.add_footer(view.facts)
 
 

@@ -146,6 +146,14 @@ class Canvas:
         )
         return True
 
+    def flag(self, axes: Axes, chosen: np.ndarray) -> bool:
+        """Put a hollow diamond on the chosen shapes, at any scale; tell whether one is in view."""
+        x, y = self._inside(chosen).T
+        size = float(np.clip(0.6 * self._size_on(axes), 3, 6))
+        for colour, width in (("white", 0.3 * size), (INK, 0.14 * size)):
+            axes.scatter(x, y, size**2, marker="D", fc="none", ec=colour, lw=width, zorder=4)
+        return bool((chosen & self.reaching(axes)).any())
+
     def outline(self, axes: Axes, chosen: np.ndarray | None = None, **style: Any) -> None:
         paths = self._paths(self._is_polygon if chosen is None else chosen)
         style = {"fc": "none", "ec": INK, "joinstyle": "round"} | style

@@ -1,12 +1,13 @@
 """Each plot's class under a theme, and what the classes mean."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from geokrig.columns.table import share_name
+from geokrig.columns.table import AMENDED, share_name
 from geokrig.labels.letters import LETTERS, to_ranks
 from geokrig.output import themes
 from geokrig.output.language import Language
@@ -66,12 +67,13 @@ def theme_legend(theme: str, view: View, palette: Palette | None = None) -> Lege
     """Return the legend of a theme of the view's plots."""
     say, plots, palette = view.say, view.plots, palette or view.palette
     if theme == "reliability":
+        names = _in_use(themes.RELIABILITIES, view)
         return Legend(
             say("legends.reliability"),
             plots[theme].cat.codes.to_numpy(int),
-            [*themes.RELIABILITY_COLOURS, NO_ESTIMATE],
+            [*themes.RELIABILITY_COLOURS[: len(names)], NO_ESTIMATE],
             [
-                *(say(f"reliability.{name}") for name in themes.RELIABILITIES),
+                *(say(f"reliability.{name}") for name in names),
                 say("map.no_dwelling"),
             ],
             shows_basis=True,
@@ -88,7 +90,7 @@ def theme_legend(theme: str, view: View, palette: Palette | None = None) -> Lege
             Band(
                 say(f"basis.{name}"), palette.shades(number), palette.edges[number], basis == number
             )
-            for number, name in enumerate(BASES)
+            for number, name in enumerate(_in_use(BASES, view))
         ]
         return Legend(
             say("legends.best_label"),
@@ -105,6 +107,11 @@ def theme_legend(theme: str, view: View, palette: Palette | None = None) -> Lege
         spans = [say("map.up_to", limit=limits[0]), *spans, say("map.above", limit=limits[-1])]
         names = [f"{letter}   {span}" for letter, span in zip(LETTERS, spans, strict=True)]
     return Legend(title, labels, [*palette.colours, NO_ESTIMATE], [*names, say("map.no_estimate")])
+
+
+def _in_use(classes: Sequence[str], view: View) -> list[str]:
+    """Return classes that end with `AMENDED`, without that one unless the result is."""
+    return [name for name in classes if name != AMENDED or view.facts.is_amended]
 
 
 def basis_numbers(plots: pd.DataFrame) -> np.ndarray:

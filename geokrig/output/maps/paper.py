@@ -1,7 +1,7 @@
 """An A4 sheet on its side, and what is written on it. Places are in millimetres from top left."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -67,14 +67,17 @@ class Paper:
             self.line(MARGIN, BOTTOM + 10 + 4 * number, text, 7.5, room, color=MUTED)
 
     def add_legend(
-        self, x: float, y: float, legend: Legend, mark: str | None, columns: int = 1
+        self, x: float, y: float, legend: Legend, marks: Mapping[str, str] | None, columns: int = 1
     ) -> float:
-        """Draw a legend from `x` to the right margin, and return the y at which it ends."""
+        """Draw a legend from `x` to the right margin, and return the y at which it ends.
+
+        `marks` are the signs on the map, with their meanings.
+        """
         y = self.paragraph(x, y, legend.title, 9.5, weight="bold") + 2
         for band in legend.bands:
             # A wide panel has room for each band's name beside it.
-            left, top = (x + 32, y) if columns > 1 else (x, y + 4.6)
-            self.line(x, y + 3.4, band.name, 8.5)
+            left, top = (x + 43, y) if columns > 1 else (x, y + 4.6)
+            self.line(x, y + 3.4, band.name, 8.5, 41 if columns > 1 else RIGHT - x)
             step = (RIGHT - left) / len(LETTERS)
             for number, (letter, colour) in enumerate(zip(LETTERS, band.colours, strict=True)):
                 box = (left + number * step, top, step - 1, 4.8)
@@ -88,14 +91,14 @@ class Paper:
                     ha="center",
                 )
             y = top + 6.2
-        entries = [*legend.entries, *([(None, mark)] if mark else [])]
+        entries = [*legend.entries, *(marks or {}).items()]
         rows, step = -(-len(entries) // columns), 6.2 if columns == 1 else 5.2
         for number, (fill, name) in enumerate(entries):
             left, top = x + number // rows * (RIGHT - x) / columns, y + 0.6 + number % rows * step
-            if fill:
+            if fill.startswith("#"):
                 self.swatch(left, top, 7, step - 1.4, fill)
             else:
-                self._page.plot(left + 3.5, top + step / 2 - 0.7, "o", color=INK, markersize=2.5)
+                self.line(left + 3.5, top + step / 2 + 0.4, fill, 9, ha="center")
             room = (RIGHT - x) / min(columns, len(entries)) - 10
             self.line(left + 9, top + step / 2 + 0.4, name, 8.5, room)
         y += rows * step

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from geokrig.columns.table import AMENDED
 from geokrig.output.maps.background import Background
 from geokrig.output.maps.canvas import Canvas, Frame, add_scale_and_north, fit, visible
 from geokrig.output.maps.legend import Legend
 from geokrig.output.maps.lettering import Lettering, printable
 from geokrig.output.streets import street_labels
+from geokrig.output.themes import MARKS, is_amended
 from geokrig.output.view import View
 
 _ELSEWHERE = "#f3f4f6"  # plots outside the zone of a sheet
@@ -39,15 +41,17 @@ class Scene:
         if view.zones is not None and not (view.zones.geometry.isna() | view.zones.is_empty).all():
             self.zones = Canvas(view.zone_outlines, view.local_crs)
 
-    def draw(self, axes: Axes, legend: Legend, part: Part) -> bool:
-        """Draw the map, and return whether the plots that have a certificate were given a dot."""
+    def draw(self, axes: Axes, legend: Legend, part: Part) -> dict[str, str]:
+        """Draw the map, and return the signs that were put on plots, with their meanings."""
         view = self.view
         pinned = view.metres[list(part.pinned)]
         corners = np.vstack([*(part.frame or self.plots.frame), pinned])
         fit(axes, (np.nanmin(corners, axis=0), np.nanmax(corners, axis=0)))
         if self._background:
             self._background.draw(axes)
-        marked = self._draw_plots(axes, legend, part)
+        marked = {"observed": self._draw_plots(axes, legend, part)}
+        if (amended := is_amended(view.plots)).any():
+            marked[AMENDED] = self.plots.flag(axes, amended)
         lettering = Lettering(axes)
         lettering.pins(pinned)
         if self.zones is not None and self.zones.reaching(axes).sum() <= _MOST_ZONES:
@@ -65,7 +69,7 @@ class Scene:
             )
         self._name_streets(axes, lettering, room=4 if part.frame else 26)
         add_scale_and_north(axes, view.say)
-        return marked
+        return {MARKS[name]: view.say(f"map.{name}") for name, shown in marked.items() if shown}
 
     def name_zones(self, lettering: Lettering, part: Part) -> None:
         """Label the zones. Where labels collide, the zone with the most plots keeps its own."""
@@ -84,11 +88,13 @@ class Scene:
         lettering.names(self.view.zone_anchors[order], [names[row] for row in order], size, room)
 
     def _draw_plots(self, axes: Axes, legend: Legend, part: Part) -> bool:
+        """Colour the plots, and tell whether those that have a certificate were given a dot."""
         plots, classes, colours = self.view.plots, legend.classes, legend.colours
         own = np.ones(len(plots), bool)
         if part.zone is not None:
             zone, plot = self.view.members
             own = np.isin(np.arange(len(plots)), plot[zone == part.zone])
+            own[list(part.pinned)] = True  # on a border, a plot is listed on both sides
             classes = np.where(own, classes, len(colours) - 1)
             colours = [*colours[:-1], _ELSEWHERE, colours[-1]]
         shown = self.plots.reaching(axes) if part.frame else np.ones(len(plots), bool)
@@ -99,7 +105,7 @@ class Scene:
         canvas = self.plots if shown.all() else Canvas(plots.geometry[shown], self.view.local_crs)
         edges = sum((band.edge * band.plots for band in legend.bands), np.zeros(len(plots))) * own
         canvas.fill(axes, classes[shown], colours, 0.85 if on_image else 1, edges[shown])
-        observed = (plots["n_certs"] > 0).to_numpy() & own
+        observed = (plots["n_certs"] > 0).to_numpy() & own & ~is_amended(plots)
         return not legend.shows_basis and canvas.mark(axes, observed[shown])
 
     def _name_streets(self, axes: Axes, lettering: Lettering, room: float) -> None:

@@ -129,11 +129,11 @@ def draw_sheet(
     """Draw the map, heading, legend and footer, and return the y at which the side panel ends."""
     view, say = scene.view, scene.view.say
     axes = paper.add_map(MARGIN, TOP, PANEL - 6, BOTTOM)
-    marked = scene.draw(axes, legend, Part(extent.frame if extent else None, captions=captions))
+    marks = scene.draw(axes, legend, Part(extent.frame if extent else None, captions=captions))
     figures = view.figures(None if extent is None else np.flatnonzero(extent.plots))
     subject, title = say(f"titles.{theme}"), view.facts.title
     paper.add_heading(title or subject, DOT.join([subject, figures]) if title else figures)
-    y = paper.add_legend(PANEL, TOP, legend, say("map.observed") if marked else None)
+    y = paper.add_legend(PANEL, TOP, legend, marks)
     notes = [
         view.facts.advised(say(f"explanations.{theme}"), theme),
         *view.imputation_notes(NOTABLE_IMPUTED_SHARE)[:1],

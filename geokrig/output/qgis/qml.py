@@ -15,6 +15,8 @@ from geokrig.output.language import load_language
 from geokrig.output.layers.tables import write_table
 from geokrig.output.themes import NO_ESTIMATE, Classes
 
+Codes = Mapping[str, Mapping[str, str]]  # the words for each field's values
+
 _QGIS = "3.22.0"
 _OUTLINE = {"outline_color": "255,255,255,210", "outline_width": "0.2"}
 _POINT = (14, 1.2, 4)  # a point's size in metres, and its least and greatest in millimetres
@@ -25,13 +27,14 @@ class Rule:
     """One rule of a QGIS renderer, which is one legend entry.
 
     Without a colour, it is drawn over the other rules: as translucent white with a dark outline if
-    it has an `overlay`, else as a dot.
+    it has an `overlay`, else as a dot, or as a hollow diamond that shows at any scale.
     """
 
     name: str
     filter: str
     colour: str | None
     overlay: tuple[float, float] | None = None  # the white's opacity and the edge's weight, 0 to 1
+    is_diamond: bool = False
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,7 @@ def save_styles(
     layers: Mapping[str, Sequence[Style]],
     aliases: Mapping[str, Mapping[str, str]] | None = None,
     tips: Mapping[str, str] | None = None,
+    codes: Mapping[str, Codes] | None = None,
 ) -> None:
     """Store the styles of a GeoPackage's layers, in one call. Each layer's first is its default."""
     rows = []
@@ -91,6 +95,7 @@ def save_styles(
             points = _is_of_points(plain, layer, info["geometry_type"])
         known = (aliases or {}).get(layer, {})
         named = {field: known[field] for field in info["fields"] if field in known}
+        tip, coded = (tips or {}).get(layer, ""), (codes or {}).get(layer, {})
         rows += [
             {
                 "f_table_catalog": "",
@@ -98,7 +103,7 @@ def save_styles(
                 "f_table_name": layer,
                 "f_geometry_column": info["geometry_name"],
                 "styleName": style.name,
-                "styleQML": _vector_qml(style, points, named, (tips or {}).get(layer, "")),
+                "styleQML": _vector_qml(style, points, named, tip, coded),
                 "styleSLD": "",
                 "useAsDefault": style is styles[0],
                 "description": style.description,
@@ -126,8 +131,10 @@ def _is_of_points(path: Path, layer: str, declared: str | None) -> bool:
     return not (shapely.get_dimensions(sample.geometry.to_numpy()) == 2).any()
 
 
-def _vector_qml(style: Style, points: bool, aliases: Mapping[str, str], tip: str) -> str:
-    root = Element("qgis", version=_QGIS, styleCategories="Symbology|Fields|MapTips")
+def _vector_qml(
+    style: Style, points: bool, aliases: Mapping[str, str], tip: str, codes: Codes
+) -> str:
+    root = Element("qgis", version=_QGIS, styleCategories="Symbology|Fields|Forms|MapTips")
     if style.names is not None:
         _write_names(root, style.names)
     renderer = SubElement(root, "renderer-v2", type="RuleRenderer", symbollevels="0")
@@ -139,7 +146,9 @@ def _vector_qml(style: Style, points: bool, aliases: Mapping[str, str], tip: str
         if rule.overlay is not None:
             _overlay(symbol, points, *rule.overlay)
         elif rule.colour is None:
-            _dot(symbol, points)
+            (_diamond if rule.is_diamond else _dot)(_at_centre(symbol, points))
+            for layer in symbol:
+                layer.set("pass", "3" if rule.is_diamond else "1")  # drawn after every fill
         elif points:
             _marker(symbol, rule.colour, *_POINT)
         else:
@@ -148,13 +157,29 @@ def _vector_qml(style: Style, points: bool, aliases: Mapping[str, str], tip: str
     listed = SubElement(root, "aliases")
     for field, alias in aliases.items():
         SubElement(listed, "alias", field=field, name=alias)
+    _name_codes(root, codes)
     SubElement(root, "mapTip").text = tip
     SubElement(root, "layerGeometryType").text = "0" if points else "2"
     return tostring(root, encoding="unicode")
 
 
+def _name_codes(root: Element, codes: Codes) -> None:
+    """Have tables and forms show words in place of these fields' codes."""
+    fields = SubElement(root, "fieldConfiguration")
+    for field, words in codes.items():
+        widget = SubElement(SubElement(fields, "field", name=field), "editWidget", type="ValueMap")
+        options = SubElement(SubElement(widget, "config"), "Option", type="Map")
+        listed = SubElement(options, "Option", name="map", type="List")
+        for code, text in words.items():
+            pair = SubElement(listed, "Option", type="Map")
+            SubElement(pair, "Option", name=text, value=code, type="QString")
+
+
 def _write_names(root: Element, column: str) -> None:
-    root.attrib |= {"styleCategories": "Symbology|Labeling|Fields|MapTips", "labelsEnabled": "1"}
+    root.attrib |= {
+        "styleCategories": "Symbology|Labeling|Fields|Forms|MapTips",
+        "labelsEnabled": "1",
+    }
     settings = SubElement(SubElement(root, "labeling", type="simple"), "settings")
     font = {"fontSize": "9", "fontWeight": "75", "textColor": INK, "textOpacity": "1"}
     text = SubElement(settings, "text-style", font, fieldName=column, isExpression="0")
@@ -176,13 +201,23 @@ def _overlay(symbol: Element, points: bool, opacity: float, edge: float) -> None
     overlay.set("pass", "2" if edge else "1")  # edges last, or a neighbour's white would fade them
 
 
-def _dot(symbol: Element, points: bool) -> None:
-    holder = symbol
-    if not points:
-        centre = _layer(symbol, "CentroidFill", point_on_surface="1", point_on_all_parts="0")
-        holder = SubElement(centre, "symbol", name=f"@{symbol.get('name')}@0", type="marker")
-    _marker(holder, INK, metres=6, least=0.001, most=1.6)
-    symbol[0].set("pass", "1")  # drawn after every fill
+def _at_centre(symbol: Element, points: bool) -> Element:
+    """Return the symbol in which to put markers, one for each shape."""
+    if points:
+        return symbol
+    centre = _layer(symbol, "CentroidFill", point_on_surface="1", point_on_all_parts="0")
+    return SubElement(centre, "symbol", name=f"@{symbol.get('name')}@0", type="marker")
+
+
+def _dot(symbol: Element) -> None:
+    _marker(symbol, INK, metres=6, least=0.001, most=1.6)
+
+
+def _diamond(symbol: Element) -> None:
+    for colour, width in (("#ffffff", "0.6"), (INK, "0.25")):
+        look = {"color": "0,0,0,0", "outline_color": colour, "outline_width": width}
+        diamond = _layer(symbol, "SimpleMarker", name="diamond", size="3", **look)
+        _define(diamond, size=_scaled(12, 1.6, 3))
 
 
 def _marker(symbol: Element, colour: str, metres: float, least: float, most: float) -> None:

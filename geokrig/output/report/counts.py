@@ -29,6 +29,11 @@ from geokrig.output.themes import Palette
 from geokrig.output.view import View
 
 Figure = Mapping[str, float]
+_ZONE_COUNTS = {
+    "n_dwellings": "zones.dwellings",
+    "n_certified": "zones.certified",
+    "n_amended": "count.n_amended",
+}
 _CERTIFIED, _STOCK = "#2f62a8", "#9aa5b1"
 
 
@@ -57,11 +62,15 @@ def by_label(view: View) -> list[Html]:
         rows = list(zip(_chips(view), _bars(shares, colours, say), strict=True))
         listed = tag("div.even", table([say("labels.label"), say("labels.expected")], rows, 2))
         return [tag("h2", say("labels.area_title")), listed, tag("p.note", say("labels.again"))]
-    return label_table(view, [stock.parts.certified(label).sum() for label in EACH_LABEL])
+    counted = {"certified": stock.parts.certified}
+    counted |= {"amended": stock.parts.amended} if stock.parts.is_amended else {}
+    return label_table(
+        view, **{k: [of(label).sum() for label in EACH_LABEL] for k, of in counted.items()}
+    )
 
 
-def label_table(view: Sums, certified: Sequence[float] = ()) -> list[Html]:
-    """Tabulate the territory's dwellings from A to G, and the `certified` if they are given."""
+def label_table(view: Sums, **of_which: Sequence[float]) -> list[Html]:
+    """Tabulate the territory's dwellings from A to G, with such columns as the `certified`."""
     say, totals = view.say, view.totals
     shares = _bars([totals[share_name(label)] for label in EACH_LABEL], view.palette.colours, say)
     dwellings = [_cell(totals, name, say) for name in DWELLINGS]
@@ -70,8 +79,8 @@ def label_table(view: Sums, certified: Sequence[float] = ()) -> list[Html]:
         "share": [*shares, ""],
         "dwellings": [*dwellings, say.number(totals["n_dwellings"])],
     }
-    if certified:
-        columns["certified"] = list(map(say.number, [*certified, totals["n_certified"]]))
+    for key, counts in of_which.items():
+        columns[key] = list(map(say.number, [*counts, sum(counts)]))
     listed = table(
         [say(f"labels.{key}") for key in columns], zip(*columns.values(), strict=True), 2
     )
@@ -140,12 +149,7 @@ def zone_table(view: Sums, rows: np.ndarray) -> Html:
         return {
             "zones.target": _cell(zone, target, say),
             "zones.share": _cell(zone, share, say, say.percent),
-            "zones.dwellings": say.number(zone["n_dwellings"]),
-            **(
-                {"zones.certified": say.number(zone["n_certified"])}
-                if "n_certified" in zone
-                else {}
-            ),
+            **{key: say.number(zone[name]) for name, key in _ZONE_COUNTS.items() if name in zone},
         }
 
     records = zones.drop(columns="geometry").iloc[rows].to_dict("records")

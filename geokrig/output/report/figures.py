@@ -35,9 +35,8 @@ class Figures:
         say, scene, legend = self._view.say, self._scene, theme_legend(theme, self._view)
 
         def draw(axes: Axes) -> list[Html]:
-            keys = []
-            if scene.draw(axes, legend, Part(pinned=[] if pinned is None else pinned)):
-                keys.append(_entry(tag("span.swatch", "•"), say("map.observed")))
+            marks = scene.draw(axes, legend, Part(pinned=[] if pinned is None else pinned))
+            keys = [_entry(tag("span.swatch", sign), name) for sign, name in marks.items()]
             if left_out := scene.plots.left_out(axes):
                 keys.append(tag("p.small", say("map.left_out", count=say.number(left_out))))
             return keys

@@ -16,13 +16,13 @@ def first_plots(view: View, figures: Figures) -> list[Html]:
     colours = dict(zip(LETTERS, view.palette.colours, strict=True))
     texts = ["rank", "place", *["zone"] * (view.zones is not None)]
     split = ["target_certified"] * (certified_name(view.labels) in view.plots)
-    heads, rows = plot_table(view, top, [*texts, "size", "certified", "target", *split, "label"])
+    figured = ["size", "certified", "target", *split, "label"]
+    heads, rows = plot_table(view, view.plots.iloc[top], texts + figured)
     for cells, row in zip(rows, top, strict=True):
         plot = view.plots["plot_id"][row]
+        is_named_by_id = view.place(row) == say("tips.plot", plot=plot)
         cells[0], cells[-1] = tag("span.pin", cells[0]), chip(cells[-1], colours[cells[-1]])
-        cells[1] = tag(
-            "span", cells[1], *[tag("div.id", plot)] * (cells[1] != say("tips.plot", plot=plot))
-        )
+        cells[1] = tag("span", cells[1], *[tag("div.id", plot)] * (not is_named_by_id))
     pieces = [tag("h2", say(f"titles.{view.target_theme}")), figures.theme(view.target_theme, top)]
     if not rows:
         return pieces

@@ -9,10 +9,13 @@ import pandas as pd
 from geokrig.columns.changes import CHANGES, TO_FILL_IN
 from geokrig.columns.clashes import INPUT_SUFFIX, plot_names
 from geokrig.columns.table import (
+    AMENDMENT_COUNTS,
+    Aggregate,
     area_share_name,
     certified_name,
     dwellings_name,
     interval_names,
+    names_with,
     probability_name,
     share_name,
 )
@@ -23,7 +26,9 @@ from geokrig.output.counts.table import attributes
 from geokrig.output.layers.arrow import free_name
 from geokrig.output.layers.tables import write_spreadsheet_csv
 from geokrig.output.places import moved
+from geokrig.output.ranking import sizes
 from geokrig.output.result import StoredResult
+from geokrig.output.stock import amended_name
 from geokrig.output.tables import every_zone
 from geokrig.output.view import View
 
@@ -37,46 +42,84 @@ def _area_name(labels: LabelSet) -> str:
     return f"{labels.name}_area_m2"
 
 
-def _plot_columns(view: View) -> list[str]:
-    """Return the columns that the list may have, in their order."""
+def _plot_columns(view: View, for_readers: bool) -> list[str]:
+    """Return the columns that the list may have, in their order.
+
+    Readers are not shown the figures of one more certificate, if the dwellings were counted.
+    """
     labels = view.labels
     by_area = (_area_name(labels), "label", "n_certs", "obs_label")
+    shown, of_model = (share_name(labels), "reliability"), (probability_name(labels), "information")
+    is_replaced = for_readers and view.counts_dwellings
     return [
-        *("rank", "address", "address_nearby", "plot_id", "zone"),
-        *(dwellings_name(labels), certified_name(labels), estimated_name(labels)),
+        *("rank", "address", "address_nearby", "plot_id", "zone", dwellings_name(labels)),
+        *(certified_name(labels), amended_name(labels), estimated_name(labels)),
         *("n_dwellings", "n_certified", "basis", "best_label"),
         *(() if view.counts_dwellings else by_area),
-        *(probability_name(labels), "information", "area_m2", "reached", "longitude", "latitude"),
+        *(shown if is_replaced else of_model),
+        *("area_m2", "reached", "longitude", "latitude"),
+        *(() if is_replaced else shown),
     ]
 
 
-def _zone_columns(labels: LabelSet) -> list[str]:
-    dwellings, share = dwellings_name(labels), area_share_name(labels)
+def _zone_columns(view: View) -> list[str]:
+    dwellings = dwellings_name(view.labels)
+    share = (share_name if view.counts_dwellings else area_share_name)(view.labels)
     return [
         *("name", dwellings, *interval_names(dwellings), "n_dwellings", "n_certified"),
-        *(share, *interval_names(share), "n_plots", "listed", "area_m2"),
-        *(share_name(labels), *interval_names(share_name(labels))),
+        *(share, *interval_names(share), "n_plots", "listed", "area_m2", *AMENDMENT_COUNTS),
     ]
 
 
 def plot_rows(view: View, top: int | None = None) -> pd.DataFrame:
-    """Return the worklist, or its first `top` rows. `reached` is the cumulative expected share."""
-    rows, expected, labels = view.order[:top], view.expected, view.labels
-    table = pd.DataFrame(view.plots.iloc[rows]).reset_index(drop=True)
-    table["rank"] = np.arange(1, len(rows) + 1)
-    if (view.nearby[rows] >= 0).any():
-        table["address_nearby"] = np.append(view.plots["address"].to_numpy(object), "")[
-            view.nearby[rows]
+    """Return the worklist or its first `top` rows, indexed by the plots' positions."""
+    rows = view.order[:top]
+    table = pd.DataFrame(view.plots).assign(zone=view.zone_of, expected=view.expected).iloc[rows]
+    table = table.assign(rank=np.arange(1, len(rows) + 1))
+    return _completed(view, table, for_readers=False)
+
+
+def reader_rows(view: View, top: int | None = None) -> pd.DataFrame:
+    """Return `plot_rows` as the workbook shows them, so that they add up to the zones' figures.
+
+    A plot on a border has a row on each side. The whole list ends with a row for each zone's
+    plots that probably have no dwelling, whose index is -1.
+    """
+    every = view.plots_in_zones(once=True).set_index("plot")
+    every = every[sizes(every) > 0]
+    table = every[every["rank"] <= (top or np.inf)]
+    if (top or np.inf) >= len(view.order) and view.counts_dwellings:
+        others = every[every["rank"].isna()].groupby("zone")
+        summed = [*names_with(Aggregate.SUM), *_count_names(view.labels), "expected"]
+        rest = others[every.columns.intersection(summed)].sum().reset_index()
+        rest["address"] = [
+            view.say("worklist.others", count=view.say.number(n)) for n in others.size()
         ]
+        table = pd.concat([table, rest.set_axis([-1] * len(rest))]) if len(rest) else table
+    return _completed(view, table, for_readers=True)
+
+
+def _count_names(labels: LabelSet) -> list[str]:
+    return [name(labels) for name in (dwellings_name, certified_name, amended_name)]
+
+
+def _completed(view: View, table: pd.DataFrame, for_readers: bool) -> pd.DataFrame:
+    """Add to rows with a `zone` and an `expected` amount what the list says besides."""
+    rows, labels, table = table.index.to_numpy(int), view.labels, table.copy()
+    if ((nearby := np.append(view.nearby, -1)[rows]) >= 0).any():
+        table["address_nearby"] = np.append(view.plots["address"].to_numpy(object), "")[nearby]
     names = [] if view.zones is None else view.zones["name"].tolist()
-    table["zone"] = np.array([*names, ""], object)[view.zone_of[rows]]
-    table["reached"] = expected.to_numpy()[rows].cumsum() / (expected.sum() or np.nan)
-    degrees = moved(view.points[rows], view.plots.crs, 4326) if view.plots.crs else np.nan
+    table["zone"] = np.array([*names, ""], object)[table["zone"]]
+    table["reached"] = table["expected"].cumsum() / (view.expected.sum() or np.nan)
+    points = np.vstack([view.points, [np.nan, np.nan]])[rows]
+    degrees = moved(points, view.plots.crs, 4326) if view.plots.crs else np.nan
     table[["longitude", "latitude"]] = degrees
-    if (certified := certified_name(labels)) in table:
-        table[estimated_name(labels)] = (table[dwellings_name(labels)] - table[certified]).clip(0)
+    total, certified, amended = _count_names(labels)
+    if certified in table:
+        estimated = table[total] - table[certified] - table.get(amended, 0)
+        table[estimated_name(labels)] = estimated.clip(0)
     table[_area_name(labels)] = table[probability_name(labels)] * table["area_m2"]
-    table = table[[name for name in _plot_columns(view) if name in table]]
+    table = table[[name for name in _plot_columns(view, for_readers) if name in table]]
     empty = {name: pd.Series(dtype=CHANGES[name].dtype) for name in to_fill_in(view)}
     return table.assign(**empty)
 
@@ -93,7 +136,7 @@ def user_columns(
 
     Where a plot's counted buildings differ, their values are joined as text.
     """
-    rows, carried = view.order[: len(listed)], dict[str, pd.Series]()
+    carried = dict[str, pd.Series]()
     of_plots, known = result.columns("plots"), attributes(result)
     every = Attributes([*of_plots, *known.names], known.values)
     for asked in names:
@@ -106,11 +149,11 @@ def user_columns(
             assert view.stock is not None and result.parts is not None
             of_parts = known.values(name).set_axis(result.parts.table.index)
             values = _by_plot(of_parts[view.stock.parts.table.index], view.stock.plot)
-        carried[name] = values.reindex(rows).reset_index(drop=True)
+        carried[name] = values.reindex(listed.index).reset_index(drop=True)
     taken = {name.lower() for name in listed}
     clashing = [name for name in carried if name.lower() in taken]
     renamed = {name: free_name(name + INPUT_SUFFIX, carried) for name in clashing}
-    return pd.DataFrame(carried, listed.index).rename(columns=renamed)
+    return pd.DataFrame(carried, range(len(listed))).rename(columns=renamed)
 
 
 def _by_plot(values: pd.Series, plot: np.ndarray) -> pd.Series:
@@ -131,7 +174,7 @@ def zone_rows(view: View, top: int | None = None) -> pd.DataFrame | None:
     listed = np.bincount(zone[np.isin(plot, view.order[:top])], minlength=len(view.zones))
     table = pd.DataFrame(view.zones).assign(listed=listed)
     table = table.iloc[every_zone(view.zones, view.labels)]
-    return table[[name for name in _zone_columns(view.labels) if name in table]]
+    return table[[name for name in _zone_columns(view) if name in table]]
 
 
 def write_csv(path: Path, table: pd.DataFrame, labels: LabelSet, carried: pd.DataFrame) -> None:
@@ -142,4 +185,6 @@ def write_csv(path: Path, table: pd.DataFrame, labels: LabelSet, carried: pd.Dat
         "area_m2": 1,
         _area_name(labels): 1,
     }
-    write_spreadsheet_csv(path, table.round(decimals).join(carried), "worklist")
+    write_spreadsheet_csv(
+        path, table.reset_index(drop=True).round(decimals).join(carried), "worklist"
+    )

@@ -20,22 +20,25 @@ from geokrig.columns.table import (
 )
 from geokrig.errors import InputError
 from geokrig.labels.letters import LETTERS, LabelSet
+from geokrig.output.language import Language
 from geokrig.output.layers.sheets import MOST_ROWS, add_notes, add_table, fill, new_workbook
+from geokrig.output.stock import amended_name
 from geokrig.output.tables import reach_table
-from geokrig.output.themes import BASES, text_colour
+from geokrig.output.themes import text_colour
 from geokrig.output.view import View
 from geokrig.output.worklist.rows import estimated_name, to_fill_in
 
 _LABELS = ("best_label", "label", "obs_label")
 
 
-def _number_formats(labels: LabelSet) -> dict[str, str]:
+def _number_formats(labels: LabelSet, say: Language) -> dict[str, str]:
     """Return Excel's format of each column that is not shown as a whole number."""
     shares = [probability_name(labels), "information"]
     for share in (area_share_name(labels), share_name(labels)):
         shares += [share, *interval_names(share)]
+    counts = dwellings_name(labels), estimated_name(labels), amended_name(labels)
     return {
-        **dict.fromkeys((dwellings_name(labels), estimated_name(labels)), "#,##0.0"),
+        **dict.fromkeys(counts, f'[=0]0;[<0.05]"{say.count(0.01)}";#,##0.0'),  # never a false 0
         **dict.fromkeys(shares, "0%"),
         **dict.fromkeys(("longitude", "latitude"), "0.000000"),
         "reached": "0.0%",
@@ -52,11 +55,12 @@ def write_workbook(
             "with --top, or write a .csv."
         )
     say, book = view.say, new_workbook(_title(view))
-    if "basis" in plots:
-        plots = plots.assign(basis=plots["basis"].map({b: say(f"basis.{b}") for b in BASES}))
+    count, plots = plots["rank"].nunique(), plots.reset_index(drop=True)
+    for name in plots.columns.intersection(["basis", "reliability"]):
+        plots[name] = plots[name].astype(object).map(say.words[name])
     own = say.words["worklist_fields"] | {n: CHANGES[n].alias(say.code) for n in to_fill_in(view)}
     heads = [own.get(name) or say(f"plot_fields.{name}") for name in plots]
-    formats = _number_formats(view.labels)
+    formats = _number_formats(view.labels, say)
     sheet, as_given = book.create_sheet(say("worklist.plots")), dict.fromkeys(carried, "General")
     if to_fill_in(view):
         _offer_choices(sheet, plots, {"label": list(LETTERS), "exclude": [say("amend.yes")]})
@@ -65,7 +69,7 @@ def write_workbook(
         zone_heads = [say.words["zone_fields"].get(name) or own[name] for name in zones]
         formats |= {dwellings_name(view.labels): "#,##0"}
         _add_table(book.create_sheet(say("worklist.zones")), view, zones, zone_heads, formats, 1)
-    notes = _notes(view, dict(zip(plots, heads, strict=True)), len(plots))
+    notes = _notes(view, dict(zip(plots, heads, strict=True)), count)
     add_notes(book.create_sheet(say("worklist.notes")), notes)
     book.save(path)
 

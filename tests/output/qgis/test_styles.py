@@ -53,10 +53,10 @@ def test_the_default_style_shows_our_label_and_basis(save, counted, districts, s
     assert named.isdisjoint(LATER) == shadowed
 
 
-def test_a_tip_sets_no_single_consumption_beside_a_label(save, plots, counted):
+def test_a_tip_tells_of_one_more_certificate_only_if_no_dwelling_is_counted(save, plots, counted):
     for layer in (plots, counted):
         tip = styles(save(layer))["label"][2].findtext("mapTip")
-        assert "epc_q05" in tip
+        assert ("epc_q05" in tip) == ("Probability" in tip) == (layer is plots)
         assert not re.search("epc_mean|epc_median|obs_mean", tip)
 
 
@@ -64,7 +64,7 @@ def test_french_reaches_names_legends_aliases_and_tips(save, counted, districts)
     for title, _, style in styles(save(counted, zones=districts, language="fr")).values():
         words = [title, *(rule.get("label") for rule in style.iter("rule"))]
         words += [alias.get("name") for alias in style.iter("alias")]
-        words.append(re.sub(r'"\w+"|\'\w+\' THEN', "", style.findtext("mapTip")))
+        words.append(re.sub(r'"\w+"|\'[a-z_]+\'', "", style.findtext("mapTip")))
         assert not re.findall(
             r"(?i)\b(?:the|of|estimate|plots?|label|year|certified)\b", " ".join(words)
         )

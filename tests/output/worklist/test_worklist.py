@@ -82,7 +82,7 @@ def test_the_workbook_urges_only_what_was_checked(
     assert book["Plots"].max_row == 8
     zones = pd.DataFrame(book["Zones"].values)
     assert zones[1][1:].tolist() == pytest.approx(sorted(districts.fg_dwellings, reverse=True))
-    assert zones[9][1:].sum() == 7
+    assert zones.set_axis(zones.iloc[0], axis=1)["Plots in the list"][1:].sum() == 7
 
 
 def test_users_text_stays_text(save, listed, counted, districts, tmp_path):
