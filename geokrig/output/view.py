@@ -265,18 +265,6 @@ class View:
         rows = rows.dropna(subset="expected")
         return rows.sort_values(["rank", "expected"], ascending=[True, False], ignore_index=True)
 
-    def shared_amounts(self) -> pd.DataFrame:
-        """Return the `amount` of each `plot`'s `expected` that counts in each `zone`."""
-        if self.stock is None or self.stock.members is None:
-            zone, plot = self.members
-            amount = self.expected.to_numpy()[plot]
-        else:
-            held = self.stock.members.tocoo()
-            zone, plot = held.row, self.stock.plot[held.col]
-            amount = self.stock.parts.dwellings(self.labels)[held.col]
-        pairs = pd.DataFrame({"zone": zone, "plot": plot, "amount": amount})
-        return pairs.groupby(["zone", "plot"], as_index=False).sum()
-
     @cached_property
     def zone_of(self) -> np.ndarray:
         """The position of the smallest zone that holds each plot, or -1."""

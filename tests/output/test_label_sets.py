@@ -138,13 +138,13 @@ def test_a_bad_question_is_refused_and_writes_nothing(stored, tmp_path, options,
     assert list(tmp_path.iterdir()) == []
 
 
-def test_a_plot_on_a_border_is_listed_once_and_counts_on_both_sides(predicted, stored):
+def test_a_plot_on_a_border_has_one_zone_and_counts_on_both_sides(predicted, stored):
     view = read_view(stored)
-    shared = view.shared_amounts()
+    shared = view.plots_in_zones()
     assert shared["plot"].duplicated().any()
     assert len(set(view.members[1])) == view.members.shape[1]
     expected = counted(predicted, "EFG").efg_dwellings.tolist()
-    assert shared.groupby("zone").amount.sum().tolist() == pytest.approx(expected)
+    assert shared.groupby("zone").expected.sum().tolist() == pytest.approx(expected)
     squares = with_squares(read_view(replace(stored, zones=None)), None).zones
     assert squares.efg_dwellings.sum() == pytest.approx(sum(expected))
     assert (squares.efg_dwellings_q95 > squares.efg_dwellings).any()
