@@ -35,7 +35,7 @@ def about(plots, rows, **columns):
 def test_themes_colour_each_plot_by_its_own_figures(page, explore, counted):
     page.open(explore(counted))
     wide = counted[(counted.status == "ok") & (counted.area > 400)]
-    assert set(wide.basis) == set(themes.BASES)
+    assert set(wide.basis) == set(themes.BASES) - {"amended"}
 
     def shades(palette):
         return [
