@@ -478,6 +478,7 @@ class Result:
         *,
         extent: Sequence[float] | None = None,
         extent_crs: str | None = None,
+        public: bool = False,
         labels: str | None = None,
         columns: str | Sequence[str] | None = None,
         title: str | None = None,
@@ -499,7 +500,7 @@ class Result:
         columns : str or list of str, optional
             The columns of your plots or buildings that the page holds, to filter on. By default,
             those of measures and categories; an empty list leaves them all out.
-        labels, title, credit, palette, language, overwrite
+        public, labels, title, credit, palette, language, overwrite
             As in `report`.
         """
         from geokrig.jobs.explore import explore_result
@@ -510,6 +511,7 @@ class Result:
             Path(path),
             extent=extent,
             extent_crs=extent_crs,
+            public=public,
             labels=labels,
             columns=None if columns is None else _names(columns),
             overwrite=overwrite,

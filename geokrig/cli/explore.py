@@ -21,6 +21,7 @@ from geokrig.cli.console import reports
     "  [default: those of measures and categories]",
 )
 @click.option("--no-columns", is_flag=True, help="Put none of your columns in the page.")
+@presentation.public
 @presentation.map_options
 @reports
 def command(

@@ -3,8 +3,11 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from geokrig.errors import InputError
 from geokrig.output.explorer.page import SUFFIXES, write_explorer
 from geokrig.output.maps.extent import Extent
+from geokrig.output.public import page as public_page
+from geokrig.output.public.edition import Edition
 from geokrig.output.view import Source, read_view, source_files, stored
 from geokrig.progress import stage
 from geokrig.staging import Staging
@@ -16,6 +19,7 @@ def explore_result(
     *,
     extent: Sequence[float] | None = None,
     extent_crs: str | None = None,
+    public: bool = False,
     labels: str | None = None,
     columns: Sequence[str] | None = None,
     title: str | None = None,
@@ -25,17 +29,18 @@ def explore_result(
     overwrite: bool = False,
 ) -> list[str]:
     """Write the page, and return the user's columns that it holds for its filter."""
+    if public and columns:
+        raise InputError("--public puts no column of the plots in the page. Leave out --column.")
+    shown = {"title": title, "credit": credit, "palette": palette, "language": language}
     with Staging(source_files(source), overwrite) as staging:
         staging.claim(output, *SUFFIXES)
+        if public:
+            edition = Edition.of(stored(source, lean=False), labels=labels, **shown)
+            with stage("Writing the explorer"), staging.writing(output) as path:
+                public_page.write_explorer(path, edition, edition.extent(extent, extent_crs))
+            return []
         result = stored(source, lean=columns is not None and not columns, details=True)
-        view = read_view(
-            result,
-            labels=labels,
-            title=title,
-            credit=credit,
-            palette=palette,
-            language=language,
-        )
+        view = read_view(result, labels=labels, **shown)
         if extent is not None:
             view = view.keeping(Extent.of(view, extent, extent_crs).plots)
         with stage("Writing the explorer"), staging.writing(output) as path:

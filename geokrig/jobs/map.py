@@ -44,8 +44,8 @@ def map_result(
         shown = {"title": title, "credit": credit, "palette": palette, "language": language}
         if public:
             edition = Edition.of(stored(source, lean=False), labels=labels, **shown)
-            scene = public_map.ZoneMap(edition, public_map.zone_theme(theme, edition.labels))
-            part = None if extent is None else scene.extent(extent, extent_crs)
+            scene = public_map.ZoneMap(edition, public_map.zone_theme(theme, edition))
+            part = edition.extent(extent, extent_crs)
             with staging.writing(output) as path:
                 (public_map.write_atlas if atlas else public_map.write_map)(path, scene, part)
             return

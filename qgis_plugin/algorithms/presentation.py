@@ -120,6 +120,7 @@ def declare_page(algorithm: Algorithm) -> None:
     declare_words(algorithm)
     algorithm.declare(choice("LANGUAGE", tr("Language"), OWN_LANGUAGES.values()))
     algorithm.declare(choice("PALETTE", tr("Palette"), OWN_PALETTES.values()))
+    declare_public(algorithm)
 
 
 def write_page(job: Job, command: str) -> dict[str, Any]:
@@ -128,6 +129,7 @@ def write_page(job: Job, command: str) -> dict[str, Any]:
     add_words(job)
     job.add_choice("--language", "LANGUAGE", list(OWN_LANGUAGES))
     job.add_choice("--palette", "PALETTE", list(OWN_PALETTES))
+    job.add_flag("--public", "PUBLIC")
     job.add_output("--output", "OUTPUT")
     job.log(job.run(command, result))
     return job.finish()

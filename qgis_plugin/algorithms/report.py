@@ -26,9 +26,7 @@ class Report(EngineAlgorithm):
 
     def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
         presentation.declare_page(self)
-        presentation.declare_public(self)
         self.declare(QgsProcessingParameterFileDestination("OUTPUT", tr("Report"), HTML))
 
     def work(self, job: Job) -> dict[str, Any]:
-        job.add_flag("--public", "PUBLIC")
         return presentation.write_page(job, "report")

@@ -65,8 +65,8 @@ def test_the_public_edition_is_the_engines(qgis, reference, town, tmp_path):
     public = {"INPUT": reference / "epc.gpkg", "PUBLIC": True}
     qgis.run("count", **public, ZONES=town / "districts.gpkg", OUTPUT=tmp_path / "count.gpkg")
     assert "masked" in gpd.read_file(tmp_path / "count.gpkg", layer="counts")
-    qgis.run("report", **public, OUTPUT=tmp_path / "report.html")
-    assert "Public edition" in (tmp_path / "report.html").read_text("utf-8")
+    qgis.run("explore", **public, OUTPUT=tmp_path / "page.html")
+    assert "Search a zone" in (tmp_path / "page.html").read_text("utf-8")
     west, south, east, north = gpd.read_file(town / "districts.gpkg").to_crs(4326).total_bounds
     extent = f"{west},{east},{south},{north} [EPSG:4326]"
     qgis.run("exportmap", **public, THEME=6, EXTENT=extent, OUTPUT=tmp_path / "map.pdf")

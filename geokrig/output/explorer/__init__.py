@@ -8,4 +8,5 @@ shapes    outlines and points, on the plane of its map
 packing   all those columns as one small block
 
 The scripts of `assets/common` make any page with a map, and those of `assets/plots` this one.
+Those of `assets/zones` make that of the public edition.
 """

@@ -164,13 +164,14 @@ def _fixed_themes(pack: Pack, view: View) -> list[dict[str, Any]]:
                 "name": theme,
                 "title": view.say(f"layers.{theme}"),
                 "text": view.say(f"explanations.{theme}"),
-                "legends": {name: _described(legend) for name, legend in legends.items()},
+                "legends": {name: described_legend(legend) for name, legend in legends.items()},
             }
         )
     return listed
 
 
-def _described(legend: Legend) -> dict[str, Any]:
+def described_legend(legend: Legend) -> dict[str, Any]:
+    """Return a legend as `legend.js` takes it."""
     bands = [
         {"name": band.name, "colours": band.colours, "edge": band.edge} for band in legend.bands
     ]

@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import json
+import re
 from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
@@ -103,10 +104,13 @@ def write_page(
 
 
 def _scripts(folder: str) -> list[str]:
-    """Return a folder's scripts. Each only declares things, so their order does not matter."""
+    """Return a folder's scripts. Each only declares things, so their order does not matter.
+
+    Lines of comment are left out: their examples of addresses could pass for the result's.
+    """
     found = files(__package__).joinpath("assets", folder).iterdir()
     scripts = sorted((each for each in found if each.name.endswith(".js")), key=str)
-    return [each.read_text(encoding="utf-8") for each in scripts]
+    return [re.sub(r"(?m)^ *//.*\n", "", each.read_text(encoding="utf-8")) for each in scripts]
 
 
 def backgrounds_at(degrees: np.ndarray) -> dict[str, tuple[str, str]]:

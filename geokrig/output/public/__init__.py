@@ -7,4 +7,5 @@ counts      a count, with the figures withheld that `counting.disclosure` does n
 edition     the counts that the map, the report and the page share
 map         the sheet and the atlas
 report      the report
+page        the explorer
 """

@@ -1,6 +1,6 @@
 """All that the public map, report and page are given: figures of the zones and of the territory."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,7 +10,7 @@ import pandas as pd
 import pyproj
 import shapely
 
-from geokrig.columns.table import dwellings_name
+from geokrig.columns.table import dwellings_name, share_name
 from geokrig.errors import InputError, held_warnings, warn
 from geokrig.labels.letters import LabelSet
 from geokrig.output import places
@@ -19,13 +19,15 @@ from geokrig.output.counts.table import MASKED, OWN_GROUPS
 from geokrig.output.counts.words import masking
 from geokrig.output.facts import Facts
 from geokrig.output.language import Language, load_language
+from geokrig.output.maps.extent import Extent
+from geokrig.output.maps.legend import Legend, class_legend
 from geokrig.output.own_columns import our_plots
 from geokrig.output.public.anonymous import public_run
 from geokrig.output.public.counts import PublicCounts
 from geokrig.output.result import StoredResult
 from geokrig.output.run import target_labels, with_presentation
 from geokrig.output.tables import bracketed, with_interval
-from geokrig.output.themes import PALETTES, Palette
+from geokrig.output.themes import PALETTES, Palette, zone_classes, zone_themes
 from geokrig.output.view import cautions
 
 
@@ -93,6 +95,21 @@ class Edition:
                 "with --zones, or write a layer with `geokrig count --public --zones FILE`."
             )
         return self.zones
+
+    @property
+    def themes(self) -> tuple[str, str]:
+        """The themes of the zones: their share of dwellings in the labels, and their number."""
+        return share_name(self.labels), f"zone_{dwellings_name(self.labels)}"
+
+    def legend(self, theme: str) -> Legend:
+        zones = self.mapped_zones()
+        classes = zone_classes(zone_themes(self.labels)[theme], zones, self.labels)
+        return class_legend(self.say(f"legends.{theme}"), classes, zones, self.say, "masked")
+
+    def extent(self, bounds: Sequence[float] | None, crs: str | None) -> Extent | None:
+        """Return the rectangle of any `bounds`, and which zones have their name in it."""
+        placed = self.anchors, self.mapped_zones().crs, self.local_crs
+        return None if bounds is None else Extent.around(*placed, bounds, crs or self.crs, "zone")
 
     def interval(self) -> str:
         """Return as text the 90% interval of the territory's dwellings in the labels, or ""."""

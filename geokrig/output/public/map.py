@@ -1,6 +1,5 @@
 """The zones of a public edition as a map: on any axes, on an A4 sheet, or as an atlas."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 import matplotlib.style
@@ -13,13 +12,12 @@ from matplotlib.figure import Figure
 
 from geokrig.columns.table import ENERGY, dwellings_name, probability_name, share_name
 from geokrig.errors import InputError
-from geokrig.labels.letters import EACH_LABEL, LabelSet
+from geokrig.labels.letters import EACH_LABEL
 from geokrig.output import places, themes
 from geokrig.output.counts.table import MASKED
 from geokrig.output.maps.atlas import MOST_SHEETS
 from geokrig.output.maps.canvas import Canvas, Frame, add_scale_and_north, fit
 from geokrig.output.maps.extent import Extent
-from geokrig.output.maps.legend import class_legend
 from geokrig.output.maps.lettering import Lettering, printable
 from geokrig.output.maps.paper import (
     BOTTOM,
@@ -41,14 +39,18 @@ _SIDE = 196  # where the panel of a zone's sheet starts
 _MOST_NAMES = 400  # that are tried on one map
 
 
-def zone_theme(theme: str | None, labels: LabelSet) -> str:
+def zone_theme(theme: str | None, edition: Edition) -> str:
     """Return the theme of the zones that stands for one of the plots."""
-    count, share = dwellings_name(labels), share_name(labels)
-    matching = {count: f"zone_{count}", f"plot_{share}": share, probability_name(labels): share}
+    labels, (share, count) = edition.labels, edition.themes
+    matching = {
+        dwellings_name(labels): count,
+        f"plot_{share}": share,
+        probability_name(labels): share,
+    }
     if theme and themes.for_labels(theme, labels) not in matching:
         raise InputError(
-            f"The theme {theme} is of single plots, and --public shows zones. Choose {count} for "
-            "their dwellings in those labels, or leave out --theme for their share."
+            f"The theme {theme} is of single plots, and --public shows zones. Choose "
+            f"{dwellings_name(labels)} for their dwellings, or no --theme for their share."
         )
     return matching[themes.for_labels(theme, labels)] if theme else share
 
@@ -60,10 +62,9 @@ class ZoneMap:
         self.edition, self.theme, self.zones = edition, theme, edition.mapped_zones()
         self.canvas = Canvas(self.zones.geometry, edition.local_crs)
         say, column = edition.say, themes.zone_themes(edition.labels)[theme]
-        classes = themes.zone_classes(column, self.zones, edition.labels)
-        self.legend = class_legend(say(f"legends.{theme}"), classes, self.zones, say, "masked")
+        self.legend = edition.legend(theme)
         self._anchors = places.moved(edition.anchors, self.zones.crs, edition.local_crs)
-        as_text = say.percent if classes.percent else say.number
+        as_text = say.percent if column == share_name(edition.labels) else say.number
         self._captions = [f"\n{as_text(v)}" * pd.notna(v) for v in self.zones[column]]
         # A zone that lies on larger ones is drawn after them.
         shapes = self.zones.geometry.to_numpy()
@@ -87,11 +88,6 @@ class ZoneMap:
         size = float(np.interp(len(rows), (10, 50), (8.5, 5.5)))
         Lettering(axes).names(self._anchors[rows], names, size, room=2)
         add_scale_and_north(axes, self.edition.say)
-
-    def extent(self, bounds: Sequence[float], crs: str | None) -> Extent:
-        """Return a rectangle of the map, and which zones have their name in it."""
-        placed = self.edition.anchors, self.zones.crs, self.edition.local_crs
-        return Extent.around(*placed, bounds, crs or self.edition.crs, "zone")
 
 
 def write_map(path: Path, scene: ZoneMap, extent: Extent | None = None) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 import geopandas as gpd
 from matplotlib.axes import Axes
 
-from geokrig.columns.table import DWELLINGS, dwellings_name, share_name
+from geokrig.columns.table import DWELLINGS, dwellings_name
 from geokrig.output.counts.table import MASKED
 from geokrig.output.public.edition import Edition
 from geokrig.output.public.map import ZoneMap
@@ -39,7 +39,7 @@ def write_report(path: Path, edition: Edition) -> None:
             counts.zones_in_full(shown),
         ]
     if zones is not None:
-        first.append(_map(edition, share_name(edition.labels)))
+        first.append(_map(edition, edition.themes[0]))
         first += summary.first_zones(shown) if edition.kinds else []
     rule = [tag("h2", say("public.edition")), tag("p", edition.masking_note())]
     checks = [] if facts.scores() is None else trust.checks(facts, edition.labels)
@@ -59,7 +59,7 @@ def _by_zone(edition: Edition, shown: Edition) -> list[Html]:
     masked = ", ".join(zones["name"][zones[MASKED]])
     return [
         tag("h2", say("zones.title")),
-        _map(edition, f"zone_{dwellings_name(edition.labels)}"),
+        _map(edition, edition.themes[1]),
         counts.explained(edition, "zones.text"),
         counts.zone_table(shown, zone_order(shown.zones, edition.labels)),
         *[tag("p.note", say("public.masked_names", names=masked))] * bool(masked),

@@ -1,6 +1,7 @@
 """Each public file, unpacked and searched."""
 
 import base64
+import json
 import re
 import shutil
 import sqlite3
@@ -25,6 +26,7 @@ FILES = [
     ("count", "xlsx", QUESTION),
     ("count", "gpkg", QUESTION),
     ("report", "html", ()),
+    ("explore", "html", ()),
     ("map", "svg", ()),
     ("map", "png", ()),
     ("map", "pdf", ("--atlas", "--theme=fg_dwellings")),
@@ -69,7 +71,7 @@ def test_a_public_file_names_no_home_and_no_file(town, cli, tmp_path, command, s
 
 
 @pytest.mark.parametrize(
-    ("command", "suffix"), [("count", "xlsx"), ("map", "pdf"), ("report", "html")]
+    ("command", "suffix"), [("count", "xlsx"), ("map", "pdf"), ("explore", "html")]
 )
 def test_the_same_search_finds_them_in_a_file_that_is_not_public(
     town, cli, tmp_path, command, suffix
@@ -103,7 +105,9 @@ def test_a_public_layer_has_only_the_zones_names_and_outlines(town, tmp_path):
         assert "Masqué" in database.execute("SELECT styleQML FROM layer_styles").fetchone()[0]
 
 
-@pytest.mark.parametrize(("method", "suffix"), [("map", "png"), ("report", "html")])
+@pytest.mark.parametrize(
+    ("method", "suffix"), [("map", "png"), ("report", "html"), ("explore", "html")]
+)
 def test_a_public_file_does_not_depend_on_the_shape_of_any_plot_or_building(
     town, tmp_path, method, suffix
 ):
@@ -131,6 +135,19 @@ def test_the_report_shows_and_masks_what_the_counts_do(town, tmp_path):
         assert totals.get(row.name.lower(), "–") == expected
 
 
+def test_the_page_holds_the_counts_figures_and_packs_only_the_zones_outlines(town, tmp_path):
+    town.result.explore(tmp_path / "page.html", public=True)
+    about = json.loads(re.search('id="about">(.*?)</script>', unpacked(tmp_path / "page.html"))[1])
+    assert {name.split(".")[0] for name in about["index"]} == {"zones"}
+    held = {row["name"]: row["figures"] and row["figures"]["target"] for row in about["zones"]}
+    table = town.result.count(zones=town.zones, public=True).dropna(subset="geometry")
+    assert sorted(held) == sorted(table.name)
+    for zone in table.itertuples():
+        ends = {"low": zone.fg_dwellings_q05, "high": zone.fg_dwellings_q95}
+        expected = pytest.approx({"value": zone.fg_dwellings, **ends}, abs=1e-5)
+        assert held[zone.name] == (None if zone.masked else expected)
+
+
 def test_the_atlas_has_a_sheet_for_each_zone_that_the_count_shows(town, tmp_path):
     shown = town.result.count("EFG", town.zones, public=True).query("not masked")
     shown = shown.sort_values("efg_dwellings", ascending=False)
@@ -143,16 +160,17 @@ def test_the_atlas_has_a_sheet_for_each_zone_that_the_count_shows(town, tmp_path
 
 
 @pytest.mark.parametrize(
-    ("options", "cause"),
+    ("name", "options", "cause"),
     [
-        ({"theme": "best_label"}, "is of single plots"),
-        ({"background": "buildings.gpkg"}, "takes no --background"),
-        ({"extent": (0, 0, 1, 1)}, "No zone lies in that extent"),
+        ("map.pdf", {"theme": "best_label"}, "is of single plots"),
+        ("map.pdf", {"background": "buildings.gpkg"}, "takes no --background"),
+        ("map.pdf", {"extent": (0, 0, 1, 1)}, "No zone lies in that extent"),
+        ("explore.html", {"columns": ["owner"]}, "Leave out --column"),
     ],
 )
-def test_a_map_that_cannot_be_public_is_refused(town, tmp_path, options, cause):
+def test_what_cannot_be_public_is_refused(town, tmp_path, name, options, cause):
     with pytest.raises(gk.InputError, match=cause):
-        town.result.map(tmp_path / "map.pdf", public=True, **options)
+        getattr(town.result, Path(name).stem)(tmp_path / name, public=True, **options)
     assert not list(tmp_path.iterdir())
 
 
