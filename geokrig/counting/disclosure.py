@@ -32,6 +32,10 @@ def capped_dwellings(dwellings: np.ndarray, *owners: np.ndarray) -> np.ndarray:
     return dwellings * MOST_COUNTED / np.max(totals, axis=0).clip(MOST_COUNTED)
 
 
+def are_enough(dwellings: np.ndarray) -> np.ndarray:
+    return dwellings >= FEWEST_DWELLINGS - _ROUNDING
+
+
 class Disclosure:
     """The sets of parts whose sums can be published. A set is a sparse row of 0 and 1.
 
@@ -56,9 +60,9 @@ class Disclosure:
         order = np.argsort(_first_rows(sets[:, first]), kind="stable")
         samples = _deal(np.bincount(cell, self._dwellings)[order])
         by_cell, echelons = rows[:, first[order]], [_Echelon() for _ in samples]
-        is_large = np.flatnonzero(sets @ self._dwellings >= FEWEST_DWELLINGS - _ROUNDING)
+        large = np.flatnonzero(are_enough(sets @ self._dwellings))
         kept = []
-        for row in (*range(known), *(known + is_large)):
+        for row in (*range(known), *(known + large)):
             bits = _bits(by_cell.indices[by_cell.indptr[row] : by_cell.indptr[row + 1]])
             rests = [each.reduce(bits & mask) for each, mask in zip(echelons, samples, strict=True)]
             if row < known or all(rests):

@@ -6,7 +6,7 @@ types and periods; and last any other groups and condition. A question stops at 
 two questions make the same choices as far as they go together, and neither undoes the other.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import geopandas as gpd
@@ -19,6 +19,7 @@ from geokrig.counting.disclosure import (
     FEWEST_DWELLINGS,
     FEWEST_PLOTS,
     Disclosure,
+    are_enough,
     capped_dwellings,
 )
 from geokrig.counting.selection import grouped, names_in
@@ -55,7 +56,7 @@ class PublicCounts:
             )
         self._plot, self._counted = owners[0], capped_dwellings(self._dwellings, *owners)
         self._whole = table.members_of(result, None)
-        if not self._disclosure([]).allows(self._whole)[0] or not self._counted.any():
+        if not are_enough(self._counted.sum()):
             raise InputError(
                 f"The whole result has fewer than {FEWEST_DWELLINGS} dwellings, or has most of "
                 "them on one or two plots, so --public could show nothing. Predict a wider area."
@@ -88,10 +89,10 @@ class PublicCounts:
             held = self._held if zones is self.own_zones else table.members_of(result, zones)
         disclosure = self._disclosure(self._tables(held, keys, kept if where else None))
         if zones is not None:
-            named = self._covers_several_plots(zones, held)
-            outlined = self._public_zones(zones, named, outlines)
-            held = sparse.csr_array(held.multiply(named[:, None]))
-            held.eliminate_zeros()
+            outlined = self._public_zones(zones, held, outlines)
+        # Which groups a small zone has would tell on its homes, so it gets one empty row.
+        is_large = are_enough(held @ (self._counted * kept))
+        held = sparse.csr_array(sparse.diags_array(is_large, dtype=float) @ held)
         zone, groups, members = grouped(held, keys, kept & self._in_named_groups(keys))
         shown = disclosure.allows(members) & (members @ self._dwellings > 0)
         counted, is_whole = table.counted_sets(sets), zones is None and not by and not where
@@ -142,7 +143,7 @@ class PublicCounts:
         if kept is not None or set(keys) - set(kinds):
             yield from ((zones, columns) for columns in narrowed for zones in (self._whole, held))
 
-    def _disclosure(self, tables: Iterable[Table]) -> Disclosure:
+    def _disclosure(self, tables: Iterator[Table]) -> Disclosure:
         """Offer the territory, then each table's large zones and groups before its small ones."""
         disclosure, every = Disclosure(self._counted), np.ones(len(self._counted), bool)
         disclosure.offer(self._whole)
@@ -163,7 +164,7 @@ class PublicCounts:
                     f"--by {name} tells single plots or buildings apart, which --public must not. "
                     "Group by type, by period, or by a column whose values many buildings share."
                 )
-            is_large = np.bincount(value, self._counted).round(6) >= FEWEST_DWELLINGS
+            is_large = are_enough(np.bincount(value, self._counted))
             if not is_large.all():
                 warn(
                     f"--by {name}: values that are too rare to be named, and have no row: "
@@ -187,7 +188,10 @@ class PublicCounts:
             )
         return several
 
-    def _public_zones(self, zones: Zones, named: np.ndarray, outlines: bool) -> gpd.GeoDataFrame:
+    def _public_zones(
+        self, zones: Zones, held: sparse.csr_array, outlines: bool
+    ) -> gpd.GeoDataFrame:
+        named = self._covers_several_plots(zones, held)
         names = anonymous.zone_names(zones.frame, named, self._result, self._say)
         shapes = anonymous.zone_outlines(zones, named & outlines, self._result.plots)
         return gpd.GeoDataFrame(names.to_frame(), geometry=shapes)

@@ -178,6 +178,13 @@ def test_zones_dissolved_from_plots_are_not_named_after_one_of_them(town):
     assert min(town.result.plots.representative_point().within(p).sum() for p in pieces) >= 3
 
 
+def test_a_small_zone_does_not_tell_which_groups_it_has(town):
+    hamlet = town.result.count(zones=town.zones, by="best_label", public=True).query(
+        "name == 'Hamlet'"
+    )
+    assert hamlet.best_label.isna().tolist() == [True]
+
+
 def test_a_rare_value_is_not_written_out(town):
     with pytest.warns(gk.GeokrigWarning, match="too rare to be named"):
         table = town.result.count(by="owner", public=True)

@@ -12,7 +12,9 @@ class ZonesPage {
     this.map = this.frame.map;
     this.finder = new Finder(about.zones.map(({ name }, row) => ({ row, text: name, isName: true, isHome: true })).values());
     setUpSearch((query) => this.find(query));
-    document.onkeydown = ({ key }) => key === "Escape" && this.link.change({ zone: null });
+    document.onkeydown = ({ key }) => {
+      if (key === "Escape") this.link.change({ zone: null });
+    };
     this.update(true);
   }
 
