@@ -98,5 +98,6 @@ def zone_outlines(zones: Zones, named: np.ndarray, plots: gpd.GeoDataFrame) -> g
         pieces = project(pieces, local, crs)
         kept = plot_members(gpd.GeoSeries(pieces, crs=crs), plots).sum(axis=1) >= FEWEST_PLOTS
         drawn = shapely.convex_hull(shapes[rows])
-        shapes[rows] = shapely.multipolygons(pieces[kept], indices=zone[kept], out=drawn)
+        shapely.multipolygons(pieces[kept], indices=zone[kept], out=drawn)
+        shapes[rows] = drawn
     return gpd.GeoSeries(shapes, crs=crs)

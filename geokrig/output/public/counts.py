@@ -194,7 +194,8 @@ class PublicCounts:
         named = self._covers_several_plots(zones, held)
         names = anonymous.zone_names(zones.frame, named, self._result, self._say)
         shapes = anonymous.zone_outlines(zones, named & outlines, self._result.plots)
-        return gpd.GeoDataFrame(names.to_frame(), geometry=shapes)
+        column = free_name("geometry", [str(names.name)])
+        return gpd.GeoDataFrame({names.name: names, column: shapes}, geometry=column)
 
     def _figures(
         self, members: sparse.csr_array, sets: list[LabelSet], is_whole: bool

@@ -83,7 +83,8 @@ class ZoneMap:
             self.canvas.outline(axes, rows == chosen, ec="white", lw=5)
             self.canvas.outline(axes, rows == chosen, lw=2)
         rows = rows[self.canvas.reaching(axes) & ~self.zones[MASKED]]
-        rows = rows[np.lexsort((-self.zones["n_dwellings"][rows], rows != chosen))][:_MOST_NAMES]
+        priorities = -self.zones["n_dwellings"][rows], -self._depth[rows], rows != chosen
+        rows = rows[np.lexsort(priorities)][:_MOST_NAMES]
         names = [printable(self.zones["name"][row], 24) + self._captions[row] for row in rows]
         size = float(np.interp(len(rows), (10, 50), (8.5, 5.5)))
         Lettering(axes).names(self._anchors[rows], names, size, room=2)

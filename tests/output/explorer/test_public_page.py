@@ -3,19 +3,14 @@
 from dataclasses import replace
 
 import geopandas as gpd
-import shapely
 
 import geokrig as gk
 
 
 def test_a_reader_finds_a_zones_figures_and_is_told_why_another_has_none(page, predicted, tmp_path):
     stored = gk.read_result(predicted)._stored
-    homes = (
-        stored.buildings.query("n_dwellings < 1.5")
-        .drop_duplicates("plot_id")
-        .representative_point()
-    )
-    hamlet = shapely.union_all(homes.iloc[:5].buffer(2).array)
+    homes = stored.buildings.query("n_dwellings < 1.5").drop_duplicates("plot_id")
+    hamlet = homes.iloc[:5].union_all()
     shapes = {"name": ["<b>Town", "Hamlet"], "geometry": [stored.zones.geometry[0], hamlet]}
     zones = gpd.GeoDataFrame(shapes, crs=homes.crs)
     result = gk.Result(replace(stored, zones=zones))

@@ -57,7 +57,9 @@ def unpacked(path):
 
 
 def private_words(text, town):
-    return [word for word in ("secret", *town.ids) if word.lower() in text.lower()]
+    """Ids are sought as whole words, since a picture's hexadecimal codes may spell one."""
+    ids = "|".join(map(re.escape, town.ids))
+    return re.findall(rf"(?i)secret|(?<![\w#])(?:{ids})\b", text)
 
 
 @pytest.mark.parametrize(("command", "suffix", "options"), FILES)
