@@ -8,6 +8,7 @@ only parses, and does not draw.
 import shutil
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,8 @@ from common import CommandLine, timed
 from inputs import city, city_inputs
 from selenium import webdriver
 
+from geokrig.columns.table import DWELLINGS, ENERGY
+from geokrig.counting.parts import Parts
 from geokrig.files.input import Input
 from geokrig.jobs.options import Options
 from geokrig.jobs.predict import run_predict
@@ -33,26 +36,39 @@ OPENED = """const done = arguments[0];
   map.getContext("2d").getImageData(0, 0, 1, 1);
   done(performance.now());
 })();"""
-STEPS = """const time = (work) => {
+STEPS = """const {map: view, link, data: {plots}} = explorer;
+const time = (work) => {
   const start = performance.now();
   work();
-  explorer.map.draw();
+  view.draw();
   map.getContext("2d").getImageData(0, 0, 1, 1);
   return performance.now() - start;
 };
 const type = (text) => time(() => ((search.value = text), search.oninput()));
-const {plots, order} = explorer.data;
-Object.assign(explorer.map, {x: plots.x[order[0]], y: plots.y[order[0]]});
-const closer = (by) => time(() => (explorer.map.scale(by), explorer.map.repaint()));
-const zooms = [1, 2, 2, 2, 2, 2].map(closer);
-explorer.map.showAll(), explorer.map.repaint(), explorer.map.draw();
-return {
+// A ring of 24 corners in the middle of the territory, across this share of its width.
+const perimeter = (share) => {
+  const [west, north, east, south] = view.home;
+  const corner = (_, at) => toDegrees([
+    (west + east + share * (east - west) * Math.cos((at * Math.PI) / 12)) / 2,
+    (north + south + share * (south - north) * Math.sin((at * Math.PI) / 12)) / 2,
+  ]);
+  return time(() => link.change({perimeter: ringText(Array.from({length: 24}, corner))}));
+};
+const first = plots.rank.indexOf(0);
+Object.assign(view, {x: plots.x[first], y: plots.y[first]});
+const zooms = [1, 2, 2, 2, 2, 2].map((by) => time(() => (view.scale(by), view.repaint())));
+view.showAll(), view.repaint(), view.draw();
+return Object.entries({
   "slowest repaint": Math.max(...zooms),
-  "step of a drag": time(() => explorer.map.pan(20, 0)),
+  "step of a drag": time(() => view.pan(20, 0)),
   "search as the page opens": type("1"),
-  "later search": type("12 street 3"),
-  "click": time(() => explorer.open("plot", order[0], false)),
-};"""
+  "later search": type("12 stret 3"),
+  "perimeter across a quarter": perimeter(0.25),
+  "perimeter around all": perimeter(1.5),
+  "other labels": time(() => link.change({perimeter: null, labels: "EFG"})),
+  "filter": time(() => link.change({"is.type": "house"})),
+  "click": time(() => explorer.open("plot", first, false)),
+});"""
 
 
 def predicted() -> StoredResult:
@@ -63,42 +79,60 @@ def predicted() -> StoredResult:
 
 
 def copied(result: StoredResult, copies: int) -> StoredResult:
-    """Each plot has an id and an address of its own."""
-    plots, across = result.plots.to_crs(2154), int(np.ceil(copies**0.5))
-    rng = np.random.default_rng(0)
+    """Each plot has an id and an address of its own.
+
+    Exact repeats would compress to nothing, so plots are shuffled and figures shaken a little.
+    """
+    parts, buildings = result.parts, result.buildings
+    assert parts is not None and buildings is not None
+    plots, across = result.plots.to_crs(parts.crs), int(np.ceil(copies**0.5))
+    rng, count = np.random.default_rng(0), len(plots)
     size = np.ptp(plots.total_bounds.reshape(2, 2), axis=0)
+    orders = [np.argsort(np.arange(count) + 50 * rng.random(count)) for _ in range(copies)]
+
+    def copy_of(table: pd.DataFrame, copy: int) -> pd.DataFrame:
+        table, shift = (
+            table.assign(plot_id=f"{copy}-" + table["plot_id"]),
+            size * divmod(copy, across),
+        )
+        if "plot_row" in table:
+            table["plot_row"] = copy * count + 1 + np.argsort(orders[copy])[table["plot_row"] - 1]
+        if "building_row" in table:
+            table["building_row"] += copy * (buildings["building_row"].max() + 1)
+        if "is_main" in table:
+            table[["x", "y"]] += shift
+            table[[*DWELLINGS, *ENERGY, "area_m2"]] *= rng.uniform(1, 1.01, (len(table), 1))
+        if "status" in table:
+            table = table.set_geometry(plots.translate(*shift)).iloc[orders[copy]]
+        return table
 
     def repeated(table: pd.DataFrame) -> pd.DataFrame:
-        parts = []
-        for copy in range(copies):
-            part = table.assign(plot_id=f"{copy}-" + table["plot_id"])
-            if "plot_row" in table:
-                part["plot_row"] += copy * len(plots)
-            else:
-                part.geometry = plots.translate(*size * divmod(copy, across))
-                # Exact repeats would compress to nothing.
-                part = part.iloc[np.argsort(np.arange(len(part)) + 50 * rng.random(len(part)))]
-            parts.append(part)
-        return pd.concat(parts, ignore_index=True)
+        return pd.concat([copy_of(table, copy) for copy in range(copies)], ignore_index=True)
 
     every = repeated(plots)
     street = pd.Series(pd.factorize(every.bounds.eval("minx // 150 * 1e6 + miny // 150"))[0])
     number = street.groupby(street).cumcount() + 1
     every["address"] = number.astype(str) + " Street " + street.astype(str) + " 24000 Town"
-    details = {name: repeated(table) for name, table in result.details.items()}
-    return StoredResult(every, None, result.run, result.scale, details)
+    ends = np.concatenate([parts.ends + copy * len(parts.table) for copy in range(copies)])
+    return replace(
+        result,
+        plots=every,
+        buildings=repeated(buildings),
+        parts=Parts(repeated(parts.table), parts.chunks * copies, ends, parts.crs, True),
+        details={name: repeated(table) for name, table in result.details.items()},
+    )
 
 
 def measure(browser: webdriver.Chrome, result: StoredResult, folder: Path) -> dict[str, float]:
     page, peer = folder / "explorer.html", folder / "peer.html"
-    seconds, _ = timed(lambda: write_explorer(page, View.of(result)))
+    seconds, _ = timed(lambda: write_explorer(page, result, View.of(result)))
     opened = []
     for _ in range(3):
         browser.get("about:blank")
         browser.get(page.as_uri())
         opened.append(browser.execute_async_script(OPENED))
     figures = {"MB": page.stat().st_size / 1e6, "write, s": seconds, "open, ms": np.median(opened)}
-    figures |= {f"{name}, ms": time for name, time in browser.execute_script(STEPS).items()}
+    figures |= {f"{name}, ms": time for name, time in browser.execute_script(STEPS)}
     if len(result.plots) < 100_000:  # past which the peer takes minutes
         text = result.plots.to_crs(4326).to_json()
         peer.write_text(f"<script>window.layer = {text}; window.at = performance.now()</script>")
