@@ -2,7 +2,8 @@
 
 page      the file, with its data, styles and scripts inside
 content   what it holds of the plots, the zones and the themes
-parts     what its figures are sums of, with the draws that give their intervals
+parts     what its figures are sums of
+draws     their draws, which give the intervals
 filters   the columns that its reader can filter on
 shapes    outlines and points, on the plane of its map
 packing   all those columns as one small block

@@ -19,6 +19,7 @@ from geokrig.labels.letters import LETTERS, LabelSet
 from geokrig.output.counts.table import OF_PLOTS, attributes
 from geokrig.output.explorer.packing import Pack
 from geokrig.output.explorer.parts import PageParts
+from geokrig.output.facts import Facts
 from geokrig.output.places import ADDRESS_COLUMNS
 from geokrig.output.result import StoredResult
 from geokrig.output.stock import TYPES
@@ -63,13 +64,9 @@ class Field:
 @dataclass(frozen=True)
 class Filters:
     fields: list[Field]
-    # In SQL: a plot's amount in each class, and in all.
-    amounts: dict[str, str]
+    # The plots' columns that give their amount in each class, or its chance, and their size.
+    amounts: dict[str, str | None]
     size: str
-
-    @property
-    def user_columns(self) -> list[str]:
-        return [each.column for each in self.fields if each.is_users]
 
     def pack(self, pack: Pack) -> dict[str, Any]:
         """Pack the fields' values, and return what the page must know to offer them."""
@@ -77,8 +74,13 @@ class Filters:
             pack.texts(f"values.{number}", each.values)
             pack.numbers(f"codes.{number}", each.codes)
         listed = [
-            {"key": each.key, "title": each.title, "sql": _quoted(each.column)}
-            | {"names": None if each.is_range else each.names, "isUsers": each.is_users}
+            {
+                "key": each.key,
+                "title": each.title,
+                "column": each.column,
+                "names": None if each.is_range else each.names,
+                "isUsers": each.is_users,
+            }
             for each in self.fields
         ]
         return {"fields": listed, "amounts": self.amounts, "size": self.size}
@@ -133,11 +135,14 @@ def filters_of(
         listed = [*result.columns("buildings"), *map(of_plot, result.columns("plots"))]
         known = set(columns.names) - {*of_buildings.values(), *of_plots.values()}
         names = [name for name in dict.fromkeys(listed) if name in known]
-        theirs = _telling([_user_field(name, values(name), view) for name in names])
+        theirs = _telling([_user_field(name, values(name), view.facts) for name in names])
     else:
         names = list(dict.fromkeys(columns.find(name, "--column") for name in asked))
-        theirs = [_checked(_user_field(name, values(name), view)) for name in names]
-    return Filters([*ours(), *theirs], *_amounts_in_sql(view, parts, of_plots))
+        theirs = [_checked(_user_field(name, values(name), view.facts)) for name in names]
+    name_of = dwellings_name if view.counts_dwellings else probability_name
+    amounts = {each: of_plots.get(name_of(LabelSet(each))) for each in parts.classes}
+    size = of_plots["n_dwellings" if view.counts_dwellings else "area_m2"]
+    return Filters([*ours(), *theirs], amounts, size)
 
 
 def _numbered(values: pd.Series) -> tuple[list[Any], np.ndarray]:
@@ -146,33 +151,39 @@ def _numbered(values: pd.Series) -> tuple[list[Any], np.ndarray]:
     return distinct.tolist(), codes
 
 
-def _user_field(column: str, values: pd.Series, view: View) -> Field:
+def _user_field(column: str, values: pd.Series, facts: Facts) -> Field:
+    """Return a column as a range or as values to tick, in its register's words if it has any."""
+    say, words = facts.say, facts.column_names(column)
+    title = words.title_in(say.code) if words else column
     affinity, cells = for_sqlite(values)
     if affinity == "NUMERIC":
         numbers, codes = _numbered(pd.Series(cells))
-        if len(numbers) > _MOST_CODES:
-            return Field(f"column.{column}", column, column, numbers, codes, is_users=True)
+        if len(numbers) > _MOST_CODES and (words is None or words.values is None):
+            return Field(f"column.{column}", title, column, numbers, codes, is_users=True)
         texts = [repr(number).removesuffix(".0") for number in numbers]
-        names = [text.replace(".", view.say("numbers.decimal")) for text in texts]
+        names = [text.replace(".", say("numbers.decimal")) for text in texts]
         if pd.api.types.infer_dtype(values) == "boolean":
-            names = [view.say("explorer.yes" if number else "explorer.no") for number in numbers]
+            names = [say("explorer.yes" if number else "explorer.no") for number in numbers]
     else:
         codes, distinct = pd.factorize(pd.Series(cells).mask(cells == ""), sort=True)
         texts = names = distinct.tolist()
+    if words:
+        names = [words.value_in(text, say.code) or n for text, n in zip(texts, names, strict=True)]
     if (codes < 0).any() or not texts:
         codes = np.where(codes < 0, len(texts), codes)
-        texts, names = [*texts, ""], [*names, view.say("explorer.empty")]
-    return Field(f"column.{column}", column, column, texts, codes, names, is_users=True)
+        texts, names = [*texts, ""], [*names, say("explorer.empty")]
+    return Field(f"column.{column}", title, column, texts, codes, names, is_users=True)
 
 
 def _telling(fields: list[Field]) -> list[Field]:
-    """Return the fields that are worth offering unasked, categories first."""
+    """Return the fields that are worth offering unasked, categories first.
+
+    Of two that have one name, that is the buildings'.
+    """
     kept = dict[str, Field]()
     for each in fields:
-        twin = kept.get(each.column.removeprefix(OF_PLOTS))
-        is_copy = twin and twin.values == each.values and np.array_equal(twin.codes, each.codes)
-        if each.describes_buildings() and not (is_copy or each.column.lower() in ADDRESS_COLUMNS):
-            kept[each.column] = each
+        if each.describes_buildings() and each.column.lower() not in ADDRESS_COLUMNS:
+            kept.setdefault(each.column.removeprefix(OF_PLOTS), each)
     return sorted(kept.values(), key=lambda each: each.is_range)[:MOST_COLUMNS]
 
 
@@ -183,20 +194,3 @@ def _checked(asked: Field) -> Field:
             f"offers up to {MOST_CHOICES:,} to tick. Give a column of categories or of numbers."
         )
     return asked
-
-
-def _amounts_in_sql(
-    view: View, parts: PageParts, of_plots: dict[str, str]
-) -> tuple[dict[str, str], str]:
-    name_of = dwellings_name if view.counts_dwellings else probability_name
-    size = _quoted(of_plots["n_dwellings" if view.counts_dwellings else "area_m2"])
-    amounts = {
-        letters: _quoted(of_plots[name]) + f" * {size}" * (not view.counts_dwellings)
-        for letters in parts.classes
-        if (name := name_of(LabelSet(letters))) in of_plots
-    }
-    return amounts, size
-
-
-def _quoted(column: str) -> str:
-    return '"' + column.replace('"', '""') + '"'

@@ -15,8 +15,8 @@ class Pack:
 
     def __init__(self) -> None:
         self.index: dict[str, dict[str, Any]] = {}
-        self._blocks: list[bytes] = []
-        self._size = 0
+        self._deflated: list[bytes] = []
+        self._size, self._checksum = 0, zlib.adler32(b"")
 
     def numbers(self, name: str, values: ArrayLike, factor: int = 1, steps: bool = False) -> None:
         """Add numbers, rounded to multiples of 1 / `factor`.
@@ -34,18 +34,23 @@ class Pack:
         planes = codes.view(np.uint8).reshape(-1, 8)[:, :width].T
         self._add(name, planes.tobytes(), width=width, factor=factor, steps=steps)
 
-    def counts(self, name: str, values: np.ndarray) -> None:
-        """Add whole numbers from 0 to 65,535, which the page reads where they lie, undecoded."""
-        width = 1 if values.max(initial=0) < 256 else 2
-        self._add(name, values.astype(f"<u{width}").tobytes(), width=width, raw=True)
+    def noise(self, name: str, values: np.ndarray) -> None:
+        """Add random bytes. Looking for repeats in them would only waste time and room."""
+        self._add(name, values.tobytes(), zlib.Z_RLE, raw=True)
 
     def texts(self, name: str, values: Iterable[str | float]) -> None:
         self._add(name, json.dumps(list(values), ensure_ascii=False).encode(errors="replace"))
 
     def encoded(self) -> str:
-        return base64.b64encode(zlib.compress(b"".join(self._blocks), 5)).decode()
+        """Return one zlib stream (RFC 1950) of all the columns, in base 64."""
+        ending = b"\x03\x00" + self._checksum.to_bytes(4, "big")  # after an empty last block
+        return base64.b64encode(b"".join([b"\x78\x9c", *self._deflated, ending])).decode()
 
-    def _add(self, name: str, block: bytes, **layout: Any) -> None:
+    def _add(
+        self, name: str, block: bytes, strategy: int = zlib.Z_DEFAULT_STRATEGY, **layout: Any
+    ) -> None:
         self.index[name] = {"start": self._size, "size": len(block), **layout}
-        self._blocks.append(block)
+        deflater = zlib.compressobj(5, wbits=-zlib.MAX_WBITS, strategy=strategy)
+        self._deflated.append(deflater.compress(block) + deflater.flush(zlib.Z_SYNC_FLUSH))
         self._size += len(block)
+        self._checksum = zlib.adler32(block, self._checksum)

@@ -62,7 +62,7 @@ def write_explorer(
     centre = view.plots.crs and moved(np.nanmedian(view.points, axis=0)[None], view.plots.crs, 4326)
     about["backgrounds"] = {} if centre is None else backgrounds_at(centre[0])
     write_page(path, view.facts, "plots", about, pack, view.figures())
-    return [field["title"] for field in about["filters"]["fields"] if field["isUsers"]]
+    return [field["column"] for field in about["filters"]["fields"] if field["isUsers"]]
 
 
 def write_page(

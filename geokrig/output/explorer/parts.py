@@ -20,10 +20,10 @@ from geokrig.columns.table import (
     interval_names,
     share_name,
 )
-from geokrig.counting.parts import N_DRAWS, Parts
 from geokrig.counting.sums import quantile_weights
 from geokrig.counting.zones import NUDGE
-from geokrig.labels.letters import LETTERS, N_LABELS
+from geokrig.labels.letters import LETTERS
+from geokrig.output.explorer.draws import pack_draws
 from geokrig.output.explorer.packing import Pack
 from geokrig.output.places import moved
 from geokrig.output.view import View
@@ -112,44 +112,9 @@ def pack_parts(pack: Pack, view: View, parts: PageParts) -> dict[str, Any]:
         pack.numbers("members", part, steps=True)
     weights = None
     if view.stock and view.stock.parts.has_draws and len(parts.plot):
-        _pack_draws(pack, view.stock.parts)
+        pack_draws(pack, view.stock.parts, _STEPS_IN_A_DWELLING)
         weights = quantile_weights().tolist()
     return {"classes": parts.classes, "energy": totals, "quantileWeights": weights}
-
-
-def _pack_draws(pack: Pack, parts: Parts) -> None:
-    """Pack the dwellings that each part has in every draw, and the whole numbers that it adds."""
-    chunks = []
-    for _, draws in parts.draws(np.ones(len(parts.table), bool)):
-        least = draws.labels.min(axis=2)
-        added = (draws.labels - least[..., None]).round().astype(np.uint16)
-        chunks.append((least, *distinct_outcomes(added)))
-    least, counts, outcomes, choices = map(np.concatenate, zip(*chunks, strict=True))
-    for letter, sure in zip(
-        LETTERS, (least + parts.table[list(CERTIFIED)].to_numpy()).T, strict=True
-    ):
-        pack.numbers(f"sure.{letter}", sure, _STEPS_IN_A_DWELLING)
-    pack.numbers("draws.counts", counts)
-    pack.counts("draws.outcomes", outcomes)
-    pack.counts("draws.choices", choices)
-
-
-def distinct_outcomes(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Dictionary-encode draws of (parts, labels, draws), with no loss.
-
-    A house has seven outcomes at most, so one of its draws then compresses to about two bits.
-    Return each part's number of outcomes; all the outcomes, as (n, labels); and for each part and
-    draw, the position of its outcome among the part's.
-    """
-    # Equal outcomes have equal keys. Others that do are still told apart below.
-    keys = np.einsum("pld,l->pd", labels, 512 ** np.arange(N_LABELS, dtype=np.uint64))
-    order = np.argsort(keys, axis=1, kind="stable")
-    ordered = np.take_along_axis(labels.transpose(0, 2, 1), order[..., None], axis=1)
-    is_new = np.ones(order.shape, bool)
-    is_new[:, 1:] = (ordered[:, 1:] != ordered[:, :-1]).any(axis=2)
-    choices = np.empty(order.shape, np.min_scalar_type(N_DRAWS - 1))
-    np.put_along_axis(choices, order, is_new.cumsum(axis=1) - 1, axis=1)
-    return is_new.sum(axis=1), ordered[is_new], choices
 
 
 def recorded_figures(view: View) -> dict[str, Any] | None:

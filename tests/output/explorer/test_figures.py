@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from urllib.parse import urlencode
 
@@ -14,10 +15,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import geokrig as gk
 from geokrig.cli import main
+from geokrig.counting.parts import N_DRAWS, Parts, encode
 from geokrig.jobs.explore import explore_result
 from geokrig.labels.letters import LabelSet
 from geokrig.output import themes
-from geokrig.output.explorer.parts import distinct_outcomes
+from geokrig.output.result import read_result
 
 RELEASES = Path(__file__).parents[2] / "release"
 
@@ -256,11 +258,17 @@ def test_the_users_columns_are_chosen_and_names_stay_out(page, predicted, tmp_pa
     assert "Did you mean 'heating'" in held("--column", "heatin")[0]
 
 
-def test_draws_are_packed_with_no_loss():
-    rng = np.random.default_rng(0)
-    labels = rng.poisson([[[0.0]], [[0.2]], [[3]], [[9000]]], (4, 7, 192)).astype("<u2")
-    labels[0, :2, :3] = [[512, 0, 512], [0, 1, 0]]  # outcomes that differ, and have one key
-    counts, outcomes, choices = distinct_outcomes(labels)
-    firsts = np.cumsum(counts) - counts
-    assert_array_equal(outcomes[firsts[:, None] + choices].transpose(0, 2, 1), labels)
-    assert counts[1] == len(np.unique(labels[1], axis=1).T)
+def test_the_draws_of_very_large_blocks_are_summed_with_no_loss(page, predicted, tmp_path):
+    stored = read_result(predicted)
+    table, rng = stored.parts.table, np.random.default_rng(0)
+    means = rng.choice([0, 0.2, 3, 9000], (len(table), 7, 1))
+    labels = rng.poisson(means * rng.random((len(table), 1, N_DRAWS)))
+    labels[0, :, :2] = np.c_[np.zeros(7), [1, 254, 255, 256, 510, 511, 65535]]
+    chunk = encode(table, stored.parts.crs, (labels, np.zeros((len(table), 4, N_DRAWS))))
+    explore_result(replace(stored, parts=Parts.of([chunk])), tmp_path / "a.html")
+    drawn = page.open(tmp_path / "a.html").run(
+        "return [...explorer.parts.drawn(explorer.scope.rows)]"
+    )
+    assert_array_equal(
+        drawn, (labels.sum(axis=0) - labels.min(axis=2).sum(axis=0)[:, None]).T.ravel()
+    )

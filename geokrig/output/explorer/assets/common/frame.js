@@ -7,9 +7,9 @@ const HEIGHTS = ["low", "half", "full"]; // of the panel, on a phone
 class Frame {
   // `shapes` and `client` are the map's. `tabs` are the keys of their words.
   constructor(link, tabs, shapes, client) {
-    Object.assign(this, { link, tabs, height: "half" });
+    Object.assign(this, { link, tabs, left: new Map() });
     // A saved copy of the page still has what was built before.
-    fill(byId("page"), this.header(), this.main(), this.side(), this.printedFoot());
+    fill(byId("page"), this.header(), this.main(), this.side());
     this.setHeight("half");
     byId("display").open = !matchMedia(SMALL_SCREEN).matches;
     this.map = new MapView(byId("map"), byId("controls"), shapes, client);
@@ -17,7 +17,10 @@ class Frame {
       const [x, y, across] = this.map.view;
       link.write({ at: [...toDegrees([x, y]).reverse(), across.toFixed(1)].join() }, true);
     };
-    onbeforeprint = () => this.map.copyTo(byId("printed-map"), [940, 560]);
+    onbeforeprint = () => {
+      this.map.copyTo(byId("printed-map"), [940, 500]);
+      fill(byId("printed-legend"), [...byId("legend").cloneNode(true).children]);
+    };
   }
 
   get tab() {
@@ -52,7 +55,7 @@ class Frame {
       el("label", say("background"), backgrounds),
       el("p.note", { id: "background-note", role: "status" }));
     return el("main",
-      el("canvas", { id: "printed-map" }),
+      el("div.printed", el("canvas", { id: "printed-map" }), el("div.legend", { id: "printed-legend" }), this.printedNotes()),
       el("div.stage",
         el("canvas", { id: "map", tabIndex: 0, role: "application", "aria-label": `${say("map")}. ${say("keys")}` }),
         el("div.cross"),
@@ -65,7 +68,7 @@ class Frame {
         el("div", { id: "tip", hidden: true })),
       el("div", { id: "controls" },
         el("select", { id: "theme", "aria-label": say("theme"), onchange: ({ target }) => link.change({ theme: target.value }) }),
-        el("details", { id: "display" }, el("summary", say("legend")), el("div", { id: "legend" }), options)),
+        el("details", { id: "display" }, el("summary", say("legend")), el("div.legend", { id: "legend" }), options)),
       el("footer", el(about.trusted ? "b" : "b.weak", about.verdict[0]), el("span", ` ${about.provenance}`)));
   }
 
@@ -88,8 +91,9 @@ class Frame {
       el("div", { id: "scroller" }, el("div", { id: "labels" }), el("section", { id: "panel" })));
   }
 
-  printedFoot() {
-    return el("div.printed", el("p", el("b", about.caution), ` ${about.verdict[0]}`), el("p", about.provenance, el("span", { id: "printed-credit" })));
+  // Under the map, so that the first page has them however long the panel is.
+  printedNotes() {
+    return el("p.note", el("b", `${about.caution} ${about.verdict[0]} `), about.provenance, el("span", { id: "printed-credit" }));
   }
 
   setHeight(height) {
@@ -141,7 +145,6 @@ class Frame {
   showPanel(key, content) {
     const [panel, scroller] = [byId("panel"), byId("scroller")];
     const focus = scroller.contains(document.activeElement) ? document.activeElement.id : null;
-    this.left ??= new Map();
     if (this.shown) this.left.set(this.shown, { focus, top: scroller.scrollTop });
     if (panel.firstChild !== content) fill(panel, content);
     const before = this.left.get((this.shown = key));
@@ -165,7 +168,7 @@ class Frame {
 function verdictAndLimits(cautions) {
   const points = about.words.limits.points.map(([lead, text]) => el("li", el("b", lead), ` ${text}`));
   return [
-    el(about.trusted ? "p.verdict" : "p.verdict.weak", el("b", about.verdict[0]), ` ${about.verdict[1]}`),
+    el(about.trusted ? "p.verdict.unprinted" : "p.verdict.weak", el("b", about.verdict[0]), ` ${about.verdict[1]}`),
     cautions.map((caution) => el("p.verdict.weak", caution)),
     el("div.unprinted",
       el("p.note", about.caution),

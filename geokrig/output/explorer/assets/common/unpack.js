@@ -15,7 +15,7 @@ async function inflate(text) {
 
 function decode(bytes, { start, size, width, factor, steps, raw }) {
   const block = bytes.subarray(start, start + size);
-  if (raw) return width === 1 ? block : new Uint16Array(block.slice().buffer);
+  if (raw) return block;
   if (!width) return JSON.parse(new TextDecoder().decode(block));
   const count = size / width;
   const values = new Float64Array(count);

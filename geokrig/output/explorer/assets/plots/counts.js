@@ -31,7 +31,9 @@ function estimateOf(value, draws) {
 class Parts {
   constructor(data) {
     Object.assign(this, { data, plot: data.parts.plot, count: data.parts.plot.length, plotCount: data.plots.x.length });
-    this.firstOutcome = data.draws && startsOf(data.draws.counts);
+    this.drawnRow = new Int32Array(this.count).fill(-1);
+    data.draws?.part.forEach((part, row) => (this.drawnRow[part] = row));
+    this.firstCount = data.draws && startsOf(data.draws.length);
     this.firstMember = data.zones && startsOf(data.zones.parts);
   }
 
@@ -67,17 +69,31 @@ class Parts {
     return this.columns(table, letters).reduce((sum, column) => sum + total(column, rows), 0);
   }
 
-  // The dwellings that the parts have beyond their `sure` ones, by draw and then by label.
+  // The dwellings that the parts have beyond their `sure` ones, by draw and then by label. For
+  // most of the territory, it is quicker to take the rest from the whole.
   drawn(rows) {
-    const { outcomes, choices } = this.data.draws;
-    const [draws, labels, { firstOutcome }] = [about.quantileWeights[0].length, LETTERS.length, this];
+    if (2 * rows.length <= this.count) return this.unpacked(rows);
+    const isHeld = new Uint8Array(this.count);
+    for (const part of rows) isHeld[part] = 1;
+    const rest = this.unpacked(rowsWhere(this.count, (part) => !isHeld[part]));
+    this.allDrawn ??= this.unpacked(rowsWhere(this.count, () => true));
+    return this.allDrawn.map((count, at) => count - rest[at]);
+  }
+
+  // The same, from what draws.py packs.
+  unpacked(rows) {
+    const { masks, counts } = this.data.draws;
+    const [draws, labels, { drawnRow, firstCount }] = [about.quantileWeights[0].length, LETTERS.length, this];
     const sums = new Int32Array(draws * labels);
-    for (const part of rows) {
-      const first = firstOutcome[part];
-      if (firstOutcome[part + 1] === first + 1) continue;
-      for (let draw = 0, to = 0; draw < draws; draw++) {
-        const from = (first + choices[part * draws + draw]) * labels;
-        for (let label = 0; label < labels; label++) sums[to++] += outcomes[from + label];
+    for (let at = 0; at < rows.length; at++) {
+      const row = drawnRow[rows[at]];
+      if (row < 0) continue;
+      for (let draw = 0, next = firstCount[row]; draw < draws; draw++) {
+        for (let mask = masks[row * draws + draw]; mask; mask &= mask - 1) {
+          const cell = draw * labels + 31 - Math.clz32(mask & -mask);
+          do sums[cell] += counts[next];
+          while (counts[next++] === 255);
+        }
       }
     }
     return sums;

@@ -48,7 +48,7 @@ function plotsCsv({ data, parts, fields, question }, { rows, plots: plotsOf }) {
   const partsOn = new Map(listed.map((plot) => [plot, []]));
   for (const part of rows) partsOn.get(parts.plot[part]).push(part);
   for (const field of fields.filter(({ key, isUsers }) => isUsers || key === "type" || key === "period")) {
-    let name = field.isUsers ? field.title() : field.key;
+    let name = field.isUsers ? field.column : field.key;
     while (columns.has(name)) name += "_input";
     const read = field.reader();
     columns.set(name, (plot) => [...new Set(partsOn.get(plot).map(read))].filter((value) => (value ?? "") !== "").join("; "));

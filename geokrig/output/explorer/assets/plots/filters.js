@@ -4,6 +4,8 @@
 
 const FILTER_KEY = /^(is|min|max)\.(.*)$/s;
 
+const quoted = (column) => `"${column.replaceAll('"', '""')}"`;
+
 // The fields of filters.py, and two that depend on the labels: a plot's amount and share in them.
 // A field's `reader`, given those labels, reads a part's value.
 function filterFields(parts) {
@@ -13,23 +15,27 @@ function filterFields(parts) {
       const [distinct, code] = [values[at], codes[at]];
       return (part) => distinct[code[part]];
     };
-    return { ...field, title: () => field.title, sql: () => field.sql, choices: () => values[at], reader };
+    return { ...field, title: () => field.title, sql: () => quoted(field.column), choices: () => values[at], reader };
   });
-  const amountIn = (labels) => `(${parts.classesIn(labels).map((name) => about.filters.amounts[name]).join(" + ")})`;
+  const size = quoted(about.filters.size);
+  const amountIn = (labels) => {
+    const sum = `(${parts.classesIn(labels).map((name) => quoted(about.filters.amounts[name])).join(" + ")})`;
+    return about.unit === "area" ? `${sum} * ${size}` : sum;
+  };
   // Rounded, or a third of 3 dwellings would fall on either side of a bound.
   const ofPlots = (key, formula, sql) => ({
     key,
     title: () => say(`by_${key}_${about.unit}`),
-    sql: (labels) => `round(${sql(amountIn(labels), about.filters.size)}, 3)`,
+    sql: (labels) => `round(${sql(amountIn(labels))}, 3)`,
     reader: (labels) => {
-      const [target, size] = [labels, LETTERS].map((letters) => parts.byPlot(parts.columns("amounts", letters)));
-      return (part) => Math.round(1000 * formula(target[parts.plot[part]], size[parts.plot[part]])) / 1000;
+      const [target, whole] = [labels, LETTERS].map((letters) => parts.byPlot(parts.columns("amounts", letters)));
+      return (part) => Math.round(1000 * formula(target[parts.plot[part]], whole[parts.plot[part]])) / 1000;
     },
   });
   return [
     ...packed.filter((field) => !field.isUsers),
     ofPlots("target", (target) => target, (target) => target),
-    ofPlots("share", (target, size) => (100 * target) / size, (target, size) => `100.0 * ${target} / ${size}`),
+    ofPlots("share", (target, whole) => (100 * target) / whole, (target) => `100.0 * ${target} / ${size}`),
     ...packed.filter((field) => field.isUsers),
   ];
 }
@@ -79,7 +85,7 @@ class Filter {
     const described = this.conditions.map(({ field, ticked, bounds }) => {
       const [low, high] = bounds.map(decimal);
       const range = bounds.every(Number.isFinite) ? say("units.range", { low, high }) : Number.isFinite(bounds[0]) ? `≥ ${low}` : `≤ ${high}`;
-      const value = field.names ? ticked.map((each) => field.names[field.choices().indexOf(each)] ?? each).join(", ") : range;
+      const value = field.names ? [...new Set(ticked.map((each) => field.names[field.choices().indexOf(each)] ?? each))].join(", ") : range;
       return say("pair", { name: field.title(), value });
     });
     return described.join(" · ");
@@ -100,9 +106,11 @@ class FilterForm {
 
   ticks({ field, inputs }) {
     const name = `is.${field.key}`;
-    const onchange = () => this.link.change({ [name]: inputs.filter((box) => box.checked).map((box) => box.value) });
-    inputs.push(...field.choices().map((value) => el("input", { type: "checkbox", name, value, onchange })));
-    return el("div.ticks", inputs.map((box, at) => el("label", box, field.names[at])));
+    const valuesOf = new Map(); // several codes may have one name, and then share a box
+    field.choices().forEach((value, at) => valuesOf.set(field.names[at], [...(valuesOf.get(field.names[at]) ?? []), value]));
+    const onchange = () => this.link.change({ [name]: [...valuesOf.values()].filter((_, at) => inputs[at].checked).flat() });
+    inputs.push(...[...valuesOf.values()].map(([value]) => el("input", { type: "checkbox", name, value, onchange })));
+    return el("div.ticks", [...valuesOf.keys()].map((words, at) => el("label", inputs[at], words)));
   }
 
   // Not of the type "number", which drops a decimal comma in some browsers and reads 0,5 as 5.

@@ -71,7 +71,7 @@ class Explorer {
     this.pinned = pinned;
     const focus = document.activeElement.id;
     fill(byId("status"), panels.status(!sheet && (frame.tab !== "summary" || Boolean(this.tools.active))));
-    fill(byId("labels"), panels.labelChoice());
+    fill(byId("labels"), sheet?.kind !== "plot" && panels.labelChoice());
     if (focus.startsWith("label-")) byId(focus).focus({ preventScroll: true });
     frame.showPanel(sheet ? `${sheet.kind} ${sheet.row}` : frame.tab, content);
     this.map.refresh();

@@ -26,14 +26,14 @@ class Panels {
   status(withFigure) {
     const { link, selection, question: { filter }, scope } = this.page;
     if (selection.isEmpty && !filter.isActive && this.page.frame.tab !== "filter") return null;
-    const line = (key, words, changes) => el("p",
+    const line = (key, words, changes) => el(key === "selection" && this.page.sheet ? "p.unprinted" : "p",
       el("span.grow", say("pair", { name: say(key), value: words })),
       el("button.link", { id: `clear-${key}`, "aria-label": `${say("clear")} (${say(key)})`, onclick: () => link.change(changes) }, say("clear")));
     const [figure, range] = withFigure ? leadOf(scope.figures()) : [];
     return [
       !selection.isEmpty && line("selection", selection.words(), Selection.cleared),
       filter.isActive && line("filter", filter.words(), filter.cleared),
-      withFigure && el("p.figure", el("span", el("b", figure), ` ${say(`lead_${about.unit}`)}`, range && ` (${range})`)),
+      withFigure && el("p.figure", el("b", figure), el("span", ` ${say(`lead_${about.unit}`)} `), range && el("span", `(${range})`)),
     ];
   }
 
@@ -60,9 +60,12 @@ class Panels {
   summary() {
     const { selection, scope, question } = this.page;
     const name = selection.isEmpty ? say("territory") : selection.onlyZone >= 0 ? selection.words() : say("selection");
-    const { content } = this.figuresOf(name, scope, !selection.isEmpty && selection);
+    const { content, pinned } = this.figuresOf(name, scope, !selection.isEmpty && selection);
     const notes = selection.isEmpty && !question.filter.isActive ? about.notes : [];
-    return { content: [content, notes.map((note) => el("p.note", note)), verdictAndLimits(about.cautions), el("p.note.unprinted", say("hint"))] };
+    return {
+      content: [content, notes.map((note) => el("p.note", note)), verdictAndLimits(about.cautions), el("p.note.unprinted", say("hint"))],
+      pinned: this.page.tools.active ? [] : pinned,
+    };
   }
 
   // A list's first rows, and the button that shows more.

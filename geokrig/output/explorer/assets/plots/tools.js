@@ -1,7 +1,7 @@
 // The map's two tools: drawing a perimeter, whose corners can then be dragged, and picking.
 
 class Tools {
-  // `page` gives the `link`, the `map` and the `selection`.
+  // `page` is the Explorer.
   constructor(page) {
     Object.assign(this, { page, active: null, draft: [], dragged: null, pointer: null, drawings: 0 });
   }
@@ -19,6 +19,7 @@ class Tools {
     this.drawings++;
     if (tool) link.change({ plot: null, zone: null });
     else frame.reveal();
+    this.page.showPanel();
     this.show();
     byId(tool ? "map" : "draw").focus({ preventScroll: true });
   }
