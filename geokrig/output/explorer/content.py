@@ -77,6 +77,8 @@ def _pack_plots(pack: Pack, view: View, plane: Plane, parts: PageParts) -> None:
     inferred = np.where(plots["label"].isna(), -1, np.where(plots["n_certs"] > 0, 1, 2))
     basis = basis_numbers(plots) if view.counts_dwellings else inferred
     pack.numbers("plots.basis", basis)
+    if view.facts.is_amended:
+        pack.numbers("plots.amended", themes.is_amended(plots))
     pack.numbers("plots.label", to_ranks(plots[view.themes[0]]))
     pack.texts("plots.id", plots["plot_id"])
     pack.texts("plots.address", plots["address"])
@@ -133,6 +135,11 @@ def _pack_details(pack: Pack, view: View) -> None:
     )
     pack.numbers("others.plot", other["plot"], steps=True)
     pack.texts("others.address", other["address"])
+    if (changes := view.detail(details.CHANGES)) is not None:
+        pack.numbers("changes.plot", changes["plot"], steps=True)
+        pack.numbers("changes.label", to_ranks(changes["label"]))
+        pack.numbers("changes.kwh_m2", changes["kwh_m2"].astype(float))
+        pack.texts("changes.note", changes["note"].astype("string").fillna(""))
     if (reasons := view.detail(details.REASONS)) is not None:
         reasons = reasons.drop_duplicates("plot").set_index("plot").reindex(view.plots.index)
         for name in reasons.columns.intersection(list(_REASONS)):

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geokrig.columns.table import (
+    AMENDMENT_COUNTS,
     CERTIFIED,
     DWELLINGS,
     ENERGY,
@@ -42,7 +43,7 @@ class PageParts:
     classes: list[str]  # the labels that the result tells apart: each letter, or two groups
     amounts: np.ndarray  # its dwellings in each class, or its living area
     certified: np.ndarray  # those of them that have a certificate
-    table: pd.DataFrame  # with whichever it has of ENERGY, `area_m2` and `year`
+    table: pd.DataFrame  # with whichever it has of ENERGY, AMENDMENT_COUNTS, `area_m2` and `year`
     members: np.ndarray  # (2, n): the positions of a zone and of a part in it
 
     @classmethod
@@ -58,7 +59,7 @@ class PageParts:
             list(LETTERS),
             table[list(DWELLINGS)].to_numpy(),
             table[list(CERTIFIED)].to_numpy(),
-            table[[*ENERGY, "area_m2", "year"]],
+            table,
             np.empty((2, 0), int) if zones is None else np.array(zones.nonzero()),
         )
 
@@ -104,6 +105,8 @@ def pack_parts(pack: Pack, view: View, parts: PageParts) -> dict[str, Any]:
     totals = [name for name in ENERGY if name in parts.table and parts.table[name].notna().all()]
     for name in (*totals, "area_m2"):
         pack.numbers(f"parts.{name}", parts.table[name].fillna(0), _STEPS_IN_A_TOTAL)
+    for name in parts.table.columns.intersection(list(AMENDMENT_COUNTS)):
+        pack.numbers(f"parts.{name}", parts.table[name], steps)
     if "year" in parts.table:
         pack.numbers("parts.year", parts.table["year"])
     zone, part = parts.members[:, np.lexsort(parts.members[::-1])]

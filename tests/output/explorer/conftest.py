@@ -106,7 +106,7 @@ class Page:
         actions.perform()
         return self.settled()
 
-    def colours(self, rows):
+    def colours(self, rows, beside=4):
         """Those of the painted map, a little beside each plot's middle, where a dot may be."""
         return self.run(
             """const {x, y} = explorer.data.plots, {picture, frame} = explorer.map;
@@ -114,11 +114,12 @@ class Page:
             const {data} = picture.getContext("2d").getImageData(0, 0, width, height);
             return arguments[0].map(row => {
               const [left, top] = frame.toScreen(x[row], y[row]).map(Math.round);
-              const at = 4 * (top * width + left + 4);
+              const at = 4 * (top * width + left + arguments[1]);
               const hex = value => value.toString(16).padStart(2, "0");
               return "#" + [...data.slice(at, at + 3)].map(hex).join("");
             });""",
             [int(row) for row in rows],
+            beside,
         )
 
 

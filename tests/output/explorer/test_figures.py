@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 from numpy.testing import assert_allclose, assert_array_equal
+from selenium.webdriver import Keys
 
 import geokrig as gk
 from geokrig.cli import main
@@ -44,7 +45,7 @@ def assert_shows(page, row, labels="efg"):
     by_label = [f"{letter}_dwellings" for letter in "abcdefg"]
     assert page.texts(".labels td:nth-child(3)") == [f"{row[each]:,.0f}" for each in by_label]
     assert page.texts("#panel dd")[3] == f"{row.n_certified:,.0f}"
-    assert page.texts("#panel dd")[4] == f"{row.primary_mwh:,.0f}"
+    assert page.texts("#panel dd")[-3] == f"{row.primary_mwh:,.0f}"
     held = page.run(
         """const {sheet, question, scope} = explorer;
         const {size, target, share, labels} = (sheet ? question.zone(sheet.row) : scope).figures();
@@ -184,6 +185,33 @@ def test_a_sheet_is_of_the_dwellings_that_are_there(page, town, result):
         "Dwellings in E, F or G",
         "Share of dwellings in E, F or G",
     ]
+
+
+def test_amended_buildings_are_counted_and_never_pass_for_certified(page, result, tmp_path):
+    plots = result.plots
+    certified = plots[(plots.basis == "certified") & (plots.n_dwellings > 0)].index[0]
+    works = [certified, *plots[plots.basis == "partly_certified"].index[:5]]
+    [gone] = plots[plots.basis == "estimated"].nlargest(1, "n_dwellings").index
+    changes = pd.DataFrame({"plot_id": plots.plot_id[[*works, gone]], "label": "B", "note": "<b>"})
+    after = result.amend(changes.assign(exclude=[""] * len(works) + ["x"]))
+    after.explore(tmp_path / "a.html", language="en")
+    row = after.count("EFG").iloc[0]
+    assert_shows(page.open(tmp_path / "a.html"), row)
+    assert page.texts("#panel dd")[4:6] == [f"{row.n_amended:.0f}", f"{row.n_excluded:.0f}"]
+    listed = pd.read_csv(page.download("#csv", tmp_path / "csv"))
+    assert set(listed.plot_id[listed.basis == "amended"]) == set(changes.plot_id)
+    assert listed.n_amended.sum() == pytest.approx(row.n_amended)
+
+    for plot, change in ((gone, "Left out"), (certified, "B")):
+        page.search(plots.plot_id[plot])
+        assert page.texts("#found small")[0].endswith("Amended, not certified")
+        page.press(Keys.ENTER)
+        assert "That is no certificate" in page.find(".lead").text
+        assert page.texts(".scroll td")[0] == change
+        assert page.texts("#panel dd")[1] == "0"
+        assert page.colours([plot], 0) == ["#ffffff"]
+    assert "no longer count" in page.find("#panel").text
+    assert "◇" in page.choose("#theme", "share").find("#legend").text
 
 
 def test_an_extract_says_which_zones_it_cuts(page, result, tmp_path):

@@ -2,8 +2,9 @@
 //
 // An estimate is {value, low, high}, whose interval may be missing. Figures have the estimates
 // `size`, `certified`, `target` and `share`, a number `targetCertified`, an estimate for each of
-// `labels` with its number `certified`, and `energy` by name. In a result that counts no
-// dwellings they are of living area.
+// `labels` with its numbers `certified` and `amended`, and `energy` by name. Those of an amended
+// result have the numbers `amended` and `excluded` too. In a result that counts no dwellings they
+// are of living area.
 
 function intervalOf({ low, high }, format = number) {
   const [from, to] = [format(low), format(high)];
@@ -26,35 +27,39 @@ function headline(figures) {
   return el("div.card", el("b", figure), say(`lead_${about.unit}`), range && el("i", say("interval", { range })));
 }
 
-function totalsOf({ size, certified, share, target, targetCertified }) {
+function totalsOf({ size, certified, share, target, targetCertified, amended, excluded }) {
   if (about.unit === "area") return pairs([[say("area"), number(size.value)], [say("target_area"), number(target.value)]]);
   return pairs([
     [say("share"), withInterval(share, percent)],
     [say("target_certified"), number(targetCertified)],
     [say("size"), withInterval(size)],
     [say("size_certified"), number(certified.value)],
+    amended > 0 && [say("size_amended"), number(amended)],
+    excluded > 0 && [say("size_excluded"), number(excluded)],
   ]);
 }
 
-// A bar for each label, whose solid length is certified. `format` is that of the amounts, if any.
+// A bar for each label, solid where it is certified and hatched where it is amended.
+// `format` is that of the amounts, if any.
 function labelTable(labels, { palette, chosen, format }) {
   const [whole, most] = [labels.reduce((sum, { value }) => sum + value, 0), Math.max(...labels.map(({ value }) => value))];
   const hasIntervals = labels.some((label) => intervalOf(label));
+  const lengthsOf = ({ value, certified = 0, amended = 0 }) => ({ solid: certified, hatched: amended, pale: value - certified - amended });
   const rows = labels.map((label, rank) => {
     const colour = about.palettes[palette][rank];
-    const length = (kind, amount) => el(kind, { style: `width:${(100 * amount) / (most || 1)}%;background:${colour}` });
+    const length = ([kind, amount]) => amount > 1e-4 && el(`span.${kind}`, { style: `width:${(100 * amount) / (most || 1)}%;background:${colour}` });
     return el(chosen.includes(LETTERS[rank]) ? "tr.chosen" : "tr",
       el("th", { scope: "row" }, chip(LETTERS[rank], colour)),
-      el("td.bar", el("div", label.certified > 0 && length("span.solid", label.certified), length("span.pale", label.value - label.certified))),
+      el("td.bar", el("div", Object.entries(lengthsOf(label)).map(length))),
       format && el("td", format(label.value)),
       hasIntervals && el("td.note", intervalOf(label)),
       el("td", percent(label.value / whole)));
   });
-  const key = labels.some((label) => label.certified > 0) && [el("span.solid"), say("bar_certified"), el("span.pale"), say("bar_estimated")];
+  const kinds = ["solid", "hatched", "pale"].filter((kind) => labels.some((label) => lengthsOf(label)[kind] > 1e-4));
   const heads = [format && say("size"), hasIntervals && say("interval_head"), say("share_head")].filter(Boolean);
   return [
     el("table.labels", format && el("thead", el("tr", el("td", { colSpan: 2 }), heads.map((head) => el("th", head)))), el("tbody", rows)),
-    key && el("p.note.key", key),
+    kinds.some((kind) => kind !== "pale") && el("p.note.key", kinds.map((kind) => [el(`span.${kind}`), say(`bar_${kind}`)])),
   ];
 }
 

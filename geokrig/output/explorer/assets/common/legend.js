@@ -29,7 +29,7 @@ function classified(values, breaks, { title, missing, isShare }) {
 }
 
 // `others` are more entries, each a colour and a name.
-function legendOf({ title, bands, entries, note, marksCertificates }, others = []) {
+function legendOf({ title, bands, entries, note, marksCertificates, marksAmended }, others = []) {
   const entry = (swatch, name) => el("div.entry", swatch, name);
   return [
     el("b", title),
@@ -37,7 +37,8 @@ function legendOf({ title, bands, entries, note, marksCertificates }, others = [
       el("div.band", el("span", name), colours.map((colour, label) => chip(LETTERS[label], colour, edge)))),
     el("div.entries",
       [...entries, ...others].map(([colour, name]) => entry(el("span.swatch", { style: `background:${colour}` }), name)),
-      marksCertificates && entry(el("span.swatch", "•"), say("has_certificate"))),
+      marksCertificates && entry(el("span.swatch", "•"), say("has_certificate")),
+      marksAmended && entry(el("span.swatch", "◇"), say("is_amended"))),
     note && el("p.note", note),
   ];
 }

@@ -45,7 +45,7 @@ function paintSpecks(context, { boxes, x, y }, rows, frame, colours, colourOf) {
 }
 
 // Returns the plots that are in view.
-function paintPlots(context, plots, frame, { classes, legend, kept, observed, onBackground }) {
+function paintPlots(context, plots, frame, { classes, legend, kept, observed, amended, onBackground }) {
   const colours = [FILTERED_OUT, legend.colours.at(-1), ...legend.colours.slice(0, -1)];
   const colourOf = (row) => (kept && !kept[row] ? 0 : classes[row] + 2);
   const { boxes, rings } = plots;
@@ -85,13 +85,26 @@ function paintPlots(context, plots, frame, { classes, legend, kept, observed, on
   context.fillStyle = INK;
   if (legend.marksCertificates && typical > 9) {
     const dot = Math.min(2.5, typical / 10);
-    for (const row of groups.slice(2).flat().filter((row) => observed[row])) {
+    for (const row of groups.slice(2).flat().filter((row) => observed[row] && !amended?.[row])) {
       context.beginPath();
       context.arc(...frame.toScreen(plots.x[row], plots.y[row]), dot, 0, 2 * Math.PI);
       context.fill();
     }
   }
+  if (amended) paintDiamonds(context, plots, seen.filter((row) => amended[row] && colourOf(row)), frame, Math.max(2.5, Math.min(6, typical / 5)));
   return seen;
+}
+
+// The mark of an amended plot, at any scale: its colour must not pass for a certificate's.
+function paintDiamonds(context, { x, y }, rows, frame, half) {
+  Object.assign(context, { fillStyle: "#fff", strokeStyle: INK, lineWidth: 1 });
+  for (const row of rows) {
+    const [left, top] = frame.toScreen(x[row], y[row]);
+    context.beginPath();
+    for (const [across, down] of [[0, -1], [1, 0], [0, 1], [-1, 0], [0, -1]]) context.lineTo(left + across * half, top + down * half);
+    context.fill();
+    context.stroke();
+  }
 }
 
 function paintZones(context, zones, frame, { classes, legend }) {

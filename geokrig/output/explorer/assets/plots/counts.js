@@ -104,11 +104,13 @@ class Parts {
     const drawn = withIntervals && about.quantileWeights && this.drawn(rows);
     const byClass = (table) => about.classes.map((name) => this.sum(table, name, rows));
     const [amounts, certified, sure] = [byClass("amounts"), byClass("certified"), drawn && byClass("sure")];
+    const { n_amended: isAmended, n_excluded: excluded } = this.data.parts;
+    const changed = rowsWhere(rows, (part) => isAmended?.[part]);
     const counted = (letters) => {
       const ranks = this.classesIn(letters).map((name) => about.classes.indexOf(name));
       const sumOf = (values, start = 0) => ranks.reduce((sum, rank) => sum + values[start + rank], 0);
       const draws = drawn && Float64Array.from(about.quantileWeights[0], (_, draw) => sumOf(sure) + sumOf(drawn, draw * LETTERS.length));
-      return { ...estimateOf(sumOf(amounts), draws), certified: sumOf(certified), draws };
+      return { ...estimateOf(sumOf(amounts), draws), certified: sumOf(certified), amended: this.sum("amounts", letters, changed), draws };
     };
     const [size, target] = [counted(LETTERS), counted(chosen)];
     const share = target.value / size.value;
@@ -119,6 +121,8 @@ class Parts {
       share: estimateOf(share, shares),
       certified: { value: size.certified },
       targetCertified: target.certified,
+      amended: size.amended,
+      excluded: excluded ? total(excluded, rows) : 0,
       labels: about.classes.length === LETTERS.length ? about.classes.map(counted) : null,
       energy: Object.fromEntries(about.energy.map((name) => [name, total(this.data.parts[name], rows)])),
     };

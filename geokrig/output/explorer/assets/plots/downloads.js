@@ -32,7 +32,8 @@ function plotsCsv({ data, parts, fields, question }, { rows, plots: plotsOf }) {
         ["n_dwellings", (plot) => size[plot]],
         ["n_certified", summed(parts.columns("certified", LETTERS))],
         ...byLabel("_dwellings"),
-        ["basis", (plot) => about.bases[plots.basis[plot]]],
+        ...(plots.amended ? ["n_amended", "n_excluded"] : []).map((name) => [name, summed([data.parts[name]])]),
+        ["basis", (plot) => basisOf(plots, plot)],
         ["best_label", (plot) => isLived(plot) && LETTERS[plots.label[plot]]],
       ];
   const columns = new Map([

@@ -61,8 +61,9 @@ class Explorer {
     const themes = themesOf(data, question, frame.palette);
     this.theme = themes.find(({ name }) => name === this.link.get("theme")) ?? themes[0];
     const kept = question.filter.isActive && !this.theme.ofZones ? question.plots().kept : null;
-    this.style = { ...this.theme.styled(), kept, observed: data.plots.n_certs };
-    frame.showTheme(themes, this.theme, legendOf(this.style.legend, kept ? [[FILTERED_OUT, say("left_out")]] : []));
+    this.style = { ...this.theme.styled(), kept, observed: data.plots.n_certs, amended: data.plots.amended };
+    const legend = { ...this.style.legend, marksAmended: data.plots.amended && !this.theme.ofZones };
+    frame.showTheme(themes, this.theme, legendOf(legend, kept ? [[FILTERED_OUT, say("left_out")]] : []));
   }
 
   showPanel() {
@@ -164,6 +165,7 @@ class Explorer {
     const [{ names, bands }, shade] = [style.legend, style.classes[row]];
     let value = bands.length && shade >= 0 ? `${names[shade]} · ${bands[Math.floor(shade / LETTERS.length)].name}` : names.at(shade);
     if (kind === "zone" && shade >= 0) value = this.zoneFigure(row);
+    if (kind === "plot" && style.amended?.[row] && !(bands.length && shade >= 0)) value += ` · ${say("is_amended")}`;
     if (style.kept && !style.kept[row]) value = say("left_out");
     frame.showTip(spot, el("b", kind === "zone" ? this.data.zones.name[row] : this.places.name(row)), el("br"), value);
   }

@@ -115,7 +115,9 @@ class Panels {
     const bar = el("div.sheet-bar.unprinted",
       el("button.link", { id: "back", onclick: () => page.close() }, `‹ ${say("back")}`),
       el("button.link", { id: "toggle", onclick: () => link.change(selection.toggled(kind, row)) }, say(selection.has(kind, row) ? "remove" : "add")));
-    const printing = kind === "plot" && el("div.actions.unprinted", el("button.plain", { id: "print", onclick: () => print() }, say("print")));
-    return { content: [bar, content, printing], pinned };
+    const foot = kind === "plot"
+      ? el("div.actions.unprinted", el("button.plain", { id: "print", onclick: () => print() }, say("print")))
+      : about.cautions.map((caution) => el("p.verdict.weak", caution));
+    return { content: [bar, content, foot], pinned };
   }
 }

@@ -10,12 +10,13 @@ class Places {
     setTimeout(prepare, 400);
   }
 
-  // As on the default map: pale if it is estimated, with a dark edge if it is certified.
+  // As on the default map: pale if estimated, with a dark edge if certified, and a diamond if amended.
   badge(row) {
     const [label, basis, { palette }] = [this.plots.label[row], this.plots.basis[row], this.page.frame];
-    if (label < 0 || basis < 0) return el("span.chip", "–");
     const band = about.themes[0].legends[palette].bands[basis];
-    return chip(LETTERS[label], (band?.colours ?? about.palettes[palette])[label], band?.edge);
+    const badge = label < 0 || basis < 0 ? el("span.chip", "–") : chip(LETTERS[label], (band?.colours ?? about.palettes[palette])[label], band?.edge);
+    badge.classList.toggle("amended", Boolean(this.plots.amended?.[row]));
+    return badge;
   }
 
   name(row) {
@@ -26,8 +27,8 @@ class Places {
   }
 
   line(row, name = this.name(row)) {
-    const { id, zone, basis } = this.plots;
-    const under = [name !== say("plot", { id: id[row] }) && id[row], this.data.zones?.name[zone[row]], basis[row] < 0 && say("no_dwelling")];
+    const { id, zone, basis, amended } = this.plots;
+    const under = [name !== say("plot", { id: id[row] }) && id[row], this.data.zones?.name[zone[row]], basis[row] < 0 && say("no_dwelling"), amended?.[row] && say("is_amended")];
     return [this.badge(row), el("span.grow", el("span", name), el("small", under.filter(Boolean).join(" · ")))];
   }
 

@@ -10,6 +10,11 @@ function rowsAbout(table, plot) {
   return rows;
 }
 
+// It has none if it probably has no dwelling, unless a change has left its buildings out.
+function basisOf(plots, row) {
+  return plots.amended?.[row] ? "amended" : about.bases[plots.basis[row]];
+}
+
 // `columns` are pairs of a heading and of what gives a row's cell. Empty ones are left out.
 function tableOf(rows, columns) {
   const filled = columns.filter(([, cell]) => rows.some(cell));
@@ -21,7 +26,7 @@ function tableOf(rows, columns) {
 class PlotSheet {
   constructor(page, row) {
     const { data, parts, question } = page;
-    Object.assign(this, { page, row, data, plots: data.plots, basis: about.bases[data.plots.basis[row]] });
+    Object.assign(this, { page, row, data, plots: data.plots, basis: basisOf(data.plots, row) });
     this.parts = [...parts.ofPlot(row)];
     this.figures = parts.figures(this.parts, question.labels, false);
   }
@@ -40,7 +45,7 @@ class PlotSheet {
       others.length > 0 && el("p.note", say("also", { addresses: others.join(" · ") })),
       el("p.lead", page.places.badge(row), el("span", this.lead())),
       !Number.isNaN(beside) && el("p", linkTo("plot", beside, say("homes_beside", { place: page.places.name(beside) }))),
-      this.parts.length > 0 && [this.totals(), this.labels(), this.buildings(), this.certificates(), this.reasons(), this.rank()],
+      this.parts.length > 0 && [this.totals(), this.changes(), this.labels(), this.buildings(), this.certificates(), this.reasons(), this.rank()],
       about.plane.onEarth && position.every(Number.isFinite) && el("p.note", say("position", { position: position.join(", ") })),
     ];
   }
@@ -53,12 +58,14 @@ class PlotSheet {
 
   totals() {
     const { page, parts } = this;
-    const { size, certified, target, targetCertified, share } = this.figures;
+    const { size, certified, target, targetCertified, share, amended, excluded } = this.figures;
     const area = [say("area"), number(total(this.data.parts.area_m2, parts))];
     const kept = page.question.keep(parts).length;
     const lines = about.unit === "area" ? [area, [say("theme_share_area"), percent(share.value)]] : [
       [say("size"), dwellings(size.value)],
       [say("size_certified"), dwellings(certified.value)],
+      amended > 0 && [say("size_amended"), dwellings(amended)],
+      excluded > 0 && [say("size_excluded"), dwellings(excluded)],
       [say("target_dwellings"), dwellings(target.value), size.value > 0 && el("small", ` (${percent(share.value)})`)],
       [say("target_certified"), dwellings(targetCertified)],
       area,
@@ -69,16 +76,30 @@ class PlotSheet {
   // A result of 1.1 counts only F and G, but knows the chances of a dwelling with no certificate.
   labels() {
     const { plots, row, page } = this;
-    const { labels, size, certified } = this.figures;
+    const { labels, size } = this.figures;
     if (!size.value || (!labels && (this.basis === "certified" || !plots.p_a))) return null;
     const chances = () => [...LETTERS.toLowerCase()].map((letter) => ({ value: plots[`p_${letter}`][row], certified: 0 }));
-    const isCounted = labels && about.unit === "dwellings" && (size.value > 1.05 || certified.value > 0);
+    const isCounted = labels && about.unit === "dwellings" && (size.value > 1.05 || this.basis !== "estimated");
     const style = { palette: page.frame.palette, chosen: page.question.labels, format: isCounted && dwellings };
     const range = about.valued && this.basis !== "certified" && intervalOf({ low: plots.epc_q05?.[row], high: plots.epc_q95?.[row] });
     return el("div.whole",
       el("h3", say(isCounted ? "by_labels_dwellings" : "chances")),
       labelTable(about.unit === "area" ? chances() : (labels ?? chances()), style),
       range && el("p", say("consumption", { range })));
+  }
+
+  letter(rank) {
+    return rank >= 0 && chip(LETTERS[rank], about.palettes[this.page.frame.palette][rank]);
+  }
+
+  changes() {
+    const { changes } = this.data;
+    const rows = rowsAbout(changes, this.row);
+    return rows.length > 0 && [el("h3", say("changes")), tableOf(rows, [
+      [say("label"), (at) => this.letter(changes.label[at]) || say("excluded")],
+      [say("energy"), (at) => changes.label[at] >= 0 && number(changes.kwh_m2[at])],
+      [say("note"), (at) => changes.note[at]],
+    ])];
   }
 
   buildings() {
@@ -103,7 +124,7 @@ class PlotSheet {
   }
 
   certificates() {
-    const { plots, row, page } = this;
+    const { plots, row } = this;
     const [all, count] = [this.data.certificates, plots.n_certs[row]];
     if (!count) return null;
     const rows = rowsAbout(all, row).sort((a, b) => (all.date?.[b] ?? "").localeCompare(all.date?.[a] ?? ""));
@@ -112,14 +133,15 @@ class PlotSheet {
     const figure = (amount, unit = "") => (Number.isFinite(amount) ? number(amount) + unit : "");
     const kind = (at) => [about.words.dwelling_types[all.dwelling_type?.[at]], figure(all.dwelling_area?.[at], "\u00a0m²")];
     const table = tableOf(rows, [
-      [say("label"), (at) => all.label[at] >= 0 && chip(LETTERS[all.label[at]], about.palettes[page.frame.palette][all.label[at]])],
+      [say("label"), (at) => this.letter(all.label[at])],
       [say("date"), (at) => date(all.date?.[at] ?? "")],
       [say("kind"), (at) => kind(at).filter(Boolean).join(", ")],
       [say("energy"), (at) => figure(all.kwh_m2?.[at])],
       [say("carbon"), (at) => figure(all.ghg_kg_m2?.[at])],
     ]);
     const certified = Math.round(this.figures.certified.value);
-    const why = about.unit === "dwellings" && rows.length !== certified && (rows.length > certified ? "more_certificates" : "fewer_certificates");
+    const gap = about.unit === "dwellings" && rows.length !== certified && (rows.length > certified ? "more_certificates" : "fewer_certificates");
+    const why = this.basis === "amended" ? "former_certificates" : gap;
     return [heading, why && el("p", say(why)), table, about.joint && el("p.note", say("official"))];
   }
 
