@@ -16,7 +16,7 @@ _MORE = 255  # a byte of a count, to which the next one is added
 
 
 def pack_draws(pack: Pack, parts: Parts, factor: int) -> None:
-    """Pack the draws, which `Parts.unpacked` in counts.js reads. `factor` is as in `Pack.numbers`."""
+    """Pack the draws for `Parts.unpacked` in counts.js. `factor` is as in `Pack.numbers`."""
     sure, chunks = parts.table[list(CERTIFIED)].to_numpy(float, copy=True), []
     for rows, draws in parts.draws(np.ones(len(sure), bool)):
         least = draws.labels.min(axis=2)

@@ -34,6 +34,7 @@ def test_the_link_and_a_saved_copy_hold_the_whole_view(page, town, tmp_path):
 
 def test_back_retraces_each_step(page, town):
     steps = [seen(page.open(town))]
+    page.driver.execute_cdp_cmd("Page.resetNavigationHistory", {})  # a full one drops steps
     for button in ("#label-D", "#tab-list", "#panel li button", "#tab-filter"):
         steps.append(seen(page.tap(button)))
     page.find("[name='max.dwellings']").send_keys("120")
