@@ -29,7 +29,7 @@ from . import settings, sources
 from .destinations import check_destination, publish
 from .engine.command import EngineCrash, run_command
 from .engine.locate import find_engine
-from .rewording import Rewording
+from .rewording import Rewording, quoted
 from .words import tr
 
 
@@ -85,7 +85,7 @@ class Job:
         return self.algorithm.parameterAsBoolean(self.parameters, name, self.context)
 
     def label(self, name: str) -> str:
-        return f"“{self.algorithm.parameterDefinition(name).description()}”"
+        return quoted(self.algorithm.parameterDefinition(name).description())
 
     def add(self, flag: str, value: object) -> None:
         # In one argument, so that a value that starts with a dash stays a value.
@@ -156,7 +156,7 @@ class Job:
             copy = self.scratch / f"{name.lower()}-layer.gpkg"
             file = sources.write_copy(source, copy, self.context, self.feedback)
             for spelling in (copy, copy.name):
-                self.reword.say(spelling, f"“{source.sourceName()}”")
+                self.reword.say(spelling, quoted(source.sourceName()))
         if layer is not None:
             self.protect(sources.file_of(layer) or file.path)
 
@@ -255,5 +255,5 @@ class Job:
     def _show_progress(self, event: Mapping[str, Any]) -> None:
         if event["stage"] != self._stage:
             self._stage = event["stage"]
-            self.feedback.setProgressText(self._stage)
+            self.feedback.setProgressText(event.get("title", self._stage))
         self.feedback.setProgress(100 * event["done"] / event["total"] if event["total"] else 0)

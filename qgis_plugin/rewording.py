@@ -7,13 +7,19 @@ import re
 from .words import tr
 
 
+def quoted(name: str) -> str:
+    return tr("“{name}”", name=name)
+
+
 class Rewording:
     def __init__(self) -> None:
         self._words = {
-            "--column": "the field pickers",
-            "geokrig inspect": f"“{tr('Inspect inputs')}”",
-            "geokrig predict": f"“{tr('Predict energy performance')}”",
-            "geokrig validate": f"“{tr('Validate predictions')}”",
+            "--column": tr("the field pickers"),
+            "--addresses": quoted(tr("Addresses")),
+            "--zones": quoted(tr("Zones")),
+            "geokrig inspect": quoted(tr("Inspect inputs")),
+            "geokrig predict": quoted(tr("Predict energy performance")),
+            "geokrig validate": quoted(tr("Validate predictions")),
         }
 
     def say(self, engines: object, users: str) -> None:
@@ -29,6 +35,8 @@ class Rewording:
         message = re.sub(r" \(\w+= in Python\)", "", message)
         # Of a suggested command, only its communes can be typed into the dialog.
         message = re.sub(r"geokrig commune (.+?) -o .*", lambda m: m[1].replace(" ", ", "), message)
+        # A command with an option is two names in a dialog.
+        message = re.sub(r"`(geokrig \w+) (--[\w-]+)`", r"`\1` (\2)", message)
         known = "|".join(map(re.escape, sorted(self._words, key=len, reverse=True)))
         pattern = rf"['`]?(?<![\w-])({known})(?![\w-])['`]?"
         return re.sub(pattern, lambda m: self._words[m[1]], message)

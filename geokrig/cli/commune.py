@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from geokrig.cli.console import reports
-from geokrig.cli.presentation import labels
+from geokrig.cli.console import reports, tell
+from geokrig.cli.presentation import details, labels
 
 
 @click.command("commune")
@@ -32,12 +32,13 @@ from geokrig.cli.presentation import labels
     help="Convert the certificates to this factor, and not to the one in force today.",
 )
 @labels("FG")
+@details
 @click.option(
     "--language",
     type=click.Choice(["en", "fr"]),
     default="en",
     show_default=True,
-    help="The results' language.",
+    help="Of the summary and the results.",
 )
 @click.option(
     "--overwrite", is_flag=True, help="Also replace files that were changed, or other communes'."
@@ -55,4 +56,4 @@ def command(places: tuple[str, ...], folder: Path, **options: Any) -> None:
     """
     from geokrig.jobs.commune import Choices, run_commune
 
-    click.echo(run_commune(places, folder, Choices(**options)).summary)
+    tell(run_commune(places, folder, Choices(**options)).summary)

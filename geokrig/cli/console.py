@@ -18,6 +18,7 @@ from geokrig import progress, system
 from geokrig.cli.supervisor import continue_in_child
 from geokrig.errors import GeokrigWarning, InputError, lack_of_room, warnings_to
 from geokrig.memory import describe_memory, is_lack_of_memory
+from geokrig.translation import translated
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -31,16 +32,18 @@ def _emit(**event: Any) -> None:
 
 
 @contextmanager
-def _json_lines(name: str, total: int | None) -> Iterator[progress.Advance]:
-    done = 0
+def _json_lines(language: str | None, name: str, total: int | None) -> Iterator[progress.Advance]:
+    done, stage = 0, {"stage": name}
+    if (title := translated(name, language)) != name:
+        stage["title"] = title
 
     def advance(steps: int) -> None:
         nonlocal done
         before, done = done, done + int(steps)
         if not total or 100 * done // total > 100 * before // total:
-            _emit(event="progress", stage=name, done=done, total=total)
+            _emit(event="progress", **stage, done=done, total=total)
 
-    _emit(event="progress", stage=name, done=0, total=total)
+    _emit(event="progress", **stage, done=0, total=total)
     yield advance
 
 
@@ -50,10 +53,17 @@ def _plain_lines(name: str, total: int | None) -> Iterator[progress.Advance]:
     yield lambda steps: None
 
 
-def _reporter(style: str) -> progress.Reporter:
+def _reporter(style: str, language: str | None) -> progress.Reporter:
     if style == "auto":
-        return progress.bars if sys.stderr.isatty() else _plain_lines
-    return _json_lines if style == "json" else progress.silent
+        show = progress.bars if sys.stderr.isatty() else _plain_lines
+        return lambda name, total: show(translated(name, language), total)
+    return functools.partial(_json_lines, language) if style == "json" else progress.silent
+
+
+def tell(text: str) -> None:
+    """Print what a command has done, in its `--language`."""
+    text = translated(text, click.get_current_context().params.get("language"))
+    click.echo(text.replace("\u202f", "\u00a0"))  # consoles' fonts and code pages lack the first
 
 
 @contextmanager
@@ -105,11 +115,16 @@ def reports(command: Callable[..., None]) -> Callable[..., None]:
     @click.option("--watch-stdin", is_flag=True, hidden=True, help="Stop when stdin closes.")
     @functools.wraps(command)
     def run(style: str, watch_stdin: bool, **options: Any) -> None:
+        language = options.get("language")
+
         def say(event: str, message: object) -> None:
+            message = translated(str(message), language)
             if style == "json":
-                _emit(event=event, message=str(message))
+                _emit(event=event, message=message)
             else:
-                print(f"{event.capitalize()}: {message}", file=sys.stderr)
+                print(
+                    f"{translated(f'{event.capitalize()}:', language)} {message}", file=sys.stderr
+                )
 
         # Into a file or a pipe, Windows writes in a code page that lacks most letters.
         if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
@@ -126,7 +141,7 @@ def reports(command: Callable[..., None]) -> Callable[..., None]:
                 _stopping_at_end_of_stdin() if watch_stdin else nullcontext(),
                 warnings.catch_warnings(),
                 warnings_to(functools.cache(functools.partial(say, "warning"))),  # each once
-                progress.reporting(_reporter(style)),
+                progress.reporting(_reporter(style, language)),
             ):
                 warnings.simplefilter("default", GeokrigWarning)
                 warnings.showwarning = lambda message, *_, **__: say("warning", message)

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from geokrig.cli import presentation
-from geokrig.cli.console import reports
+from geokrig.cli.console import reports, tell
 from geokrig.files.input import pop_input
 
 
@@ -54,4 +54,4 @@ def command(result: Path, output: Path | None, **options: Any) -> None:
             f"Give the zones' file with --zones. For the result's own, that is --zones {result}."
         )
     zones = pop_input("zones", options)
-    click.echo(count_result(result, output, zones=zones, **options))
+    tell(count_result(result, output, zones=zones, **options))

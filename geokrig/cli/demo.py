@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from geokrig.cli.console import reports
+from geokrig.cli.console import reports, tell
 
 _GUIDE = """\
 Simulated a town, and estimated every plot from its certificates. Open:
@@ -42,4 +42,4 @@ def command(folder: Path, language: str, overwrite: bool) -> None:
     from geokrig.jobs.demo import run_demo
 
     run_demo(folder, language=language, overwrite=overwrite)
-    click.echo(_GUIDE.format(folder=f"{folder}{os.sep}"))
+    tell(_GUIDE.format(folder=f"{folder}{os.sep}"))

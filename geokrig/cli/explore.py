@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from geokrig.cli import presentation
-from geokrig.cli.console import reports
+from geokrig.cli.console import reports, tell
 
 
 @click.command("explore", cls=presentation.TakesExtent)
@@ -37,8 +37,8 @@ def command(
         raise click.UsageError("Give --column or --no-columns, not both.")
     held = explore_result(result, output, columns=() if no_columns else columns or None, **options)
     if held and not columns:
-        click.echo(
+        tell(
             f"For its filter, the page holds your columns {', '.join(held)}. "
             "--column chooses others, and --no-columns leaves them out."
         )
-    click.echo(f"Wrote {output}. Open it in a browser: it needs no server and no network.")
+    tell(f"Wrote {output}. Open it in a browser: it needs no server and no network.")

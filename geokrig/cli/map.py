@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from geokrig.cli import presentation
-from geokrig.cli.console import reports
+from geokrig.cli.console import reports, tell
 from geokrig.files.input import pop_input
 
 _THEMES = (
@@ -54,4 +54,4 @@ def command(result: Path, output: Path, **options: Any) -> None:
         options["labels"] = options["labels"] or "".join(named.groups(""))
     background = pop_input("background", options)
     map_result(result, output, background=background, **options)
-    click.echo(f"Wrote {output}")
+    tell(f"Wrote {output}")

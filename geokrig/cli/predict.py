@@ -4,10 +4,10 @@ from typing import Any
 
 import click
 
-from geokrig.cli.console import reports
+from geokrig.cli.console import reports, tell
 from geokrig.cli.inputs import input_options
 from geokrig.cli.model import FILE, model_options
-from geokrig.cli.presentation import LANGUAGES, PALETTES, labels
+from geokrig.cli.presentation import LANGUAGES, PALETTES, details, labels
 from geokrig.files.input import pop_input
 from geokrig.stock.inputs import Inputs
 
@@ -28,7 +28,7 @@ from geokrig.stock.inputs import Inputs
     type=LANGUAGES,
     default="en",
     show_default=True,
-    help="Of the report, of the styles in QGIS, and of what is made from the result.",
+    help="Of the summary, the report, the styles in QGIS, and what is made from the result.",
 )
 @labels("FG")
 @click.option("--title", metavar="TEXT", help="The title of the report, and of maps of the result.")
@@ -60,6 +60,7 @@ from geokrig.stock.inputs import Inputs
     "--seed", type=click.IntRange(0, 2**32), default=0, help="Of the draws that give the intervals."
 )
 @click.option("--save-model", type=FILE, metavar="FILE", help="Also write the model as JSON.")
+@details
 @click.option("--overwrite", is_flag=True, help="Replace outputs that exist.")
 @reports
 def command(inputs: Inputs, **options: Any) -> None:
@@ -68,4 +69,4 @@ def command(inputs: Inputs, **options: Any) -> None:
     from geokrig.jobs.predict import run_predict
 
     zones, addresses = (pop_input(kind, options) for kind in ("zones", "addresses"))
-    click.echo(run_predict(inputs, Options(zones=zones, addresses=addresses, **options)))
+    tell(run_predict(inputs, Options(zones=zones, addresses=addresses, **options)))

@@ -54,6 +54,9 @@ public = click.option(
     is_flag=True,
     help="An edition to publish: zones only, with no figure of fewer than 11 dwellings.",
 )
+details = click.option(
+    "--details", is_flag=True, help="Also print the model's table and more, for analysts."
+)
 overwrite = click.option("--overwrite", is_flag=True, help="Replace the output if it exists.")
 
 

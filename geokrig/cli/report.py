@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from geokrig.cli import presentation
-from geokrig.cli.console import reports
+from geokrig.cli.console import reports, tell
 
 
 @click.command("report")
@@ -22,4 +22,4 @@ def command(result: Path, output: Path, **options: Any) -> None:
     """
     from geokrig.jobs.report import report_result
 
-    click.echo(report_result(result, output, **options))
+    tell(report_result(result, output, **options))

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from geokrig.cli import presentation
-from geokrig.cli.console import reports
+from geokrig.cli.console import reports, tell
 
 
 @click.command("worklist")
@@ -36,4 +36,4 @@ def command(result: Path, output: Path, **options: Any) -> None:
     """
     from geokrig.jobs.worklist import write_worklist
 
-    click.echo(write_worklist(result, output, **options))
+    tell(write_worklist(result, output, **options))

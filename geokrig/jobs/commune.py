@@ -49,6 +49,7 @@ class Choices:
     title: str | None = None
     electricity_factor: float | None = None
     labels: str = "FG"
+    details: bool = False
 
     @property
     def rules(self) -> Rules:
@@ -190,6 +191,7 @@ def _predict(files: dict[str, Path], folder: Path, manifest: Manifest, choices: 
         credit=_credit(used, manifest, load_language(choices.language)),
         language=choices.language,
         labels=choices.labels,
+        details=choices.details,
         overwrite=True,
     )
     inputs = Inputs(given["buildings"], given["certificates"], given["plots"], rules=choices.rules)

@@ -30,6 +30,7 @@ class Options:
     labels: str = "FG"  # the letters of those that are counted, in order
     scheduler: str | None = None
     seed: int = 0
+    details: bool = False
     overwrite: bool = False
     simulated: bool = False  # for the demo, whose report says so
 

@@ -19,9 +19,11 @@ from geokrig.epc.summary import describe
 from geokrig.jobs.options import Options
 from geokrig.jobs.results import Outcome
 from geokrig.labels.letters import LETTERS, LabelSet
+from geokrig.labels.scale import Scale
 from geokrig.output.facts import Facts
-from geokrig.output.language import load_language
+from geokrig.output.language import Language, load_language
 from geokrig.output.stock import CountedStock
+from geokrig.output.tables import by_area
 from geokrig.stock.covariates import NOT_ASKED
 from geokrig.text import printable
 
@@ -36,100 +38,118 @@ def to_summarise(plots: pd.DataFrame, options: Options) -> pd.DataFrame:
 
 
 def summarise(plots: pd.DataFrame, outcome: Outcome, options: Options) -> str:
-    """Return the summary. `plots` are from `to_summarise`."""
-    labels, parts = LabelSet(options.labels), outcome.parts
+    """Return a few lines for a planner, and on request the details. See `to_summarise`."""
+    labels, parts, issues = LabelSet(options.labels), outcome.parts, outcome.inventory.issues
     stock = CountedStock(parts, parts.table["plot_row"].to_numpy() - 1, labels)
-    run = outcome.record | {"labels": labels.letters}
-    facts = Facts(run, outcome.model.scale, load_language("en", labels))
-    totals, inventory, model = outcome.totals, outcome.inventory, outcome.model
-    estimated = plots[plots["label"].notna()]
-    counts = estimated["label"].value_counts()
-    share = estimated["chance"] @ estimated["area_m2"] / estimated["area_m2"].sum()
-    actions = inventory.issues["action"].value_counts()
-    return "\n".join(
-        [
-            *_dwelling_lines(stock, totals, model),
-            f"Expected share of living area in {labels.in_words('or')}: {share:.0%}.",
-            f"Estimated {len(estimated):,} of {len(plots):,} plots from {len(inventory.labels):,} "
-            f"certificates on {(plots['n_certs'] > 0).sum():,} plots.",
-            *_lapsed_lines(inventory.issues),
-            *_total_lines(stock.totals),
-            "Plots by label: " + ", ".join(f"{k} {counts.get(k, 0):,}" for k in LETTERS) + ".",
-            "",
-            *textwrap.wrap(" ".join(facts.verdict()), 100),
-            *_sampling_lines(stock, facts),
-            "",
-            describe(model),
-            *_unused_lines(outcome.unused, model),
-            "",
-            f"Input rows listed in `issues`: {actions.get('set_aside', 0):,} set aside, "
-            f"{actions.get('repaired', 0):,} repaired, {actions.get('imputed', 0):,} imputed.",
-            "These are estimates, not certificates. `geokrig validate` tests them further.",
-            "Wrote " + ", ".join(map(str, options.outputs)),
-        ]
-    )
-
-
-def _dwelling_lines(
-    stock: CountedStock, totals: Mapping[str, float | str], model: FittedModel
-) -> list[str]:
-    figures, name, words = stock.totals, dwellings_name(stock.labels), stock.labels.in_words("or")
-    dwellings, (low, high) = max(figures["n_dwellings"], 1), figures[list(interval_names(name))]
-    interval = f", 90% interval {low:,.0f} to {high:,.0f}" if pd.notna(low) else ""
+    say = load_language(options.language, labels)
+    facts = Facts(outcome.record | {"labels": labels.letters}, outcome.model.scale, say)
+    shares = _kind_shares(stock, outcome.model.scale)
+    actions = issues["action"].value_counts()
+    rows = {name: say.number(actions.get(name, 0)) for name in ("set_aside", "repaired", "imputed")}
     lines = [
-        f"Dwellings in {words}: {figures[name]:,.0f} of {figures['n_dwellings']:,.0f} "
-        f"({figures[name] / dwellings:.0%}){interval}.",
-        f"{figures['n_certified']:,.0f} dwellings have a certificate, and "
-        f"{figures[certified_name(stock.labels)]:,.0f} of those are {words}. The others are "
-        "estimated.",
+        *_dwelling_lines(stock, facts),
+        *_certificate_lines(outcome, facts),
+        *_total_lines(stock.totals, say),
+        "",
+        " ".join(filter(None, facts.verdict())),
+        *_sampling_lines(shares, say),
+        *filter(None, [facts.sensitivity(stock.totals[dwellings_name(labels)])]),
+        "",
+        *(_details(plots, shares, outcome, labels) if options.details else ()),
+        say("summary.issues", **rows),
+        say("summary.caution") + f" {say('summary.more')}" * (not options.details),
+        say("summary.wrote", paths=", ".join(map(str, options.outputs))),
     ]
-    guessed, area = float(totals["guessed_dwellings"]), float(totals["guessed_area_share"])
+    return "\n".join(lines)
+
+
+def _dwelling_lines(stock: CountedStock, facts: Facts) -> list[str]:
+    say, totals, name = facts.say, stock.totals, dwellings_name(stock.labels)
+    dwellings, ends = max(totals["n_dwellings"], 1), totals[list(interval_names(name))]
+    interval = say("summary.interval", range=say.span(*map(say.number, ends)))
+    figures = {
+        "target": say.number(totals[name]),
+        "dwellings": say.number(totals["n_dwellings"]),
+        "share": say.percent(totals[name] / dwellings),
+        "interval": interval * bool(ends.notna().all()),
+        "certified": say.number(totals["n_certified"]),
+        "certified_target": say.number(totals[certified_name(stock.labels)]),
+    }
+    lines = [say("summary.target", **figures), say("summary.certified", **figures)]
+    guessed, area = facts.figure("guessed_dwellings"), facts.figure("guessed_area_share")
     if guessed >= 0.5 or area >= 0.005:
-        lines.append(
-            f"Guesses: {guessed:,.0f} dwellings ({guessed / dwellings:.0%}) are in "
-            f"no register's count, and {area:.0%} of the living area is in buildings of unknown "
-            "use."
-        )
-    if "electricity_factor" in totals:
-        lines.append(f"Labels are at the electricity factor {totals['electricity_factor']}.")
-    if model.scale.has_lapsed:
-        lines.append(
-            "Certificates from before July 2021 have lapsed: these are not today's labels."
-        )
+        shares = {"share": say.percent(guessed / dwellings), "area": say.percent(area)}
+        lines.append(say("summary.guesses", count=say.number(guessed), **shares))
     return lines
 
 
-def _total_lines(totals: pd.Series) -> list[str]:
+def _certificate_lines(outcome: Outcome, facts: Facts) -> list[str]:
+    """Tell at which electricity factor the labels are, and which certificates have lapsed."""
+    say, issues, lines = facts.say, outcome.inventory.issues, []
+    if factor := facts.run.get("electricity_factor"):
+        lines.append(say("summary.factor", factor=say.localised(factor)))
+    if outcome.model.scale.has_lapsed:
+        lines.append(say("summary.lapsed_scale"))
+    if count := ((issues["reason"] == "lapsed") & (issues["action"] == "imputed")).sum():
+        used = say.number(len(outcome.inventory.labels))
+        lines.append(say("summary.lapsed", count=say.number(count), used=used))
+    return lines
+
+
+def _total_lines(totals: pd.Series, say: Language) -> list[str]:
     """Return the dwellings in each label, and what the certificates tell of the energy."""
-    counts = (f"{k} {totals[name]:,.0f}" for k, name in zip(LETTERS, DWELLINGS, strict=True))
-    units = "MWh of primary energy", "MWh of final energy", "t of CO₂e"
-    energy = [
-        f"{totals[name]:,.0f} {unit}"
-        for name, unit in zip(ENERGY, units, strict=True)
-        if pd.notna(totals[name])
+    counts = (f"{k} {say.number(totals[name])}" for k, name in zip(LETTERS, DWELLINGS, strict=True))
+    known = totals[list(ENERGY)].dropna()
+    energy = [say(f"summary.{name}", total=say.number(total)) for name, total in known.items()]
+    yearly = [say("summary.energy", totals=", ".join(energy))] * bool(energy)
+    return [say("summary.by_label", counts=", ".join(counts)), *yearly]
+
+
+def _kind_shares(stock: CountedStock, scale: Scale) -> pd.DataFrame:
+    """Return each type's and period's share of the certified dwellings, and of all."""
+    counts = ["n_certified", "n_dwellings"]
+    kinds = pd.concat({column: stock.by_kind(column, scale) for column in ("type", "period")})
+    return (kinds[counts] / stock.totals[counts]).fillna(0)
+
+
+def _sampling_lines(shares: pd.DataFrame, say: Language) -> list[str]:
+    """Name the type and the period that the certificates most understate."""
+    lacking = (shares["n_dwellings"] - shares["n_certified"]).groupby(level=0, sort=False).idxmax()
+    gaps = [
+        say(
+            "summary.gap",
+            kind=say.kind(name).lower(),
+            certified=say.percent(some),
+            every=say.percent(every),
+        )
+        for (_, name), some, every in shares.loc[lacking].itertuples()
     ]
-    yearly = [f"Conventional yearly totals: {', '.join(energy)}."] * bool(energy)
-    return [*yearly, f"Dwellings by label: {', '.join(counts)}."]
+    return [say("summary.sampling", first=gaps[0], second=gaps[1])] if len(gaps) == 2 else []
 
 
-def _sampling_lines(stock: CountedStock, facts: Facts) -> list[str]:
-    """Set the certified dwellings beside the whole stock, and say what a hidden bias would do."""
-    assert facts.scale is not None
-    say, totals = facts.say, stock.totals
-    kinds = pd.concat(stock.by_kind(column, facts.scale) for column in ("type", "period"))
-    shares = kinds[["n_certified", "n_dwellings"]] / totals[["n_certified", "n_dwellings"]]
-    lines = ["Share of the certified dwellings, and of all dwellings:"]
-    lines.append(f"  {'':<15}{'Certified':>10}{'All':>7}")
-    for name, certified, every in shares.itertuples():
-        kind = "Unknown year" if name == "unknown" else say.kind(name)
-        lines.append(f"  {kind:<15}{say.percent(certified):>10}{say.percent(every):>7}")
-    return lines + textwrap.wrap(facts.sensitivity(totals[dwellings_name(stock.labels)]), 100)
-
-
-def _lapsed_lines(issues: pd.DataFrame) -> list[str]:
-    count = ((issues["reason"] == "lapsed") & (issues["action"] == "imputed")).sum()
-    line = f"{count:,} of those certificates have lapsed, and are used all the same."
-    return [line] if count else []
+def _details(
+    plots: pd.DataFrame, shares: pd.DataFrame, outcome: Outcome, labels: LabelSet
+) -> list[str]:
+    """Return what an analyst may want besides, in English like the rest of the model's account."""
+    say, estimated = load_language("en"), plots[plots["label"].notna()]
+    counts, used = estimated["label"].value_counts(), len(outcome.inventory.labels)
+    return [
+        f"Estimated {len(estimated):,} of {len(plots):,} plots from {used:,} certificates on "
+        f"{(plots['n_certs'] > 0).sum():,} plots.",
+        f"Expected share of living area in {labels.in_words('or')}: "
+        f"{by_area(estimated, 'chance'):.0%}.",
+        "Plots by label: " + ", ".join(f"{k} {counts.get(k, 0):,}" for k in LETTERS) + ".",
+        "Share of the certified dwellings, and of all dwellings:",
+        f"  {'':<15}{'Certified':>10}{'All':>7}",
+        *(
+            f"  {say.kind(name):<15}{say.percent(certified):>10}{say.percent(every):>7}"
+            for (_, name), certified, every in shares.itertuples()
+        ),
+        "",
+        describe(outcome.model),
+        *_unused_lines(outcome.unused, outcome.model),
+        "",
+    ]
 
 
 def _unused_lines(unused: Mapping[str, str], model: FittedModel) -> list[str]:

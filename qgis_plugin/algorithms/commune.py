@@ -71,6 +71,7 @@ class Commune(EngineAlgorithm):
         )
         for name, (_, label) in FLAGS.items():
             self.declare(QgsProcessingParameterBoolean(name, label, False), advanced=True)
+        presentation.declare_details(self)
         presentation.declare_all_layers(self)
         self.declare(QgsProcessingParameterFolderDestination("OUTPUT", tr("Folder")))
         for name, (_, kind, label) in RESULTS.items():
@@ -103,6 +104,7 @@ class Commune(EngineAlgorithm):
         job.add_text("--title", "TITLE")
         for name, (flag, _) in FLAGS.items():
             job.add_flag(flag, name)
+        job.add_flag("--details", "DETAILS")
         job.log(job.run("commune", job.text("PLACE"), variables=self.proxy))
 
         outputs = {name: str(path) for name, path in results.items() if path.exists()}

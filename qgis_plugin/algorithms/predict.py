@@ -36,14 +36,14 @@ class Predict(EngineAlgorithm):
     )
     HELP = (
         *stock.INPUTS_HELP,
-        tr("<b>Zones</b>, such as districts, each get a mean consumption and a share in F or G."),
+        tr("<b>Zones</b>, such as districts, each get their dwellings by label."),
         tr(
             "<b>Addresses</b> are any points with text, such as the Base Adresse Nationale. They "
             "name the plots that certificates and buildings leave without one."
         ),
         tr(
             "The result loads as a group of themes. In the first, certified plots are outlined and "
-            "estimated ones are paler. View &gt; Show Map Tips gives a plot's probabilities."
+            "estimated ones are paler. View &gt; Show Map Tips gives a plot's dwellings."
         ),
         tr(
             "The values are estimates, not certificates. <i>Validate predictions</i> tells how "
@@ -76,11 +76,12 @@ class Predict(EngineAlgorithm):
         presentation.declare_new_labels(self)
         presentation.declare_words(self, advanced=True)
         for parameter in (
-            language(tr("Language of the layers and the report")),
+            language(tr("Language of the results")),
             choice("PALETTE", tr("Palette"), presentation.PALETTES.values()),
             length("RESOLUTION", tr("Pixel size of the raster (m)"), 10),
         ):
             self.declare(parameter, advanced=True)
+        presentation.declare_details(self)
         presentation.declare_all_layers(self)
         self.declare(QgsProcessingParameterVectorDestination("OUTPUT", tr("EPC estimates")))
         self.declare(
@@ -108,6 +109,7 @@ class Predict(EngineAlgorithm):
             job.add_text("--resolution", "RESOLUTION")
         job.add_output("--report", "REPORT")
         job.add_output("--save-model", "SAVE_MODEL")
+        job.add_flag("--details", "DETAILS")
         job.log(job.run("predict"))
         outputs = job.finish()
         load_as_group(

@@ -76,6 +76,13 @@ def add_labels(job: Job, default: LabelSet | None = None) -> None:
         job.add("--labels", labels.letters)
 
 
+def declare_details(algorithm: Algorithm) -> None:
+    algorithm.declare(
+        QgsProcessingParameterBoolean("DETAILS", tr("Describe the model in the log"), False),
+        advanced=True,
+    )
+
+
 def declare_all_layers(algorithm: Algorithm) -> None:
     algorithm.declare(
         QgsProcessingParameterBoolean("ALL_LAYERS", tr("Load every layer"), False),

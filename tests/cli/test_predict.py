@@ -1,4 +1,5 @@
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -37,7 +38,9 @@ def test_the_command_gives_pythons_numbers_and_a_model_that_repeats_them(inputs,
     out, again, model, raster = (tmp_path / n for n in ("a.gpkg", "b.gpkg", "m.json", "a.tif"))
     done = predict(**inputs, scale="fr-2021", output=out, save_model=model, raster=raster)
     assert done.exit_code == 0
-    assert "of 300 plots" in done.stdout
+    assert done.stdout.startswith("Dwellings in F or G: ")
+    assert len(done.stdout.splitlines()) < 15
+    assert "Component" not in done.stdout
     assert "Predicting" in done.stderr
     stock = gk.read_stock(**inputs)
     expected = gk.EPCModel("fr-2021").fit(stock).predict(stock)
@@ -61,7 +64,22 @@ def test_a_saved_model_brings_its_covariates(inputs, tmp_path):
     predict(
         **inputs, scale="fr-2021", covariate="floors", save_model=model, output=tmp_path / "a.csv"
     )
-    assert "covariate floors" in predict(**inputs, model=model, output=tmp_path / "b.csv").stdout
+    again = [*words(**inputs, model=model, output=tmp_path / "b.csv"), "--details"]
+    said = CliRunner().invoke(main, again).stdout
+    assert all(part in said for part in ("covariate floors", "Component", "of 300 plots"))
+
+
+def test_a_french_run_says_all_in_french(inputs, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    gpd.read_file(inputs["buildings"]).drop(columns="living_area").to_file("b.gpkg")
+    options = inputs | {"buildings": "b.gpkg", "scale": "fr-2021", "language": "fr"}
+    done = predict(**options, output="a.gpkg", report="a.html")
+    figures = gk.read_result("a.gpkg").count().iloc[0].filter(like="fg_dwellings").round()
+    first = "Logements estimés en F ou G : {:.0f} sur .*, intervalle à 90 % de {:.0f} à {:.0f}"
+    assert re.match(first.format(*figures), " ".join(done.stdout.split()))
+    assert "10\xa0% de plus" in done.stdout
+    assert "Attention\xa0: b.gpkg ne donne pas la surface habitable" in done.stderr
+    assert not re.findall(r"\b(?:the|of|and|\w+ing|Wrote)\b", done.stdout + done.stderr)
 
 
 @pytest.mark.parametrize(
