@@ -84,8 +84,8 @@ def test_the_summary_counts_the_labels_and_sets_the_certified_beside_the_stock(t
     whole, types = result.count("EFG").iloc[0], result.count(by="type").set_index("type")
     count, low, high = (f"{whole['efg_dwellings' + end]:.0f}" for end in ("", "_q05", "_q95"))
     assert re.match(f"Dwellings in E, F or G: {count} of .* interval {low} to {high}", text)
-    shares = (types[name]["flat"] / whole[name] for name in ("n_certified", "n_dwellings"))
-    assert "Flats {:.0%} {:.0%}".format(*shares) in text
+    shares = (types[name]["house"] / whole[name] for name in ("n_certified", "n_dwellings"))
+    assert "houses ({:.0%} of the certified dwellings, {:.0%} of all)".format(*shares) in text
     higher = re.search(rf"would have (\d+) dwellings in E, F or G, and not {count}", text)
     assert int(higher[1]) > int(count)
     assert read_result(tmp_path / "a.gpkg").run["labels"] == "EFG"

@@ -157,7 +157,7 @@ def _zone_sheet(
     caution = view.facts.advised(caution, "worklist")
     y = paper.add_table(_SIDE, y, (6, 44, -16, -19, -14), heads, rows)
     y = paper.paragraph(_SIDE, y + 1.5, caution, 7, color=MUTED)
-    paper.add_legend(_SIDE, y + 3, legend, marks, columns=3)
+    paper.add_legend(_SIDE, y + 3, legend, marks, columns=2)
     paper.add_footer(view.facts)
 
 
