@@ -13,7 +13,7 @@ OF_PLOTS = "plots."  # in a count, before a column of the plots that the buildin
 PLOT_ID, ADDRESS, LABEL, BASIS = "plot_id", "address", "label", "basis"
 N_CERTS, N_DWELLINGS, AREA = "n_certs", "n_dwellings", "area_m2"
 N_CERTIFIED, BUILDING_ROW, PLOT_ROW = "n_certified", "building_row", "plot_row"
-N_AMENDED = "n_amended"
+N_AMENDED, N_EXCLUDED = "n_amended", "n_excluded"
 PRIMARY_ENERGY, FINAL_ENERGY, CO2 = "primary_mwh", "final_mwh", "co2_t"
 
 

@@ -15,7 +15,18 @@ from geokrig.comparing.table import AFTER, BEFORE, CHANGE, Comparison
 from geokrig.labels.letters import LETTERS
 from geokrig.output.facts import Facts
 from geokrig.output.language import Language
-from geokrig.output.maps.paper import BOTTOM, INCHES, MARGIN, MUTED, RIGHT, SETTINGS, TOP, Paper
+from geokrig.output.maps.lettering import printable
+from geokrig.output.maps.paper import (
+    BOTTOM,
+    INCHES,
+    MARGIN,
+    MUTED,
+    RIGHT,
+    SETTINGS,
+    TOP,
+    Paper,
+    length,
+)
 from geokrig.output.themes import PALETTES, PURPLE
 
 SUFFIXES = (".png", ".pdf", ".svg")
@@ -55,14 +66,15 @@ class _Sheet:
 
         colours = PALETTES[facts.run.get("palette", "standard")].colours
         letters = list(map(_Line, LETTERS, DWELLINGS, [0] * len(LETTERS), colours))
-        y = self._bars(MARGIN, TOP + 6, say("count.letters_title"), letters, 8)
-        energy = [name for name in ENERGY if name in found.figures]
-        lines = [_Line(say(f"count.{name}"), name, 0, COOL[3]) for name in energy]
-        x = RIGHT - _PANEL
-        if lines:
-            self._bars(MARGIN, y + 10, say("count.energy_title"), lines, 26, is_one_unit=False)
-
-        y = TOP + 6
+        below = self._bars(MARGIN, TOP + 6, say("count.letters_title"), letters, 8) + 10
+        x, y = RIGHT - _PANEL, TOP + 6.0
+        if energy := [name for name in ENERGY if name in found.figures]:
+            title = say("count.energy_title")
+            lines = [_Line(say(f"count.{name}"), name, 0, COOL[3]) for name in energy]
+            if found.zones is None:
+                y = self._bars(x, y, title, lines, 26, is_one_unit=False) + 8
+            else:
+                self._bars(MARGIN, below, title, lines, 26, is_one_unit=False)
         if found.causes:
             y = self._causes(x, y, {target: say("heads.target_dwellings")}, energy[-2:]) + 10
         told = [text for subject, text in words.notes(found, say) if subject != say("count.zones")]
@@ -73,7 +85,8 @@ class _Sheet:
             key = "zones" if len(shown) == len(zones) else "some_zones"
             title = say(f"compare.{key}", count=len(shown), total=say.number(len(zones)))
             lines = [_Line(zones[at], target, at + 1, PURPLE[3]) for at in shown]
-            y = self._bars(x, y, title, lines, 32) + 3
+            indent = min(max(length(printable(line.name, 80), 9) for line in lines) + 4, 52)
+            y = self._bars(x, y, title, lines, indent) + 3
         for text in told:
             y = self.paper.paragraph(x, y, text, 6.8, color=MUTED) + 0.6
 

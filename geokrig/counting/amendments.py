@@ -30,7 +30,7 @@ def amended_figures(table: pd.DataFrame) -> pd.DataFrame:
     `former_certified` is how many did. A part that is left out has no dwelling, area or energy.
     """
     changed, label = is_changed(table), table["new_label"].to_numpy()
-    dwellings = table[list(DWELLINGS)].to_numpy().sum(axis=1)
+    dwellings = table[list(DWELLINGS)].to_numpy().sum(axis=1).round(9)
     area = table["area_m2"].mask(table["is_excluded"], 0)
     new = {
         **{name: dwellings * (label == rank) for rank, name in enumerate(DWELLINGS)},

@@ -13,8 +13,10 @@ from ..columns import (
     CO2,
     FINAL_ENERGY,
     LETTERS,
+    N_AMENDED,
     N_CERTIFIED,
     N_DWELLINGS,
+    N_EXCLUDED,
     PRIMARY_ENERGY,
     interval_names,
 )
@@ -57,6 +59,9 @@ class FigureTable(QTreeWidget):
         self.clear()
         add(tr("Dwellings"), N_DWELLINGS)
         add(tr("With a certificate"), N_CERTIFIED)
+        if N_AMENDED in figures:
+            add(tr("With an amended label"), N_AMENDED)
+            add(tr("Left out"), N_EXCLUDED)
         _embolden(add(tr("In {labels}", labels=labels.in_words(tr("or"))), labels.dwellings))
         _embolden(add(tr("Share of the dwellings"), labels.share, self.say.percent))
         self._add_heading(tr("Dwellings by label"))

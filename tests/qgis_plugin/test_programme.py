@@ -38,3 +38,16 @@ def test_the_changes_are_named_as_in_the_dialog(qgis, reference, tmp_path):
     (tmp_path / "list.csv").write_text("plot_id\nP0001\n")
     message = qgis.error("amend", **asked, CHANGES_FILE=tmp_path / "list.csv")
     assert message.endswith("give every row a label with “New label”.")
+
+
+def test_the_panel_counts_amended_dwellings_apart_from_certified_ones(qgis):
+    def rows(app):
+        from geokrig_qgis.labels import FG
+        from geokrig_qgis.panel.table import FigureTable
+
+        table = FigureTable()
+        table.fill({"n_dwellings": 30, "n_certified": 4, "n_amended": 12, "n_excluded": 2}, FG, {})
+        return [row[:2] for row in table.rows()[1:4]]
+
+    expected = [["With a certificate", "4"], ["With an amended label", "12"], ["Left out", "2"]]
+    assert qgis(rows) == expected

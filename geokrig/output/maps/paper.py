@@ -93,14 +93,14 @@ class Paper:
             y = top + 6.2
         entries = [*legend.entries, *(marks or {}).items()]
         rows, step = -(-len(entries) // columns), 6.2 if columns == 1 else 5.2
+        width = (RIGHT - x) / max(min(columns, len(entries)), 1)
         for number, (fill, name) in enumerate(entries):
-            left, top = x + number // rows * (RIGHT - x) / columns, y + 0.6 + number % rows * step
+            left, top = x + number // rows * width, y + 0.6 + number % rows * step
             if fill.startswith("#"):
                 self.swatch(left, top, 7, step - 1.4, fill)
             else:
                 self.line(left + 3.5, top + step / 2 + 0.4, fill, 9, ha="center")
-            room = (RIGHT - x) / min(columns, len(entries)) - 10
-            self.line(left + 9, top + step / 2 + 0.4, name, 8.5, room)
+            self.line(left + 9, top + step / 2 + 0.4, name, 8.5, width - 10)
         y += rows * step
         return self.paragraph(x, y + 1, legend.note, 7.5, color=MUTED) if legend.note else y
 
