@@ -59,9 +59,33 @@ def choose_visits(
     hedged = replace(covariance, own=covariance.own + _surprises(parts, labels, of_building))
     candidates = _best_alone(hedged, members, aims, CANDIDATES + CANDIDATES_A_VISIT * count)
     chosen = _condition(hedged, candidates, members, min(count, len(candidates)), aims)[0]
+    return Visits(rows[chosen], _variance_left(covariance, draws, members, chosen))
+
+
+def _variance_left(
+    covariance: PooledCovariance, draws: np.ndarray, members: sparse.csr_array, chosen: np.ndarray
+) -> np.ndarray:
+    """Return the share of each sum's variance that is left before the visits, and after each.
+
+    The draws tell the variance of the buildings that stay unvisited. The pooled covariance tells
+    only what share of that the visits do not explain.
+    """
+    shares, pooled = members[:, chosen].T.toarray(), covariance.variances(members)
+
+    def unvisited(variances: np.ndarray, with_totals: np.ndarray, among: np.ndarray) -> np.ndarray:
+        """Var(T − m X) = Var(T) − 2 m Cov(X, T) + m² Var(X), for one visit after another."""
+        with_rest = with_totals - np.tril(among, -1) @ shares
+        drops = shares * (2 * with_rest - shares * among.diagonal()[:, None])
+        return (variances - np.cumsum([0 * variances, *drops], axis=0)).clip(1e-12)
+
+    errors = draws - draws.mean(axis=1, keepdims=True)
+    totals, visited = members @ errors, errors[chosen].astype(float)
+    drawn = unvisited((totals**2).sum(axis=1), visited @ totals.T, visited @ visited.T)
+    among = np.array([covariance.between(chosen, each) for each in chosen])
+    alone = unvisited(pooled, covariance.with_totals(chosen, members), among)
     gains = _condition(covariance, chosen, members, len(chosen))[1]
-    explained = np.cumsum([0 * aims, *gains], axis=0) / covariance.variances(members).clip(1e-12)
-    return Visits(rows[chosen], (1 - explained).clip(0))
+    unexplained = (pooled - np.cumsum([0 * pooled, *gains], axis=0)) / alone
+    return np.minimum.accumulate(drawn / drawn[0] * unexplained.clip(0, 1))
 
 
 def _surprises(parts: Parts, labels: LabelSet, of_building: sparse.csr_array) -> np.ndarray:
