@@ -15,18 +15,8 @@ export GEOKRIG_CHROOTS=${GEOKRIG_CHROOTS:-${XDG_CACHE_HOME:-$HOME/.cache}/geokri
 [ "$(id -u)" = 0 ] || exec sudo --preserve-env "$PWD/scripts/debian.sh" "$release" "$@"
 root=$GEOKRIG_CHROOTS/$release
 
-if [ ! -e "$root/built" ]; then
-  command -v mmdebstrap >/dev/null || { echo "Install mmdebstrap first." >&2; exit 1; }
-  mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' | sed -n 1p)
-  [ -n "$mirror" ] || { echo "apt knows no Debian mirror: run apt-get update." >&2; exit 1; }
-  proxies=$(apt-config dump | grep -iE '^Acquire::https?::Proxy' || true)
-  rm -rf --one-file-system "$root"
-  mkdir -p "$root"
-  unshare --mount mmdebstrap --variant=apt ${proxies:+--aptopt="$proxies"} \
-    --include=qgis,python3-qgis,python3-venv,fonts-dejavu-core,poppler-utils,xvfb,xauth \
-    "$release" "$root" "deb $mirror $release main"
-  touch "$root/built"
-fi
+scripts/bootstrap.sh "$release" "$root" \
+  qgis,python3-qgis,python3-venv,fonts-dejavu-core,poppler-utils,xvfb,xauth
 
 # The mounts below then vanish with the command.
 [ -n "${GEOKRIG_UNSHARED:-}" ] || GEOKRIG_UNSHARED=1 exec unshare --mount "$PWD/scripts/debian.sh" "$release" "$@"
