@@ -203,7 +203,7 @@ def _remove_abandoned_folders(target: Path) -> None:
 
 
 def _real(path: PathLike) -> Path:
-    return Path(os.path.realpath(Path(path).expanduser()))
+    return Path(os.path.realpath(system.expand_home(path)))
 
 
 def _prefix(path: Path) -> str:

@@ -6,16 +6,21 @@ import math
 import os
 import re
 import select
+import shlex
 import signal
 import stat
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
 WINDOWS = sys.platform == "win32"
+# Ctrl-C, a request to end, and Windows's Ctrl-Break.
+STOP_SIGNALS = [
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)
+]
 _PROC = Path("/proc")
 _SHARING_VIOLATIONS = (32, 33)  # Windows's codes for a file that is open, or locked
 _DATABASES = (".gpkg", ".sqlite")
@@ -35,6 +40,24 @@ class _MemoryStatus(ctypes.Structure):
 
 def _kernel32() -> Any:
     return ctypes.WinDLL("kernel32")  # type: ignore[attr-defined]
+
+
+def expand_home(path: str | os.PathLike[str]) -> Path:
+    """Return a path with a leading `~` replaced by the home folder. Never raises.
+
+    On Windows, Python would take any name such as `~epc.csv` for the home of a user `epc.csv`.
+    """
+    text = os.fspath(path)
+    if WINDOWS and not re.match(r"~([/\\]|$)", text):
+        return Path(text)
+    return Path(os.path.expanduser(text))  # noqa: PTH111
+
+
+def quote_for_shell(word: str) -> str:
+    """Return a word of a command as the user must type it, in cmd or PowerShell on Windows."""
+    if not WINDOWS:
+        return shlex.quote(word)
+    return word if re.fullmatch(r"[\w+=:./\\~-]+", word) else '"{}"'.format(word.replace('"', '""'))
 
 
 def memory_on_windows() -> int | None:
@@ -158,6 +181,29 @@ def interrupt_main_thread() -> None:
         signal.raise_signal(signal.SIGINT)
     else:
         signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+
+
+@contextmanager
+def children_ignoring_interrupts() -> Iterator[None]:
+    """Keep Ctrl-C, which a terminal sends to them all, from the processes started in this context.
+
+    This process gets it when the context ends, except on Windows, where it must be pressed again.
+    """
+    if WINDOWS:
+        _kernel32().SetConsoleCtrlHandler(None, True)  # children inherit this
+        try:
+            yield
+        finally:
+            _kernel32().SetConsoleCtrlHandler(None, False)
+        return
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # or starting it would undo the mask
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def hold_open(path: Path) -> BinaryIO:

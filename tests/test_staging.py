@@ -60,7 +60,10 @@ def test_a_bad_target_is_refused_when_claimed(tmp_path, earlier, name, message):
 
 @pytest.mark.parametrize("link", [os.link, os.symlink])
 def test_an_input_is_never_replaced_under_any_of_its_names(tmp_path, earlier, link):
-    link(earlier, tmp_path / "other.txt")
+    try:
+        link(earlier, tmp_path / "other.txt")
+    except OSError:
+        pytest.skip("Windows lets few users make links")
     for name in ("a.txt", "other.txt"):
         with pytest.raises(InputError, match="is an input"):
             Staging([None, str(earlier)], overwrite=True).claim(tmp_path / name)

@@ -166,3 +166,32 @@ def test_a_sharing_violation_on_windows_means_open(kernel32, monkeypatch, tmp_pa
     assert not system.is_held_open(path)
     monkeypatch.setattr(Path, "rename", refuse)
     assert system.is_held_open(path) == held
+
+
+@pytest.mark.parametrize("windows", sorted({system.WINDOWS, True}))
+def test_only_the_home_folder_is_read_into_a_tilde(tmp_path, monkeypatch, windows):
+    monkeypatch.setattr(system, "WINDOWS", windows)
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path / "me"))
+    monkeypatch.setenv("USERNAME", "me")
+    assert system.expand_home("~/epc.csv") == tmp_path / "me/epc.csv"
+    for name in ("~epc.csv", "~$list.xlsx", "a/~/b", *["~root/a"] * windows):
+        assert system.expand_home(name) == Path(name)
+
+
+def test_a_command_for_windows_quotes_what_its_shells_would_read(kernel32):
+    words = [r"C:\été\a.gpkg", "year=built in", "R&D", "a(1)", "l'eau", "a;b", 'a"b']
+    assert [system.quote_for_shell(word) for word in words] == [
+        words[0],
+        *(f'"{word}"' for word in words[1:-1]),
+        '"a""b"',
+    ]
+
+
+def test_a_child_on_windows_is_started_deaf_to_ctrl_c(kernel32):
+    ignoring = []
+    kernel32.SetConsoleCtrlHandler = lambda handler, ignore: ignoring.append(ignore)
+    with pytest.raises(OSError), system.children_ignoring_interrupts():
+        assert ignoring == [True]
+        raise OSError
+    assert ignoring == [True, False]

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from geokrig._version import __version__
-from geokrig.cli.console import OWN_PROCESS
+from geokrig.cli.console import OWN_PROCESS, substitute_missing_characters
 
 COMMANDS = (
     *("demo", "commune", "inspect", "predict", "validate"),
@@ -25,6 +25,12 @@ class _Commands(click.Group):
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         atexit.register(gc.freeze)
         return super().__call__(*args, obj=OWN_PROCESS, **kwargs)
+
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        substitute_missing_characters()
+        # On Windows, Click would read `epc[1].csv` as a pattern, and `%OS%` as a variable.
+        kwargs["windows_expand_args"] = False
+        return super().main(*args, **kwargs)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)

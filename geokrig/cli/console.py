@@ -1,5 +1,6 @@
 """How every command shows progress, warnings and errors, and how it stops."""
 
+import codecs
 import functools
 import io
 import json
@@ -7,6 +8,7 @@ import os
 import signal
 import sys
 import threading
+import unicodedata
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
@@ -25,6 +27,26 @@ INTERRUPTED = 130
 OWN_PROCESS = "own process"  # as Click's `obj`: the command is not called from a larger program
 _POLL_SECONDS = 0.1
 _GRACE_SECONDS = 15
+_ERROR_HANDLER = "geokrig.substitute"
+_SIGNS = {"→": "->", "−": "-", "–": "-", "≤": "<=", "≥": ">=", "×": "x", "’": "'"}
+
+
+def substitute_missing_characters() -> None:
+    """Have stdout and stderr write a plain form, or else an escape, of what they cannot encode.
+
+    Into a file or a pipe, Windows writes in a code page that lacks most characters.
+    """
+    codecs.register_error(_ERROR_HANDLER, _substitute)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=_ERROR_HANDLER)
+
+
+def _substitute(error: Any) -> tuple[str, int]:
+    character = error.object[error.start]
+    # Unicode's compatibility form makes a 2 of "₂", and a space of a narrow one. Accents stay.
+    plain = _SIGNS.get(character) or unicodedata.normalize("NFKC", character)
+    return plain.encode("ascii", "backslashreplace").decode(), error.start + 1
 
 
 def _emit(**event: Any) -> None:
@@ -126,13 +148,9 @@ def reports(command: Callable[..., None]) -> Callable[..., None]:
                     f"{translated(f'{event.capitalize()}:', language)} {message}", file=sys.stderr
                 )
 
-        # Into a file or a pipe, Windows writes in a code page that lacks most letters.
-        if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
-            sys.stdout.reconfigure(errors="backslashreplace")
         if threading.current_thread() is threading.main_thread():
-            # Both unwind the stack, which removes partial files.
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-            signal.signal(signal.SIGTERM, signal.default_int_handler)
+            for request in system.STOP_SIGNALS:  # unwinding the stack removes partial files
+                signal.signal(request, signal.default_int_handler)
         is_own_process = click.get_current_context().obj == OWN_PROCESS
         try:
             if is_own_process and system.ulimits():

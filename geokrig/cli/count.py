@@ -8,13 +8,14 @@ import click
 from geokrig.cli import presentation
 from geokrig.cli.console import reports, tell
 from geokrig.files.input import pop_input
+from geokrig.system import expand_home
 
 
 def _read_condition(_context: click.Context, _option: object, given: str | None) -> str | None:
     if not given or not given.startswith("@"):
         return given
     try:
-        return Path(given[1:]).expanduser().read_text("utf-8-sig")
+        return expand_home(given[1:]).read_text("utf-8-sig")
     except (OSError, UnicodeError) as error:
         raise click.BadParameter(f"{given[1:]} cannot be read as UTF-8 text ({error}).") from None
 

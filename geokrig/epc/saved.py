@@ -3,7 +3,6 @@
 import json
 import os
 from dataclasses import asdict, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -27,6 +26,7 @@ from geokrig.geostat.normal_scores import NormalScores
 from geokrig.kriging import internals, kernels
 from geokrig.labels.catalogue import parse_scale
 from geokrig.labels.letters import N_LABELS
+from geokrig.system import expand_home
 
 FORMAT, VERSION = "geokrig-model", 3
 KERNELS = {
@@ -114,7 +114,7 @@ def _trees_document(trees: Trees) -> dict[str, Any]:
 
 def load(path: str | os.PathLike[str]) -> FittedModel:
     try:
-        text = Path(path).expanduser().read_bytes()
+        text = expand_home(path).read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     return from_json(text, str(path))

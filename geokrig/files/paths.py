@@ -15,6 +15,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from geokrig.errors import InputError
+from geokrig.system import expand_home
 
 PathLike = str | os.PathLike[str]
 
@@ -30,8 +31,8 @@ def local_path(name: PathLike) -> Path:
     text = os.fspath(name)
     if not text:
         raise InputError("A path is empty. Give that of a file.")
+    path = expand_home(text).absolute()
     # Unlike the methods of Path, these functions never raise.
-    path = Path(os.path.expanduser(text)).absolute()  # noqa: PTH111
     if os.path.isdir(path):  # noqa: PTH112
         if path.suffix.lower() != ".gdb":
             raise InputError(f"{text} is a folder. Give the path of one file in it.")

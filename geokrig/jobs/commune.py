@@ -1,8 +1,6 @@
 """From the names of French communes to their map: download, then predict and export."""
 
 import os
-import shlex
-import subprocess
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,6 +25,7 @@ from geokrig.labels.letters import parse_label_set
 from geokrig.output.language import Language, load_language
 from geokrig.staging import Staging, sole_use
 from geokrig.stock.inputs import Inputs, Rules
+from geokrig.system import expand_home, quote_for_shell
 
 RESULTS = {
     "result": "epc.gpkg",
@@ -126,7 +125,7 @@ def commune(
 def run_commune(places: Iterable[str | int], folder: Path, choices: Choices) -> Outcome:
     load_language(choices.language)
     choices.rules.check()
-    typed, folder = split_places(places), Path(os.path.expanduser(folder))  # noqa: PTH111
+    typed, folder = split_places(places), expand_home(folder)
     with sole_use(folder):
         return _run(typed, folder, choices)
 
@@ -277,5 +276,4 @@ def _predict_command(files: dict[str, Path], folder: Path) -> str:
 
 
 def _command(*arguments: object) -> str:
-    words = ["geokrig", *map(str, arguments)]
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+    return " ".join(quote_for_shell(str(word)) for word in ("geokrig", *arguments))

@@ -18,6 +18,7 @@ from geokrig.output.run import checksum
 from geokrig.progress import stage
 from geokrig.simulated import town
 from geokrig.staging import Staging
+from geokrig.system import expand_home
 
 RESULTS = ("epc.gpkg", "epc.tif", "epc.qml", "report.html")
 VIEWS: dict[str, Callable[..., object]] = {
@@ -30,6 +31,7 @@ RECORD = ".geokrig-demo.json"
 
 
 def run_demo(folder: Path, *, language: str = "en", overwrite: bool = False) -> None:
+    folder = expand_home(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if not overwrite:

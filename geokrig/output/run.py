@@ -13,6 +13,7 @@ from geokrig.labels.letters import FG, LabelSet, parse_label_set
 from geokrig.labels.scale import Scale
 from geokrig.output.language import load_language
 from geokrig.output.themes import PALETTES
+from geokrig.system import expand_home
 
 FORMAT_VERSION = "3"
 READABLE_VERSIONS = ("1", "2", FORMAT_VERSION)
@@ -37,7 +38,7 @@ def describe_run(
         run["computed_on"] = datetime.date.today().isoformat()
     run["options"] = json.dumps(dict(options), default=_option, ensure_ascii=False, sort_keys=True)
     for name, source in inputs.items():
-        if isinstance(source, str | os.PathLike) and (path := Path(source)).is_file():
+        if isinstance(source, str | os.PathLike) and (path := expand_home(source)).is_file():
             run[f"{name}_file"] = path.name
             run[f"{name}_sha256"] = checksum(path)
             if path.suffix.lower() == ".shp":  # which holds only the shapes

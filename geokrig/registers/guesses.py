@@ -2,7 +2,6 @@
 
 import difflib
 import re
-import shlex
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,6 +9,7 @@ import pandas as pd
 
 from geokrig.files import geometries
 from geokrig.files.values import fold
+from geokrig.system import quote_for_shell
 
 _PAIRS = {
     ("x", "y"): [
@@ -69,7 +69,7 @@ def _likeliest(names: Sequence[str], role: str) -> str | None:
 
 def column_option(role: str, name: str) -> str:
     """Return the option that gives a role to a column, quoted for a shell."""
-    return f"--column {shlex.quote(f'{role}={name}')}"
+    return f"--column {quote_for_shell(f'{role}={name}')}"
 
 
 def suggestion(frame: pd.DataFrame, *ways: str | Sequence[str]) -> str:

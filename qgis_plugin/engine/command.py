@@ -11,8 +11,6 @@ from ..words import tr
 from .locate import Engine, refuse_if_earlier
 from .process import EngineError, run, temporary_in
 
-WINDOWS_CRASHES = 0xC0000000  # and above; elsewhere a killed process has a negative code
-
 
 class EngineCrash(EngineError):
     """The engine stopped with no message of its own. `trace` is the end of what it printed."""
@@ -64,7 +62,5 @@ def run_command(
         raise EngineError(errors[-1])
     refuse_if_earlier(finished)
     if finished.code == 2:  # an option's value, refused before the command started
-        raise EngineError(reword(finished.last_line().removeprefix("Error: ")))
-    killed = not 0 < finished.code < WINDOWS_CRASHES
-    cause = tr("it may have run out of memory") if killed else finished.last_line()
-    raise EngineCrash(cause, finished.stderr[-4000:])
+        raise EngineError(reword(finished.cause().removeprefix("Error: ")))
+    raise EngineCrash(finished.cause(), finished.stderr[-4000:])

@@ -110,7 +110,8 @@ def _build(python: Python, wheel: Path, folder: Path, steps: Steps) -> None:
     request = ["install", "--no-input", "--progress-bar=off", "--only-binary=:all:", str(wheel)]
     purpose = tr("Installing the libraries")
     if python.has_ensurepip:
-        steps.do(tr("Installing pip"), [*own, "-m", "ensurepip"])
+        # Without -I, which ensurepip would hand to a child that then wrote in Windows's code page.
+        steps.do(tr("Installing pip"), [str(program), "-m", "ensurepip"])
         steps.do(purpose, [*own, "-m", "pip", *request])
     else:
         steps.do(purpose, [*base, "-m", "pip", "--python", str(program), *request], variables)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Callable
 
@@ -59,7 +59,7 @@ def find_engine(
         raise EngineError(f"{error} {REMEDY}") from None
     found = re.search(r"^geokrig (\d+\.\d+\S*)$", answer.stdout, re.MULTILINE)
     if answer.code or not found:
-        problem = tr("is not a working geokrig ({cause})", cause=answer.last_line())
+        problem = tr("is not a working geokrig ({cause})", cause=answer.cause())
         raise EngineError(f"{where} {problem}. {REMEDY}")
 
     version = found[1]
@@ -78,7 +78,7 @@ def self_test(engine: Engine, log: Callable[[str], None], cancelled: Callable[[]
         # Its verdict, or else what a crash left.
         verdict = answer.stdout.rpartition("\n")[2]
         if not verdict.startswith("geokrig does not work"):
-            verdict = answer.stderr.strip().rpartition("\n")[2] or f"exit code {answer.code}"
+            verdict = replace(answer, stdout="").cause()
         raise EngineError(tr("The engine fails its self-test: {cause}", cause=verdict))
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import queue
+import re
 import subprocess  # nosec B404
 import threading
 import time
@@ -16,17 +17,13 @@ from ..words import tr
 from . import system
 
 POLL_SECONDS = 0.05
+WINDOWS_FAULTS = 0x40000000  # exit codes from here up are the system's; elsewhere, negative ones
 
 # QGIS sets these for its own Python, PROJ and GDAL; the engine's wheels bring other versions.
-QGIS_VARIABLES = (
-    "PYTHONHOME",
-    "PYTHONPATH",
-    "PYTHONEXECUTABLE",
-    "__PYVENV_LAUNCHER__",
-    "PROJ_LIB",
-    "PROJ_DATA",
-    "GDAL_DATA",
-    "GDAL_DRIVER_PATH",
+QGIS_VARIABLES = re.compile(r"PYTHON.*|__PYVENV_LAUNCHER__|PROJ_(LIB|DATA)|GDAL_(DATA|DRIVER_PATH)")
+# What `locate.PYTHON_FLAGS` ask for. Unlike flags, variables reach the Pythons that one starts.
+PYTHON_VARIABLES = dict.fromkeys(
+    ("PYTHONUTF8", "PYTHONUNBUFFERED", "PYTHONNOUSERSITE", "PYTHONSAFEPATH"), "1"
 )
 
 
@@ -44,9 +41,14 @@ class Finished:
     stdout: str
     stderr: str
 
-    def last_line(self) -> str:
-        lines = (self.stderr.strip() or self.stdout.strip()).splitlines()
-        return lines[-1] if lines else f"exit code {self.code}"
+    def cause(self) -> str:
+        """Say why the process failed: its last words, unless the system ended it."""
+        last = (self.stderr.strip() or self.stdout.strip()).rpartition("\n")[2]
+        # After a kill or an abort, Windows's codes 1 and 3 come with no words but the last event.
+        if 0 <= self.code < WINDOWS_FAULTS and last and not last.startswith('{"event"'):
+            return last
+        code = f"0x{self.code:X}" if self.code >= WINDOWS_FAULTS else self.code
+        return tr("it crashed or was killed (code {code}), perhaps for lack of memory", code=code)
 
 
 def temporary_in(folder: Path) -> dict[str, str]:
@@ -95,7 +97,9 @@ def run(
 
 
 def _start(command: Sequence[str], variables: Mapping[str, str]) -> subprocess.Popen[str]:
-    inherited = {name: value for name, value in os.environ.items() if name not in QGIS_VARIABLES}
+    inherited = {
+        name: value for name, value in os.environ.items() if not QGIS_VARIABLES.fullmatch(name)
+    }
     try:
         # A list of arguments, and no shell.
         return subprocess.Popen(  # nosec B603
@@ -103,7 +107,7 @@ def _start(command: Sequence[str], variables: Mapping[str, str]) -> subprocess.P
             stdin=subprocess.PIPE,  # closes if QGIS dies, which stops the engine
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
-            env={**inherited, "PYTHONUTF8": "1", **variables},
+            env={**inherited, **PYTHON_VARIABLES, **variables},
             encoding="utf-8",
             errors="replace",
             **system.process_options(),

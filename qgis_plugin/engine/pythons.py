@@ -51,9 +51,7 @@ def invocation(interpreter: system.Interpreter) -> tuple[list[str], dict[str, st
     """The command and the variables that start a Python, shielded from the user's packages."""
     if interpreter.home is None:
         return [str(interpreter.path), *PYTHON_FLAGS], {}
-    flags = ["-s" if flag == "-I" else flag for flag in PYTHON_FLAGS]  # -I would ignore the home
-    variables = {"PYTHONHOME": str(interpreter.home), "PYTHONSAFEPATH": "1"}
-    return [str(interpreter.path), *flags], variables
+    return [str(interpreter.path)], {"PYTHONHOME": str(interpreter.home)}  # which -I would ignore
 
 
 def examine(candidates: Iterable[Path], steps: Steps, problems: list[str]) -> Iterator[Python]:

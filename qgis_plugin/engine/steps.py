@@ -45,7 +45,7 @@ class Steps:
         )
         if not finished.code:
             return
-        cause = PASSWORD.sub("", finished.last_line()).strip()
+        cause = PASSWORD.sub("", finished.cause()).strip()
         message = tr("{purpose} failed: {cause}", purpose=purpose, cause=cause)
         if NO_ROOM.search(finished.stderr):
             raise MachineError(f"{message}\n{tr('Free 3 GB on the disk, and try again.')}")

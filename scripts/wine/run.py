@@ -1,7 +1,7 @@
 """Run Windows's own Python and wheels on this checkout, under Wine: run.py PYTHON'S ARGUMENTS...
 
-The first call builds a chroot in $GEOKRIG_CHROOTS, which takes 3.5 GB and needs root, mmdebstrap and
-micromamba. In it the checkout is C:\\geokrig, and there is no network but loopback.
+The first call builds a chroot in $GEOKRIG_CHROOTS, which takes 3.5 GB and needs root, mmdebstrap
+and micromamba. In it the checkout is C:\\geokrig, and there is no network but loopback.
 """
 
 import os

@@ -14,6 +14,7 @@ from click.testing import CliRunner
 import geokrig as gk
 from geokrig.cli import main
 from geokrig.simulated.town import make_town
+from tests import terminal
 
 NAMES = {"plots": "plots.gpkg", "buildings": "buildings.gpkg", "certificates": "certificates.csv"}
 
@@ -112,11 +113,11 @@ def test_an_interrupted_run_leaves_nothing(inputs, tmp_path, how):
     outputs = {"output": tmp_path / "a.gpkg", "raster": tmp_path / "a.tif", "resolution": 0.5}
     command = words(**inputs, **outputs, scale="fr-2021", progress="json")
     pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(
+    with terminal.start(
         [sys.executable, "-m", "geokrig", *command, "--watch-stdin"], **pipes
     ) as run:
         next(line for line in run.stderr if "raster" in json.loads(line).get("stage", ""))
-        run.stdin.close() if how == "stdin" else run.send_signal(how)
+        run.stdin.close() if how == "stdin" else terminal.interrupt(run, how)
         assert json.loads(run.stderr.readlines()[-1])["event"] == "error"
     assert run.returncode == 130
     assert list(tmp_path.iterdir()) == []

@@ -36,6 +36,7 @@ from geokrig.kriging import system
 from geokrig.output.report import figures
 from geokrig.output.result import read_result
 from geokrig.simulated.town import make_town
+from tests import terminal
 from tests.stock import street
 from tests.stock.inputs import inputs_of
 from tests.stock.test_properties import messy_town
@@ -457,19 +458,16 @@ def test_what_cannot_be_tiled_is_refused_with_a_remedy(town, client, tmp_path, m
     refused("`dask` extra")
 
 
-@pytest.mark.skipif(os.name != "posix", reason="sends Ctrl-C to a process group")
 def test_a_local_cluster_stays_on_loopback_and_stops_at_ctrl_c(town, tmp_path):
     command = [sys.executable, "-m", "geokrig", "predict", "--scheduler", "local"]
     command += [f"--{kind}={path}" for kind, path in town[0].items() if kind != "zones"]
     command += ["--zones", town[0]["zones"].data]
     command += ["--scale", SCALE, "--progress", "json", "-o", str(tmp_path / "out.parquet")]
-    with subprocess.Popen(
-        command, stderr=subprocess.PIPE, text=True, start_new_session=True
-    ) as run:
+    with terminal.start(command, stderr=subprocess.PIPE, text=True) as run:
         next(line for line in run.stderr if "Matching" in line)
         family = [psutil.Process(run.pid), *psutil.Process(run.pid).children(recursive=True)]
         ports = [c for p in family for c in p.net_connections() if c.status == "LISTEN"]
-        os.killpg(run.pid, signal.SIGINT)
+        terminal.interrupt(run)
         events = [json.loads(line) for line in run.stderr]
     assert len(family) > 1
     assert {port.laddr.ip for port in ports} == {"127.0.0.1"}

@@ -16,7 +16,7 @@ from geokrig import __version__
 from qgis_plugin.engine import install as installer
 from qgis_plugin.engine import pythons, system
 from qgis_plugin.engine.locate import Installation, find_engine
-from qgis_plugin.engine.process import Cancelled, EngineError, run
+from qgis_plugin.engine.process import Cancelled, EngineError, Finished, run
 from qgis_plugin.engine.steps import MachineError, Steps
 
 ROOT = Path(__file__).parents[2]
@@ -118,8 +118,15 @@ def test_the_zip_holds_the_plugin_its_licence_and_the_wheel(tmp_path):
         assert "geokrig/__main__.py" in zipfile.ZipFile(wheel).namelist()
 
 
-def test_a_private_engine_is_built_and_must_match_exactly(make_wheel, tmp_path):
-    install(make_wheel("1.2.3"), tmp_path / "engine")
+def test_a_private_engine_is_built_and_must_match_exactly(make_wheel, tmp_path, monkeypatch):
+    def complete(folder, interpreter):
+        (packages,) = folder.rglob("site-packages")
+        (packages / "a.pth").write_text("import sys; print('UTF-8 mode', sys.flags.utf8_mode)")
+
+    monkeypatch.setattr(installer, "_complete", complete)
+    tmp_path /= "Łukasz"  # outside a western code page
+    log = install(make_wheel("1.2.3"), tmp_path / "engine")
+    assert {line for line in log if "UTF-8" in line or "Traceback" in line} == {"UTF-8 mode 1"}
     assert [path.name for path in tmp_path.iterdir()] == ["engine"]
     assert find_engine(Installation(tmp_path / "engine", private=True), "1.2.3").version == "1.2.3"
     with pytest.raises(EngineError, match="does not match"):
@@ -239,7 +246,23 @@ def test_on_windows_the_whole_tree_is_killed_with_no_window(tmp_path, monkeypatc
 
 
 def test_the_engine_does_not_inherit_the_libraries_of_qgis(monkeypatch):
-    for name in ("PYTHONHOME", "PROJ_LIB", "KEPT"):
+    for name in ("PYTHONHOME", "PYTHONIOENCODING", "PROJ_LIB", "KEPT"):
         monkeypatch.setenv(name, "/qgis")
     script = "import os; print([name for name, value in os.environ.items() if value == '/qgis'])"
     assert run([sys.executable, "-c", script]).stdout == "['KEPT']"
+
+
+@pytest.mark.parametrize(
+    ("code", "last", "cause"),
+    [
+        (0xC0000005, "a library's chatter", "killed (code 0xC0000005)"),
+        (0x80000003, "", "killed (code 0x80000003)"),
+        (-9, "a library's chatter", "killed (code -9)"),
+        (1, "", "killed (code 1)"),  # Windows's Task Manager
+        (3, "", "killed (code 3)"),  # its abort()
+        (1, "KeyError: 'a'", "KeyError: 'a'"),
+    ],
+)
+def test_a_crash_is_never_explained_by_an_event(code, last, cause):
+    event = json.dumps({"event": "progress", "stage": "Fitting", "done": 0, "total": None})
+    assert cause in Finished(code, "", f"{event}\n{last}").cause()

@@ -9,6 +9,7 @@ from typing import Any
 from geokrig.errors import InputError
 from geokrig.files.input import Data
 from geokrig.geostat.surface.settings import Settings, check_size
+from geokrig.system import expand_home
 
 RASTERS = (".tif", ".tiff", ".asc", ".img", ".nc", ".vrt", ".sdat", ".bil", ".grd", ".rst")
 CLASSES = "classes:"  # before a drift whose numbers are codes
@@ -29,7 +30,7 @@ class DriftSource:
             return replace(cls.of(text.removeprefix(CLASSES)), has_classes=True)
         splits = [(text[:at], text[at + 1 :]) for at, sign in enumerate(text) if sign == "="]
         for column, name in [("", text), *splits]:
-            if Path(name).suffix and os.path.isfile(os.path.expanduser(name)):  # noqa: PTH111, PTH113
+            if Path(name).suffix and os.path.isfile(expand_home(name)):  # noqa: PTH113
                 return cls(column or None, name)
         if text.lower().endswith(RASTERS):  # reading it will say that it is missing
             return cls(*(splits[0] if splits else (None, text)))

@@ -6,7 +6,6 @@ import importlib
 import logging
 import os
 import pkgutil
-import signal
 import threading
 import time
 import uuid
@@ -15,7 +14,6 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
-from multiprocessing import resource_tracker
 from typing import Any
 
 from geokrig._version import __version__
@@ -23,6 +21,7 @@ from geokrig.jobs.tiles.shared_pickle import SharedPickle
 from geokrig.jobs.tiles.store import ClusterError, Store, Tables
 from geokrig.memory import release_memory
 from geokrig.progress import stage
+from geokrig.system import children_ignoring_interrupts
 from geokrig.threads import thread_count
 
 Task = Callable[[], Tables]
@@ -181,23 +180,6 @@ def _as_cluster_errors() -> Iterator[None]:
         raise ClusterError(f"The scheduler was lost. Start it again. {_RESUME}") from error
 
 
-@contextmanager
-def _children_ignoring_interrupts() -> Iterator[None]:
-    """Block SIGINT in the processes that are started within this context.
-
-    A terminal sends Ctrl-C to the workers too, and Dask would restart them amid tracebacks.
-    """
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    resource_tracker.ensure_running()  # or starting it would undo the mask
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
 def _stop(cluster: Any) -> None:
     """Close a local cluster without awaiting its tasks, whose checkpoints are whole or absent."""
 
@@ -223,7 +205,7 @@ def _local_cluster(distributed: Any, size: int) -> Iterator[Any]:
     }
     try:
         with dask.config.set(settings), ExitStack() as stack:
-            with _children_ignoring_interrupts():
+            with children_ignoring_interrupts():  # or Dask restarts them amid tracebacks
                 cluster = distributed.LocalCluster(
                     n_workers=size,
                     threads_per_worker=1,

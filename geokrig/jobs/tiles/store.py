@@ -18,6 +18,7 @@ import pyarrow as pa
 import pyarrow.feather
 
 from geokrig.errors import InputError
+from geokrig.system import expand_home
 
 Tables = Iterable[tuple[str, pd.DataFrame | pa.Table]]
 _UNFINISHED = ".unfinished"
@@ -109,7 +110,7 @@ def checkpoints(output: Path, identity: Mapping[str, object]) -> Iterator[Store]
 
     The folder outlives a failed run, so that a job of the same `identity` can resume.
     """
-    output = Path(output).expanduser().resolve()
+    output = expand_home(output).resolve()
     root = output.with_name(f".{output.name}.tiles")
     digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
     folder = root / digest[:32]

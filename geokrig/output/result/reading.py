@@ -22,6 +22,7 @@ from geokrig.output.result.stored import StoredResult
 from geokrig.output.result.upgrade import upgraded
 from geokrig.output.run import READABLE_VERSIONS
 from geokrig.staging import PathLike
+from geokrig.system import expand_home
 
 _REMEDY = "Give a .gpkg or .parquet file written by `geokrig predict`."
 _FORMATS: dict[str, Callable[[Path], files.Tables]] = {
@@ -64,7 +65,7 @@ def read_columns(source: PathLike, names: Iterable[str]) -> StoredResult:
 def _read(
     source: PathLike, read: Callable[[files.Tables, dict[str, str]], StoredResult]
 ) -> StoredResult:
-    path = Path(source).expanduser()
+    path = expand_home(source)
     if not path.is_file():
         raise InputError(f"{path} does not exist. Give the file that `geokrig predict` wrote.")
     if path.suffix.lower() not in _FORMATS:
