@@ -1,6 +1,7 @@
 PYTHON ?= python3
 
-.PHONY: demo test lint plugin test-qgis test-qgis-3.22 test-qgis-3.40 screenshots wheels
+.PHONY: demo test lint plugin test-qgis test-qgis-3.22 test-qgis-3.40 test-qgis-3.44
+.PHONY: test-windows screenshots wheels
 
 demo: .venv/demo
 	.venv/bin/geokrig demo
@@ -19,14 +20,21 @@ lint: .venv/lint
 plugin: .venv/test
 	.venv/bin/python scripts/build_plugin.py
 
-# Each on the Debian release that has that QGIS: this machine's own, or a chroot.
-test-qgis: test-qgis-3.22 test-qgis-3.40
+# Each on the Debian release that has that QGIS, this machine's own or a chroot, or from conda-forge.
+test-qgis: test-qgis-3.22 test-qgis-3.40 test-qgis-3.44
 
 test-qgis-3.22: .venv/test
 	GEOKRIG_REQUIRE_QGIS=1 scripts/debian.sh bookworm python -m pytest tests/qgis_plugin
 
 test-qgis-3.40: .venv/test
 	GEOKRIG_REQUIRE_QGIS=1 scripts/debian.sh trixie python -m pytest tests/qgis_plugin
+
+test-qgis-3.44: .venv/test
+	GEOKRIG_REQUIRE_QGIS=1 scripts/conda_qgis.sh 3.44 python -m pytest tests/qgis_plugin
+
+# On Windows's own Python and wheels, under Wine. TESTS=tests/cli chooses some.
+test-windows:
+	$(PYTHON) scripts/wine/run.py -m pytest $(TESTS)
 
 screenshots: .venv/test
 	scripts/debian.sh trixie python scripts/qgis_screenshots.py

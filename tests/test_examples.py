@@ -40,6 +40,8 @@ def demo(tmp_path_factory):
     ids=lambda value: getattr(value, "name", value),
 )
 def test_a_pages_examples_run(page, language, demo, tmp_path):
+    if language == "sh" and sys.platform == "win32":
+        pytest.skip("needs a POSIX shell")
     shutil.copytree(demo, tmp_path / "demo")
     interpreter = [sys.executable] if language == "python" else ["bash", "-e"]
     run([*interpreter, "-c", "\n".join(blocks(page, language))], tmp_path)

@@ -15,8 +15,6 @@ jobs:
         python: ["3.11", "3.13"]
     runs-on: ${{ matrix.os }}
     timeout-minutes: 90
-    env:
-      PYTHONUTF8: "1"
     steps:
       - run: git config --global core.symlinks true && git config --global core.autocrlf false
       - uses: actions/checkout@v4

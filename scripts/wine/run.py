@@ -28,6 +28,8 @@ ENVIRONMENT = {
     # Microsoft's C library, since Wine's lacks functions of NumPy's; no .NET, browser or debugger.
     "WINEDLLOVERRIDES": "ucrtbase=native,builtin;mscoree=;mshtml=;winedbg.exe=",
     "WINEPATH": r"C:\venv\Scripts",
+    "PIP_NO_INDEX": "1",
+    "PIP_FIND_LINKS": r"C:\wheels",
     "MPLBACKEND": "Agg",
     "OPENBLAS_NUM_THREADS": "1",
 }
@@ -79,16 +81,18 @@ def install_python() -> None:
 
 def install_libraries() -> None:
     """Install the tests' needs with uv, which unlike pip can resolve them for another system."""
+    pip = [sys.executable, "-m", "pip", "--quiet"]
+    subprocess.run(
+        [*pip, "download", f"--dest={DRIVE}/wheels", "hatchling", "editables"], check=True
+    )
     with tempfile.TemporaryDirectory() as tools:
-        pip = [sys.executable, "-m", "pip", "install", "--quiet", f"--target={tools}", "uv"]
-        subprocess.run(pip, check=True)
+        subprocess.run([*pip, "install", f"--target={tools}", "uv"], check=True)
         uv = [f"{tools}/bin/uv", "pip", "install", "--quiet", "--native-tls", "--no-cache"]
         where = [f"--target={PACKAGES}", "--python-platform=windows", f"--python-version={VERSION}"]
-        wanted = ["--requirements=pyproject.toml", "--extra=test", "hatchling", "editables"]
+        wanted = ["--requirements=pyproject.toml", "--extra=test"]
         subprocess.run([*uv, *where, "--only-binary=:all:", *wanted], cwd=CHECKOUT, check=True)
     # Windows's own pip makes geokrig.exe, and fails if a dependency is missing.
-    offline = ["--quiet", "--no-index", "--no-build-isolation"]
-    in_chroot("wine", PYTHON, "-m", "pip", "install", *offline, "--editable", ".")
+    in_chroot("wine", PYTHON, "-m", "pip", "install", "--quiet", "--editable", ".")
 
 
 def main() -> None:

@@ -104,7 +104,7 @@ def test_fitted_parameters_are_the_likeliest_and_can_be_given_back():
     assert likelihood(*best) > max(likelihood(*other) for other in others)
     flags = printed.split("Fitted model: ")[1].splitlines()[0]
     assert_allclose(predictions(flags)["pred_mean"], fitted["pred_mean"], rtol=1e-6)
-    assert "Semivariance" in Path("v.svg").read_text()
+    assert "Semivariance" in Path("v.svg").read_text("utf-8")
 
 
 @pytest.mark.parametrize("kernel", cli.KERNELS)
@@ -123,7 +123,7 @@ def test_a_pixel_is_its_square():
         centres = np.transpose(raster.xy(*np.indices(raster.shape).reshape(2, -1)))
     write("t.gpkg", squares(centres - 62.5, 125))
     assert_allclose(bands.T, predictions(GIVEN)[["pred_mean", "pred_var", "avg_sd"]], rtol=1e-6)
-    assert "colorrampshader" in Path("r.qml").read_text()
+    assert "colorrampshader" in Path("r.qml").read_text("utf-8")
 
 
 def test_tin_leaves_out_what_it_does_not_surround():

@@ -49,7 +49,7 @@ def test_the_command_gives_pythons_numbers_and_a_model_that_repeats_them(inputs,
     assert plots.epc_mean.to_numpy() == pytest.approx(expected.epc_mean.to_numpy(), nan_ok=True)
     assert set(pyogrio.list_layers(out)[:, 0]) >= {"plots", "issues", "run"}
     run = gpd.read_file(out, layer="run").set_index("name").value
-    assert run["model"] == model.read_text()
+    assert run["model"] == model.read_text("utf-8")
     with rasterio.open(raster) as bands:
         assert bands.read(1, masked=True).mean() == pytest.approx(plots.epc_mean.mean(), rel=0.1)
 

@@ -1,3 +1,4 @@
+import re
 import sqlite3
 import sys
 import tempfile
@@ -17,11 +18,15 @@ from geokrig.output.layers.cog import Grid, write_cog
 from geokrig.output.layers.tables import write_table
 from geokrig.registers.layers import read_layer
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="Names that only Linux allows")
 NAMES = [
     *("!a", "b.zip!a", "a;b", "a?b=1", "a?", "a#b", "a%20b", "a\\b", "a\tb", "a\nb", " a", "a'\"b"),
     *("file:a", "GPKG:a", "zip:", "PG:a", "{a}[b]*", "é東", "a\udce9", "-a", "$HOME", "a|b", "a,b"),
 ]
+if sys.platform != "linux":  # whose names may hold anything
+    NAMES = [name for name in NAMES if not re.search(r'[?\\\t\n":*|\udce9]', name)] + [
+        "{a}[b]",
+        "~a",
+    ]
 
 
 def points(*values):

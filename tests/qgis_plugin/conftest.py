@@ -1,4 +1,4 @@
-"""The system's QGIS, in a scratch profile that holds the plugin and points to this geokrig."""
+"""A real QGIS, in a scratch profile that holds the plugin and points to this geokrig."""
 
 import inspect
 import json
@@ -17,9 +17,15 @@ collect_ignore = ["headless.py"]  # only QGIS can import it
 
 HERE = Path(__file__).parent
 PLUGIN = HERE.parent.parent / "qgis_plugin"
-# A virtual environment first on the path crashes QGIS.
-SYSTEM_PATH = "/usr/bin:/bin"
-QGIS_PYTHON = "/usr/bin/python3"
+PREFIX = os.environ.get("GEOKRIG_QGIS_PREFIX", "/usr")  # or a conda environment
+QGIS_PYTHON = f"{PREFIX}/bin/python3"
+ACTIVATED = {
+    "QGIS_PREFIX_PATH": PREFIX,
+    "PYTHONPATH": f"{PREFIX}/share/qgis/python",
+    "QT_PLUGIN_PATH": f"{PREFIX}/plugins",
+    "PROJ_DATA": f"{PREFIX}/share/proj",
+    "GDAL_DATA": f"{PREFIX}/share/gdal",
+}
 
 
 class Qgis:
@@ -75,7 +81,8 @@ def qgis_environment(tmp_path_factory):
     home = tmp_path_factory.mktemp("qgis")
     environment = {
         **{name: value for name, value in os.environ.items() if not name.startswith("PYTHON")},
-        "PATH": SYSTEM_PATH,
+        **(ACTIVATED if PREFIX != "/usr" else {}),
+        "PATH": f"{PREFIX}/bin:/usr/bin:/bin",  # a virtual environment first on it crashes QGIS
         "LC_ALL": "C.UTF-8",
         "TMPDIR": str(home),
         "XDG_RUNTIME_DIR": str(home),

@@ -236,7 +236,8 @@ def test_batch_mode(qgis, quick, reference, tmp_path):
 
 def test_qgis_process(qgis_environment, quick, reference, tmp_path):
     # Debian's qgis_process is a broken wrapper around this program.
-    program = shutil.which("qgis_process.bin") or "qgis_process"
+    own = qgis_environment["PATH"].split(":")[0]
+    program = shutil.which("qgis_process.bin", path=own) or "qgis_process"
 
     def qgis_process(*arguments):
         finished = subprocess.run(
