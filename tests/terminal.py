@@ -1,4 +1,4 @@
-"""A command in a terminal of its own, in which a test presses keys."""
+"""A command in a terminal of its own, in which a test presses Ctrl-C."""
 
 import os
 import signal
@@ -8,12 +8,11 @@ import sys
 WINDOWS = sys.platform == "win32"
 _PRESS = """
 import ctypes, signal, sys
-kernel, (process, event) = ctypes.windll.kernel32, map(int, sys.argv[1:])
+kernel = ctypes.windll.kernel32
 kernel.FreeConsole()
-assert kernel.AttachConsole(process)
-for request in (signal.SIGINT, signal.SIGBREAK):
-    signal.signal(request, signal.SIG_IGN)
-assert kernel.GenerateConsoleCtrlEvent(event, 0)
+assert kernel.AttachConsole(int(sys.argv[1]))
+signal.signal(signal.SIGINT, signal.SIG_IGN)
+assert kernel.GenerateConsoleCtrlEvent(signal.CTRL_C_EVENT, 0)
 """
 
 
@@ -22,10 +21,9 @@ def start(command, **options):
     return subprocess.Popen(command, **own, **options)
 
 
-def interrupt(process, request=signal.SIGINT):
-    """Press Ctrl-C, which every process of the terminal gets. Windows's SIGTERM is Ctrl-Break."""
+def press_ctrl_c(process):
+    """Interrupt a process of `start`, and all that it has started."""
     if WINDOWS:
-        event = signal.CTRL_C_EVENT if request == signal.SIGINT else signal.CTRL_BREAK_EVENT
-        subprocess.run([sys.executable, "-c", _PRESS, str(process.pid), f"{event:d}"], check=True)
+        subprocess.run([sys.executable, "-c", _PRESS, str(process.pid)], check=True)
     else:
-        os.killpg(process.pid, request)
+        os.killpg(process.pid, signal.SIGINT)

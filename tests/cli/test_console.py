@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 import sys
 from types import SimpleNamespace
@@ -53,6 +54,14 @@ def test_windows_passes_arguments_as_they_were_typed(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["geokrig", "command", *typed])
     main.main(standalone_mode=False)
     assert received == typed
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in ("SIGTERM", "SIGBREAK") if hasattr(signal, name)]
+)
+def test_a_request_to_end_is_taken_for_ctrl_c(name):
+    done = run(f"import signal; signal.raise_signal(signal.{name})")
+    assert (done.returncode, done.stderr[:19]) == (130, b"Error: Interrupted.")
 
 
 def test_a_lack_of_memory_is_named():

@@ -1,6 +1,5 @@
 import json
 import re
-import signal
 import subprocess
 import sys
 
@@ -108,7 +107,7 @@ def test_bad_input_exits_2_before_the_fit_and_writes_nothing(
     assert list(tmp_path.iterdir()) == []
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, "stdin"])
+@pytest.mark.parametrize("how", ["Ctrl-C", "stdin"])
 def test_an_interrupted_run_leaves_nothing(inputs, tmp_path, how):
     outputs = {"output": tmp_path / "a.gpkg", "raster": tmp_path / "a.tif", "resolution": 0.5}
     command = words(**inputs, **outputs, scale="fr-2021", progress="json")
@@ -117,7 +116,7 @@ def test_an_interrupted_run_leaves_nothing(inputs, tmp_path, how):
         [sys.executable, "-m", "geokrig", *command, "--watch-stdin"], **pipes
     ) as run:
         next(line for line in run.stderr if "raster" in json.loads(line).get("stage", ""))
-        run.stdin.close() if how == "stdin" else terminal.interrupt(run, how)
+        run.stdin.close() if how == "stdin" else terminal.press_ctrl_c(run)
         assert json.loads(run.stderr.readlines()[-1])["event"] == "error"
     assert run.returncode == 130
     assert list(tmp_path.iterdir()) == []

@@ -467,7 +467,7 @@ def test_a_local_cluster_stays_on_loopback_and_stops_at_ctrl_c(town, tmp_path):
         next(line for line in run.stderr if "Matching" in line)
         family = [psutil.Process(run.pid), *psutil.Process(run.pid).children(recursive=True)]
         ports = [c for p in family for c in p.net_connections() if c.status == "LISTEN"]
-        terminal.interrupt(run)
+        terminal.press_ctrl_c(run)
         events = [json.loads(line) for line in run.stderr]
     assert len(family) > 1
     assert {port.laddr.ip for port in ports} == {"127.0.0.1"}
