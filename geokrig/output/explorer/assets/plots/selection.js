@@ -4,7 +4,7 @@
 // are, and it holds the parts that `geokrig count --zones` finds in it.
 
 const SELECTION_KEYS = ["perimeter", "zones", "plots", "without"];
-const PINHOLE = 2e-8; // degrees, some 2 mm: half the side of a square that holds one part's point
+const PINHOLE = 4e-9; // degrees, under 0.5 mm: half the side of a square that holds one part's point
 const POINT_PLOT = 3; // m: the same, for a plot that has no outline
 
 // The winding number, by which a ring that crosses itself holds all its loops.
@@ -116,14 +116,10 @@ function fittedOutline(polygons, wanted, table) {
   const isWanted = new Set(wanted);
   const pointOf = (part) => [table.longitude[part], table.latitude[part]];
   const pinhole = (part) => squareAround(pointOf(part), PINHOLE).map((corner) => corner.map((angle) => Number(angle.toFixed(9))));
-  const wantedAt = new Set([...wanted].map((part) => pointOf(part).join()));
-  const missed = new Set(wanted);
-  const fitted = polygons.map((polygon) => {
-    const held = [...partsInPolygon(table, polygon)];
-    held.forEach((part) => missed.delete(part));
-    return [...polygon, ...held.filter((part) => !wantedAt.has(pointOf(part).join())).map(pinhole)];
-  });
-  const strays = rowsWhere(table.plot.length, (part) => !isWanted.has(part) && wantedAt.has(pointOf(part).join()));
-  const islands = [...missed].filter((part) => pointOf(part).every(Number.isFinite)).map((part) => [pinhole(part)]);
-  return { polygons: [...fitted, ...islands], misfits: strays.length };
+  const heldBy = (some) => some.flatMap((polygon) => [...partsInPolygon(table, polygon)]);
+  const isStray = (part) => !isWanted.has(part);
+  const pierced = polygons.map((polygon) => [...polygon, ...heldBy([polygon]).filter(isStray).map(pinhole)]);
+  const held = new Set(heldBy(pierced));
+  const islands = [...wanted].filter((part) => !held.has(part) && pointOf(part).every(Number.isFinite)).map((part) => [pinhole(part)]);
+  return { polygons: [...pierced, ...islands], misfits: new Set(heldBy(islands).filter(isStray)).size };
 }
