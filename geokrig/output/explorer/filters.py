@@ -154,7 +154,9 @@ def _numbered(values: pd.Series) -> tuple[list[Any], np.ndarray]:
 def _user_field(column: str, values: pd.Series, facts: Facts) -> Field:
     """Return a column as a range or as values to tick, in its register's words if it has any."""
     say, words = facts.say, facts.column_names(column)
-    title = words.title_in(say.code) if words else column
+    title = words.title_in(say.code) if words else column.replace("_", " ")
+    if pd.api.types.infer_dtype(values) == "bytes":  # on which no condition can be written
+        values = pd.Series(pd.NA, values.index, "string")
     affinity, cells = for_sqlite(values)
     if affinity == "NUMERIC":
         numbers, codes = _numbered(pd.Series(cells))

@@ -1,4 +1,4 @@
-"""The report's first page. Its leading figures open the explorer too."""
+"""The report's first page."""
 
 from collections.abc import Iterable
 from functools import partial

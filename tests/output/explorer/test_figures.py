@@ -263,6 +263,7 @@ def test_the_users_columns_are_chosen_and_names_stay_out(page, predicted, tmp_pa
     result, path = gk.read_result(predicted), tmp_path / "a.html"
     result.buildings["occupant"] = [f"Person {row}" for row in result.buildings.index]
     result.buildings["listed"] = pd.array([True, False, None] * 999)[: len(result.buildings)]
+    result.buildings["photo"] = [b"\xff\xd8"] * len(result.buildings)
     result.buildings["rent"] = (result.buildings.index % 90 * 7).astype(str)
     result.explore(path, language="en")
     page.open(path, fragment="#is.column.listed=&is.column.listed=1&max.column.rent=91")
@@ -271,7 +272,7 @@ def test_the_users_columns_are_chosen_and_names_stay_out(page, predicted, tmp_pa
     assert_shows(page, result.count("EFG", where=page.texts("#where")[0]).iloc[0])
     offered = set(page.tap("#tab-filter").texts("form summary"))
     assert {"heating", "owner", "listed", "rent"} <= offered
-    assert not {"occupant", "building_id", "plot_id"} & offered
+    assert not {"occupant", "photo", "building id", "plot id"} & offered
 
     def held(*options):
         done = CliRunner().invoke(

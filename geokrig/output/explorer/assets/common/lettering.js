@@ -85,7 +85,7 @@ class Lettering {
   houseNumbers({ address, x, y }, rows) {
     for (const row of rows.slice(0, 1500)) {
       const found = address[row].match(/^\d+( ?(bis|ter)\b|[a-z]\b)?/i);
-      if (found) this.write(found[0], x[row], y[row] + 9 / this.frame.zoom, "11px", 0, 1);
+      if (found) this.write(found[0], x[row], y[row] + 13 / this.frame.zoom, "11px", 0, 1);
     }
   }
 }

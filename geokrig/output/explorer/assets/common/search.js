@@ -37,7 +37,7 @@ class Finder {
     return [...wordsOf(name).map(described()), ...wordsOf(town).map(described("town"))];
   }
 
-  // The best `places` first, the `count` of all that match, and the house number if it is `lacking`.
+  // The best `places` first, the `count` of all that are as good if none is exact, and the house number if it is `lacking`.
   find(query) {
     this.prepare(Infinity);
     const typed = wordsOf(query).slice(0, 24);
@@ -50,7 +50,7 @@ class Finder {
     const found = close.slice(0, 50 * MOST_FOUND).flatMap(bestHouses).sort((a, b) => b.score - a.score);
     return {
       places: found.map(({ house }) => house),
-      count: close.reduce((sum, { houses }) => sum + houses.length, 0),
+      count: found[0]?.isExact ? 0 : close.reduce((sum, { houses }) => sum + houses.length, 0),
       lacking: found[0]?.isExact ? null : found[0]?.wanted,
     };
   }
@@ -96,7 +96,7 @@ function matchOf({ words, houses }, typed, likenesses) {
 
 const isSuffix = (word) => /^(bis|ter|quater|[a-z])$/.test(word);
 
-// The number that is asked for, then homes, then the nearest numbers.
+// The houses of the number that is asked for, or else homes of the nearest numbers.
 function bestHouses({ score, houses, wanted, suffix }) {
   const gapTo = ({ low, high }) => (Number.isFinite(low) ? Math.max(0, low - (wanted ?? 0), (wanted ?? 0) - high) : 1e4);
   const ranked = houses.map((house) => {
@@ -107,7 +107,7 @@ function bestHouses({ score, houses, wanted, suffix }) {
   });
   ranked.sort((a, b) => a.order - b.order);
   const scored = (each, at) => ({ ...each, score: score + SCORES.house * each.isExact + SCORES.further * at + 0.01 * each.house.isHome });
-  return ranked.slice(0, MOST_FOUND).map(scored);
+  return ranked.slice(0, MOST_FOUND).filter(({ isExact }) => isExact === ranked[0].isExact).map(scored);
 }
 
 // `find` gives for a text a `warning`, a `note`, and `options`: each has a `content`, and is `chosen`.

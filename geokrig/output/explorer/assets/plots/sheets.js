@@ -119,6 +119,7 @@ class PlotSheet {
       [say("year"), (part) => (data.parts.year[part] ? String(data.parts.year[part]) : "")],
       [say("size"), amount(LETTERS)],
       [say("in_chosen"), amount(page.question.labels)],
+      [say("changes"), (part) => (data.parts.n_excluded?.[part] ? say("excluded") : data.parts.n_amended?.[part] && "◇")],
     ]);
     return (table || theirs.some(Boolean)) && [el("h3", say("buildings")), table, el("div.theirs", pairs(theirs))];
   }
