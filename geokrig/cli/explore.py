@@ -35,10 +35,4 @@ def command(
 
     if columns and no_columns:
         raise click.UsageError("Give --column or --no-columns, not both.")
-    held = explore_result(result, output, columns=() if no_columns else columns or None, **options)
-    if held and not columns:
-        tell(
-            f"For its filter, the page holds your columns {', '.join(held)}. "
-            "--column chooses others, and --no-columns leaves them out."
-        )
-    tell(f"Wrote {output}. Open it in a browser: it needs no server and no network.")
+    tell(explore_result(result, output, columns=() if no_columns else columns or None, **options))

@@ -232,11 +232,11 @@ def _export(folder: Path, manifest: Manifest) -> list[str]:
     result = folder / RESULTS["result"]
     listed = write_worklist(result, folder / RESULTS["worklist"], overwrite=True)
     _record(folder, manifest, "worklist")
-    explore_result(result, folder / RESULTS["explorer"], overwrite=True)
+    explored = explore_result(result, folder / RESULTS["explorer"], overwrite=True)
     _record(folder, manifest, "explorer")
     # Its advice is to give `predict` what it has just been given.
     lines = [line for line in listed.splitlines() if "`geokrig predict" not in line]
-    return [*lines, f"Wrote {folder / RESULTS['explorer']}: open it in a browser to see the map."]
+    return [*lines, explored.splitlines()[-1]]
 
 
 def _record(folder: Path, manifest: Manifest, *kinds: str) -> None:

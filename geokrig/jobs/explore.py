@@ -27,8 +27,8 @@ def explore_result(
     palette: str | None = None,
     language: str | None = None,
     overwrite: bool = False,
-) -> list[str]:
-    """Write the page, and return the user's columns that it holds for its filter."""
+) -> str:
+    """Write the page, and return what to tell the user of it, in its language."""
     if public and columns:
         raise InputError("--public puts no column of the plots in the page. Leave out --column.")
     shown = {"title": title, "credit": credit, "palette": palette, "language": language}
@@ -38,10 +38,12 @@ def explore_result(
             edition = Edition.of(stored(source, lean=False), labels=labels, **shown)
             with stage("Writing the explorer"), staging.writing(output) as path:
                 public_page.write_explorer(path, edition, edition.extent(extent, extent_crs))
-            return []
+            return edition.say("explorer.wrote", path=output)
         result = stored(source, lean=columns is not None and not columns, details=True)
         view = read_view(result, labels=labels, **shown)
         if extent is not None:
             view = view.keeping(Extent.of(view, extent, extent_crs).plots)
         with stage("Writing the explorer"), staging.writing(output) as path:
-            return write_explorer(path, result, view, columns)
+            held = write_explorer(path, result, view, columns)
+    unasked = [view.say("explorer.held", names=", ".join(held))] * bool(held and columns is None)
+    return "\n".join([*unasked, view.say("explorer.wrote", path=output)])

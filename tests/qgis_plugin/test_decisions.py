@@ -13,7 +13,7 @@ def test_the_worklist_and_the_explorer_come_from_a_loaded_layer(
     def run(app, path, folder):
         layer = app.layer(f"{path}|layername=zones|subset=fid < 3", "zones")
         app.run("geokrig:worklist", {"INPUT": layer, "TOP": 5, "OUTPUT": f"{folder}/ours.csv"})
-        words = {"TITLE": "Où agir", "LANGUAGE": 2}
+        words = {"TITLE": "Où agir", "LANGUAGE": 2, "NO_COLUMNS": True}
         app.run("geokrig:explore", {"INPUT": layer, **words, "OUTPUT": f"{folder}/map.html"})
         return app.feedback.warnings
 
@@ -24,6 +24,7 @@ def test_the_worklist_and_the_explorer_come_from_a_loaded_layer(
     page = (tmp_path / "map.html").read_text("utf-8")
     assert 'lang="fr"' in page
     assert "Où agir" in page
+    assert '"isUsers": true' not in page
 
 
 def test_a_commune_is_mapped_from_its_name(qgis, tmp_path):
