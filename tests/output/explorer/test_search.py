@@ -49,6 +49,8 @@ TYPED = {
     "24 av gal de gaule": "24 Avenue du Général de Gaulle",
     "12 avenue de Pompidou": "12 Avenue Georges Pompidou",
     "chez Mme Durand 12 av pompidu": "12 Avenue Georges Pompidou",
+    "appt 8, 24 av Pompidou": "24 Avenue Georges Pompidou",
+    "8ème étage 24 av Pompidou": "24 Avenue Georges Pompidou",
     "8 rue 8 mai 1945": "8 Rue du 8 Mai 1945",
     "rue du 8 mai 1945": "1 Rue du 8 Mai 1945",
     "rue du huit mai 24": "24 Rue du 8 Mai 1945",

@@ -11,6 +11,8 @@ const TITLES = `saint st|sainte ste|saints sts|docteur dr doc doct doctor|genera
   |notre nd|grand gd|grande gde|petit pt|petite pte|pont pt|porte pte|mont mt mount|north n|south s|east e|west w|upper upr|lower lwr
   |great gt|premier 1|deux 2|trois 3|quatre 4|cinq 5|six 6|sept 7|huit 8|neuf 9|dix 10|onze 11|quatorze 14|vingt 20`;
 const SMALL_WORDS = new Set("a and au aux d de des du en er et l la le les n no num numero of sous sur the".split(" "));
+// The number after one of these, or before "ème", is not the house's.
+const UNIT_WORDS = new Set("app appart appartement appt apt bat batiment bp cedex cs esc escalier etage flat floor unit".split(" "));
 
 const spellingsOf = (lines) => lines.split("|").map((line) => line.trim().split(" "));
 const WAY_WORDS = new Set(spellingsOf(WAYS).flat());
@@ -20,6 +22,11 @@ for (const spellings of spellingsOf(`${WAYS}|${TITLES}`)) {
 }
 
 const isNumber = (word) => /^\d/.test(word);
+const isSuffix = (word) => /^(bis|ter|quater|[a-z])$/.test(word);
+
+function mayBeHouseNumber(words, at) {
+  return /^\d{1,4}$/.test(words[at]) && !/^i?eme$/.test(words[at + 1]) && (!UNIT_WORDS.has(words[at - 1]) || /^i?eme$/.test(words[at - 2]));
+}
 
 // "N°12bis, rue de l’Église" gives n, 12, bis, rue, de, l, eglise.
 function wordsOf(text) {

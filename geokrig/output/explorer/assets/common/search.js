@@ -89,12 +89,10 @@ function matchOf({ words, houses }, typed, likenesses) {
   });
   const spare = typed.filter((word, at) => !used[at] && !SMALL_WORDS.has(word));
   if (!isNamed && !isWhole && spare.some((word) => !isNumber(word) && !isSuffix(word))) return null;
-  const wanted = spare.find((word) => isNumber(word) && word.length < 5);
+  const wanted = typed.find((_, at) => !used[at] && mayBeHouseNumber(typed, at));
   const suffix = typed.find((word, at) => wanted && typed[at - 1] === wanted && !used[at] && isSuffix(word)) ?? "";
   return { score, houses, wanted, suffix: suffix.slice(0, 1) };
 }
-
-const isSuffix = (word) => /^(bis|ter|quater|[a-z])$/.test(word);
 
 // The houses of the number that is asked for, or else homes of the nearest numbers.
 function bestHouses({ score, houses, wanted, suffix }) {
