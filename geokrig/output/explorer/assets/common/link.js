@@ -58,7 +58,10 @@ class Keys {
       const [rows, repeats] = [new Map(), new Map()];
       const keys = ids().map((id, row) => {
         let key = id;
-        while (rows.has(key)) key = `${id}~${repeats.set(id, (repeats.get(id) ?? 1) + 1).get(id)}`;
+        while (rows.has(key)) {
+          repeats.set(id, (repeats.get(id) ?? 1) + 1);
+          key = `${id}~${repeats.get(id)}`;
+        }
         rows.set(key, row);
         return key;
       });

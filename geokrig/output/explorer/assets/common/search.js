@@ -147,6 +147,8 @@ function setUpSearch(find) {
     event.stopPropagation();
   };
   addEventListener("keydown", (event) => {
-    if (event.key === "/" && !event.target.matches("input")) event.preventDefault(), box.focus();
+    if (event.key !== "/" || event.target.matches("input")) return;
+    event.preventDefault();
+    box.focus();
   });
 }

@@ -132,7 +132,10 @@ class FilterForm {
         const values = this.link.all(input.name);
         if (values.length) box.open = true;
         if (field.names) input.checked = values.includes(input.value);
-        else if (this.link.gesture !== input.name) (input.value = decimal(values[0] ?? "")), input.removeAttribute("aria-invalid");
+        else if (this.link.gesture !== input.name) {
+          input.value = decimal(values[0] ?? "");
+          input.removeAttribute("aria-invalid");
+        }
       }
     }
     return this.element;

@@ -1,48 +1,17 @@
 // What the reader has selected: perimeters, zones and plots, without the plots taken out again.
-//
-// A perimeter is a ring of [longitude, latitude]. Its edges are straight in degrees, as GeoJSON's
-// are, and it holds the parts that `geokrig count --zones` finds in it.
 
 const SELECTION_KEYS = ["perimeter", "zones", "plots", "without"];
-const PINHOLE = 4e-9; // degrees, under 0.5 mm: half the side of a square that holds one part's point
-const POINT_PLOT = 3; // m: the same, for a plot that has no outline
 
-// The winding number, by which a ring that crosses itself holds all its loops.
-function ringHolds(ring, x, y) {
-  let turns = 0;
-  for (let a = ring.length - 1, b = 0; b < ring.length; a = b++) {
-    const [from, to] = [ring[a], ring[b]];
-    if (from[1] <= y === to[1] <= y) continue;
-    if (x < from[0] + ((y - from[1]) * (to[0] - from[0])) / (to[1] - from[1])) turns += from[1] <= y ? 1 : -1;
-  }
-  return turns !== 0;
-}
-
-// A polygon is a shell and its holes.
-function partsInPolygon({ longitude, latitude }, [shell, ...holes]) {
-  const [west, south, east, north] = boxAround(shell);
-  return rowsWhere(longitude.length, (part) => {
-    const [x, y] = [longitude[part], latitude[part]];
-    return x >= west && x <= east && y >= south && y <= north && ringHolds(shell, x, y) && !holes.some((hole) => ringHolds(hole, x, y));
-  });
-}
-
-function signedArea(ring) {
-  const [x, y] = ring[0];
-  return ring.reduce((sum, a, at) => {
-    const b = ring[(at + 1) % ring.length];
-    return sum + ((a[0] - x) * (b[1] - y) - (b[0] - x) * (a[1] - y)) / 2;
-  }, 0);
-}
-
-const squareAround = ([x, y], half) => [[x - half, y - half], [x + half, y - half], [x + half, y + half], [x - half, y + half]];
 const ringText = (ring) => ring.map((corner) => corner.join()).join(" ");
 
 class Selection {
   // `keys` name the rows of each kind, "plot" and "zone".
   constructor(link, keys, allParts) {
     Object.assign(this, { keys, allParts, unknown: [] });
-    const known = (texts, parse, isGood) => texts.map(parse).filter((found, at) => isGood(found) || !this.unknown.push(texts[at]));
+    const known = (texts, parse, isGood) => {
+      this.unknown.push(...texts.filter((text) => !isGood(parse(text))));
+      return texts.map(parse).filter(isGood);
+    };
     const rows = (kind, name) => known(link.all(name), (key) => keys[kind].row(key), (row) => row >= 0);
     const corners = (text) => text.split(" ").map((corner) => corner.split(",").map(Number));
     const isRing = (ring) => ring.length > 2 && ring.every((corner) => corner.length === 2 && corner.every(Number.isFinite));
@@ -93,33 +62,4 @@ class Selection {
     const listed = [counted("perimeters", this.perimeters), zones, counted("plots", this.plots), counted("without", this.without)];
     return listed.filter(Boolean).join(", ");
   }
-}
-
-// A plot's or a zone's polygons, in degrees.
-function polygonsOf(shapes, row) {
-  const point = [shapes.x[row], shapes.y[row]];
-  const rings = shapes.rings[row] ? shapes.ringsOf(row) : point.every(Number.isFinite) ? [squareAround(point, POINT_PLOT)] : [];
-  const polygons = [];
-  for (const ring of rings.filter((each) => each.length > 2 && signedArea(each))) {
-    const inDegrees = ring.map((corner) => toDegrees(corner, 7));
-    if (signedArea(ring) * signedArea(rings[0]) >= 0 || !polygons.length) polygons.push([inDegrees]);
-    else polygons.at(-1).push(inDegrees);
-  }
-  return polygons;
-}
-
-// Polygons that hold the `wanted` parts and no other, and the number of parts for which that fails.
-//
-// The map's outlines are simplified, and a building's centre may lie off its plot. So a part that
-// they miss gets a tiny square, and one too many a tiny hole. Parts at one point cannot be parted.
-function fittedOutline(polygons, wanted, table) {
-  const isWanted = new Set(wanted);
-  const pointOf = (part) => [table.longitude[part], table.latitude[part]];
-  const pinhole = (part) => squareAround(pointOf(part), PINHOLE).map((corner) => corner.map((angle) => Number(angle.toFixed(9))));
-  const heldBy = (some) => some.flatMap((polygon) => [...partsInPolygon(table, polygon)]);
-  const isStray = (part) => !isWanted.has(part);
-  const pierced = polygons.map((polygon) => [...polygon, ...heldBy([polygon]).filter(isStray).map(pinhole)]);
-  const held = new Set(heldBy(pierced));
-  const islands = [...wanted].filter((part) => !held.has(part) && pointOf(part).every(Number.isFinite)).map((part) => [pinhole(part)]);
-  return { polygons: [...pierced, ...islands], misfits: new Set(heldBy(islands).filter(isStray)).size };
 }

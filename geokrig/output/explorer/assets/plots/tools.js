@@ -3,7 +3,7 @@
 class Tools {
   // `page` is the Explorer.
   constructor(page) {
-    Object.assign(this, { page, active: null, draft: [], dragged: null, pointer: null, drawings: 0 });
+    Object.assign(this, { page, active: null, draft: [], dragged: null, pointer: null, drawings: 0, closedAt: -Infinity });
   }
 
   // The perimeters in the map's metres. The one that is being drawn is last.
@@ -60,7 +60,10 @@ class Tools {
   addCorner(place, reach) {
     const isNear = (corner) => corner && Math.hypot(corner[0] - place[0], corner[1] - place[1]) < reach;
     if (![this.draft[0], this.draft.at(-1)].some(isNear)) this.setDraft([...this.draft, place]);
-    else if (this.draft.length > 2) (this.closedAt = performance.now()), this.choose(null);
+    else if (this.draft.length > 2) {
+      this.closedAt = performance.now();
+      this.choose(null);
+    }
   }
 
   // Whether a double click was meant for a tool, and not to zoom.
@@ -89,7 +92,11 @@ class Tools {
     const { at, index, isNew } = handle;
     const ring = this.rings[at];
     if (isNew) ring.splice(index, 0, handle.place);
-    const move = (to) => ((ring[index] = to), (this.dragged = { at, ring }), this.page.map.refresh());
+    const move = (to) => {
+      ring[index] = to;
+      this.dragged = { at, ring };
+      this.page.map.refresh();
+    };
     const drop = (isClick) => {
       this.dragged = null;
       if (isClick) return this.page.map.refresh();
