@@ -12,7 +12,9 @@ const TITLES = `saint st|sainte ste|saints sts|docteur dr doc doct doctor|genera
   |great gt|premier 1|deux 2|trois 3|quatre 4|cinq 5|six 6|sept 7|huit 8|neuf 9|dix 10|onze 11|quatorze 14|vingt 20`;
 const SMALL_WORDS = new Set("a and au aux d de des du en er et l la le les n no num numero of sous sur the".split(" "));
 // The number after one of these, or before "ème", is not the house's.
-const UNIT_WORDS = new Set("app appart appartement appt apt bat batiment bp cedex cs esc escalier etage flat floor unit".split(" "));
+const UNIT_WORDS = new Set(
+  "app appart appartement appt apt bat batiment bp cedex cs esc escalier etage flat floor unit".split(" "),
+);
 
 const spellingsOf = (lines) => lines.split("|").map((line) => line.trim().split(" "));
 const WAY_WORDS = new Set(spellingsOf(WAYS).flat());
@@ -25,7 +27,11 @@ const isNumber = (word) => /^\d/.test(word);
 const isSuffix = (word) => /^(bis|ter|quater|[a-z])$/.test(word);
 
 function mayBeHouseNumber(words, at) {
-  return /^\d{1,4}$/.test(words[at]) && !/^i?eme$/.test(words[at + 1]) && (!UNIT_WORDS.has(words[at - 1]) || /^i?eme$/.test(words[at - 2]));
+  return (
+    /^\d{1,4}$/.test(words[at]) &&
+    !/^i?eme$/.test(words[at + 1]) &&
+    (!UNIT_WORDS.has(words[at - 1]) || /^i?eme$/.test(words[at - 2]))
+  );
 }
 
 // "N°12bis, rue de l’Église" gives n, 12, bis, rue, de, l, eglise.
@@ -68,7 +74,8 @@ function typosBetween(a, b) {
     const row = [i];
     for (let j = 1; j <= b.length; j++) {
       row[j] = Math.min(last[j] + 1, row[j - 1] + 1, last[j - 1] + (a[i - 1] !== b[j - 1]));
-      if (i > 1 && j > 1 && a[i - 1] === b[j - 2] && a[i - 2] === b[j - 1]) row[j] = Math.min(row[j], earlier[j - 2] + 1);
+      if (i > 1 && j > 1 && a[i - 1] === b[j - 2] && a[i - 2] === b[j - 1])
+        row[j] = Math.min(row[j], earlier[j - 2] + 1);
     }
     [earlier, last] = [last, row];
   }
@@ -86,7 +93,13 @@ function likeness(typed, written, unfinished) {
   const allowed = longer > 7 ? 2 : longer > 3 ? 1 : 0;
   const typos = Math.abs(typed.length - written.length) > allowed ? Infinity : typosBetween(typed, written);
   if (typos <= allowed) return 0.85 - 0.15 * typos;
-  if (unfinished && typed.length > 4 && written.length > typed.length && typosBetween(typed, written.slice(0, typed.length)) < 2) return 0.5;
+  if (
+    unfinished &&
+    typed.length > 4 &&
+    written.length > typed.length &&
+    typosBetween(typed, written.slice(0, typed.length)) < 2
+  )
+    return 0.5;
   // Words that were run together, here or there.
   const [short, long] = typed.length < written.length ? [typed, written] : [written, typed];
   return short.length > 3 && (long.startsWith(short) || long.endsWith(short)) ? 0.5 : 0;

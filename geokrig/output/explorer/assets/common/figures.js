@@ -28,7 +28,11 @@ function headline(figures) {
 }
 
 function totalsOf({ size, certified, share, target, targetCertified, amended, excluded }) {
-  if (about.unit === "area") return pairs([[say("area"), number(size.value)], [say("target_area"), number(target.value)]]);
+  if (about.unit === "area")
+    return pairs([
+      [say("area"), number(size.value)],
+      [say("target_area"), number(target.value)],
+    ]);
   return pairs([
     [say("share"), withInterval(share, percent)],
     [say("target_certified"), number(targetCertified)],
@@ -42,28 +46,56 @@ function totalsOf({ size, certified, share, target, targetCertified, amended, ex
 // A bar for each label, solid where it is certified and hatched where it is amended.
 // `format` is that of the amounts, if any.
 function labelTable(labels, { palette, chosen, format }) {
-  const [whole, most] = [labels.reduce((sum, { value }) => sum + value, 0), Math.max(...labels.map(({ value }) => value))];
+  const [whole, most] = [
+    labels.reduce((sum, { value }) => sum + value, 0),
+    Math.max(...labels.map(({ value }) => value)),
+  ];
   const hasIntervals = labels.some((label) => intervalOf(label));
-  const lengthsOf = ({ value, certified = 0, amended = 0 }) => ({ solid: certified, hatched: amended, pale: value - certified - amended });
+  const lengthsOf = ({ value, certified = 0, amended = 0 }) => ({
+    solid: certified,
+    hatched: amended,
+    pale: value - certified - amended,
+  });
   const rows = labels.map((label, rank) => {
     const colour = about.palettes[palette][rank];
-    const length = ([kind, amount]) => amount > 1e-4 && el(`span.${kind}`, { style: `width:${(100 * amount) / (most || 1)}%;background:${colour}` });
-    return el(chosen.includes(LETTERS[rank]) ? "tr.chosen" : "tr",
+    const length = ([kind, amount]) =>
+      amount > 1e-4 && el(`span.${kind}`, { style: `width:${(100 * amount) / (most || 1)}%;background:${colour}` });
+    return el(
+      chosen.includes(LETTERS[rank]) ? "tr.chosen" : "tr",
       el("th", { scope: "row" }, chip(LETTERS[rank], colour)),
       el("td.bar", el("div", Object.entries(lengthsOf(label)).map(length))),
       format && el("td", format(label.value)),
       hasIntervals && el("td.note", intervalOf(label)),
-      el("td", percent(label.value / whole)));
+      el("td", percent(label.value / whole)),
+    );
   });
   const kinds = ["solid", "hatched", "pale"].filter((kind) => labels.some((label) => lengthsOf(label)[kind] > 1e-4));
   const heads = [format && say("size"), hasIntervals && say("interval_head"), say("share_head")].filter(Boolean);
   return [
-    el("table.labels", format && el("thead", el("tr", el("td", { colSpan: 2 }), heads.map((head) => el("th", head)))), el("tbody", rows)),
-    kinds.some((kind) => kind !== "pale") && el("p.note.key", kinds.map((kind) => [el(`span.${kind}`), say(`bar_${kind}`)])),
+    el(
+      "table.labels",
+      format &&
+        el(
+          "thead",
+          el(
+            "tr",
+            el("td", { colSpan: 2 }),
+            heads.map((head) => el("th", head)),
+          ),
+        ),
+      el("tbody", rows),
+    ),
+    kinds.some((kind) => kind !== "pale") &&
+      el(
+        "p.note.key",
+        kinds.map((kind) => [el(`span.${kind}`), say(`bar_${kind}`)]),
+      ),
   ];
 }
 
 function energyOf({ energy }) {
   const lines = Object.entries(energy).map(([name, value]) => [say(name), number(value, value < 9.95 ? 1 : 0)]);
-  return lines.length > 0 && el("div.whole", el("h3", say("energy_title")), pairs(lines), el("p.note", say("energy_note")));
+  return (
+    lines.length > 0 && el("div.whole", el("h3", say("energy_title")), pairs(lines), el("p.note", say("energy_note")))
+  );
 }

@@ -34,8 +34,15 @@ class Frame {
   header() {
     const words = say("search");
     const box = el("input", {
-      id: "search", type: "search", placeholder: words, autocomplete: "off", spellcheck: false,
-      role: "combobox", "aria-label": words, "aria-controls": "found", "aria-expanded": false,
+      id: "search",
+      type: "search",
+      placeholder: words,
+      autocomplete: "off",
+      spellcheck: false,
+      role: "combobox",
+      "aria-label": words,
+      "aria-controls": "found",
+      "aria-expanded": false,
     });
     const found = el("ul", { id: "found", role: "listbox", "aria-label": words, hidden: true });
     return el("header", el("h1", about.title), el("div.search", box, found));
@@ -45,31 +52,55 @@ class Frame {
     const { link } = this;
     const button = (id, sign, onclick) => el("button", { id, title: say(id), "aria-label": say(id), onclick }, sign);
     const recolour = ({ target }) => link.change({ palette: target.checked ? "colour-blind" : "standard" });
-    const backgrounds = el("select", { id: "background", onchange: ({ target }) => link.change({ background: target.value || null }) },
+    const backgrounds = el(
+      "select",
+      { id: "background", onchange: ({ target }) => link.change({ background: target.value || null }) },
       el("option", { value: "" }, say("no_background")),
-      Object.keys(about.backgrounds).map((value) => el("option", { value }, say(value))));
-    const options = el("details", { id: "options" },
+      Object.keys(about.backgrounds).map((value) => el("option", { value }, say(value))),
+    );
+    const options = el(
+      "details",
+      { id: "options" },
       el("summary", say("options")),
       el("p.note", { id: "explanation" }),
       el("label", el("input", { type: "checkbox", id: "colour-blind", onchange: recolour }), say("colour_blind")),
       el("label", say("background"), backgrounds),
-      el("p.note", { id: "background-note", role: "status" }));
-    return el("main",
-      el("div.printed", el("canvas", { id: "printed-map" }), el("div.legend", { id: "printed-legend" }), this.printedNotes()),
-      el("div.stage",
+      el("p.note", { id: "background-note", role: "status" }),
+    );
+    return el(
+      "main",
+      el(
+        "div.printed",
+        el("canvas", { id: "printed-map" }),
+        el("div.legend", { id: "printed-legend" }),
+        this.printedNotes(),
+      ),
+      el(
+        "div.stage",
         el("canvas", { id: "map", tabIndex: 0, role: "application", "aria-label": `${say("map")}. ${say("keys")}` }),
         el("div.cross"),
-        el("div.buttons",
+        el(
+          "div.buttons",
           button("zoom_in", "+", () => this.map.scale(1.8)),
           button("zoom_out", "−", () => this.map.scale(1 / 1.8)),
-          button("whole", "⌂", () => this.map.showAll())),
+          button("whole", "⌂", () => this.map.showAll()),
+        ),
         el("div", { id: "tools" }),
         el("span", { id: "attribution" }),
-        el("div", { id: "tip", hidden: true })),
-      el("div", { id: "controls" },
-        el("select", { id: "theme", "aria-label": say("theme"), onchange: ({ target }) => link.change({ theme: target.value }) }),
-        el("details", { id: "display" }, el("summary", say("legend")), el("div.legend", { id: "legend" }), options)),
-      el("footer", el(about.trusted ? "b" : "b.weak", about.verdict[0]), el("span", ` ${about.provenance}`)));
+        el("div", { id: "tip", hidden: true }),
+      ),
+      el(
+        "div",
+        { id: "controls" },
+        el("select", {
+          id: "theme",
+          "aria-label": say("theme"),
+          onchange: ({ target }) => link.change({ theme: target.value }),
+        }),
+        el("details", { id: "display" }, el("summary", say("legend")), el("div.legend", { id: "legend" }), options),
+      ),
+      el("footer", el(about.trusted ? "b" : "b.weak", about.verdict[0]), el("span", ` ${about.provenance}`)),
+    );
   }
 
   side() {
@@ -81,19 +112,28 @@ class Frame {
       const onclick = () => this.setHeight(HEIGHTS[HEIGHTS.indexOf(this.height) + step]);
       return el("button.resize", { id, title: say(id), "aria-label": say(id), onclick }, sign);
     };
-    return el("aside",
-      el("nav",
+    return el(
+      "aside",
+      el(
+        "nav",
         this.tabs.map((tab) => el("button", { id: `tab-${tab}`, onclick: () => open(tab) }, say(tab))),
         resize("lower", "▼", -1),
-        resize("raise", "▲", 1)),
+        resize("raise", "▲", 1),
+      ),
       el("p.verdict.weak", { id: "notice", role: "alert" }),
       el("div", { id: "status", role: "status" }),
-      el("div", { id: "scroller" }, el("div", { id: "labels" }), el("section", { id: "panel" })));
+      el("div", { id: "scroller" }, el("div", { id: "labels" }), el("section", { id: "panel" })),
+    );
   }
 
   // Under the map, so that the first page has them however long the panel is.
   printedNotes() {
-    return el("p.note", el("b", `${about.caution} ${about.verdict[0]} `), about.provenance, el("span", { id: "printed-credit" }));
+    return el(
+      "p.note",
+      el("b", `${about.caution} ${about.verdict[0]} `),
+      about.provenance,
+      el("span", { id: "printed-credit" }),
+    );
   }
 
   setHeight(height) {
@@ -119,7 +159,10 @@ class Frame {
 
   // `themes` have a name and a title, and `theme`, the one that is drawn, a text too.
   showTheme(themes, theme, legend) {
-    fill(byId("theme"), themes.map(({ name, title }) => el("option", { value: name }, title))).value = theme.name;
+    fill(
+      byId("theme"),
+      themes.map(({ name, title }) => el("option", { value: name }, title)),
+    ).value = theme.name;
     fill(byId("legend"), legend);
     byId("explanation").textContent = theme.text;
     byId("colour-blind").checked = this.palette !== "standard";
@@ -170,10 +213,12 @@ function verdictAndLimits(cautions) {
   return [
     el(about.trusted ? "p.verdict.unprinted" : "p.verdict.weak", el("b", about.verdict[0]), ` ${about.verdict[1]}`),
     cautions.map((caution) => el("p.verdict.weak", caution)),
-    el("div.unprinted",
+    el(
+      "div.unprinted",
       el("p.note", about.caution),
       el("details", el("summary", say("limits.title")), el("ul", points)),
       el("details.wide", el("summary", say("keyboard")), el("p", say("keys"))),
-      el("p.note.narrow", about.provenance)),
+      el("p.note.narrow", about.provenance),
+    ),
   ];
 }

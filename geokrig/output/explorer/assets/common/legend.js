@@ -9,7 +9,9 @@ function roundBreaks(values) {
   };
   const [low, high] = [quantile(0.02), quantile(0.98)];
   const least = (Math.max(high - low, 0.02 * high) || 1) / 8;
-  const width = [1, 2, 2.5, 5, 10].map((step) => step * 10 ** Math.floor(Math.log10(least))).find((step) => step >= least);
+  const width = [1, 2, 2.5, 5, 10]
+    .map((step) => step * 10 ** Math.floor(Math.log10(least)))
+    .find((step) => step >= least);
   const first = Math.floor(low / width) + 1;
   const length = Math.max(1, Math.ceil(high / width) - first);
   return Array.from({ length }, (_, at) => Number(((first + at) * width).toPrecision(10)));
@@ -34,11 +36,20 @@ function legendOf({ title, bands, entries, note, marksCertificates, marksAmended
   return [
     el("b", title),
     bands.map(({ name, colours, edge }) =>
-      el("div.band", el("span", name), colours.map((colour, label) => chip(LETTERS[label], colour, edge)))),
-    el("div.entries",
-      [...entries, ...others].map(([colour, name]) => entry(el("span.swatch", { style: `background:${colour}` }), name)),
+      el(
+        "div.band",
+        el("span", name),
+        colours.map((colour, label) => chip(LETTERS[label], colour, edge)),
+      ),
+    ),
+    el(
+      "div.entries",
+      [...entries, ...others].map(([colour, name]) =>
+        entry(el("span.swatch", { style: `background:${colour}` }), name),
+      ),
       marksCertificates && entry(el("span.swatch", "•"), say("has_certificate")),
-      marksAmended && entry(el("span.swatch", "◇"), say("is_amended"))),
+      marksAmended && entry(el("span.swatch", "◇"), say("is_amended")),
+    ),
     note && el("p.note", note),
   ];
 }

@@ -60,7 +60,9 @@ class Lettering {
     const { context } = this;
     const { zoom, width, height } = this.frame;
     const most = 110 / zoom;
-    const metres = [5, 2, 1].map((digit) => digit * 10 ** Math.floor(Math.log10(most))).find((length) => length <= most);
+    const metres = [5, 2, 1]
+      .map((digit) => digit * 10 ** Math.floor(Math.log10(most)))
+      .find((length) => length <= most);
     const [length, left, top] = [metres * zoom, width - 12 - metres * zoom, height - 26];
     this.take([left + length / 2, top + 8], length, 0, 2);
     context.fillStyle = "#fffc";

@@ -57,7 +57,10 @@ class MapView {
     this.fit(this.home);
     const hidden = this.shapes.within([...this.placeAt([0, 0]), ...this.placeAt([offsetWidth, offsetHeight])]);
     if (hidden.length <= 0.02 * this.shapes.count || getComputedStyle(this.cover).position === "static") return;
-    const [beside, under] = [[offsetWidth, 0], [0, offsetHeight]];
+    const [beside, under] = [
+      [offsetWidth, 0],
+      [0, offsetHeight],
+    ];
     const spared = this.zoomFor(this.home, beside) > this.zoomFor(this.home, under) ? beside : under;
     this.fit(this.home, this.zoomFor(this.home, spared));
     this.pan(-spared[0] / 2, -spared[1] / 2);
@@ -140,7 +143,11 @@ class MapView {
   compose(context, frame, picture, { left, top, width, height, zoom }, seen) {
     this.tiles?.draw(context, frame, this.still, this.zoom);
     context.globalAlpha = this.tiles ? 0.75 : 1;
-    context.drawImage(picture, ...frame.toScreen(left, top), ...[width, height].map((side) => (side * frame.zoom) / zoom));
+    context.drawImage(
+      picture,
+      ...frame.toScreen(left, top),
+      ...[width, height].map((side) => (side * frame.zoom) / zoom),
+    );
     context.globalAlpha = 1;
     this.client.label(context, frame, seen);
   }

@@ -64,7 +64,8 @@ function paintPlots(context, plots, frame, { classes, legend, kept, observed, am
   if (specks.length) paintSpecks(context, plots, specks, frame, colours, colourOf);
   const each = (rows, finish) => inBatches(context, plots, rows, frame, radius, finish);
   const edgeOf = (colour) => legend.bands[Math.floor((colour - 2) / LETTERS.length)]?.edge ?? 0;
-  const stroke = (strokeStyle, lineWidth) => lineWidth > 0 && Object.assign(context, { strokeStyle, lineWidth }).stroke();
+  const stroke = (strokeStyle, lineWidth) =>
+    lineWidth > 0 && Object.assign(context, { strokeStyle, lineWidth }).stroke();
   context.lineJoin = "round";
   // Points overlap, so they take turns, and no class covers all the others.
   for (let turn = 0; turn < TURNS; turn++) {
@@ -80,18 +81,32 @@ function paintPlots(context, plots, frame, { classes, legend, kept, observed, am
   }
   groups.forEach((rows, colour) => {
     const width = typical > 4 ? edgeOf(colour) * Math.min(2, typical / 16) : 0;
-    if (width) each(rows.filter((row) => rings[row]), () => stroke(INK, width));
+    if (width)
+      each(
+        rows.filter((row) => rings[row]),
+        () => stroke(INK, width),
+      );
   });
   context.fillStyle = INK;
   if (legend.marksCertificates && typical > 9) {
     const dot = Math.min(2.5, typical / 10);
-    for (const row of groups.slice(2).flat().filter((row) => observed[row] && !amended?.[row])) {
+    for (const row of groups
+      .slice(2)
+      .flat()
+      .filter((row) => observed[row] && !amended?.[row])) {
       context.beginPath();
       context.arc(...frame.toScreen(plots.x[row], plots.y[row]), dot, 0, 2 * Math.PI);
       context.fill();
     }
   }
-  if (amended) paintDiamonds(context, plots, seen.filter((row) => amended[row] && colourOf(row)), frame, Math.max(2.5, Math.min(6, typical / 5)));
+  if (amended)
+    paintDiamonds(
+      context,
+      plots,
+      seen.filter((row) => amended[row] && colourOf(row)),
+      frame,
+      Math.max(2.5, Math.min(6, typical / 5)),
+    );
   return seen;
 }
 
@@ -101,7 +116,14 @@ function paintDiamonds(context, { x, y }, rows, frame, half) {
   for (const row of rows) {
     const [left, top] = frame.toScreen(x[row], y[row]);
     context.beginPath();
-    for (const [across, down] of [[0, -1], [1, 0], [0, 1], [-1, 0], [0, -1]]) context.lineTo(left + across * half, top + down * half);
+    for (const [across, down] of [
+      [0, -1],
+      [1, 0],
+      [0, 1],
+      [-1, 0],
+      [0, -1],
+    ])
+      context.lineTo(left + across * half, top + down * half);
     context.fill();
     context.stroke();
   }

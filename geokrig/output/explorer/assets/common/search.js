@@ -16,7 +16,7 @@ class Finder {
 
   // Index up to `most` more places, and tell whether any are left.
   prepare(most) {
-    for (let next; most-- > 0; ) {
+    for (let next; most-- > 0;) {
       if ((next = this.places.next()).done) return false;
       const place = next.value;
       const { street, ...house } = place.isName ? { street: place.text } : partsOfAddress(place.text);
@@ -32,7 +32,10 @@ class Finder {
     const [name, town] = isName ? [street, ""] : splitAtTown(street);
     const described = (kind) => (word) => {
       if (!vocabulary.has(word)) vocabulary.set(word, vocabulary.size);
-      return { id: vocabulary.get(word), kind: SMALL_WORDS.has(word) ? "small" : (kind ?? (WAY_WORDS.has(word) ? "way" : "name")) };
+      return {
+        id: vocabulary.get(word),
+        kind: SMALL_WORDS.has(word) ? "small" : (kind ?? (WAY_WORDS.has(word) ? "way" : "name")),
+      };
     };
     return [...wordsOf(name).map(described()), ...wordsOf(town).map(described("town"))];
   }
@@ -43,11 +46,16 @@ class Finder {
     const typed = wordsOf(query).slice(0, 24);
     const written = [...this.vocabulary.keys()];
     const isLast = (at) => at === typed.length - 1 && !/\s$/.test(query);
-    const likenesses = typed.map((word, at) => Float32Array.from(written, (other) => likeness(word, other, isLast(at))));
+    const likenesses = typed.map((word, at) =>
+      Float32Array.from(written, (other) => likeness(word, other, isLast(at))),
+    );
     const streets = [...this.streets.values()].map((street) => matchOf(street, typed, likenesses)).filter(Boolean);
     streets.sort((a, b) => b.score - a.score);
     const close = streets.filter(({ score }) => score > streets[0].score - SCORES.margin);
-    const found = close.slice(0, 50 * MOST_FOUND).flatMap(bestHouses).sort((a, b) => b.score - a.score);
+    const found = close
+      .slice(0, 50 * MOST_FOUND)
+      .flatMap(bestHouses)
+      .sort((a, b) => b.score - a.score);
     return {
       places: found.map(({ house }) => house),
       count: found[0]?.isExact ? 0 : close.reduce((sum, { houses }) => sum + houses.length, 0),
@@ -82,9 +90,11 @@ function matchOf({ words, houses }, typed, likenesses) {
     if (partner >= 0) score += WEIGHTS[kind === "name" && isPastStreet ? "town" : kind] * likenesses[partner][id];
     if (kind !== "name" && kind !== "way") return;
     if (partner < 0) [score, isWhole] = [score + SCORES.missed, false];
-    const follows = last >= 0 && partner > last && typed.slice(last + 1, partner).every((word) => SMALL_WORDS.has(word));
+    const follows =
+      last >= 0 && partner > last && typed.slice(last + 1, partner).every((word) => SMALL_WORDS.has(word));
     if (follows) score += SCORES.inOrder;
-    isNamed ||= partner >= 0 && kind === "name" && !isPastStreet && !SYNONYMS.has(typed[partner]) && !isNumber(typed[partner]);
+    isNamed ||=
+      partner >= 0 && kind === "name" && !isPastStreet && !SYNONYMS.has(typed[partner]) && !isNumber(typed[partner]);
     last = partner;
   });
   const spare = typed.filter((word, at) => !used[at] && !SMALL_WORDS.has(word));
@@ -96,7 +106,8 @@ function matchOf({ words, houses }, typed, likenesses) {
 
 // The houses of the number that is asked for, or else homes of the nearest numbers.
 function bestHouses({ score, houses, wanted, suffix }) {
-  const gapTo = ({ low, high }) => (Number.isFinite(low) ? Math.max(0, low - (wanted ?? 0), (wanted ?? 0) - high) : 1e4);
+  const gapTo = ({ low, high }) =>
+    Number.isFinite(low) ? Math.max(0, low - (wanted ?? 0), (wanted ?? 0) - high) : 1e4;
   const ranked = houses.map((house) => {
     const isExact = wanted !== undefined && gapTo(house) === 0;
     // 12-16 has 14, but a plain 14 comes first. 12 bis comes after 12, unless it is asked for.
@@ -104,8 +115,14 @@ function bestHouses({ score, houses, wanted, suffix }) {
     return { house, isExact, wanted, order: (2 * misfit + !house.isHome) * 1e5 + gapTo(house) };
   });
   ranked.sort((a, b) => a.order - b.order);
-  const scored = (each, at) => ({ ...each, score: score + SCORES.house * each.isExact + SCORES.further * at + 0.01 * each.house.isHome });
-  return ranked.slice(0, MOST_FOUND).filter(({ isExact }) => isExact === ranked[0].isExact).map(scored);
+  const scored = (each, at) => ({
+    ...each,
+    score: score + SCORES.house * each.isExact + SCORES.further * at + 0.01 * each.house.isHome,
+  });
+  return ranked
+    .slice(0, MOST_FOUND)
+    .filter(({ isExact }) => isExact === ranked[0].isExact)
+    .map(scored);
 }
 
 // `find` gives for a text a `warning`, a `note`, and `options`: each has a `content`, and is `chosen`.
@@ -128,8 +145,15 @@ function setUpSearch(find) {
   box.oninput = () => {
     const answer = box.value.trim() ? find(box.value) : null;
     [options, active] = [answer?.options ?? [], 0];
-    const items = options.map(({ content }, at) => el("li", { id: `found-${at}`, role: "option", onclick: () => choose(at) }, content));
-    fill(list, answer?.warning && el("li.note.weak", answer.warning), items, answer?.note && el("li.note", answer.note));
+    const items = options.map(({ content }, at) =>
+      el("li", { id: `found-${at}`, role: "option", onclick: () => choose(at) }, content),
+    );
+    fill(
+      list,
+      answer?.warning && el("li.note.weak", answer.warning),
+      items,
+      answer?.note && el("li.note", answer.note),
+    );
     show(Boolean(answer));
   };
   box.onfocus = () => box.select();

@@ -22,7 +22,10 @@ class Tiles {
     const [[firstX, endX], [firstY, endY]] = [span(fromLeft, width), span(fromTop, height)];
     for (let x = firstX; x < endX; x++) {
       for (let y = firstY; y < endY; y++) {
-        const image = this.image(this.address.replace(/\{(.)\}/g, (_, key) => ({ x, y, z })[key]), still);
+        const image = this.image(
+          this.address.replace(/\{(.)\}/g, (_, key) => ({ x, y, z })[key]),
+          still,
+        );
         if (image?.naturalWidth) {
           context.drawImage(image, x * side - fromLeft, y * side - fromTop, side + 0.5, side + 0.5);
         }

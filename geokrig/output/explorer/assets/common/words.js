@@ -46,7 +46,8 @@ function decimal(value) {
 // With a decimal comma or point, whatever the browser's language. NaN if it is no number.
 function typedNumber(text) {
   let plain = text.replace(/[\s%]/g, "").replace("−", "-");
-  if (say("numbers.thousands") === "," && /^-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$/.test(plain)) plain = plain.replaceAll(",", "");
+  if (say("numbers.thousands") === "," && /^-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$/.test(plain))
+    plain = plain.replaceAll(",", "");
   return /^-?(\d+[.,]?\d*|[.,]\d+)$/.test(plain) ? Number(plain.replace(",", ".")) : NaN;
 }
 
@@ -85,5 +86,8 @@ function chip(text, colour, edge = 0) {
 
 // Lines of a name and a value. Those that are false are left out.
 function pairs(lines) {
-  return el("dl", lines.filter(Boolean).map(([name, ...value]) => el("div", el("dt", name), el("dd", value))));
+  return el(
+    "dl",
+    lines.filter(Boolean).map(([name, ...value]) => el("div", el("dt", name), el("dd", value))),
+  );
 }

@@ -24,7 +24,8 @@ function estimateOf(value, draws) {
   if (!draws) return { value };
   const ordered = draws.slice().sort();
   const [low, high] = about.quantileWeights.map((weights) =>
-    weights.reduce((sum, weight, at) => sum + weight * (ordered[at] - ordered[0]), ordered[0]));
+    weights.reduce((sum, weight, at) => sum + weight * (ordered[at] - ordered[0]), ordered[0]),
+  );
   return { value, low: Math.min(low, value), high: Math.max(high, value) };
 }
 
@@ -109,8 +110,15 @@ class Parts {
     const counted = (letters) => {
       const ranks = this.classesIn(letters).map((name) => about.classes.indexOf(name));
       const sumOf = (values, start = 0) => ranks.reduce((sum, rank) => sum + values[start + rank], 0);
-      const draws = drawn && Float64Array.from(about.quantileWeights[0], (_, draw) => sumOf(sure) + sumOf(drawn, draw * LETTERS.length));
-      return { ...estimateOf(sumOf(amounts), draws), certified: sumOf(certified), amended: this.sum("amounts", letters, changed), draws };
+      const draws =
+        drawn &&
+        Float64Array.from(about.quantileWeights[0], (_, draw) => sumOf(sure) + sumOf(drawn, draw * LETTERS.length));
+      return {
+        ...estimateOf(sumOf(amounts), draws),
+        certified: sumOf(certified),
+        amended: this.sum("amounts", letters, changed),
+        draws,
+      };
     };
     const [size, target] = [counted(LETTERS), counted(chosen)];
     const share = target.value / size.value;
@@ -144,7 +152,9 @@ class Question {
     const { parts } = this;
     const kept = new Uint8Array(parts.plotCount);
     for (const part of rows) kept[parts.plot[part]] = 1;
-    const [size, target] = [LETTERS, this.labels].map((letters) => parts.byPlot(parts.columns("amounts", letters), rows));
+    const [size, target] = [LETTERS, this.labels].map((letters) =>
+      parts.byPlot(parts.columns("amounts", letters), rows),
+    );
     const isLived = (plot) => kept[plot] && (about.unit === "area" || size[plot] >= about.fewestDwellings);
     // As in the worklist, whose order settles ties.
     const tie = once(() => parts.data.plots.rank.map((rank) => (Number.isNaN(rank) ? parts.plotCount : rank)));
@@ -163,7 +173,12 @@ class Question {
       for (const [role, estimate] of Object.entries(applies ? recorded : {})) Object.assign(figures[role], estimate);
       return figures;
     };
-    return { rows, plots: once(() => this.ofPlots(rows)), figures: once(() => figuresOf(true)), estimates: once(() => figuresOf(false)) };
+    return {
+      rows,
+      plots: once(() => this.ofPlots(rows)),
+      figures: once(() => figuresOf(true)),
+      estimates: once(() => figuresOf(false)),
+    };
   }
 
   remembered(key, make) {
@@ -179,7 +194,8 @@ class Question {
   within(selection) {
     if (selection.isEmpty) return this.remembered("all", () => this.scope(this.rows, about.recorded?.territory));
     if (selection.onlyZone >= 0) return this.zone(selection.onlyZone);
-    if (this.selected?.selection !== selection) this.selected = { selection, ...this.scope(this.keep(selection.parts())) };
+    if (this.selected?.selection !== selection)
+      this.selected = { selection, ...this.scope(this.keep(selection.parts())) };
     return this.selected;
   }
 

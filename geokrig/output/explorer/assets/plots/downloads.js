@@ -23,19 +23,28 @@ function plotsCsv({ data, parts, fields, question }, { rows, plots: plotsOf }) {
     const sums = parts.byPlot(columns, rows);
     return (plot) => sums[plot];
   };
-  const byLabel = (suffix) => about.classes.filter((name) => name.length === 1).map((name) => [name.toLowerCase() + suffix, summed(parts.columns("amounts", name))]);
-  const counts = about.unit === "area"
-    ? [[`${set}_area_m2`, (plot) => target[plot]], ...byLabel("_area_m2"), ["label", (plot) => LETTERS[plots.label[plot]]], ["n_certs", (plot) => plots.n_certs[plot]]]
-    : [
-        [`${set}_dwellings`, (plot) => target[plot]],
-        [`${set}_certified`, summed(parts.columns("certified", question.labels))],
-        ["n_dwellings", (plot) => size[plot]],
-        ["n_certified", summed(parts.columns("certified", LETTERS))],
-        ...byLabel("_dwellings"),
-        ...(plots.amended ? ["n_amended", "n_excluded"] : []).map((name) => [name, summed([data.parts[name]])]),
-        ["basis", (plot) => basisOf(plots, plot)],
-        ["best_label", (plot) => isLived(plot) && LETTERS[plots.label[plot]]],
-      ];
+  const byLabel = (suffix) =>
+    about.classes
+      .filter((name) => name.length === 1)
+      .map((name) => [name.toLowerCase() + suffix, summed(parts.columns("amounts", name))]);
+  const counts =
+    about.unit === "area"
+      ? [
+          [`${set}_area_m2`, (plot) => target[plot]],
+          ...byLabel("_area_m2"),
+          ["label", (plot) => LETTERS[plots.label[plot]]],
+          ["n_certs", (plot) => plots.n_certs[plot]],
+        ]
+      : [
+          [`${set}_dwellings`, (plot) => target[plot]],
+          [`${set}_certified`, summed(parts.columns("certified", question.labels))],
+          ["n_dwellings", (plot) => size[plot]],
+          ["n_certified", summed(parts.columns("certified", LETTERS))],
+          ...byLabel("_dwellings"),
+          ...(plots.amended ? ["n_amended", "n_excluded"] : []).map((name) => [name, summed([data.parts[name]])]),
+          ["basis", (plot) => basisOf(plots, plot)],
+          ["best_label", (plot) => isLived(plot) && LETTERS[plots.label[plot]]],
+        ];
   const columns = new Map([
     ["rank", (plot, at) => isLived(plot) && at + 1],
     ["address", (plot) => plots.address[plot]],
@@ -52,7 +61,9 @@ function plotsCsv({ data, parts, fields, question }, { rows, plots: plotsOf }) {
     let name = field.isUsers ? field.column : field.key;
     while (columns.has(name)) name += "_input";
     const read = field.reader();
-    columns.set(name, (plot) => [...new Set(partsOn.get(plot).map(read))].filter((value) => (value ?? "") !== "").join("; "));
+    columns.set(name, (plot) =>
+      [...new Set(partsOn.get(plot).map(read))].filter((value) => (value ?? "") !== "").join("; "),
+    );
   }
   const cells = [...columns.values()];
   const lines = [[...columns.keys()], ...listed.map((plot, at) => cells.map((cell) => cell(plot, at)))];
@@ -83,16 +94,28 @@ function downloadsOf(page, name, scope, area) {
     ];
     const { polygons, misfits } = fittedOutline(drawn, area.parts(), data.parts);
     warning.textContent = misfits ? say("misfits", { count: number(misfits) }) : "";
-    download(`${name}.geojson`, "application/geo+json", outlineGeoJson(polygons, { name, labels: question.labels, where }));
+    download(
+      `${name}.geojson`,
+      "application/geo+json",
+      outlineGeoJson(polygons, { name, labels: question.labels, where }),
+    );
   };
   const button = (id, onclick) => el("button.plain", { id, onclick }, say(id));
-  return el("div.unprinted",
-    el("div.actions",
+  return el(
+    "div.unprinted",
+    el(
+      "div.actions",
       button("csv", () => download(`${name}.csv`, "text/csv", plotsCsv(page, scope))),
       area && about.plane.onEarth && button("geojson", saveOutline),
-      button("print", () => print())),
+      button("print", () => print()),
+    ),
     warning,
-    (area || where) && el("details", el("summary", say("again")),
-      el("p", say(area ? "again_outline" : "again_territory", { letters: question.labels })),
-      where && [el("p", say("again_where")), el("code", { id: "where" }, where)]));
+    (area || where) &&
+      el(
+        "details",
+        el("summary", say("again")),
+        el("p", say(area ? "again_outline" : "again_territory", { letters: question.labels })),
+        where && [el("p", say("again_where")), el("code", { id: "where" }, where)],
+      ),
+  );
 }

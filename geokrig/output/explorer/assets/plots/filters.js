@@ -19,7 +19,10 @@ function filterFields(parts) {
   });
   const size = quoted(about.filters.size);
   const amountIn = (labels) => {
-    const sum = `(${parts.classesIn(labels).map((name) => quoted(about.filters.amounts[name])).join(" + ")})`;
+    const sum = `(${parts
+      .classesIn(labels)
+      .map((name) => quoted(about.filters.amounts[name]))
+      .join(" + ")})`;
     return about.unit === "area" ? `${sum} * ${size}` : sum;
   };
   // Rounded, or a third of 3 dwellings would fall on either side of a bound.
@@ -34,8 +37,16 @@ function filterFields(parts) {
   });
   return [
     ...packed.filter((field) => !field.isUsers),
-    ofPlots("target", (target) => target, (target) => target),
-    ofPlots("share", (target, whole) => (100 * target) / whole, (target) => `100.0 * ${target} / ${size}`),
+    ofPlots(
+      "target",
+      (target) => target,
+      (target) => target,
+    ),
+    ofPlots(
+      "share",
+      (target, whole) => (100 * target) / whole,
+      (target) => `100.0 * ${target} / ${size}`,
+    ),
     ...packed.filter((field) => field.isUsers),
   ];
 }
@@ -74,7 +85,10 @@ class Filter {
   sql(labels) {
     const conditions = this.conditions.flatMap(({ field, ticked, bounds }) => {
       const column = field.sql(labels);
-      if (!field.names) return bounds.flatMap((bound, end) => (Number.isFinite(bound) ? `${column} ${end ? "<=" : ">="} ${bound}` : []));
+      if (!field.names)
+        return bounds.flatMap((bound, end) =>
+          Number.isFinite(bound) ? `${column} ${end ? "<=" : ">="} ${bound}` : [],
+        );
       const listed = `${column} IN (${ticked.map((value) => `'${value.replaceAll("'", "''")}'`).join(", ")})`;
       return ticked.includes("") ? `(${listed} OR ${column} IS NULL)` : listed;
     });
@@ -84,8 +98,14 @@ class Filter {
   words() {
     const described = this.conditions.map(({ field, ticked, bounds }) => {
       const [low, high] = bounds.map(decimal);
-      const range = bounds.every(Number.isFinite) ? say("units.range", { low, high }) : Number.isFinite(bounds[0]) ? `≥ ${low}` : `≤ ${high}`;
-      const value = field.names ? [...new Set(ticked.map((each) => field.names[field.choices().indexOf(each)] ?? each))].join(", ") : range;
+      const range = bounds.every(Number.isFinite)
+        ? say("units.range", { low, high })
+        : Number.isFinite(bounds[0])
+          ? `≥ ${low}`
+          : `≤ ${high}`;
+      const value = field.names
+        ? [...new Set(ticked.map((each) => field.names[field.choices().indexOf(each)] ?? each))].join(", ")
+        : range;
       return say("pair", { name: field.title(), value });
     });
     return described.join(" · ");
@@ -96,21 +116,37 @@ class FilterForm {
   constructor(fields, link) {
     this.link = link;
     this.groups = fields.map((field) => ({ field, title: el(field.isUsers ? "summary" : "legend"), inputs: [] }));
-    const [ours, theirs] = [false, true].map((isUsers) => this.groups.filter(({ field }) => Boolean(field.isUsers) === isUsers));
-    const boxOf = (group) => (group.box = el(group.field.isUsers ? "details" : "fieldset", group.title, group.field.names ? this.ticks(group) : this.range(group)));
-    this.element = el("form", { onsubmit: () => false },
+    const [ours, theirs] = [false, true].map((isUsers) =>
+      this.groups.filter(({ field }) => Boolean(field.isUsers) === isUsers),
+    );
+    const boxOf = (group) =>
+      (group.box = el(
+        group.field.isUsers ? "details" : "fieldset",
+        group.title,
+        group.field.names ? this.ticks(group) : this.range(group),
+      ));
+    this.element = el(
+      "form",
+      { onsubmit: () => false },
       el("p.note", say("filter_text")),
       ours.map(boxOf),
-      theirs.length > 0 && [el("h3", say("own_columns")), theirs.map(boxOf)]);
+      theirs.length > 0 && [el("h3", say("own_columns")), theirs.map(boxOf)],
+    );
   }
 
   ticks({ field, inputs }) {
     const name = `is.${field.key}`;
     const valuesOf = new Map(); // several codes may have one name, and then share a box
-    field.choices().forEach((value, at) => valuesOf.set(field.names[at], [...(valuesOf.get(field.names[at]) ?? []), value]));
-    const onchange = () => this.link.change({ [name]: [...valuesOf.values()].filter((_, at) => inputs[at].checked).flat() });
+    field
+      .choices()
+      .forEach((value, at) => valuesOf.set(field.names[at], [...(valuesOf.get(field.names[at]) ?? []), value]));
+    const onchange = () =>
+      this.link.change({ [name]: [...valuesOf.values()].filter((_, at) => inputs[at].checked).flat() });
     inputs.push(...[...valuesOf.values()].map(([value]) => el("input", { type: "checkbox", name, value, onchange })));
-    return el("div.ticks", [...valuesOf.keys()].map((words, at) => el("label", inputs[at], words)));
+    return el(
+      "div.ticks",
+      [...valuesOf.keys()].map((words, at) => el("label", inputs[at], words)),
+    );
   }
 
   // Not of the type "number", which drops a decimal comma in some browsers and reads 0,5 as 5.
@@ -120,8 +156,17 @@ class FilterForm {
       target.setAttribute("aria-invalid", Number.isNaN(value) && target.value.trim() !== "");
       this.link.change({ [target.name]: Number.isNaN(value) ? null : String(value) }, target.name);
     };
-    inputs.push(...["min", "max"].map((end) => el("input", { name: `${end}.${field.key}`, inputMode: "decimal", autocomplete: "off", oninput })));
-    return el("div.range", el("label", say("from"), inputs[0]), el("label", say("to"), inputs[1]), el("p.note.weak", say("not_a_number")));
+    inputs.push(
+      ...["min", "max"].map((end) =>
+        el("input", { name: `${end}.${field.key}`, inputMode: "decimal", autocomplete: "off", oninput }),
+      ),
+    );
+    return el(
+      "div.range",
+      el("label", say("from"), inputs[0]),
+      el("label", say("to"), inputs[1]),
+      el("p.note.weak", say("not_a_number")),
+    );
   }
 
   // Show what the link says, and leave alone what is being typed.

@@ -54,7 +54,11 @@ class Explorer {
     const kind = ["plot", "zone"].find((each) => link.get(each) !== null);
     const row = kind ? keys[kind].row(link.get(kind)) : -1;
     this.sheet = row < 0 ? null : { kind, row };
-    const unknown = [...(kind && row < 0 ? [link.get(kind)] : []), ...this.selection.unknown, ...this.question.filter.unknown];
+    const unknown = [
+      ...(kind && row < 0 ? [link.get(kind)] : []),
+      ...this.selection.unknown,
+      ...this.question.filter.unknown,
+    ];
     byId("notice").textContent = unknown.length ? say("unknown_link", { names: unknown.join(", ") }) : "";
 
     if (hasArrived) this.tools.active = null;

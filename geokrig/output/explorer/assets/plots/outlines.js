@@ -21,7 +21,14 @@ function partsInPolygon({ longitude, latitude }, [shell, ...holes]) {
   const [west, south, east, north] = boxAround(shell);
   return rowsWhere(longitude.length, (part) => {
     const [x, y] = [longitude[part], latitude[part]];
-    return x >= west && x <= east && y >= south && y <= north && ringHolds(shell, x, y) && !holes.some((hole) => ringHolds(hole, x, y));
+    return (
+      x >= west &&
+      x <= east &&
+      y >= south &&
+      y <= north &&
+      ringHolds(shell, x, y) &&
+      !holes.some((hole) => ringHolds(hole, x, y))
+    );
   });
 }
 
@@ -33,12 +40,21 @@ function signedArea(ring) {
   }, 0);
 }
 
-const squareAround = ([x, y], half) => [[x - half, y - half], [x + half, y - half], [x + half, y + half], [x - half, y + half]];
+const squareAround = ([x, y], half) => [
+  [x - half, y - half],
+  [x + half, y - half],
+  [x + half, y + half],
+  [x - half, y + half],
+];
 
 // A plot's or a zone's polygons, in degrees.
 function polygonsOf(shapes, row) {
   const point = [shapes.x[row], shapes.y[row]];
-  const rings = shapes.rings[row] ? shapes.ringsOf(row) : point.every(Number.isFinite) ? [squareAround(point, POINT_PLOT)] : [];
+  const rings = shapes.rings[row]
+    ? shapes.ringsOf(row)
+    : point.every(Number.isFinite)
+      ? [squareAround(point, POINT_PLOT)]
+      : [];
   const polygons = [];
   for (const ring of rings.filter((each) => each.length > 2 && signedArea(each))) {
     const inDegrees = ring.map((corner) => toDegrees(corner, 7));
@@ -55,11 +71,14 @@ function polygonsOf(shapes, row) {
 function fittedOutline(polygons, wanted, table) {
   const isWanted = new Set(wanted);
   const pointOf = (part) => [table.longitude[part], table.latitude[part]];
-  const pinhole = (part) => squareAround(pointOf(part), PINHOLE).map((corner) => corner.map((angle) => Number(angle.toFixed(9))));
+  const pinhole = (part) =>
+    squareAround(pointOf(part), PINHOLE).map((corner) => corner.map((angle) => Number(angle.toFixed(9))));
   const heldBy = (some) => some.flatMap((polygon) => [...partsInPolygon(table, polygon)]);
   const isStray = (part) => !isWanted.has(part);
   const pierced = polygons.map((polygon) => [...polygon, ...heldBy([polygon]).filter(isStray).map(pinhole)]);
   const held = new Set(heldBy(pierced));
-  const islands = [...wanted].filter((part) => !held.has(part) && pointOf(part).every(Number.isFinite)).map((part) => [pinhole(part)]);
+  const islands = [...wanted]
+    .filter((part) => !held.has(part) && pointOf(part).every(Number.isFinite))
+    .map((part) => [pinhole(part)]);
   return { polygons: [...pierced, ...islands], misfits: new Set(heldBy(islands).filter(isStray)).size };
 }

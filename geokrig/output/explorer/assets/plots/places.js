@@ -14,7 +14,10 @@ class Places {
   badge(row) {
     const [label, basis, { palette }] = [this.plots.label[row], this.plots.basis[row], this.page.frame];
     const band = about.themes[0].legends[palette].bands[basis];
-    const badge = label < 0 || basis < 0 ? el("span.chip", "–") : chip(LETTERS[label], (band?.colours ?? about.palettes[palette])[label], band?.edge);
+    const badge =
+      label < 0 || basis < 0
+        ? el("span.chip", "–")
+        : chip(LETTERS[label], (band?.colours ?? about.palettes[palette])[label], band?.edge);
     badge.classList.toggle("amended", Boolean(this.plots.amended?.[row]));
     return badge;
   }
@@ -23,12 +26,19 @@ class Places {
     const { address, short, nearby, id } = this.plots;
     const shortened = (at) => [...address[at]].slice(0, short[at]).join("");
     if (address[row]) return shortened(row);
-    return Number.isNaN(nearby[row]) ? say("plot", { id: id[row] }) : say("near", { address: shortened(row + nearby[row]) });
+    return Number.isNaN(nearby[row])
+      ? say("plot", { id: id[row] })
+      : say("near", { address: shortened(row + nearby[row]) });
   }
 
   line(row, name = this.name(row)) {
     const { id, zone, basis, amended } = this.plots;
-    const under = [name !== say("plot", { id: id[row] }) && id[row], this.data.zones?.name[zone[row]], basis[row] < 0 && say("no_dwelling"), amended?.[row] && say("is_amended")];
+    const under = [
+      name !== say("plot", { id: id[row] }) && id[row],
+      this.data.zones?.name[zone[row]],
+      basis[row] < 0 && say("no_dwelling"),
+      amended?.[row] && say("is_amended"),
+    ];
     return [this.badge(row), el("span.grow", el("span", name), el("small", under.filter(Boolean).join(" · ")))];
   }
 
@@ -37,15 +47,22 @@ class Places {
     const items = rows.map((row, at) => {
       const figure = el("b", about.unit === "area" ? number(amounts[row]) : dwellings(amounts[row]));
       const onclick = () => this.page.open("plot", row);
-      return el("li", el("button", { id: `plot-${row}`, onclick }, el("span.pin", String(at + 1)), this.line(row), figure));
+      return el(
+        "li",
+        el("button", { id: `plot-${row}`, onclick }, el("span.pin", String(at + 1)), this.line(row), figure),
+      );
     });
     return rows.length ? [el("p.heads", say(`target_${about.unit}`)), el("ol.rows", items)] : el("p", say("no_plot"));
   }
 
   *searched() {
     const { plots, others, zones } = this.data;
-    for (const [row, text] of zones?.name.entries() ?? []) yield { kind: "zone", row, text, isName: true, isHome: true };
-    for (const [texts, plotOf] of [[plots.address, (at) => at], [others.address, (at) => others.plot[at]]]) {
+    for (const [row, text] of zones?.name.entries() ?? [])
+      yield { kind: "zone", row, text, isName: true, isHome: true };
+    for (const [texts, plotOf] of [
+      [plots.address, (at) => at],
+      [others.address, (at) => others.plot[at]],
+    ]) {
       for (const [at, text] of texts.entries()) {
         const row = plotOf(at);
         if (text) yield { kind: "plot", row, text, isHome: plots.basis[row] >= 0 };
@@ -57,11 +74,13 @@ class Places {
   byIdentifier(query) {
     const [typed, { id }] = [query.trim().toLowerCase(), this.plots];
     const words = wordsOf(query).slice(0, 12);
-    const pattern = words.join("").length > 2 && new RegExp(words.join("[\\W_]*0*") + (words.some(isNumber) ? "(?!\\d)" : ""), "i");
+    const pattern =
+      words.join("").length > 2 && new RegExp(words.join("[\\W_]*0*") + (words.some(isNumber) ? "(?!\\d)" : ""), "i");
     const [whole, partial] = [[], []];
     id.forEach((each, row) => {
       if (each.length === typed.length && each.toLowerCase() === typed) whole.push({ kind: "plot", row });
-      else if (pattern && (pattern.test(each) || each.toLowerCase().includes(typed))) partial.push({ kind: "plot", row });
+      else if (pattern && (pattern.test(each) || each.toLowerCase().includes(typed)))
+        partial.push({ kind: "plot", row });
     });
     return [whole, partial];
   }

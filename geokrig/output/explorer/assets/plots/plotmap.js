@@ -15,7 +15,8 @@ class PlotMap {
     if (ofZones) paintZones(context, zones, frame, style);
     const seen = ofZones ? [] : paintPlots(context, plots, frame, style);
     const borders = (this.borders = zones?.within(frame.box) ?? []);
-    if (ofZones || borders.length <= 150) outline(context, zones, borders, frame, [["#2f4f8fb0", borders.length > 20 ? 0.8 : 1.3]]);
+    if (ofZones || borders.length <= 150)
+      outline(context, zones, borders, frame, [["#2f4f8fb0", borders.length > 20 ? 0.8 : 1.3]]);
     return seen;
   }
 
@@ -23,7 +24,8 @@ class PlotMap {
   highlight(context, frame) {
     const { layers, selection, sheet } = this.page;
     const radius = pointRadius(layers.plot, frame) + 2;
-    const stroke = (kind, rows, ...strokes) => outline(context, layers[kind], rows, frame, strokes, kind === "plot" ? radius : 0);
+    const stroke = (kind, rows, ...strokes) =>
+      outline(context, layers[kind], rows, frame, strokes, kind === "plot" ? radius : 0);
     const mark = (kind, rows, colour) => stroke(kind, rows, ["#fff", 6], [colour, 3]);
     if (sheet) stroke(sheet.kind, [sheet.row], [HALO, 14]);
     mark("zone", selection.zones, BLUE);
@@ -40,11 +42,20 @@ class PlotMap {
     this.highlight(context, frame);
     const lettering = new Lettering(context, frame);
     lettering.scaleBar();
-    [...this.page.pinned.entries()].reverse().forEach(([at, row]) => lettering.pin(at + 1, data.plots.x[row], data.plots.y[row]));
+    [...this.page.pinned.entries()]
+      .reverse()
+      .forEach(([at, row]) => lettering.pin(at + 1, data.plots.x[row], data.plots.y[row]));
     for (const row of question.rankedZones().slice(0, 2000)) {
       const figure = theme.ofZones && this.zoneFigure(row);
       const text = figure ? `${data.zones.name[row]} · ${figure}` : data.zones.name[row];
-      lettering.write(text, data.zones.x[row], data.zones.y[row], this.borders.length > 20 ? "600 10px" : "600 13px", 0, theme.ofZones ? 2 : 4);
+      lettering.write(
+        text,
+        data.zones.x[row],
+        data.zones.y[row],
+        this.borders.length > 20 ? "600 10px" : "600 13px",
+        0,
+        theme.ofZones ? 2 : 4,
+      );
     }
     if (!theme.ofZones && !this.page.map.tiles && frame.zoom > 0.3) lettering.streets(data.streets);
     if (frame.zoom > 2) lettering.houseNumbers(data.plots, seen);
@@ -87,10 +98,18 @@ class PlotMap {
     byId("map").style.cursor = isOnHandle ? "move" : row < 0 ? "" : "pointer";
     if (row < 0) return frame.showTip(spot);
     const [{ names, bands }, shade] = [style.legend, style.classes[row]];
-    let value = bands.length && shade >= 0 ? `${names[shade]} · ${bands[Math.floor(shade / LETTERS.length)].name}` : names.at(shade);
+    let value =
+      bands.length && shade >= 0
+        ? `${names[shade]} · ${bands[Math.floor(shade / LETTERS.length)].name}`
+        : names.at(shade);
     if (kind === "zone" && shade >= 0) value = this.zoneFigure(row);
     if (kind === "plot" && style.amended?.[row] && !(bands.length && shade >= 0)) value += ` · ${say("is_amended")}`;
     if (style.kept && !style.kept[row]) value = say("left_out");
-    frame.showTip(spot, el("b", kind === "zone" ? this.page.data.zones.name[row] : this.page.places.name(row)), el("br"), value);
+    frame.showTip(
+      spot,
+      el("b", kind === "zone" ? this.page.data.zones.name[row] : this.page.places.name(row)),
+      el("br"),
+      value,
+    );
   }
 }

@@ -3,7 +3,15 @@
 class Tools {
   // `page` is the Explorer.
   constructor(page) {
-    Object.assign(this, { page, active: null, draft: [], dragged: null, pointer: null, drawings: 0, closedAt: -Infinity });
+    Object.assign(this, {
+      page,
+      active: null,
+      draft: [],
+      dragged: null,
+      pointer: null,
+      drawings: 0,
+      closedAt: -Infinity,
+    });
   }
 
   // The perimeters in the map's metres. The one that is being drawn is last.
@@ -28,7 +36,12 @@ class Tools {
     const button = (id, onclick, disabled = false) => el("button", { id, onclick, disabled }, say(id));
     const done = button("done", () => this.choose(null));
     const content = {
-      draw: () => [el("p", say("draw_hint")), button("undo", () => this.undo(), !this.draft.length), button("cancel", () => this.cancel()), done],
+      draw: () => [
+        el("p", say("draw_hint")),
+        button("undo", () => this.undo(), !this.draft.length),
+        button("cancel", () => this.cancel()),
+        done,
+      ],
       pick: () => [el("p", say(this.page.theme.ofZones ? "pick_zones_hint" : "pick_plots_hint")), done],
       null: () => [button("draw", () => this.choose("draw")), button("pick", () => this.choose("pick"))],
     }[this.active]();
@@ -73,16 +86,26 @@ class Tools {
 
   // Each corner, and the middle of each edge that is long enough to be split.
   handles(zoom) {
-    return this.rings.flatMap((ring, at) => ring.flatMap((corner, index) => {
-      const next = ring[(index + 1) % ring.length];
-      const middle = { at, index: index + 1, isNew: true, place: corner.map((value, axis) => (value + next[axis]) / 2) };
-      const isLong = Math.hypot(next[0] - corner[0], next[1] - corner[1]) * zoom > 60;
-      return [{ at, index, isNew: false, place: corner }, ...(isLong ? [middle] : [])];
-    }));
+    return this.rings.flatMap((ring, at) =>
+      ring.flatMap((corner, index) => {
+        const next = ring[(index + 1) % ring.length];
+        const middle = {
+          at,
+          index: index + 1,
+          isNew: true,
+          place: corner.map((value, axis) => (value + next[axis]) / 2),
+        };
+        const isLong = Math.hypot(next[0] - corner[0], next[1] - corner[1]) * zoom > 60;
+        return [{ at, index, isNew: false, place: corner }, ...(isLong ? [middle] : [])];
+      }),
+    );
   }
 
   handleAt([x, y], reach) {
-    return !this.active && this.handles(this.page.map.zoom).find(({ place }) => Math.hypot(place[0] - x, place[1] - y) < reach);
+    return (
+      !this.active &&
+      this.handles(this.page.map.zoom).find(({ place }) => Math.hypot(place[0] - x, place[1] - y) < reach)
+    );
   }
 
   // A corner that is dropped on its neighbour is deleted, and so is a perimeter left with two.
@@ -101,7 +124,12 @@ class Tools {
       this.dragged = null;
       if (isClick) return this.page.map.refresh();
       const [x, y] = ring[index];
-      if ([ring.at(index - 1), ring[(index + 1) % ring.length]].some((other) => Math.hypot(other[0] - x, other[1] - y) < reach)) ring.splice(index, 1);
+      if (
+        [ring.at(index - 1), ring[(index + 1) % ring.length]].some(
+          (other) => Math.hypot(other[0] - x, other[1] - y) < reach,
+        )
+      )
+        ring.splice(index, 1);
       const rings = [...this.page.selection.perimeters];
       rings[at] = ring.map((corner) => toDegrees(corner));
       this.page.link.change({ perimeter: rings.filter((each) => each.length > 2).map(ringText) });
@@ -120,9 +148,17 @@ class Tools {
       for (const corner of ring) context.lineTo(...frame.toScreen(...corner));
       context.closePath();
       Object.assign(context, { fillStyle: `${BLUE}14` }).fill();
-      for (const [strokeStyle, lineWidth] of [["#fff", 6], [BLUE, 3]]) Object.assign(context, { strokeStyle, lineWidth }).stroke();
+      for (const [strokeStyle, lineWidth] of [
+        ["#fff", 6],
+        [BLUE, 3],
+      ])
+        Object.assign(context, { strokeStyle, lineWidth }).stroke();
     }
-    const handles = isDrawing ? this.draft.map((place) => ({ place })) : withHandles && !this.active ? this.handles(frame.zoom) : [];
+    const handles = isDrawing
+      ? this.draft.map((place) => ({ place }))
+      : withHandles && !this.active
+        ? this.handles(frame.zoom)
+        : [];
     for (const { place, isNew } of handles) {
       context.beginPath();
       context.arc(...frame.toScreen(...place), isNew ? 3.5 : 5.5, 0, 2 * Math.PI);

@@ -10,7 +10,9 @@ class ZonesPage {
     this.link = new Link((hasArrived) => this.update(hasArrived));
     this.frame = new Frame(this.link, ["summary", "zones"], this.shapes, this);
     this.map = this.frame.map;
-    this.finder = new Finder(about.zones.map(({ name }, row) => ({ row, text: name, isName: true, isHome: true })).values());
+    this.finder = new Finder(
+      about.zones.map(({ name }, row) => ({ row, text: name, isName: true, isHome: true })).values(),
+    );
     setUpSearch((query) => this.find(query));
     document.onkeydown = ({ key }) => {
       if (key === "Escape") this.link.change({ zone: null });
@@ -47,7 +49,10 @@ class ZonesPage {
     const labels = figures.labels.map((label) => ({ ...label, certified: 0 }));
     return [
       headline(figures),
-      pairs([[say("share"), withInterval(figures.share, percent)], [say("size"), withInterval(figures.size)]]),
+      pairs([
+        [say("share"), withInterval(figures.share, percent)],
+        [say("size"), withInterval(figures.size)],
+      ]),
       labels.length > 0 && el("div.whole", el("h3", say("by_labels_dwellings")), labelTable(labels, style)),
       energyOf(figures),
     ];
@@ -55,7 +60,12 @@ class ZonesPage {
 
   summary() {
     const kinds = about.kinds.map(({ title, rows }) =>
-      el("div.whole", el("h3", title), pairs(rows.map(({ name, figures }) => [name, figures ? withInterval(figures.target) : say("masked")]))));
+      el(
+        "div.whole",
+        el("h3", title),
+        pairs(rows.map(({ name, figures }) => [name, figures ? withInterval(figures.target) : say("masked")])),
+      ),
+    );
     return [
       el("h2", say("territory")),
       this.figuresOf(about.territory),
@@ -70,22 +80,34 @@ class ZonesPage {
     const items = about.ranked.map((row) => {
       const { name, figures } = about.zones[row];
       const [figure, range] = figures ? leadOf(figures) : [];
-      return el("li", el("button", { id: `zone-${row}`, onclick: () => this.open(row) },
-        el("span.grow", name), figure && el("b", figure), el("small.interval", figures ? range && `(${range})` : say("masked"))));
+      return el(
+        "li",
+        el(
+          "button",
+          { id: `zone-${row}`, onclick: () => this.open(row) },
+          el("span.grow", name),
+          figure && el("b", figure),
+          el("small.interval", figures ? range && `(${range})` : say("masked")),
+        ),
+      );
     });
     return [el("p.note", say("zones_text")), el("p.heads", say("target_dwellings")), el("ol.rows", items)];
   }
 
   sheet({ name, figures }) {
     const back = el("button.link", { id: "back", onclick: () => this.link.change({ zone: null }) }, `‹ ${say("back")}`);
-    return [el("div.sheet-bar.unprinted", back), el("h2", name), figures ? this.figuresOf(figures) : [el("p.lead", say("masked")), el("p", about.rule)]];
+    return [
+      el("div.sheet-bar.unprinted", back),
+      el("h2", name),
+      figures ? this.figuresOf(figures) : [el("p.lead", say("masked")), el("p", about.rule)],
+    ];
   }
 
   find(query) {
-    const options = this.finder.find(query).places.slice(0, MOST_FOUND).map(({ row, text }) => ({
-      content: el("span.grow", el("span", text)),
-      chosen: () => this.open(row),
-    }));
+    const options = this.finder
+      .find(query)
+      .places.slice(0, MOST_FOUND)
+      .map(({ row, text }) => ({ content: el("span.grow", el("span", text)), chosen: () => this.open(row) }));
     return { options, note: !options.length && say("nothing") };
   }
 
@@ -103,7 +125,11 @@ class ZonesPage {
   }
 
   label(context, frame, seen) {
-    if (this.row >= 0) outline(context, this.shapes, [this.row], frame, [["#fff", 6], [INK, 3]]);
+    if (this.row >= 0)
+      outline(context, this.shapes, [this.row], frame, [
+        ["#fff", 6],
+        [INK, 3],
+      ]);
     const lettering = new Lettering(context, frame);
     lettering.scaleBar();
     for (const row of about.ranked.slice(0, 2000)) {
