@@ -136,6 +136,7 @@ class ExportMap(EngineAlgorithm):
         atlas, counts = self.parameterAsBoolean(parameters, "ATLAS", context), ZoneCounts()
         if atlas and result.has_zones and result.counts_any_labels:
             counts = self._count_zones(result, labels, parameters, context, feedback)
+        is_whole = self.parameterAsExtent(parameters, "EXTENT", context, crs).isEmpty()
         request = Request(
             result,
             chosen,
@@ -144,7 +145,9 @@ class ExportMap(EngineAlgorithm):
             title=self.parameterAsString(parameters, "TITLE", context).strip(),
             credit=self.parameterAsString(parameters, "CREDIT", context).strip(),
             crs=crs,
-            extent=self.parameterAsExtent(parameters, "EXTENT", context, crs),
+            extent=None
+            if is_whole
+            else self.parameterAsExtentGeometry(parameters, "EXTENT", context, crs),
             background=self.parameterAsLayerList(parameters, "BACKGROUND", context),
             atlas=atlas,
             zone_counts=counts,

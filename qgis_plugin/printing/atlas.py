@@ -26,7 +26,17 @@ from ..words.maps import Language
 from .captions import DOT, Texts
 from .layout import MAP_BOTTOM, MAP_TOP, PANEL, PANEL_WIDTH, Page, width_of
 from .sheets import Sheet
-from .styling import INK, MOST_LABELS, MUTED, RING, outline, text_format, write_on
+from .styling import (
+    INK,
+    MOST_LABELS,
+    MUTED,
+    RING,
+    RULE,
+    outline,
+    text_format,
+    write_on,
+    zone_outline,
+)
 
 CURRENT = "$id = @atlas_featureid"
 LOCATOR_HEIGHT = 34
@@ -48,8 +58,9 @@ class Atlas:
             sheet.id: say("atlas.named", name=sheet.name, page=page)
             for page, sheet in enumerate(sheets, start=2)
         }
-        here = "@map_id = 'Sheet: Locator' AND " + CURRENT
-        zones.setRenderer(_rules({"": outline(0.3), here: outline(0.3, INK)}))
+        locator = "@map_id = 'Sheet: Locator'"
+        fills = {"": "0,0,0,0", locator: RULE, f"{locator} AND {CURRENT}": INK}
+        zones.setRenderer(_rules({rule: zone_outline(0.3, fill) for rule, fill in fills.items()}))
         if len(sheets) <= MOST_LABELS:
             write_on(zones, f"if(@map_id = 'Map', {self._look_up('names', named, '$id')}, NULL)")
 
@@ -81,7 +92,7 @@ class Atlas:
         around = to_map.transformBoundingBox(self.zones.extent())
         built = whole.scaled(1.5)  # zones may reach far beyond it
         for sheet in self.sheets:
-            built.combineExtentWith(sheet.home.boundingBox().buffered(200))
+            built.combineExtentWith(sheet.homes[0].point.boundingBox().buffered(200))
         around = around.intersect(built).scaled(1.05)
         box = (PANEL, MAP_TOP, PANEL_WIDTH, LOCATOR_HEIGHT)
         page.add_map("Locator", [self.zones], crs, around, box)
@@ -143,7 +154,7 @@ class Atlas:
 
     def _mask(self) -> QgsVectorLayer:
         """Return a layer that pales all that lies outside the sheet's zone."""
-        mask, pale = self.zones.clone(), outline(0.5, "255,255,255,170")
+        mask, pale = self.zones.clone(), zone_outline(0.5, "255,255,255,170")
         mask.setLabelsEnabled(False)
         mask.setRenderer(QgsInvertedPolygonRenderer(_rules({CURRENT: pale})))
         self.layers.append(mask)

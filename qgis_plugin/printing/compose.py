@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransform,
+    QgsGeometry,
     QgsMapLayer,
     QgsPrintLayout,
     QgsProcessingException,
@@ -41,7 +42,7 @@ class Request:
     title: str
     credit: str
     crs: QgsCoordinateReferenceSystem
-    extent: QgsRectangle  # empty for the whole
+    extent: QgsGeometry | None  # in that CRS, if only a part is asked for
     background: Sequence[QgsMapLayer]
     atlas: bool
     zone_counts: ZoneCounts
@@ -55,8 +56,9 @@ def compose(request: Request, project: QgsProject) -> tuple[QgsPrintLayout, list
     """The layout, named for its title, and the layers of its own that it draws."""
     result, theme, say, crs = request.result, request.theme, request.say, request.crs
     layer = _printable_layer(request)
-    extent = request.extent
-    if extent.isEmpty():
+    if request.extent is not None:
+        extent = request.extent.boundingBox()
+    else:
         extent = QgsCoordinateTransform(layer.crs(), crs, project).transformBoundingBox(
             main_extent(layer)
         )
@@ -122,17 +124,20 @@ def _atlas(
 ) -> Atlas:
     result, say, crs = request.result, request.say, request.crs
     plots = read_plots(layer, result.counts_dwellings, crs, project, say)
-    if not request.extent.isEmpty():
-        plots = [plot for plot in plots if request.extent.contains(plot.point.asPoint())]
-    if not any(plot.is_listed for plot in plots):
+    asked = [
+        plot for plot in plots if request.extent is None or request.extent.contains(plot.point)
+    ]
+    if not any(plot.is_listed for plot in asked):
         raise QgsProcessingException(
             tr("The atlas would show no estimate. Change the extent, or the layer's filter.")
         )
     sheets: list = []
     if result.has_zones:
         zones, sheets = zone_sheets(result, plots, crs, project, say, request.zone_counts)
+        ids = {plot.id for plot in asked}
+        sheets = [sheet for sheet in sheets if any(home.id in ids for home in sheet.homes)]
     if not sheets:
-        zones, sheets = grid_sheets(plots, result.counts_dwellings, crs, say)
+        zones, sheets = grid_sheets(asked, result.counts_dwellings, crs, say)
     return Atlas(layout, zones, sheets, say)
 
 
@@ -141,8 +146,10 @@ def _facts(
 ) -> str:
     """Return the figures of the plots in the user's extent, or else of all, and those left out."""
     say, to_plots = request.say, QgsCoordinateTransform(request.crs, plots.crs(), project)
-    if not request.extent.isEmpty():
-        return _figures(request, plots, holds(to_plots.transformBoundingBox(request.extent)))
+    if request.extent is not None:
+        extent = QgsGeometry(request.extent)
+        extent.transform(to_plots)
+        return _figures(request, plots, holds(extent))
     outside = count_outside(plots, to_plots.transformBoundingBox(frame))
     left_out = [say("map.left_out", count=say.number(outside))] if outside else []
     return DOT.join([_figures(request, plots, "TRUE"), *left_out])

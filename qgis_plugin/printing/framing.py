@@ -5,6 +5,7 @@ from __future__ import annotations
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransform,
+    QgsGeometry,
     QgsProject,
     QgsRectangle,
     QgsVectorLayer,
@@ -53,9 +54,9 @@ def count(layer: QgsVectorLayer, condition: str) -> int:
     return int(total(layer, f"if({condition}, 1, 0)"))
 
 
-def holds(extent: QgsRectangle) -> str:
-    """Return the condition that a shape's inner point lies in a rectangle."""
-    return f"intersects(point_on_surface($geometry), geom_from_wkt('{extent.asWktPolygon()}'))"
+def holds(extent: QgsGeometry) -> str:
+    """Return the condition that a shape's inner point lies in an extent."""
+    return f"intersects(point_on_surface($geometry), geom_from_wkt('{extent.asWkt()}'))"
 
 
 def count_outside(layer: QgsVectorLayer, extent: QgsRectangle) -> int:

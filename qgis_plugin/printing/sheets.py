@@ -7,6 +7,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Callable
 from urllib.parse import quote
 
@@ -58,8 +59,13 @@ class Sheet:
     id: int
     name: str
     figures: str
-    home: QgsGeometry  # a point on one of its plots
-    top: Sequence[Plot]
+    homes: Sequence[Plot]  # in the order of the worklist
+
+    @cached_property
+    def top(self) -> list[Plot]:
+        """The plots to list: those with most in the target labels, if they have any."""
+        some = (plot for plot in self.homes if plot.expected > 0)
+        return sorted(some, key=lambda plot: -plot.expected)[:LISTED]
 
 
 def read_plots(
@@ -124,7 +130,7 @@ def zone_sheets(
             name = str((field and zone[field]) or say("zones.unnamed", number=number))
             row = counts.zones[number - 1] if counts.zones else _stored_figures(zone, zones, say)
             figures = _zone_figures(row, result.counts_dwellings, say)
-            sheets.append(_sheet(zone.id(), " ".join(name.split()), figures, held))
+            sheets.append(Sheet(zone.id(), " ".join(name.split()), figures, held))
     return zones, sheets
 
 
@@ -157,7 +163,7 @@ def grid_sheets(
         )
         name = say("atlas.square", name=f"{row + 1}-{column + 1}")
         if listed := [plot for plot in held if plot.is_listed]:
-            sheets.append(_sheet(number, name, _sums(held, counted, say), listed))
+            sheets.append(Sheet(number, name, _sums(held, counted, say), listed))
     # A virtual layer is saved whole in the project, which a layer in memory is not. Its query
     # holds only numbers.
     columns = "column1 AS id, ST_GeomFromText(column2) AS shape"
@@ -165,12 +171,6 @@ def grid_sheets(
     grid = QgsVectorLayer(f"?query={quote(query)}&uid=id&geometry=shape", "Grid", "virtual")
     grid.setCrs(crs)
     return grid, sheets
-
-
-def _sheet(number: int, name: str, figures: str, homes: Sequence[Plot]) -> Sheet:
-    """Return a sheet that lists the homes with most in the target labels, if they have any."""
-    top = sorted((plot for plot in homes if plot.expected > 0), key=lambda plot: -plot.expected)
-    return Sheet(number, name, figures, homes[0].point, top[:LISTED])
 
 
 def _reader(

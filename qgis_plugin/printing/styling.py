@@ -6,8 +6,10 @@ from qgis.core import (
     QgsExpression,
     QgsFillSymbol,
     QgsPalLayerSettings,
+    QgsProperty,
     QgsRuleBasedRenderer,
     QgsSingleSymbolRenderer,
+    QgsSymbolLayer,
     QgsTextBackgroundSettings,
     QgsTextBufferSettings,
     QgsTextFormat,
@@ -23,7 +25,7 @@ from ..words.maps import Language
 
 INK, MUTED, RULE = "#1f2933", "#52606d", "#cbd2d9"
 RING = "#00b8d4"  # of listed plots: in no theme, and unlike the edge of a certified plot
-MOST_LABELS = 60
+MOST_LABELS, MOST_RINGS = 60, 12
 OBSERVED = f'"{columns.N_CERTS}"'  # in the filter of the rule that puts dots on plots
 
 
@@ -97,8 +99,18 @@ def outline(width: float, inside: str = "0,0,0,0", colour: str = INK) -> QgsFill
     return QgsFillSymbol.createSimple(look)
 
 
+def zone_outline(width: float, inside: str = "0,0,0,0") -> QgsFillSymbol:
+    """Return an outline that is left off a zone dissolved from plots: it would hide the map."""
+    symbol = outline(width, inside)
+    symbol.symbolLayer(0).setDataDefinedProperty(
+        QgsSymbolLayer.Property.PropertyStrokeStyle,
+        QgsProperty.fromExpression(f"if(num_rings($geometry) > {MOST_RINGS}, 'no', 'solid')"),
+    )
+    return symbol
+
+
 def outline_zones(zones: QgsVectorLayer, name: str) -> None:
-    zones.setRenderer(QgsSingleSymbolRenderer(outline(0.25)))
+    zones.setRenderer(QgsSingleSymbolRenderer(zone_outline(0.25)))
     if name:
         write_on(zones, QgsExpression.quotedColumnRef(name))
 

@@ -250,6 +250,19 @@ def test_a_stray_plot_is_left_outside_the_frame_and_counted(qgis, reference, tex
     assert ENGLISH("map.left_out", count=1) in text_of(tmp_path / "map.pdf")
 
 
+def test_an_extent_has_its_own_figures_and_calls_no_plot_outlying(
+    qgis, reference, text_of, tmp_path
+):
+    plots = gpd.read_file(reference / "epc.gpkg", layer="plots")
+    points = plots.representative_point().to_crs(4326)
+    (west, east), (south, north) = points.x.quantile([0.3, 0.7]), points.y.quantile([0.3, 0.7])
+    extent, pdf = f"{west},{east},{south},{north} [EPSG:4326]", tmp_path / "map.pdf"
+    qgis.run("exportmap", INPUT=reference / "epc.gpkg", THEME=5, EXTENT=extent, OUTPUT=pdf)
+    inside = plots[points.x.between(west, east) & points.y.between(south, north)]
+    assert f"Expected in F or G: {inside.fg_dwellings.sum():.0f} " in text_of(pdf)
+    assert not re.search("beyond the frame|90% interval", text_of(pdf))
+
+
 def test_a_layer_that_is_no_prediction_is_refused(qgis, inputs, tmp_path):
     message = qgis.error("exportmap", INPUT=inputs["PLOTS"], OUTPUT=tmp_path / "map.pdf")
     assert "is not a prediction" in message

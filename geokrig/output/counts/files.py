@@ -1,6 +1,6 @@
 """A count as a CSV file, a workbook, or a styled layer of a GeoPackage."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -82,7 +82,7 @@ def _styles(found: Count, table: pd.DataFrame, say: Language) -> list[Style]:
     first = found.zones.shape[1] - 1
     renamed = dict(zip(found.zones.columns.drop(found.zones.geometry.name), table, strict=False))
     title = renamed.get(places.name_column(found.zones))
-    groups = _groups(table.iloc[:, first : first + found.keys.shape[1]])
+    groups = _groups(table.iloc[:, first : first + found.keys.shape[1]], say)
     drawn = found.figures.dropna(axis=1, how="all")
     for labels in reversed(found.sets):
         for column in (share_name(labels), dwellings_name(labels), area_share_name(labels)):
@@ -94,11 +94,11 @@ def _styles(found: Count, table: pd.DataFrame, say: Language) -> list[Style]:
             rules = class_rules(replace(classes, breaks=breaks, percent=factor > 1), "", say.code)
             if found.masked is not None:
                 rules[-1] = replace(rules[-1], name=say("map.masked"))
-            for group, only in groups.items():
+            for (group, in_words), only in groups.items():
                 styles.append(
                     Style(
                         f"{column} {group}".strip(),
-                        f"{aliases[column]} {group}".strip(),
+                        f"{aliases[column]} {in_words}".strip(),
                         [replace(rule, filter=rule.filter + only) for rule in rules],
                         title if isinstance(title, str) and not only else None,
                     )
@@ -106,15 +106,22 @@ def _styles(found: Count, table: pd.DataFrame, say: Language) -> list[Style]:
     return styles
 
 
-def _groups(keys: pd.DataFrame) -> Mapping[str, str]:
-    """Return the names of the commonest groups, each with the end of a filter that keeps it."""
+def _groups(keys: pd.DataFrame, say: Language) -> Mapping[tuple[str, str], str]:
+    """Map the commonest groups, as codes and in words, to the end of a filter that keeps each."""
     if not keys.shape[1]:
-        return {"": ""}
+        return {("", ""): ""}
     commonest = keys.value_counts(dropna=False).index[:MOST_STYLED_GROUPS].to_frame(index=False)
+    rows, worded = (
+        list(each.itertuples(index=False)) for each in (commonest, words.translated(commonest, say))
+    )
     return {
-        f"({', '.join(map(str, values))})": "".join(map(_equality, keys.columns, values))
-        for values in commonest.itertuples(index=False)
+        (_listed(values), _listed(texts)): "".join(map(_equality, keys.columns, values))
+        for values, texts in zip(rows, worded, strict=True)
     }
+
+
+def _listed(values: Iterable[object]) -> str:
+    return f"({', '.join(map(str, values))})"
 
 
 def _equality(column: str, value: object) -> str:

@@ -201,7 +201,10 @@ def _by_label(build: _Expressions, palette: Palette, shares: Sequence[str]) -> s
         f'<th bgcolor="{colour}" style="color:{text_colour(colour)}" width="30">{letter}</th>'
         for letter, colour in zip(LETTERS, palette.colours, strict=True)
     )
-    cells = (f"""'<td align="center">' || {build.percent(name)} || '</td>'""" for name in shares)
+    cells = (
+        f"""'<td align="center" style="white-space:nowrap">' || {build.percent(name)} || '</td>'"""
+        for name in shares
+    )
     return f"'{_TABLE}<tr>{heads}</tr><tr>' || {' || '.join(cells)} || '</tr></table>'"
 
 
