@@ -21,7 +21,9 @@ from geokrig.output.maps.legend import theme_legend
 from geokrig.output.report import figures
 from geokrig.output.view import read_view
 from geokrig.simulated.town import make_town
+from tests.output.explorer import conftest as browser
 
+page = browser.page
 SAY = load_language("en")
 
 
@@ -87,7 +89,7 @@ def read_in_qgis(app, parameters):
 
 @pytest.mark.parametrize(("letters", "is_amended"), [("FG", False), ("EFG", True)])
 def test_every_output_gives_the_figures_of_a_count(
-    qgis, estimated, tmp_path, monkeypatch, letters, is_amended
+    qgis, page, estimated, tmp_path, monkeypatch, letters, is_amended
 ):
     monkeypatch.setattr(figures, "_DPI", 20)
     result, path, name = estimated, tmp_path / "epc.gpkg", letters.lower()
@@ -122,6 +124,13 @@ def test_every_output_gives_the_figures_of_a_count(
     assert f"{figure(whole)} dwellings are expected to be rated {words}" in report
     for zone, row in zones.iterrows():
         assert f"{zone} {figure(row)} ({span(row)}) {SAY.percent(row[f'{name}_share'])}" in report
+
+    result.explore(tmp_path / "explorer.html")
+    cards = page.open(tmp_path / "explorer.html").texts(".card b, .card i")
+    assert cards == [figure(whole), f"90% interval: {span(whole)}"]
+    assert set(page.tap("#tab-zones").texts("#panel li")) == {
+        f"{zone}{figure(row)}({span(row)})" for zone, row in zones.iterrows()
+    }
 
     result.worklist(tmp_path / "list.xlsx")
     book = pd.read_excel(tmp_path / "list.xlsx", None)

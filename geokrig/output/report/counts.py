@@ -57,6 +57,8 @@ class Sums(Protocol):
 def by_label(view: View) -> list[Html]:
     """Tabulate the territory's dwellings from A to G, or its living area if it has no parts."""
     say, stock, colours = view.say, view.stock, view.palette.colours
+    if stock is None and view.counts_dwellings:  # whose shares of area would seem to contradict it
+        return [tag("h2", say("labels.title")), tag("p", say("labels.again"))]
     if stock is None:
         shares = [by_area(view.plots, name) for name in PROBABILITIES]
         rows = list(zip(_chips(view), _bars(shares, colours, say), strict=True))

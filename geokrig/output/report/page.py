@@ -22,7 +22,8 @@ _ANNEX_THEMES = ("reliability", "consumption", "uncertainty")
 
 def write_report(path: Path, view: View, issues: pd.DataFrame | None) -> None:
     say, facts, figures = view.say, view.facts, Figures(view)
-    # A map cannot be cut by a page. So the large ones come first, where pages begin.
+    # A map cannot be cut by a page. So the large ones come first, where pages begin, and
+    # the others last, where they keep the credits company.
     findings = [
         priorities.first_plots(view, figures),
         counts.by_zone(view, figures),
@@ -34,15 +35,15 @@ def write_report(path: Path, view: View, issues: pd.DataFrame | None) -> None:
     annex = [
         [*trust.method(say), *(tag("p", note) for note in view.imputation_notes())],
         trust.checks(facts, view.labels),
+        counts.sampling(view),
+        priorities.trial(view),
+        influences(facts),
+        trust.inputs(facts, issues, view.plots["label"].isna().sum()),
         *(
             [tag("h2", say(f"titles.{theme}")), figures.theme(theme)]
             for theme in _ANNEX_THEMES
             if theme in view.themes
         ),
-        counts.sampling(view),
-        priorities.trial(view),
-        influences(facts),
-        trust.inputs(facts, issues, view.plots["label"].isna().sum()),
     ]
     write_page(path, facts, first_page(view, figures.theme(view.themes[0])), findings, annex)
 
@@ -56,16 +57,16 @@ def write_page(
 ) -> None:
     """Write a report from its first page and its sections, less the empty ones.
 
-    The limits and the credits close the annex.
+    The annex gains the limits after its first section, and ends with the credits.
     """
     say = facts.say
     credits = ". ".join([*facts.provenance(), *facts.credits()]) + say("report.method")
-    closing = tag("section.closing", *trust.limits(say), tag("footer", credits))
+    annex = [*annex[:1], trust.limits(say), *annex[1:]]
     heading = tag("h1", say("report.annex"))
     body = [
         first,
         tag("main", *_sections(findings)),
-        tag("aside", heading, *_sections(annex), closing, id="annex"),
+        tag("aside", heading, *_sections(annex), tag("footer", credits), id="annex"),
     ]
     styles = files(__package__).joinpath("report.css").read_text(encoding="utf-8")
     html = page(facts.title or say("report.title"), say.code, "img-src data:", styles, body)

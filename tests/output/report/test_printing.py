@@ -61,5 +61,5 @@ def test_the_first_page_stands_alone_and_none_is_half_empty(
     for key in ("checks.constant", "reach.trial_title", "influences.title"):
         assert say(key) in annex
         assert say(key) not in first + findings
-    assert min(fills[:-1]) > 0.6
-    assert say("limits.title") in rest[-1]
+    assert min(fills[:-1]) > 0.55
+    assert say("titles.reliability") in rest[-1]

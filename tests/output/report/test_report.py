@@ -128,7 +128,7 @@ def test_dwellings_lead_with_their_interval_their_guesses_and_their_list(
         in " ".join(page.text.split())
     )
     assert "25% of all dwellings are not counted" in page.text
-    first_zones, listed, reached, zones, _, tried, *_ = page.tables
+    first_zones, listed, reached, zones, tried, *_ = page.tables
     assert first_zones == zones
     ranked = counted.dropna(subset="fg_dwellings").sort_values("fg_dwellings", ascending=False)
     assert [row[1][-5:] for row in listed] == ranked.plot_id[:20].tolist()
