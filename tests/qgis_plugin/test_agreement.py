@@ -133,7 +133,7 @@ def test_every_output_gives_the_figures_of_a_count(
     }
 
     result.worklist(tmp_path / "list.xlsx")
-    book = pd.read_excel(tmp_path / "list.xlsx", None)
+    book = pd.read_excel(tmp_path / "list.xlsx", None, engine="openpyxl")
     rows, head = book["Plots"], f"Dwellings expected in {words}"
     for sheet in ("Plots", "Zones"):
         sums = book[sheet].groupby("Zone")[[head, "Dwellings"]].sum().loc[zones.index]

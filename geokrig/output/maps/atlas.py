@@ -155,7 +155,7 @@ def _zone_sheet(
     heads, rows = plot_table(view, top, ("rank", "place", "size", "certified", "target"))
     caution = " ".join([say("atlas.caution"), *view.imputation_notes(NOTABLE_IMPUTED_SHARE)[:1]])
     caution = view.facts.advised(caution, "worklist")
-    y = paper.add_table(_SIDE, y, (6, 44, -16, -19, -14), heads, rows)
+    y = paper.add_table(_SIDE, y, (6, 41, -14, -24, -14), heads, rows)
     y = paper.paragraph(_SIDE, y + 1.5, caution, 7, color=MUTED)
     paper.add_legend(_SIDE, y + 3, legend, marks, columns=2)
     paper.add_footer(view.facts)
