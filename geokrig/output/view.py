@@ -87,7 +87,7 @@ class View:
             counts = {name for name, column in PLOTS.items() if column.since > 1}
             plots = plots.drop(columns=counts - {"address", "information"}, errors="ignore")
         view = cls(
-            _with_derived_columns(plots, labels),
+            with_derived_columns(plots, labels),
             np.arange(len(plots)),
             None,
             facts,
@@ -231,7 +231,7 @@ class View:
     def members(self) -> np.ndarray:
         """A (2, n) array of the positions of a zone and of a plot in it, small zones first.
 
-        A plot on a border is listed where its largest building counts.
+        A plot on a border goes with its largest building.
         """
         if self.zones is None:
             return np.empty((2, 0), int)
@@ -241,29 +241,6 @@ class View:
         points[self.stock.plot] = np.nan  # only the plots with no building go by their own point
         pairs = np.c_[places.members(shapes, points, self.plots.crs), self.stock.plots_by_zone()]
         return places.small_zones_first(shapes.to_numpy(), pairs)
-
-    def plots_in_zones(self, *, once: bool = False) -> pd.DataFrame:
-        """Return what each `plot` has in each `zone`, under the columns of `plots`.
-
-        So a zone's rows add up to its figures. Zone -1 has what lies in none. Where zones overlap,
-        `once` keeps a building for the smallest. Plots come as in `order`, and unlisted ones last.
-        """
-        if self.stock is None or self.stock.members is None or self.zones is None:
-            zone, plot = _pairs(self.members, len(self.plots), once)
-            rows = pd.DataFrame(self.plots.iloc[plot]).assign(plot=plot, zone=zone)
-        else:
-            held = self.stock.members.tocoo()
-            pairs = places.small_zones_first(
-                self.zones.geometry.to_numpy(), np.array([held.row, held.col])
-            )
-            own = self.stock.by_plot_and_zone(*_pairs(pairs, len(self.stock.plot), once))
-            whole = pd.DataFrame(self.plots.iloc[own["plot"]]).reset_index(drop=True)
-            rows = _with_derived_columns(whole.assign(**own), self.labels)
-        ranks = pd.Series(np.arange(len(self.order)) + 1.0, self.order)
-        rows["rank"] = ranks.reindex(rows["plot"]).to_numpy()
-        rows["expected"] = ranking.expected_amounts(rows, self.labels)
-        rows = rows.dropna(subset="expected")
-        return rows.sort_values(["rank", "expected"], ascending=[True, False], ignore_index=True)
 
     @cached_property
     def zone_of(self) -> np.ndarray:
@@ -396,7 +373,7 @@ def cautions(facts: Facts, plots: pd.DataFrame) -> list[str]:
         "no_emissions": not labels_only and lacks_emissions(plots, facts.scale),
     }
     edited = [facts.say("count.edited_note")] * (EDITED in facts.run)
-    edited += [facts.say("count.amended_note")] * ("n_amended" in facts.run)
+    edited += [facts.say("count.amended_note")] * facts.is_amended
     return [facts.say(f"report.{key}") for key, due in called_for.items() if due] + edited
 
 
@@ -420,24 +397,14 @@ def read_view(source: Source, **options: str | None) -> View:
     return view
 
 
-def _with_derived_columns(plots: pd.DataFrame, labels: LabelSet) -> pd.DataFrame:
+def with_derived_columns(plots: pd.DataFrame, labels: LabelSet) -> pd.DataFrame:
+    """Add to some plots the labels' share of their dwellings, and their reliability."""
     if {dwellings_name(labels), "n_dwellings"} <= set(plots):
         share = (plots[dwellings_name(labels)] / plots["n_dwellings"]).round(9).clip(0, 1)
         plots[share_name(labels)] = share.mask(themes.is_unlived(plots))
     if set(plots) >= reliability.NEEDED:
         plots["reliability"] = reliability.reliability(plots)
     return plots
-
-
-def _pairs(members: np.ndarray, count: int, once: bool) -> np.ndarray:
-    """Complete (2, n) pairs of a zone and an item with zone -1 for the items that have none.
-
-    With `once`, an item keeps only its first zone.
-    """
-    if once:
-        members = members[:, np.unique(members[1], return_index=True)[1]]
-    outside = np.setdiff1d(np.arange(count), members[1])
-    return np.c_[members, np.array([np.full(len(outside), -1), outside])]
 
 
 def _meeting(columns: Attributes | None, where: str | None, count: int) -> np.ndarray:

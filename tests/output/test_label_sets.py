@@ -21,6 +21,7 @@ from geokrig.jobs.map import map_result
 from geokrig.jobs.report import report_result
 from geokrig.jobs.worklist import write_worklist
 from geokrig.labels.letters import LabelSet
+from geokrig.output.border_plots import plots_in_zones
 from geokrig.output.language import load_language
 from geokrig.output.maps.atlas import with_squares
 from geokrig.output.report import figures
@@ -140,7 +141,7 @@ def test_a_bad_question_is_refused_and_writes_nothing(stored, tmp_path, options,
 
 def test_a_plot_on_a_border_has_one_zone_and_counts_on_both_sides(predicted, stored):
     view = read_view(stored)
-    shared = view.plots_in_zones()
+    shared = plots_in_zones(view)
     assert shared["plot"].duplicated().any()
     assert len(set(view.members[1])) == view.members.shape[1]
     expected = counted(predicted, "EFG").efg_dwellings.tolist()
@@ -148,6 +149,17 @@ def test_a_plot_on_a_border_has_one_zone_and_counts_on_both_sides(predicted, sto
     squares = with_squares(read_view(replace(stored, zones=None)), None).zones
     assert squares.efg_dwellings.sum() == pytest.approx(sum(expected))
     assert (squares.efg_dwellings_q95 > squares.efg_dwellings).any()
+
+
+def test_a_workbook_counts_each_building_once_where_zones_overlap_or_lack(stored, tmp_path):
+    west, middle, _ = stored.zones.geometry
+    shapes = [west.union(middle), west]
+    zones = gpd.GeoDataFrame({"name": ["Both", "West"]}, geometry=shapes, crs=stored.zones.crs)
+    write_worklist(replace(stored, zones=zones), tmp_path / "list.xlsx", language="en")
+    rows = pd.read_excel(tmp_path / "list.xlsx", engine="openpyxl").fillna({"Zone": "None"})
+    sums = rows.groupby("Zone")["Dwellings expected in E, F or G"].sum()
+    expected = stored.zones.eval("e_dwellings + f_dwellings + g_dwellings")
+    assert sums[["West", "Both", "None"]].tolist() == pytest.approx(expected.tolist(), abs=1e-3)
 
 
 def test_the_reports_tables_are_counts(predicted, stored, tmp_path):

@@ -15,6 +15,7 @@ from matplotlib.patches import Rectangle
 from geokrig.colours import INK
 from geokrig.columns.table import dwellings_name, share_name
 from geokrig.errors import InputError, warn
+from geokrig.output.border_plots import plots_in_zones
 from geokrig.output.maps.canvas import Frame, fit, visible
 from geokrig.output.maps.extent import Extent
 from geokrig.output.maps.legend import Legend, theme_legend
@@ -78,7 +79,7 @@ def write_atlas(path: Path, scene: Scene, theme: str, extent: Extent | None = No
     """
     view = scene.view
     assert view.zones is not None
-    rows = view.plots_in_zones()
+    rows = plots_in_zones(view)
     zone, plot = rows[["zone", "plot"]].to_numpy().T
     order = zone_order(view.zones, view.labels)
     order = order[np.isin(order, zone)]
@@ -133,7 +134,7 @@ def _overview(
 def _zone_sheet(
     paper: Paper, scene: Scene, theme: str, legend: Legend, plots: pd.DataFrame, page: str
 ) -> None:
-    """Draw the sheet of one zone, from its rows of `View.plots_in_zones`."""
+    """Draw the sheet of one zone, from its rows of `plots_in_zones`."""
     view, say = scene.view, scene.view.say
     assert view.zones is not None
     row, listed = plots["zone"].iloc[0], plots.dropna(subset="rank")

@@ -22,8 +22,8 @@ _ANNEX_THEMES = ("reliability", "consumption", "uncertainty")
 
 def write_report(path: Path, view: View, issues: pd.DataFrame | None) -> None:
     say, facts, figures = view.say, view.facts, Figures(view)
-    # A map cannot be cut by a page. So the large ones come first, where pages begin, and
-    # the others last, where they keep the credits company.
+    # A map cannot be cut by a page. So the large ones come first, where pages begin, and the
+    # others last, so that the credits are never alone on a page.
     findings = [
         priorities.first_plots(view, figures),
         counts.by_zone(view, figures),

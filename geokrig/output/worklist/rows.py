@@ -22,6 +22,7 @@ from geokrig.columns.table import (
 from geokrig.counting.selection import Attributes
 from geokrig.files.values import trimmed
 from geokrig.labels.letters import LabelSet
+from geokrig.output.border_plots import plots_in_zones
 from geokrig.output.counts.table import attributes
 from geokrig.output.layers.arrow import free_name
 from geokrig.output.layers.tables import write_spreadsheet_csv
@@ -85,7 +86,7 @@ def reader_rows(view: View, top: int | None = None) -> pd.DataFrame:
     A plot on a border has a row on each side. The whole list ends with a row for each zone's
     plots that probably have no dwelling, whose index is -1.
     """
-    every = view.plots_in_zones(once=True).set_index("plot")
+    every = plots_in_zones(view, once=True).set_index("plot")
     every = every[sizes(every) > 0]
     table = every[every["rank"] <= (top or np.inf)]
     if (top or np.inf) >= len(view.order) and view.counts_dwellings:
