@@ -90,7 +90,7 @@ def _sampler(term: Term, count: int, random: np.random.Generator) -> Sampler:
     if term.is_white:  # which averages out over a grain
         return lambda *_: None
     if term.profile == Profile.EXPONENTIAL:
-        return _by_random_binning(term.scale, random)
+        return _by_random_binning(term.scale, term.cloud.points[0], random)
     key = random.integers(2**63, dtype=np.uint64)
     if term.profile == Profile.NUGGET:
 
@@ -127,19 +127,25 @@ def _averaged(field: Callable[[np.ndarray], np.ndarray]) -> Sampler:
     return add
 
 
-def _by_random_binning(scale: np.ndarray, random: np.random.Generator) -> Sampler:
+def _by_random_binning(
+    scale: np.ndarray, origin: np.ndarray, random: np.random.Generator
+) -> Sampler:
     """Return the sampler of an exponential kernel (Rahimi and Recht's random binning).
 
     Two points share a cell of a grid whose pitches are Gamma(2) with the chance exp(−‖h‖₁). Over
     random rotations of d axes, ‖h‖₁ is close to ‖h‖₂ times d Γ(d/2) / (√π Γ((d + 1)/2)).
+
+    The grids start from `origin`, a point of the data. From the map's own, thousands of cells
+    away, the last digits of a length, which differ between machines, would move every cell.
     """
     d = len(scale)
     stretch = d * np.exp(gammaln(d / 2) - gammaln((d + 1) / 2)) / np.sqrt(np.pi)
     strata = random.permuted(np.tile(np.arange(GRIDS), (d, 1)), axis=1).T
     pitches = stretch * gammaincinv(2, (strata + 0.5) / GRIDS)
     rotations = np.linalg.qr(random.standard_normal((GRIDS, d, d)))[0]
-    shifts = random.random((GRIDS, d, 1))
-    grids = np.concatenate([rotations * scale / pitches[:, :, None], shifts], axis=2)
+    slopes = rotations * scale / pitches[:, :, None]
+    shifts = random.random((GRIDS, d, 1)) - slopes @ origin[:, None]
+    grids = np.concatenate([slopes, shifts], axis=2)
     key = random.integers(2**63, dtype=np.uint64)
 
     def add(term: Term, rows: np.ndarray, out: np.ndarray) -> None:

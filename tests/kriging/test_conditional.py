@@ -58,3 +58,15 @@ def test_a_targets_draws_do_not_depend_on_the_other_targets(case):
     )
     assert few == pytest.approx(every[some], abs=2e-3)
     assert abs(ErrorDraws(system, 64, (4,)).predict(targets, 400)[1] - every).mean() > 0.3
+
+
+def test_the_last_digits_of_a_length_leave_the_draws_far_from_the_maps_origin():
+    random = np.random.default_rng(0)
+    places = random.uniform(0, 900, (200, 1, 2)) + np.array([700_000, 6_600_000])
+    seen, targets = Grains.from_points(places[:100]), Grains.from_points(places[100:])
+    data = Observations(seen, random.normal(size=100), np.ones((100, 1)), np.full(100, 0.05))
+    one, other = (
+        ErrorDraws(System(Exponential(1, length, (0, 1)), data), 64, (0,)).predict(targets, 100)[1]
+        for length in (100, 100.001)
+    )
+    assert np.corrcoef(one.ravel(), other.ravel())[0, 1] > 0.99
