@@ -1,5 +1,6 @@
 """Waits, caps, proxies and certificates."""
 
+import ctypes
 import email.utils
 import errno
 import gzip
@@ -9,6 +10,7 @@ import select
 import socket
 import socketserver
 import ssl
+import sys
 import threading
 import time
 from contextlib import contextmanager
@@ -22,6 +24,10 @@ from tests.downloads import faults
 from tests.downloads.services import Answer, Services
 
 URL = "https://geo.api.gouv.fr/communes/48999"
+trusts_a_file = pytest.mark.skipif(
+    sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version"),
+    reason="Wine refuses the call with which truststore adds an authority",
+)
 
 
 def get(url=URL, most_bytes=10_000, shown=""):
@@ -156,6 +162,7 @@ def secure(town, monkeypatch, tmp_path):
         yield services
 
 
+@trusts_a_file
 @pytest.mark.parametrize("variable", ["SSL_CERT_FILE", "REQUESTS_CA_BUNDLE"])
 def test_an_authority_counts_once_it_is_trusted(variable, secure, monkeypatch):
     with pytest.raises(InputError, match=r"certificate of geo\.api\.gouv\.fr is not trusted"):
@@ -191,6 +198,7 @@ def proxy(secure, monkeypatch):
         server.shutdown()
 
 
+@trusts_a_file
 def test_the_proxy_is_used_unless_it_is_waived(proxy, monkeypatch):
     assert get() == "Bourg-Simulé"
     assert "Proxy-Authorization: Basic bWU6c2VjcmV0".lower() in proxy.heads[0].lower()

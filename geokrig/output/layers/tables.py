@@ -94,9 +94,11 @@ class Table:
             elif suffix == ".parquet":
                 self._write_parquet(plain, empty, batches, metadata or {})
             else:
-                with pyarrow.csv.CSVWriter(str(plain), self._for_csv(empty).schema) as file:
+                header = self._for_csv(empty).schema
+                # Given a path, the writer would leave it open, and Windows could not move it.
+                with plain.open("wb") as file, pyarrow.csv.CSVWriter(file, header) as writer:
                     for batch in batches:
-                        file.write_table(self._for_csv(batch))
+                        writer.write_table(self._for_csv(batch))
 
     def _batches(self, schema: pa.Schema, names: list[str]) -> Iterator[pa.Table]:
         for chunk in self._chunks():
