@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from geokrig._version import __version__
-from geokrig.cli.console import OWN_PROCESS, substitute_missing_characters
+from geokrig.cli.console import OWN_PROCESS, quiet_if_pipe_closes, substitute_missing_characters
 
 COMMANDS = (
     *("demo", "commune", "inspect", "predict", "validate"),
@@ -30,7 +30,8 @@ class _Commands(click.Group):
         substitute_missing_characters()
         # On Windows, Click would read `epc[1].csv` as a pattern, and `%OS%` as a variable.
         kwargs["windows_expand_args"] = False
-        return super().main(*args, **kwargs)
+        with quiet_if_pipe_closes():
+            return super().main(*args, **kwargs)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)

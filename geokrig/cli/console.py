@@ -1,6 +1,7 @@
 """How every command shows progress, warnings and errors, and how it stops."""
 
 import codecs
+import errno
 import functools
 import io
 import json
@@ -47,6 +48,21 @@ def _substitute(error: Any) -> tuple[str, int]:
     # Unicode's compatibility form makes a 2 of "₂", and a space of a narrow one. Accents stay.
     plain = _SIGNS.get(character) or unicodedata.normalize("NFKC", character)
     return plain.encode("ascii", "backslashreplace").decode(), error.start + 1
+
+
+@contextmanager
+def quiet_if_pipe_closes() -> Iterator[None]:
+    """Exit with 1 if stdout's reader has left. Click does, but misses Windows's error for it."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno == errno.EINVAL:
+            try:
+                print(flush=True)
+            except OSError:
+                sys.stdout = io.StringIO()  # or Python would fail to flush it as it exits
+                sys.exit(1)
+        raise
 
 
 def _emit(**event: Any) -> None:

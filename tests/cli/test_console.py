@@ -42,6 +42,15 @@ def test_help_is_printed_in_a_code_page_that_lacks_its_units():
     assert b"m2" in subprocess.run(command, env=cyrillic, capture_output=True, check=True).stdout
 
 
+def test_a_pipe_that_is_no_longer_read_ends_the_command_quietly():
+    reading, writing = os.pipe()
+    os.close(reading)
+    with os.fdopen(writing, "wb") as pipe:
+        command = [sys.executable, "-m", "geokrig", "--help"]
+        done = subprocess.run(command, stdout=pipe, stderr=subprocess.PIPE)
+    assert (done.returncode, done.stderr) == (1, b"")
+
+
 def test_windows_passes_arguments_as_they_were_typed(tmp_path, monkeypatch):
     typed, received = ["epc[1].csv", "*.csv", "epc?.csv", "%OS% $OS ${OS} $$", "~"], []
     words = click.Argument(["words"], nargs=-1)
