@@ -35,7 +35,7 @@ def test_json_is_what_python_gives_and_progress_reaches_the_end(run):
 
 def test_a_preset_is_predicted_saved_and_validated(run):
     outputs = "-o out.gpkg --raster out.tif --report out.html --save-model m.json"
-    result = run("predict", f"--scale fr-pre2021 --preset paper-points {outputs}")
+    result = run("predict", f"--scale fr-pre2021 --preset paper-points --details {outputs}")
     assert result.exit_code == 0, result.output
     assert "M2 of the 2024 paper" in result.stdout
     model, written = gk.EPCModel.load("m.json"), gpd.read_file("out.gpkg", layer="plots")

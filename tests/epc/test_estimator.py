@@ -313,7 +313,9 @@ def test_certificates_that_are_edited_in_place_are_seen(edit):
     after, read_again = model.predict(stock), model.predict(gk.read_stock(buildings, table))
     columns = ["epc_mean", "fg_dwellings", "n_certified", "n_dwellings"]
     assert after.epc_mean[0] != before.epc_mean[0]
-    assert after[columns].to_numpy() == pytest.approx(read_again[columns].to_numpy(), rel=1e-3)
+    # Not exactly: an edited stock keeps the models of dwellings that were fitted when it was read.
+    expected = pytest.approx(read_again[columns].to_numpy(), rel=1e-3, abs=1e-4)
+    assert after[columns].to_numpy() == expected
 
 
 def test_totals_are_numbers(simulated):

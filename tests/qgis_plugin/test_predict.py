@@ -40,8 +40,8 @@ def test_predict_equals_the_command_line(qgis, inputs, town, reference, tmp_path
         assert ours.transform == theirs.transform
         np.testing.assert_allclose(ours.read(), theirs.read(), rtol=1e-6)
     assert 'lang="fr"' in (tmp_path / "r.html").read_text()
-    assert "Reading buildings" in stages
-    assert not any(stage.startswith("Copying") for stage in stages)
+    assert "Lecture des bâtiments" in stages
+    assert not any(stage.startswith("Cop") for stage in stages)
 
 
 def test_memory_layers_with_other_field_names(qgis, quick, reference, tmp_path):
@@ -124,7 +124,7 @@ def test_every_layer_can_be_had_as_a_styled_group(qgis, quick, town, reference, 
     assert seen["shown"] == ["Label of the dwellings"]
     assert seen["in_project"] == 16
     assert [rule.split('"')[1] for rule in seen["filters"]] == [
-        *("best_label", "fg_dwellings", "fg_dwellings", "best_label"),
+        *("best_label", "fg_dwellings", "fg_dwellings", "n_dwellings"),
         *("information", "label", "epc_mean", "epc_sd", "p_fg"),
         *("best_label", "fg_dwellings", "fg_dwellings", "share_fg", "best_label"),
     ]

@@ -88,7 +88,7 @@ def test_every_algorithm_has_help_and_a_short_form(qgis):
     algorithms = qgis(describe)
     assert set(algorithms) == {
         *("commune", "predict", "validate", "inspect", "count", "report"),
-        *("worklist", "explore", "exportmap", "amend", "compare", "krige"),
+        *("worklist", "explore", "exportmap", "amend", "compare", "survey", "krige"),
     }
     assert all(len(text) > 200 and unfolded <= 9 for text, unfolded in algorithms.values())
     assert algorithms["commune"][1] == 1
