@@ -104,7 +104,7 @@ def test_every_layer_can_be_had_as_a_styled_group(qgis, quick, town, reference, 
             "raster": layers[-2].renderer().type(),
             "alias": layers[1].attributeDisplayName(layers[1].fields().indexOf("p_fg")),
             "tip": QgsExpression.replaceExpressionText(layers[0].mapTipTemplate(), context),
-            "p_d": plot["p_d"],
+            "share_d": plot["dwellings_d"] / plot["n_dwellings"],
         }
 
     outputs = {"OUTPUT": tmp_path / "town.gpkg", "RASTER": tmp_path / "town.tif"}
@@ -132,7 +132,7 @@ def test_every_layer_can_be_had_as_a_styled_group(qgis, quick, town, reference, 
     assert seen["legend"][-3:] == ["Certified", "Partly certified", "Estimated"]
     assert seen["raster"] == "paletted"
     assert seen["alias"] == "New certificate: probability of F or G"
-    assert f">{round(100 * seen['p_d'])}%<" in seen["tip"]
+    assert f">{round(100 * seen['share_d'])}%<" in seen["tip"]
 
 
 def test_the_map_tip_is_opaque_and_whole_with_no_webkit(qgis, reference):
