@@ -104,7 +104,7 @@ def test_every_layer_can_be_had_as_a_styled_group(qgis, quick, town, reference, 
             "raster": layers[-2].renderer().type(),
             "alias": layers[1].attributeDisplayName(layers[1].fields().indexOf("p_fg")),
             "tip": QgsExpression.replaceExpressionText(layers[0].mapTipTemplate(), context),
-            "share_d": plot["dwellings_d"] / plot["n_dwellings"],
+            "share_d": plot["d_dwellings"] / plot["n_dwellings"],
         }
 
     outputs = {"OUTPUT": tmp_path / "town.gpkg", "RASTER": tmp_path / "town.tif"}
