@@ -247,7 +247,7 @@ def test_styles_class_the_labels_sums_and_those_of_f_and_g_stay(predicted, store
 @pytest.mark.parametrize("labels", ["FG", "EFG"])
 @pytest.mark.parametrize("version", ["v1", "v2"])
 def test_an_earlier_result_gives_what_it_holds(tmp_path, version, labels):
-    source = next((RELEASES / version).glob("*.gpkg"))
+    source = RELEASES / version / "result.gpkg"
     plots = read_result(source).plots.dropna(subset="p_fg")
     said = report_result(source, tmp_path / "r.html", labels=labels, language="en")
     text = text_of((tmp_path / "r.html").read_text("utf-8"))

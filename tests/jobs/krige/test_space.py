@@ -97,7 +97,7 @@ def test_plain_metres_need_no_crs_and_give_the_same_figures():
         assert not raster.crs.is_geographic and not found.crs.is_geographic
         assert 0 < raster.bounds.left < 25
     # What it wrote serves as an input again.
-    Path("out.gpkg").rename("t.gpkg")
+    Path("out.gpkg").replace("t.gpkg")
     again = predictions(f"{flags} --targets-layer predictions --drift r.tif --observations o.csv")
     assert again["pred_mean"].notna().all()
 
