@@ -23,10 +23,10 @@ from geokrig.errors import InputError, warn
 from geokrig.files.input import Input
 from geokrig.labels.letters import N_LABELS, NO_LABEL, to_letters
 from geokrig.output import details
-from geokrig.output.counts.earlier import lack
 from geokrig.output.result import StoredResult
 from geokrig.output.result.edits import summed_again
 from geokrig.output.result.files import LAYERS
+from geokrig.output.result.upgrade import why_no_parts
 from geokrig.output.run import checksum
 from geokrig.stock.ledger import Ledger
 
@@ -51,8 +51,8 @@ def amend(result: StoredResult, given: Input, label: str | None = None) -> Amend
     parts = result.parts
     if parts is None:
         raise InputError(
-            f"{lack(result)}, so it has no figures of buildings to amend. Run `geokrig predict` "
-            "again, and amend what it writes."
+            f"{why_no_parts(result)}, so it has no figures of buildings to amend. Run "
+            "`geokrig predict` again, and amend what it writes."
         )
     crs = result.plots.crs if result.plots.crs and result.plots.crs.is_projected else parts.crs
     changes = read_changes(given, own_names(result), crs, label)

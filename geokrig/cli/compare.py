@@ -34,4 +34,4 @@ def command(before: Path, after: Path, output: Path | None, **options: Any) -> N
     found, say = compare_results(before, after, output, zones=zones, **options)
     click.echo(as_text(found, say, with_zones=output is None))
     for path in filter(None, (output, options["chart"])):
-        click.echo(say("amend.wrote", path=path))
+        click.echo(say("summary.wrote", paths=path))

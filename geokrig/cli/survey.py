@@ -40,4 +40,4 @@ def command(result: Path, output: Path, **options: Any) -> None:
 
     zones = pop_input("zones", options)
     survey = survey_result(result, output, zones=zones, **options)
-    click.echo("\n".join([*summary(survey), survey.view.say("amend.wrote", path=output)]))
+    click.echo("\n".join([*summary(survey), survey.view.say("summary.wrote", paths=output)]))

@@ -35,6 +35,26 @@ def join_user_columns(
     return gpd.GeoDataFrame(joined, geometry=kept.geometry, copy=False)
 
 
+def with_input_suffix(theirs: pd.DataFrame, ours: Iterable[object]) -> pd.DataFrame:
+    """Return a user's table with INPUT_SUFFIX on each column that has one of our names.
+
+    Programs look for our columns under those names. Names clash whatever their case.
+    """
+    reserved, renamed = {str(name).lower() for name in ours}, dict[object, str]()
+    for name in theirs:
+        if str(name).lower() in reserved:
+            taken = [*theirs, *reserved, *renamed.values()]
+            renamed[name] = free_name(f"{name}{INPUT_SUFFIX}", taken)
+    return theirs.rename(columns=renamed)
+
+
+def free_name(name: str, taken: Iterable[object]) -> str:
+    """Return the name, with a number after it if it is taken in any case."""
+    used = {str(other).lower() for other in taken}
+    numbered = (f"{name}_{number}" for number in range(2, len(used) + 3))
+    return next(option for option in (name, *numbered) if option.lower() not in used)
+
+
 def plot_names(columns: Iterable[object]) -> dict[str, str]:
     """Map each of our columns that a layer of plots has to its name there."""
     return names_in_layer(columns, PLOTS, PLOT_MARKERS)

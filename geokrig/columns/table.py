@@ -195,6 +195,7 @@ AMENDMENT_COUNTS = ("n_amended", "n_excluded")
 AMENDED = "amended"  # the `basis` of a building that was changed, and of its plot
 DWELLINGS = tuple(map(dwellings_name, EACH_LABEL))
 CERTIFIED = tuple(map(certified_name, EACH_LABEL))
+IF_HIGHER = "_if_higher"  # in `run`, after the name of a count if the uncertified used 10% more
 ENERGY = ("primary_mwh", "final_mwh", "co2_t")
 # The layer is new in format 3, so none of its columns ever takes the name of a user's.
 BUILDINGS = _by_name(*(replace(column, since=3) for column in (

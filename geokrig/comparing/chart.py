@@ -27,7 +27,7 @@ from geokrig.output.maps.paper import (
     Paper,
     length,
 )
-from geokrig.output.themes import PALETTES, PURPLE
+from geokrig.output.themes import PURPLE
 
 SUFFIXES = (".png", ".pdf", ".svg")
 _DPI = 150
@@ -64,7 +64,7 @@ class _Sheet:
         self.paper.add_heading(facts.title or say("compare.title"), self._headline(names, target))
         self.paper.add_footer(facts)
 
-        colours = PALETTES[facts.run.get("palette", "standard")].colours
+        colours = facts.palette.colours
         letters = list(map(_Line, LETTERS, DWELLINGS, [0] * len(LETTERS), colours))
         below = self._bars(MARGIN, TOP + 6, say("count.letters_title"), letters, 8) + 10
         x, y = RIGHT - _PANEL, TOP + 6.0
@@ -94,9 +94,7 @@ class _Sheet:
         found, say = self.found, self.say
         before, after, change = (found.measures[m][target][0] for m in (BEFORE, AFTER, CHANGE))
         figures = {"before": say.count(before), "after": say.count(after)}
-        text = say(
-            "compare.headline", figure=names[target], change=words.signed(change, say), **figures
-        )
+        text = say("compare.headline", figure=names[target], change=say.signed(change), **figures)
         span = words.interval(found, target, 0, say)
         return f"{text} ({say('map.interval', range=span)})" if span else text
 
@@ -125,7 +123,7 @@ class _Sheet:
                 paper.swatch(x + indent, top, width, _BAR - 0.3, colour)
                 shown = say.count(values[number])
                 paper.line(x + indent + width + 1, top + 2.5, shown, 7.5, _VALUE + 4)
-            change = words.signed(measures[CHANGE][line.figure][line.row], say)
+            change = say.signed(measures[CHANGE][line.figure][line.row])
             span = words.interval(self.found, line.figure, line.row, say)
             paper.line(x + _PANEL, y + (3 if span else 4.6), change, 9, weight="bold", ha="right")
             paper.line(x + _PANEL, y + 6.3, span, 7, _CHANGE - 4, color=MUTED, ha="right")
@@ -137,7 +135,7 @@ class _Sheet:
         heads = heads | {name: say(f"count.{name}") for name in energy}
         self.paper.line(x, y, say("compare.causes"), 10.5, _PANEL, weight="bold")
         rows = [
-            [say(f"compare.{cause}"), *(words.signed(measures[cause][n][0], say) for n in heads)]
+            [say(f"compare.{cause}"), *(say.signed(measures[cause][n][0]) for n in heads)]
             for cause in (*self.found.causes, CHANGE)
         ]
         widths = [_PANEL - 26 * len(heads), *[-26] * len(heads)]

@@ -12,7 +12,6 @@ from geokrig.columns.table import ENERGY, dwellings_name
 from geokrig.comparing import words
 from geokrig.comparing.chart import write_chart
 from geokrig.comparing.table import CHANGE, Comparison, column_name
-from geokrig.errors import InputError
 from geokrig.output import places, themes
 from geokrig.output.facts import Facts
 from geokrig.output.language import Language
@@ -49,8 +48,7 @@ def write_comparison(path: Path, found: Comparison, facts: Facts) -> None:
 
 def _write_workbook(path: Path, found: Comparison, table: pd.DataFrame, facts: Facts) -> None:
     """Write the territory with a row for each figure, the chart, the zones, and the notes."""
-    if len(table) > sheets.MOST_ROWS:
-        raise InputError(f"A workbook holds {sheets.MOST_ROWS:,} zones at most. Write a .csv.")
+    sheets.check_length(table, "comparison")
     say, title = facts.say, facts.title or facts.say("compare.title")
     book = sheets.new_workbook(title)
 
@@ -81,7 +79,7 @@ def _write_workbook(path: Path, found: Comparison, table: pd.DataFrame, facts: F
     notes: list[tuple[str, str | None]] = [(title, None), *words.notes(found, say)]
     for key, side in (("before", found.before), ("after", found.after)):
         own = Facts(side.result.run, side.result.scale, say)
-        told = [". ".join([*own.provenance(), *own.credits()]) + ".", *own.verdict()]
+        told = [own.origin(), *own.verdict()]
         notes.append((say(f"compare.{key}"), " ".join(filter(None, told))))
     sheets.add_notes(book.create_sheet(say("worklist.notes")), notes)
     book.save(path)
@@ -105,7 +103,7 @@ def _styles(
 
 def _main_figures(found: Comparison, say: Language) -> dict[str, str]:
     """Return the names of the sets' and the energy's figures, each with a few words for it."""
-    units = {dwellings_name(each): each.in_words(say("count.or")) for each in found.sets[::-1]}
+    units = {dwellings_name(each): each.in_words(say("labels.or")) for each in found.sets[::-1]}
     return units | {name: say(f"count.{name}") for name in ENERGY if name in found.figures}
 
 

@@ -11,8 +11,8 @@ from geokrig.counting.parts import Parts
 from geokrig.errors import InputError, warn
 from geokrig.labels.letters import LETTERS, LabelSet
 from geokrig.output import places
-from geokrig.output.counts.earlier import lack
 from geokrig.output.result import StoredResult
+from geokrig.output.result.upgrade import why_no_parts
 
 MOST_UNMATCHED = 0.05  # of either result's dwellings, on plots that the other has not estimated
 SAME_PLACE, SAME_ID_REACH = 0.5, 100.0  # m: between two plots, and between two with one id
@@ -31,8 +31,8 @@ class Side:
     def of(cls, result: StoredResult, title: str) -> "Side":
         if result.parts is None:
             raise InputError(
-                f"{title} cannot be compared. {lack(result)}, so it has no dwellings by label. "
-                "Run `geokrig predict` again on its inputs."
+                f"{title} cannot be compared. {why_no_parts(result)}, so it has no dwellings by "
+                "label. Run `geokrig predict` again on its inputs."
             )
         return cls(title, result, result.parts, result.parts.as_estimated())
 

@@ -7,9 +7,8 @@ import numpy as np
 from geokrig.columns.table import ENERGY, count_columns, dwellings_name
 from geokrig.comparing.table import AFTER, BEFORE, CHANGE, ENDS, SCOPE, Comparison, column_name
 from geokrig.output import places
-from geokrig.output.counts.text import LONGEST_NAME, WIDTH, aligned_table
+from geokrig.output.counts.text import WIDTH, aligned_table, shortened
 from geokrig.output.language import Language
-from geokrig.text import printable
 
 
 def figure_names(found: Comparison, say: Language) -> dict[str, str]:
@@ -33,12 +32,6 @@ def zone_names(found: Comparison, say: Language) -> list[str]:
     return [] if found.zones is None else places.name_zones(found.zones, say)
 
 
-def signed(change: float, say: Language) -> str:
-    """Format a change, with its sign, and a decimal if it is below 10."""
-    size = round(abs(float(change)), 1)
-    return ("−" if change < 0 else "+") * (size > 0) + say.count(size)
-
-
 def interval(found: Comparison, figure: str, row: int, say: Language) -> str:
     """Return the 90% interval of a change, or "" if it has none or is sure."""
     if figure not in found.measures[ENDS[0]]:
@@ -46,7 +39,7 @@ def interval(found: Comparison, figure: str, row: int, say: Language) -> str:
     low, high = (found.measures[end][figure][row] for end in ENDS)
     if np.isnan(low + high) or high - low < 0.05:
         return ""
-    return say.span(signed(low, say), signed(high, say))
+    return say.span(say.signed(low), say.signed(high))
 
 
 def notes(found: Comparison, say: Language) -> list[tuple[str, str]]:
@@ -80,7 +73,7 @@ def as_text(found: Comparison, say: Language, *, with_zones: bool = True) -> str
     heads = ["", *(names[figure] for figure in found.figures)]
     tables = [f"{say('map.whole')}\n{aligned_table([heads], _columns(found, cells, say))}"]
     if with_zones and found.zones is not None:
-        zones = [printable(name)[:LONGEST_NAME] for name in zone_names(found, say)]
+        zones = [shortened(name) for name in zone_names(found, say)]
         energy = [name for name in ENERGY if name in found.figures][-2:]
         for figure in (*map(dwellings_name, found.sets), *energy):
             columns = _columns(found, [(figure, row + 1) for row in range(len(zones))], say)
@@ -96,6 +89,6 @@ def _columns(found: Comparison, cells: list[tuple[str, int]], say: Language) -> 
     columns = []
     for measure in (BEFORE, AFTER, CHANGE, *found.causes):
         values = [found.measures[measure][figure][row] for figure, row in cells]
-        shown = [say.count(v) if measure in (BEFORE, AFTER) else signed(v, say) for v in values]
+        shown = [say.count(v) if measure in (BEFORE, AFTER) else say.signed(v) for v in values]
         columns.append([say(f"compare.{measure}"), *shown])
     return [*columns, [say("count.interval"), *(interval(found, *cell, say) for cell in cells)]]

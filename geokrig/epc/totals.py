@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from geokrig.columns.table import COUNTED_SETS, DWELLINGS, dwellings_name
+from geokrig.columns.table import COUNTED_SETS, DWELLINGS, IF_HIGHER, dwellings_name
 from geokrig.counting.buildings import part_totals
 from geokrig.counting.parts import Parts
 from geokrig.epc.estimates import Estimates
@@ -18,7 +18,6 @@ from geokrig.stock.cleaning import HOME
 from geokrig.stock.stock import Stock
 
 HIGHER = 1.1  # the factor on the uncertified dwellings' consumption, in the test of sensitivity
-IF_HIGHER = "_if_higher"  # ends the name of a count under that factor
 NOTABLE_OUTSIDE_SHARE = 0.1  # of the dwellings, from which there is a warning
 
 

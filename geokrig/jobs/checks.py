@@ -9,8 +9,8 @@ from geokrig.epc.predictor import Predictor
 from geokrig.epc.validation.cross_validation import check, has_enough_plots
 from geokrig.epc.validation.verdict import MOST_OUTSIDE, Validation, given_outside
 from geokrig.labels.letters import LabelSet
-from geokrig.output.facts import record_verdict
 from geokrig.output.ranking import TRIED_SETS, Trial, record_trials
+from geokrig.output.records import record_verdict
 
 
 @dataclass(frozen=True)

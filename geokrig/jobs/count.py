@@ -13,7 +13,8 @@ from geokrig.files.input import Input
 from geokrig.files.paths import local_path, scratch_folder
 from geokrig.labels.letters import parse_label_sets
 from geokrig.output.counts.files import SUFFIXES, write_count
-from geokrig.output.counts.table import answer, columns_named
+from geokrig.output.counts.selection import columns_named
+from geokrig.output.counts.table import answer
 from geokrig.output.counts.text import as_text
 from geokrig.output.counts.words import caution
 from geokrig.output.language import load_language

@@ -8,13 +8,14 @@ from geokrig.output.explorer.page import SUFFIXES, write_explorer
 from geokrig.output.maps.extent import Extent
 from geokrig.output.public import page as public_page
 from geokrig.output.public.edition import Edition
-from geokrig.output.view import Source, read_view, source_files, stored
+from geokrig.output.result.source import ResultSource, open_result
+from geokrig.output.view import read_view
 from geokrig.progress import stage
 from geokrig.staging import Staging
 
 
 def explore_result(
-    source: Source,
+    source: ResultSource,
     output: Path,
     *,
     extent: Sequence[float] | None = None,
@@ -32,14 +33,14 @@ def explore_result(
     if public and columns:
         raise InputError("--public puts no column of the plots in the page. Leave out --column.")
     shown = {"title": title, "credit": credit, "palette": palette, "language": language}
-    with Staging(source_files(source), overwrite) as staging:
+    with Staging([source], overwrite) as staging:
         staging.claim(output, *SUFFIXES)
         if public:
-            edition = Edition.of(stored(source, lean=False), labels=labels, **shown)
+            edition = Edition.of(open_result(source, lean=False), labels=labels, **shown)
             with stage("Writing the explorer"), staging.writing(output) as path:
                 public_page.write_explorer(path, edition, edition.extent(extent, extent_crs))
             return edition.say("explorer.wrote", path=output)
-        result = stored(source, lean=columns is not None and not columns, details=True)
+        result = open_result(source, lean=columns is not None and not columns, details=True)
         view = read_view(result, labels=labels, **shown)
         if extent is not None:
             view = view.keeping(Extent.of(view, extent, extent_crs).plots)

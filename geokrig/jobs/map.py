@@ -13,13 +13,14 @@ from geokrig.output.maps.extent import Extent
 from geokrig.output.maps.scene import Scene
 from geokrig.output.public import map as public_map
 from geokrig.output.public.edition import Edition
-from geokrig.output.view import Source, read_view, source_files, stored
+from geokrig.output.result.source import ResultSource, open_result
+from geokrig.output.view import read_view
 from geokrig.progress import stage
 from geokrig.staging import Staging
 
 
 def map_result(
-    source: Source,
+    source: ResultSource,
     output: Path,
     *,
     theme: str | None = None,
@@ -39,11 +40,11 @@ def map_result(
         raise InputError(f"An atlas has several pages, so {output} must end in .pdf.")
     if public and background:
         raise InputError("--public takes no --background, which may show buildings. Leave it out.")
-    with Staging([*source_files(source), background and background.data], overwrite) as staging:
+    with Staging([source, background and background.data], overwrite) as staging:
         staging.claim(output, *sheet.SUFFIXES)
         shown = {"title": title, "credit": credit, "palette": palette, "language": language}
         if public:
-            edition = Edition.of(stored(source, lean=False), labels=labels, **shown)
+            edition = Edition.of(open_result(source, lean=False), labels=labels, **shown)
             scene = public_map.ZoneMap(edition, public_map.zone_theme(theme, edition))
             part = edition.extent(extent, extent_crs)
             with staging.writing(output) as path:

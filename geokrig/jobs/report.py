@@ -8,7 +8,8 @@ import geopandas as gpd
 from geokrig.output.own_columns import our_plots
 from geokrig.output.public.edition import Edition
 from geokrig.output.result import StoredResult
-from geokrig.output.view import Source, read_view, source_files, stored
+from geokrig.output.result.source import ResultSource, open_result
+from geokrig.output.view import read_view
 from geokrig.progress import stage
 from geokrig.staging import Staging
 
@@ -17,7 +18,7 @@ MOST_OUTLINES = 500_000  # plots; on one page, more are specks in any case
 
 
 def report_result(
-    source: Source,
+    source: ResultSource,
     output: Path,
     *,
     public: bool = False,
@@ -29,9 +30,9 @@ def report_result(
     overwrite: bool = False,
 ) -> str:
     """Write the report of a result, and return a summary."""
-    with Staging(source_files(source), overwrite) as staging:
+    with Staging([source], overwrite) as staging:
         staging.claim(output, *SUFFIXES)
-        result = stored(source, lean=not public, details=not public)
+        result = open_result(source, lean=not public, details=not public)
         shown = {"title": title, "credit": credit, "palette": palette, "language": language}
         with staging.writing(output) as path:
             if public:

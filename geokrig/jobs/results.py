@@ -18,7 +18,7 @@ from geokrig.jobs import tile
 from geokrig.jobs.checks import HeldOutCheck
 from geokrig.jobs.territory import Territory
 from geokrig.output import details
-from geokrig.output.facts import Inventory, record_sources, record_words
+from geokrig.output.records import Inventory, record_sources, record_words
 from geokrig.progress import stage
 from geokrig.stock.addresses.points import AddressPoints
 from geokrig.stock.addresses.search import AddressSearch

@@ -22,8 +22,8 @@ from geokrig.labels.letters import LETTERS, LabelSet
 from geokrig.labels.scale import Scale
 from geokrig.output.facts import Facts
 from geokrig.output.language import Language, load_language
-from geokrig.output.stock import CountedStock
-from geokrig.output.tables import by_area
+from geokrig.output.view.stock import CountedStock
+from geokrig.output.view.tables import by_area
 from geokrig.stock.covariates import NOT_ASKED
 from geokrig.text import printable
 

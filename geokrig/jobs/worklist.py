@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from geokrig.output.view import Source, View, read_view, source_files, stored
+from geokrig.output.result.source import ResultSource, open_result
+from geokrig.output.view import View, read_view
 from geokrig.output.worklist.rows import plot_rows, reader_rows, user_columns, write_csv, zone_rows
 from geokrig.output.worklist.workbook import write_workbook
 from geokrig.progress import stage
@@ -11,7 +12,7 @@ from geokrig.staging import Staging
 
 
 def write_worklist(
-    source: Source,
+    source: ResultSource,
     output: Path,
     *,
     top: int | None = None,
@@ -22,9 +23,9 @@ def write_worklist(
     overwrite: bool = False,
 ) -> str:
     """Write the worklist of a result as a workbook or a CSV file, and return a summary."""
-    with Staging(source_files(source), overwrite) as staging:
+    with Staging([source], overwrite) as staging:
         staging.claim(output, ".xlsx", ".csv")
-        result = stored(source, lean=not (where or columns))
+        result = open_result(source, lean=not (where or columns))
         view = read_view(result, labels=labels, where=where, language=language)
         is_csv = output.suffix.lower() == ".csv"
         plots = (plot_rows if is_csv else reader_rows)(view, top)

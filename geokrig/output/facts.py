@@ -2,105 +2,56 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from geokrig._version import __version__
-from geokrig.columns.table import DWELLINGS
-from geokrig.epc.model.partial_dependence import Influence
-from geokrig.epc.official import certificate_labels
-from geokrig.epc.totals import IF_HIGHER
-from geokrig.epc.validation.verdict import Validation
+from geokrig.columns.table import DWELLINGS, IF_HIGHER
+from geokrig.labels.letters import LabelSet
 from geokrig.labels.scale import Scale
-from geokrig.output.language import Language
-from geokrig.output.run import BUILDING_COLUMNS, NAMING_ROLES, target_labels
+from geokrig.output.language import Language, load_language
+from geokrig.output.run import target_labels, with_presentation
+from geokrig.output.themes import PALETTES, Palette
 from geokrig.registers.descriptions import known_registers
 from geokrig.registers.names import ColumnNames
-from geokrig.stock.stock import Stock
-from geokrig.stock.summary import Account
 
 _INPUTS = ("certificates", "buildings", "plots")
-_SCORES = ["rmse", "accuracy", "within_one", "coverage_90", "fg_found"]  # that the report shows
+# The imputed shares of dwellings or of living area from which a report, and even a map, tells.
+LEAST_IMPUTED_SHARE, NOTABLE_IMPUTED_SHARE = 0.005, 0.1
 NOTED_OUTSIDE_SHARE = 0.01  # of the dwellings, from which a verdict says that it leaves them out
 
 
 @dataclass(frozen=True)
-class Inventory:
-    """What became of a territory's inputs."""
-
-    accounts: tuple[Account, ...]
-    issues: pd.DataFrame
-    labels: np.ndarray  # of the certificates in use, from 0 for A
-
-    @classmethod
-    def of(cls, stock: Stock, scale: Scale) -> "Inventory":
-        return cls(stock.accounts, stock.issues, certificate_labels(stock.certificates, scale))
-
-    def with_input(self, account: Account, issues: pd.DataFrame) -> "Inventory":
-        every = pd.concat([self.issues, issues], ignore_index=True)
-        return Inventory((*self.accounts, account), every, self.labels)
-
-
-def record_verdict(validation: Validation) -> dict[str, str]:
-    """The lines of `run` that hold a validation's verdict."""
-    scores = validation.scores.loc[["geokrig", "constant"]]
-    valued = scores["rmse"].notna().all()  # else the certificates give only labels
-    ours, constant = scores["rmse" if valued else "accuracy"]
-    return {
-        "verdict": "weak" if validation.hardly_better else "useful",
-        "verdict_measure": "errors" if valued else "labels",
-        "verdict_ours": f"{ours:.6g}",
-        "verdict_constant": f"{constant:.6g}",
-        "check_plots": str(validation.plots),
-        "check_scores": validation.scores[_SCORES].to_json(orient="index", double_precision=5),
-    }
-
-
-def record_sources(accounts: tuple[Account, ...]) -> dict[str, str]:
-    """Return the lines of `run` that credit the inputs, count their rows and name their ids."""
-    names = [
-        account.register.partition(",")[0] if account.register else account.path.name
-        for account in accounts
-        if account.path
-    ]
-    rows = [
-        {
-            "source": account.source,
-            "file": account.path and account.path.name,
-            "read": int(account.rows_read),
-            "used": int(account.rows_used),
-            "set_aside": int(account.rows_set_aside),
-        }
-        for account in accounts
-    ]
-    sources = ", ".join(dict.fromkeys(names)).encode(errors="replace").decode()
-    roles = next((each.columns for each in accounts if each.source == "buildings"), {})
-    names_of_buildings = {role: roles[role] for role in NAMING_ROLES if role in roles}
-    return {
-        "sources": sources,
-        "input_rows": json.dumps(rows),
-        BUILDING_COLUMNS: json.dumps(names_of_buildings),
-    }
-
-
-def record_words(words: Sequence[ColumnNames]) -> dict[str, str]:
-    """Return the line of `run` that keeps a register's words, since its file may not travel."""
-    return {"column_words": json.dumps(list(map(asdict, words)))} if words else {}
-
-
-@dataclass(frozen=True)
 class Facts:
+    """The table `run` of a result, read in one language."""
+
     run: Mapping[str, str]
     scale: Scale | None
     say: Language
 
+    @classmethod
+    def of(cls, run: Mapping[str, str], scale: Scale | None, **presentation: str | None) -> "Facts":
+        """Read `run`. A `labels`, `language`, `title`, `credit` or `palette` replaces its own."""
+        run = with_presentation(run, **presentation)
+        return cls(run, scale, load_language(run.get("language", "en"), target_labels(run)))
+
+    @cached_property
+    def labels(self) -> LabelSet:
+        """The target labels: those that are counted, and by which plots are ranked."""
+        return target_labels(self.run)
+
+    @property
+    def palette(self) -> Palette:
+        return PALETTES[self.run.get("palette", "standard")]
+
     @property
     def counts_poor_labels(self) -> bool:
         """Whether the target labels are those of homes that call for a retrofit: D or worse."""
-        return target_labels(self.run).letters >= "D"
+        return self.labels.letters >= "D"
 
     @property
     def simulated(self) -> bool:
@@ -122,6 +73,7 @@ class Facts:
         return self.run.get("verdict") == "useful"
 
     def figure(self, name: str) -> float:
+        """Return a line of `run` as a number, or NaN if there is none."""
         return float(self.run.get(name) or "nan")
 
     def verdict(self) -> tuple[str, str]:
@@ -148,12 +100,28 @@ class Facts:
 
         It is "" if the result cannot tell.
         """
-        say, ranks = self.say, target_labels(self.run).ranks
+        say, ranks = self.say, self.labels.ranks
         higher = sum(self.figure(DWELLINGS[rank] + IF_HIGHER) for rank in ranks)
         if np.isnan(higher):
             return ""
         figures = {"count": say.number(higher), "target": say.number(target)}
         return say("sampling.higher", change=say.signed(round(higher) - round(target)), **figures)
+
+    def imputation_notes(self, least: float = LEAST_IMPUTED_SHARE) -> list[str]:
+        """Return a sentence each on the imputed shares of dwellings and of living area.
+
+        A share below `least` gets none.
+        """
+        say, figure = self.say, self.figure
+        shares = {
+            "dwellings": figure("guessed_dwellings") / (figure("n_dwellings") or np.nan),
+            "area": figure("guessed_area_share"),
+        }
+        return [
+            say(f"guesses.{key}", share=say.percent(min(share, 1)))
+            for key, share in shares.items()
+            if share >= least
+        ]
 
     def scores(self) -> pd.DataFrame | None:
         """Return the scores on hidden certificates, with a row for each method, if recorded."""
@@ -164,14 +132,6 @@ class Facts:
     def input_rows(self) -> list[dict[str, Any]]:
         """Return each input's `source` and `file`, and its rows `read`, `used` and `set_aside`."""
         return json.loads(self.run.get("input_rows", "[]"))
-
-    def influences(self) -> list[Influence]:
-        """Return what the stored model's estimates follow, the weightiest first."""
-        listed = json.loads(self.run.get("model", "{}")).get("influences", [])
-        return [
-            Influence(one["name"], one["share"], one["direction"], tuple(map(tuple, one["ends"])))
-            for one in listed
-        ]
 
     def column_names(self, column: str) -> ColumnNames | None:
         """Return the words for a column of the buildings: its register's, or a known one's."""
@@ -205,6 +165,7 @@ class Facts:
         return parts
 
     def credits(self) -> list[str]:
+        """Return the credit line or else the sources of the data, and then geokrig's version."""
         say, run = self.say, self.run
         files = ", ".join(
             dict.fromkeys(run[key] for kind in _INPUTS if (key := f"{kind}_file") in run)
@@ -220,3 +181,12 @@ class Facts:
             for text in (run.get("credit") or credit, say("map.credit", version=__version__))
             if text
         ]
+
+    def origin(self) -> str:
+        """Return the `provenance` and the `credits` as sentences."""
+        return ". ".join([*self.provenance(), *self.credits()]) + "."
+
+    def notes(self, cautions: Sequence[str] = ()) -> list[tuple[str, str]]:
+        """Return the subjects and texts that end a workbook's notes: the verdict, and `origin`."""
+        verdict = " ".join(filter(None, [*self.verdict(), *cautions]))
+        return [(self.say("checks.title"), verdict), (self.say("inputs.source"), self.origin())]

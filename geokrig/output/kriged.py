@@ -11,9 +11,9 @@ import pyproj
 from rasterio.windows import Window
 
 from geokrig.colours import COOL, WARM
+from geokrig.columns.clashes import with_input_suffix
 from geokrig.output import themes
 from geokrig.output.layers import cog
-from geokrig.output.layers.arrow import free_name
 from geokrig.output.layers.tables import SUFFIXES, Table, write_table
 from geokrig.output.qgis.qml import Style, class_rules, classes_qml, save_styles
 from geokrig.output.raster import style_file
@@ -49,12 +49,7 @@ def with_predictions(
     """
     mean, variance, average_sd, low, high = figures
     columns = (status, mean, variance, np.sqrt(variance), low, high, average_sd)
-    taken = {
-        name: free_name(f"{name}_input", map(str, targets.columns))
-        for name in targets.columns
-        if str(name).lower() in ALIASES
-    }
-    return targets.rename(columns=taken).assign(**dict(zip(ALIASES, columns, strict=True)))
+    return with_input_suffix(targets, ALIASES).assign(**dict(zip(ALIASES, columns, strict=True)))
 
 
 def write_predictions(

@@ -47,8 +47,10 @@ class Language:
             return f"< {self.number(0.1, 1)}"
         return self.number(value, int(value < 9.95 and value % 1 != 0))
 
-    def signed(self, value: float) -> str:
-        return ("−" if round(value) < 0 else "+") + self.number(abs(value))
+    def signed(self, change: float) -> str:
+        """Format a change, with its sign, and a decimal if it is below 10."""
+        size = round(abs(float(change)), 1)
+        return ("−" if change < 0 else "+") * (size > 0) + self.count(size)
 
     def kind(self, name: str) -> str:
         """Return the words for a type of dwelling, or for a period such as "before 1948"."""

@@ -21,12 +21,12 @@ from geokrig.jobs.map import map_result
 from geokrig.jobs.report import report_result
 from geokrig.jobs.worklist import write_worklist
 from geokrig.labels.letters import LabelSet
-from geokrig.output.border_plots import plots_in_zones
 from geokrig.output.language import load_language
 from geokrig.output.maps.atlas import with_squares
 from geokrig.output.report import figures
 from geokrig.output.result import read_result
 from geokrig.output.view import read_view
+from geokrig.output.view.border_plots import plots_in_zones
 
 RELEASES = Path(__file__).parents[1] / "release"
 OF_F_AND_G = r"(?<![A-E],\s)\bF\s(?:or|ou|and|et)\sG|passoire"

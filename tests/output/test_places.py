@@ -7,7 +7,7 @@ import shapely
 from geokrig.files.values import TEXT
 from geokrig.output import places
 from geokrig.output.details import plot_rows
-from geokrig.output.streets import street_labels
+from geokrig.output.view.streets import street_labels
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from geokrig.columns import clashes, table
 from geokrig.errors import InputError
 from geokrig.labels import letters
 from geokrig.output import themes
-from geokrig.output.counts import table as counts
+from geokrig.output.counts import selection as counts
 from geokrig.output.language import load_language
 from qgis_plugin import columns
 from qgis_plugin.engine.process import EngineError

@@ -6,10 +6,9 @@ from pathlib import Path
 from geokrig.amending.applying import amend
 from geokrig.amending.summary import summary
 from geokrig.files.input import Input
-from geokrig.output.language import load_language
+from geokrig.output.facts import Facts
 from geokrig.output.result import claim_result, write_result
-from geokrig.output.run import target_labels, with_presentation
-from geokrig.output.view import stored
+from geokrig.output.result.source import open_result
 from geokrig.progress import stage
 from geokrig.staging import Staging
 
@@ -27,14 +26,13 @@ def amend_result(
     """Write the amended result, and return a summary in its language."""
     with Staging([source, changes.data], overwrite) as staging:
         claim_result(staging, output)
-        before = stored(source, lean=False, details=True)
-        before = replace(before, run=with_presentation(before.run, title=title, language=language))
+        before = open_result(source, lean=False, details=True)
+        facts = Facts.of(before.run, before.scale, title=title, language=language)
+        before = replace(before, run=dict(facts.run))
         with stage("Applying the changes"):
             amendment = amend(before, changes, label)
         with stage("Writing the result"):
             write_result(staging, output, amendment.result)
     assert before.parts is not None
-    labels = target_labels(before.run)
-    say = load_language(before.run.get("language", "en"), labels)
-    lines = summary(amendment, before.parts, labels, say)
-    return "\n".join([*lines, say("amend.wrote", path=output)])
+    lines = summary(amendment, before.parts, facts.labels, facts.say)
+    return "\n".join([*lines, facts.say("summary.wrote", paths=output)])

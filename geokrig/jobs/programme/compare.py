@@ -11,16 +11,16 @@ from geokrig.counting.zones import read_zones
 from geokrig.files.input import Input
 from geokrig.labels.letters import parse_label_sets
 from geokrig.output.facts import Facts
-from geokrig.output.language import Language, load_language
+from geokrig.output.language import Language
+from geokrig.output.result.source import ResultSource, open_result
 from geokrig.output.run import with_presentation
-from geokrig.output.view import Source, source_files, stored
 from geokrig.progress import stage
 from geokrig.staging import PathLike, Staging
 
 
 def compare_results(
-    before: Source,
-    after: Source,
+    before: ResultSource,
+    after: ResultSource,
     output: PathLike | None = None,
     *,
     chart: PathLike | None = None,
@@ -34,8 +34,8 @@ def compare_results(
 
     The title, the language and the colours are the later result's, unless others are given.
     """
-    sets, inputs = parse_label_sets(labels), [*source_files(before), *source_files(after)]
-    with Staging([*inputs, zones and zones.data], overwrite) as staging:
+    sets = parse_label_sets(labels)
+    with Staging([before, after, zones and zones.data], overwrite) as staging:
         if output is not None:
             staging.claim(output, *files.SUFFIXES)
         if chart is not None:
@@ -45,7 +45,7 @@ def compare_results(
         run = with_presentation(later.run, title=title, language=language)
         with stage("Comparing"):
             found = compare(*sides, sets, read_zones(zones) if zones else None)
-        facts = Facts(run, later.scale, load_language(run.get("language", "en"), found.sets[-1]))
+        facts = Facts.of(run, later.scale, labels=found.sets[-1].letters)
         for target, write in ((output, files.write_comparison), (chart, charts.write_chart)):
             if target is not None:
                 with staging.writing(target) as path:
@@ -53,6 +53,6 @@ def compare_results(
     return found, facts.say
 
 
-def _side(source: Source, unnamed: str) -> Side:
+def _side(source: ResultSource, unnamed: str) -> Side:
     title = str(source) if isinstance(source, str | Path) else unnamed
-    return Side.of(stored(source, details=True), title)
+    return Side.of(open_result(source, details=True), title)

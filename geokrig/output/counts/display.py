@@ -8,10 +8,9 @@ from geokrig.labels.letters import EACH_LABEL, FG
 from geokrig.output.counts import words
 from geokrig.output.counts.table import answer
 from geokrig.output.counts.text import territory_lines
-from geokrig.output.language import load_language
+from geokrig.output.facts import Facts
 from geokrig.output.result import StoredResult
-from geokrig.output.run import target_labels
-from geokrig.output.themes import PALETTES, text_colour
+from geokrig.output.themes import text_colour
 
 
 def headline(result: StoredResult) -> str:
@@ -32,14 +31,10 @@ def headline(result: StoredResult) -> str:
 
 def as_html(result: StoredResult) -> str:
     """Return a bar of the labels' shares, the territory's figures, and their notes."""
-    from geokrig.output.facts import Facts  # slow to import
-
-    labels = target_labels(result.run)
-    say = load_language(result.run.get("language", "en"), labels)
+    facts = Facts.of(result.run, result.scale)
     with held_warnings() as limits:
-        found = answer(result, [labels])
-    facts, figures = Facts(result.run, result.scale, say), found.figures.iloc[0]
-    colours = PALETTES[result.run.get("palette", "standard")].colours
+        found = answer(result, [facts.labels])
+    say, figures, colours = facts.say, found.figures.iloc[0], facts.palette.colours
     bar = "".join(
         f'<span style="flex:{count:.3f} 1 0;overflow:hidden;background:{colour};'
         f'color:{text_colour(colour)}">{label.letters}</span>'

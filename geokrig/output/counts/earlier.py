@@ -20,17 +20,10 @@ from geokrig.counting.zones import Zones
 from geokrig.labels.letters import EACH_LABEL, FG, LabelSet
 from geokrig.output.result import StoredResult
 from geokrig.output.result.plot_sums import plot_sums
-from geokrig.output.result.upgrade import RELEASES
+from geokrig.output.result.upgrade import why_no_parts
 
 _INTERVAL = interval_names(dwellings_name(FG))
 _STORED = ("n_dwellings", "n_certified", dwellings_name(FG), *_INTERVAL)
-
-
-def lack(result: StoredResult) -> str:
-    """Return the start of a sentence that says why a result has no parts."""
-    if release := RELEASES.get(int(result.run["format_version"])):
-        return f"This result is of geokrig {release}"
-    return "This result has lost its table `parts`"
 
 
 def limits(result: StoredResult, figures: pd.DataFrame) -> str:
@@ -41,7 +34,7 @@ def limits(result: StoredResult, figures: pd.DataFrame) -> str:
         held, needed = "the dwellings in F or G", "other labels, energy and most intervals"
     else:
         held, needed = "the plots' sums", "intervals"
-    return f"{lack(result)}: it gives {held}. For {needed}, run `geokrig predict` again."
+    return f"{why_no_parts(result)}: it gives {held}. For {needed}, run `geokrig predict` again."
 
 
 def plot_figures(

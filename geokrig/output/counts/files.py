@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from geokrig.columns.table import area_share_name, dwellings_name, share_name
-from geokrig.errors import InputError
 from geokrig.output import places, themes
 from geokrig.output.counts import words
 from geokrig.output.counts.table import MASKED, Count
+from geokrig.output.facts import Facts
 from geokrig.output.language import Language
 from geokrig.output.layers.tables import write_spreadsheet_csv, write_table
 from geokrig.output.qgis.qml import Style, class_rules, literal, quoted, save_styles
@@ -38,35 +38,21 @@ def write_count(path: Path, found: Count, say: Language) -> None:
 
 
 def _write_workbook(path: Path, found: Count, table: pd.DataFrame, say: Language) -> None:
-    # Slow to import
-    from geokrig.output.facts import Facts
-    from geokrig.output.layers import sheets
+    from geokrig.output.layers import sheets  # slow to import
 
-    if len(table) > sheets.MOST_ROWS:
-        raise InputError(
-            f"A workbook holds {sheets.MOST_ROWS:,} rows, and the count has {len(table):,}. "
-            "Write a .csv."
-        )
-    aliases = words.aliases(found, say)
-    title = Facts(found.run, found.scale, say).title or say("count.title")
+    sheets.check_length(table, "count")
+    aliases, facts = words.aliases(found, say), Facts(found.run, found.scale, say)
+    title, table = facts.title or say("count.title"), words.translated(table, found, say)
     formats = dict.fromkeys(table, "General") | {
         name: "0.0%" if "share" in name else "#,##0.0" for name in found.figures
     }
-    keys = words.translated(found.keys, say)
-    table = table.assign(
-        **{name: keys[name] for name in keys if name in aliases.keys() - set(found.figures)}
-    )
     if found.masked is not None:
         table[MASKED] = np.where(found.masked, say("map.masked"), "")
     book = sheets.new_workbook(title)
     heads = [aliases.get(name, str(name)) for name in table]
     named = min(table.columns.get_loc(found.figures.columns[0]), 3)
     sheets.add_table(book.create_sheet(say("count.sheet")), table, heads, formats, named)
-    notes: list[tuple[str, str | None]] = [
-        (title, None),
-        *words.notes(found, say),
-        *words.trust(found, say),
-    ]
+    notes = [(title, None), *words.notes(found, say), *facts.notes()]
     sheets.add_notes(book.create_sheet(say("worklist.notes")), notes)
     book.save(path)
 
@@ -82,7 +68,7 @@ def _styles(found: Count, table: pd.DataFrame, say: Language) -> list[Style]:
     first = found.zones.shape[1] - 1
     renamed = dict(zip(found.zones.columns.drop(found.zones.geometry.name), table, strict=False))
     title = renamed.get(places.name_column(found.zones))
-    groups = _groups(table.iloc[:, first : first + found.keys.shape[1]], say)
+    groups = _groups(table.iloc[:, first : first + found.keys.shape[1]], found, say)
     drawn = found.figures.dropna(axis=1, how="all")
     for labels in reversed(found.sets):
         for column in (share_name(labels), dwellings_name(labels), area_share_name(labels)):
@@ -106,13 +92,14 @@ def _styles(found: Count, table: pd.DataFrame, say: Language) -> list[Style]:
     return styles
 
 
-def _groups(keys: pd.DataFrame, say: Language) -> Mapping[tuple[str, str], str]:
+def _groups(keys: pd.DataFrame, found: Count, say: Language) -> Mapping[tuple[str, str], str]:
     """Map the commonest groups, as codes and in words, to the end of a filter that keeps each."""
     if not keys.shape[1]:
         return {("", ""): ""}
     commonest = keys.value_counts(dropna=False).index[:MOST_STYLED_GROUPS].to_frame(index=False)
     rows, worded = (
-        list(each.itertuples(index=False)) for each in (commonest, words.translated(commonest, say))
+        list(each.itertuples(index=False))
+        for each in (commonest, words.translated(commonest, found, say))
     )
     return {
         (_listed(values), _listed(texts)): "".join(map(_equality, keys.columns, values))

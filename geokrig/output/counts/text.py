@@ -40,10 +40,10 @@ def _row_names(found: Count, say: Language) -> list[Cells]:
     if found.zones is not None:
         named = places.name_zones(found.zones, say)
         columns.append([say("count.zone"), *(named[zone] for zone in found.zone)])
-    for name, values in words.translated(found.keys, say).items():
+    for name, values in words.translated(found.keys, found, say).items():
         head = name if name in found.figures else heads.get(name, name)
         columns.append([head, *(_key(value) for value in values)])
-    return [[_shortened(printable(cell)) for cell in column] for column in columns]
+    return [[shortened(cell) for cell in column] for column in columns]
 
 
 def _key(value: object) -> str:
@@ -52,7 +52,9 @@ def _key(value: object) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
-def _shortened(text: str) -> str:
+def shortened(name: str) -> str:
+    """Return a user's name for a zone or a group as a table in the terminal can hold it."""
+    text = printable(name)
     return text if len(text) <= LONGEST_NAME else text[: LONGEST_NAME - 1] + "…"
 
 
@@ -113,7 +115,7 @@ def _by_row(found: Count, names: list[Cells], say: Language) -> list[str]:
             sizes.append([say(f"count.{key}"), *_figure(found, name, say.count)])
     counted = [sizes] + [
         [
-            *with_interval(labels.in_words(say("count.or")), dwellings_name(labels)),
+            *with_interval(labels.in_words(say("labels.or")), dwellings_name(labels)),
             [say("count.share"), *_figure(found, share_name(labels), say.percent)],
         ]
         for labels in found.sets

@@ -4,14 +4,15 @@ import pandas as pd
 
 from geokrig.columns.table import AMENDMENT_COUNTS, BUILDINGS, area_columns, count_columns
 from geokrig.counting.disclosure import FEWEST_DWELLINGS
-from geokrig.output.counts.table import MASKED, OWN_GROUPS, Count
+from geokrig.output.counts.table import MASKED, Count
+from geokrig.output.facts import Facts
 from geokrig.output.language import Language
 from geokrig.output.result.stored import EDITED
 
 
 def aliases(found: Count, say: Language) -> dict[str, str]:
     """Return the headings of our columns in the count."""
-    groups = {name: BUILDINGS[name] for name in OWN_GROUPS if name in found.keys}
+    groups = {name: BUILDINGS[name] for name in found.own_groups}
     columns = groups | count_columns(found.sets) | area_columns(found.sets)
     columns |= {name: BUILDINGS[name] for name in AMENDMENT_COUNTS}
     held = {*found.keys, *found.figures}
@@ -19,16 +20,9 @@ def aliases(found: Count, say: Language) -> dict[str, str]:
     return heads if found.masked is None else heads | {MASKED: say("map.masked")}
 
 
-def translated(keys: pd.DataFrame, say: Language) -> pd.DataFrame:
-    """Return a table with its types and periods in words."""
-    words = say.words["count_groups"]
-
-    def in_words(code: str) -> str:
-        first, space, rest = code.partition(" ")
-        return words.get(first, first) + space + rest
-
-    own = [name for name in OWN_GROUPS if name in keys]
-    return keys.assign(**{name: keys[name].map(in_words, na_action="ignore") for name in own})
+def translated(table: pd.DataFrame, found: Count, say: Language) -> pd.DataFrame:
+    """Return a table that has a count's keys, with geokrig's types and periods in words."""
+    return table.assign(**{n: table[n].map(say.kind, na_action="ignore") for n in found.own_groups})
 
 
 def notes(found: Count, say: Language) -> list[tuple[str, str]]:
@@ -63,15 +57,5 @@ def masking(say: Language) -> str:
 
 def caution(found: Count, say: Language) -> list[str]:
     """Return the verdict of the checks, unless they bore the estimates out."""
-    return [] if found.run.get("verdict") == "useful" else [trust(found, say)[0][1]]
-
-
-def trust(found: Count, say: Language) -> list[tuple[str, str]]:
-    """Return the verdict of the checks, and the scale, dates and sources, as further notes."""
-    from geokrig.output.facts import Facts  # slow to import
-
     facts = Facts(found.run, found.scale, say)
-    return [
-        (say("checks.title"), " ".join(filter(None, facts.verdict()))),
-        (say("inputs.source"), ". ".join([*facts.provenance(), *facts.credits()]) + "."),
-    ]
+    return [] if facts.trusted else [" ".join(filter(None, facts.verdict()))]

@@ -18,8 +18,9 @@ from geokrig.output.explorer.shapes import Plane, pack_outlines, pack_points
 from geokrig.output.maps.legend import Legend, basis_numbers, theme_legend
 from geokrig.output.places import moved
 from geokrig.output.result import StoredResult
-from geokrig.output.streets import street_labels
-from geokrig.output.view import View, rests_on_labels
+from geokrig.output.view import View
+from geokrig.output.view.cautions import rests_on_labels
+from geokrig.output.view.streets import street_labels
 
 BESIDE = (
     40.0  # m from a plot with no dwelling to the middle of a building that may have its address
@@ -54,7 +55,7 @@ def gather(
         "themes": _fixed_themes(pack, view),
         "classifications": _classifications(view),
         "fewestDwellings": themes.FEWEST_DWELLINGS,
-        "notes": view.imputation_notes(),
+        "notes": view.facts.imputation_notes(),
         "cautions": view.cautions() + [view.say("explorer.extract")] * is_extract,
         "advice": view.facts.advised("", "worklist").strip(),
         "valued": not rests_on_labels(view.plots),

@@ -16,15 +16,15 @@ from geokrig.columns.table import dwellings_name, probability_name
 from geokrig.counting.selection import for_sqlite
 from geokrig.errors import InputError
 from geokrig.labels.letters import LETTERS, LabelSet
-from geokrig.output.counts.table import OF_PLOTS, attributes
+from geokrig.output.counts.selection import OF_PLOTS, attributes
 from geokrig.output.explorer.packing import Pack
 from geokrig.output.explorer.parts import PageParts
 from geokrig.output.facts import Facts
 from geokrig.output.places import ADDRESS_COLUMNS
 from geokrig.output.result import StoredResult
-from geokrig.output.stock import TYPES
 from geokrig.output.themes import BASES
 from geokrig.output.view import View
+from geokrig.output.view.stock import TYPES
 
 MOST_COLUMNS = 20  # of the user's, that are taken unasked
 MOST_CATEGORIES = 40  # in a column of text that is taken unasked

@@ -21,7 +21,7 @@ from geokrig.output.places import moved
 from geokrig.output.report.html import Html, page, tag
 from geokrig.output.result import StoredResult
 from geokrig.output.themes import PALETTES
-from geokrig.output.view import View
+from geokrig.output.view import View, sentences
 
 SUFFIXES = (".html", ".htm")
 MOST_PLOTS = 500_000
@@ -61,7 +61,7 @@ def write_explorer(
     about, pack = gather(result, view, columns)
     centre = view.plots.crs and moved(np.nanmedian(view.points, axis=0)[None], view.plots.crs, 4326)
     about["backgrounds"] = {} if centre is None else backgrounds_at(centre[0])
-    write_page(path, view.facts, "plots", about, pack, view.figures())
+    write_page(path, view.facts, "plots", about, pack, sentences.headline(view))
     return [field["column"] for field in about["filters"]["fields"] if field["isUsers"]]
 
 
@@ -84,7 +84,7 @@ def write_page(
         "verdict": [sentence, grounds or say("verdict.untested")],
         "trusted": facts.trusted,
         "caution": say("map.caution"),
-        "provenance": ". ".join([*facts.provenance(), *facts.credits()]) + ".",
+        "provenance": facts.origin(),
         "index": pack.index,
     }
     script = "\n".join(['"use strict";', *_scripts("common"), *_scripts(kind)])

@@ -1,7 +1,7 @@
 """Frames as Arrow tables, with geometry as WKB and every column of the user's kept."""
 
 import json
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 
 import geopandas as gpd
 import numpy as np
@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import shapely
 
+from geokrig.columns.clashes import free_name
 from geokrig.errors import warn
 from geokrig.geometry.shapes import batches
 
@@ -84,12 +85,6 @@ def flatten(table: pa.Table) -> pa.Table:
             continue
         table = table.set_column(index, field.name, pa.array(text, pa.string(), from_pandas=True))
     return table
-
-
-def free_name(name: str, taken: Iterable[str]) -> str:
-    used = {other.lower() for other in taken}
-    numbered = (f"{name}_{number}" for number in range(2, len(used) + 3))
-    return next(option for option in (name, *numbered) if option.lower() not in used)
 
 
 def distinct_names(names: list[str], ours: Collection[str], fold_case: bool) -> list[str]:

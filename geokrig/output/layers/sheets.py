@@ -12,6 +12,7 @@ from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
 from geokrig.colours import INK
+from geokrig.errors import InputError
 
 MOST_ROWS = 1_048_575
 _LONGEST = 32_767  # characters in a cell
@@ -23,6 +24,14 @@ def new_workbook(title: str) -> Workbook:
     book = Workbook(write_only=True)
     book.properties.creator, book.properties.title = "geokrig", _clean(title)
     return book
+
+
+def check_length(table: pd.DataFrame, what: str, remedy: str = "Write a .csv.") -> None:
+    """Refuse a table that a sheet cannot hold. `what` names it in the message."""
+    if len(table) > MOST_ROWS:
+        raise InputError(
+            f"A workbook holds {MOST_ROWS:,} rows, and the {what} has {len(table):,}. {remedy}"
+        )
 
 
 def fill(colour: str) -> PatternFill:

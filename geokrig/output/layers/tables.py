@@ -19,6 +19,7 @@ import pyogrio
 import pyproj
 import shapely
 
+from geokrig.columns.clashes import free_name
 from geokrig.files.paths import writable
 from geokrig.output.layers import arrow
 
@@ -122,11 +123,11 @@ class Table:
     ) -> None:
         names = empty.column_names
         # Under these options, a column of the user's called fid or geom is an ordinary one.
-        options = {"FID": arrow.free_name("fid", names)}
+        options = {"FID": free_name("fid", names)}
         spatial: dict[str, Any] = {}
         code = arrow.layer_code(self._codes)
         if self._spatial:
-            options["GEOMETRY_NAME"] = arrow.free_name("geom", names)
+            options["GEOMETRY_NAME"] = free_name("geom", names)
             spatial = {
                 "geometry_name": names[-1],
                 "geometry_type": arrow.shape_name(code),

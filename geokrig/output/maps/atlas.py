@@ -15,7 +15,7 @@ from matplotlib.patches import Rectangle
 from geokrig.colours import INK
 from geokrig.columns.table import dwellings_name, share_name
 from geokrig.errors import InputError, warn
-from geokrig.output.border_plots import plots_in_zones
+from geokrig.output.facts import NOTABLE_IMPUTED_SHARE
 from geokrig.output.maps.canvas import Frame, fit, visible
 from geokrig.output.maps.extent import Extent
 from geokrig.output.maps.legend import Legend, theme_legend
@@ -34,8 +34,9 @@ from geokrig.output.maps.paper import (
 from geokrig.output.maps.scene import Part, Scene
 from geokrig.output.maps.sheet import PANEL, draw_sheet
 from geokrig.output.places import moved
-from geokrig.output.tables import plot_table, zone_figure, zone_order
-from geokrig.output.view import NOTABLE_IMPUTED_SHARE, View
+from geokrig.output.view import View, sentences
+from geokrig.output.view.border_plots import plots_in_zones
+from geokrig.output.view.tables import plot_table, zone_figure, zone_order
 from geokrig.progress import stage
 
 MOST_SHEETS = 500
@@ -154,7 +155,9 @@ def _zone_sheet(
         _SIDE, TOP + _LOCATOR[1] + 4, say(f"atlas.top_{view.unit}"), 9.5, weight="bold"
     )
     heads, rows = plot_table(view, top, ("rank", "place", "size", "certified", "target"))
-    caution = " ".join([say("atlas.caution"), *view.imputation_notes(NOTABLE_IMPUTED_SHARE)[:1]])
+    caution = " ".join(
+        [say("atlas.caution"), *view.facts.imputation_notes(NOTABLE_IMPUTED_SHARE)[:1]]
+    )
     caution = view.facts.advised(caution, "worklist")
     y = paper.add_table(_SIDE, y, (6, 41, -14, -24, -14), heads, rows)
     y = paper.paragraph(_SIDE, y + 1.5, caution, 7, color=MUTED)
@@ -185,7 +188,7 @@ def _figures(paper: Paper, view: View, zone: pd.Series, plots: np.ndarray) -> No
             say("atlas.share", share=say.percent(zone[share_name(view.labels)])),
         ]
     else:
-        lines = view.figures(plots).split(DOT)
+        lines = sentences.headline(view, plots).split(DOT)
     paper.line(_SIDE, TOP + 7, figure, 24, room, weight="bold")
     paper.line(_SIDE, TOP + 12, say(f"atlas.lead_{view.unit}"), 8.5, room, weight="bold")
     lines = [say("map.interval", range=interval)] * bool(interval) + lines

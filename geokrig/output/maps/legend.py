@@ -12,7 +12,8 @@ from geokrig.labels.letters import LETTERS, to_ranks
 from geokrig.output import themes
 from geokrig.output.language import Language
 from geokrig.output.themes import BASES, NO_ESTIMATE, Classes, Palette, is_unlived
-from geokrig.output.view import View, lacks_emissions, rests_on_labels
+from geokrig.output.view import View
+from geokrig.output.view.cautions import lacks_emissions, rests_on_labels
 
 
 @dataclass(frozen=True)

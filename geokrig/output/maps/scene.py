@@ -13,9 +13,9 @@ from geokrig.output.maps.background import Background
 from geokrig.output.maps.canvas import Canvas, Frame, add_scale_and_north, fit, visible
 from geokrig.output.maps.legend import Legend
 from geokrig.output.maps.lettering import Lettering, printable
-from geokrig.output.streets import street_labels
 from geokrig.output.themes import MARKS, is_amended
 from geokrig.output.view import View
+from geokrig.output.view.streets import street_labels
 
 _ELSEWHERE = "#f3f4f6"  # plots outside the zone of a sheet
 _STREET, _BORDER = "#323f4b", "#2f4f8f"

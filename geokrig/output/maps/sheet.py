@@ -13,12 +13,13 @@ from geokrig.errors import InputError
 from geokrig.labels.catalogue import parse_scale
 from geokrig.labels.letters import FG
 from geokrig.output import themes
+from geokrig.output.facts import NOTABLE_IMPUTED_SHARE
 from geokrig.output.maps.extent import Extent
 from geokrig.output.maps.legend import Legend, theme_legend
 from geokrig.output.maps.paper import BOTTOM, DOT, INCHES, MARGIN, MUTED, SETTINGS, TOP, Paper
 from geokrig.output.maps.scene import Part, Scene
 from geokrig.output.result import StoredResult
-from geokrig.output.view import NOTABLE_IMPUTED_SHARE, View
+from geokrig.output.view import View, sentences
 
 SUFFIXES = (".pdf", ".png", ".svg")
 PANEL = 226
@@ -130,13 +131,13 @@ def draw_sheet(
     view, say = scene.view, scene.view.say
     axes = paper.add_map(MARGIN, TOP, PANEL - 6, BOTTOM)
     marks = scene.draw(axes, legend, Part(extent.frame if extent else None, captions=captions))
-    figures = view.figures(None if extent is None else np.flatnonzero(extent.plots))
+    figures = sentences.headline(view, None if extent is None else np.flatnonzero(extent.plots))
     subject, title = say(f"titles.{theme}"), view.facts.title
     paper.add_heading(title or subject, DOT.join([subject, figures]) if title else figures)
     y = paper.add_legend(PANEL, TOP, legend, marks)
     notes = [
         view.facts.advised(say(f"explanations.{theme}"), theme),
-        *view.imputation_notes(NOTABLE_IMPUTED_SHARE)[:1],
+        *view.facts.imputation_notes(NOTABLE_IMPUTED_SHARE)[:1],
     ]
     if extent is None and (left_out := scene.plots.left_out(axes)):
         notes.append(say("map.left_out", count=say.number(left_out)))

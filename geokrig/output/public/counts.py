@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from geokrig.columns.clashes import free_name
 from geokrig.columns.table import count_columns
 from geokrig.counting.disclosure import (
     FEWEST_DWELLINGS,
@@ -28,12 +29,13 @@ from geokrig.counting.zones import Zones
 from geokrig.errors import InputError, held_warnings, warn
 from geokrig.labels.letters import LabelSet
 from geokrig.output.counts import earlier, table
-from geokrig.output.counts.table import OWN_GROUPS, Count
+from geokrig.output.counts.selection import OWN_GROUPS, attributes, selection
+from geokrig.output.counts.table import Count
 from geokrig.output.language import Language
-from geokrig.output.layers.arrow import free_name
 from geokrig.output.public import anonymous
 from geokrig.output.result import StoredResult
 from geokrig.output.result.plot_sums import plot_members
+from geokrig.output.result.upgrade import why_no_parts
 
 Table = tuple[sparse.csr_array, pd.DataFrame]  # zones by parts, and the parts' columns to group by
 _QUOTABLE = (*OWN_GROUPS, "year")  # a condition on any other column may name a home or its owner
@@ -51,7 +53,7 @@ class PublicCounts:
             owners = [result.parts.table[name].to_numpy() for name in ("plot_row", "building_row")]
         if result.parts is None and not self._dwellings.any():
             raise InputError(
-                f"{earlier.lack(result)}, and counts no dwellings. So --public cannot tell which "
+                f"{why_no_parts(result)}, and counts no dwellings. So --public cannot tell which "
                 f"zones have fewer than {FEWEST_DWELLINGS}. Run `geokrig predict` again."
             )
         self._plot, self._counted = owners[0], capped_dwellings(self._dwellings, *owners)
@@ -83,7 +85,7 @@ class PublicCounts:
         keeps neither. A group of the user's that is too small even in the territory has no row.
         """
         result, where = self._result, (where or "").strip() or None
-        keys, kept = table.selection(result, by, where)
+        keys, kept = selection(result, by, where)
         held, outlined = self._whole, None
         if zones is not None:
             held = self._held if zones is self.own_zones else table.members_of(result, zones)
@@ -120,7 +122,7 @@ class PublicCounts:
         """The parts' types and periods, which a result with no parts does not have."""
         with held_warnings():  # of the user's own column `type`, which nobody asked for
             by = () if self._result.parts is None else OWN_GROUPS
-            return table.selection(self._result, by, None)[0]
+            return selection(self._result, by, None)[0]
 
     def _tables(
         self, held: sparse.csr_array, keys: pd.DataFrame, kept: np.ndarray | None
@@ -216,7 +218,7 @@ class PublicCounts:
 
     def _quoted(self, where: str) -> str:
         """Return the condition if it can be published, and otherwise ""."""
-        columns = {name.lower() for name in table.attributes(self._result).names}
+        columns = {name.lower() for name in attributes(self._result).names}
         return where if columns & set(map(str.lower, names_in(where))) <= set(_QUOTABLE) else ""
 
 

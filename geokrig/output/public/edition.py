@@ -14,21 +14,21 @@ from geokrig.columns.table import dwellings_name, share_name
 from geokrig.errors import InputError, held_warnings, warn
 from geokrig.labels.letters import LabelSet
 from geokrig.output import places
-from geokrig.output.counts import earlier
-from geokrig.output.counts.table import MASKED, OWN_GROUPS
+from geokrig.output.counts.selection import OWN_GROUPS
+from geokrig.output.counts.table import MASKED
 from geokrig.output.counts.words import masking
 from geokrig.output.facts import Facts
-from geokrig.output.language import Language, load_language
+from geokrig.output.language import Language
 from geokrig.output.maps.extent import Extent
 from geokrig.output.maps.legend import Legend, class_legend
 from geokrig.output.own_columns import our_plots
 from geokrig.output.public.anonymous import public_run
 from geokrig.output.public.counts import PublicCounts
 from geokrig.output.result import StoredResult
-from geokrig.output.run import target_labels, with_presentation
-from geokrig.output.tables import bracketed, with_interval
-from geokrig.output.themes import PALETTES, Palette, zone_classes, zone_themes
-from geokrig.output.view import cautions
+from geokrig.output.result.upgrade import why_no_parts
+from geokrig.output.themes import Palette, zone_classes, zone_themes
+from geokrig.output.view.cautions import cautions
+from geokrig.output.view.tables import bracketed, with_interval
 
 
 @dataclass(frozen=True)
@@ -49,16 +49,14 @@ class Edition:
 
         `labels`, `language`, `title`, `credit` or `palette`, if given, replaces the result's own.
         """
-        run = public_run(with_presentation(result.run, **presentation))
-        labels = target_labels(run)
-        facts = Facts(run, result.scale, load_language(run.get("language", "en"), labels))
-        counts = PublicCounts(result, facts.say)
+        facts = Facts.of(public_run(result.run), result.scale, **presentation)
+        labels, counts = facts.labels, PublicCounts(result, facts.say)
         with held_warnings():  # of what a count lacks, or of a column that was not asked for
             totals = counts.count([labels]).figures.iloc[0]
             by_kind = {n: counts.count([labels], by=[n]) for n in OWN_GROUPS if result.parts}
         if np.isnan(totals[dwellings_name(labels)]):
             raise InputError(
-                f"{earlier.lack(result)}, and counts no dwellings in {labels.in_words('or')}. Give "
+                f"{why_no_parts(result)}, and counts no dwellings in {labels.in_words('or')}. Give "
                 "--labels FG, or run `geokrig predict` again."
             )
         kinds = {name: each.figures.set_axis(each.keys[name]) for name, each in by_kind.items()}
@@ -81,11 +79,11 @@ class Edition:
 
     @property
     def labels(self) -> LabelSet:
-        return target_labels(self.facts.run)
+        return self.facts.labels
 
     @property
     def palette(self) -> Palette:
-        return PALETTES[self.facts.run.get("palette", "standard")]
+        return self.facts.palette
 
     def mapped_zones(self) -> gpd.GeoDataFrame:
         """Return the zones, which a map cannot do without."""

@@ -32,7 +32,7 @@ from geokrig.output.maps.paper import (
 )
 from geokrig.output.maps.sheet import PANEL
 from geokrig.output.public.edition import Edition
-from geokrig.output.tables import with_interval, zone_order
+from geokrig.output.view.tables import with_interval, zone_order
 from geokrig.progress import stage
 
 _SIDE = 196  # where the panel of a zone's sheet starts
@@ -141,7 +141,7 @@ def _zone_sheet(scene: ZoneMap, row: int, page: str) -> Figure:
     paper.line(_SIDE, TOP + 7, say.number(zone[dwellings_name(edition.labels)]), 24, weight="bold")
     y = paper.paragraph(_SIDE, TOP + 9, say("atlas.lead_dwellings"), 8.5, weight="bold")
     heads = {
-        dwellings_name(each): each.in_words(say("count.or"))
+        dwellings_name(each): each.in_words(say("labels.or"))
         for each in (*EACH_LABEL, edition.labels)
     }
     heads |= {name: say(f"count.{name}") for name in ENERGY}

@@ -18,7 +18,7 @@ from geokrig.output.explorer.shapes import Plane, pack_outlines, pack_points
 from geokrig.output.maps.extent import Extent
 from geokrig.output.places import moved
 from geokrig.output.public.edition import Edition
-from geokrig.output.tables import every_zone
+from geokrig.output.view.tables import every_zone
 
 
 def write_explorer(path: Path, edition: Edition, extent: Extent | None = None) -> None:

@@ -14,7 +14,7 @@ from geokrig.output.report import counts, summary, trust
 from geokrig.output.report.figures import map_figure
 from geokrig.output.report.html import Html, tag
 from geokrig.output.report.page import write_page
-from geokrig.output.tables import zone_order
+from geokrig.output.view.tables import zone_order
 
 
 def write_report(path: Path, edition: Edition) -> None:

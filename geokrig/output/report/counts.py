@@ -17,7 +17,9 @@ from geokrig.labels.letters import EACH_LABEL, LETTERS, LabelSet
 from geokrig.output.language import Language
 from geokrig.output.report.figures import Figures
 from geokrig.output.report.html import Html, bar, chip, table, tag
-from geokrig.output.tables import (
+from geokrig.output.themes import Palette
+from geokrig.output.view import View
+from geokrig.output.view.tables import (
     by_area,
     every_zone,
     leading_share,
@@ -25,8 +27,6 @@ from geokrig.output.tables import (
     zone_consumption,
     zone_order,
 )
-from geokrig.output.themes import Palette
-from geokrig.output.view import View
 
 Figure = Mapping[str, float]
 _ZONE_COUNTS = {

@@ -20,8 +20,8 @@ from geokrig.output.maps.lettering import Lettering
 from geokrig.output.maps.paper import SETTINGS
 from geokrig.output.maps.scene import Part, Scene
 from geokrig.output.report.html import Html, chip, tag
-from geokrig.output.tables import zone_order
 from geokrig.output.view import View
+from geokrig.output.view.tables import zone_order
 
 # A picture's weight is bounded by its pixels, however many plots it shows.
 _INCHES, _DPI = 6.5, 240

@@ -1,5 +1,6 @@
 """The report's section on the traits of buildings that the estimates follow."""
 
+import json
 import re
 
 from geokrig.epc.model.partial_dependence import Influence
@@ -12,8 +13,17 @@ _LISTED, _SLIGHT = 8, 0.02
 _CODE = re.compile(r"\w?[\d.]+\w?")
 
 
+def _recorded(facts: Facts) -> list[Influence]:
+    """Return what the stored model's estimates follow, the weightiest first."""
+    listed = json.loads(facts.run.get("model", "{}")).get("influences", [])
+    return [
+        Influence(one["name"], one["share"], one["direction"], tuple(map(tuple, one["ends"])))
+        for one in listed
+    ]
+
+
 def influences(facts: Facts) -> list[Html]:
-    say, every = facts.say, facts.influences()
+    say, every = facts.say, _recorded(facts)
     shown = [each for each in every[:_LISTED] if each.share >= _SLIGHT]
     if not shown:
         return []

@@ -33,7 +33,7 @@ def write_report(path: Path, view: View, issues: pd.DataFrame | None) -> None:
         counts.zones_in_full(view),
     ]
     annex = [
-        [*trust.method(say), *(tag("p", note) for note in view.imputation_notes())],
+        [*trust.method(say), *(tag("p", note) for note in view.facts.imputation_notes())],
         trust.checks(facts, view.labels),
         counts.sampling(view),
         priorities.trial(view),

@@ -4,8 +4,8 @@ from geokrig.columns.table import certified_name
 from geokrig.labels.letters import LETTERS
 from geokrig.output.report.figures import Figures
 from geokrig.output.report.html import Html, chip, table, tag
-from geokrig.output.tables import plot_table, reach_table, trial_table
 from geokrig.output.view import View
+from geokrig.output.view.tables import plot_table, reach_table, trial_table
 
 _LISTED_PLOTS = 20
 

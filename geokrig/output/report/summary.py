@@ -14,12 +14,12 @@ from geokrig.columns.table import (
     probability_name,
 )
 from geokrig.labels.letters import LETTERS
-from geokrig.output.facts import Facts
+from geokrig.output.facts import NOTABLE_IMPUTED_SHARE, Facts
 from geokrig.output.language import Language
 from geokrig.output.report import counts, trust
 from geokrig.output.report.html import Html, chip, tag
-from geokrig.output.tables import by_area, zone_order
-from geokrig.output.view import NOTABLE_IMPUTED_SHARE, View
+from geokrig.output.view import View, sentences
+from geokrig.output.view.tables import by_area, zone_order
 
 _FIRST_ZONES = 5
 
@@ -41,7 +41,7 @@ def header(facts: Facts, *pieces: Html) -> Html:
 
 
 def summary(view: View) -> list[Html]:
-    breakdown = view.breakdown(NOTABLE_IMPUTED_SHARE)
+    breakdown = sentences.breakdown(view, NOTABLE_IMPUTED_SHARE)
     return [
         _cards(view),
         *[tag("p", breakdown)] * bool(breakdown),
@@ -67,7 +67,7 @@ def _cards(view: View) -> Html:
             card("consumption", say.number(by_area(plots, "epc_mean"))),
         )
     names = [dwellings_name(view.labels), "n_dwellings", "n_certified"]
-    return count_cards(say, view.interval(), *plots[names].sum())
+    return count_cards(say, sentences.interval(view), *plots[names].sum())
 
 
 def count_cards(

@@ -4,6 +4,7 @@ stored      the result in memory
 files       where its tables lie in a GeoPackage or beside a GeoParquet file
 writing     from chunks to the file
 reading     from the file, or from those of its columns that a question needs
+source      a result that is given as a file or in memory
 upgrade     results of earlier formats, brought up to date
 edits       results that were edited, brought back into agreement
 matching    which rows of an edited layer are the plots that were estimated

@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import geopandas as gpd
 
-from geokrig.columns.clashes import INPUT_SUFFIX, OUR_SUFFIX
+from geokrig.columns.clashes import INPUT_SUFFIX, OUR_SUFFIX, free_name
 from geokrig.columns.table import PLOTS, ZONES, Column
-from geokrig.output.layers.arrow import free_name
 from geokrig.output.places import ADDRESS_COLUMNS
 from geokrig.output.result.stored import StoredResult
 
@@ -27,6 +26,13 @@ def upgraded(result: StoredResult) -> StoredResult:
         not_computed=dict.fromkeys(later_columns(PLOTS, version), RELEASES[version]),
         buildings=None,  # a layer of that name is the user's
     )
+
+
+def why_no_parts(result: StoredResult) -> str:
+    """Return the start of a sentence that says why a result has no parts."""
+    if release := RELEASES.get(int(result.run["format_version"])):
+        return f"This result is of geokrig {release}"
+    return "This result has lost its table `parts`"
 
 
 def later_columns(columns: Mapping[str, Column], version: int) -> list[str]:

@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 
 from geokrig.columns.table import dwellings_name
-from geokrig.output.counts.text import aligned_table
+from geokrig.output.counts.text import aligned_table, shortened
 from geokrig.output.layers.tables import write_spreadsheet_csv, write_table
 from geokrig.output.qgis.qml import Style, class_rules, save_styles
 from geokrig.output.survey.plan import Survey
 from geokrig.output.themes import PURPLE, graduated
-from geokrig.text import printable
 
 SUFFIXES = (".csv", ".xlsx", ".gpkg")
 VISITS, INTERVALS = "visits", "intervals"
@@ -69,8 +68,7 @@ def _write_workbook(path: Path, survey: Survey) -> None:
         (say("survey.visits"), " ".join(_outcome(survey))),
         (say("survey.method"), say("survey.method_note")),
         (say("survey.next"), say("survey.next_note")),
-        (say("checks.title"), " ".join([*filter(None, view.facts.verdict()), *view.cautions()])),
-        (say("inputs.source"), ". ".join([*view.facts.provenance(), *view.facts.credits()])),
+        *view.facts.notes(view.cautions()),
     ]
     sheets.add_notes(book.create_sheet(say("worklist.notes")), notes)
     book.save(path)
@@ -109,7 +107,7 @@ def summary(survey: Survey) -> list[str]:
             "after": "± " + shown["margin_after"].map(say.count),
         }
         figures = [[say(f"survey.{key}"), *cells] for key, cells in columns.items()]
-        lines += ["", aligned_table([[say("count.zone"), *shown["name"].map(printable)]], figures)]
+        lines += ["", aligned_table([[say("count.zone"), *shown["name"].map(shortened)]], figures)]
         if len(zones) > len(shown):
             lines.append(say("survey.other_zones", count=say.number(len(zones) - len(shown))))
     if unnamed := int((survey.visits["address"] == "").sum()):

@@ -7,16 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from geokrig.columns.clashes import INPUT_SUFFIX, building_names
+from geokrig.columns.clashes import building_names, with_input_suffix
 from geokrig.columns.table import dwellings_name, interval_names
 from geokrig.counting.buildings import sums_by
 from geokrig.counting.visits import Visits, choose_visits, visited_rows
 from geokrig.counting.zones import Zones, warn_of_empty_zones
 from geokrig.errors import InputError, warn
 from geokrig.output import places
-from geokrig.output.counts.earlier import lack
-from geokrig.output.layers.arrow import free_name
 from geokrig.output.result import StoredResult
+from geokrig.output.result.upgrade import why_no_parts
 from geokrig.output.view import View
 from geokrig.stock.joins import best_of
 
@@ -77,16 +76,16 @@ def plan_survey(
         own = theirs.pop(address).astype("string").replace("", pd.NA)
         visits["address"] = own.fillna(visits["address"])
     intervals.insert(1, "visits", np.r_[len(visits), zone.sum(axis=1)].astype(int))
-    clashing = [name for name in theirs if str(name).lower() in visits]
-    theirs = theirs.rename(columns={n: free_name(f"{n}{INPUT_SUFFIX}", theirs) for n in clashing})
-    return Survey(view, for_zones, visits, theirs, intervals)
+    return Survey(view, for_zones, visits, with_input_suffix(theirs, visits), intervals)
 
 
 def _check(result: StoredResult, count: int) -> None:
     if not (isinstance(count, int | np.integer) and 1 <= count <= MOST_VISITS):
         raise InputError(f"{count!r} visits cannot be planned. Give from 1 to {MOST_VISITS:,}.")
     if result.parts is None:
-        raise InputError(f"{lack(result)}, and a survey needs draws. Run `geokrig predict` again.")
+        raise InputError(
+            f"{why_no_parts(result)}, and a survey needs draws. Run `geokrig predict` again."
+        )
     if not result.parts.has_draws:
         raise InputError(
             "This result is of a preset, which gives no intervals to narrow. Run `geokrig "

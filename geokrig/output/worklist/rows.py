@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geokrig.columns.changes import CHANGES, TO_FILL_IN
-from geokrig.columns.clashes import INPUT_SUFFIX, plot_names
+from geokrig.columns.clashes import plot_names, with_input_suffix
 from geokrig.columns.table import (
     AMENDMENT_COUNTS,
     Aggregate,
@@ -22,16 +22,15 @@ from geokrig.columns.table import (
 from geokrig.counting.selection import Attributes
 from geokrig.files.values import trimmed
 from geokrig.labels.letters import LabelSet
-from geokrig.output.border_plots import plots_in_zones
-from geokrig.output.counts.table import attributes
-from geokrig.output.layers.arrow import free_name
+from geokrig.output.counts.selection import attributes
 from geokrig.output.layers.tables import write_spreadsheet_csv
 from geokrig.output.places import moved
 from geokrig.output.ranking import sizes
 from geokrig.output.result import StoredResult
-from geokrig.output.stock import amended_name
-from geokrig.output.tables import every_zone
 from geokrig.output.view import View
+from geokrig.output.view.border_plots import plots_in_zones
+from geokrig.output.view.stock import amended_name
+from geokrig.output.view.tables import every_zone
 
 
 def estimated_name(labels: LabelSet) -> str:
@@ -151,13 +150,13 @@ def user_columns(
             of_parts = known.values(name).set_axis(result.parts.table.index)
             values = _by_plot(of_parts[view.stock.parts.table.index], view.stock.plot)
         carried[name] = values.reindex(listed.index).reset_index(drop=True)
-    taken = {name.lower() for name in listed}
-    clashing = [name for name in carried if name.lower() in taken]
-    renamed = {name: free_name(name + INPUT_SUFFIX, carried) for name in clashing}
-    return pd.DataFrame(carried, range(len(listed))).rename(columns=renamed)
+    return with_input_suffix(pd.DataFrame(carried, range(len(listed))), listed)
 
 
 def _by_plot(values: pd.Series, plot: np.ndarray) -> pd.Series:
+    """Return by plot the value that its parts share, or else all their values joined as text."""
+    if values.dtype == object:  # which may hold lists, or values that cannot be sorted together
+        values = values.astype("string")
     distinct = pd.DataFrame({"plot": plot, "value": values.array}).dropna().drop_duplicates()
     if distinct["plot"].is_unique:
         return distinct.set_index("plot")["value"]

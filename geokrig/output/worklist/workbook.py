@@ -18,14 +18,13 @@ from geokrig.columns.table import (
     probability_name,
     share_name,
 )
-from geokrig.errors import InputError
 from geokrig.labels.letters import LETTERS, LabelSet
 from geokrig.output.language import Language
-from geokrig.output.layers.sheets import MOST_ROWS, add_notes, add_table, fill, new_workbook
-from geokrig.output.stock import amended_name
-from geokrig.output.tables import reach_table
+from geokrig.output.layers.sheets import add_notes, add_table, check_length, fill, new_workbook
 from geokrig.output.themes import text_colour
-from geokrig.output.view import View
+from geokrig.output.view import View, sentences
+from geokrig.output.view.stock import amended_name
+from geokrig.output.view.tables import reach_table
 from geokrig.output.worklist.rows import estimated_name, to_fill_in
 
 _LABELS = ("best_label", "label", "obs_label")
@@ -49,11 +48,7 @@ def write_workbook(
     path: Path, view: View, plots: pd.DataFrame, zones: pd.DataFrame | None, carried: pd.DataFrame
 ) -> None:
     """Write the list, with the user's `carried` columns after its own, its zones and its notes."""
-    if len(plots) > MOST_ROWS:
-        raise InputError(
-            f"A workbook holds {MOST_ROWS:,} rows, and the list has {len(plots):,}. Shorten it "
-            "with --top, or write a .csv."
-        )
+    check_length(plots, "list", "Shorten it with --top, or write a .csv.")
     say, book = view.say, new_workbook(_title(view))
     count, plots = plots["rank"].nunique(), plots.reset_index(drop=True)
     for name in plots.columns.intersection(["basis", "reliability"]):
@@ -122,12 +117,11 @@ def _notes(view: View, heads: dict[str, str], count: int) -> Iterable[tuple[str,
         yield say("count.where"), say("worklist.where", where=view.where)
     yield (
         say("worklist.meeting" if view.where else "map.whole"),
-        f"{view.figures()}. {view.breakdown()}",
+        f"{sentences.headline(view)}. {sentences.breakdown(view)}",
     )
     if to_fill_in(view):
         yield say("amend.fill_in"), say("amend.fill_in_note")
-    yield say("checks.title"), " ".join([*filter(None, facts.verdict()), *view.cautions()])
-    yield say("inputs.source"), ". ".join([*facts.provenance(), *facts.credits()])
+    yield from facts.notes(view.cautions())
     names, rows = reach_table(view)
     yield say("reach.title"), None
     for subject, *figures in [names, *rows]:

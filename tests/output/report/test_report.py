@@ -16,9 +16,9 @@ from geokrig.epc.model.partial_dependence import Influence
 from geokrig.epc.validation.cross_validation import check
 from geokrig.jobs.report import report_result
 from geokrig.labels.letters import FG
-from geokrig.output.facts import record_sources, record_verdict
 from geokrig.output.language import load_language
 from geokrig.output.ranking import Trial, record_trials
+from geokrig.output.records import record_sources, record_verdict
 from geokrig.output.report import figures
 from geokrig.output.report.page import write_report
 from geokrig.output.result import read_result

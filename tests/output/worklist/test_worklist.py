@@ -11,7 +11,7 @@ from click.testing import CliRunner
 from geokrig.cli import main
 from geokrig.errors import InputError
 from geokrig.jobs.worklist import write_worklist
-from geokrig.output.worklist import workbook
+from geokrig.output.layers import sheets
 
 V1 = Path(__file__).parents[2] / "release" / "v1" / "result.gpkg"
 
@@ -103,7 +103,7 @@ def test_users_text_stays_text(save, listed, counted, districts, tmp_path):
 
 
 def test_a_list_too_long_for_a_workbook_is_refused(save, listed, counted, monkeypatch, tmp_path):
-    monkeypatch.setattr(workbook, "MOST_ROWS", 50)
+    monkeypatch.setattr(sheets, "MOST_ROWS", 50)
     with pytest.raises(InputError, match="--top"):
         listed(save(counted), "list.xlsx")
     assert not (tmp_path / "list.xlsx").exists()

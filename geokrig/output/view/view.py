@@ -1,4 +1,4 @@
-"""A result as maps, pages and lists need it: in one language, one palette and one label set."""
+"""The plots and zones of a result, with their figures for one set of labels and their places."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -12,33 +12,26 @@ import pyproj
 from geokrig.columns.table import (
     PLOTS,
     PROBABILITIES,
-    certified_name,
     dwellings_name,
-    interval_names,
     probability_name,
     share_name,
 )
-from geokrig.counting.selection import Attributes, satisfies
 from geokrig.errors import InputError
 from geokrig.labels.letters import FG, LabelSet
 from geokrig.labels.scale import Scale
 from geokrig.output import places, ranking, reliability, themes
-from geokrig.output.counts.table import OWN_GROUPS, attributes
+from geokrig.output.counts.selection import OWN_GROUPS, meets, no_match
 from geokrig.output.details import plot_rows
 from geokrig.output.facts import Facts
-from geokrig.output.language import Language, load_language
+from geokrig.output.language import Language
 from geokrig.output.own_columns import our_plots, our_zones
-from geokrig.output.result import StoredResult, read_result
-from geokrig.output.result.stored import EDITED
-from geokrig.output.run import target_labels, with_presentation
-from geokrig.output.stock import CountedStock, amended_name, sums_of_plots
-from geokrig.output.themes import PALETTES, Palette
-from geokrig.progress import stage
-from geokrig.staging import PathLike
+from geokrig.output.result import StoredResult
+from geokrig.output.result.source import ResultSource, open_result
+from geokrig.output.themes import Palette
+from geokrig.output.view.cautions import cautions
+from geokrig.output.view.stock import CountedStock, sums_of_plots
 from geokrig.stock.joins import best_of
 
-Source = PathLike | StoredResult
-NOTABLE_IMPUTED_SHARE = 0.1  # from this share of imputed figures on, even a map mentions it
 _AGAIN = "Run `geokrig predict` again."
 
 
@@ -69,15 +62,14 @@ class View:
 
         `labels`, `language`, `title`, `credit` or `palette`, if given, replaces the result's own.
         """
-        run = with_presentation(result.run, **presentation)
-        labels, where = target_labels(run), (where or "").strip() or None
-        facts = Facts(run, result.scale, load_language(run.get("language", "en"), labels))
+        facts = Facts.of(result.run, result.scale, **presentation)
+        labels, where = facts.labels, (where or "").strip() or None
         plots, stock = our_plots(result.plots), None
         if labels != FG and set(PROBABILITIES) <= set(plots):
             plots[probability_name(labels)] = labels.total(plots[list(PROBABILITIES)]).clip(0, 1)
         if result.parts is not None:
             plot = plot_rows(result.parts.table, plots["plot_id"])
-            kept = (plot >= 0) & _meeting(attributes(result) if where else None, where, len(plot))
+            kept = (plot >= 0) & _meeting(result, where)
             stock = CountedStock(result.parts, plot, labels).keeping(kept)
             figures = stock.by_plot().reindex(plots.index)
             if not where:  # the stored ones also know the chances of a plot with no dwelling
@@ -97,7 +89,7 @@ class View:
             where,
         )
         if where and not stock:
-            view = view.keeping(_meeting(attributes(result), where, len(plots)))
+            view = view.keeping(_meeting(result, where))
         if (zones := result.zones) is None or zones.empty:
             return view
         names = places.name_zones(zones, facts.say)
@@ -125,10 +117,9 @@ class View:
         plots = self.plots[kept].reset_index(drop=True)
         return replace(self, plots=plots, rows=self.rows[kept], stock=stock)
 
-    @cached_property
+    @property
     def labels(self) -> LabelSet:
-        """The target labels: those that are counted, and by which plots are ranked."""
-        return target_labels(self.facts.run)
+        return self.facts.labels
 
     @property
     def say(self) -> Language:
@@ -140,7 +131,7 @@ class View:
 
     @property
     def palette(self) -> Palette:
-        return PALETTES[self.facts.run.get("palette", "standard")]
+        return self.facts.palette
 
     @property
     def counts_dwellings(self) -> bool:
@@ -299,100 +290,14 @@ class View:
         name = dwellings_name(FG)
         return name in self.plots and abs(self.plots[name].sum() - self.facts.figure(name)) <= 0.51
 
-    def interval(self) -> str:
-        """Return as text the 90% interval of the territory's dwellings in the target labels.
-
-        It is "" if the result has none, or has one only for plots that are no longer all there.
-        """
-        names = interval_names(dwellings_name(self.labels))
-        recorded = [self.facts.figure(name) if self.is_whole else np.nan for name in names]
-        low, high = self.stock.totals[list(names)] if self.stock else recorded
-        if np.isnan(low + high):
-            return ""
-        return self.say("map.interval", range=self.say.span(*map(self.say.number, (low, high))))
-
-    def imputation_notes(self, least: float = 0.005) -> list[str]:
-        """Return a sentence each on the imputed shares of dwellings and of living area.
-
-        A share below `least` gets none.
-        """
-        say, figure = self.say, self.facts.figure
-        shares = {
-            "dwellings": figure("guessed_dwellings") / (figure("n_dwellings") or np.nan),
-            "area": figure("guessed_area_share"),
-        }
-        return [
-            say(f"guesses.{key}", share=say.percent(min(share, 1)))
-            for key, share in shares.items()
-            if share >= least
-        ]
-
-    def breakdown(self, least: float = 0.005) -> str:
-        """Return sentences that split the target labels' dwellings into certified and estimated.
-
-        They end with the `imputation_notes` of shares from `least`.
-        """
-        names = [dwellings_name(self.labels), certified_name(self.labels)]
-        if names[1] not in self.plots:
-            return ""
-        target, certified = self.plots[names].sum().round()
-        amended = np.round(np.nansum(self.plots.get(amended_name(self.labels), 0)))
-        counts = {
-            "certified": certified,
-            "amended": amended,
-            "estimated": target - certified - amended,
-        }
-        key = "guesses.split_amended" if amended else "guesses.split"
-        split = self.say(key, **{name: self.say.number(max(n, 0)) for name, n in counts.items()})
-        return " ".join([split, *self.imputation_notes(least)])
-
-    def figures(self, rows: np.ndarray | None = None) -> str:
-        """Return on one line the leading figures of the plots at `rows`, or of all."""
-        say, plots = self.say, self.plots if rows is None else self.plots.iloc[rows]
-        if not self.counts_dwellings:
-            estimated = plots[self.theme_column(self.themes[0])].count()
-            observed = (plots["n_certs"] > 0).sum()
-            return say("map.facts", estimated=say.number(estimated), observed=say.number(observed))
-        names = "n_dwellings", "n_certified", dwellings_name(self.labels)
-        dwellings, certified, target = (say.number(plots[name].sum()) for name in names)
-        if rows is None and (interval := self.interval()):
-            target += f" ({interval})"
-        return say("map.dwellings", dwellings=dwellings, certified=certified, target=target)
-
     def cautions(self) -> list[str]:
         """Return the warnings that the result's scale and certificates call for."""
         return cautions(self.facts, self.plots)
 
 
-def cautions(facts: Facts, plots: pd.DataFrame) -> list[str]:
-    """Return the warnings that a result's scale and certificates call for."""
-    labels_only = rests_on_labels(plots)
-    called_for = {
-        "lapsed": facts.scale is not None and facts.scale.has_lapsed,
-        "labels_only": labels_only,
-        "no_emissions": not labels_only and lacks_emissions(plots, facts.scale),
-    }
-    edited = [facts.say("count.edited_note")] * (EDITED in facts.run)
-    edited += [facts.say("count.amended_note")] * facts.is_amended
-    return [facts.say(f"report.{key}") for key, due in called_for.items() if due] + edited
-
-
-def source_files(source: Source) -> list[PathLike]:
-    """Return the file that a result is read from, which no output may replace."""
-    return [] if isinstance(source, StoredResult) else [source]
-
-
-def stored(source: Source, *, lean: bool = True, details: bool = False) -> StoredResult:
-    """Return a result that is in memory, or read it as `read_result` does."""
-    if isinstance(source, StoredResult):
-        return source
-    with stage("Reading the result"):
-        return read_result(source, lean=lean, details=details)
-
-
-def read_view(source: Source, **options: str | None) -> View:
+def read_view(source: ResultSource, **options: str | None) -> View:
     """Return `View.of` a result, and check that it has the columns that every output needs."""
-    view = View.of(stored(source), **options)
+    view = View.of(open_result(source), **options)
     view.require("label", probability_name(view.labels), "area_m2", "n_certs")
     return view
 
@@ -407,23 +312,9 @@ def with_derived_columns(plots: pd.DataFrame, labels: LabelSet) -> pd.DataFrame:
     return plots
 
 
-def _meeting(columns: Attributes | None, where: str | None, count: int) -> np.ndarray:
-    """Tell which rows meet a condition. With none, all do."""
-    if columns is None or where is None:
-        return np.ones(count, bool)
-    if not (kept := satisfies(columns, where, count)).any():
-        raise InputError(f"No building meets the condition {where!r}. Loosen --where.")
+def _meeting(result: StoredResult, where: str | None) -> np.ndarray:
+    """Tell which parts meet a condition, which is refused if none does."""
+    kept = meets(result, where)
+    if where and not kept.any():
+        raise InputError(f"{no_match(result, where)} Loosen --where.")
     return kept
-
-
-def lacks_emissions(plots: pd.DataFrame, scale: Scale | None) -> bool:
-    """Return whether the scale counts emissions, and the plots have no estimate of them."""
-    modelled = "ghg_mean" in plots and plots["ghg_mean"].notna().any()
-    return scale is not None and scale.emission_limits is not None and not modelled
-
-
-def rests_on_labels(plots: pd.DataFrame) -> bool:
-    """Return whether most certified plots have no consumption, so that labels were kriged."""
-    if "obs_mean" not in plots or "n_certs" not in plots:
-        return False
-    return bool(plots["obs_mean"].count() < (plots["n_certs"] > 0).sum() / 2)

@@ -17,7 +17,7 @@ from geokrig.labels.letters import LabelSet
 from geokrig.output import ranking
 from geokrig.output.language import Language
 from geokrig.output.themes import MARKS, is_amended
-from geokrig.output.view import View
+from geokrig.output.view.view import View
 
 Table = tuple[list[str], list[list[str]]]
 

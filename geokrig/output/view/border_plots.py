@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from geokrig.output import places, ranking
-from geokrig.output.view import View, with_derived_columns
+from geokrig.output.view.view import View, with_derived_columns
 
 
 def plots_in_zones(view: View, *, once: bool = False) -> pd.DataFrame:
