@@ -49,7 +49,10 @@ def own_names(result: StoredResult) -> dict[str, str]:
 
 @dataclass(frozen=True)
 class Lookup:
-    """Each `by_` method takes the positions of some rows, and returns what it finds for them."""
+    """Finds in a result what the rows of a table of changes name.
+
+    Each `by_` method takes the positions of some rows, and returns what it finds for them.
+    """
 
     changes: Changes
     result: StoredResult

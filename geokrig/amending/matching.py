@@ -36,20 +36,20 @@ def match(changes: Changes, result: StoredResult, ledger: Ledger) -> pd.DataFram
     lookup, ids = Lookup(changes, result, result.parts), _first_ids(changes)
     every, is_pending = np.arange(len(ids)), ledger.kept.copy()
     found = [pd.DataFrame(columns=["row", "part", "level"], dtype=np.int64)]
-    for way in _ways(lookup):
-        if not (rows := np.flatnonzero(is_pending & way.is_for)).size:
+    for strategy in _strategies(lookup):
+        if not (rows := np.flatnonzero(is_pending & strategy.is_for)).size:
             continue
-        row, target = way.find(rows)
-        pair, part = join(target, lookup.targets(way.level))
-        found.append(pd.DataFrame({"row": row[pair], "part": part, "level": int(way.level)}))
+        row, target = strategy.find(rows)
+        pair, part = join(target, lookup.targets(strategy.level))
+        found.append(pd.DataFrame({"row": row[pair], "part": part, "level": int(strategy.level)}))
         is_found = np.isin(every, row)
         is_pending &= ~is_found
         detail = "its plot has no residential building."
         ledger.set_aside(is_found & ~np.isin(every, row[pair]), "no_building", detail)
-        if way.by != "id":
-            detail = f"the id '{{}}' is not in the result, so the row went by its {way.by}."
+        if strategy.by != "id":
+            detail = f"the id '{{}}' is not in the result, so the row went by its {strategy.by}."
             ledger.note(is_found & (ids != ""), "repaired", "unknown_id", detail, ids)
-        if (way.by, way.level) == ("position", Level.PLOT):
+        if (strategy.by, strategy.level) == ("position", Level.PLOT):
             detail = "the point lies on no plot, so the nearest one is changed."
             ledger.note(is_found & lookup.is_on_no_plot(), "repaired", "snapped", detail)
     _set_aside(is_pending, lookup, ledger)
@@ -62,8 +62,8 @@ def match(changes: Changes, result: StoredResult, ledger: Ledger) -> pd.DataFram
 
 
 @dataclass(frozen=True)
-class _Way:
-    """One way of finding what rows name."""
+class _Strategy:
+    """One way of finding what the rows of a table of changes name."""
 
     by: str  # "id", "address" or "position"
     level: Level
@@ -71,28 +71,28 @@ class _Way:
     find: Callable[[np.ndarray], Found]
 
 
-def _ways(lookup: Lookup) -> Iterator[_Way]:
-    """Yield the ways in the order of trust. An id of a building never leads to a whole plot."""
+def _strategies(lookup: Lookup) -> Iterator[_Strategy]:
+    """Yield the strategies, the surest first. An id of a building never leads to a whole plot."""
     has = {name: (cells != "").to_numpy(bool) for name, cells in lookup.changes.names.items()}
     of_building = has["building_id"] | has["rnb_id"] | has["building_row"]
     of_plot, own = has["plot_id"] & ~of_building, own_names(lookup.result)
     size = shapely.get_dimensions(lookup.changes.shapes.to_numpy())
     for role in IDS[:2]:
         if role in own:
-            yield _Way("id", Level.BUILDING, has[role], partial(lookup.by_building_id, role))
+            yield _Strategy("id", Level.BUILDING, has[role], partial(lookup.by_building_id, role))
     if "building_row" in own:  # which another run numbers otherwise, so any id comes first
         has_id = np.any([has[role] & (role in own) for role in IDS[:2]], axis=0)
         by_row = partial(lookup.by_building_id, "building_row")
-        yield _Way("id", Level.BUILDING, has["building_row"] & ~has_id, by_row)
-    yield _Way("id", Level.PLOT, of_plot & (size == 0), lookup.by_plot_id_and_point)
-    yield _Way("id", Level.PLOT, of_plot, lookup.by_plot_id)
+        yield _Strategy("id", Level.BUILDING, has["building_row"] & ~has_id, by_row)
+    yield _Strategy("id", Level.PLOT, of_plot & (size == 0), lookup.by_plot_id_and_point)
+    yield _Strategy("id", Level.PLOT, of_plot, lookup.by_plot_id)
     if "address" in own:
-        yield _Way("address", Level.BUILDING, has["address"] & ~of_plot, lookup.by_own_address)
-    yield _Way("address", Level.PLOT, has["address"] & ~of_building, lookup.by_plot_address)
+        yield _Strategy("address", Level.BUILDING, has["address"] & ~of_plot, lookup.by_own_address)
+    yield _Strategy("address", Level.PLOT, has["address"] & ~of_building, lookup.by_plot_address)
     if lookup.result.buildings is not None:
-        yield _Way("position", Level.BUILDING, (size == 0) & ~of_plot, lookup.by_footprint)
-    yield _Way("position", Level.PLOT, (size == 0) & ~of_building, lookup.by_plot_shape)
-    yield _Way("position", Level.POLYGON, (size == 2) & ~of_building, lookup.by_polygon)
+        yield _Strategy("position", Level.BUILDING, (size == 0) & ~of_plot, lookup.by_footprint)
+    yield _Strategy("position", Level.PLOT, (size == 0) & ~of_building, lookup.by_plot_shape)
+    yield _Strategy("position", Level.POLYGON, (size == 2) & ~of_building, lookup.by_polygon)
 
 
 def _first_ids(changes: Changes) -> np.ndarray:

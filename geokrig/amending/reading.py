@@ -39,7 +39,7 @@ _OTHER_NAMES = {
     "exclude": ("excluded", "exclure", "exclu"),
     "note": ("notes", "comment", "commentaire"),
 }
-_ANY_TABLE_S = ("id", "fid")  # which may number the rows, whatever they are in the buildings
+_ROW_NUMBER_NAMES = ("id", "fid")  # may only number the changes, even if they name the buildings
 _YES = ("1", "x", "y", "yes", "true", "t", "o", "oui", "vrai", "exclude", "exclure", "exclu", "✓")
 _NO = ("", "0", "n", "no", "false", "f", "non", "faux")
 _LEAST_KWH, _MOST_KWH = Rules().kwh_range
@@ -106,7 +106,9 @@ def _spellings(own_names: Mapping[str, str]) -> dict[str, list[str]]:
     spellings = {}
     for role in (*IDS, "address", *CHANGES):
         aliases = map(_OURS[role].alias, LANGUAGES) if role in _OURS else ()
-        own = [own_names[role]] if own_names.get(role, "id").lower() not in _ANY_TABLE_S else []
+        own = (
+            [own_names[role]] if own_names.get(role, "id").lower() not in _ROW_NUMBER_NAMES else []
+        )
         spellings[role] = [f"new_{role}"] * (role in CHANGES) + [*aliases, role, *own]
     return spellings
 
@@ -195,7 +197,4 @@ def _default_label(label: str) -> int:
 
 def _shapes(frame: pd.DataFrame, source: Source, decimal: str | None, title: str) -> gpd.GeoSeries:
     columns = assignment.assign_roles(frame, source, None, title)
-    try:
-        return locate(frame, columns, source, None, decimal, title)[0].geometry
-    except InputError as error:  # which may suggest an option that only `predict` has
-        raise InputError(str(error).replace(" --crs ", f" --{KIND}-crs ")) from error
+    return locate(frame, columns, source, None, decimal, title)[0].geometry

@@ -3,31 +3,23 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from numbers import Integral
 from pathlib import Path
 
 import geopandas as gpd
 import pandas as pd
 
-from geokrig.counting.zones import read_zones
 from geokrig.errors import InputError
 from geokrig.files.input import Input
-from geokrig.labels.letters import parse_label_sets
+from geokrig.jobs.count import count_result
 from geokrig.output import details
 from geokrig.output import result as stored_results
-from geokrig.output.counts import files as count_files
 from geokrig.output.counts.display import as_html, headline
-from geokrig.output.counts.table import answer
-from geokrig.output.language import load_language
-from geokrig.output.public.counts import PublicCounts
 from geokrig.output.result import StoredResult
 from geokrig.output.result.edits import reconciled
 from geokrig.output.run import with_presentation
 from geokrig.registers.layers import with_index_of
-from geokrig.staging import Staging
-
-PathLike = str | os.PathLike[str]
+from geokrig.staging import PathLike, Staging
 
 
 class Result:
@@ -54,6 +46,8 @@ class Result:
     """
 
     def __init__(self, _stored: StoredResult) -> None:
+        if not isinstance(_stored, StoredResult):
+            raise InputError("To open a result, call `geokrig.read_result` with its path.")
         self._stored = _stored
         self._rows = self._layer_rows()
 
@@ -153,17 +147,17 @@ class Result:
         InputError
             If a column is unknown, or `where` is not a condition.
         """
-        stored, sets = self._current(), parse_label_sets(labels)
-        say = load_language(language or stored.run.get("language", "en"))
-        with Staging([zones], overwrite) as staging:
-            if output is not None:
-                staging.claim(output, *count_files.SUFFIXES)
-            layer = None if zones is None else read_zones(Input(zones))
-            count = PublicCounts(stored, say).count if public else partial(answer, stored)
-            found = count(sets, layer, _names(by), where)
-            if output is not None:
-                with staging.writing(output) as path:
-                    count_files.write_count(path, found, say)
+        found, _ = count_result(
+            self._current(),
+            output,
+            labels=labels,
+            zones=_input(zones),
+            by=_names(by),
+            where=where,
+            public=public,
+            language=language,
+            overwrite=overwrite,
+        )
         if zones is None or _names(by) or public:  # the zones' index may hold ids
             return found.frame().reset_index(drop=True)
         return with_index_of(zones, found.frame())
@@ -289,7 +283,7 @@ class Result:
             output,
             chart=chart,
             labels=labels,
-            zones=None if zones is None else Input(zones),
+            zones=_input(zones),
             title=title,
             language=language,
             overwrite=overwrite,
@@ -351,7 +345,7 @@ class Result:
             self._current(),
             output,
             visits=visits,
-            zones=None if zones is None else Input(zones),
+            zones=_input(zones),
             territory=territory,
             labels=labels,
             where=where,
@@ -565,7 +559,7 @@ class Result:
             atlas=atlas,
             extent=extent,
             extent_crs=extent_crs,
-            background=None if background is None else Input(background),
+            background=_input(background),
             public=public,
             labels=labels,
             overwrite=overwrite,
@@ -588,8 +582,12 @@ class Result:
         return reconciled(replace(stored, **renumbered), "The result")
 
 
+def _input(given: gpd.GeoDataFrame | PathLike | None) -> Input | None:
+    return None if given is None else Input(given)
+
+
 def _names(given: str | Sequence[str] | None) -> list[str]:
-    return [given] if isinstance(given, str) else [] if given is None else list(given)
+    return [given] if isinstance(given, str) else [] if given is None else list(map(str, given))
 
 
 def read_result(path: PathLike) -> Result:

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from geokrig.cli import presentation
-from geokrig.cli.console import reports
+from geokrig.cli.console import reports, tell
 from geokrig.files.input import pop_input
 
 
@@ -39,4 +39,4 @@ def command(result: Path, output: Path, **options: Any) -> None:
 
     changes = pop_input("changes", options)
     assert changes is not None
-    click.echo(amend_result(result, changes, output, **options))
+    tell(amend_result(result, changes, output, **options))

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from geokrig.cli.console import reports, tell
-from geokrig.cli.presentation import details, labels
+from geokrig.cli.presentation import LANGUAGES, details, labels
 
 
 @click.command("commune")
@@ -35,7 +35,7 @@ from geokrig.cli.presentation import details, labels
 @details
 @click.option(
     "--language",
-    type=click.Choice(["en", "fr"]),
+    type=LANGUAGES,
     default="en",
     show_default=True,
     help="Of the summary and the results.",

@@ -6,15 +6,14 @@ from typing import Any
 import click
 
 from geokrig.cli import presentation
-from geokrig.cli.console import reports
-from geokrig.files.input import pop_input
+from geokrig.cli.console import reports, tell
 
 
 @click.command("compare")
 @click.argument("before", type=presentation.PATH)
 @click.argument("after", type=presentation.PATH)
 @presentation.label_sets
-@presentation.zones
+@presentation.zones("Compare in each of these zones.  [default: the results']")
 @click.option("-o", "--output", type=presentation.PATH, help="A .csv, .xlsx or .gpkg.")
 @click.option("--chart", type=presentation.PATH, help="A .png, .pdf or .svg. A .xlsx has it too.")
 @presentation.title
@@ -30,8 +29,8 @@ def command(before: Path, after: Path, output: Path | None, **options: Any) -> N
     from geokrig.comparing.words import as_text
     from geokrig.jobs.programme.compare import compare_results
 
-    zones = pop_input("zones", options)
+    zones = presentation.pop_zones(options, before)
     found, say = compare_results(before, after, output, zones=zones, **options)
-    click.echo(as_text(found, say, with_zones=output is None))
+    tell(as_text(found, say, with_zones=output is None))
     for path in filter(None, (output, options["chart"])):
-        click.echo(say("summary.wrote", paths=path))
+        tell(say("summary.wrote", paths=path))

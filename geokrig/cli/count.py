@@ -7,35 +7,19 @@ import click
 
 from geokrig.cli import presentation
 from geokrig.cli.console import reports, tell
-from geokrig.files.input import pop_input
-from geokrig.system import expand_home
-
-
-def _read_condition(_context: click.Context, _option: object, given: str | None) -> str | None:
-    if not given or not given.startswith("@"):
-        return given
-    try:
-        return expand_home(given[1:]).read_text("utf-8-sig")
-    except (OSError, UnicodeError) as error:
-        raise click.BadParameter(f"{given[1:]} cannot be read as UTF-8 text ({error}).") from None
 
 
 @click.command("count")
 @presentation.result
 @presentation.label_sets
-@presentation.zones
+@presentation.zones("Districts or a perimeter: count in each of them.")
 @click.option(
     "--by",
     multiple=True,
     metavar="NAME",
     help="Group by type, period, or a column of the buildings or plots. Repeatable.",
 )
-@click.option(
-    "--where",
-    metavar="SQL",
-    callback=_read_condition,
-    help='Count only where this holds, such as "year < 1975". @FILE reads a long one from a file.',
-)
+@presentation.where
 @click.option(
     "-o", "--output", type=presentation.PATH, help="A .csv, .xlsx or .gpkg, in place of printing."
 )
@@ -49,10 +33,11 @@ def command(result: Path, output: Path | None, **options: Any) -> None:
     RESULT is a .gpkg or .parquet file written by `geokrig predict`.
     """
     from geokrig.jobs.count import count_result
+    from geokrig.output.counts.text import as_text, summary
 
-    if not options["zones"] and (options["zones_layer"] or options["zones_crs"]):
-        raise click.UsageError(
-            f"Give the zones' file with --zones. For the result's own, that is --zones {result}."
-        )
-    zones = pop_input("zones", options)
-    tell(count_result(result, output, zones=zones, **options))
+    zones = presentation.pop_zones(options, result)
+    found, say = count_result(result, output, zones=zones, **options)
+    if output is None:
+        tell(as_text(found, say))
+    else:
+        tell(f"{summary(found, say)}\n{say('summary.wrote', paths=output)}")

@@ -53,5 +53,4 @@ def command(result: Path, output: Path, **options: Any) -> None:
     if named and named[0] not in _THEMES.split():
         options["labels"] = options["labels"] or "".join(named.groups(""))
     background = pop_input("background", options)
-    map_result(result, output, background=background, **options)
-    tell(f"Wrote {output}")
+    tell(map_result(result, output, background=background, **options))

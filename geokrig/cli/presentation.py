@@ -7,6 +7,10 @@ from typing import Any
 
 import click
 
+from geokrig.errors import InputError
+from geokrig.files.input import Input, pop_input
+from geokrig.system import expand_home
+
 LANGUAGES = click.Choice(["en", "fr"])
 PALETTES = click.Choice(["standard", "colour-blind"])
 PATH = click.Path(path_type=Path)
@@ -63,7 +67,6 @@ overwrite = click.option("--overwrite", is_flag=True, help="Replace the output i
 def _parse_labels(context: click.Context, option: click.Parameter, text: str | None) -> str | None:
     if text is None:
         return None
-    from geokrig.errors import InputError
     from geokrig.labels.letters import parse_label_set  # which imports the numeric stack
 
     try:
@@ -92,15 +95,46 @@ label_sets = click.option(
 )
 
 
-def zones(command: Callable[..., None]) -> Callable[..., None]:
-    """Add the options of zones that a result was not made with."""
-    for flag, metavar, text in (
-        ("--zones-crs", "CRS", "CRS of the zones, whatever they declare."),
-        ("--zones-layer", "NAME", "Layer of the zones."),
-        ("--zones", "FILE", "Districts or a perimeter: count in each of them."),
-    ):
-        command = click.option(flag, metavar=metavar, help=text)(command)
-    return command
+def _read_condition(_context: click.Context, _option: object, given: str | None) -> str | None:
+    if not given or not given.startswith("@"):
+        return given
+    try:
+        return expand_home(given[1:]).read_text("utf-8-sig")
+    except (OSError, UnicodeError) as error:
+        raise click.BadParameter(f"{given[1:]} cannot be read as UTF-8 text ({error}).") from None
+
+
+where = click.option(
+    "--where",
+    metavar="SQL",
+    callback=_read_condition,
+    help="Count only the buildings that meet this, such as \"type = 'house' AND year < 1975\". "
+    "@FILE reads a long condition from a file.",
+)
+
+
+def zones(purpose: str) -> Callable[[Any], Any]:
+    """Return the options of zones that a result was not made with. `pop_zones` reads them."""
+
+    def add(command: Callable[..., None]) -> Callable[..., None]:
+        for flag, metavar, text in (
+            ("--zones-crs", "CRS", "CRS of the zones, whatever they declare."),
+            ("--zones-layer", "NAME", "Layer of the zones."),
+            ("--zones", "FILE", purpose),
+        ):
+            command = click.option(flag, metavar=metavar, help=text)(command)
+        return command
+
+    return add
+
+
+def pop_zones(options: dict[str, Any], result: Path) -> Input | None:
+    """Take the options of `zones` out of a command's, and refuse a layer or a CRS with no file."""
+    if not options["zones"] and (options["zones_layer"] or options["zones_crs"]):
+        raise click.UsageError(
+            f"Give the zones' file with --zones. For the result's own, that is --zones {result}."
+        )
+    return pop_input("zones", options)
 
 
 def page_options(command: Callable[..., None]) -> Callable[..., None]:

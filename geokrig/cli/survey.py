@@ -6,8 +6,7 @@ from typing import Any
 import click
 
 from geokrig.cli import presentation
-from geokrig.cli.console import reports
-from geokrig.files.input import pop_input
+from geokrig.cli.console import reports, tell
 
 
 @click.command("survey")
@@ -18,14 +17,10 @@ from geokrig.files.input import pop_input
 @click.option(
     "-o", "--output", required=True, type=presentation.PATH, help="A .csv, .xlsx or .gpkg."
 )
-@click.option(
-    "--zones", metavar="FILE", help="Narrow these zones' counts.  [default: the result's]"
-)
-@click.option("--zones-layer", metavar="NAME", help="Layer of the zones.")
-@click.option("--zones-crs", metavar="CRS", help="CRS of the zones, whatever they declare.")
+@presentation.zones("Narrow these zones' counts.  [default: the result's]")
 @click.option("--territory", is_flag=True, help="Narrow the territory's count, and not the zones'.")
 @presentation.labels()
-@click.option("--where", metavar="SQL", help="Count and visit only the buildings that meet this.")
+@presentation.where
 @presentation.language
 @presentation.overwrite
 @reports
@@ -38,6 +33,6 @@ def command(result: Path, output: Path, **options: Any) -> None:
     from geokrig.jobs.programme.survey import survey_result
     from geokrig.output.survey.files import summary
 
-    zones = pop_input("zones", options)
+    zones = presentation.pop_zones(options, result)
     survey = survey_result(result, output, zones=zones, **options)
-    click.echo("\n".join([*summary(survey), survey.view.say("summary.wrote", paths=output)]))
+    tell("\n".join([*summary(survey), survey.view.say("summary.wrote", paths=output)]))

@@ -14,11 +14,7 @@ from geokrig.cli.console import reports, tell
 @click.option("-o", "--output", required=True, type=presentation.PATH, help="A .xlsx or .csv.")
 @click.option("--top", type=click.IntRange(min=1), metavar="N", help="List only the first N plots.")
 @presentation.labels()
-@click.option(
-    "--where",
-    metavar="SQL",
-    help="Count only the buildings that meet this, such as \"type = 'house' AND year < 1975\".",
-)
+@presentation.where
 @click.option(
     "--column",
     "columns",

@@ -12,5 +12,5 @@ CHANGES = {column.name: column for column in (
     Column("note", "Note", "Remarque", TEXT),
 )}
 # fmt: on
-TO_FILL_IN = ("label", "kwh_m2", "exclude", "note")  # which end a list of plots, empty
+TO_FILL_IN = ("label", "kwh_m2", "exclude", "note")  # the empty last columns of a worklist
 INTENSITIES = ("kwh_m2", "final_kwh_m2", "ghg_kg_m2")

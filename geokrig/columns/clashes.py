@@ -75,8 +75,11 @@ def names_in_layer(
     layer: dict[str, Column],
     markers: tuple[str, ...] = (),
 ) -> dict[str, str]:
-    """Find our columns. Those of format 2 come together: in a layer that lacks one of its
-    `markers`, a column that has one of their names is the user's."""
+    """Map each column of `layer` that is among `columns` to its name there, suffix included.
+
+    The `markers` are columns that every layer has since format 2. Where one is missing, a column
+    with a name that geokrig took after format 1 is the user's.
+    """
     present = set(map(str, columns))
     names = {name: name for name in layer}
     for name, column in layer.items():

@@ -19,8 +19,8 @@ _COUNTED = re.compile(
     r"(n_dwellings|n_certified|[a-g]{1,7}_(dwellings|share)|(primary|final)_mwh|co2_t)(_q05|_q95)?"
 )
 _FEWEST_INTERVALS = 6  # among the columns of a count
-_COMMON = ("n_dwellings", "address", "basis", "information", "co2_t")  # which prove no format
-_SHAPEFILE = 10  # letters of a name that it keeps
+_COMMON = ("n_dwellings", "address", "basis", "information", "co2_t")  # usual in any table
+_SHAPEFILE_NAME_LENGTH = 10  # characters that a shapefile keeps of a name
 
 
 def earlier_columns(columns: Iterable[object]) -> list[str]:
@@ -44,7 +44,7 @@ def earlier_columns(columns: Iterable[object]) -> list[str]:
 
 
 def _written_as(name: str, present: dict[str, str]) -> str | None:
-    spellings = name + OUR_SUFFIX, name, name[:_SHAPEFILE]
+    spellings = name + OUR_SUFFIX, name, name[:_SHAPEFILE_NAME_LENGTH]
     return next((present[each] for each in spellings if each in present), None)
 
 

@@ -64,8 +64,9 @@ class Comparison:
         table.loc[0, SCOPE] = TERRITORY
         if self.zones is None:
             return table
+        # The territory's row is a gap in the zones' columns, which plain integers cannot hold.
         whole = [name for name, kind in self.zones.dtypes.items() if kind.kind in "iub"]
-        theirs = self.zones.assign(**self.zones[whole].convert_dtypes())  # which can hold a gap
+        theirs = self.zones.astype(self.zones[whole].convert_dtypes().dtypes.to_dict())
         joined = join_user_columns(theirs.set_axis(table.index[1:]).reindex(table.index), table, {})
         return joined[[SCOPE, *joined.columns.drop(SCOPE)]]
 

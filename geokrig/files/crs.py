@@ -20,6 +20,7 @@ LARGEST_SCALE_ERROR = 0.01
 _SAMPLE = 2000
 _FAR_DEGREES = 20
 _MARGIN_DEGREES = 0.5
+_BESIDE_A_RESULT = ("zones", "changes", "background")  # inputs of commands that have no --crs
 _WORLD = (-180.0, -90.0, 180.0, 90.0)
 
 
@@ -140,14 +141,15 @@ def settle_crs(
                 "seem swapped. Exchange the two."
             )
     example = f"coordinates such as ({x:.7g}, {y:.7g})"
+    option = f"--{kind}-crs" if kind in _BESIDE_A_RESULT else "--crs"
     if known:
         raise InputError(
             f"{title} should be in longitude and latitude (GeoJSON is, unless it declares a CRS), "
-            f"but has projected {example}. Give --crs {_suggestion(x, y)}."
+            f"but has projected {example}. Give {option} {_suggestion(x, y)}."
         )
     raise InputError(
         f"{title} declares no CRS for its {example}. "
-        f"Give --crs {_suggestion(x, y)}{_or_local(kind, '--crs')}."
+        f"Give {option} {_suggestion(x, y)}{_or_local(kind, option)}."
     )
 
 

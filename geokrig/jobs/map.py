@@ -35,7 +35,8 @@ def map_result(
     palette: str | None = None,
     language: str | None = None,
     overwrite: bool = False,
-) -> None:
+) -> str:
+    """Draw the map or the atlas, and return what to tell the user of it, in its language."""
     if atlas and output.suffix.lower() != ".pdf":
         raise InputError(f"An atlas has several pages, so {output} must end in .pdf.")
     if public and background:
@@ -49,7 +50,7 @@ def map_result(
             part = edition.extent(extent, extent_crs)
             with staging.writing(output) as path:
                 (public_map.write_atlas if atlas else public_map.write_map)(path, scene, part)
-            return
+            return edition.say("summary.wrote", paths=output)
         view = read_view(source, labels=labels, **shown)
         theme = themes.for_labels(theme, view.labels) if theme else view.themes[0]
         view.require(view.theme_column(theme))
@@ -68,3 +69,4 @@ def map_result(
                 f"{background.data} has nothing within the map. Give a background of this "
                 "territory, or name its true CRS with --background-crs."
             )
+    return view.say("summary.wrote", paths=output)

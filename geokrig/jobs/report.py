@@ -12,6 +12,7 @@ from geokrig.output.result.source import ResultSource, open_result
 from geokrig.output.view import read_view
 from geokrig.progress import stage
 from geokrig.staging import Staging
+from geokrig.translation import translated
 
 SUFFIXES = (".html", ".htm")
 MOST_OUTLINES = 500_000  # plots; on one page, more are specks in any case
@@ -44,7 +45,8 @@ def report_result(
         "This result is of an earlier geokrig. Run `geokrig predict` again for the dwellings of "
         "each label, type and period, the energy and the detail of the checks.\n"
     )
-    return lacking * (result.parts is None) + f"Wrote {output}"
+    summary = lacking * (result.parts is None) + f"Wrote {output}"
+    return translated(summary, language or result.run.get("language"))
 
 
 def to_draw(plots: gpd.GeoDataFrame, count: int) -> gpd.GeoDataFrame:

@@ -20,7 +20,7 @@ _OF_ITS_DWELLING = ("dwelling_type", "dwelling_area", "covers", "address")
 
 
 def by_plot(plot_ids: np.ndarray, table: pd.DataFrame) -> pd.DataFrame:
-    """The table with each row's `plot` in front. Ids may repeat, so the plot's row is there too."""
+    """Return a table sorted by `plot`, with `plot_id` and, as ids may repeat, `plot_row` for it."""
     table = table.sort_values("plot", kind="stable", ignore_index=True)
     plots = table.pop("plot").to_numpy(np.int64)
     keys = pd.DataFrame({"plot_id": pd.array(plot_ids[plots], "string"), "plot_row": plots + 1})
@@ -37,7 +37,7 @@ def certificates_in_use(stock: "Stock", scale: Scale) -> pd.DataFrame:
 
 
 def plot_rows(table: pd.DataFrame, plot_ids: pd.Series) -> np.ndarray:
-    """Each row's position among the plots, or -1. The user may have deleted or sorted some."""
+    """Return the position of each row's plot, or -1: the user may have deleted or sorted some."""
     ids, known = table["plot_id"].astype("string").fillna(""), plot_ids.astype("string").fillna("")
     rows = table["plot_row"].to_numpy(np.int64).clip(1, len(known)) - 1
     unmoved = known.to_numpy(object)[rows] == ids.to_numpy(object)

@@ -55,7 +55,7 @@ def describe_run(
 
 def with_presentation(run: Mapping[str, str], **given: str | None) -> dict[str, str]:
     """Return a result's `run` with any labels, language, title, credit or palette given."""
-    run = {**run, **{name: value for name, value in given.items() if value}}
+    run = {**run, **{name: str(value) for name, value in given.items() if value}}
     if run.get("palette", "standard") not in PALETTES:
         raise InputError(f"There is no palette {run['palette']!r}. Choose {' or '.join(PALETTES)}.")
     load_language(run.get("language", "en"), target_labels(run))  # which refuses bad ones

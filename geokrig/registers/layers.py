@@ -222,7 +222,7 @@ def read_layer(
 ) -> gpd.GeoDataFrame:
     """Any located input as a GeoDataFrame, indexed by row number. CSV and Excel cells stay text.
 
-    Messages suggest the options `--KIND-layer`, `--KIND-crs` and `--crs` (`default_crs`).
+    Messages suggest the options `--KIND-layer` and `--KIND-crs`, or `--crs` (`default_crs`).
     """
     loaded = load_layer(Source(kind, given, default_crs, shapes=shapes))
     require_positions(loaded)

@@ -57,9 +57,7 @@ class Amend(EngineAlgorithm):
             QgsProcessingParameterString("TITLE", tr("Title"), optional=True),
             tr("Such as the name of the scenario."),
         )
-        self.declare(
-            choice("LANGUAGE", tr("Language"), presentation.OWN_LANGUAGES.values()), advanced=True
-        )
+        presentation.declare_language(self, advanced=True)
         presentation.declare_all_layers(self)
         self.declare(QgsProcessingParameterVectorDestination("OUTPUT", tr("Amended estimates")))
 
@@ -77,7 +75,7 @@ class Amend(EngineAlgorithm):
             job.add_file("--changes", "CHANGES_FILE")
         job.add_choice("--label", "LABEL", ["", *LETTERS])
         job.add_text("--title", "TITLE")
-        job.add_choice("--language", "LANGUAGE", list(presentation.OWN_LANGUAGES))
+        presentation.add_language(job)
         presentation.add_geopackage(job)
         job.log(job.run("amend", result))
         outputs = job.finish()

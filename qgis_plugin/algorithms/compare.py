@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 from qgis.core import (
-    QgsProcessingParameterFeatureSource,
     QgsProcessingParameterString,
     QgsProcessingParameterVectorDestination,
     QgsProcessingParameterVectorLayer,
@@ -15,7 +14,7 @@ from ..job import Job
 from ..results import load_styled
 from ..words import tr
 from . import presentation
-from .base import POINTS, POLYGONS, TABLES, EngineAlgorithm, choice, optional_file
+from .base import POINTS, POLYGONS, TABLES, EngineAlgorithm, optional_file
 
 CHARTS = "PNG (*.png);;PDF (*.pdf);;SVG (*.svg)"
 
@@ -37,14 +36,9 @@ class Compare(EngineAlgorithm):
         for name, label in (("BEFORE", tr("Before")), ("AFTER", tr("After"))):
             self.declare(QgsProcessingParameterVectorLayer(name, label, [POLYGONS, POINTS]))
         presentation.declare_labels(self)
-        self.declare(
-            QgsProcessingParameterFeatureSource("ZONES", tr("Zones"), [POLYGONS], None, True),
-            tr("Those of the predictions, if left empty."),
-        )
+        presentation.declare_zones(self, tr("Those of the predictions, if left empty."))
         self.declare(QgsProcessingParameterString("TITLE", tr("Title"), optional=True))
-        self.declare(
-            choice("LANGUAGE", tr("Language"), presentation.OWN_LANGUAGES.values()), advanced=True
-        )
+        presentation.declare_language(self, advanced=True)
         self.declare(QgsProcessingParameterVectorDestination("OUTPUT", tr("Comparison")))
         self.declare(optional_file("TABLE", tr("Spreadsheet"), TABLES))
         self.declare(optional_file("CHART", tr("Chart"), CHARTS))
@@ -54,7 +48,7 @@ class Compare(EngineAlgorithm):
         job.add_text("--labels", "LABELS")
         job.add_layer("--zones", "ZONES")
         job.add_text("--title", "TITLE")
-        job.add_choice("--language", "LANGUAGE", list(presentation.OWN_LANGUAGES))
+        presentation.add_language(job)
         job.call("--output", "OUTPUT")
         job.call("--chart", "CHART")
         layer, table, chart = map(job.stage, ("OUTPUT", "TABLE", "CHART"))

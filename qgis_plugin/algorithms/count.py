@@ -6,7 +6,6 @@ from typing import Any
 
 from qgis.core import (
     QgsProcessingParameterEnum,
-    QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
     QgsProcessingParameterVectorDestination,
 )
@@ -14,10 +13,9 @@ from qgis.core import (
 from ..columns import OF_PLOTS, PLOT_ID
 from ..job import Job
 from ..result_file import ResultFile, table_of
-from ..results import load_styled
 from ..words import tr
 from . import presentation
-from .base import POLYGONS, TABLES, EngineAlgorithm, choice, optional_file
+from .base import TABLES, EngineAlgorithm, optional_file
 
 # Saved models hold positions in this list, so new entries go at the end.
 GROUPS = {"type": tr("House or flats"), "period": tr("Construction period")}
@@ -49,9 +47,7 @@ class Count(EngineAlgorithm):
                 "One set or several, such as: EFG, DEFG. That of the prediction, if left empty."
             ),
         )
-        self.declare(
-            QgsProcessingParameterFeatureSource("ZONES", tr("Zones"), [POLYGONS], None, True)
-        )
+        presentation.declare_zones(self)
         self.declare(
             QgsProcessingParameterEnum(
                 "BY", tr("Group by"), list(GROUPS.values()), allowMultiple=True, optional=True
@@ -69,9 +65,7 @@ class Count(EngineAlgorithm):
         )
         presentation.declare_condition(self)
         presentation.declare_public(self)
-        self.declare(
-            choice("LANGUAGE", tr("Language"), presentation.OWN_LANGUAGES.values()), advanced=True
-        )
+        presentation.declare_language(self, advanced=True)
         self.declare(QgsProcessingParameterVectorDestination("OUTPUT", tr("Counts")))
         self.declare(optional_file("TABLE", tr("Spreadsheet"), TABLES))
 
@@ -86,14 +80,8 @@ class Count(EngineAlgorithm):
             job.add("--by", name)
         job.add_text("--where", "WHERE")
         job.add_flag("--public", "PUBLIC")
-        job.add_choice("--language", "LANGUAGE", list(presentation.OWN_LANGUAGES))
-        job.call("--output", "OUTPUT")
-        # The command writes one file, so it runs for each.
-        for staged in filter(None, [job.stage("OUTPUT"), job.stage("TABLE")]):
-            job.log(job.run("count", result, options=[f"--output={staged}"]))
-        outputs = job.finish()
-        load_styled(job.context, outputs.get("OUTPUT"))
-        return outputs
+        presentation.add_language(job)
+        return presentation.write_layer_and_table(job, "count", result)
 
 
 def _group_fields(job: Job) -> list[str]:

@@ -202,7 +202,7 @@ class ExportMap(EngineAlgorithm):
                 job = Job(self, parameters, context, feedback, scratch)
                 return count_zones(job, result, labels)
         except Cancelled:
-            raise QgsProcessingException(tr("Cancelled. Nothing was written.")) from None
+            raise QgsProcessingException(self.CANCELLED) from None
         except EngineError as error:
             feedback.pushWarning(
                 tr(
@@ -268,7 +268,7 @@ def _export(layout: QgsPrintLayout, destination: Path, feedback: QgsProcessingFe
         else:
             code = QgsLayoutExporter(layout).exportToPdf(str(staged), settings)
         if feedback.isCanceled():
-            raise QgsProcessingException(tr("Cancelled. Nothing was written."))
+            raise QgsProcessingException(ExportMap.CANCELLED)
         if code != QgsLayoutExporter.ExportResult.Success:
             raise QgsProcessingException(tr("QGIS could not print the map ({code}).", code=code))
         publish({staged: destination})

@@ -8,6 +8,7 @@ from typing import Any
 from qgis.core import (
     QgsProcessingException,
     QgsProcessingParameterBoolean,
+    QgsProcessingParameterFeatureSource,
     QgsProcessingParameterString,
     QgsProcessingParameterVectorLayer,
 )
@@ -15,6 +16,7 @@ from qgis.core import (
 from ..job import Job
 from ..labels import FG, LabelSet
 from ..result_file import ResultFile
+from ..results import load_styled
 from ..words import LANGUAGES, tr
 from .base import POINTS, POLYGONS, Algorithm, choice
 
@@ -101,6 +103,19 @@ def declare_condition(algorithm: Algorithm) -> None:
     )
 
 
+def declare_zones(algorithm: Algorithm, tip: str = "") -> None:
+    zones = QgsProcessingParameterFeatureSource("ZONES", tr("Zones"), [POLYGONS], None, True)
+    algorithm.declare(zones, tip)
+
+
+def declare_language(algorithm: Algorithm, advanced: bool = False) -> None:
+    algorithm.declare(choice("LANGUAGE", tr("Language"), OWN_LANGUAGES.values()), advanced=advanced)
+
+
+def add_language(job: Job) -> None:
+    job.add_choice("--language", "LANGUAGE", list(OWN_LANGUAGES))
+
+
 def declare_public(algorithm: Algorithm) -> None:
     algorithm.declare(
         QgsProcessingParameterBoolean("PUBLIC", tr("Public edition: zones only"), False),
@@ -125,7 +140,7 @@ def declare_page(algorithm: Algorithm) -> None:
     declare_result(algorithm)
     declare_labels(algorithm)
     declare_words(algorithm)
-    algorithm.declare(choice("LANGUAGE", tr("Language"), OWN_LANGUAGES.values()))
+    declare_language(algorithm)
     algorithm.declare(choice("PALETTE", tr("Palette"), OWN_PALETTES.values()))
     declare_public(algorithm)
 
@@ -134,9 +149,19 @@ def write_page(job: Job, command: str) -> dict[str, Any]:
     result = result_path(job)
     add_labels(job)
     add_words(job)
-    job.add_choice("--language", "LANGUAGE", list(OWN_LANGUAGES))
+    add_language(job)
     job.add_choice("--palette", "PALETTE", list(OWN_PALETTES))
     job.add_flag("--public", "PUBLIC")
     job.add_output("--output", "OUTPUT")
     job.log(job.run(command, result))
     return job.finish()
+
+
+def write_layer_and_table(job: Job, command: str, result: Path) -> dict[str, Any]:
+    """Write `OUTPUT` and `TABLE`, and load the first. A command writes one, so it runs for each."""
+    job.call("--output", "OUTPUT")
+    for staged in filter(None, [job.stage("OUTPUT"), job.stage("TABLE")]):
+        job.log(job.run(command, result, options=[f"--output={staged}"]))
+    outputs = job.finish()
+    load_styled(job.context, outputs.get("OUTPUT"))
+    return outputs

@@ -6,16 +6,14 @@ from typing import Any
 
 from qgis.core import (
     QgsProcessingParameterBoolean,
-    QgsProcessingParameterFeatureSource,
     QgsProcessingParameterNumber,
     QgsProcessingParameterVectorDestination,
 )
 
 from ..job import Job
-from ..results import load_styled
 from ..words import tr
 from . import presentation
-from .base import POINTS, POLYGONS, TABLES, EngineAlgorithm, choice, optional_file
+from .base import POINTS, TABLES, EngineAlgorithm, optional_file
 
 
 class Survey(EngineAlgorithm):
@@ -38,10 +36,7 @@ class Survey(EngineAlgorithm):
                 "VISITS", tr("Number of buildings"), defaultValue=100, minValue=1
             )
         )
-        self.declare(
-            QgsProcessingParameterFeatureSource("ZONES", tr("Zones"), [POLYGONS], None, True),
-            tr("Those of the prediction, if left empty."),
-        )
+        presentation.declare_zones(self, tr("Those of the prediction, if left empty."))
         self.declare(
             QgsProcessingParameterBoolean(
                 "TERRITORY", tr("Narrow the territory's count, and not the zones'"), False
@@ -49,9 +44,7 @@ class Survey(EngineAlgorithm):
         )
         presentation.declare_labels(self)
         presentation.declare_condition(self)
-        self.declare(
-            choice("LANGUAGE", tr("Language"), presentation.OWN_LANGUAGES.values()), advanced=True
-        )
+        presentation.declare_language(self, advanced=True)
         self.declare(QgsProcessingParameterVectorDestination("OUTPUT", tr("Visits"), POINTS))
         self.declare(optional_file("TABLE", tr("Spreadsheet"), TABLES))
 
@@ -62,11 +55,5 @@ class Survey(EngineAlgorithm):
         job.add_flag("--territory", "TERRITORY")
         presentation.add_labels(job)
         job.add_text("--where", "WHERE")
-        job.add_choice("--language", "LANGUAGE", list(presentation.OWN_LANGUAGES))
-        job.call("--output", "OUTPUT")
-        # The command writes one file, so it runs for each.
-        for staged in filter(None, [job.stage("OUTPUT"), job.stage("TABLE")]):
-            job.log(job.run("survey", result, options=[f"--output={staged}"]))
-        outputs = job.finish()
-        load_styled(job.context, outputs.get("OUTPUT"))
-        return outputs
+        presentation.add_language(job)
+        return presentation.write_layer_and_table(job, "survey", result)

@@ -9,7 +9,7 @@ from qgis.core import QgsProcessingParameterFileDestination, QgsProcessingParame
 from ..job import Job
 from ..words import tr
 from . import presentation
-from .base import TABLES, EngineAlgorithm, choice
+from .base import TABLES, EngineAlgorithm
 
 
 class Worklist(EngineAlgorithm):
@@ -32,7 +32,7 @@ class Worklist(EngineAlgorithm):
             QgsProcessingParameterNumber("TOP", tr("Number of plots"), optional=True, minValue=1),
             tr("All, if left empty."),
         )
-        self.declare(choice("LANGUAGE", tr("Language"), presentation.OWN_LANGUAGES.values()))
+        presentation.declare_language(self)
         self.declare(QgsProcessingParameterFileDestination("OUTPUT", tr("Worklist"), TABLES))
 
     def work(self, job: Job) -> dict[str, Any]:
@@ -40,7 +40,7 @@ class Worklist(EngineAlgorithm):
         presentation.add_labels(job)
         job.add_text("--where", "WHERE")
         job.add_integer("--top", "TOP")
-        job.add_choice("--language", "LANGUAGE", list(presentation.OWN_LANGUAGES))
+        presentation.add_language(job)
         job.add_output("--output", "OUTPUT")
         job.log(job.run("worklist", result))
         return job.finish()

@@ -86,7 +86,14 @@ def outputs():
     more = ("--zones=districts.gpkg", "--addresses=addresses.csv", "--report=predict.html")
     run("predict", *inputs, *more, "-opredict.gpkg", "--raster=predict.tif")
     run("worklist", "predict.gpkg", "-oworklist.csv")
-    yield from (f"column worklist {column}" for column in pd.read_csv("worklist.csv"))
+    run("survey", "predict.gpkg", "--visits=3", "-osurvey.csv")
+    run("amend", "predict.gpkg", "--changes=survey.csv", "--label=C", "-oamend.gpkg")
+    run("count", "amend.gpkg", "-ocount.csv")
+    run("compare", "predict.gpkg", "amend.gpkg", "-ocompare.csv")
+    for command in ("worklist", "survey", "count", "compare"):
+        yield from (f"column {command} {column}" for column in pd.read_csv(f"{command}.csv"))
+    for column in pyogrio.read_info("amend.gpkg", layer="plot_changes")["fields"]:
+        yield f"column amend plot_changes {column}"
     observed = ("--observations=certificates.csv", "--value=kwh_m2", "--targets=districts.gpkg")
     run("krige", *observed, "-okrige.gpkg", "--raster=krige.tif", "--resolution=50")
     for command in ("predict", "krige"):

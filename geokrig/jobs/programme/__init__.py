@@ -1,1 +1,1 @@
-"""From a count to a programme: changes to a result, and what they gain."""
+"""From a count to a programme: changes to a result, what they gain, and where to visit."""

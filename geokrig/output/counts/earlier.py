@@ -27,7 +27,7 @@ _STORED = ("n_dwellings", "n_certified", dwellings_name(FG), *_INTERVAL)
 
 
 def limits(result: StoredResult, figures: pd.DataFrame) -> str:
-    """Say what the figures of such a result are, and what needs a new run."""
+    """Say what the figures of a result with no parts are, and what needs a new run."""
     if "area_m2" in figures:
         held, needed = "shares of living area", "dwellings, energy and intervals"
     elif figures[dwellings_name(EACH_LABEL[0])].isna().all():
@@ -78,7 +78,10 @@ def _outlines(zones: Zones) -> list[bytes]:
 
 
 def _with_shares(figures: pd.DataFrame, sets: Sequence[LabelSet]) -> pd.DataFrame:
-    """Those releases took the number of dwellings as known, so a share has its count's interval."""
+    """Return the figures with their shares of the dwellings.
+
+    Releases 1.0 and 1.1 took the number of dwellings as known, so a share has its count's interval.
+    """
     total = figures["n_dwellings"].replace(0, np.nan)
     shares = {
         share_name(labels) + end: figures[dwellings_name(labels) + end] / total

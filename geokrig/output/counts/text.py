@@ -21,6 +21,7 @@ from geokrig.output.counts import words
 from geokrig.output.counts.table import Count
 from geokrig.output.language import Language
 from geokrig.text import printable
+from geokrig.translation import translated
 
 WIDTH, LONGEST_NAME = 100, 40
 Cells = list[str]  # of a column, from its heading
@@ -33,6 +34,14 @@ def as_text(found: Count, say: Language) -> str:
     tables = _by_row(found, names, say) if names or is_masked else _one_row(found, say)
     notes = [*words.caution(found, say), *(text for _, text in words.notes(found, say))]
     return "\n\n".join([*tables, "\n".join(textwrap.fill(printable(n), WIDTH) for n in notes)])
+
+
+def summary(found: Count, say: Language) -> str:
+    """Return what to print of a count that was written to a file."""
+    rows = len(found.figures)
+    masked = "" if found.masked is None else f", of which {found.masked.sum():,} masked"
+    counted = translated(f"Counted {rows:,} row{'s' * (rows != 1)}{masked}.", say.code)
+    return "\n".join([counted, *words.caution(found, say)])
 
 
 def _row_names(found: Count, say: Language) -> list[Cells]:

@@ -202,7 +202,7 @@ class PublicCounts:
     def _figures(
         self, members: sparse.csr_array, sets: list[LabelSet], is_whole: bool
     ) -> pd.DataFrame:
-        """Return the rows' usual figures, which leave out the dwellings that were amended.
+        """Return the columns of a count, without `n_amended` and `n_excluded`.
 
         The certified dwellings are a group too. Only the whole territory tells them, and only if
         neither they nor the others are few.

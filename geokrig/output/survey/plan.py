@@ -24,7 +24,10 @@ MOST_VISITS = 5000
 
 @dataclass(frozen=True)
 class Survey:
-    """A *margin* is half the width of a 90% interval, in dwellings."""
+    """The buildings to visit, and the intervals before and after.
+
+    A *margin* is half the width of a 90% interval, in dwellings.
+    """
 
     view: View
     for_zones: bool  # whether the zones' counts were the aim, and not the territory's
