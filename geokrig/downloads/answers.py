@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from geokrig.downloads.failures import Refused, Unsound
+from geokrig.downloads.failures import InconsistentAnswer, Refused
 from geokrig.errors import InputError
 
 FOLDER = ".download"
@@ -46,11 +46,11 @@ class Answers:
 
     @contextmanager
     def together(self) -> Iterator[None]:
-        """Answers that stand or fall as one. Kept, they would replay their fault at every run."""
+        """Discard the answers used in this block if it fails, or each run would replay them."""
         first = len(self._used)
         try:
             yield
-        except (Unsound, Refused) as failure:
+        except (InconsistentAnswer, Refused) as failure:
             if failure is not self._traced:  # The innermost group alone is to blame.
                 for path in self._used[first:]:
                     path.unlink(missing_ok=True)
@@ -59,7 +59,7 @@ class Answers:
 
     @property
     def date(self) -> datetime:
-        """That of the oldest answer in use."""
+        """The date of the oldest answer in use."""
         return min((_date(path) for path in self._used if path.exists()), default=datetime.now())
 
     def clear(self) -> None:

@@ -22,7 +22,7 @@ import urllib3
 from geokrig._version import __version__
 from geokrig.downloads import failures, routes
 from geokrig.downloads.answers import Answers
-from geokrig.downloads.failures import Passing, ServiceError, TimedOut, Unsound
+from geokrig.downloads.failures import InconsistentAnswer, ServiceError, TimedOut, TransientError
 from geokrig.downloads.services import ATTEMPTS
 from geokrig.errors import InputError, warn
 from geokrig.progress import stage
@@ -68,7 +68,7 @@ class _SystemTrust(requests.adapters.HTTPAdapter):
 
 class _Session(requests.Session):
     def get_redirect_target(self, resp: Any) -> None:
-        """Or requests would read the whole body of a redirect, whatever its size."""
+        """Follow no redirect, or requests would read its whole body, whatever its size."""
 
 
 class Client:
@@ -87,7 +87,7 @@ class Client:
 
     @contextmanager
     def briefly(self) -> Iterator[None]:
-        """For what the user should not be kept waiting for."""
+        """Allow only two attempts at each request, for downloads that can be done without."""
         usual, self.most_attempts = self.most_attempts, 2
         try:
             yield
@@ -95,7 +95,7 @@ class Client:
             self.most_attempts = usual
 
     def together(self) -> AbstractContextManager[None]:
-        """For answers that are dropped as one if they prove unsound."""
+        """Group some answers, which are all discarded if they prove inconsistent."""
         return self.answers.together() if self.answers else nullcontext()
 
     def get(
@@ -119,13 +119,13 @@ class Client:
             attempt += 1
             try:
                 return self._attempt(url, name, parse, most_bytes, shown)
-            except Passing as failure:
+            except TransientError as failure:
                 is_last = attempt >= min(failure.attempts or attempts, self.most_attempts)
                 if is_last or (can_shrink and isinstance(failure, TimedOut)):
                     raise
                 self._wait(failure, attempt, url)
 
-    def _wait(self, failure: Passing, attempt: int, url: str) -> None:
+    def _wait(self, failure: TransientError, attempt: int, url: str) -> None:
         host = urlsplit(url).hostname
         back_off = min(FIRST_WAIT * 2 ** (attempt - 1), 30) * random.uniform(1, 1.2)
         wait = back_off if failure.wait is None else max(failure.wait, FIRST_WAIT)
@@ -174,7 +174,9 @@ class Client:
             finally:
                 self._last = time.monotonic()
             raise failures.of_status(status, headers, said, url, proxy)
-        raise Unsound(f"{urlsplit(url).hostname} redirects without end. {failures.LATER}")
+        raise InconsistentAnswer(
+            f"{urlsplit(url).hostname} redirects without end. {failures.LATER}"
+        )
 
     def _request(self, address: str, proxy: str | None) -> requests.Response:
         if self._session is None:
@@ -194,8 +196,8 @@ class Client:
         )
 
 
-def _too_large(url: str, most_bytes: int) -> Unsound:
-    return Unsound(
+def _too_large(url: str, most_bytes: int) -> InconsistentAnswer:
+    return InconsistentAnswer(
         f"{urlsplit(url).hostname} sends over {most_bytes / 1e6:g} MB in one answer, more than any "
         f"commune needs, so it was stopped. {failures.LATER}"
     )
@@ -220,7 +222,7 @@ def _read(response: requests.Response, most_bytes: int, url: str, shown: str) ->
 
 
 def _unpacked(body: bytes, most_bytes: int, url: str) -> BinaryIO:
-    """By content, since a server may or may not have a .gz file unpacked on the way."""
+    """Unpack a body if its content is gzip: a .gz file may have been unpacked on the way."""
     if not body.startswith(b"\x1f\x8b"):
         return io.BytesIO(body)
     plain = io.BytesIO()

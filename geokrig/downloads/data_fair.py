@@ -8,9 +8,25 @@ from typing import BinaryIO
 from urllib.parse import urlsplit
 
 from geokrig.downloads.client import Client
-from geokrig.downloads.failures import LATER, Empty, Passing, Refused, TimedOut, Unsound
+from geokrig.downloads.failures import (
+    CHANGED,
+    LATER,
+    Empty,
+    InconsistentAnswer,
+    Refused,
+    TimedOut,
+    TransientError,
+)
 from geokrig.downloads.routes import next_page, with_query
-from geokrig.downloads.series import Miscount, Row, RowCounts, as_count, code_of, smaller, whole
+from geokrig.downloads.series import (
+    Miscount,
+    Row,
+    RowCounts,
+    as_count,
+    code_of,
+    read_complete,
+    smaller,
+)
 from geokrig.downloads.services import Source
 from geokrig.errors import warn
 from geokrig.progress import stage
@@ -53,7 +69,7 @@ class DataSet:
         # Data sets differ, and one unknown column has the whole request refused.
         try:
             offered = client.get(f"{url}/schema", _parse_schema, source.most_bytes)
-        except (Refused, Passing):
+        except (Refused, TransientError):
             offered = []
         if not offered:
             plain = [name for name in source.spellings() if re.fullmatch("[a-z0-9_]+", name)]
@@ -61,13 +77,14 @@ class DataSet:
         self.columns = source.in_use(offered)
         self._selected = self.columns + [LINE_ID] * (LINE_ID in offered)
         if lacking := {source.key, source.commune} - set(self.columns):
-            raise Unsound(
-                f"{self._name} at {self._host} has no column {min(lacking)}. The service may have "
-                "changed since this version of geokrig."
+            raise InconsistentAnswer(
+                f"{self._name} at {self._host} has no column {min(lacking)}. {CHANGED}"
             )
 
     def read(self, code: str, name: str) -> tuple[list[Row], RowCounts]:
-        return whole(self._client, lambda size: self._read(code, name, size), self._source.page)
+        return read_complete(
+            self._client, lambda size: self._read(code, name, size), self._source.page
+        )
 
     def _first(self, query: dict[str, object]) -> _Page:
         url = with_query(self._lines, query)
@@ -133,7 +150,7 @@ class DataSet:
                 return query, total
             tried.append((query, total))
         if tried[0][1] > MOST_UNFILTERED:
-            raise Unsound(
+            raise InconsistentAnswer(
                 f"{self._host} ignores the filter on the commune, and offers {tried[0][1]:,} "
                 f"{self._source.kind} from anywhere. {LATER}"
             )
@@ -142,7 +159,7 @@ class DataSet:
     def _read(self, code: str, name: str, size: int) -> tuple[list[Row], RowCounts]:
         source = self._source
         query, total = self._filter(code)
-        tally = RowCounts(with_query(self._lines, query), total)
+        counts = RowCounts(with_query(self._lines, query), total)
         url = with_query(self._lines, query | {"size": size, "select": ",".join(self._selected)})
         lines: dict[str, Row] = {}
         idle = 0
@@ -151,20 +168,20 @@ class DataSet:
                 page, before = self._page(url), len(lines)
                 for row in page.rows:
                     lines.setdefault(str(row.get(LINE_ID) or row.get(source.key) or row), row)
-                tally.received += len(page.rows)
+                counts.received += len(page.rows)
                 advance(min(len(lines), total) - min(before, total))
                 idle = idle + 1 if len(lines) == before else 0
                 if not page.link or idle > 1 or len(lines) > total + MOST_UNFILTERED:
                     break
                 url = next_page(url, page.link)
-        tally.repeated = tally.received - len(lines)
+        counts.repeated = counts.received - len(lines)
         own = [row for row in lines.values() if self._is_of(code, row)]
         if total not in (len(lines), len(own)):
-            raise Miscount(tally)
-        tally.elsewhere = len(lines) - len(own)
-        if tally.elsewhere:
+            raise Miscount(counts)
+        counts.elsewhere = len(lines) - len(own)
+        if counts.elsewhere:
             warn(
-                f"{self._host} sent {tally.elsewhere:,} {source.kind} of other communes with "
+                f"{self._host} sent {counts.elsewhere:,} {source.kind} of other communes with "
                 f"those of {name}. They were left out."
             )
-        return own, tally
+        return own, counts

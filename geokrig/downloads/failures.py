@@ -15,10 +15,12 @@ import urllib3
 
 from geokrig.downloads.services import ATTEMPTS, hosts
 from geokrig.errors import InputError, causes
-from geokrig.text import printable as spaced_out
+from geokrig.text import printable
 
 LATER = "Try again later."
+CHANGED = "The service may have changed since this version of geokrig."
 _NO_ROUTE = (errno.ENETUNREACH, errno.ENETDOWN, errno.EHOSTUNREACH)
+_PROXY_ERRORS = (requests.exceptions.ProxyError, requests.ConnectTimeout, ValueError)
 _SET_PROXY = "If your network needs a proxy, set HTTPS_PROXY to its address."
 _SIGN_IN = "wants a name and password. Set HTTPS_PROXY to http://NAME:PASSWORD@HOST:PORT."
 
@@ -27,7 +29,7 @@ class ServiceError(InputError):
     """A download that failed."""
 
 
-class Passing(ServiceError):
+class TransientError(ServiceError):
     """A failure that another attempt at the same request may not meet."""
 
     def __init__(
@@ -38,11 +40,11 @@ class Passing(ServiceError):
         self.wait = wait  # seconds, as the service asks
 
 
-class TimedOut(Passing):
+class TimedOut(TransientError):
     """The service took too long, which it may not over a smaller page."""
 
 
-class Empty(Passing):
+class Empty(TransientError):
     """An answer with no row. It may be true, but a failing service sends one too."""
 
     def __init__(self, url: str, attempts: int | None = None) -> None:
@@ -57,7 +59,7 @@ class Refused(ServiceError):
         self.status = status
 
 
-class Unsound(ServiceError):
+class InconsistentAnswer(ServiceError):
     """Answers that arrived whole but do not add up. They must not be kept."""
 
 
@@ -65,11 +67,11 @@ def excerpt(body: bytes) -> str:
     """The start of what a service said, fit for a terminal."""
     text = body[:20_000].decode(errors="replace")
     text = re.sub(r"(?is)<(style|script)\b.*?(</\1>|$)|<[^>]*>?", " ", text)
-    return printable(html.unescape(text))
+    return one_line(html.unescape(text))
 
 
-def printable(text: object) -> str:
-    return " ".join(spaced_out(str(text)).split())[:200]
+def one_line(text: object) -> str:
+    return " ".join(printable(str(text)).split())[:200]
 
 
 def _hosts_to_allow() -> str:
@@ -77,12 +79,12 @@ def _hosts_to_allow() -> str:
 
 
 def _proxy_name(proxy: str) -> str:
-    """Without its password."""
+    """Return a proxy's host and port, without its password."""
     return proxy.split("://")[-1].rpartition("@")[2].rstrip("/")
 
 
 def of_connection(error: Exception, url: str, proxy: str | None) -> ServiceError:
-    """For a request to `url` that got no answer, or half of one."""
+    """Return the error for a request that got no answer, or half of one."""
     host, chain = urlsplit(url).hostname, list(causes(error))
 
     def due_to(*kinds: type[BaseException]) -> bool:
@@ -90,7 +92,7 @@ def of_connection(error: Exception, url: str, proxy: str | None) -> ServiceError
 
     if due_to(ssl.SSLCertVerificationError):
         cause = next(c for c in chain if isinstance(c, ssl.SSLCertVerificationError))
-        reason = printable(getattr(cause, "verify_message", None) or cause).rstrip(".")
+        reason = one_line(getattr(cause, "verify_message", None) or cause).rstrip(".")
         return ServiceError(
             f"The security certificate of {host} is not trusted ({reason}). Check the computer's "
             "date. If your network inspects HTTPS, have its certificate added to the system's, or "
@@ -99,37 +101,30 @@ def of_connection(error: Exception, url: str, proxy: str | None) -> ServiceError
     tunnel = re.search(r"Tunnel connection failed: (\d{3})", str(error))
     if proxy and tunnel:
         return _of_proxy(int(tunnel[1]), url, proxy)
-    if (
-        proxy
-        and isinstance(error, (*_PROXY_ERRORS, ValueError))
-        and not due_to(ConnectionResetError)
-    ):
-        return Passing(
+    if proxy and isinstance(error, _PROXY_ERRORS) and not due_to(ConnectionResetError):
+        return TransientError(
             f"The proxy {_proxy_name(proxy)} cannot be reached. Check the network, and the "
             "system's proxy settings or HTTPS_PROXY.",
             attempts=2,
         )
     if due_to(socket.gaierror) or any(getattr(c, "errno", None) in _NO_ROUTE for c in chain):
-        return Passing(
+        return TransientError(
             f"There seems to be no network: {host} cannot be found. Check the connection. "
             f"{_SET_PROXY} {_hosts_to_allow()}",
             attempts=3,
         )
     if due_to(ConnectionRefusedError, requests.ConnectTimeout):
-        return Passing(
+        return TransientError(
             f"{host} accepts no connection: the service is down, or a firewall is in the way. "
             f"{LATER} {_SET_PROXY} {_hosts_to_allow()}",
             attempts=3,
         )
     if due_to(TimeoutError, requests.Timeout, urllib3.exceptions.ReadTimeoutError):
         return TimedOut(f"{host} timed out: the service is down or overloaded. {LATER}", attempts=3)
-    return Passing(
-        f"The connection to {host} broke off ({printable(chain[-1])}): the service or the network "
+    return TransientError(
+        f"The connection to {host} broke off ({one_line(chain[-1])}): the service or the network "
         f"is unsteady. {LATER}"
     )
-
-
-_PROXY_ERRORS = (requests.exceptions.ProxyError, requests.ConnectTimeout)
 
 
 def _of_proxy(status: int, url: str, proxy: str) -> ServiceError:
@@ -137,7 +132,9 @@ def _of_proxy(status: int, url: str, proxy: str) -> ServiceError:
     if status == 407:
         return ServiceError(f"{name} {_SIGN_IN}")
     if status >= 500:
-        return Passing(f"{name} cannot reach {host} (HTTP {status}), which may be down. {LATER}")
+        return TransientError(
+            f"{name} cannot reach {host} (HTTP {status}), which may be down. {LATER}"
+        )
     return ServiceError(
         f"{name} blocks {host} (HTTP {status}). Ask its keeper to allow it. {_hosts_to_allow()}"
     )
@@ -152,13 +149,17 @@ def of_status(
     if status == 407:
         return _of_proxy(status, url, proxy or "of your network")
     if status == 429:
-        return Passing(f"{host} finds the requests too many ({said}). {LATER}", ATTEMPTS + 3, wait)
+        return TransientError(
+            f"{host} finds the requests too many ({said}). {LATER}", ATTEMPTS + 3, wait
+        )
     if status >= 500 or status == 408:
-        kind = TimedOut if status in (408, 504) else Passing
+        kind = TimedOut if status in (408, 504) else TransientError
         return kind(f"The service at {host} is down ({said}). {LATER}", wait=wait)
     if status == 400 and b"ExceptionReport" in body:  # as a WFS reports a passing fault too
-        return Passing(f"The service at {host} reports an error ({said}). {LATER}", wait=wait)
-    advice = "The service may have changed since this version of geokrig."
+        return TransientError(
+            f"The service at {host} reports an error ({said}). {LATER}", wait=wait
+        )
+    advice = CHANGED
     if status in (401, 403):
         advice = "It needs no key: a proxy or a firewall may block it, or the service has changed."
         advice += f" {_hosts_to_allow()}"
@@ -175,15 +176,17 @@ def _retry_after(header: str) -> float | None:
         return None
 
 
-def of_content(body: bytes, error: Exception, url: str) -> Passing:
-    """For an answer with status 200 that cannot be read."""
+def of_content(body: bytes, error: Exception, url: str) -> TransientError:
+    """Return the error for an answer with status 200 that cannot be read."""
     host, start = urlsplit(url).hostname, body.lstrip(b"\xef\xbb\xbf \t\r\n")
     if b"ExceptionReport" in body:
-        return Passing(f"The service at {host} reports an error ({excerpt(body)}). {LATER}")
+        return TransientError(f"The service at {host} reports an error ({excerpt(body)}). {LATER}")
     if start.startswith(b"<"):
-        return Passing(
+        return TransientError(
             f"{host} sent a web page in place of data ({excerpt(body)}): the service is down, or "
             f"a proxy or a sign-in page is in the way. Check that a browser reaches it. {LATER}"
         )
-    cause = f"no {error}" if isinstance(error, KeyError) else printable(error)
-    return Passing(f"{host} sent an answer that is cut short or unreadable ({cause}). {LATER}")
+    cause = f"no {error}" if isinstance(error, KeyError) else one_line(error)
+    return TransientError(
+        f"{host} sent an answer that is cut short or unreadable ({cause}). {LATER}"
+    )

@@ -178,7 +178,7 @@ def _entry(gathered: Gathered, answers: Answers) -> dict[str, Any]:
         "date": answers.date.date().isoformat(),
         "count": len(gathered.frame),
         "columns": [name for name in gathered.frame.columns if name != "geometry"],
-        "requests": [asdict(tally) | {"kept": tally.kept} for tally in gathered.tallies],
+        "requests": [asdict(counts) | {"kept": counts.kept} for counts in gathered.row_counts],
     } | {name: value for name, value in unusual.items() if value}
 
 

@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 import shapely
 
 from geokrig.downloads.client import Client
-from geokrig.downloads.failures import LATER, Refused, ServiceError, printable
+from geokrig.downloads.failures import LATER, Refused, ServiceError, one_line
 from geokrig.downloads.features import parse_features
 from geokrig.downloads.routes import with_query
 from geokrig.downloads.services import gazetteer
@@ -27,7 +27,7 @@ _ARRONDISSEMENT: dict[str, object] = {"type": "arrondissement-municipal"}
 
 @dataclass(frozen=True)
 class Commune:
-    """Or an arrondissement."""
+    """A commune, or an arrondissement of Paris, Lyon or Marseille."""
 
     code: str
     name: str
@@ -69,7 +69,7 @@ def refuse_overseas(code: str, name: str) -> None:
 
 
 def split_places(places: Iterable[object]) -> list[str]:
-    """No commune's name holds a comma, so that one field may hold several."""
+    """Split the arguments at commas and semicolons, which no commune's name holds."""
     typed = [part.strip() for place in places for part in re.split("[,;]", str(place))]
     if not any(map(fold, typed)):
         raise InputError("Give the name or the INSEE code of a commune, such as Mende or 48095.")
@@ -123,7 +123,7 @@ def _parse_list(file: BinaryIO) -> list[tuple[Place, str]]:
     found = []
     for entry in json.load(file):
         place, people = (
-            Place(_checked(entry["code"]), printable(entry["nom"])),
+            Place(_checked(entry["code"]), one_line(entry["nom"])),
             entry.get("population"),
         )
         size = f", {people:,} inhabitants" if isinstance(people, int) else ""
@@ -132,7 +132,7 @@ def _parse_list(file: BinaryIO) -> list[tuple[Place, str]]:
 
 
 def _checked(code: object) -> str:
-    """Codes go into addresses and commands."""
+    """Return a valid INSEE code or raise, since codes go into URLs and commands."""
     if not CODE.fullmatch(str(code)):
         raise ValueError(f"{code!r} is not an INSEE code")
     return str(code)
@@ -183,7 +183,7 @@ def _parse_communes(file: BinaryIO) -> list[Commune]:
             raise KeyError(f"outline of {code}")
         outline = shapely.make_valid(project(shape, WGS84, parse_crs(gazetteer().crs))[0])
         former = sorted({_checked(other) for other in row.get("anciensCodes") or ()} - {code})
-        communes.append(Commune(code, printable(row["nom"]), outline, tuple(former)))
+        communes.append(Commune(code, one_line(row["nom"]), outline, tuple(former)))
     return communes
 
 
@@ -205,7 +205,7 @@ def _by_code(client: Client, code: str) -> Commune | None:
 
 
 def _in_department(client: Client, department: str, query: dict[str, object]) -> list[Commune]:
-    """Only ever a second resort, so that a failure is no error."""
+    """Return a department's communes, or none if the service fails: callers can do without."""
     try:
         with client.briefly():
             return _outlines(client, "", query | {"codeDepartement": department})

@@ -9,7 +9,7 @@ from urllib.parse import quote, urlencode, urljoin, urlsplit
 
 from requests.utils import get_environ_proxies, select_proxy
 
-from geokrig.downloads.failures import Unsound, printable
+from geokrig.downloads.failures import LATER, InconsistentAnswer, one_line
 from geokrig.errors import InputError
 
 ROOT_VARIABLE = "GEOKRIG_SERVICE_ROOT"
@@ -51,7 +51,7 @@ def is_loopback(url: str) -> bool:
 
 
 def proxy_for(address: str) -> str | None:
-    """From the environment, else from the settings of Windows or macOS."""
+    """Return the proxy to use: the environment's, else that of Windows or macOS."""
     return None if is_loopback(address) else select_proxy(address, get_environ_proxies(address))
 
 
@@ -71,8 +71,8 @@ def _linked(url: str, link: str) -> str:
 def redirected(url: str, location: str) -> str:
     target = _linked(url, location)
     if not target.startswith("https://"):
-        raise Unsound(
-            f"{urlsplit(url).hostname} redirects to {printable(location)!r}, which is not HTTPS, "
+        raise InconsistentAnswer(
+            f"{urlsplit(url).hostname} redirects to {one_line(location)!r}, which is not HTTPS, "
             "so it was not followed. A proxy or a sign-in page may be in the way."
         )
     return target
@@ -81,8 +81,8 @@ def redirected(url: str, location: str) -> str:
 def next_page(url: str, link: str) -> str:
     target, host = _linked(url, link), urlsplit(url).netloc
     if not target.startswith(f"https://{host}/"):
-        raise Unsound(
-            f"{host} links to its next page at {printable(link.partition('?')[0])!r}, which is "
-            "another host or not HTTPS, so it was not followed. Try again later."
+        raise InconsistentAnswer(
+            f"{host} links to its next page at {one_line(link.partition('?')[0])!r}, which is "
+            f"another host or not HTTPS, so it was not followed. {LATER}"
         )
     return target

@@ -1,4 +1,4 @@
-"""A series of pages: its account, and new passes over it until the account is right."""
+"""A series of pages: its counts of rows, and new passes until they agree with the total."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
 from geokrig.downloads.client import Client
-from geokrig.downloads.failures import LATER, Unsound
+from geokrig.downloads.failures import LATER, InconsistentAnswer
 
 T = TypeVar("T")
 Row = dict[str, Any]
@@ -30,16 +30,16 @@ class RowCounts:
         return self.received - self.repeated - self.elsewhere
 
 
-class Miscount(Unsound):
-    def __init__(self, tally: RowCounts) -> None:
+class Miscount(InconsistentAnswer):
+    def __init__(self, counts: RowCounts) -> None:
         super().__init__(
-            f"{urlsplit(tally.url).hostname} counts {tally.total:,} rows but sent "
-            f"{tally.received - tally.repeated:,} different ones, and a part would give a wrong "
+            f"{urlsplit(counts.url).hostname} counts {counts.total:,} rows but sent "
+            f"{counts.received - counts.repeated:,} different ones, and a part would give a wrong "
             f"map. It may be in the middle of an update. {LATER}"
         )
 
 
-def whole(client: Client, read: Callable[[int], T], page: int) -> T:
+def read_complete(client: Client, read: Callable[[int], T], page: int) -> T:
     """Call `read` with a size of page, and with smaller ones if its count is wrong."""
     passes = 0
     while True:

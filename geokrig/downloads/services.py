@@ -38,10 +38,10 @@ class Source:
     attempts: int = ATTEMPTS
     optional_urls: Mapping[str, str] = field(default_factory=dict)  # by what they add
     redirects_to: Sequence[str] = ()  # hosts
-    fallback: Mapping[str, Any] = field(default_factory=dict)  # the fields of `second_choice`
+    fallback: Mapping[str, Any] = field(default_factory=dict)  # the fields of `fallback_source`
 
     @property
-    def second_choice(self) -> "Source | None":
+    def fallback_source(self) -> "Source | None":
         """Another service for the same rows."""
         return replace(self, fallback={}, **self.fallback) if self.fallback else None
 

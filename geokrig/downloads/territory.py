@@ -11,7 +11,14 @@ import shapely
 from geokrig.downloads import wfs, whole_files
 from geokrig.downloads.client import Client
 from geokrig.downloads.data_fair import DataSet
-from geokrig.downloads.failures import LATER, Refused, ServiceError, Unsound, printable
+from geokrig.downloads.failures import (
+    CHANGED,
+    LATER,
+    InconsistentAnswer,
+    Refused,
+    ServiceError,
+    one_line,
+)
 from geokrig.downloads.places import CODE, TOUCHING, Commune, department_of
 from geokrig.downloads.series import RowCounts, code_of
 from geokrig.downloads.services import Source
@@ -26,7 +33,7 @@ Pieces = Iterator[tuple[pd.DataFrame, RowCounts]]
 @dataclass(frozen=True)
 class Gathered:
     frame: pd.DataFrame
-    tallies: list[RowCounts]
+    row_counts: list[RowCounts]
     source: Source  # that which answered
     lacking: list[str]  # the names of its `optional_urls` that failed
 
@@ -41,11 +48,14 @@ class Territory:
         self.neighbours: dict[str, str] = {}  # names by code
 
     def gather(self, source: Source) -> Gathered:
-        """Plots must come before a source whose rows name no commune."""
+        """Download a source's rows, from its fallback service if need be.
+
+        Gather the plots before any source whose rows name no commune: those are kept by position.
+        """
         try:
             return self._gather(source)
         except ServiceError as error:
-            if not (other := source.second_choice):
+            if not (other := source.fallback_source):
                 raise
             try:
                 gathered = self._gather(other)
@@ -55,7 +65,7 @@ class Territory:
             return gathered
 
     def check_optional_parts(self, source: Source) -> None:
-        """Raise if they still fail, which one small request for each tells."""
+        """Raise if a source's `optional_urls` still fail, by one small request to each."""
         for url in source.optional_urls.values():
             DataSet(self._client, source, url)
 
@@ -71,32 +81,32 @@ class Territory:
             "wfs": self._boxes,
             "data_fair": self._data_sets,
         }[source.protocol]
-        pieces, tallies = zip(*read(source), strict=True)
+        pieces, row_counts = zip(*read(source), strict=True)
         frame = pd.concat(pieces, ignore_index=True)
         piece = np.repeat(np.arange(len(pieces)), list(map(len, pieces)))
         repeated = _repeated(frame, source)
-        counts = np.bincount(piece[repeated], minlength=len(pieces))
-        for tally, count in zip(tallies, counts, strict=True):
-            tally.repeated += int(count)
+        repeats = np.bincount(piece[repeated], minlength=len(pieces))
+        for counts, count in zip(row_counts, repeats, strict=True):
+            counts.repeated += int(count)
         frame = frame[~repeated].reset_index(drop=True)
         if (register := source.description) and not register.recognises(frame.columns):
-            raise Unsound(
+            raise InconsistentAnswer(
                 f"They lack the columns of {register.name}, and have {', '.join(frame.columns)}. "
-                "The service may have changed since this version of geokrig."
+                + CHANGED
             )
         if source.optional and frame.empty:
-            raise Unsound(f"{source.title} has none there.")
-        return Gathered(frame, list(tallies), source, self._lacking)
+            raise InconsistentAnswer(f"{source.title} has none there.")
+        return Gathered(frame, list(row_counts), source, self._lacking)
 
     def _files_by_commune(self, source: Source) -> Pieces:
         for commune in self._communes:
             url = source.urls[0].format(code=commune.code, department=department_of(commune.code))
             try:
-                frame, tally = whole_files.read_geojson(self._client, source, url, commune.name)
+                frame, counts = whole_files.read_geojson(self._client, source, url, commune.name)
             except Refused as refusal:
                 if refusal.status != 404:
                     raise
-                raise Unsound(
+                raise InconsistentAnswer(
                     f"{source.title} has no file for {commune}. A few communes have no digital "
                     "cadastre, and one that was just created is listed under its former ones."
                 ) from refusal
@@ -104,25 +114,29 @@ class Territory:
                 frame = frame[frame[source.commune].map(code_of).isin(commune.codes)]
             shapes = project(frame.geometry.to_numpy(), frame.crs, self._crs)
             if not len(shapes) or _near(commune, shapes).mean() < 0.5:
-                raise Unsound(f"The file for {commune} holds none, or those of elsewhere. {LATER}")
-            tally.elsewhere = tally.received - len(frame)
-            if tally.elsewhere:
-                warn(f"{tally.elsewhere:,} {source.kind} sent for {commune} are another commune's.")
+                raise InconsistentAnswer(
+                    f"The file for {commune} holds none, or those of elsewhere. {LATER}"
+                )
+            counts.elsewhere = counts.received - len(frame)
+            if counts.elsewhere:
+                warn(
+                    f"{counts.elsewhere:,} {source.kind} sent for {commune} are another commune's."
+                )
             self._plots[commune.code] = shapes
-            yield frame, tally
+            yield frame, counts
 
     def _files_by_department(self, source: Source) -> Pieces:
         for department in dict.fromkeys(department_of(c.code) for c in self._communes):
             url, name = source.urls[0].format(department=department), f"department {department}"
-            frame, tally = whole_files.read_csv(self._client, source, url, name, self._codes)
+            frame, counts = whole_files.read_csv(self._client, source, url, name, self._codes)
             for commune in self._communes:
                 if department_of(commune.code) == department:
                     self._note_gap(source, commune, frame[source.commune].map(code_of))
-            yield frame, tally
+            yield frame, counts
 
     def _boxes(self, source: Source) -> Pieces:
         for commune in self._communes:
-            frame, tally = wfs.read_box(self._client, source, commune)
+            frame, counts = wfs.read_box(self._client, source, commune)
             if source.commune:
                 codes = frame.reindex(columns=[source.commune])[source.commune].map(code_of)
                 codes = codes.astype(str).str[:5]
@@ -130,14 +144,14 @@ class Territory:
                 if source.kind == "plots":
                     self._plots[commune.code] = frame.geometry.to_numpy()[own]
                 if not (own.any() or source.optional):
-                    raise Unsound(f"{source.title} gives none in {commune}.")
+                    raise InconsistentAnswer(f"{source.title} gives none in {commune}.")
                 self._note_gap(source, commune, codes)
                 if source.commune_name:
                     self._note_neighbours(source, commune, frame[~codes.isin(self._codes)])
             else:
                 own = self._stands_in(commune, frame.geometry.to_numpy(), source)
-            tally.elsewhere = int(np.sum(~own))
-            yield frame[own], tally
+            counts.elsewhere = int(np.sum(~own))
+            yield frame[own], counts
 
     def _data_sets(self, source: Source) -> Pieces:
         spelling: dict[str, str] = {}  # one for each column, whichever data set it comes from
@@ -161,19 +175,21 @@ class Territory:
         names = [spelling.setdefault(fold(name), name) for name in data_set.columns]
         for commune in self._communes:
             for code in commune.codes:  # A row keeps the code of the day that it was made.
-                rows, tally = data_set.read(code, commune.name)
+                rows, counts = data_set.read(code, commune.name)
                 frame = pd.DataFrame(rows, columns=data_set.columns, dtype=object)
-                yield frame.set_axis(names, axis=1), tally
+                yield frame.set_axis(names, axis=1), counts
 
     def _stands_in(self, commune: Commune, shapes: np.ndarray, source: Source) -> np.ndarray:
-        """By a point inside each: a neighbour's house may overlap one of our plots by a sliver."""
+        """Tell which shapes are the commune's, by a point inside each, as slivers may overlap."""
         points = shapely.point_on_surface(shapely.make_valid(shapes))
         on_plot = np.zeros(len(points), bool)
         on_plot[shapely.STRtree(points).query(self._plots[commune.code], "intersects")[1]] = True
         shapely.prepare(commune.outline)
         own = on_plot | shapely.intersects(commune.outline, points)
         if not own.any():
-            raise Unsound(f"{source.title} gives none in {commune}. If it has some, try later.")
+            raise InconsistentAnswer(
+                f"{source.title} gives none in {commune}. If it has some, try later."
+            )
         if (off := np.sum(own & ~on_plot)) > MOST_OFF_PLOTS * own.sum():
             warn(
                 f"{off:,} of the {own.sum():,} {source.kind} of {commune} stand on none of its "
@@ -190,7 +206,7 @@ class Territory:
         near = others[_near(commune, others.geometry.to_numpy())]
         for row in near.to_dict("records"):
             if CODE.fullmatch(code := code_of(row.get(source.commune))) and int(code[2:]):
-                self.neighbours[code] = printable(row.get(source.commune_name) or code)
+                self.neighbours[code] = one_line(row.get(source.commune_name) or code)
 
 
 def _near(commune: Commune, shapes: np.ndarray) -> np.ndarray:
@@ -200,7 +216,7 @@ def _near(commune: Commune, shapes: np.ndarray) -> np.ndarray:
 
 
 def _repeated(frame: pd.DataFrame, source: Source) -> np.ndarray:
-    """A key may be shared by the two halves of a plot. Rows with no key are all kept."""
+    """Flag the rows with an earlier one's key and shape: a plot's halves may share a key."""
     keys = frame.reindex(columns=[source.key]).fillna("").astype(str)
     if isinstance(frame, gpd.GeoDataFrame):
         keys["shape"] = frame.geometry.to_wkb()

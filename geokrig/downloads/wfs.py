@@ -14,16 +14,16 @@ from geokrig.downloads.client import Client
 from geokrig.downloads.failures import (
     LATER,
     Empty,
-    Passing,
+    InconsistentAnswer,
     Refused,
     ServiceError,
     TimedOut,
-    Unsound,
+    TransientError,
 )
 from geokrig.downloads.features import FeatureCollection, as_frame, parse_features
 from geokrig.downloads.places import Commune
 from geokrig.downloads.routes import with_query
-from geokrig.downloads.series import Miscount, Row, RowCounts, smaller, whole
+from geokrig.downloads.series import Miscount, Row, RowCounts, read_complete, smaller
 from geokrig.downloads.services import Source
 from geokrig.files.crs import parse_crs, project
 from geokrig.progress import stage
@@ -47,7 +47,7 @@ def read_box(
         "SRSNAME": commune.crs,
         "BBOX": f"{corners},urn:ogc:def:crs:{commune.crs.replace(':', '::')}",
     }
-    return whole(client, _Pages(client, source, commune, query).read, source.page)
+    return read_complete(client, _Pages(client, source, commune, query).read, source.page)
 
 
 class _Pages:
@@ -64,7 +64,7 @@ class _Pages:
         source, crs = self._source, parse_crs(self._commune.crs)
         self._size = min(self._size, size)
         total, columns = self._survey()
-        tally = RowCounts(with_query(source.urls[0], self._query), total)
+        counts = RowCounts(with_query(source.urls[0], self._query), total)
         found: dict[Hashable, tuple[Row, Any]] = {}  # by id and shape, as an id may be held twice
         copies, overlap = Counter[Hashable](), 0
         with stage(f"Downloading the {source.kind} of {self._commune.name}", total) as advance:
@@ -83,16 +83,16 @@ class _Pages:
                 copies |= Counter(features)
                 if len(found) == before:
                     break
-                tally.received += len(page.rows) - overlap
+                counts.received += len(page.rows) - overlap
                 advance(min(len(found), total) - before)
                 # The next page starts with the last id again, so that its rows come together.
                 overlap = sum(key == keys[-1] for key, _ in set(features))
-        tally.repeated = tally.received - len(found)
+        counts.repeated = counts.received - len(found)
         # Copies within one page may be the layer's own, which the service then counts.
         if total not in (len(found), copies.total()):
-            raise Miscount(tally)
+            raise Miscount(counts)
         rows, shapes = ([feature[part] for feature in found.values()] for part in (0, 1))
-        return as_frame(rows, columns, shapes, crs), tally
+        return as_frame(rows, columns, shapes, crs), counts
 
     def _survey(self) -> tuple[int, list[str]]:
         """Return the count and the columns in use, which one whole feature tells."""
@@ -107,7 +107,7 @@ class _Pages:
             url = with_query(source.urls[0], self._query | {"RESULTTYPE": "hits"})
             total = self._client.get(url, _parse_hits, source.most_bytes, attempts=source.attempts)
         if total > source.most_rows:
-            raise Unsound(
+            raise InconsistentAnswer(
                 f"{urlsplit(source.urls[0]).hostname} counts {total:,} {source.kind} around "
                 f"{self._commune}, more than any commune has: it ignores the box that it was "
                 f"given. {LATER}"
@@ -133,7 +133,7 @@ class _Pages:
                 if not can_shrink:
                     raise
                 self._size = smaller(self._size)
-            except (Passing, Refused) as failure:
+            except (TransientError, Refused) as failure:
                 if self._chosen and not isinstance(failure, Empty):
                     self._chosen = {}  # Every column takes longer, for the same file.
                 elif isinstance(failure, Refused):  # which casts no doubt on the pages in hand
@@ -158,7 +158,7 @@ class _Pages:
             if not all(isinstance(row[source.key], str | int) for row in page.rows):
                 raise KeyError(source.key)
             if "PROPERTYNAME" in more and shapely.is_missing(page.shapes).all():
-                raise Passing("The choice of columns cost the shapes.", attempts=1)
+                raise TransientError("The choice of columns cost the shapes.", attempts=1)
             return page
 
         return self._client.get(url, parse, source.most_bytes, attempts=attempts, **options)

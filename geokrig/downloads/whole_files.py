@@ -46,12 +46,12 @@ def read_csv(
                 include_columns=columns, column_types=dict.fromkeys(columns, pa.string())
             ),
         )
-        tally, kept = RowCounts(url), []
+        counts, kept = RowCounts(url), []
         for batch in batches:
             code = pc.utf8_lpad(batch[source.commune], 5, "0")
             kept.append(batch.filter(pc.is_in(code, pa.array(list(codes)))))
-            tally.received += len(batch)
-            tally.elsewhere += len(batch) - len(kept[-1])
-        return pa.Table.from_batches(kept, batches.schema).to_pandas(), tally
+            counts.received += len(batch)
+            counts.elsewhere += len(batch) - len(kept[-1])
+        return pa.Table.from_batches(kept, batches.schema).to_pandas(), counts
 
     return client.get(url, parse, source.most_bytes, f"Downloading the {source.kind} of {name}")

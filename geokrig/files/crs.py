@@ -43,6 +43,11 @@ def is_on_earth(crs: pyproj.CRS | None) -> bool:
     return crs.is_projected or crs.is_geographic
 
 
+def metres_per_unit(crs: pyproj.CRS) -> float:
+    """Return the length of the CRS's unit; roughly, if that is the degree."""
+    return 111_000.0 if crs.is_geographic else crs.axis_info[0].unit_conversion_factor
+
+
 def crs_name(crs: pyproj.CRS) -> str:
     authority = crs.to_authority()
     return ":".join(authority) if authority else crs.name
@@ -202,14 +207,13 @@ def _is_in_metres(crs: pyproj.CRS) -> bool:
     return crs.is_projected and in_metres and not is_web_mercator
 
 
-def _is_true_to_scale(crs: pyproj.CRS, longitude: float, latitude: float) -> bool:
-    steps = pyproj.Geod(ellps="WGS84").fwd([longitude] * 3, [latitude] * 3, [0, 90, 0], [0, 1, 1])
-    to_map = pyproj.Transformer.from_crs(WGS84, crs, always_xy=True)
-    xy = np.column_stack(to_map.transform(*steps[:2]))
-    if not np.isfinite(xy).all():
-        return False
-    scales = np.linalg.svd(xy[1:] - xy[0], compute_uv=False)
-    return bool(np.abs(scales - 1).max() <= LARGEST_SCALE_ERROR)
+def scale_errors(crs: pyproj.CRS, degrees: np.ndarray) -> np.ndarray:
+    """Return the map's largest relative error of scale at each longitude and latitude."""
+    steps = np.tile([[0, 0], [90, 1], [0, 1]], (len(degrees), 1))
+    ends = pyproj.Geod(ellps="WGS84").fwd(*np.repeat(degrees, 3, axis=0).T, *steps.T)[:2]
+    xy = np.column_stack(pyproj.Transformer.from_crs(WGS84, crs, always_xy=True).transform(*ends))
+    xy = np.where(np.isfinite(xy), xy, 0).reshape(-1, 3, 2)
+    return abs(np.linalg.svd(xy[:, 1:] - xy[:, :1], compute_uv=False) - 1).max(axis=1)
 
 
 def metric_crs(*layers: gpd.GeoDataFrame | gpd.GeoSeries) -> pyproj.CRS:
@@ -221,14 +225,15 @@ def metric_crs(*layers: gpd.GeoDataFrame | gpd.GeoSeries) -> pyproj.CRS:
         raise InputError("No row has a geometry or coordinates. Check the layer.")
     to_degrees = pyproj.Transformer.from_crs(first.crs, WGS84, always_xy=True)
     longitude, latitude = to_degrees.transform(*np.median(corners, axis=0))
-    if not np.isfinite([longitude, latitude]).all():
+    middle = np.array([[longitude, latitude]])
+    if not np.isfinite(middle).all():
         raise InputError(
             f"The coordinates are impossible in {crs_name(first.crs)}. Give the right CRS."
         )
     for crs in (layer.crs.to_2d() for layer in layers if layer.crs is not None):
         # A local drawing may borrow a code: then only its metres mean something.
         is_drawing = crs == first.crs and is_far_outside(crs, longitude, latitude)
-        if _is_in_metres(crs) and (is_drawing or _is_true_to_scale(crs, longitude, latitude)):
+        if _is_in_metres(crs) and (is_drawing or scale_errors(crs, middle) <= LARGEST_SCALE_ERROR):
             return crs
     zone = int((longitude + 180) % 360 // 6) + 1
     return pyproj.CRS((32600 if latitude >= 0 else 32700) + zone)

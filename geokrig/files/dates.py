@@ -1,4 +1,4 @@
-"""Dates, from cells in every usual spelling."""
+"""Dates and years of construction, from cells in every usual spelling."""
 
 import re
 import unicodedata
@@ -8,7 +8,11 @@ import pandas as pd
 from pandas.api import types
 
 from geokrig.errors import warn
-from geokrig.files.values import is_filled, parse_text
+from geokrig.files.values import THOUSANDS_MARKS, fold, is_filled, parse_numbers, parse_text
+
+# How far a period with one open end is taken to reach.
+YEARS_BEFORE = 100
+YEARS_AFTER = 4
 
 # How each month starts in English, French, German, Spanish, Italian, Dutch and Slovene.
 _MONTHS = (
@@ -130,3 +134,42 @@ def parse_dates(cells: pd.Series, where: str = "") -> np.ndarray:
     tell(np.isnat(dates)[codes] & is_filled(cells), "are no dates, and count as blank")
     dates[np.isin(dates.astype("datetime64[D]"), np.array(_PLACEHOLDERS, "datetime64[D]"))] = _NONE
     return dates[codes]
+
+
+def _period(text: str) -> tuple[float, float]:
+    compact = re.sub(rf"^([12])[{THOUSANDS_MARKS}.,](\d{{3}})(?!\d)", r"\1\2", text)
+    if re.fullmatch(r"-?\d+([.,]\d+)?", compact):
+        year = float(compact.replace(",", "."))
+        return year, year
+    date = re.sub(r"[T ]\d\d?:\d\d.*", "", text)
+    years = [float(year) for year in re.findall(r"(?<!\d)\d{4}(?!\d)", date)]
+    if len(years) == 2:
+        return min(years), max(years)
+    if len(years) != 1:
+        return np.nan, np.nan
+    year, words = years[0], fold(text)
+    if re.search("avant|before|^pre|until|jusqu|earlier", words) or re.search("[<≤]", text):
+        return year - YEARS_BEFORE, year - 1
+    if re.search("apres|after|^post|since|depuis|later|onward", words) or re.search("[>≥]", text):
+        return year, year + YEARS_AFTER
+    if re.search(r"\d{3}0'?s$|annees\d{3}0$", words):
+        return year, year + 9
+    return year, year
+
+
+def parse_years(cells: pd.Series) -> np.ndarray:
+    """Return each cell's first and last possible year, from a number, date or period; else NaN."""
+    if types.is_datetime64_any_dtype(cells):
+        cells = cells.dt.year
+    if types.is_numeric_dtype(cells):
+        years = np.repeat(parse_numbers(cells)[:, None], 2, axis=1)
+    else:
+        codes, distinct = pd.factorize(parse_text(cells))
+        years = np.array([_period(text) for text in distinct]).reshape(-1, 2)[codes]
+    years = np.where((years > 1e7) & (years < 3e7), years // 1e4, years)  # 19740131
+    # A spreadsheet's date that lost its format counts days. One stray number is only an error.
+    is_count = (years > 2200) & (years < 80_000)
+    if np.sum(is_count & (years > 9999)) > np.isfinite(years).sum() / 4:
+        days = _SPREADSHEET_ORIGIN + years[is_count].astype("timedelta64[D]")
+        years[is_count] = days.astype("datetime64[Y]").astype(int) + 1970
+    return years

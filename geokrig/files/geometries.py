@@ -46,7 +46,7 @@ def _through_gdal(cells: np.ndarray) -> np.ndarray:
 
 
 def _is_curved(cell: bytes | None) -> bool:
-    """True also for collections, which may hold curves."""
+    """Tell whether WKB is of a curved type, or of a collection, which may hold curves."""
     if cell is None or len(cell) < 5:
         return False
     return (int.from_bytes(cell[1:5], "little" if cell[0] else "big") & 0xFFFF) % 1000 >= 7
@@ -110,7 +110,7 @@ def _check_nesting(text: pd.Series, title: str) -> None:
 
 
 def _as_text(cells: pd.Series) -> pd.Series:
-    """With WKB in hexadecimal."""
+    """Return the cells as text, with WKB in hexadecimal."""
     if not isinstance(cells.dtype, pd.StringDtype):
         binary = bytes | bytearray | memoryview
         cells = cells.astype(object).map(lambda c: c.hex() if isinstance(c, binary) else c)
@@ -119,18 +119,12 @@ def _as_text(cells: pd.Series) -> pd.Series:
 
 def parse_shapes(cells: pd.Series, title: str) -> tuple[np.ndarray, np.ndarray]:
     """Shapes, with None for cells that hold none, and the EPSG code that each names, or 0."""
-    if (
-        cells.dtype != object
-        and cells.dtype.name != "geometry"
-        and "binary" not in cells.dtype.name
-    ):
-        return _from_text(values.parse_text(cells), title)
-    objects = cells.to_numpy(object, na_value=None)
-    if (are_shapes := shapely.is_geometry(objects)).any():
-        shapes = np.where(are_shapes, objects, _NOTHING)
-        return shapes, shapely.get_srid(shapes).clip(0)
-    text = [c.hex() if isinstance(c, bytes | bytearray | memoryview) else c for c in objects]
-    return _from_text(values.parse_text(pd.Series(text, dtype=object)), title)
+    if cells.dtype.name in ("object", "geometry"):
+        objects = cells.to_numpy(object, na_value=None)
+        if (are_shapes := shapely.is_geometry(objects)).any():
+            shapes = np.where(are_shapes, objects, _NOTHING)
+            return shapes, shapely.get_srid(shapes).clip(0)
+    return _from_text(_as_text(cells), title)
 
 
 def holds_shapes(cells: pd.Series) -> bool:

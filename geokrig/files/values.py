@@ -1,4 +1,4 @@
-"""Numbers, years, labels and ids, from cells as people and spreadsheets write them."""
+"""Text, numbers, labels and ids, from cells as people and spreadsheets write them."""
 
 import re
 import unicodedata
@@ -12,14 +12,12 @@ import pyarrow.compute as pc
 from pandas.api import types
 
 from geokrig.errors import InputError, warn
+from geokrig.labels.letters import LETTERS, NO_LABEL
 
 TEXT = "string[pyarrow]"
-# How far a period with one open end is taken to reach.
-YEARS_BEFORE = 100
-YEARS_AFTER = 4
 
 _SPACES = " \0\t\r\n\u00a0\u202f\u2009\u200b\ufeff"
-_GROUPERS = " \u00a0\u202f\u2009'’"  # between thousands
+THOUSANDS_MARKS = " \u00a0\u202f\u2009'’"  # besides the point and the comma
 _BLANKS = (
     *("-", "--", "–", "—", ".", "?", "\\n", "<na>", "#n/a", "na", "n.a.", "n/a", "nan", "nat"),
     *("nc", "n.c.", "n.c", "n/c", "nd", "n.d.", "nr", "null", "none", "unknown", "inconnu"),
@@ -77,13 +75,13 @@ def matches(text: pd.Series, pattern: str) -> np.ndarray:
 
 
 def contains(text: pd.Series, pattern: str) -> np.ndarray:
-    """By Arrow's RE2. Left to itself, pandas runs many a pattern in Python, cell by cell."""
+    """Tell which cells hold a pattern, by Arrow's RE2: pandas would often loop in Python."""
     found = pc.match_substring_regex(pa.array(text.astype(TEXT)), pattern)
     return np.array(found.fill_null(False))
 
 
 def replaced(text: pd.Series, pattern: str, by: str) -> pd.Series:
-    """Likewise. Most columns hold nothing to replace, which is far quicker to find out."""
+    """Replace a pattern by Arrow's RE2, after a far quicker check that any cell holds it."""
     if not contains(text, pattern).any():
         return text
     changed = pc.replace_substring_regex(pa.array(text), pattern, by)
@@ -125,7 +123,7 @@ def _weigh_thousands(text: pd.Series, marked: np.ndarray) -> tuple[bool, bool]:
 
 def _bare(cells: pd.Series) -> pd.Series:
     text = parse_text(cells).str.replace("−", "-")
-    return replaced(text, f"^'|[{_GROUPERS}](\\d{{3}})", r"\1")
+    return replaced(text, f"^'|[{THOUSANDS_MARKS}](\\d{{3}})", r"\1")
 
 
 def table_decimal_mark(top: pd.DataFrame) -> str | None:
@@ -149,7 +147,7 @@ def table_decimal_mark(top: pd.DataFrame) -> str | None:
 def _is_thousands_mark(
     group: str, text: pd.Series, marked: np.ndarray, where: str, decimal: str | None
 ) -> bool:
-    """For a column whose every `group` mark stands before three digits."""
+    """Tell whether `group` sets off thousands, in a column where three digits always follow it."""
     first = int(marked.argmax())
     cell = f"{where or 'The table'}, column {text.name!r}, row {text.index[first]}: "
     cell += repr(text.iloc[first])
@@ -166,8 +164,8 @@ def _is_thousands_mark(
     return surely
 
 
-def _without_doubt(cells: pd.Series) -> np.ndarray | None:
-    """The usual column, of plain numbers and empty cells, read ten times faster."""
+def _parse_unambiguous(cells: pd.Series) -> np.ndarray | None:
+    """Read a column of plain numbers and empty cells, ten times faster; None for any other."""
     text = pa.array(cells.astype(TEXT))
     try:
         numbers = pc.if_else(pc.equal(text, ""), None, text).cast(pa.float64())
@@ -192,7 +190,7 @@ def parse_numbers(cells: pd.Series, where: str = "", decimal: str | None = None)
         cells = cells.map(cell_text, na_action="ignore")
     if not contains(cells.head(1), r"\d").any() and not contains(cells, r"\d").any():
         return np.full(len(cells), np.nan)
-    if (plain := _without_doubt(cells)) is not None:
+    if (plain := _parse_unambiguous(cells)) is not None:
         return np.where(np.isfinite(plain), plain, np.nan)
     text = _bare(cells)
     own_mark = decimal_mark(text)
@@ -252,45 +250,6 @@ def no_data_codes(numbers: np.ndarray, codes: Sequence[float] = NO_DATA_CODES) -
     return found
 
 
-def _period(text: str) -> tuple[float, float]:
-    compact = re.sub(rf"^([12])[{_GROUPERS}.,](\d{{3}})(?!\d)", r"\1\2", text)
-    if re.fullmatch(r"-?\d+([.,]\d+)?", compact):
-        year = float(compact.replace(",", "."))
-        return year, year
-    date = re.sub(r"[T ]\d\d?:\d\d.*", "", text)
-    years = [float(year) for year in re.findall(r"(?<!\d)\d{4}(?!\d)", date)]
-    if len(years) == 2:
-        return min(years), max(years)
-    if len(years) != 1:
-        return np.nan, np.nan
-    year, words = years[0], fold(text)
-    if re.search("avant|before|^pre|until|jusqu|earlier", words) or re.search("[<≤]", text):
-        return year - YEARS_BEFORE, year - 1
-    if re.search("apres|after|^post|since|depuis|later|onward", words) or re.search("[>≥]", text):
-        return year, year + YEARS_AFTER
-    if re.search(r"\d{3}0'?s$|annees\d{3}0$", words):
-        return year, year + 9
-    return year, year
-
-
-def parse_years(cells: pd.Series) -> np.ndarray:
-    """(n, 2) first and last possible year, from numbers, dates or periods; else NaN."""
-    if types.is_datetime64_any_dtype(cells):
-        cells = cells.dt.year
-    if types.is_numeric_dtype(cells):
-        years = np.repeat(parse_numbers(cells)[:, None], 2, axis=1)
-    else:
-        codes, distinct = pd.factorize(parse_text(cells))
-        years = np.array([_period(text) for text in distinct]).reshape(-1, 2)[codes]
-    years = np.where((years > 1e7) & (years < 3e7), years // 1e4, years)  # 19740131
-    # A spreadsheet's date that lost its format counts days. One stray number is only an error.
-    is_count = (years > 2200) & (years < 80_000)
-    if np.sum(is_count & (years > 9999)) > np.isfinite(years).sum() / 4:
-        days = np.datetime64("1899-12-30") + years[is_count].astype("timedelta64[D]")
-        years[is_count] = days.astype("datetime64[Y]").astype(int) + 1970
-    return years
-
-
 def parse_labels(cells: pd.Series) -> np.ndarray:
     """Return 0 for A (or A+, A1, A2020) to 6 for G (or H), and -1 for anything else.
 
@@ -299,7 +258,7 @@ def parse_labels(cells: pd.Series) -> np.ndarray:
     """
     codes, distinct = pd.factorize(parse_text(cells).str.upper())
     found = [_LABEL.fullmatch(text) for text in distinct]
-    ranks = [min(ord(hit[1]) - ord("A"), 6) if hit else -1 for hit in found]
+    ranks = [LETTERS.index(min(hit[1], "G")) if hit else NO_LABEL for hit in found]
     return np.array(ranks, np.int64)[codes]
 
 

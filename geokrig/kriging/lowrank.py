@@ -57,14 +57,12 @@ class LowRank:
             np.fill_diagonal(matrix, variances * (1 + support.JITTER))
             self.whitener = inverse_transposed(cholesky(matrix))
 
-    def features(
-        self, support: Support, rows: np.ndarray, weights: np.ndarray | None = None
-    ) -> np.ndarray:
-        """One row for each of `rows`, or for each sum of them that a row of `weights` makes."""
+    def features(self, support: Support, rows: np.ndarray) -> np.ndarray:
+        """Return the low-rank features, with one row for each of `rows`."""
         if not self.rank:
-            return np.zeros((len(rows if weights is None else weights), 0))
+            return np.zeros((len(rows), 0))
         covariances = support.only(self.far).cross(rows, self.support, self.anchors)
-        return times_upper(covariances if weights is None else weights @ covariances, self.whitener)
+        return times_upper(covariances, self.whitener)
 
     def field(self, far: Support, coefficients: ArrayLike) -> np.ndarray:
         """Φ times the coefficients, on every grain of a support of the far components alone."""

@@ -244,24 +244,11 @@ class System:
         covariances = targets.cross(rows, self.support, window.rows)
         if links is not None:
             covariances += links[rows][:, window.rows].toarray()
-        return self._projected(window, features, covariances, drift[rows])
-
-    def project_sums(
-        self, window: Window, targets: Support, rows: np.ndarray, weights: np.ndarray
-    ) -> Projection:
-        """Of one weighted sum of the targets for each row of `weights`, under a constant drift."""
-        features = self.low_rank.features(targets, rows, weights)
-        covariances = weights @ targets.cross(rows, self.support, window.rows)
-        return self._projected(window, features, covariances, weights.sum(axis=1, keepdims=True))
-
-    def _projected(
-        self, window: Window, features: np.ndarray, covariances: np.ndarray, drift: np.ndarray
-    ) -> Projection:
         if features.size:
             covariances -= features @ window.columns[:, : self.low_rank.rank].T
         whitened = solve(window.factor, covariances)
         kriged = window.krige(whitened)
-        residual_terms = np.hstack([features, drift]) - kriged[:, :-1]
+        residual_terms = np.hstack([features, drift[rows]]) - kriged[:, :-1]
         mean = kriged[:, -1] + residual_terms @ self.coefficients.values
         return Projection(mean, features, whitened, self.coefficients.whiten(residual_terms))
 

@@ -79,8 +79,8 @@ class Rule:
     reason: str
     when: Patterns = field(default_factory=dict)
     unless: Patterns = field(default_factory=dict)
-    repeats: str | None = None  # a column: so have the rows that repeat an earlier one's cell
-    far_postcode: Sequence[str] = ()  # columns of French postcodes and communes: or that are apart
+    repeats: str | None = None  # a column; a row also matches if its cell repeats an earlier one
+    far_postcode: Sequence[str] = ()  # a postcode's and a commune's columns; also if far apart
 
     def evidence(self, frame: pd.DataFrame) -> np.ndarray:
         """For each row, what makes the rule apply, or ""."""

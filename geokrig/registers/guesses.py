@@ -44,7 +44,7 @@ _HINTS = {
 
 
 def position_columns(frame: pd.DataFrame) -> dict[str, Any]:
-    """By role, for a table that has a position under none of the usual names."""
+    """Return, by role, the likely columns of a position that has none of the usual names."""
     by_fold = {fold(name): name for name in reversed(frame.columns)}
     holders = [name for name in frame if geometries.holds_shapes(frame[name])]
     if len(holders) == 1:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -23,12 +23,12 @@ from geokrig.registers.descriptions import Register
 from geokrig.registers.location import locate
 from geokrig.registers.rivals import with_gaps_filled
 from geokrig.registers.roles import POSITION_ROLES
-from geokrig.registers.source import Source as Source
+from geokrig.registers.source import Source
 
 DECIMAL_ROWS = 200
 _PLACES_ONLY = ("targets", "mask", "zones")  # whose rows move no total, and are all kept
 _WRITTEN_BACK = ("plots", "buildings", "zones")  # with their columns, as layers of a result
-_TELLING_COLUMNS = 12  # that are searched for totals, besides those with a role
+_SEARCHED_COLUMNS = 12  # that are searched for totals, besides those with a role
 # Codes for no data that a role's limits would let through.
 _AREA_CODES = (999, 999.9, 9999, 9999.9, 99_999, 999_999)
 _CODES = {
@@ -51,7 +51,8 @@ class Layer:
     register: Register | None
     crs_origin: str = ""
     decimal: str | None = None  # the decimal mark, if the table or its register shows one
-    voids: Mapping[str, pd.Index] | None = None  # by role, the rows that hold a code for no data
+    # By role, the rows that hold a code for no data.
+    no_data: Mapping[str, pd.Index] = field(default_factory=dict)
     strays: tuple[int, ...] = ()  # rows of totals and such: blank in a user's frame, else left out
     supplements: tuple[Register, ...] = ()  # descriptions that apply beside the register
     # Of several files: each one's title, and the number that is added to those of its rows.
@@ -83,8 +84,8 @@ class Layer:
             constants = self.register.constants if self.register else {}
             return pd.Series(constants.get(role, np.nan), self.frame.index)
         cells = self.frame[self.columns[role]]
-        if self.voids and role in self.voids:
-            cells = cells.mask(cells.index.isin(self.voids[role]))
+        if role in self.no_data:
+            cells = cells.mask(cells.index.isin(self.no_data[role]))
         if self.register and role in self.register.values:
             return descriptions.translated(cells, self.register.values[role])
         return cells
@@ -93,7 +94,7 @@ class Layer:
         return values.parse_numbers(self.cells(role), self.title, self.decimal)
 
 
-def _told(title: str, rows: pd.Index, problem: str) -> None:
+def _warn_of_rows(title: str, rows: pd.Index, problem: str) -> None:
     shown = ", ".join(map(str, rows[:5])) + f" and {len(rows) - 5:,} more" * (len(rows) > 5)
     warn(f"{title}, row{'s' * (len(rows) > 1)} {shown}: {problem}")
 
@@ -101,15 +102,15 @@ def _told(title: str, rows: pd.Index, problem: str) -> None:
 def _strays(
     frame: pd.DataFrame, columns: Mapping[str, Any], decimal: str | None, title: str
 ) -> np.ndarray:
-    telling = list(dict.fromkeys([*frame.columns[:_TELLING_COLUMNS], *columns.values()]))
+    searched = list(dict.fromkeys([*frame.columns[:_SEARCHED_COLUMNS], *columns.values()]))
     strays = np.zeros(len(frame), bool)
-    for what, rows in stray_rows(pd.DataFrame(frame[telling]), decimal).items():
-        _told(title, frame.index[rows], f"left out as {what}.")
+    for what, rows in stray_rows(pd.DataFrame(frame[searched]), decimal).items():
+        _warn_of_rows(title, frame.index[rows], f"left out as {what}.")
         strays[rows] = True
     return strays
 
 
-def _voids(layer: Layer) -> dict[str, pd.Index]:
+def _no_data_rows(layer: Layer) -> dict[str, pd.Index]:
     found = {}
     for role in filter(layer.columns.__contains__, _CODES):
         numbers = layer.numbers(role)
@@ -117,20 +118,25 @@ def _voids(layer: Layer) -> dict[str, pd.Index]:
         if rows.any():
             found[role] = layer.frame.index[rows]
             held = f"{layer.columns[role]} holds {numbers[rows][0]:g}"
-            _told(layer.title, found[role], f"{held}, which is taken for a code for no data.")
+            _warn_of_rows(
+                layer.title, found[role], f"{held}, which is taken for a code for no data."
+            )
     return found
 
 
-def load_layer(source: Source, *, lean: bool = False) -> Layer:
-    """With `lean`, columns that can play no role may be left unread."""
-    (layer,) = load_each(source, source.given.data, lean=lean)
+def load_layer(source: Source) -> Layer:
+    """Read an input that is one file or frame, with all its columns."""
+    (layer,) = load_each(source, source.given.data)
     return layer
 
 
 def load_each(
     source: Source, data: Data, *, lean: bool = False, several: bool = False
 ) -> list[Layer]:
-    """Return the layer of a file or frame or, with `several`, one for each file of an archive."""
+    """Return the layer of a file or frame or, with `several`, one for each file of an archive.
+
+    With `lean`, columns that can play no role may be left unread.
+    """
     if isinstance(data, pd.DataFrame):
         path, name = None, f"`{source.kind}`"
         tables = [(name, reading.from_frame(data, name))]
@@ -146,7 +152,7 @@ def load_each(
     return layers
 
 
-def _as_before_geokrig(frame: pd.DataFrame, source: Source, title: str) -> pd.DataFrame:
+def _without_earlier_results(frame: pd.DataFrame, source: Source, title: str) -> pd.DataFrame:
     """Leave out an earlier run's figures, which must neither pass for new nor feed the model."""
     named = [*source.columns.values(), *source.shared_columns.values()]
     frame, dropped = without_earlier_columns(frame, named)
@@ -162,7 +168,7 @@ def _as_before_geokrig(frame: pd.DataFrame, source: Source, title: str) -> pd.Da
 
 def _layer(source: Source, path: Path | None, title: str, frame: pd.DataFrame) -> Layer:
     if source.kind in _WRITTEN_BACK:
-        frame = _as_before_geokrig(frame, source, title)
+        frame = _without_earlier_results(frame, source, title)
     register = assignment.recognise(frame, source, title)
     decimal = values.table_decimal_mark(frame.head(DECIMAL_ROWS))
     decimal = decimal or (register.decimal if register else None)
@@ -180,7 +186,7 @@ def _layer(source: Source, path: Path | None, title: str, frame: pd.DataFrame) -
     frame, origin = locate(frame, columns, source, register, decimal, title)
     layer = Layer(source.kind, title, path, frame, columns, register, origin, decimal)
     supplements = assignment.supplements_of(frame, source)
-    return replace(layer, voids=_voids(layer), strays=no_records, supplements=supplements)
+    return replace(layer, no_data=_no_data_rows(layer), strays=no_records, supplements=supplements)
 
 
 def with_index_of(

@@ -21,7 +21,7 @@ _LEADING = 2  # columns that are always read, as they tell a row of totals by it
 
 
 def request_for(source: Source, title: str, lean: bool = False) -> Request:
-    """With `lean`, columns that can play no role may be left unread."""
+    """Return what to ask of a source's file. `lean` leaves out columns that can play no role."""
     candidates = source.candidates
     useful = [*source.columns.values(), *source.shared_columns.values(), *guesses.POSITION_NAMES]
     useful += [name for register in candidates for name in register.names()]
@@ -40,7 +40,7 @@ def request_for(source: Source, title: str, lean: bool = False) -> Request:
 def _other_tables(
     path: Path, dataset: Dataset, join: Join, request: Request
 ) -> Iterator[tuple[str, pd.DataFrame]]:
-    """From the same file, or else from files beside it, as an unpacked archive leaves them."""
+    """Yield the tables to join: from the same file, or from those unpacked beside it."""
     for table in join.tables:
         ending = path.name.removeprefix(archives.stem(path.name))
         beside = path.with_name(table + ending)

@@ -75,7 +75,7 @@ def load_together(source: Source, *, lean: bool = False) -> Layer:
         columns=columns,
         crs_origin=next((layer.crs_origin for layer in layers if layer.frame.crs), ""),
         decimal=first.decimal if len({layer.decimal for layer in layers}) == 1 else None,
-        voids=None,
+        no_data={},
         strays=tuple(row + offset for layer, offset in pairs for row in layer.strays),
         supplements=tuple({id(s): s for layer in layers for s in layer.supplements}.values()),
         offsets=tuple((layer.title, offset) for layer, offset in pairs),
@@ -112,7 +112,7 @@ def _renamed(layer: Layer, columns: dict[str, Any], spellings: dict[str, Any]) -
     roles = {role: name for role, name in layer.columns.items() if role not in POSITION_ROLES}
     played = {}
     for role, name in roles.items():
-        cells = table[name].mask(table.index.isin((layer.voids or {}).get(role, ())))
+        cells = table[name].mask(table.index.isin(layer.no_data.get(role, ())))
         if role in _NUMBERS and not types.is_numeric_dtype(cells):
             numbers = pd.Series(layer.numbers(role), table.index)
             cells = values.as_text(numbers).fillna(values.as_text(cells))

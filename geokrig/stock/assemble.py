@@ -278,5 +278,4 @@ def assemble(
         part_shapes=where,
         electricity_factor=certificates.electricity_factor,
         building_layer=user_frame(buildings).set_axis(ledger.rows),
-        plot_shapes=None if plots is None else only(places.shapes, plot_area > 0),
     )

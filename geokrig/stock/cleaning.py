@@ -8,6 +8,7 @@ import shapely
 
 from geokrig.errors import warn
 from geokrig.files import values
+from geokrig.files.dates import parse_years
 from geokrig.geometry.shapes import repair
 from geokrig.registers import uses
 from geokrig.registers.columns import commonest
@@ -101,6 +102,12 @@ def checked_ids(layer: Layer, role: str, ledger: Ledger) -> pd.Series:
     return ids.mask(rounded, "")
 
 
+def position_keys(shapes: np.ndarray) -> pd.Series:
+    """Return the text "x y" of each shape's south-west corner, or NA if it has none."""
+    corners = pd.DataFrame(shapely.bounds(shapes)[:, :2]).astype(values.TEXT)
+    return corners[0] + " " + corners[1]
+
+
 def register_rules(layer: Layer, rules: Rules) -> list[tuple[str, np.ndarray]]:
     """Return each of the register's rules as its reason and, by row, its evidence or ""."""
     found = [rule for each in (layer.register, *layer.supplements) if each for rule in each.rules]
@@ -135,7 +142,7 @@ def years_of(layer: Layer, rules: Rules, ledger: Ledger) -> np.ndarray:
     low, high = rules.year_range
     for role in ("year", "period"):
         cells, needed = layer.cells(role), np.isnan(years[:, 0])
-        found = values.parse_years(cells)
+        found = parse_years(cells)
         possible = (found[:, 1] >= low) & (found[:, 0] <= high)
         detail = f"The {role} {{}} is no date from {low:g} to {high:g}, and is ignored."
         wrong = needed & ~possible & values.is_filled(cells)
@@ -203,8 +210,7 @@ def clean_buildings(layer: Layer, rules: Rules, choice: Choice) -> Cleaned:
     detail = "The building has no usable geometry or coordinates."
     ledger.set_aside(shapely.is_missing(buildings.shapes), "no_geometry", detail)
     if layer.register and layer.register.plot_by_point and "plot_id" not in table:
-        x, y = pd.DataFrame(shapely.bounds(buildings.shapes)[:, :2]).astype(values.TEXT).T.values
-        table["plot_id"] = (pd.Series(x, dtype=values.TEXT) + " " + y).fillna("")
+        table["plot_id"] = position_keys(buildings.shapes).fillna("")
     table[["first_year", "last_year"]] = years_of(layer, rules, ledger)
     for role in ("living_area", "floors", "height", "ground_area", "dwellings"):
         table[role] = measures(layer, role, ledger)

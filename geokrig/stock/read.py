@@ -19,8 +19,9 @@ from geokrig.files.side_by_side import side_by_side
 from geokrig.progress import stage
 from geokrig.registers import descriptions, guesses
 from geokrig.registers.columns import find_columns
-from geokrig.registers.layers import Source, require_positions, with_index_of
+from geokrig.registers.layers import require_positions, with_index_of
 from geokrig.registers.roles import ROLES
+from geokrig.registers.source import Source
 from geokrig.registers.together import load_together
 from geokrig.stock import cleaning
 from geokrig.stock.assemble import assemble

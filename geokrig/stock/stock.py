@@ -94,7 +94,6 @@ class Stock:
     superseded: pd.DataFrame | None = None  # certificates that are no longer in use
     dwelling_models: DwellingModels | None = None  # None until the dwellings are counted
     building_layer: gpd.GeoDataFrame | None = None  # the user's, indexed by the parts' `row`
-    plot_shapes: np.ndarray | None = None  # in `crs`, of the given plots that have living area
 
     @property
     def summary(self) -> Summary:

@@ -15,7 +15,8 @@ from geokrig import GeokrigWarning, InputError
 from geokrig.downloads.services import sources
 from geokrig.files.input import Input
 from geokrig.registers import descriptions
-from geokrig.registers.layers import Source, load_layer
+from geokrig.registers.layers import load_layer
+from geokrig.registers.source import Source
 from tests.downloads import faults
 from tests.downloads.folders import assert_same, download, read, visible
 

@@ -19,12 +19,13 @@ import shapely
 
 from geokrig.errors import InputError
 from geokrig.files import values
-from geokrig.files.dates import parse_dates
+from geokrig.files.dates import parse_dates, parse_years
 from geokrig.files.degrees import parse_degrees
 from geokrig.files.geometries import parse_shapes
 from geokrig.files.input import Input
 from geokrig.registers import descriptions
-from geokrig.registers.layers import Source, load_layer
+from geokrig.registers.layers import load_layer
+from geokrig.registers.source import Source
 from tests.files.workbooks import write_ods, write_xls
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -102,7 +103,7 @@ def test_binary_files(tmp_path, name):
 @pytest.mark.parametrize(
     "parse",
     [
-        *(values.parse_numbers, values.parse_years, values.parse_labels, values.parse_ids),
+        *(values.parse_numbers, parse_years, values.parse_labels, values.parse_ids),
         parse_dates,
         lambda cells: parse_degrees(cells, "latitude"),
         lambda cells: parse_shapes(cells, "a")[0],

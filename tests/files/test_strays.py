@@ -10,7 +10,8 @@ from geokrig.files.formats import open_dataset
 from geokrig.files.input import Input
 from geokrig.files.request import Request
 from geokrig.files.tables.strays import stray_rows
-from geokrig.registers.layers import Source, load_layer, read_layer
+from geokrig.registers.layers import load_layer, read_layer
+from geokrig.registers.source import Source
 
 NUMBERS = ["x", "y", "year", "living_area"]
 

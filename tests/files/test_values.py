@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 
 from geokrig.errors import GeokrigWarning, InputError
+from geokrig.files.dates import parse_years
 from geokrig.files.values import (
     no_data_codes,
     parse_ids,
     parse_labels,
     parse_numbers,
-    parse_years,
     table_decimal_mark,
 )
 

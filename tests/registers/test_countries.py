@@ -12,9 +12,10 @@ import pyproj
 import pytest
 
 from geokrig.errors import InputError
+from geokrig.files.dates import parse_years
 from geokrig.files.input import Input
-from geokrig.files.values import parse_years
-from geokrig.registers.layers import Source, load_layer
+from geokrig.registers.layers import load_layer
+from geokrig.registers.source import Source
 from geokrig.stock.read import read_stock
 from tests.stock import street
 
@@ -123,7 +124,7 @@ def test_real_england(real_data, tmp_path, spell):
     with zipfile.ZipFile(path := tmp_path / "domestic.zip", "w") as archive:
         archive.writestr("certificates.csv", table.rename(columns=spell).to_csv(index=False))
         archive.writestr("recommendations.csv", "LMK_KEY\n")
-    layer = load_layer(Source("certificates", Input(path)), lean=True)
+    layer = load_layer(Source("certificates", Input(path)))
     assert layer.register.scale == "labels"
     assert layer.cells("dwelling_id").tolist() == table.UPRN.fillna("").tolist()
     assert layer.cells("dwelling_type").value_counts().to_dict() == {"house": 260, "flat": 49}
@@ -144,7 +145,7 @@ def test_real_slovenia(real_data):
     assert len(used) > 400 and {row[6] for row in used} == {"računska"}
     assert stock.plot_ids[stock.certificates["plot"]].tolist() == [f"{r[3]}-{r[4]}" for r in used]
     assert stock.certificates.label.tolist() == ["ABCDEFG".index(row[-1][0]) for row in used]
-    areas = load_layer(Source("certificates", Input(path)), lean=True).numbers("dwelling_area")
+    areas = load_layer(Source("certificates", Input(path))).numbers("dwelling_area")
     np.testing.assert_array_equal(areas, [float(r[13].replace(".", "") or "nan") for r in rows[1:]])
 
 

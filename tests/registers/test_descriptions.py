@@ -6,7 +6,8 @@ import pytest
 from geokrig.errors import GeokrigWarning, InputError
 from geokrig.files.input import Input
 from geokrig.registers.descriptions import read_registers
-from geokrig.registers.layers import Source, load_layer
+from geokrig.registers.layers import load_layer
+from geokrig.registers.source import Source
 from tests.stock import street
 
 HEAD = '[[register]]\nname = "Mine"\nsource = "buildings"\nrecognised_by = [["kind"]]\n'

@@ -41,7 +41,7 @@ class PredictionChecks:
         return figures
 
     def add_extrapolations(self, trend: Trend, means: np.ndarray) -> None:
-        if trend.terms and (beyond := trend.reach.exceeded(trend(means))).any():
+        if trend.terms and (beyond := trend.leverage.exceeded(trend(means))).any():
             self.extrapolated += int(beyond.sum())
             self.extrapolation_cause = trend.explain(means[beyond.argmax()])
 

@@ -60,9 +60,7 @@ class ModelFitter:
         self, sample: Sample, settings: Settings, scores: TransformedSample, trend: Trend
     ) -> None:
         self.sample, self.settings, self.scores, self.trend = sample, settings, scores, trend
-        self.kernel_errors: dict[
-            str, float
-        ] = {}  # each kernel's leave-one-out error, if one was chosen
+        self.kernel_errors: dict[str, float] = {}  # leave-one-out, if a kernel was chosen
 
     def model(self) -> CovarianceModel:
         """Return the given model, or fit the parameters, then the anisotropy, then the kernel."""

@@ -67,16 +67,16 @@ class Trend:
         for term in self.terms:
             if term.column >= len(domain.axes) and term.code is None:
                 self._warn_of_codes(term)
-        self.reach = DriftLeverage(self.observed)
+        self.leverage = DriftLeverage(self.observed)
         # Without such a row, as the only one of its class, a term could not be estimated.
-        self.full_leverage = (self.reach.leverages(self.observed) > 1 - 1e-6) & bool(self.terms)
+        self.full_leverage = (self.leverage.leverages(self.observed) > 1 - 1e-6) & bool(self.terms)
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         return np.column_stack([np.ones(len(points)), *(term(points) for term in self.terms)])
 
     def residuals(self, values: np.ndarray) -> np.ndarray:
         """Return the values less their trend, fitted by ordinary least squares."""
-        orthonormal = self.observed @ self.reach.whitener
+        orthonormal = self.observed @ self.leverage.whitener
         return values - orthonormal @ (values @ orthonormal)
 
     def with_known_classes(self, means: np.ndarray) -> np.ndarray:

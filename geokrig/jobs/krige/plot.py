@@ -58,9 +58,8 @@ def _residuals(surface: Surface) -> np.ndarray:
 
 def _variograms(pooled: Axes, by_direction: Axes, surface: Surface) -> None:
     sample, kernel = surface.sample, surface.model.kernel
-    bulk = np.ptp(
-        np.quantile(sample.centres, (0.02, 0.98), axis=0), axis=0
-    )  # without remote points
+    # The extent, without remote points.
+    bulk = np.ptp(np.quantile(sample.centres, (0.02, 0.98), axis=0), axis=0)
     unit, metres = ("km", 1000) if np.linalg.norm(bulk) > 30_000 else ("m", 1)
     kernel = type(kernel)(kernel.variance, kernel.lengths / metres, anisotropy=kernel.anisotropy)
     data, cutoff = (sample.centres / metres, _residuals(surface)), np.linalg.norm(bulk) / 3 / metres
@@ -114,13 +113,8 @@ def _predictions(axes: Axes, surface: Surface, left_out: LeaveOneOut) -> None:
         (1, "^", "Above a limit"),
     ):
         if (rows := shown & (sides == side)).any():
-            style: dict[str, Any] = {
-                "marker": marker,
-                "label": label,
-                "alpha": 0.6,
-                "linewidths": 0,
-            }
-            axes.scatter(predicted[rows], values[rows], 18, WARM[2] if side else COOL[3], **style)
+            dots = predicted[rows], values[rows], 18, WARM[2] if side else COOL[3]
+            axes.scatter(*dots, marker=marker, label=label, alpha=0.6, linewidths=0)
     if surface.settings.transform != "none" and values.max() > 20 * values.min() > 0:
         axes.set(xscale="log", yscale="log")
     ends = min(values.min(), np.nanmin(predicted)), max(values.max(), np.nanmax(predicted))
@@ -135,13 +129,8 @@ def _intervals(axes: Axes, surface: Surface, left_out: LeaveOneOut) -> None:
     observed, levels = surface.model.observed, np.linspace(0, 1, 51)
     held = [observed.coverage(left_out.means, left_out.variances, level) for level in levels]
     margin = 2 * np.sqrt(levels * (1 - levels) / len(observed.nominal))
-    band: dict[str, Any] = {
-        "color": INK,
-        "alpha": 0.12,
-        "linewidth": 0,
-        "label": "What chance allows",
-    }
-    axes.fill_between(levels, levels - margin, levels + margin, **band)
+    band = levels, levels - margin, levels + margin
+    axes.fill_between(*band, color=INK, alpha=0.12, linewidth=0, label="What chance allows")
     axes.plot(levels, held, color=COOL[3], linewidth=2, label="Left-out observations")
     axes.text(0.03, 0.95, "Intervals too wide", color=INK, va="top", style="italic")
     axes.text(0.97, 0.3, "Intervals too narrow", color=INK, ha="right", style="italic")

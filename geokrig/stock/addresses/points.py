@@ -14,7 +14,8 @@ from geokrig.files import values
 from geokrig.files.crs import crs_name
 from geokrig.files.input import Input
 from geokrig.registers.columns import find_columns, listed, required_column
-from geokrig.registers.layers import Layer, Source, load_layer, require_positions
+from geokrig.registers.layers import Layer, load_layer, require_positions
+from geokrig.registers.source import Source
 from geokrig.stock.summary import Account
 
 KIND = "addresses"

@@ -12,7 +12,10 @@ FEWEST_VOTES = 5
 
 
 def high_altitude(layer: Layer, table: pd.DataFrame, kept: np.ndarray) -> np.ndarray:
-    """1, 0 or NaN. Where the columns do not tell, the labels may."""
+    """Return 1 for each certificate under the high-altitude limits, 0 if not, NaN if unknown.
+
+    Where the altitude and climate zone do not tell, a label that fits only one set of limits does.
+    """
     words = values.parse_text(layer.cells("altitude")).str.lower()
     metres = layer.numbers("altitude")
     above = (words == "high").to_numpy(bool) | (metres > france.HIGH_ALTITUDE)

@@ -12,6 +12,7 @@ import pandas as pd
 
 from geokrig.errors import InputError, warn
 from geokrig.labels import france
+from geokrig.labels.letters import N_LIMITS
 from geokrig.stock.cleaning import Cleaned
 from geokrig.stock.inputs import Rules
 
@@ -107,7 +108,11 @@ def _warn_of_mix(title: str, found: dict[float, np.ndarray], wanted: float | Non
 
 
 def _own_factors(found: dict[float, np.ndarray], least: np.ndarray, dates: pd.Series) -> np.ndarray:
-    """Each certificate's factor, which is `least` or more."""
+    """Return the factor that each certificate was made with.
+
+    `found` is the result of `_factors_at`, and `least` the lowest factor that each one's primary
+    and final energy allow.
+    """
     if not found:
         begun = france.ELECTRICITY_FACTORS.items()
         by_date = min(
@@ -141,7 +146,10 @@ def _own_factors(found: dict[float, np.ndarray], least: np.ndarray, dates: pd.Se
 def _convert(
     certificates: Cleaned, usable: np.ndarray, final: np.ndarray, own: np.ndarray, wanted: float
 ) -> None:
-    """P′ = F + (P − F)(f′ − 1)/(f − 1). A label moves as the law's label for these values does."""
+    """Convert the certificates in place from their `own` factor f to the `wanted` one, f′.
+
+    P′ = F + (P − F)(f′ − 1)/(f − 1). A label moves as the law's label for these values does.
+    """
     table, ledger = certificates.table, certificates.ledger
     before, label = table["kwh_m2"].to_numpy(), table["label"].to_numpy()
     electric = (before - final).clip(0)
@@ -150,7 +158,7 @@ def _convert(
     old, new = (france.SINCE_2021.classify(kwh.round(6), *rest) for kwh in (before, after))
     # A label that is worse than its consumption's was decided by emissions, which do not change.
     by_emissions = table["ghg_kg_m2"].isna().to_numpy() & (label > old)
-    moved = np.where(by_emissions, np.maximum(label, new), (label + new - old).clip(0, 6))
+    moved = np.where(by_emissions, np.maximum(label, new), (label + new - old).clip(0, N_LIMITS))
     table["kwh_m2"], table["label"] = after.round(6), np.where(label >= 0, moved, label)
     detail = "It has no primary or no final energy, so it keeps the file's electricity factor."
     ledger.note(~usable, "repaired", "not_converted", detail)

@@ -10,7 +10,7 @@ import shapely
 
 from geokrig.errors import warn
 from geokrig.files import values
-from geokrig.stock.cleaning import PLOT_ROLES, Cleaned, checked_ids
+from geokrig.stock.cleaning import PLOT_ROLES, Cleaned, checked_ids, position_keys
 from geokrig.stock.inputs import Rules
 
 MAX_AREAS = 2  # of one certificate: as first lodged, and as corrected
@@ -52,8 +52,7 @@ def _places(certificates: Cleaned, chosen: np.ndarray) -> pd.Series:
     ids = pd.Series("", table.index, values.TEXT)
     for role in filter(table.__contains__, ("dwelling_id", *PLOT_ROLES)):
         ids += "|" + values.loosened(table[role])
-    x, y = pd.DataFrame(shapely.bounds(certificates.shapes[chosen])[:, :2], table.index).T.values
-    points = pd.Series(x, table.index).astype(values.TEXT) + " " + pd.array(y, values.TEXT)
+    points = position_keys(certificates.shapes[chosen]).set_axis(table.index)
     return ids.where(ids.str.strip("|") != "", points.fillna(table["address"]))
 
 

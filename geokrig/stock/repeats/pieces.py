@@ -9,6 +9,7 @@ import shapely
 
 from geokrig.errors import warn
 from geokrig.files import values
+from geokrig.files.crs import metres_per_unit
 from geokrig.geometry.shapes import repair
 from geokrig.stock.cleaning import Cleaned
 from geokrig.stock.joins import best_of
@@ -16,7 +17,6 @@ from geokrig.stock.joins import best_of
 VALUES = ["first_year", "last_year", "living_area", "floors", "height", "dwellings"]
 # How far a piece may lie from the largest, in m: if they repeat a size, and if they have none.
 MAX_DISTANCES = 200.0, 20.0
-_METRES_PER_DEGREE = 111_000.0
 
 
 def building_ids(buildings: Cleaned) -> pd.Series:
@@ -51,7 +51,7 @@ def join_pieces(buildings: Cleaned) -> Cleaned:
 
     numbers = table[VALUES].fillna(-1).to_numpy()
     alike = everywhere((numbers == numbers[main]).all(axis=1))
-    distance = shapely.distance(shapes, shapes[main]) * _metres_per_unit(buildings)
+    distance = shapely.distance(shapes, shapes[main]) * metres_per_unit(buildings.layer.frame.crs)
     is_sized = table[["living_area", "dwellings"]].notna().any(axis=1).to_numpy()
     near = everywhere(distance <= np.where(is_sized, *MAX_DISTANCES))
     # Points of one dwelling each may be the flats of a block.
@@ -80,11 +80,6 @@ def join_pieces(buildings: Cleaned) -> Cleaned:
     )
     wide = chosen[cut & ~is_point]
     return _with_unions(buildings, wide, host[wide]) if len(wide) else buildings
-
-
-def _metres_per_unit(buildings: Cleaned) -> float:
-    crs = buildings.layer.frame.crs
-    return _METRES_PER_DEGREE if crs.is_geographic else crs.axis_info[0].unit_conversion_factor
 
 
 def _with_unions(buildings: Cleaned, pieces: np.ndarray, hosts: np.ndarray) -> Cleaned:

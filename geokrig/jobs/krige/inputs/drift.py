@@ -94,8 +94,9 @@ def _drift(
     words = np.isnan(parsed) & ~coded & values.is_filled(observed)
     if not source.has_classes and words.sum() <= np.isfinite(parsed).sum():
         if raster:
+            spread = float(pd.Series(parsed).std())
             for kind, layer in holders.items():
-                warn_of_other_numbers(name, raster, layer, numbers[kind][0], _spread(parsed))
+                warn_of_other_numbers(name, raster, layer, numbers[kind][0], spread)
         return Drift(name, raster), {kind: found[0] for kind, found in numbers.items()}
     texts = {kind: _class_names(cells[kind], *numbers[kind]) for kind in cells}
     drift, classes = _classes(name, texts)
@@ -103,10 +104,6 @@ def _drift(
         matched = matched_classes(name, raster, layers["observations"], classes["observations"])
         drift = replace(drift, raster=matched)
     return drift, classes
-
-
-def _spread(numbers: np.ndarray) -> float:
-    return float(pd.Series(numbers).std())
 
 
 def _class_names(cells: pd.Series, numbers: np.ndarray, coded: np.ndarray) -> pd.Series:

@@ -13,7 +13,7 @@ from rasterio.windows import Window
 
 from geokrig.errors import InputError, warn
 from geokrig.files import paths
-from geokrig.files.crs import LOCAL, is_on_earth, parse_crs
+from geokrig.files.crs import LOCAL, is_on_earth, metres_per_unit, parse_crs
 from geokrig.jobs.krige.inputs.measurements import NoDataCodes
 
 # Formats that hold their own pixels. Others, such as VRT, may name any file or server.
@@ -56,7 +56,7 @@ class DriftRaster:
             )
         self.to_own = None if own == crs else pyproj.Transformer.from_crs(crs, own, always_xy=True)
         self.in_degrees = own.is_geographic
-        self.cell_size = min(dataset.res) * (111_000 if self.in_degrees else 1)
+        self.cell_size = min(dataset.res) * metres_per_unit(own)
         shape = min(dataset.height, 300), min(dataset.width, 300)
         self.guessed = np.zeros(0)
         sample = self._read(out_shape=shape).ravel()

@@ -13,8 +13,9 @@ from geokrig.geometry.shapes import repair
 from geokrig.jobs.krige.inputs.space import Space, choose_space
 from geokrig.jobs.krige.options import Options
 from geokrig.registers.columns import find_columns
-from geokrig.registers.layers import Layer, Source, load_layer, require_positions
+from geokrig.registers.layers import Layer, load_layer, require_positions
 from geokrig.registers.roles import POSITION_ROLES
+from geokrig.registers.source import Source
 from geokrig.stock.ledger import Ledger
 
 KINDS = ("observations", "targets", "mask")

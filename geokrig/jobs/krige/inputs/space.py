@@ -18,6 +18,7 @@ from geokrig.files.crs import (
     is_far_outside,
     metric_crs,
     project,
+    scale_errors,
 )
 
 WORLD_MAP = pyproj.CRS(6933)  # equal-area and rectangular
@@ -97,7 +98,7 @@ def choose_space(frames: list[gpd.GeoDataFrame]) -> Space:
     angles = np.degrees(
         np.arccos((_normals(degrees) @ _normals(np.array([middle]))[0]).clip(-1, 1))
     )
-    errors = _scale_errors(crs, degrees)
+    errors = scale_errors(crs, degrees)
     # A local drawing may borrow a code: then only its metres mean something.
     is_drawing = crs == frames[0].crs and is_far_outside(crs, *samples[0].T).mean() > 0.9
     if is_drawing or (errors.max() <= LARGEST_SCALE_ERROR and angles.max() <= WIDEST_MAP):
@@ -127,15 +128,6 @@ def _sample(frame: gpd.GeoDataFrame) -> np.ndarray:
     to_degrees = pyproj.Transformer.from_crs(frame.crs, WGS84, always_xy=True)
     degrees = np.column_stack(to_degrees.transform(*corners.T))
     return degrees[(abs(degrees) <= (360, 90)).all(axis=1)]
-
-
-def _scale_errors(crs: pyproj.CRS, degrees: np.ndarray) -> np.ndarray:
-    """Return the map's largest relative error of scale at each position."""
-    steps = np.tile([[0, 0], [90, 1], [0, 1]], (len(degrees), 1))
-    ends = pyproj.Geod(ellps="WGS84").fwd(*np.repeat(degrees, 3, axis=0).T, *steps.T)[:2]
-    xy = np.column_stack(pyproj.Transformer.from_crs(WGS84, crs, always_xy=True).transform(*ends))
-    xy = np.where(np.isfinite(xy), xy, 0).reshape(-1, 3, 2)
-    return abs(np.linalg.svd(xy[:, 1:] - xy[:, :1], compute_uv=False) - 1).max(axis=1)
 
 
 def _equal_area_around(longitude: float, latitude: float) -> pyproj.CRS:
