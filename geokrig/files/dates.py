@@ -148,6 +148,11 @@ def _period(text: str) -> tuple[float, float]:
     if len(years) != 1:
         return np.nan, np.nan
     year, words = years[0], fold(text)
+    # 1948-74 is a period, and 1948-06 a month.
+    if (short := re.fullmatch(r"\d\d(\d\d) ?[-–/] ?(\d\d)", text)) and short[2] > max(
+        short[1], "12"
+    ):
+        return year, year + int(short[2]) - int(short[1])
     if re.search("avant|before|^pre|until|jusqu|earlier", words) or re.search("[<≤]", text):
         return year - YEARS_BEFORE, year - 1
     if re.search("apres|after|^post|since|depuis|later|onward", words) or re.search("[>≥]", text):

@@ -48,7 +48,8 @@ def parse_degrees(cells: pd.Series, axis: str, where: str = "") -> np.ndarray:
     if pd.api.types.is_numeric_dtype(cells):
         return values.parse_numbers(cells)
     # Degrees never reach a thousand, so 48,374 is no riddle.
-    text = values.parse_text(cells).str.replace(",", ".", regex=False).str.replace("−", "-")
+    text = values.half_width(values.parse_text(cells))
+    text = text.str.replace(",", ".", regex=False).str.replace("−", "-")
     degrees = values.parse_plain_numbers(text.str.removeprefix("'"))
     others = np.isnan(degrees) & (text != "").to_numpy(bool)
     if not others.any():

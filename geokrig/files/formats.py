@@ -2,14 +2,14 @@
 
 import re
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
 
-from geokrig.errors import InputError
+from geokrig.errors import InputError, warn
 from geokrig.files import archives, failures, limits, paths
 from geokrig.files.layers import gml, mapinfo, parquet, vectors
 from geokrig.files.request import Dataset, Request, choose_layer, is_named_for, named_layer
@@ -60,6 +60,17 @@ def _single_reader(
     if suffix in _MAY_BE_TEXT and not text.startswith(b"<"):
         return delimited.read_csv
     return None
+
+
+def _warn_of_namesakes(named: Sequence[str], members: Iterable[str], request: Request) -> None:
+    """Warn of an archive's unread files, such as `plots_north.csv`, that resemble the `named`."""
+    suffixes = {Path(member).suffix.lower() for member in named}
+    alike = [m for m in members if Path(m).suffix.lower() in suffixes and m not in named]
+    if unread := [member for member in alike if request.kind in archives.stem(member).lower()]:
+        warn(
+            f"{request.title}: {named[0]} is read, but not {', '.join(unread[:5])}. If all hold "
+            f"{request.kind}, unpack them and repeat --{request.kind} for each."
+        )
 
 
 @dataclass(frozen=True)
@@ -136,6 +147,7 @@ class _Opener:
                 return inner
         if request.several and request.layer is None:
             named = [name for name in names if is_named_for(members[name], request.kind)]
+            _warn_of_namesakes([members[name] for name in named], members.values(), request)
             candidates = named or (names if named_layer(names, request) is None else [])
             # The same table in two formats is no pair of tables.
             if len({Path(members[name]).suffix.lower() for name in candidates}) == 1:

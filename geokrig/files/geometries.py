@@ -17,7 +17,7 @@ from geokrig.files.paths import scratch_folder
 
 _NOTHING = np.array(None, object)
 _HEX = r"(\\x|0[xX])?0[01]([0-9A-Fa-f]{2}){8,}"
-_WKT = r"(?i)(SRID=\d+; ?)?(MULTI|CURVE|GEOMETRY)?(POINT|POLYGON|SURFACE|COLLECTION)[ZM ]*\("
+_WKT = r"(?i)(SRID=\d+; ?)?(MULTI|CURVE|GEOMETRY)?(POINT|POLYGON|SURFACE|COLLECTION)[ZM\s]*\("
 _GEOJSON = r'\{.*"coordinates"'
 _CURVED = "(?i)CURVE|CIRCULAR|SURFACE|TRIANGLE|TIN[ (]"
 # The header of a collection, in either byte order, with any flags for Z, M and SRID.
@@ -91,6 +91,10 @@ def _from_text(text: pd.Series, title: str) -> tuple[np.ndarray, np.ndarray]:
     curved = text.str.contains(_CURVED).to_numpy(bool) & ~is_json
     plain, cells = ~(is_hex | is_json | curved), text.to_numpy(object)
     shapes[plain] = shapely.from_wkt(cells[plain], on_invalid="fix")
+    # Text that was pasted from a page or a document may have no-break spaces.
+    if (unread := plain & shapely.is_missing(shapes)).any():
+        spaced = values.replaced(text[unread], r"\pZ", " ").to_numpy(object)
+        shapes[unread] = shapely.from_wkt(spaced, on_invalid="fix")
     shapes[is_json] = shapely.from_geojson(cells[is_json], on_invalid="ignore")
     if curved.any():
         shapes[curved] = _through_gdal(cells[curved])

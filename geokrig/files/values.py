@@ -32,6 +32,7 @@ NO_DATA_CODES = (
     *(-32_768, -32_767, 32_767, 65_535, -(2**31), 1 - 2**31, 2**31 - 1, 2**32 - 1),
 )
 _HUGE = 1e20  # from here on, as 3.4e38 and 9.97e36 are, a number can only be a code
+_DIGIT = "[0-9\uff10-\uff19]"
 _NUMBER = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?"
 _LABEL = re.compile(r"(?:(?:[CK]LASS?E?|BAND|LABEL) )?([A-H]) ?(?:\+*|-|\d|20\d\d|\(.*\))")
 
@@ -68,6 +69,11 @@ def is_filled(cells: pd.Series) -> np.ndarray:
     if types.is_numeric_dtype(cells) or cells.dtype.name == "geometry":
         return cells.notna().to_numpy()
     return (parse_text(cells) != "").to_numpy(bool)
+
+
+def half_width(text: pd.Series) -> pd.Series:
+    """Return text with the full-width digits and letters of East Asian keyboards as plain ones."""
+    return text.str.normalize("NFKC") if contains(text, "[\uff01-\uff5e]").any() else text
 
 
 def matches(text: pd.Series, pattern: str) -> np.ndarray:
@@ -122,7 +128,7 @@ def _weigh_thousands(text: pd.Series, marked: np.ndarray) -> tuple[bool, bool]:
 
 
 def _bare(cells: pd.Series) -> pd.Series:
-    text = parse_text(cells).str.replace("−", "-")
+    text = half_width(parse_text(cells)).str.replace("−", "-")
     return replaced(text, f"^'|[{THOUSANDS_MARKS}](\\d{{3}})", r"\1")
 
 
@@ -188,7 +194,7 @@ def parse_numbers(cells: pd.Series, where: str = "", decimal: str | None = None)
         return np.where(np.isfinite(numbers), numbers, np.nan)
     if cells.dtype == object:
         cells = cells.map(cell_text, na_action="ignore")
-    if not contains(cells.head(1), r"\d").any() and not contains(cells, r"\d").any():
+    if not contains(cells.head(1), _DIGIT).any() and not contains(cells, _DIGIT).any():
         return np.full(len(cells), np.nan)
     if (plain := _parse_unambiguous(cells)) is not None:
         return np.where(np.isfinite(plain), plain, np.nan)
@@ -257,7 +263,7 @@ def parse_labels(cells: pd.Series) -> np.ndarray:
     [0, 2, 3, 6, -1]
     """
     codes, distinct = pd.factorize(parse_text(cells).str.upper())
-    found = [_LABEL.fullmatch(text) for text in distinct]
+    found = [_LABEL.fullmatch(unicodedata.normalize("NFKC", text)) for text in distinct]
     ranks = [LETTERS.index(min(hit[1], "G")) if hit else NO_LABEL for hit in found]
     return np.array(ranks, np.int64)[codes]
 

@@ -163,6 +163,13 @@ def _patterns(table: Mapping[str, Any]) -> Patterns:
     return {name: _texts(value) for name, value in table.items()}
 
 
+def _conditions(table: Mapping[str, Any]) -> Patterns:
+    """Read a rule's wildcards by column. Those of the key `a|b` also hold for `a` and for `b`."""
+    return {
+        name: found for key, found in _patterns(table).items() for name in (key, *key.split("|"))
+    }
+
+
 def _systems(value: Any) -> list[str]:
     """A bare number is an EPSG code."""
     codes = value if isinstance(value, list) else [value]
@@ -171,7 +178,7 @@ def _systems(value: Any) -> list[str]:
 
 def _register(entry: dict[str, Any]) -> Register:
     rules = [
-        Rule(**rule | {key: _patterns(rule[key]) for key in ("when", "unless") if key in rule})
+        Rule(**rule | {key: _conditions(rule[key]) for key in ("when", "unless") if key in rule})
         for rule in entry.get("rules", [])
     ]
     parsed: dict[str, Any] = {

@@ -19,8 +19,12 @@ from geokrig.registers.roles import POSITION_ROLES
 from geokrig.registers.source import Source
 
 # Roles whose lack in one of the files changes the result enough to be told.
-_MAIN_ROLES = ("kwh_m2", "label", "date", "dwellings", "living_area", "plot_id", "building_id")
-_OWN_IDS = {"certificates": {"certificate_id"}, "buildings": {"building_id"}, "plots": {"plot_id"}}
+_MAIN_ROLES = {
+    "certificates": ("kwh_m2", "label", "date", "dwelling_id", "plot_id", "building_id"),
+    "buildings": ("year", "use", "dwellings", "living_area", "plot_id", "building_id"),
+    "plots": ("plot_id",),
+}
+_OWN_ID = {"certificates": "certificate_id", "buildings": "building_id", "plots": "plot_id"}
 _NUMBERS = (
     *("kwh_m2", "final_kwh_m2", "ghg_kg_m2", "dwelling_area", "block_area", "geocoding_score"),
     *("living_area", "ground_area", "floors", "height", "dwellings"),
@@ -80,7 +84,9 @@ def load_together(source: Source, *, lean: bool = False) -> Layer:
         supplements=tuple({id(s): s for layer in layers for s in layer.supplements}.values()),
         offsets=tuple((layer.title, offset) for layer, offset in pairs),
     )
-    _warn_of_repeated_rows(layer, step)
+    in_all = [role for role in columns if all(role in each.columns for each in layers)]
+    if _OWN_ID[layer.kind] not in in_all:  # which would tell the repeats
+        _warn_of_repeated_rows(layer, in_all, step)
     return layer
 
 
@@ -95,7 +101,7 @@ def _check_register(first: Layer, other: Layer) -> None:
 
 
 def _warn_of_missing_roles(layers: Sequence[Layer], columns: dict[str, Any]) -> None:
-    for role in filter(columns.__contains__, _MAIN_ROLES):
+    for role in filter(columns.__contains__, _MAIN_ROLES[layers[0].kind]):
         if lacking := [layer.title for layer in layers if role not in layer.columns]:
             warn(
                 f"{lacking[0]} has no column for the {role}, which other files have as "
@@ -144,11 +150,9 @@ def _stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(tables)
 
 
-def _warn_of_repeated_rows(layer: Layer, step: int) -> None:
-    """Warn of a file that mostly repeats earlier ones, where no id will tell the repeats."""
-    if layer.columns.keys() & _OWN_IDS[layer.kind]:
-        return
-    names = list({name for name in layer.columns.values() if name in layer.frame} - {"geometry"})
+def _warn_of_repeated_rows(layer: Layer, roles: Sequence[str], step: int) -> None:
+    """Warn of a file in which many rows have the position and the `roles` of an earlier file's."""
+    names = list({layer.columns[role] for role in roles if role not in POSITION_ROLES})
     rows = pd.DataFrame(layer.frame[names]).join(layer.frame.bounds.add_prefix(" "))
     file = pd.Series(layer.frame.index // step, layer.frame.index)
     first = file.groupby(pd.util.hash_pandas_object(rows, index=False)).transform("min")

@@ -12,6 +12,7 @@ from geokrig.files.dates import parse_years
 from geokrig.geometry.shapes import repair
 from geokrig.registers import uses
 from geokrig.registers.columns import commonest
+from geokrig.registers.guesses import column_option
 from geokrig.registers.layers import Layer
 from geokrig.stock.covariates import Choice, parse_covariates
 from geokrig.stock.inputs import Rules
@@ -162,10 +163,27 @@ def _use(buildings: Cleaned, rules: Rules) -> np.ndarray:
     is_denied = (words == "other").to_numpy(bool)
     if "use" in layer.columns and not is_described:
         words, is_denied = _read_own_uses(buildings, rules)
+    elif not layer.register and "non_residential" not in rules.keep:
+        _warn_of_unnamed_uses(buildings)
     has_area = (table["living_area"] > 0).to_numpy() & ~is_denied
     home = (words == "home").to_numpy(bool) | (table["dwellings"] > 0).to_numpy() | has_area
     is_recorded = is_described or layer.has("dwellings") or is_denied.any()
     return np.where(home, HOME, UNKNOWN if is_recorded else NOT_RECORDED).astype(np.int8)
+
+
+def _warn_of_unnamed_uses(buildings: Cleaned) -> None:
+    """Warn if a column with no role says that some of the buildings that count are no homes."""
+    layer = buildings.layer
+    uncounted = buildings.ledger.kept & buildings.table["dwellings"].isna().to_numpy()
+    free = layer.frame.columns.difference(list(layer.columns.values()), sort=False)
+    if uncounted.any() and (found := uses.unnamed_uses(layer.frame[free])):
+        name, others = found[0], found[1] & uncounted
+        if others.any():
+            warn(
+                f"{layer.title}, column {name!r}: {others.sum():,} buildings seem to be no homes "
+                f"({commonest(layer.frame[name][others])}), and may count as homes. To set them "
+                f"aside, give {column_option('use', str(name))}."
+            )
 
 
 def _read_own_uses(buildings: Cleaned, rules: Rules) -> tuple[pd.Series, np.ndarray]:

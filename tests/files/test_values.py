@@ -6,6 +6,8 @@ import pytest
 
 from geokrig.errors import GeokrigWarning, InputError
 from geokrig.files.dates import parse_years
+from geokrig.files.degrees import parse_degrees
+from geokrig.files.geometries import holds_shapes, parse_shapes
 from geokrig.files.values import (
     no_data_codes,
     parse_ids,
@@ -118,3 +120,20 @@ def test_a_code_among_its_like_is_a_number_unless_it_is_a_spike():
     assert not no_data_codes(np.append(heights, 999)).any()
     assert not no_data_codes(np.append(-heights, -999)).any()
     assert no_data_codes(np.append(heights, [999] * 40)).sum() == 40
+
+
+def test_full_width_digits_and_letters():
+    assert parse_numbers(pd.Series(["１００", "－２０．５"])).tolist() == [100, -20.5]
+    assert parse_degrees(pd.Series(["１３９．７"]), "longitude").tolist() == [139.7]
+    assert parse_labels(pd.Series(["Ｂ"])).tolist() == [1]
+
+
+def test_a_period_may_end_with_two_digits_which_are_no_month():
+    years = parse_years(pd.Series(["1948-74", "2006-11", "1975-06"]))
+    assert years.tolist() == [[1948, 1974], [2006, 2006], [1975, 1975]]
+
+
+def test_no_break_spaces_in_wkt():
+    cells = pd.Series(["POINT\u00a0(1\u00a02)", "POINT (3\u202f4)", "POINT (5 6)"])
+    assert holds_shapes(cells[:1])
+    assert [point.y for point in parse_shapes(cells, "a")[0]] == [2, 4, 6]

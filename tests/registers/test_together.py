@@ -98,3 +98,21 @@ def test_long_ids_keep_their_digits_where_a_file_has_none():
     with pytest.warns(gk.GeokrigWarning, match="has no column for"):
         stock = gk.read_stock(buildings, [street.certificates()[:1], by_id], street.plots())
     street.assert_is_the_street(stock)
+
+
+def test_an_unread_namesake_in_an_archive_is_told_of(tmp_path):
+    path = zipped(tmp_path, {"certificates.csv": OLD, "certificates_new.csv": NEW})
+    with pytest.warns(gk.GeokrigWarning, match="is read, but not certificates_new.csv"):
+        assert len(read(path).certificates) == 1
+
+
+def test_repeats_are_told_of_where_only_one_file_has_numbers():
+    table = street.certificates()
+    with pytest.warns(gk.GeokrigWarning, match="100% of its rows are in an earlier file"):
+        read([table.assign(certificate_id=[1, 2, 3]), table])
+
+
+def test_buildings_that_lack_the_year_of_the_others_are_told_of():
+    halves = [street.buildings()[:2], street.buildings()[2:].rename(columns={"year": "built"})]
+    with pytest.warns(gk.GeokrigWarning, match="has no column for the year"):
+        gk.read_stock(halves, street.certificates(), street.plots())

@@ -147,3 +147,60 @@ def test_an_unusual_type_of_dwelling_is_still_a_dwelling():
     types = ["Other", "two-storey", "barn conversion", "furnished studio"]
     stock = gk.read_stock(whole(), CERTIFICATES.assign(dwelling_type=types))
     assert len(stock.certificates) == 4
+
+
+@pytest.mark.parametrize("name", ["id", "OSM_ID"])
+def test_pieces_under_an_id_with_no_role_are_told_of_and_the_advice_joins_them(name):
+    pieces = cut(whole()).rename(columns={"building_id": name}).assign(fid=range(6))
+    inputs = pieces, street.certificates(), street.plots()
+    with pytest.warns(gk.GeokrigWarning, match=f"6 rows repeat .*buildings.building_id={name}"):
+        assert dwellings(gk.read_stock(*inputs)) == 44
+    with pytest.warns(gk.GeokrigWarning, match="count once"):
+        assert dwellings(gk.read_stock(*inputs, columns={"buildings.building_id": name})) == 22
+
+
+def test_a_shapefile_s_unfilled_id_draws_no_warning():
+    buildings = whole().drop(columns="building_id").assign(id=0)
+    assert dwellings(gk.read_stock(buildings, street.certificates(), street.plots())) == 22
+
+
+def living_area(**columns):
+    buildings = street.buildings().assign(**columns)
+    return gk.read_stock(buildings, CERTIFICATES, street.plots()).parts.living_area.sum()
+
+
+def test_uses_under_another_name_are_told_of():
+    with pytest.warns(gk.GeokrigWarning, match="1 buildings seem to be no homes .*use=kind"):
+        assert living_area(kind=["House", "Block of flats", "Shop"]) == pytest.approx(1460.5)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"kind": ["house", "flat", "other"]},
+        {"owner": ["private", "social housing", "public"]},
+        {"kind": ["house", "flat", "shop"], "dwellings": [1, 20, 1]},
+        {"use": ["House with garage", "Shop with flat above", "Cottage"]},
+        {"condition": ["good", "poor", "fair"], "demolished": False, "residential": True},
+    ],
+)
+def test_homes_stay_with_no_warning(columns):
+    assert living_area(**columns) == pytest.approx(1460.5)
+
+
+@pytest.mark.parametrize(
+    ("name", "home", "other"),
+    [
+        ("use", "Detached", "Detached garage"),
+        ("use", "Domestic", "Domestic outbuilding"),
+        ("use", "House", "Public house"),
+        ("use", "Logement", "Sans logement"),
+        ("is_residential", True, False),
+        ("demolished", "no", "yes"),
+        ("status", "Construit", "Démoli"),
+        ("building_status", "built", "Under construction"),
+        ("building", "yes", "supermarket"),
+    ],
+)
+def test_other_ways_to_say_that_nobody_lives_there(name, home, other):
+    assert living_area(**{name: [home, home, other]}) == pytest.approx(1370.5)

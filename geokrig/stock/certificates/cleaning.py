@@ -11,6 +11,7 @@ from geokrig.files import values
 from geokrig.files.dates import parse_dates
 from geokrig.registers import guesses, uses
 from geokrig.registers.columns import commonest, listed
+from geokrig.registers.descriptions import translated
 from geokrig.registers.layers import Layer
 from geokrig.stock.certificates.altitude import high_altitude
 from geokrig.stock.certificates.electricity import with_electricity_factor
@@ -24,7 +25,12 @@ FLAGS = ("geocoding_failed", "street_level", "from_block")
 # The last two stand for a building, and certify one of its dwellings.
 TYPES = ("house", "flat", "block", "mean", "sample")
 MAX_IMPOSSIBLE_SHARE = 0.05  # of the consumptions, past which their column or unit is in doubt
-_OTHER_WORDS = {"maison": "house", "appartement": "flat", "apartment": "flat", "immeuble": "block"}
+MAX_YEARS_AHEAD = 5  # of a date: wide enough for a wrong clock, or a scenario
+_TYPE_WORDS = {
+    "block": ["immeuble*", "block of *", "apartment block", "apartment building"],
+    "flat": ["appartement*", "apartment", "maisonette", "* flat"],
+    "house": ["maison", "maison indiv*", "* house", "*detached", "bungalow"],
+}
 
 
 def _read_energy(certificates: Cleaned, rules: Rules) -> None:
@@ -73,13 +79,26 @@ def _warn_of_unknown_labels(layer: Layer, cells: pd.Series) -> None:
 
 def _read_dates(certificates: Cleaned) -> None:
     """Read the dates, and mark the certificates that are past their register's validity."""
-    layer = certificates.layer
-    dates = certificates.table["date"] = parse_dates(layer.cells("date"), layer.title)
+    layer, ledger = certificates.layer, certificates.ledger
+    dates, today = (
+        parse_dates(layer.cells("date"), layer.title),
+        pd.Timestamp(datetime.date.today()),
+    )
+    # A mistyped year would supersede every true one.
+    future = dates > np.datetime64(str(today.year + MAX_YEARS_AHEAD))
+    detail = "The date {} lies in the future, and is ignored."
+    ledger.note(future, "repaired", "impossible_date", detail, layer.cells("date"))
+    if (count := np.sum(future & ledger.kept)) > 0:
+        warn(
+            f"{layer.title}: {count:,} certificates are dated in the future, from row "
+            f"{ledger.rows[future & ledger.kept][0]}, and count as undated. Correct their year."
+        )
+    dates = certificates.table["date"] = np.where(future, np.datetime64("NaT"), dates)
     if years := layer.register and layer.register.valid_years:
-        first_valid = pd.Timestamp(datetime.date.today()) - pd.DateOffset(years=years)
+        first_valid = today - pd.DateOffset(years=years)
         detail = f"It dates from {{}}, and was valid for {years} years. It is used all the same."
         lapsed, days = dates < first_valid.to_datetime64(), pd.Series(dates)
-        certificates.ledger.note(lapsed, "imputed", "lapsed", detail, days.dt.floor("D"))
+        ledger.note(lapsed, "imputed", "lapsed", detail, days.dt.floor("D"))
 
 
 def _read_dwelling(certificates: Cleaned, rules: Rules, from_block: np.ndarray) -> None:
@@ -88,11 +107,12 @@ def _read_dwelling(certificates: Cleaned, rules: Rules, from_block: np.ndarray) 
     table["year"] = _middle_year(layer, rules)
     for role in ("dwelling_id", "block_id", "certificate_id"):
         table[role] = values.parse_ids(layer.cells(role)).array
-    kind = values.parse_text(layer.cells("dwelling_type")).str.lower().replace(_OTHER_WORDS)
+    kind = values.parse_text(layer.cells("dwelling_type")).str.lower()
     if "non_residential" not in rules.keep:
         # Among types of dwelling, the bare word means another type.
         is_other = ((uses.classify(kind) == "other") & ~kind.isin(uses.OTHER)).to_numpy(bool)
         ledger.set_aside(is_other, "non_residential", "Its dwelling_type is {}.", kind)
+    kind = translated(kind, _TYPE_WORDS)
     known = kind.isin([*TYPES, ""]).to_numpy(bool)
     detail = "The dwelling_type {} is not house, flat or block, and is ignored."
     ledger.note(~known, "repaired", "unknown_dwelling_type", detail, layer.cells("dwelling_type"))

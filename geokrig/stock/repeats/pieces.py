@@ -11,19 +11,35 @@ from geokrig.errors import warn
 from geokrig.files import values
 from geokrig.files.crs import metres_per_unit
 from geokrig.geometry.shapes import repair
+from geokrig.registers.columns import find_columns
+from geokrig.registers.guesses import column_option
 from geokrig.stock.cleaning import Cleaned
 from geokrig.stock.joins import best_of
 
 VALUES = ["first_year", "last_year", "living_area", "floors", "height", "dwellings"]
 # How far a piece may lie from the largest, in m: if they repeat a size, and if they have none.
 MAX_DISTANCES = 200.0, 20.0
+# What exports call a feature's own id, which each piece keeps.
+_ID_NAMES = (
+    *("id", "osm_id", "osm_way_id", "full_id", "gml_id", "toid", "uuid", "globalid", "objectid"),
+    *("fid", "gid", "orig_fid", "bldg_id", "id_building", "id_batiment", "batiment_id", "id_bat"),
+)
 
 
 def building_ids(buildings: Cleaned) -> pd.Series:
-    """Return each row's own id, or "" if it has none or is set aside."""
-    table = buildings.table
-    ids = table.get("building_id", table.get("rnb_id", pd.Series("", table.index, values.TEXT)))
-    return ids.where(buildings.ledger.kept, "")
+    """Return each row's own id, or "" if it has none or is set aside.
+
+    If no column has that role, they are those of one that has an id's name and repeats some. The
+    series then has that column's name.
+    """
+    table, layer = buildings.table, buildings.layer
+    ids = table.get("building_id", table.get("rnb_id"))
+    if ids is None:
+        found = (column for name in _ID_NAMES for column in find_columns(layer.frame.columns, name))
+        free = (layer.frame[name] for name in found if name not in layer.columns.values())
+        cells = next((cells for cells in free if not cells.dropna().is_unique), None)
+        ids = pd.Series("", table.index, values.TEXT) if cells is None else values.parse_ids(cells)
+    return ids.set_axis(table.index).where(buildings.ledger.kept, "")
 
 
 def shares_id(buildings: Cleaned) -> np.ndarray:
@@ -58,6 +74,10 @@ def join_pieces(buildings: Cleaned) -> Cleaned:
     is_point = shapely.get_dimensions(shapes) == 0
     are_flats = everywhere(is_point & ~(table["dwellings"].to_numpy() > 1))
     joined = alike & near & ~are_flats
+    cut = joined & ~everywhere(shapely.equals(shapes, shapes[main]))
+    if ids.name not in table:  # It may be an estate's id, so the user decides.
+        _warn_of_unnamed_id(buildings, ids.iloc[chosen[cut]])
+        return buildings
     doubtful = ~joined & ~(are_flats & ~alike & near)
     if doubtful.any():
         warn(
@@ -69,7 +89,6 @@ def join_pieces(buildings: Cleaned) -> Cleaned:
     is_piece[chosen], host[chosen] = joined & (main != np.arange(len(chosen))), chosen[main]
     detail = "Row {} has the same id and values, and counts for the whole building."
     buildings.ledger.set_aside(is_piece, "repeated_building", detail, buildings.ledger.rows[host])
-    cut = joined & ~everywhere(shapely.equals(shapes, shapes[main]))
     if not cut.any():
         return buildings
     warn(
@@ -80,6 +99,15 @@ def join_pieces(buildings: Cleaned) -> Cleaned:
     )
     wide = chosen[cut & ~is_point]
     return _with_unions(buildings, wide, host[wide]) if len(wide) else buildings
+
+
+def _warn_of_unnamed_id(buildings: Cleaned, ids: pd.Series) -> None:
+    if len(ids):
+        warn(
+            f"{buildings.layer.title}: {len(ids):,} rows repeat the {ids.name} and the values of a "
+            f"row nearby, such as {ids.min()!r}, and each counts in full. If they are pieces of "
+            f"one building, give {column_option('buildings.building_id', str(ids.name))}."
+        )
 
 
 def _with_unions(buildings: Cleaned, pieces: np.ndarray, hosts: np.ndarray) -> Cleaned:

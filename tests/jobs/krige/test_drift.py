@@ -237,3 +237,7 @@ def test_a_third_coordinate_is_said_to_be_ignored_unless_it_is_used():
     assert "ignored" not in told()
     write_points("o.csv", XY, Z=height(XY), v=VALUES)
     assert "the column 'Z', from" in told("--observations o.csv --crs EPSG:2154")
+    write("o.gpkg", shapely.points(XY), v=VALUES, depth=np.tile([1, 2, 3], 50))
+    assert "ignored" not in told()
+    write("o.gpkg", shapely.points(XY[:50].repeat(3, 0)), v=VALUES, depth=np.tile([1, 2, 3], 50))
+    assert "the column 'depth', from 1 to 3" in told()

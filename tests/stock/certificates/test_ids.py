@@ -112,3 +112,25 @@ def test_a_longer_number_is_another_number():
     table = street.certificates().assign(plot_id=[*plots.plot_id[:2], "1000000000025"])
     with pytest.warns(gk.GeokrigWarning, match="1 unknown_id"):
         gk.read_stock(street.buildings(), table, plots)
+
+
+def test_a_date_in_the_future_supersedes_nothing():
+    table = pd.DataFrame({"date": ["2105-01-20", "2023-01-20"], "kwh_m2": [450, 100]})
+    with pytest.warns(gk.GeokrigWarning, match="1 certificates are dated in the future"):
+        stock = gk.read_stock(street.buildings(), table.assign(building_id="a", dwelling_id=1))
+    assert stock.certificates.kwh_m2.tolist() == [100]
+
+
+def test_everyday_types_of_dwelling():
+    words = ["Semi-detached house", "Immeuble collectif", "Maisonette"]
+    table = street.certificates().assign(dwelling_type=words)
+    stock = gk.read_stock(street.buildings(), table, street.plots())
+    assert stock.certificates.dwelling_type.tolist() == ["house", "block", "flat"]
+
+
+def test_nominatim_s_roads_and_towns_are_no_addresses():
+    found = {"addresstype": ["building", "road", "town"], "place_rank": [30, 26, 16]}
+    table = street.points([(10, 10), (30, 10), (50, 10)], kwh_m2=200, **found)
+    with pytest.warns(gk.GeokrigWarning, match="1 geocoding_failed"):
+        stock = gk.read_stock(street.buildings(), table, street.plots())
+    assert street.reasons(stock, "certificates") == {1: "street_only", 2: "geocoding_failed"}

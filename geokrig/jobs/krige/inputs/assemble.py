@@ -142,10 +142,12 @@ def _warn_of_ignored_z(observed: InputLayer, sample: Sample) -> None:
     """Warn of a third coordinate that varies, unless it is the value itself or a drift."""
     layer, kept = observed.layer, observed.ledger.kept
     heights = {"the points' Z coordinate": shapely.get_z(layer.shapes)}
-    if "x" in layer.columns or "longitude" in layer.columns:
-        for name in find_columns(layer.frame.columns, "z"):
-            cells = layer.frame[name]
-            heights[f"the column {name!r}"] = parse_numbers(cells, layer.title, layer.decimal)
+    names = ["z"] if layer.columns.keys() & {"x", "longitude"} else []
+    if len(np.unique(sample.centres, axis=0)) < len(sample.centres) / 2:  # as down boreholes
+        names = ["z", "depth", "profondeur"]
+    for name in (found for each in names for found in find_columns(layer.frame.columns, each)):
+        cells = layer.frame[name]
+        heights[f"the column {name!r}"] = parse_numbers(cells, layer.title, layer.decimal)
     used = np.column_stack([sample.values, sample.means[:, len(sample.domain.axes) :]])
     for name, z in heights.items():
         known = np.isfinite(z[kept])
