@@ -116,7 +116,8 @@ class Parts:
         if not self.is_amended:
             return self
         whole = Parts.of(self.chunks, with_changes=False)
-        return replace(whole, table=whole.table.loc[self.table.index])
+        plots = self.table[["plot_row", "plot_id"]]  # which an edit may have moved or renamed
+        return replace(whole, table=whole.table.loc[self.table.index].assign(**plots))
 
     def encoded(self) -> Iterator[bytes]:
         """Yield chunks of the parts that remain, with the plots and changes that the table has."""

@@ -188,3 +188,19 @@ def test_the_command_prints_and_writes_the_same_figures(town, works, cli, tmp_pa
     assert last[1:] == pytest.approx(expected.filter(like="co2_t").iloc[0].tolist())
     assert book.worksheets[2]["A2"].value == "=1+1"
     assert book.worksheets[2]["A2"].data_type == "s"
+
+
+def test_an_amended_result_that_lost_a_plot_is_compared_plot_for_plot(town, edit, tmp_path):
+    plots = town.result.plots
+    lost = plots[plots.n_dwellings.between(0.5, 2) & (plots.fg_dwellings < 1)].iloc[0]
+    works = plots.nlargest(5, "fg_dwellings")[["plot_id"]]
+    town.result.amend(works, label="B").to_file(tmp_path / "after.gpkg")
+    script = f"DELETE FROM plots WHERE plot_id = '{lost.plot_id}'"
+    with held_warnings():
+        after = gk.read_result(edit(tmp_path / "after.gpkg", script))
+        row = town.run(seed=1).compare(after).iloc[0]
+    assert row.fg_dwellings_change_buildings == pytest.approx(-lost.fg_dwellings)
+    assert row.fg_dwellings_change_amendments == pytest.approx(
+        -plots.fg_dwellings.nlargest(5).sum()
+    )
+    assert row.fg_dwellings_change_certificates == 0
