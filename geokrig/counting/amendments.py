@@ -48,16 +48,15 @@ def amended_figures(table: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def amended_draws(
-    table: pd.DataFrame, labels: np.ndarray, steps: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return two arrays of `parts.Draws` after the changes, given the parts' `amended_figures`.
+def amended_labels(table: pd.DataFrame, labels: np.ndarray) -> np.ndarray:
+    """Return the draws of some parts' labels after the changes, given their `amended_figures`.
 
-    A changed part keeps its number of dwellings in each draw, and its energy has no error.
+    A changed part keeps its number of dwellings in each draw.
     """
-    changed = is_changed(table)
+    if not (changed := is_changed(table)).any():
+        return labels
     counts = labels[changed].sum(axis=1) + table[["former_certified"]].to_numpy()[changed]
     is_new_label = table[["new_label"]].to_numpy()[changed] == np.arange(N_LABELS)
     labels = labels.astype(np.float32)  # a certificate may cover a fraction of a dwelling
     labels[changed] = is_new_label[..., None] * counts[:, None]
-    return labels, steps * ~changed[:, None]
+    return labels

@@ -19,6 +19,7 @@ The last three are absent where the model gives no intervals. An amended result 
 """
 
 import io
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -29,7 +30,7 @@ import pyarrow.parquet as pq
 import pyproj
 
 from geokrig.columns.table import CERTIFIED, DWELLINGS, ENERGY
-from geokrig.counting.amendments import UNCHANGED, amended_draws, amended_figures, is_changed
+from geokrig.counting.amendments import UNCHANGED, amended_figures, amended_labels, is_changed
 from geokrig.labels.letters import N_LABELS, LabelSet
 
 N_DRAWS = 192
@@ -39,17 +40,12 @@ MOST_DWELLINGS = 2**16 - 1  # uncertified, in one draw of one part
 ERRORS = (*ENERGY, "epc_mean")
 STEPS_PER_SD = 2.5  # rounding to such a step adds 1% to a part's own variance, and shares none
 MOST_CACHED = 24  # decoded chunks: a town's stay in memory, and a region's are streamed
-_DRAWS = ["label_draws", "error_draws", "error_steps"]
+_DRAWS = {  # the type and the shape of one part's
+    "label_draws": ("<u2", (N_LABELS, N_DRAWS)),
+    "error_draws": ("i1", (len(ERRORS), N_DRAWS)),
+    "error_steps": ("<f4", (len(ERRORS),)),
+}
 _REWRITTEN = ("plot_row", "plot_id", "epc_mean", "p_fg", *UNCHANGED)  # after an edit or a change
-
-
-@dataclass(frozen=True)
-class Draws:
-    """Those of one chunk's parts."""
-
-    labels: np.ndarray  # (parts, labels, draws)
-    errors: np.ndarray  # (parts, ERRORS, draws), in steps
-    steps: np.ndarray  # (parts, ERRORS)
 
 
 def encode(
@@ -61,14 +57,13 @@ def encode(
         labels, errors = draws
         steps = np.maximum(errors.std(axis=2) / STEPS_PER_SD, abs(errors).max(axis=2) / 127)
         # Dither, or the many draws of 0 that an unlikely home has would all be rounded one way.
-        dither = (
-            np.arange(N_DRAWS) * 0.618034
-            + table["building_row"].to_numpy()[:, None, None] * 0.754878
-        ) % 1
-        rounded = np.floor(errors / steps.clip(1e-20)[..., None] + dither.astype(np.float32))
-        arrays = labels.astype("<u2"), rounded.clip(-127, 127).astype("i1"), steps.astype("<f4")
-        for name, array in zip(_DRAWS, arrays, strict=True):
-            kind, data = pa.binary(array[0].nbytes), pa.py_buffer(np.ascontiguousarray(array))
+        dither = np.arange(N_DRAWS) * 0.618034 + table[["building_row"]].to_numpy() * 0.754878
+        rounded = errors / steps.clip(1e-20)[..., None]
+        rounded += (dither - np.floor(dither)).astype(np.float32)[:, None]
+        rounded = np.floor(rounded, out=rounded).clip(-127, 127, out=rounded)
+        for (name, (dtype, _)), array in zip(_DRAWS.items(), (labels, rounded, steps), strict=True):
+            data = pa.py_buffer(np.ascontiguousarray(array, dtype))
+            kind = pa.binary(data.size // len(array))
             chunk = chunk.append_column(name, pa.Array.from_buffers(kind, len(array), [None, data]))
     return _as_bytes(chunk.replace_schema_metadata({"crs": crs.to_wkt()}))
 
@@ -86,7 +81,7 @@ class Parts:
     ends: np.ndarray  # of each chunk, among those positions
     crs: pyproj.CRS
     has_draws: bool
-    _decoded: dict[int, Draws] = field(default_factory=dict, repr=False)
+    _decoded: dict[tuple[int, str], np.ndarray] = field(default_factory=dict, repr=False)
 
     @classmethod
     def of(cls, chunks: Sequence[bytes], *, with_changes: bool = True) -> "Parts":
@@ -100,7 +95,7 @@ class Parts:
         table = amended_figures(table) if "new_label" in table else table
         ends = np.cumsum([len(each) for each in tables])
         crs = pyproj.CRS(schema.metadata[b"crs"].decode())
-        return cls(table, tuple(chunks), ends, crs, _DRAWS[0] in schema.names)
+        return cls(table, tuple(chunks), ends, crs, "label_draws" in schema.names)
 
     def keeping(self, kept: np.ndarray) -> "Parts":
         """Return only the parts that a mask of the table's rows keeps."""
@@ -149,36 +144,62 @@ class Parts:
         """Return each part's dwellings that are in the labels because a change says so."""
         return self.dwellings(labels) * is_changed(self.table)
 
-    def draws(self, wanted: np.ndarray) -> Iterator[tuple[slice, Draws]]:
-        """Yield the rows of the table that each chunk has, and their draws.
+    def draws(self, wanted: np.ndarray) -> list[tuple[slice, "Draws"]]:
+        """Return the rows of the table that each chunk has, and their draws.
 
         A chunk is skipped if `wanted`, a mask of the rows, has none of them.
         """
-        positions = self.table.index.to_numpy()
         starts = np.r_[0, self.ends[:-1]]
-        firsts, lasts = np.searchsorted(positions, [starts, self.ends])
-        for number, rows in enumerate(map(slice, firsts, lasts)):
-            if wanted[rows].any():
-                found = self._decoded.get(number) or _decode(self.chunks[number])
-                if len(self.chunks) <= MOST_CACHED:
-                    self._decoded[number] = found
-                if len(kept := positions[rows] - starts[number]) < len(found.steps):
-                    found = Draws(found.labels[kept], found.errors[kept], found.steps[kept])
-                if self.is_amended and is_changed(table := self.table.iloc[rows]).any():
-                    labels, steps = amended_draws(table, found.labels, found.steps)
-                    found = Draws(labels, found.errors, steps)
-                yield rows, found
+        spans = map(slice, *np.searchsorted(self.table.index, [starts, self.ends]))
+        return [
+            (rows, Draws(self, number, rows, starts[number]))
+            for number, rows in enumerate(spans)
+            if wanted[rows].any()
+        ]
+
+    def decoded(self, number: int, name: str) -> np.ndarray:
+        """Return a column of draws of one chunk, with a first axis for all its parts."""
+        if (array := self._decoded.get((number, name))) is None:
+            file = pq.ParquetFile(pa.BufferReader(self.chunks[number]))
+            cells = file.read([name], use_threads=False)[name].combine_chunks()
+            dtype, shape = _DRAWS[name]
+            array = np.frombuffer(cells.buffers()[1], dtype, len(cells) * math.prod(shape))
+            array = array.reshape(-1, *shape)
+            if len(self.chunks) <= MOST_CACHED:
+                self._decoded[number, name] = array
+        return array
 
 
-def _decode(chunk: bytes) -> Draws:
-    table = pq.ParquetFile(pa.BufferReader(chunk)).read(_DRAWS, use_threads=False).combine_chunks()
+@dataclass(frozen=True)
+class Draws:
+    """Those of one chunk's parts, after any changes. Reading an array may decode it."""
 
-    def array(name: str, dtype: str, *shape: int) -> np.ndarray:
-        data = table[name].chunk(0).buffers()[1]
-        return np.frombuffer(data, dtype, len(table) * int(np.prod(shape))).reshape(-1, *shape)
+    parts: Parts
+    number: int  # of the chunk
+    rows: slice  # of the parts' table
+    start: int  # the position of the chunk's first part
 
-    return Draws(
-        array("label_draws", "<u2", N_LABELS, N_DRAWS),
-        array("error_draws", "i1", len(ERRORS), N_DRAWS),
-        array("error_steps", "<f4", len(ERRORS)),
-    )
+    @property
+    def labels(self) -> np.ndarray:
+        """The uncertified dwellings, as (parts, labels, draws)."""
+        labels = self._kept("label_draws")
+        return amended_labels(self._table, labels) if self.parts.is_amended else labels
+
+    @property
+    def errors(self) -> np.ndarray:
+        """The errors in `steps`, as (parts, ERRORS, draws)."""
+        return self._kept("error_draws")
+
+    @property
+    def steps(self) -> np.ndarray:
+        """The unit of the `errors`, as (parts, ERRORS). A changed part's energy has no error."""
+        steps = self._kept("error_steps")
+        return steps * ~is_changed(self._table)[:, None] if self.parts.is_amended else steps
+
+    @property
+    def _table(self) -> pd.DataFrame:
+        return self.parts.table.iloc[self.rows]
+
+    def _kept(self, name: str) -> np.ndarray:
+        array, positions = self.parts.decoded(self.number, name), self.parts.table.index[self.rows]
+        return array if len(positions) == len(array) else array[positions - self.start]

@@ -1,7 +1,7 @@
 """Sums of the parts over groups. A figure is a sum of expected values, and its interval is taken
 from the same sum in each draw."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
 
 import numpy as np
@@ -18,9 +18,9 @@ from geokrig.columns.table import (
     interval_names,
     share_name,
 )
-from geokrig.counting.parts import ERRORS, N_DRAWS, Parts
+from geokrig.counting.parts import ERRORS, N_DRAWS, Draws, Parts
 from geokrig.labels.letters import EACH_LABEL, N_LABELS, LabelSet
-from geokrig.threads import slices
+from geokrig.threads import in_threads, slices
 
 GROUPS_AT_ONCE = 4096
 LEVELS = 0.05, 0.95
@@ -82,8 +82,9 @@ def sum_draws(
     draws = {"n_dwellings": labels.sum(axis=1)}
     for each in dict.fromkeys([*EACH_LABEL, *sets]):
         draws[dwellings_name(each)] = labels[:, each.ranks].sum(axis=1)
-    for name in ENERGY:
-        errors = error_draws(parts, members, name)
+    for name, errors in zip(
+        ENERGY, error_draws(parts, members, ENERGY).swapaxes(0, 1), strict=True
+    ):
         draws[name] = (_energy(parts, members, name)[:, None] + errors).clip(0)
     return draws
 
@@ -95,32 +96,37 @@ def _energy(parts: Parts, members: sparse.csr_array, name: str) -> np.ndarray:
 
 def label_draws(parts: Parts, weights: sparse.csr_array) -> np.ndarray:
     """Return weighted sums of the uncertified dwellings, as (groups, labels, draws)."""
-    sums = np.zeros((weights.shape[0], N_LABELS * N_DRAWS))
-    if not parts.has_draws:
-        return np.nan * sums.reshape(-1, N_LABELS, N_DRAWS)
-    columns = weights.tocsc().astype(np.float32)
-    for rows, draws in parts.draws(np.diff(columns.indptr) > 0):
-        groups, some = _occupied(columns[:, rows])
-        sums[groups] += some @ draws.labels.reshape(len(draws.labels), -1)
-    return sums.reshape(-1, N_LABELS, N_DRAWS)
+    return _weighted_sums(parts, weights, lambda draws: draws.labels, N_LABELS)
 
 
-def error_draws(parts: Parts, weights: sparse.csr_array, name: str) -> np.ndarray:
-    """Return weighted sums of one of the parts' ERRORS, as (groups, draws)."""
-    sums = np.zeros((weights.shape[0], N_DRAWS))
-    if not parts.has_draws or parts.table[name].isna().any():
-        return np.nan * sums
-    columns, index = weights.tocsc(), ERRORS.index(name)
-    for rows, draws in parts.draws(np.diff(columns.indptr) > 0):
-        groups, some = _occupied(columns[:, rows])
-        sums[groups] += some @ (draws.errors[:, index] * draws.steps[:, [index]])
+def error_draws(parts: Parts, weights: sparse.csr_array, names: Sequence[str]) -> np.ndarray:
+    """Return weighted sums of some of the parts' ERRORS, as (groups, names, draws)."""
+    chosen = [ERRORS.index(name) for name in names]
+
+    def errors(draws: Draws) -> np.ndarray:
+        return draws.errors.take(chosen, axis=1) * draws.steps[:, chosen, None]
+
+    sums = _weighted_sums(parts, weights, errors, len(names))
+    sums[:, [parts.table[name].hasnans for name in names]] = np.nan
     return sums
 
 
-def _occupied(weights: sparse.csc_array) -> tuple[np.ndarray, sparse.csr_array]:
-    by_row = weights.tocsr()
-    groups = np.flatnonzero(np.diff(by_row.indptr))
-    return groups, by_row[groups]
+def _weighted_sums(
+    parts: Parts, weights: sparse.csr_array, values: Callable[[Draws], np.ndarray], width: int
+) -> np.ndarray:
+    """Sum `values` of (parts, width, draws) over the chunks. Without draws, the sums are NaN."""
+    sums = np.full((weights.shape[0], width * N_DRAWS), 0.0 if parts.has_draws else np.nan)
+    columns = weights.tocsc().astype(np.float32)
+
+    def of_chunk(chunk: tuple[slice, Draws]) -> tuple[np.ndarray, np.ndarray]:
+        some = columns[:, chunk[0]].tocsr()
+        groups = np.flatnonzero(np.diff(some.indptr))
+        return groups, some[groups] @ values(chunk[1]).reshape(-1, width * N_DRAWS)
+
+    chunks = parts.draws((np.diff(columns.indptr) > 0) & parts.has_draws)
+    for groups, added in in_threads(of_chunk, chunks):
+        sums[groups] += added
+    return sums.reshape(-1, width, N_DRAWS)
 
 
 def with_interval(name: str, expected: np.ndarray, draws: np.ndarray) -> dict[str, np.ndarray]:

@@ -122,7 +122,7 @@ def _by_area(parts: Parts, members: sparse.csr_array) -> pd.DataFrame:
     whole = np.where(total > 0, total, np.nan)[:, None]
 
     consumption = (members @ (area * mean))[:, None] / whole
-    errors = error_draws(parts, members.multiply(area * mean).tocsr(), "epc_mean") / whole
+    errors = error_draws(parts, members.multiply(area * mean).tocsr(), ["epc_mean"])[:, 0] / whole
 
     share = members @ (area * p_fg) / whole[:, 0]
     return pd.DataFrame(
@@ -141,13 +141,10 @@ def _fg_area_shares(parts: Parts, members: sparse.csr_array) -> np.ndarray:
     left, poor = (parts.dwellings(each) - parts.certified(each) for each in (every, FG))
     area = table["uncertified_m2"].to_numpy()
     mean = area / left.clip(1e-9)
-    of_poor = mean * np.asarray(table.get("fg_size_ratio", 1))
+    of_poor = mean * table["fg_size_ratio"].to_numpy()
     of_others = np.where(left - poor > 1e-3, (area - poor * of_poor) / (left - poor + 1e-9), mean)
-
-    def drawn(areas: np.ndarray, labels: LabelSet) -> np.ndarray:
-        return label_draws(parts, members.multiply(areas).tocsr())[:, labels.ranks].sum(axis=1)
-
-    better = LabelSet("".join(letter for letter in LETTERS if letter not in FG.letters))
-    in_fg, others = drawn(of_poor, FG), drawn(of_others.clip(0), better)
+    weights = sparse.vstack([members.multiply(of_poor), members.multiply(of_others.clip(0))])
+    as_poor, as_others = np.split(label_draws(parts, sparse.csr_array(weights)), 2)
+    in_fg, others = as_poor[:, FG.ranks].sum(axis=1), np.delete(as_others, FG.ranks, 1).sum(axis=1)
     certified = members @ np.c_[table["fg_certified_m2"], table["area_m2"] - area]
     return ((certified[:, :1] + in_fg) / (certified[:, 1:] + in_fg + others).clip(1e-9)).clip(0, 1)

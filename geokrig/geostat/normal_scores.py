@@ -163,17 +163,21 @@ def _moments(scores: NormalScores) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _look_up(table: np.ndarray, score: np.ndarray, sd: np.ndarray) -> np.ndarray:
-    rows, columns = np.broadcast_arrays(sd / SDS[1], (score - MEANS[0]) / (MEANS[1] - MEANS[0]))
-    values = _bilinear(table, rows.flatten(), columns.flatten()).reshape(rows.shape)
-    return np.where(np.isnan(rows + columns), np.nan, values)
+    score, sd = np.broadcast_arrays(score, sd)
+    values = _bilinear(table, *(np.array(each, float, order="C").ravel() for each in (score, sd)))
+    values = values.reshape(score.shape)
+    values[np.isnan(score) | np.isnan(sd)] = np.nan
+    return values
 
 
 @compiled
-def _bilinear(table: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Interpolate a table at finite, fractional rows and columns. It is flat beyond its edges."""
-    values, (height, width) = np.empty(len(rows)), table.shape
-    for k in range(len(rows)):
-        row, column = min(max(rows[k], 0), height - 1), min(max(columns[k], 0), width - 1)
+def _bilinear(table: np.ndarray, scores: np.ndarray, sds: np.ndarray) -> np.ndarray:
+    """Interpolate a table over SDS and MEANS at finite values. It is flat beyond its edges."""
+    values, (height, width) = np.empty(len(scores)), table.shape
+    per_sd, per_score = 1 / SDS[1], 1 / (MEANS[1] - MEANS[0])
+    for k in range(len(scores)):
+        row = min(max(sds[k] * per_sd, 0.0), height - 1.0)
+        column = min(max((scores[k] - MEANS[0]) * per_score, 0.0), width - 1.0)
         i, j = max(min(int(row), height - 2), 0), max(min(int(column), width - 2), 0)
         upper = table[i, j] + (column - j) * (table[i, j + 1] - table[i, j])
         lower = table[i + 1, j] + (column - j) * (table[i + 1, j + 1] - table[i + 1, j])

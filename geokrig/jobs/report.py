@@ -6,7 +6,6 @@ from pathlib import Path
 import geopandas as gpd
 
 from geokrig.output.own_columns import our_plots
-from geokrig.output.public.edition import Edition
 from geokrig.output.result import StoredResult
 from geokrig.output.result.source import ResultSource, open_result
 from geokrig.output.view import read_view
@@ -66,7 +65,8 @@ def make_report(path: Path, result: StoredResult, **presentation: str | None) ->
 
 
 def _make_public_report(path: Path, result: StoredResult, **presentation: str | None) -> None:
-    from geokrig.output.public.report import write_report  # slow to import
+    from geokrig.output.public.edition import Edition  # slow to import
+    from geokrig.output.public.report import write_report
 
     with stage("Writing the report"):
         write_report(path, Edition.of(result, **presentation))

@@ -3,6 +3,7 @@
 import textwrap
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 
 import pandas as pd
 
@@ -108,7 +109,8 @@ def _total_lines(totals: pd.Series, say: Language) -> list[str]:
 def _kind_shares(stock: CountedStock, scale: Scale) -> pd.DataFrame:
     """Return each type's and period's share of the certified dwellings, and of all."""
     counts = ["n_certified", "n_dwellings"]
-    kinds = pd.concat({column: stock.by_kind(column, scale) for column in ("type", "period")})
+    expected = replace(stock, parts=replace(stock.parts, has_draws=False))  # no interval is shown
+    kinds = pd.concat({column: expected.by_kind(column, scale) for column in ("type", "period")})
     return (kinds[counts] / stock.totals[counts]).fillna(0)
 
 

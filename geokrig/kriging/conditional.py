@@ -44,11 +44,11 @@ class ErrorDraws:
             _sampler(term, count, np.random.default_rng([*seed, index + 1]))
             for index, term in enumerate(support.terms)
         ]
-        self._shared = random.standard_normal((len(system.coefficients.values), count))
-        low_rank, self._low_rank_draws = system.low_rank, np.zeros((0, count))
+        self._shared = _single(random.standard_normal((len(system.coefficients.values), count)))
+        low_rank, self._low_rank_draws = system.low_rank, np.zeros((0, count), np.float32)
         if low_rank.rank:
             at_anchors = self._prior(support, low_rank.anchors, low_rank.far)
-            self._low_rank_draws = low_rank.whitener.T @ at_anchors
+            self._low_rank_draws = _single(low_rank.whitener.T @ at_anchors)
         self._observed = np.empty((len(support.grains), count), np.float32)
         self._known = np.zeros(len(support.grains), bool)
 
@@ -58,10 +58,11 @@ class ErrorDraws:
 
         def draw(window: Window, support: Support, rows: np.ndarray, part: Projection) -> None:
             kept = rows < drawn
-            weights = solve(window.factor, part.reach[kept], transpose=True).astype(np.float32)
-            own = self._prior(support, rows[kept]) - part.features[kept] @ self._low_rank_draws
-            kriged = weights @ self._at_observations(window.rows)
-            errors[rows[kept]] = own - kriged + part.slack[kept] @ self._shared
+            weights = solve(window.factor, part.reach[kept], transpose=True)
+            own = self._prior(support, rows[kept])
+            own -= _single(part.features[kept]) @ self._low_rank_draws
+            own -= _single(weights) @ self._at_observations(window.rows)
+            errors[rows[kept]] = own + _single(part.slack[kept]) @ self._shared
 
         return self.system.predict(targets, np.ones((len(targets), 1)), visit=draw), errors
 
@@ -79,11 +80,16 @@ class ErrorDraws:
         if (new := rows[~self._known[rows]]).size:
             variance = system.observations.noise[new] + system.support.position_variances[new]
             noise = normals(mixed(np.full(len(new), self._key), new), 0, self.count)
-            low_rank = system.features[new] @ self._low_rank_draws
+            low_rank = _single(system.features[new]) @ self._low_rank_draws
             prior = self._prior(system.support, new)
             self._observed[new] = prior - low_rank + np.sqrt(variance)[:, None] * noise
             self._known[new] = True
         return self._observed[rows]
+
+
+def _single(values: np.ndarray) -> np.ndarray:
+    """Return the values in single precision, which is enough for draws."""
+    return values.astype(np.float32)
 
 
 def _sampler(term: Term, count: int, random: np.random.Generator) -> Sampler:

@@ -19,9 +19,10 @@ def pack_draws(pack: Pack, parts: Parts, factor: int) -> None:
     """Pack the draws for `Parts.unpacked` in counts.js. `factor` is as in `Pack.numbers`."""
     sure, chunks = parts.table[list(CERTIFIED)].to_numpy(float, copy=True), []
     for rows, draws in parts.draws(np.ones(len(sure), bool)):
-        least = draws.labels.min(axis=2)
+        labels = draws.labels
+        least = labels.min(axis=2)
         sure[rows] += least
-        added = (draws.labels - least[..., None]).round().astype(np.int32)
+        added = (labels - least[..., None]).round().astype(np.int32)
         # Parts of one size compress better side by side. One that adds nothing is left out.
         sizes = added.sum(axis=(1, 2))
         order = np.argsort(sizes, kind="stable")[np.sum(sizes == 0) :]
