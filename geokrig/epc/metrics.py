@@ -4,6 +4,7 @@ A forecast is a frame indexed by plot, with the columns that `Predictor.figures`
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -31,11 +32,11 @@ class Truth:
         plot, kwh_m2 = (certificates[name].to_numpy() for name in ("plot", "kwh_m2"))
         return cls(plot, kwh_m2, certificate_labels(certificates, scale))
 
-    @property
+    @cached_property
     def plots(self) -> np.ndarray:
         return np.unique(self.plot)
 
-    @property
+    @cached_property
     def with_values(self) -> "Truth":
         """Those that have a consumption, and not only a label."""
         kept = np.isfinite(self.kwh_m2)
@@ -43,8 +44,11 @@ class Truth:
 
     def by_plot(self, values: np.ndarray) -> np.ndarray:
         """Average the certificates' values over each of `plots`."""
-        _, index, counts = np.unique(self.plot, return_inverse=True, return_counts=True)
-        return np.bincount(index, values) / counts
+        return np.bincount(self._positions, values) / np.bincount(self._positions)
+
+    @cached_property
+    def _positions(self) -> np.ndarray:
+        return np.searchsorted(self.plots, self.plot)
 
     def for_certificates(self, figures: pd.Series | pd.DataFrame) -> np.ndarray:
         """Return each certificate's row of a table that is indexed by plot."""

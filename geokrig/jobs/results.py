@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import geopandas as gpd
 import pandas as pd
@@ -23,6 +24,7 @@ from geokrig.progress import stage
 from geokrig.stock.addresses.points import AddressPoints
 from geokrig.stock.addresses.search import AddressSearch
 from geokrig.stock.stock import Stock
+from geokrig.threads import in_background
 
 
 @dataclass(frozen=True)
@@ -56,22 +58,18 @@ def estimate_territory(
         points, plot_index.plot_ids, plot_index.status, observed.crs
     )
     with territory.placing(search.spots if search else None) as placed:
-        predictor = predictor_of(observed)
-        checks, near = HeldOutCheck.of(predictor), placed()
-    model, inventory, addresses = (
-        predictor.model,
-        Inventory.of(observed, predictor.model.scale),
-        None,
-    )
+        predictor, near = predictor_of(observed), placed()
+    model, addresses = predictor.model, None
+    inventory = Inventory.of(observed, model.scale)
     if search and near:
         found = search.conclude(near, snap_distance)
         inventory, addresses = inventory.with_input(found.account, found.issues), found.pairs
     facts, choice = facts_of(observed), observed.choice
     del observed, points, search  # the tiles have a better use for the memory
     territory.adopt(predictor)
-    del predictor
-
-    estimated = territory.estimate(addresses, seed)
+    with in_background(partial(HeldOutCheck.of, predictor)) as checked:
+        del predictor
+        estimated, checks = territory.estimate(addresses, seed), checked()
     with stage("Adding up"):
         parts = Parts.of(list(estimated.tables[tile.PARTS]["chunk"]))
         totals = territory_totals(parts, estimated.tables[tile.TOTALS]) | facts

@@ -52,17 +52,18 @@ class ErrorDraws:
         self._observed = np.empty((len(support.grains), count), np.float32)
         self._known = np.zeros(len(support.grains), bool)
 
-    def predict(self, targets: Grains, drawn: int) -> tuple[Prediction, np.ndarray]:
-        """Predict the targets. Also return draws of the errors of the first `drawn` of them."""
-        errors = np.empty((drawn, self.count), np.float16)
+    def predict(self, targets: Grains, factors: np.ndarray) -> tuple[Prediction, np.ndarray]:
+        """Predict the targets, and draw the errors of the first few, each times its factor."""
+        errors, factors = np.empty((len(factors), self.count), np.float16), _single(factors)
 
         def draw(window: Window, support: Support, rows: np.ndarray, part: Projection) -> None:
-            kept = rows < drawn
+            kept = rows < len(factors)
             weights = solve(window.factor, part.reach[kept], transpose=True)
             own = self._prior(support, rows[kept])
             own -= _single(part.features[kept]) @ self._low_rank_draws
             own -= _single(weights) @ self._at_observations(window.rows)
-            errors[rows[kept]] = own + _single(part.slack[kept]) @ self._shared
+            own += _single(part.slack[kept]) @ self._shared
+            errors[rows[kept]] = own * factors[rows[kept], None]
 
         return self.system.predict(targets, np.ones((len(targets), 1)), visit=draw), errors
 
@@ -151,7 +152,7 @@ def _by_random_binning(
     rotations = np.linalg.qr(random.standard_normal((GRIDS, d, d)))[0]
     slopes = rotations * scale / pitches[:, :, None]
     shifts = random.random((GRIDS, d, 1)) - slopes @ origin[:, None]
-    grids = np.concatenate([slopes, shifts], axis=2)
+    grids = np.concatenate([slopes, shifts], axis=2).transpose(1, 2, 0).copy()
     key = random.integers(2**63, dtype=np.uint64)
 
     def add(term: Term, rows: np.ndarray, out: np.ndarray) -> None:

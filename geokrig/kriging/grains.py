@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from geokrig.errors import InputError
 
@@ -231,7 +232,9 @@ class Grains:
 
     def _mean(self, values: np.ndarray) -> np.ndarray:
         """The weighted mean over each grain of values given for each point."""
-        return self._sum((values.T * self.weights).T)
+        count = len(self.weights)
+        averaging = (self.weights, np.arange(count), self.offsets)
+        return sparse.csr_array(averaging, (len(self), count)) @ values
 
     def _repeated(self, draws: ArrayLike) -> Self:
         """The same grains, each standing for the mean of several independent draws."""

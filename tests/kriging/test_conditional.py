@@ -40,7 +40,7 @@ def test_sums_of_draws_vary_as_the_whole_error_covariance_says(case, windows):
     data, targets, matrix = case
     system = System(KERNEL, data, locality=windows)
     draws = np.hstack(
-        [ErrorDraws(system, 192, (seed,)).predict(targets, 400)[1] for seed in range(12)]
+        [ErrorDraws(system, 192, (seed,)).predict(targets, np.ones(400))[1] for seed in range(12)]
     ).astype(float)
     x, y, year, code = targets.centres.T
     sets = np.array([x == x, x < 450, (x < 300) & (y < 300), year > 1, code < 300], float)
@@ -54,10 +54,11 @@ def test_a_targets_draws_do_not_depend_on_the_other_targets(case):
     system = System(KERNEL, data, locality=Locality((0, 1), (1, 1), (0, 1), 40))
     some = np.arange(400)[::-7]
     every, few = (
-        ErrorDraws(system, 64, (3,)).predict(g, len(g))[1] for g in (targets, targets[some])
+        ErrorDraws(system, 64, (3,)).predict(g, np.ones(len(g)))[1]
+        for g in (targets, targets[some])
     )
     assert few == pytest.approx(every[some], abs=2e-3)
-    assert abs(ErrorDraws(system, 64, (4,)).predict(targets, 400)[1] - every).mean() > 0.3
+    assert abs(ErrorDraws(system, 64, (4,)).predict(targets, np.ones(400))[1] - every).mean() > 0.3
 
 
 def test_the_last_digits_of_a_length_leave_the_draws_far_from_the_maps_origin():
@@ -66,7 +67,9 @@ def test_the_last_digits_of_a_length_leave_the_draws_far_from_the_maps_origin():
     seen, targets = Grains.from_points(places[:100]), Grains.from_points(places[100:])
     data = Observations(seen, random.normal(size=100), np.ones((100, 1)), np.full(100, 0.05))
     one, other = (
-        ErrorDraws(System(Exponential(1, length, (0, 1)), data), 64, (0,)).predict(targets, 100)[1]
+        ErrorDraws(System(Exponential(1, length, (0, 1)), data), 64, (0,)).predict(
+            targets, np.ones(100)
+        )[1]
         for length in (100, 100.001)
     )
     assert np.corrcoef(one.ravel(), other.ravel())[0, 1] > 0.99

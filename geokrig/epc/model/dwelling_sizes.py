@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from scipy.special import ndtr
 
 from geokrig.epc.model.certificate_effects import CertificateEffects
@@ -74,7 +75,9 @@ class DwellingSizes:
     def pooled(self, unit: np.ndarray, row: np.ndarray, weight: np.ndarray) -> "DwellingSizes":
         """Mix some rows, by weight, into one for each distinct `unit`. Units must be sorted."""
         starts = np.flatnonzero(np.diff(unit, prepend=unit[:1] - 1))
-        sums = np.add.reduceat(self.moments[row] * weight[:, None, None], starts)
+        count, classes, width = self.moments.shape
+        mixing = sparse.csr_array((weight, row, np.r_[starts, len(row)]), (len(starts), count))
+        sums = (mixing @ self.moments.reshape(count, classes * width)).reshape(-1, classes, width)
         return DwellingSizes(sums / sums[:, :, WEIGHT].sum(axis=1)[:, None, None])
 
     def __getitem__(self, rows: np.ndarray) -> "DwellingSizes":

@@ -69,7 +69,7 @@ class Forest:
             noise = fading * random.standard_normal((*offered.shape, QUANTILES))
             noise[is_repeat[offered]] = -1e9
             feature, cut, leaves = _boost(
-                np.ascontiguousarray(bins[:, seen], np.uint8),
+                np.ascontiguousarray(bins.T[seen], np.uint8),
                 target[seen] / level if log else target[seen] - level,
                 weights[seen] / weights.mean(),
                 offered,
@@ -148,17 +148,17 @@ def _boost(
             squares += slopes[row, 0] ** 2 / slopes[row, 1]
         scale = np.sqrt(squares / count + 1e-12)
         for level in range(depth):
-            best = -1e30
+            best, gains = -1e30, _gains(bins, offered[tree, level], leaf, slopes, 1 << level)
             for choice in range(choices):
                 feature = offered[tree, level, choice]
-                gains = _gains(bins[feature], leaf, slopes, 1 << level)
                 for cut in range(QUANTILES):
-                    merit = np.sqrt(gains[cut]) + scale * noise[tree, level, choice, cut]
+                    merit = np.sqrt(gains[choice, cut]) + scale * noise[tree, level, choice, cut]
                     if merit > best:
                         best = merit
                         features[tree, level], cuts[tree, level] = feature, cut
-            for row in range(count):
-                leaf[row] |= (bins[features[tree, level], row] > cuts[tree, level]) << level
+            column, cut = np.uint64(features[tree, level]), cuts[tree, level]
+            for row in range(np.uint64(count)):
+                leaf[row] |= (bins[row, column] > cut) << level
         curvatures = np.zeros(2**depth)
         for row in range(count):
             leaves[tree, leaf[row]] += slopes[row, 0]
@@ -171,23 +171,29 @@ def _boost(
 
 
 @compiled
-def _gains(bins: np.ndarray, leaf: np.ndarray, slopes: np.ndarray, nodes: int) -> np.ndarray:
-    """Return Σ (Σ g)² / (Σ h + RIDGE) over the leaves that each cut of one feature would make."""
-    sums, gains = np.zeros((QUANTILES + 1, 2, nodes)), np.zeros(QUANTILES)
+def _gains(
+    bins: np.ndarray, features: np.ndarray, leaf: np.ndarray, slopes: np.ndarray, nodes: int
+) -> np.ndarray:
+    """Return Σ (Σ g)² / (Σ h + RIDGE) over the leaves that each cut of each feature would make."""
+    sums = np.zeros((len(features), QUANTILES + 1, nodes, 2))
     for row in range(np.uint64(len(leaf))):
-        sums[bins[row], 0, leaf[row]] += slopes[row, 0]
-        sums[bins[row], 1, leaf[row]] += slopes[row, 1]
-    for cut in range(QUANTILES):
-        for node in range(nodes):
-            sums[cut + 1, 0, node] += sums[cut, 0, node]
-            sums[cut + 1, 1, node] += sums[cut, 1, node]
-    for cut in range(QUANTILES):
-        gain = 0.0
-        for node in range(nodes):
-            g, h = sums[cut, 0, node], sums[cut, 1, node]
-            g_rest, h_rest = sums[QUANTILES, 0, node] - g, sums[QUANTILES, 1, node] - h
-            gain += g * g / (h + RIDGE) + g_rest * g_rest / (h_rest + RIDGE)
-        gains[cut] = gain
+        g, h, node = slopes[row, 0], slopes[row, 1], leaf[row]
+        for choice in range(np.uint64(len(features))):
+            cell = sums[choice, bins[row, np.uint64(features[choice])], node]
+            cell[0], cell[1] = cell[0] + g, cell[1] + h
+    gains = np.zeros((len(features), QUANTILES))
+    for choice in range(len(features)):
+        below = sums[choice].reshape(QUANTILES + 1, 2 * nodes)
+        for cut in range(QUANTILES):
+            for k in range(np.uint64(2 * nodes)):
+                below[cut + 1, k] += below[cut, k]
+        for cut in range(QUANTILES):
+            gain = 0.0
+            for node in range(nodes):
+                g, h = below[cut, 2 * node], below[cut, 2 * node + 1]
+                g_rest, h_rest = below[-1, 2 * node] - g, below[-1, 2 * node + 1] - h
+                gain += g * g / (h + RIDGE) + g_rest * g_rest / (h_rest + RIDGE)
+            gains[choice, cut] = gain
     return gains
 
 

@@ -127,9 +127,9 @@ class Posterior:
     ) -> tuple[Prediction, np.ndarray, np.ndarray]:
         """Return what `predict_with_scale` does, and `count` joint draws of the errors in the
         levels of the first `drawn` grains."""
-        prediction, errors = ErrorDraws(self.system, count, seed).predict(grains, drawn)
         multipliers = self.residual_scale.multipliers(grains)
-        errors *= multipliers[:drawn, None].astype(errors.dtype)
+        draws = ErrorDraws(self.system, count, seed)
+        prediction, errors = draws.predict(grains, multipliers[:drawn])
         return _scaled(prediction, multipliers), multipliers, errors
 
     def dwelling_variances(self, grains: Grains) -> np.ndarray:

@@ -25,6 +25,7 @@ from geokrig.progress import stage
 from geokrig.stock.dwellings.regressors import as_text, commonest
 from geokrig.stock.joins import ROW_NAME
 from geokrig.stock.stock import Stock
+from geokrig.threads import in_background
 
 FEWEST_PLOTS = 300  # with fewer, smooth functions of single columns do better
 MOST_INDICATORS = 12  # for one column of categories
@@ -122,11 +123,15 @@ def fit_trees(
             "their dwellings, floors and height are not used. Give them a building_id."
         )
         return None
-    with stage("Learning from the buildings' columns"):
-        of_score, of_log_mean = Forest.fit(matrix, score / count, weights, folds), None
-        if certificates["kwh_m2"].notna().mean() > 0.5:
-            of_log_mean = Forest.fit(matrix, kwh / count, weights, folds, log=True)
-    return Trees(design, of_score, of_log_mean), of_score.predict(matrix, folds), n_plots
+
+    def fit_log_mean() -> Forest | None:
+        has_values = certificates["kwh_m2"].notna().mean() > 0.5
+        return Forest.fit(matrix, kwh / count, weights, folds, log=True) if has_values else None
+
+    with stage("Learning from the buildings' columns"), in_background(fit_log_mean) as of_log_mean:
+        of_score = Forest.fit(matrix, score / count, weights, folds)
+        trees = Trees(design, of_score, of_log_mean())
+    return trees, of_score.predict(matrix, folds), n_plots
 
 
 def plot_folds(stock: Stock) -> np.ndarray:

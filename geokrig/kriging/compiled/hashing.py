@@ -8,7 +8,7 @@ from geokrig.kriging.compiled.lanes import compiled, inlined
 WORD = 64  # bits of a hash
 _LEVELS = 4096
 _NORMAL = ndtri((np.arange(_LEVELS) + 0.5) / _LEVELS).astype(np.float32)
-_EVERY_BYTE = np.uint64(0x0101010101010101)
+_EVERY_BYTE, _ODD = np.uint64(0x0101010101010101), np.uint64(0xD1342543DE82EF95)
 
 
 @inlined
@@ -66,28 +66,35 @@ def add_binned_field(
     """Add to `out` draws of a field's mean over some grains, times their `loadings`.
 
     The field is a sum over `grids`, at most 255, in each of whose cells it is −1 or 1 at random.
-    Row a of a grid holds (b, c), and a point x lies in the cell floor(b·x + c) along that axis. One
+    grids[a, :, k] holds (b, c), and a point x lies in cell floor(b·x + c) on axis a of grid k. One
     hash of a cell gives its sign in 64 draws, and eight draws are counted in the bytes of a word.
     """
-    count, dimension = grids.shape[:2]
+    dimension, _, count = grids.shape
     words = np.empty(out.shape[1] // 8, np.uint64)
-    ones = words.view(np.uint8)
+    ones, places = words.view(np.uint8), np.empty(count)
+    cells, signs = np.empty(count, np.uint64), np.empty(count, np.uint64)
+    every = range(np.uint64(count))  # always the inner loop, which the compiler then vectorises
     for i in range(len(rows)):
         for point in range(offsets[rows[i]], offsets[rows[i] + 1]):
-            words[:] = 0
-            for grid in range(count):
-                cell = key + np.uint64(grid)
-                for axis in range(dimension):
-                    place = grids[grid, axis, dimension]
-                    for other in range(dimension):
-                        place += grids[grid, axis, other] * points[point, other]
-                    cell = cell * np.uint64(0xD1342543DE82EF95) + np.uint64(
-                        np.int64(np.floor(place))
-                    )
-                for block in range(len(words) // 8):
-                    signs = mix(cell, block)
-                    for bit in range(8):
-                        words[8 * block + bit] += (signs >> np.uint64(bit)) & _EVERY_BYTE
+            for grid in every:
+                cells[grid] = key + grid
+            for axis in range(dimension):
+                for grid in every:
+                    places[grid] = grids[axis, dimension, grid]
+                for other in range(dimension):
+                    x = points[point, other]
+                    for grid in every:
+                        places[grid] += grids[axis, other, grid] * x
+                for grid in every:
+                    cells[grid] = cells[grid] * _ODD + np.uint64(np.int64(np.floor(places[grid])))
+            for block in range(len(words) // 8):
+                for grid in every:
+                    signs[grid] = mix(cells[grid], block)
+                for bit in range(8):
+                    word = np.uint64(0)
+                    for grid in every:
+                        word += (signs[grid] >> np.uint64(bit)) & _EVERY_BYTE
+                    words[8 * block + bit] = word
             scale = np.float32(loadings[i] * weights[point] / np.sqrt(count))
-            for draw in range(len(ones)):
-                out[i, draw] += scale * np.float32(2 * np.int32(ones[draw]) - count)
+            for draw in range(np.uint64(len(ones))):
+                out[i, draw] += scale * np.float32(2 * np.int32(ones[draw]) - np.int32(count))
