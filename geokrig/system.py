@@ -24,7 +24,8 @@ STOP_SIGNALS = [
 _PROC = Path("/proc")
 _SHARING_VIOLATIONS = (32, 33)  # Windows's codes for a file that is open, or locked
 _DATABASES = (".gpkg", ".sqlite")
-_M_ARENA_MAX, _PR_SET_PDEATHSIG = -8, 1  # of Linux's malloc.h and prctl.h
+_M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8  # of GNU's malloc.h
+_PR_SET_PDEATHSIG = 1  # of Linux's prctl.h
 
 
 class _MemoryStatus(ctypes.Structure):
@@ -110,8 +111,18 @@ def spare_address_space() -> None:
     """Keep libraries that are not yet loaded from reserving gigabytes that they would not use."""
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    if set_option := getattr(ctypes.CDLL(None), "mallopt", None):
-        set_option(_M_ARENA_MAX, 1)
+    _set_malloc_option(_M_ARENA_MAX, 1)
+
+
+def reuse_freed_memory() -> None:
+    """Have GNU's C library keep freed arrays for the next ones: new pages are slow to come by."""
+    if _set_malloc_option(_M_MMAP_MAX, 0) and _set_malloc_option(_M_TRIM_THRESHOLD, 2**30):
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+
+
+def _set_malloc_option(option: int, value: int) -> bool:
+    mallopt = sys.platform == "linux" and getattr(ctypes.CDLL(None), "mallopt", None)
+    return bool(mallopt and mallopt(option, value))
 
 
 def end_with_parent(parent: int) -> None:

@@ -175,8 +175,11 @@ def _predict(
         z, multipliers = fields.consumption.predict_with_scale(grains)
         return predictor.scores_of(area, grains, z, None), grains, multipliers, []
 
+    compressed = fields.consumption.residual_scale.support_of(grains)
+
     def simulate(field: int, posterior: Posterior) -> tuple[Prediction, np.ndarray, FieldErrors]:
-        z, multipliers, draws = posterior.simulate(grains, drawn, N_DRAWS, (seed, field))
+        multipliers = posterior.residual_scale.multipliers_on(compressed)
+        z, draws = posterior.simulate(grains, multipliers, drawn, N_DRAWS, (seed, field))
         within = posterior.dwelling_variances(grains) * multipliers**2
         return z, multipliers, FieldErrors(draws, z.average_variance[:drawn], within[:drawn])
 

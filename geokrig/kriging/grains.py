@@ -46,7 +46,9 @@ def _each(value: ArrayLike, count: int, name: str, dtype: type) -> np.ndarray:
 
 
 def _as_points(points: ArrayLike) -> np.ndarray:
-    array = np.array(floats(points), order="C")
+    array = floats(points)
+    if array.flags.writeable or not (array.flags.owndata and array.flags.c_contiguous):
+        array = array.copy()  # or the caller could move the points afterwards
     if array.ndim == 1:
         array = array[:, None]
     if array.ndim != 2 or not array.shape[1]:

@@ -82,6 +82,7 @@ class PartCoordinates:
         unit = living_area.unit[source]
         starts = np.flatnonzero(np.diff(unit, prepend=unit[:1] - 1))
         weights = (living_area.area / copies)[source] * self.weights[part]
+        points.flags.writeable = False  # which spares a copy
         return unit[starts], Grains(points, weights, np.r_[starts, len(unit)])
 
 

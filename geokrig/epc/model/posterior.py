@@ -123,14 +123,12 @@ class Posterior:
         return _scaled(prediction, multipliers), multipliers
 
     def simulate(
-        self, grains: Grains, drawn: int, count: int, seed: tuple[int, ...]
-    ) -> tuple[Prediction, np.ndarray, np.ndarray]:
-        """Return what `predict_with_scale` does, and `count` joint draws of the errors in the
-        levels of the first `drawn` grains."""
-        multipliers = self.residual_scale.multipliers(grains)
-        draws = ErrorDraws(self.system, count, seed)
-        prediction, errors = draws.predict(grains, multipliers[:drawn])
-        return _scaled(prediction, multipliers), multipliers, errors
+        self, grains: Grains, multipliers: np.ndarray, drawn: int, count: int, seed: tuple[int, ...]
+    ) -> tuple[Prediction, np.ndarray]:
+        """Return the prediction under the `multipliers` of the residual scale, and `count` joint
+        draws of the errors in the levels of the first `drawn` grains."""
+        z, errors = ErrorDraws(self.system, count, seed).predict(grains, multipliers[:drawn])
+        return _scaled(z, multipliers), errors
 
     def dwelling_variances(self, grains: Grains) -> np.ndarray:
         """Return the variance that is proper to each certificate, before the residual scale."""

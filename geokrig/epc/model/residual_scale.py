@@ -78,6 +78,12 @@ class ResidualScale:
         return cls(kernel, basis, mean, coefficients, without_own)
 
     def multipliers(self, grains: Grains) -> np.ndarray:
-        support = type(self.basis.support).of(self.kernel, grains, TOLERANCE)
+        return self.multipliers_on(self.support_of(grains))
+
+    def support_of(self, grains: Grains) -> Support:
+        """Compress some grains. The fields of one model share this kernel, and so the result."""
+        return type(self.basis.support).of(self.kernel, grains, TOLERANCE)
+
+    def multipliers_on(self, support: Support) -> np.ndarray:
         field = self.basis.field(support, self.coefficients)
         return (1 + field - self.mean_features @ self.coefficients).clip(*LIMITS)

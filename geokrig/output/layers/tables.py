@@ -4,7 +4,7 @@ import json
 import sqlite3
 import warnings
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import closing
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,7 @@ from geokrig.output.layers import arrow
 SUFFIXES = (".gpkg", ".parquet", ".csv")
 _BATCH = 50_000  # rows between two chances to notice Ctrl-C
 _SPARE_BYTES = 1 << 16
+_SYNCHRONOUS = "OGR_SQLITE_SYNCHRONOUS"
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 _NUMBER = r"^[+-]?\d+([.,]\d+)?$"
 
@@ -151,7 +152,7 @@ class Table:
             except (KeyboardInterrupt, Exception) as failure:  # GDAL would hide what it was
                 failures.append(failure)
 
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _not_waiting_for_the_disk():
             warnings.filterwarnings("ignore", "'crs' was not provided|Non-conformant content")
             pyogrio.write_arrow(
                 pa.RecordBatchReader.from_batches(arrow.flatten(keyed(empty)).schema, stream()),
@@ -199,6 +200,17 @@ class Table:
             columns[-1] = pa.array(shapely.to_wkt(shapes, rounding_precision=-1), pa.string())
         names = _as_text(pa.array(batch.column_names, pa.string())).to_pylist()
         return pa.table([_as_text(column) for column in columns], names=names)
+
+
+@contextmanager
+def _not_waiting_for_the_disk() -> Iterator[None]:
+    """Keep SQLite from flushing each layer: `Staging` flushes the whole file before it moves it."""
+    before = pyogrio.get_gdal_config_option(_SYNCHRONOUS)
+    pyogrio.set_gdal_config_options({_SYNCHRONOUS: False})
+    try:
+        yield
+    finally:
+        pyogrio.set_gdal_config_options({_SYNCHRONOUS: before})
 
 
 def _last_id(chunk: pa.Table, before: int | None) -> int | None:
