@@ -5,6 +5,7 @@ regions under pairs of edges. No overlap is ever built, and shared borders need 
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numba
 import numpy as np
@@ -13,6 +14,7 @@ import shapely
 from geokrig.compiling import cached_njit
 from geokrig.threads import in_threads, slices
 
+_HELPER: Any = {"forceinline": True, "_nrt": False, "error_model": "numpy"}
 _GAUSS = 0.5 / 3**0.5
 _ROUNDING_AREA = 1e-7  # m²: what cancelling sums leave in an empty cell
 
@@ -94,7 +96,7 @@ def _orient_single_rings(
     return single
 
 
-@numba.njit(inline="always")
+@numba.njit(**_HELPER)
 def _add_trapezoid(
     x0: float, y0: float, x1: float, y1: float, sign: float, sums: np.ndarray, cell: int
 ) -> None:
@@ -111,7 +113,7 @@ def _add_trapezoid(
     sums[cell, 5] += (a * ya * ya + b * yb * yb) * (1 / 3)
 
 
-@numba.njit(inline="always", error_model="numpy")
+@numba.njit(**_HELPER)
 def _add_under(
     segment: tuple[float, float, float, float],
     sign: float,

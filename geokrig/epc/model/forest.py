@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from geokrig.kriging.compiled.lanes import compiled
+from geokrig.kriging.compiled.lanes import compiled, subroutine
 from geokrig.threads import in_threads, slices
 
 FOLDS, DEPTH = 5, 6
@@ -170,7 +170,7 @@ def _boost(
     return features, cuts, leaves
 
 
-@compiled
+@subroutine
 def _gains(
     bins: np.ndarray, features: np.ndarray, leaf: np.ndarray, slopes: np.ndarray, nodes: int
 ) -> np.ndarray:

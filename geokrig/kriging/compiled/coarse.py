@@ -11,10 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrig.kriging.compiled.lanes import LANES, compiled, inlined, load, store, total, zeros
+from geokrig.kriging.compiled.lanes import (
+    LANES,
+    compiled,
+    inlined,
+    load,
+    store,
+    subroutine,
+    total,
+    zeros,
+)
 from geokrig.kriging.compiled.profiles import Profile, add_by_axis, correlations, squared_distances
 
-_COMMONEST = Profile.EXPONENTIAL.value
+_COMMONEST = np.int64(Profile.EXPONENTIAL.value)
 
 
 class Stack(NamedTuple):
@@ -37,7 +46,7 @@ def _first_coordinate(stack: Stack, term: int, grain: int) -> int:
     return stack.starts[term] + before * stack.dimensions[term]
 
 
-@compiled
+@subroutine
 def _place(
     stack: Stack, term: int, rows: np.ndarray, origin: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -63,7 +72,7 @@ def _place(
     return placed, masses, ends
 
 
-@compiled
+@subroutine
 def _by_size(stack: Stack, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The columns' stable order, by counting, and the columns in it."""
     most = 0
@@ -82,7 +91,7 @@ def _by_size(stack: Stack, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     return order, ordered
 
 
-@compiled
+@subroutine
 def _in_lanes(
     points: np.ndarray, weights: np.ndarray, offsets: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
@@ -112,7 +121,7 @@ def _in_lanes(
     return axes, masses, block_starts // LANES, first_columns
 
 
-@compiled
+@subroutine
 def _padded(loadings: np.ndarray, columns: np.ndarray) -> np.ndarray:
     chosen = np.zeros(len(columns) + LANES, np.float32)
     for j in range(len(columns)):
@@ -222,7 +231,7 @@ def backpropagate(
     return by_rows, by_columns, by_lengths
 
 
-@compiled
+@subroutine
 def _restored(sums: np.ndarray, order: np.ndarray, is_lower: bool) -> np.ndarray:
     """Column j goes back to order[j]; in a lower triangle, which has no diagonal, so does row j."""
     out = np.zeros((len(sums), len(order)))
@@ -237,7 +246,7 @@ def _restored(sums: np.ndarray, order: np.ndarray, is_lower: bool) -> np.ndarray
     return out
 
 
-@compiled
+@subroutine
 def _reordered(matrix: np.ndarray, order: np.ndarray, is_lower: bool) -> np.ndarray:
     """Undo `_restored`, with padding. An entry of a lower triangle counts for its mirror too."""
     out = np.zeros((len(matrix), len(order) + LANES), np.float32)

@@ -160,7 +160,7 @@ def _compress(
     by_point, by_stand_in = axes.T, stand_ins.T
 
     for grain in range(first, last):
-        start, size = cloud.offsets[grain], 0
+        start, size = cloud.offsets[grain], np.int64(0)  # a bare 0 would compile helpers twice
         origin = cloud.points[start]
         for b in range(start, cloud.offsets[grain + 1]):
             if cloud.weights[b] > 0.0:

@@ -24,7 +24,8 @@ _chosen = _choose()
 
 LANES: int = _chosen.LANES
 compiled = _chosen.compiled  # decorates a function that is cached on disk
-inlined = _chosen.inlined  # decorates a helper that allocates nothing
+# These two decorate helpers, which only compiled code may call. An inlined one allocates nothing.
+subroutine, inlined = _chosen.subroutine, _chosen.inlined
 
 # Between lanes and a C-ordered array, as if it were flat. No bound is checked.
 load, store = _chosen.load, _chosen.store

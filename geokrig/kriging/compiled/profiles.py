@@ -77,13 +77,14 @@ def squared_distances(
             gap += absolute(load(axes, axis * width + start) - points[point, axis])
         return gap * gap
     squares = gap * gap
-    # Written out, as setting up a loop would cost more than its few iterations.
+    # Written out, as setting up a loop would cost more than its few iterations. A bare
+    # number would be a type of its own, for which the helper is compiled again.
     if dimension > 1:
-        squares += squared_gaps(axes, start, points, point, 1)
+        squares += squared_gaps(axes, start, points, point, np.int64(1))
     if dimension > 2:
-        squares += squared_gaps(axes, start, points, point, 2)
+        squares += squared_gaps(axes, start, points, point, np.int64(2))
     if dimension > 3:
-        squares += squared_gaps(axes, start, points, point, 3)
+        squares += squared_gaps(axes, start, points, point, np.int64(3))
         for axis in range(4, dimension):
             squares += squared_gaps(axes, start, points, point, axis)
     return squares

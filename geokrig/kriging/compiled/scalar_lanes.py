@@ -13,6 +13,7 @@ from geokrig.kriging.compiled.options import OPTIONS
 
 LANES = 1
 _HALVES = 0.5 ** np.arange(1023)
+subroutine: Any = njit(**OPTIONS)
 inlined: Any = njit(forceinline=True, **OPTIONS)
 root, floor, absolute, least, most = np.sqrt, np.floor, abs, min, max
 

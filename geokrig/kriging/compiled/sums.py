@@ -4,7 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrig.kriging.compiled.lanes import LANES, compiled, inlined, load, store, total, zeros
+from geokrig.kriging.compiled.lanes import (
+    LANES,
+    compiled,
+    inlined,
+    load,
+    store,
+    subroutine,
+    total,
+    zeros,
+)
 from geokrig.kriging.compiled.profiles import add_by_axis, correlations, squared_distances
 
 
@@ -16,7 +25,7 @@ class Cloud(NamedTuple):
     offsets: np.ndarray
 
 
-@compiled
+@subroutine
 def _gather(cloud: Cloud, rows: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, ...]:
     """Some grains' scaled points, one padded row for each axis, about a nearby origin.
 

@@ -13,15 +13,19 @@ import numpy as np
 from llvmlite import ir
 from numba import njit, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from geokrig.compiling import cached_njit
 from geokrig.kriging.compiled.options import OPTIONS
 
 LANES = 16
-_INLINE: Any = OPTIONS | {"forceinline": True, "_nrt": False}  # no counting of references
-compiled: Any = cached_njit(**OPTIONS)
-inlined: Any = njit(**_INLINE)  # for helpers that allocate nothing
+# Wrappers for callers in C or Python take longer to compile than most of the functions.
+_FOR_PYTHON: Any = OPTIONS | {"no_cfunc_wrapper": True}
+_FOR_NUMBA: Any = _FOR_PYTHON | {"no_cpython_wrapper": True}
+_INLINE: Any = _FOR_NUMBA | {"forceinline": True, "_nrt": False}  # no counting of references
+compiled: Any = cached_njit(**_FOR_PYTHON)
+subroutine: Any = njit(**_FOR_NUMBA)
+inlined: Any = njit(**_INLINE)
 instruction: Any = intrinsic
 
 
@@ -48,16 +52,24 @@ def _broadcast(context: Any, builder: Any, value: Any, given: Any, lanes: Lanes)
     return builder.shuffle_vector(first, empty, ir.VectorType(ir.IntType(32), LANES)(None))
 
 
+def _emitter(build: Callable[[Any, Any, Any], Any]) -> Any:
+    """Return the code generator of an operation on two lanes, or on lanes and a scalar."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pairs, lanes = zip(arguments, signature.args, strict=True), signature.return_type
+        return build(builder, *(_broadcast(context, builder, *pair, lanes) for pair in pairs))
+
+    return emit
+
+
+def _lanes_among(left: Any, right: Any) -> Any:
+    return next((each for each in (left, right) if isinstance(each, Lanes)), None)
+
+
 def _binary(build: Callable[[Any, Any, Any], Any]) -> Any:
     @instruction
     def operation(context: Any, left: Any, right: Any) -> Any:
-        lanes = left if isinstance(left, Lanes) else right
-
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            pairs = zip(arguments, signature.args, strict=True)
-            return build(builder, *(_broadcast(context, builder, *pair, lanes) for pair in pairs))
-
-        return lanes(left, right), emit
+        return _lanes_among(left, right)(left, right), _emitter(build)
 
     return operation
 
@@ -76,21 +88,18 @@ def _unary(name: str) -> Any:
     return operation
 
 
-def _overload_operators(symbols: tuple[Any, ...], operation: Any) -> None:
-    def choose(left: Any, right: Any) -> Any:
-        def apply(left: Any, right: Any) -> Any:
-            return operation(left, right)
-
-        return apply if isinstance(left, Lanes) or isinstance(right, Lanes) else None
-
-    for symbol in symbols:
-        overload(symbol, jit_options=_INLINE)(choose)
+def _define_operator(symbol: Any, build: Callable[[Any, Any, Any], Any]) -> None:
+    """Emit the instruction in place: an `overload` would be compiled for each pair of types."""
+    type_callable(symbol)(lambda context: _lanes_among)
+    for operands in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
+        lower_builtin(symbol, *operands)(_emitter(build))
 
 
-_overload_operators((operator.add, operator.iadd), _binary(ir.IRBuilder.fadd))
-_overload_operators((operator.sub,), _binary(ir.IRBuilder.fsub))
-_overload_operators((operator.mul,), _binary(ir.IRBuilder.fmul))
-_overload_operators((operator.truediv,), _binary(ir.IRBuilder.fdiv))
+_define_operator(operator.add, ir.IRBuilder.fadd)
+_define_operator(operator.iadd, ir.IRBuilder.fadd)
+_define_operator(operator.sub, ir.IRBuilder.fsub)
+_define_operator(operator.mul, ir.IRBuilder.fmul)
+_define_operator(operator.truediv, ir.IRBuilder.fdiv)
 root, floor, absolute = map(_unary, ("sqrt", "floor", "fabs"))
 least = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 most = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
