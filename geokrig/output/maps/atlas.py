@@ -154,13 +154,14 @@ def _zone_sheet(
     y = paper.paragraph(
         _SIDE, TOP + _LOCATOR[1] + 4, say(f"atlas.top_{view.unit}"), 9.5, weight="bold"
     )
-    heads, rows = plot_table(view, top, ("rank", "place", "size", "certified", "target"))
-    caution = " ".join(
-        [say("atlas.caution"), *view.facts.imputation_notes(NOTABLE_IMPUTED_SHARE)[:1]]
-    )
-    caution = view.facts.advised(caution, "worklist")
-    y = paper.add_table(_SIDE, y, (6, 41, -14, -24, -14), heads, rows)
-    y = paper.paragraph(_SIDE, y + 1.5, caution, 7, color=MUTED)
+    if len(top):
+        heads, rows = plot_table(view, top, ("rank", "place", "size", "certified", "target"))
+        y = paper.add_table(_SIDE, y, (6, 41, -14, -24, -14), heads, rows)
+        notes = [say("atlas.caution"), *view.facts.imputation_notes(NOTABLE_IMPUTED_SHARE)[:1]]
+        note = view.facts.advised(" ".join(notes), "worklist")
+    else:
+        note = say("atlas.none_listed")
+    y = paper.paragraph(_SIDE, y + 1.5, note, 7, color=MUTED)
     paper.add_legend(_SIDE, y + 3, legend, marks, columns=2)
     paper.add_footer(view.facts)
 

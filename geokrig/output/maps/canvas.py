@@ -10,6 +10,7 @@ import pyproj
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
+from matplotlib.colors import to_rgba
 from matplotlib.path import Path
 from scipy.spatial import KDTree
 
@@ -116,13 +117,15 @@ class Canvas:
         palette = np.array([list(bytes.fromhex(colour[1:])) for colour in colours]) / 255
         x, y = self._centres[order].T
         dot = self._dot_size(axes)
+        widths = edges[order] * np.clip((dot - 2) / 8, 0, 0.9)
         axes.scatter(
             x,
             y,
             s=dot**2,
             c=palette[classes[order]],
-            linewidths=edges[order] * np.clip((dot - 2) / 8, 0, 0.9),
-            edgecolors=INK,
+            linewidths=widths,
+            # In a PDF, a line of no width is still drawn, as thin as the device allows.
+            edgecolors=np.outer(widths > 0, to_rgba(INK)),
             rasterized=as_picture,
         )
 

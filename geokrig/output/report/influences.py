@@ -57,7 +57,9 @@ def _ends(influence: Influence, direction: str, names: ColumnNames | None, say: 
         if value == "?":
             return say("influences.unknown")
         if direction != "category":
-            return say.localised(f"{float(value):.0f}" if abs(float(value)) >= 20 else value)
+            number = say.localised(f"{float(value):.0f}" if abs(float(value)) >= 20 else value)
+            one, several = say.words["trait_values"].get(influence.name, ["{value}"] * 2)
+            return (one if float(value) == 1 else several).format(value=number)
         name = names and names.value_in(value, say.code)
         return name or (None if _CODE.fullmatch(value) else value)
 

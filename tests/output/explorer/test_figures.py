@@ -232,14 +232,14 @@ def test_a_result_of_1_1_gives_its_stored_figures_and_sums_its_plots(page, tmp_p
     def lead(row):
         return [f"{row.fg_dwellings:.0f}", f"90% interval: {spanned(row, 'fg_dwellings')}"]
 
-    assert page.open(tmp_path / "a.html").texts(".card > *") == lead(result.count().iloc[0])
+    assert page.open(tmp_path / "a.html").texts(".card b, .card i") == lead(result.count().iloc[0])
     assert not page.texts("#labels button")
     zone = result.count(zones=result.zones).iloc[0]
-    assert page.tap("#tab-zones").tap("#zone-0").texts(".card > *") == lead(zone)
+    assert page.tap("#tab-zones").tap("#zone-0").texts(".card b, .card i") == lead(zone)
     page.tap("#tab-filter").tap("[value=estimated]").tap("#tab-zones").tap("#zone-0")
     outline = page.download("#geojson", tmp_path / "outline")
     row = result.count(zones=outline, where=page.texts("#where")[0]).iloc[0]
-    assert page.texts(".card > *") == [f"{row.fg_dwellings:.0f}"]
+    assert page.texts(".card b, .card i") == [f"{row.fg_dwellings:.0f}"]
 
 
 @pytest.mark.parametrize(("version", "labels"), [("v1", "FG"), ("v2", "EFG")])

@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 
 import pandas as pd
 import pytest
+import shapely
 
 
 def seen(page):
@@ -66,3 +67,31 @@ def test_printing_gives_the_map_the_whole_sheet_and_the_caution(page, explore, c
     assert all(day in text for day in days)
     assert page.run("return about.caution")[:40] in text
     assert b"/Width 1880" in pdf  # the map, whatever the screen's size
+
+
+@pytest.mark.skipif(not shutil.which("pdftotext"), reason="needs pdftotext, of poppler-utils")
+def test_a_perimeter_prints_on_one_page(page, town):
+    page.open(town).find("#draw").click()
+    page.click_at((790, 380), (1100, 330), (1000, 640)).tap("#done")
+    printed = page.driver.execute_cdp_cmd("Page.printToPDF", {"preferCSSPageSize": True})
+    pdf = base64.b64decode(printed["data"])
+    text = subprocess.check_output(["pdftotext", "-raw", "-", "-"], input=pdf).decode()
+    assert text.count("\f") == 1
+    assert page.texts("#panel li .grow > span")[-1] in text
+
+
+def test_the_printed_map_closes_in_on_the_selection(page, town):
+    printed = """const {client} = explorer.map, paint = client.paint;
+        let box;
+        client.paint = (context, frame) => (box = frame.box, paint.call(client, context, frame));
+        onbeforeprint();
+        client.paint = paint;
+        return box;"""
+    whole = shapely.box(*page.open(town).run(printed))
+    close = shapely.box(*page.tap("#tab-zones").tap("#pick-0").run(printed))
+    homes = page.run(
+        """const {x, y} = explorer.data.plots, {plot} = explorer.parts;
+        return Array.from(explorer.selection.parts(), part => [x[plot[part]], y[plot[part]]]);"""
+    )
+    assert close.contains(shapely.MultiPoint(homes))
+    assert close.area < whole.area

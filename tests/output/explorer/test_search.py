@@ -105,6 +105,11 @@ def test_addresses_are_found_as_people_type_them(page, explore, counted, distric
     assert page.press(Keys.ENTER).texts("#panel h2") == ["West"]
 
 
+def test_a_page_with_no_address_says_so(page, explore, counted):
+    assert page.open(explore(counted.assign(address=None))).search("12 rue Haute") == []
+    assert "holds no addresses" in page.find("#found").text
+
+
 def test_an_address_on_an_empty_plot_leads_to_the_homes_beside_it(page, explore, counted):
     homes, empty = counted[counted.status == "ok"], counted[counted.status != "ok"]
     plots = pd.concat([empty[:1], homes[:1], empty[1:2], homes[1:2]], ignore_index=True)

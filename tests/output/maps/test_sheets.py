@@ -107,6 +107,21 @@ def test_the_atlas_has_a_sheet_for_each_zone_with_its_figures_and_top(
         assert "not been checked" in sheet.text
 
 
+def test_a_zone_with_nothing_to_list_has_no_empty_table(draw, save, counted, districts):
+    counted["fg_dwellings"] *= 0
+    sheet = draw(save(counted, zones=districts), "--atlas")[1]
+    assert "None." in sheet.lines
+    assert "Address" not in sheet.lines
+
+
+def test_dots_of_estimated_plots_have_no_edge_even_in_a_pdf(draw, save, counted):
+    (sheet,) = draw(save(counted.set_geometry(counted.centroid)))
+    dots = sheet.figure.axes[1].collections[0]
+    is_edged = dots.get_edgecolor()[:, 3] > 0
+    assert is_edged.tolist() == (np.array(dots.get_linewidth()) > 0).tolist()
+    assert 0 < is_edged.sum() < len(is_edged)
+
+
 def test_without_zones_the_atlas_cuts_squares_that_hold_every_plot(view, counted):
     squared = atlas.with_squares(view(counted), None)
     zone, plot = squared.members

@@ -154,6 +154,8 @@ def test_traits_are_told_in_plain_words(report, plots):
         Influence(MARKUP, 0.1, "category", (("brick", 210.0), ("stone", 250.0))),
         Influence("MAT_MURS", 0.1, "higher", (("10", 272.0), ("53", 242.0))),
         Influence("heating", 0.09, "category", (("07", 190.0), ("?", 230.0))),
+        Influence("size", 0.05, "lower", (("110", 294.0), ("883", 225.0))),
+        Influence("dwellings", 0.05, "higher", (("1", 248.0), ("10", 264.0))),
         Influence("floors", 0.01, "higher"),
     ]
     text = report(plots, influences=influences).text
@@ -162,6 +164,8 @@ def test_traits_are_told_in_plain_words(report, plots):
     assert "Walls.  Consumption differs by kind 272 kWh/m²/year for “stone”" in text
     assert "242 for “breeze block + concrete”" in text
     assert "heating.  Consumption differs by kind Between 190 and 230 kWh" in text
+    assert "294 kWh/m²/year for 110 m², against 225 for 883 m²" in text
+    assert "for 1 dwelling, against 264 for 10 dwellings" in text
     assert "hardly matter: Number of floors" in text
 
 

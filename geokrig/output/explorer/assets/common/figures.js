@@ -24,7 +24,8 @@ function withInterval(estimate, format = number) {
 
 function headline(figures) {
   const [figure, range] = leadOf(figures);
-  return el("div.card", el("b", figure), say(`lead_${about.unit}`), range && el("i", say("interval", { range })));
+  const words = el("span", say(`lead_${about.unit}`));
+  return el("div.card", el("b", figure), words, range && el("i", say("interval", { range })));
 }
 
 function totalsOf({ size, certified, share, target, targetCertified, amended, excluded }) {

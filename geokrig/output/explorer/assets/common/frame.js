@@ -18,7 +18,7 @@ class Frame {
       link.write({ at: [...toDegrees([x, y]).reverse(), across.toFixed(1)].join() }, true);
     };
     onbeforeprint = () => {
-      this.map.copyTo(byId("printed-map"), [940, 510]);
+      this.map.copyTo(byId("printed-map"), [940, 470]);
       fill(byId("printed-legend"), [...byId("legend").cloneNode(true).children]);
     };
   }

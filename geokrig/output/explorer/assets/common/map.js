@@ -38,8 +38,7 @@ class MapView {
     return this.frameOf(this.size, this.zoom);
   }
 
-  frameOf([width, height], zoom) {
-    const { x, y } = this;
+  frameOf([width, height], zoom, [x, y] = [this.x, this.y]) {
     const [left, top] = [x - width / 2 / zoom, y - height / 2 / zoom];
     const box = [left, top, left + width / zoom, top + height / zoom];
     const toScreen = (atX, atY) => [(atX - left) * zoom, (atY - top) * zoom];
@@ -132,9 +131,14 @@ class MapView {
     this.canvas.setAttribute("aria-busy", String(!this.still));
   }
 
-  // Draw on another canvas, of another size, all that is in view.
+  // Draw on another canvas, of another size, all that is in view; or closer, the client's `subject`.
   copyTo(canvas, size) {
-    const frame = this.frameOf(size, this.zoom * Math.min(size[0] / this.size[0], size[1] / this.size[1]));
+    let frame = this.frameOf(size, this.zoom * Math.min(size[0] / this.size[0], size[1] / this.size[1]));
+    const [west, north, east, south] = this.client.subject?.() ?? [];
+    const closer = 0.85 * Math.min(size[0] / Math.max(east - west, 150), size[1] / Math.max(south - north, 150));
+    // A background's tiles are loaded for the view alone.
+    if (closer > frame.zoom && !this.tiles)
+      frame = this.frameOf(size, closer, [(west + east) / 2, (north + south) / 2]);
     const picture = document.createElement("canvas");
     const seen = this.client.paint(this.cleared(picture, frame, 2), frame);
     this.compose(this.cleared(canvas, frame, 2), frame, picture, frame, seen);

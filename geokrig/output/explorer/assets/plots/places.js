@@ -110,6 +110,7 @@ class Places {
     }));
     const more = found.size < MOST_FOUND ? 0 : count + whole.length + partial.length - found.size;
     const warning = lacking && !whole.length && !partial.length && say("no_such_number", { number: lacking });
-    return { options, warning, note: found.size ? more > 0 && say("more", { count: number(more) }) : say("nothing") };
+    const nothing = () => say(plots.address.some(Boolean) ? "nothing" : "no_addresses");
+    return { options, warning, note: found.size ? more > 0 && say("more", { count: number(more) }) : nothing() };
   }
 }

@@ -8,6 +8,19 @@ class PlotMap {
     this.page = page;
   }
 
+  // The box of the selected plots, when the panel is about them.
+  subject() {
+    const { selection, sheet, parts, layers } = this.page;
+    if (sheet || !selection.parts().length) return null;
+    const box = [Infinity, Infinity, -Infinity, -Infinity];
+    for (const part of selection.parts()) {
+      layers.plot.box(parts.plot[part]).forEach((edge, side) => {
+        if (side < 2 ? edge < box[side] : edge > box[side]) box[side] = edge;
+      });
+    }
+    return box;
+  }
+
   paint(context, frame) {
     const { plot: plots, zone: zones } = this.page.layers;
     const { ofZones } = this.page.theme;
