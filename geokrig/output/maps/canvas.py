@@ -118,14 +118,15 @@ class Canvas:
         x, y = self._centres[order].T
         dot = self._dot_size(axes)
         widths = edges[order] * np.clip((dot - 2) / 8, 0, 0.9)
+        # In a PDF, a line of no width is still drawn, as thin as the device allows.
+        inks: Any = np.outer(widths > 0, to_rgba(INK))
         axes.scatter(
             x,
             y,
             s=dot**2,
             c=palette[classes[order]],
             linewidths=widths,
-            # In a PDF, a line of no width is still drawn, as thin as the device allows.
-            edgecolors=np.outer(widths > 0, to_rgba(INK)),
+            edgecolors=inks,
             rasterized=as_picture,
         )
 

@@ -1,6 +1,7 @@
 """The page's figures and downloads, beside those of `Result.count`."""
 
 import json
+import re
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -212,6 +213,16 @@ def test_amended_buildings_are_counted_and_never_pass_for_certified(page, result
         assert page.colours([plot], 0) == ["#ffffff"]
     assert "no longer count" in page.find("#panel").text
     assert "◇" in page.choose("#theme", "share").find("#legend").text
+
+
+def test_the_french_page_has_no_english_left(page, result, tmp_path):
+    result.explore(tmp_path / "a.html", language="fr", columns=[])
+    page.open(tmp_path / "a.html").tap("#tab-zones").tap("#pick-0")
+    seen = set()
+    for button in ("#tab-summary", "#tab-zones", "#tab-filter", "#tab-list", "#panel li button"):
+        seen |= set(re.findall(r"[^\W\d]+", page.tap(button).find("#page").text.lower()))
+    assert {"logements", "secteurs", "période", "parcelle", "barème"} <= seen
+    assert not seen & {"the", "of", "and", "dwellings", "plot", "house", "flat", "undefined", "nan"}
 
 
 def test_an_extract_says_which_zones_it_cuts(page, result, tmp_path):
