@@ -209,16 +209,21 @@ class EPCModel:
         options = {"scale": self.scale_, "preset": self.preset, "seed": int(seed)}
         files = {account.source: account.path for account in found.inventory.accounts}
         run = describe_run(options, files, saved.to_json(found.model), found.model.scale)
-        (plots,), (buildings,), summed = (
-            found.plots,
-            found.buildings,
-            next(iter(list(found.zones)), None),
-        )
-        plots.attrs["totals"] = found.totals
+        (plots,), (buildings,) = found.plots, found.buildings
+        plots.attrs["totals"], summed = found.totals, next(iter(list(found.zones)), None)
         if zones is not None and summed is not None:
             summed = with_index_of(zones, summed)
-        tables = found.details, {}, buildings, found.parts, found.inventory.issues
-        return Result(StoredResult(plots, summed, run | found.record, found.model.scale, *tables))
+        stored = StoredResult(
+            plots,
+            summed,
+            run | found.record,
+            found.model.scale,
+            found.details,
+            buildings=buildings,
+            parts=found.parts,
+            issues=found.inventory.issues,
+        )
+        return Result(stored)
 
     def predict_zones(
         self, stock: Stock, zones: gpd.GeoDataFrame | str | os.PathLike[str]

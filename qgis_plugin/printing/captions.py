@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ from ..words.maps import Language
 
 DOT = "  ·  "
 NOTED_OUTSIDE_SHARE = 0.01  # of the dwellings, from which a verdict says that it leaves them out
+_TOWN = re.compile(r"(?:,\s*\d{4,5}|\s+\d{5})\s+\D.*$")  # four digits with no comma may be a year
 
 
 @dataclass(frozen=True)
@@ -30,13 +32,18 @@ def subject(theme: str) -> str:
     return theme.removesuffix("_colour_blind")
 
 
+def without_town(address: str) -> str:
+    return _TOWN.sub("", address)
+
+
 def caption(say: Language, run: Mapping[str, str], theme: str, facts: str) -> Texts:
     """Return a map's texts. `run` is the result's table, with the user's own title and credit."""
     theme = subject(theme)
     about, title = say(f"titles.{theme}"), run.get("title")
     legend = say(f"legends.{theme}")
-    # Nothing is urged unless hidden certificates bore the estimates out.
-    advice = say.section("advice").get(theme, "") if run.get("verdict") == "useful" else ""
+    # A retrofit is urged only for D or worse, and if hidden certificates bore the estimates out.
+    is_urged = run.get("verdict") == "useful" and say.labels.letters >= "D"
+    advice = say.section("advice").get(theme, "") if is_urged else ""
     return Texts(
         title=title or about,
         subtitle=DOT.join([about, facts]) if title else facts,

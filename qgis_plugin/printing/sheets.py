@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -28,7 +27,7 @@ from ..columns import ADDRESS, AMENDED, AREA, BASIS, N_DWELLINGS, PLOT_ID, inter
 from ..labels import FG
 from ..result_file import ResultFile, field_name, figure_expression
 from ..words.maps import Language
-from .captions import DOT
+from .captions import DOT, without_town
 from .layout import MAP_BOX
 from .styling import name_field
 from .zone_counts import ZoneCounts
@@ -38,7 +37,6 @@ AMENDED_SIGN = "◇ "
 FEWEST_DWELLINGS = 0.5  # a plot expected to hold fewer probably has none: a shed, say
 GRID_SCALE = 4000
 MOST_SQUARES = 100
-TOWN = re.compile(r"(?:,\s*|\s+)\d{4,5}\s+\D.*$")
 
 
 @dataclass(frozen=True)
@@ -87,7 +85,7 @@ def read_plots(
         point = row.geometry().pointOnSurface()
         if not point.isEmpty():
             point.transform(to_map)
-            street = TOWN.sub("", str(row[address] or "")) if has_address else ""
+            street = without_town(str(row[address] or "")) if has_address else ""
             name = " ".join((street or say("tips.plot", plot=row[PLOT_ID])).split())
             name = AMENDED_SIGN + name if counted and row[basis] == AMENDED else name
             probability = chance(row) or 0

@@ -1,14 +1,17 @@
+import pandas as pd
 import pytest
 
 from geokrig.columns import clashes, table
 from geokrig.errors import InputError
 from geokrig.labels import letters
-from geokrig.output import themes
+from geokrig.output import places, themes
 from geokrig.output.counts import selection as counts
+from geokrig.output.facts import Facts
 from geokrig.output.language import load_language
 from qgis_plugin import columns
 from qgis_plugin.engine.process import EngineError
 from qgis_plugin.labels import LabelSet
+from qgis_plugin.printing.captions import caption, without_town
 from qgis_plugin.words.maps import Language
 
 
@@ -41,3 +44,19 @@ def test_what_the_package_refuses_is_no_set(text):
         letters.parse_label_set(text)
     with pytest.raises(EngineError):
         LabelSet.parse(text)
+
+
+@pytest.mark.parametrize(("text", "is_urged"), [("EFG", True), ("AB", False), ("CDEFG", False)])
+def test_a_map_urges_a_retrofit_where_the_package_does(text, is_urged):
+    run = {"verdict": "useful", "verdict_measure": "errors", "labels": text}
+    run |= {"verdict_ours": "50", "verdict_constant": "90"}
+    facts, labels = Facts.of(run, None), LabelSet.parse(text)
+    shown = caption(Language("en", labels), run, labels.dwellings, "").explanation
+    assert shown == facts.advised(facts.say(f"explanations.{labels.dwellings}"), labels.dwellings)
+    assert ("retrofit" in shown) == is_urged
+
+
+def test_an_address_loses_its_town_as_in_the_package():
+    full = ["3 rue du 8 Mai 1945 Prolongée", "3 rue Haute 24000 Ville", "Rue Basse 3, 1000 Ville"]
+    short = [full[0], "3 rue Haute", "Rue Basse 3"]
+    assert list(map(without_town, full)) == places.without_town(pd.Series(full)).tolist() == short
