@@ -10,20 +10,21 @@ from common import CommandLine, Cost, watched, watched_geokrig
 from inputs import commune_inputs, communes
 
 READING = """
-import sys, time
+import sys
 import geopandas, pandas
 plots, buildings, certificates, zones = sys.argv[1:]
-start = time.perf_counter()
 layers = [geopandas.read_file(path) for path in ("/vsigzip/" + plots, buildings, zones)]
 table = pandas.read_csv(certificates)
-print(time.perf_counter() - start)
 """
 
 
-def run_geokrig(folder: Path, *options: str, repeats: int = 1) -> Cost:
+def run_geokrig(folder: Path, *options: str, repeats: int = 1, in_full: bool = False) -> Cost:
+    """With `in_full`, the job also takes the addresses and writes the report."""
     inputs = [f"--{name}={path}" for name, path in commune_inputs(folder).items()]
     with tempfile.TemporaryDirectory() as scratch:
         out = Path(scratch, "epc.gpkg")
+        if in_full:
+            inputs += [f"--addresses={folder}/adresses.csv", f"--report={scratch}/report.html"]
         cost = watched_geokrig(["predict", *inputs, "-o", out, "--overwrite", *options], repeats)
         plots = pyogrio.read_info(out, "plots")["features"]
         zones = pyogrio.read_dataframe(out, "zones", read_geometry=False).set_index("name")
@@ -39,19 +40,19 @@ def run_geokrig(folder: Path, *options: str, repeats: int = 1) -> Cost:
     return cost
 
 
-def run_geopandas(folder: Path) -> tuple[float, float]:
-    """The seconds of a new process that reads the four files, and of its reading calls alone."""
+def run_geopandas(folder: Path) -> float:
+    """The reading time: the seconds of a new process that reads the four files."""
     cost = watched([sys.executable, "-c", READING, *commune_inputs(folder).values()], 3)
-    print(f"geopandas: {cost}; the reading calls alone take {float(cost.printed):.2f} s")
-    return cost.seconds, float(cost.printed)
+    print(f"geopandas: {cost}")
+    return cost.seconds
 
 
 def main() -> None:
     line = CommandLine(__doc__)
     line.add_argument("--tiles", type=int, default=1, help="how many communes (1)")
     folder = communes(line.read().tiles)
-    ours, (process, calls) = run_geokrig(folder).seconds, run_geopandas(folder)
-    print(f"That is {ours / process:.1f} times the process, and {ours / calls:.1f} times the calls")
+    ratio = run_geokrig(folder, repeats=3).seconds / run_geopandas(folder)
+    print(f"That is {ratio:.1f} times the reading time")
 
 
 if __name__ == "__main__":

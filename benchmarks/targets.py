@@ -1,17 +1,22 @@
 """Each speed target as a ratio to its peer, and whether it is met. The targets are for two cores.
 
-  communes    1 and 10 French communes with zones, beside geopandas reading the same files
+  communes    1 and 10 French communes with zones, beside a new process that reads their files
   city        the city of 16 tiles, beside GPBoost
   covariance  the exact covariance, beside NumPy
-  cluster     100 communes beside 10, on --scheduler local with zones
+  cluster     100 communes beside 10, on --scheduler local with zones, addresses and the report
+  size        a new installation, which needs the package index
 
 The exit status is 1 if a target is missed.
 """
 
 import operator
+import subprocess
 import sys
+import tempfile
+import venv
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 import city
 import commune
@@ -54,12 +59,11 @@ def ratio(title: str, seconds: float, other: float, test: str, target: float) ->
 
 
 def communes(sizes: Sizes) -> Iterator[Figure]:
-    for count, target in ((1, 10), (sizes.several, 8)):
+    for count, target in ((1, 8), (sizes.several, 6)):
         folder, name = inputs.communes(count, sizes.plots), f"{count} commune{'s' * (count > 1)}"
         ours = commune.run_geokrig(folder, repeats=sizes.repeats)
-        peers = ("a process that reads the files", "the reading calls alone")
-        for peer, seconds in zip(peers, commune.run_geopandas(folder), strict=True):
-            yield ratio(f"{name}: time over {peer}", ours.seconds, seconds, "at most", target)
+        peer = commune.run_geopandas(folder)
+        yield ratio(f"{name}: time over the reading time", ours.seconds, peer, "at most", target)
         yield Figure(f"{name}: peak memory, GB", "", ours.gigabytes, "at most", 3)
 
 
@@ -67,7 +71,7 @@ def beside_gpboost(sizes: Sizes) -> Iterator[Figure]:
     folder, name = inputs.city(sizes.city, sizes.plots), f"City of {sizes.city} tiles"
     seconds, rmse = city.run_geokrig(folder, repeats=sizes.repeats)
     peer, peer_rmse = city.run_gpboost(folder)
-    yield ratio(f"{name}: times faster than GPBoost", peer, seconds, "at least", 8)
+    yield ratio(f"{name}: times faster than GPBoost", peer, seconds, "at least", 10)
     errors = f"{rmse:.1f} / {peer_rmse:.1f}"
     yield Figure(f"{name}: RMSE over GPBoost's", errors, rmse / peer_rmse, "under", 1)
 
@@ -81,10 +85,20 @@ def exact_covariance(sizes: Sizes) -> Iterator[Figure]:
 def cluster(sizes: Sizes) -> Iterator[Figure]:
     # The first run only fills the cache of compiled code.
     folders = [inputs.communes(count, sizes.plots) for count in (1, sizes.several, sizes.many)]
-    _, few, many = (commune.run_geokrig(folder, "--scheduler", "local") for folder in folders)
+    _, few, many = (commune.run_geokrig(f, "--scheduler", "local", in_full=True) for f in folders)
     name = f"{sizes.many} communes on a local cluster"
     yield ratio(f"{name}: time over {sizes.several}", many.seconds, few.seconds, "at most", 11)
     yield Figure(f"{name}: peak memory of all processes, GB", "", many.gigabytes, "under", 8)
+
+
+def installation(sizes: Sizes) -> Iterator[Figure]:
+    with tempfile.TemporaryDirectory() as folder:
+        venv.create(folder, with_pip=True)
+        python = Path(folder, "Scripts" if sys.platform == "win32" else "bin", "python")
+        checkout = Path(__file__).parents[1]
+        subprocess.run([python, "-m", "pip", "install", "--quiet", checkout], check=True)
+        size = sum(path.lstat().st_size for path in Path(folder).rglob("*"))
+    yield Figure("An installation, with its bytecode, MB", "", size / 1e6, "at most", 1200)
 
 
 PARTS = {
@@ -92,6 +106,7 @@ PARTS = {
     "city": beside_gpboost,
     "covariance": exact_covariance,
     "cluster": cluster,
+    "size": installation,
 }
 
 

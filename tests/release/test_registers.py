@@ -67,3 +67,20 @@ def test_a_refusal_of_format_2(buildings):
     shops = pd.DataFrame({"shop": ["a"], "energy": [100]})
     with pytest.raises(gk.InputError, match="These are not dwellings"):
         gk.read_stock(buildings, shops, register=FOLDER / "2.toml")
+
+
+def test_a_description_of_format_3():
+    homes = pd.DataFrame({"x": X[1:], "y": Y[1:], "erected": [1950, 1980, 2000], "space": 70})
+    rated = pd.DataFrame({"x": X, "y": Y, "ref": list("abcd"), "energy": [60, 110, 170, 210]})
+    rated = rated.assign(
+        former_state=["ok", "void", "ok", "ok"],
+        postcode=["48000", "48000", "97400", "48000"],
+        commune="48095",
+        stamped=["2015-01-01", *[f"{pd.Timestamp.now():%Y}-01-01"] * 3],
+    )
+    stock = gk.read_stock(homes.assign(walls=["10", "41", "10"]), rated, register=FOLDER / "3.toml")
+    assert stock.certificates.kwh_m2.tolist() == [60, 210]
+    assert set_aside(stock) == ["withdrawn", "misplaced"]
+    assert stock.issues.query("reason == 'lapsed'").row.tolist() == [0]
+    (walls,) = stock.choice.words.values()
+    assert (walls.title_in("fr"), walls.value_in("41", "fr")) == ("Murs", "brick + pierre")
