@@ -82,5 +82,5 @@ def test_a_description_of_format_3():
     assert stock.certificates.kwh_m2.tolist() == [60, 210]
     assert set_aside(stock) == ["withdrawn", "misplaced"]
     assert stock.issues.query("reason == 'lapsed'").row.tolist() == [0]
-    (walls,) = stock.choice.words.values()
+    (walls,) = stock.choice.words
     assert (walls.title_in("fr"), walls.value_in("41", "fr")) == ("Murs", "brick + pierre")
