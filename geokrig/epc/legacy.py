@@ -21,7 +21,7 @@ from geokrig.epc.model.forest import FOLDS
 from geokrig.epc.model.observations import SiteObservations
 from geokrig.epc.model.posterior import Posterior
 from geokrig.epc.model.residual_scale import BOTH_COMPONENTS, ResidualScale
-from geokrig.epc.model.sites import equal_group_weights
+from geokrig.epc.model.sites import FEWEST_PLACES, equal_group_weights
 from geokrig.epc.model.trees import TreeDesign, Trees
 from geokrig.epc.official import follow_scale
 from geokrig.epc.predictor import Predictor
@@ -34,8 +34,9 @@ from geokrig.kriging.system import Observations, Prediction
 from geokrig.labels.letters import N_LIMITS
 from geokrig.progress import reporting, silent, stage
 from geokrig.stock.buildings import GIVEN, POINT_LIVING_AREA, gross_areas
+from geokrig.stock.dwellings.cover import with_evidence_groups
 from geokrig.stock.dwellings.links import is_type
-from geokrig.stock.housing import with_independent_certificates
+from geokrig.stock.housing import apply_dwelling_models
 from geokrig.stock.stock import Stock
 
 # Relative gaps from the stored year curve. Under the first, the anchors are those of the fit. Over
@@ -58,6 +59,26 @@ def upgrade_version_2(document: dict[str, Any]) -> dict[str, Any]:
     return document | {"method": 1 if document["legacy"] else 2}
 
 
+def _as_released(stock: Stock, version: int) -> Stock:
+    """Return the stock with the certificates that a model of that format was conditioned on.
+
+    Neither used the label of one with an impossible value. Format 2 kept those of flats beside a
+    later one of their block. Format 1 kept every earlier one, each as an independent observation.
+    """
+    every = stock.certificates
+    if (earlier := stock.superseded) is not None:
+        earlier = earlier[earlier["plot"].isin(every["plot"])]
+        earlier = earlier[earlier["by_block"] | (version == 1)].drop(columns="by_block")
+        every = pd.concat([every, earlier]).sort_values("row", ignore_index=True)
+    if (usable := every[~every["had_impossible_value"]])["plot"].nunique() >= FEWEST_PLACES:
+        every = usable.reset_index(drop=True)
+    if version == 1:
+        every = every.assign(evidence_group=every["row"], weight=1.0)
+    else:
+        every = with_evidence_groups(every)
+    return apply_dwelling_models(stock, stock.dwelling_models, every)
+
+
 class Version2Design(TreeDesign):
     def built_in(self, table: pd.DataFrame) -> list[pd.Series]:
         columns = super().built_in(table.assign(size=table["area"]))
@@ -73,7 +94,8 @@ class Version2Trees(Trees):
         for column in coarse.T:
             code = (code * 48_271 + column) % 2_147_483_647
         sums = np.bincount(plot, code * 48_271 % 2_147_483_647 // 7 % FOLDS).astype(np.int64)
-        return np.where(np.isin(plot, stock.certificates["plot"]), sums[plot] % FOLDS, -1)
+        certified = stock.certificates["plot"][~stock.certificates["had_impossible_value"]]
+        return np.where(np.isin(plot, certified), sums[plot] % FOLDS, -1)
 
 
 class Version2Axes(Axes):
@@ -145,6 +167,10 @@ class Version2Model(FittedModel):
     posterior_type = Version2Posterior
     widens_consumption = False
 
+    def condition(self, stock: Stock, parts: PartCoordinates) -> ConditionedFields:
+        stock = _as_released(stock, 2)
+        return super().condition(stock, self.axes.locate(stock))
+
     def extra_document(self) -> dict[str, Any]:
         return {"method": 2}
 
@@ -155,8 +181,8 @@ class Version1Model(Version2Model):
 
     def condition(self, stock: Stock, parts: PartCoordinates) -> ConditionedFields:
         """Condition on every certificate, superseded or not, and with the anchors of the fit."""
-        stock = with_independent_certificates(stock)
-        fields = super().condition(stock, self.axes.locate(stock))
+        stock = _as_released(stock, 1)
+        fields = FittedModel.condition(self, stock, self.axes.locate(stock))
         first_site = _restore_anchors(self, fields.consumption, len(stock.certificates))
         if second := fields.intensity:
             search = _AnchorSearch(second)
@@ -172,13 +198,15 @@ class Version1Model(Version2Model):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Version1PresetModel(PresetModel):
+class EarlierPresetModel(PresetModel):
+    version: int  # of the format
+
     def condition(self, stock: Stock, parts: PartCoordinates) -> ConditionedFields:
-        stock = with_independent_certificates(stock)
+        stock = _as_released(stock, self.version)
         return super().condition(stock, self.axes.locate(stock))
 
     def extra_document(self) -> dict[str, Any]:
-        return super().extra_document() | {"method": 1}
+        return super().extra_document() | {"method": self.version}
 
 
 @dataclass(frozen=True)
@@ -220,9 +248,8 @@ def with_released_probabilities(predictor: Predictor) -> Predictor:
     follows = follow_scale(certificates, model.scale)
     is_exact = isinstance(model, Version1Model) or not model.scale.by_dwelling
     is_exact &= follows and certificates["kwh_m2"].isna().mean() <= 0.1
-    used = (certificates["label"] >= 0) & certificates["plot"].isin(
-        sites[:: 1 + len(sites) // 4000]
-    )
+    used = (certificates["label"] >= 0) & ~certificates["had_impossible_value"]
+    used &= certificates["plot"].isin(sites[:: 1 + len(sites) // 4000])
     calibration = _PlotCalibration()
     if used.any() and not is_exact:
         weights = equal_group_weights(certificates["plot"][used].to_numpy())

@@ -39,7 +39,13 @@ class Truth:
     @cached_property
     def with_values(self) -> "Truth":
         """Those that have a consumption, and not only a label."""
-        kept = np.isfinite(self.kwh_m2)
+        return self._keeping(np.isfinite(self.kwh_m2))
+
+    def on(self, plots: pd.Index) -> "Truth":
+        """Return those that are on some plots."""
+        return self._keeping(plots.get_indexer(self.plot) >= 0)
+
+    def _keeping(self, kept: np.ndarray) -> "Truth":
         return Truth(self.plot[kept], self.kwh_m2[kept], self.label[kept])
 
     def by_plot(self, values: np.ndarray) -> np.ndarray:

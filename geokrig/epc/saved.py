@@ -198,8 +198,11 @@ def _model(document: dict[str, Any]) -> FittedModel:
         return model
     found = document["preset"]["search"]
     search = Search(int(found["plots"]), float(found["merit"]), float(found["shortened"]))
-    preset_type = legacy.Version1PresetModel if document["method"] == 1 else PresetModel
-    return preset_type(**vars(model), preset=preset, search=search)
+    if (method := document["method"]) < VERSION:
+        return legacy.EarlierPresetModel(
+            **vars(model), preset=preset, search=search, version=method
+        )
+    return PresetModel(**vars(model), preset=preset, search=search)
 
 
 def _scores(document: dict[str, Any]) -> NormalScores:

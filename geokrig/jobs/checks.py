@@ -27,7 +27,7 @@ class HeldOutCheck:
         if not has_enough_plots(stock := predictor.stock):
             return None
         validation, hidden = check(predictor)
-        truth = Truth.of(stock.certificates[stock.certificates["plot"] >= 0], predictor.model.scale)
+        truth = Truth.of(stock.certificates, predictor.model.scale).on(hidden.index)
         sizes = np.bincount(
             stock.parts["plot"], stock.parts["certified"] + stock.parts["uncertified"]
         ).round(9)

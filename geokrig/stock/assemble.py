@@ -33,7 +33,7 @@ from geokrig.threads import in_background
 _BUILDING_COLUMNS = ("ground_area", "floors", "height", "dwellings", "use", "nature", "address")
 _CERTIFICATE_COLUMNS = [
     *("kwh_m2", "ghg_kg_m2", "final_kwh_m2", "label", "date", "address", "year", "high"),
-    "dwelling_type",
+    *("dwelling_type", "had_impossible_value"),
     *("dwelling_area", "block_area", "dwelling_id", "certificate_id", "block_id", "from_block"),
 ]
 

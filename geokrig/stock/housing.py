@@ -30,7 +30,7 @@ class FittedHousing:
 
     dwelling_models: DwellingModels
     certificates: pd.DataFrame  # those that stay in use
-    superseded: pd.DataFrame
+    superseded: pd.DataFrame  # with `by_block`: whether only a whole block's certificate is later
     issues: pd.DataFrame
     applied: tuple[
         pd.DataFrame, pd.DataFrame
@@ -59,6 +59,7 @@ def fit_dwelling_models(
     if latest_only:
         _set_aside_superseded(ledger, superseded(parts, link_to_parts(parts, certificates)))
     current = with_evidence_groups(certificates[ledger.kept].reset_index(drop=True))
+    is_latest = ledger.kept.copy()
     with one_blas_thread:  # whose threads cost more than these small products
         dwelling_models = DwellingModels.fit(parts, covariates, current)
         applied = dwelling_models.apply(parts, covariates, current)
@@ -71,7 +72,8 @@ def fit_dwelling_models(
     obsolete = (issues["source"] == "certificates") & issues["row"].isin(ledger.rows[~ledger.kept])
     notes = all_issues([_imputation_notes(applied[0], dwelling_models), ledger])
     issues = in_order(pd.concat([issues[~obsolete], notes]))
-    return FittedHousing(dwelling_models, current, certificates[~ledger.kept], issues, applied)
+    earlier = certificates.assign(by_block=is_latest)[~ledger.kept]
+    return FittedHousing(dwelling_models, current, earlier, issues, applied)
 
 
 def _with_one_id_a_dwelling(certificates: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
@@ -186,15 +188,3 @@ def with_dwellings(stock: Stock, rules: Rules) -> Stock:
         accounts=(buildings, certificates, *plots),
     )
     return _with_tables(stock, fitted.dwelling_models, *fitted.applied)
-
-
-def with_independent_certificates(stock: Stock) -> Stock:
-    """Return the stock with every certificate as an independent observation, even if superseded.
-
-    Models saved in format 1 were fitted that way.
-    """
-    every = pd.concat([stock.certificates, stock.superseded]).sort_values("row")
-    every = every[every["plot"].isin(stock.certificates["plot"])]
-    return apply_dwelling_models(
-        stock, stock.dwelling_models, every.assign(evidence_group=every["row"], weight=1.0)
-    )

@@ -57,3 +57,24 @@ def test_a_version_1_model_keeps_its_consumptions_where_dwellings_are_now_read(t
     plots = gk.EPCModel.load(tmp_path / "again.json").predict(stock)
     stored = read_result(V1 / "result.gpkg").plots.epc_mean.to_numpy(float)
     assert plots.epc_mean.to_numpy(float) == pytest.approx(stored, rel=1e-3, nan_ok=True)
+
+
+@pytest.mark.parametrize("folder", [V1, V2])
+def test_an_impossible_value_counts_by_its_label_and_teaches_an_earlier_model_nothing(folder):
+    """Earlier releases set such a certificate aside."""
+    layers, table = folder / "inputs.gpkg", pd.read_csv(folder / "certificates.csv")
+    stored, model = (
+        read_result(folder / "result.gpkg").plots,
+        gk.EPCModel.load(folder / "model.json"),
+    )
+    plot = stored.query("n_certs == 0 and epc_mean > 0").head(1)
+    spot = plot.representative_point().to_crs(4326).item()
+    table.loc[len(table), ["longitude", "latitude", "kwh_m2", "label"]] = spot.x, spot.y, 9000, "G"
+    stock = gk.read_stock(layers, table, layers, covariates=["floors", "roof"][folder == V2 :])
+    plots = model.result(stock).plots
+    assert plots.fg_certified[plot.index].item() == pytest.approx(1)
+    for column in ("z_mean", "z_var"):
+        assert plots[column].drop(plot.index).to_numpy(float) == pytest.approx(
+            stored[column].drop(plot.index).to_numpy(float), abs=2e-3, nan_ok=True
+        )
+    assert gk.validate(model, stock).plots == (stored.n_certs > 0).sum()

@@ -78,12 +78,11 @@ def check(predictor: Predictor) -> tuple[Validation, pd.DataFrame]:
     """
     with stage("Checking the estimates"):
         forecasts, caveats = _left_out_with_rules(predictor, "first_pass"), _caveats(predictor)
-        certificates = predictor.stock.certificates
-        if not (placed := certificates["plot"] >= 0).all():
+        certificates, hidden = predictor.stock.certificates, forecasts["geokrig"]
+        if (certificates["plot"] < 0).any():
             caveats.append("Certificates known only by street or district were never hidden.")
-        truth = Truth.of(certificates[placed], predictor.model.scale)
-        validation = assess(truth, forecasts, "loo", caveats=caveats)
-    return validation, forecasts["geokrig"]
+        truth = Truth.of(certificates, predictor.model.scale).on(hidden.index)
+        return assess(truth, forecasts, "loo", caveats=caveats), hidden
 
 
 def _check_options(method: str, folds: int, seed: int) -> None:
@@ -120,9 +119,9 @@ def _assess(
     folds: pd.Series | None = None,
     caveats: Sequence[str] = (),
 ) -> Validation:
-    placed = stock.certificates["plot"] >= 0
-    truth = Truth.of(stock.certificates[placed], scale)
-    return assess(truth, forecasts, method, folds, int((~placed).sum()), caveats)
+    truth = Truth.of(stock.certificates, scale).on(forecasts["geokrig"].index)
+    unplaced = int((stock.certificates["plot"] < 0).sum())
+    return assess(truth, forecasts, method, folds, unplaced, caveats)
 
 
 def _caveats(predictor: Predictor) -> list[str]:

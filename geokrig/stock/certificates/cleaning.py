@@ -64,6 +64,7 @@ def _read_energy(certificates: Cleaned, rules: Rules) -> None:
             "--kwh-range. If such a value marks a blank certificate, take those rows out."
         )
     table["kwh_m2"], table["label"] = np.where(impossible, np.nan, kwh), label
+    table["had_impossible_value"] = impossible
     for role in ("ghg_kg_m2", "final_kwh_m2"):
         table[role] = measures(layer, role, ledger)
 
