@@ -393,7 +393,8 @@ def interrupt(inputs, output, client):
 
 def test_a_run_resumes_from_its_sound_tiles(town, client, tmp_path, monkeypatch):
     finished = interrupt(town[0], tmp_path / "out.parquet", client)
-    assert not list(tmp_path.glob(".*/*/passing*"))
+    # These workers outlive the run, and Windows cannot delete the files that they have mapped.
+    assert terminal.WINDOWS or not list(tmp_path.glob(".*/*/passing*"))
     damaged = bytearray(finished[0].read_bytes())
     damaged[len(damaged) // 2] ^= 255
     finished[0].write_bytes(damaged)
@@ -475,5 +476,6 @@ def test_a_local_cluster_stays_on_loopback_and_stops_at_ctrl_c(town, tmp_path):
     left = psutil.wait_procs(family[1:], timeout=5)[1]
     assert all(process.status() == psutil.STATUS_ZOMBIE for process in left)
     assert [path.name for path in tmp_path.iterdir()] == [".out.parquet.tiles"]
+    assert not list(tmp_path.glob(".*/*/passing*"))
     subprocess.run(command, check=True, capture_output=True)
     assert_same(town[1], tmp_path / "out.parquet")
