@@ -94,7 +94,7 @@ def _read_dates(certificates: Cleaned) -> None:
             f"{layer.title}: {count:,} certificates are dated in the future, from row "
             f"{ledger.rows[future & ledger.kept][0]}, and count as undated. Correct their year."
         )
-    dates = certificates.table["date"] = np.where(future, np.datetime64("NaT"), dates)
+    dates = certificates.table["date"] = np.where(future, np.datetime64("NaT", "s"), dates)
     if years := layer.register and layer.register.valid_years:
         first_valid = today - pd.DateOffset(years=years)
         detail = f"It dates from {{}}, and was valid for {years} years. It is used all the same."
