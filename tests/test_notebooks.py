@@ -23,7 +23,8 @@ def test_a_notebook_stores_no_output_that_could_go_stale(notebook):
     assert outputs(notebook) == []
 
 
-def test_a_notebook_runs_and_draws(notebook, tmp_path):
+def test_a_notebook_runs_and_draws(notebook, tmp_path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND", raising=False)  # which would replace the kernel's own
     # Away from the repository, since some write a folder of results.
     shutil.copytree(ROOT / "data", tmp_path / "data")
     (folder := tmp_path / "notebooks").mkdir()
