@@ -12,8 +12,9 @@ from scipy.spatial import KDTree
 
 from geokrig.columns.clashes import zone_names
 from geokrig.files.crs import project
-from geokrig.geometry.shapes import repair
+from geokrig.geometry.shapes import batches, repair
 from geokrig.output.language import Language
+from geokrig.threads import in_threads
 
 ADDRESS_COLUMNS = ("address", "adresse", "adresse_ban", "full_address")
 NEARBY = 60.0  # m
@@ -94,15 +95,24 @@ def outlines(zones: gpd.GeoSeries, local: pyproj.CRS | None) -> gpd.GeoSeries:
     A zone that was dissolved from plots has an island for each block, whose edges would hide the
     map. A morphological closing fills its streets.
     """
-    shapes = repair(zones.to_numpy())[0]
-    shapes = repair(project(shapes, zones.crs, local))[0] if local else shapes
-    for row in np.flatnonzero(shapely.get_num_geometries(shapely.boundary(shapes)) > _MOST_RINGS):
-        grown = shapely.buffer(shapely.get_parts(shapes[row].simplify(3)), _STREET, quad_segs=2)
-        closed = shapely.get_parts(shapely.union_all(grown).buffer(2 - _STREET, quad_segs=2))
-        large = closed[shapely.area(closed) >= 0.05 * shapely.area(closed).max(initial=0)]
-        filled = shapely.polygons(shapely.get_exterior_ring(large))
-        shapes[row] = shapely.union_all(filled).simplify(2) if len(large) else shapes[row]
-    return gpd.GeoSeries(shapes, crs=local)
+    given = zones.to_numpy()
+
+    def outline(some: slice) -> np.ndarray:
+        shapes = repair(project(given[some], zones.crs, local) if local else given[some])[0]
+        crowded = shapely.get_num_geometries(shapely.boundary(shapes)) > _MOST_RINGS
+        shapes[crowded] = [_closed(shape) for shape in shapes[crowded]]
+        return shapes
+
+    # A few at a time: a region's zones may have the vertices of all its plots.
+    return gpd.GeoSeries(np.concatenate([*in_threads(outline, batches(given))]), crs=local)
+
+
+def _closed(shape: shapely.Geometry) -> shapely.Geometry:
+    grown = shapely.buffer(shapely.get_parts(shape.simplify(3)), _STREET, quad_segs=2)
+    closed = shapely.get_parts(shapely.union_all(grown).buffer(2 - _STREET, quad_segs=2))
+    large = closed[shapely.area(closed) >= 0.05 * shapely.area(closed).max(initial=0)]
+    filled = shapely.polygons(shapely.get_exterior_ring(large))
+    return shapely.union_all(filled).simplify(2) if len(large) else shape
 
 
 def without_town(addresses: pd.Series) -> pd.Series:
