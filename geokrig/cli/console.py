@@ -171,7 +171,7 @@ def reports(command: Callable[..., None]) -> Callable[..., None]:
         try:
             if is_own_process and system.ulimits():
                 continue_in_child((0, BAD_INPUT, INTERRUPTED))
-            elif is_own_process:
+            elif is_own_process and not options.get("scheduler"):  # which is to spare memory
                 system.reuse_freed_memory()
             with (
                 _stopping_at_end_of_stdin() if watch_stdin else nullcontext(),

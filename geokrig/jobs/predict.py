@@ -13,6 +13,7 @@ from geokrig.jobs.report import SUFFIXES, make_report, to_draw
 from geokrig.jobs.results import Outcome, estimate_territory
 from geokrig.jobs.summary import summarise, to_summarise
 from geokrig.jobs.territory import Territory, Whole
+from geokrig.memory import release_memory
 from geokrig.output.result import ResultWriter, StoredResult, claim_result
 from geokrig.progress import stage
 from geokrig.staging import Staging
@@ -80,14 +81,21 @@ def _write(
             writer.append_zones(zones)
             drawn_zones += [zones] if options.report else []
         if options.report:
-            layers = (pd.concat(c, ignore_index=True) if c else None for c in (drawn, drawn_zones))
-            result = StoredResult(
-                next(layers), next(layers), run, model.scale, parts=outcome.parts, issues=issues
-            )
+            layers = _drained(drawn), _drained(drawn_zones) if drawn_zones else None
+            result = StoredResult(*layers, run, model.scale, parts=outcome.parts, issues=issues)
             with staging.writing(options.report) as path:
                 make_report(path, result)
+            del layers, result
         with stage("Writing the result"):
             writer.finish(issues=issues, run=run, details=outcome.details, parts=outcome.parts)
     if options.raster:
         territory.write_raster(staging, options)
     return summarise(pd.concat(figures, ignore_index=True), outcome, options)
+
+
+def _drained(chunks: list[pd.DataFrame]) -> pd.DataFrame:
+    """Return the chunks as one frame, and empty their list to free them."""
+    whole = pd.concat(chunks, ignore_index=True)
+    chunks.clear()
+    release_memory()
+    return whole

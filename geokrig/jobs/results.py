@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import partial
 
 import geopandas as gpd
 import pandas as pd
@@ -24,7 +23,6 @@ from geokrig.progress import stage
 from geokrig.stock.addresses.points import AddressPoints
 from geokrig.stock.addresses.search import AddressSearch
 from geokrig.stock.stock import Stock
-from geokrig.threads import in_background
 
 
 @dataclass(frozen=True)
@@ -66,8 +64,7 @@ def estimate_territory(
         inventory, addresses = inventory.with_input(found.account, found.issues), found.pairs
     facts, choice = facts_of(observed), observed.choice
     del observed, points, search  # the tiles have a better use for the memory
-    territory.adopt(predictor)
-    with in_background(partial(HeldOutCheck.of, predictor)) as checked:
+    with territory.adopt(predictor) as checked:
         del predictor
         estimated, checks = territory.estimate(addresses, seed), checked()
     with stage("Adding up"):

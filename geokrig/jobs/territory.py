@@ -13,6 +13,7 @@ from geokrig.counting.zones import Zones, read_zones
 from geokrig.epc.pipeline import ModelChoice
 from geokrig.epc.predictor import Predictor
 from geokrig.files.side_by_side import side_by_side
+from geokrig.jobs.checks import HeldOutCheck
 from geokrig.jobs.options import Options
 from geokrig.jobs.tile import estimate_tile
 from geokrig.progress import stage
@@ -25,6 +26,7 @@ from geokrig.threads import in_background
 
 PLACING = "Laying the addresses over the plots"
 Placing = Callable[[], Nearest | None]
+Checking = Callable[[], HeldOutCheck | None]
 
 
 @dataclass(frozen=True)
@@ -58,8 +60,8 @@ class Territory(Protocol):
     def predictor(self, choice: ModelChoice, observed: Stock) -> Predictor:
         """Fit or apply the model."""
 
-    def adopt(self, predictor: Predictor) -> None:
-        """Keep a predictor for `estimate`."""
+    def adopt(self, predictor: Predictor) -> AbstractContextManager[Checking]:
+        """Keep a predictor for `estimate`, and start its check on hidden certificates."""
 
     def estimate(self, addresses: pd.DataFrame | None, seed: int) -> Estimated: ...
 
@@ -107,8 +109,9 @@ class Whole:
     def predictor(self, choice: ModelChoice, observed: Stock) -> Predictor:
         return choice.predictor(observed)
 
-    def adopt(self, predictor: Predictor) -> None:
+    def adopt(self, predictor: Predictor) -> AbstractContextManager[Checking]:
         self._predictor = predictor
+        return in_background(lambda: HeldOutCheck.of(predictor))
 
     def estimate(self, addresses: pd.DataFrame | None, seed: int) -> Estimated:
         stock, everyone = self._stock, np.arange(len(self.plot_index.status))

@@ -12,8 +12,9 @@ from geokrig.epc.pipeline import ModelChoice
 from geokrig.epc.predictor import Predictor
 from geokrig.errors import InputError, held_warnings, warn
 from geokrig.files.side_by_side import side_by_side
+from geokrig.jobs.checks import HeldOutCheck
 from geokrig.jobs.options import Options
-from geokrig.jobs.territory import Estimated, Placing
+from geokrig.jobs.territory import Checking, Estimated, Placing
 from geokrig.jobs.tiles import chunks, plots, raster, zones
 from geokrig.jobs.tiles.cluster import Workers, connect, require_dask
 from geokrig.jobs.tiles.identity import identity
@@ -105,8 +106,11 @@ class Tiled:
                 file.write(saved.to_json(predictor.model).encode())
         return predictor
 
-    def adopt(self, predictor: Predictor) -> None:
+    def adopt(self, predictor: Predictor) -> AbstractContextManager[Checking]:
+        """Check it at once, so that its stock is freed before the workers need the memory."""
+        checks = HeldOutCheck.of(predictor)
         self._shared = SharedPredictor.of(predictor, self._store)
+        return nullcontext(lambda: checks)
 
     def estimate(self, addresses: pd.DataFrame | None, seed: int) -> Estimated:
         """Predict every tile, and then let the workers go, and their memory with them."""

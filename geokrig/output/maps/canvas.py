@@ -118,6 +118,7 @@ class Canvas:
         x, y = self._centres[order].T
         dot = self._dot_size(axes)
         widths = edges[order] * np.clip((dot - 2) / 8, 0, 0.9)
+        widths = widths if widths.any() else np.zeros(1)  # matplotlib loops over them in Python
         # In a PDF, a line of no width is still drawn, as thin as the device allows.
         inks: Any = np.outer(widths > 0, to_rgba(INK))
         axes.scatter(
