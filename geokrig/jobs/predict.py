@@ -9,12 +9,11 @@ from geokrig.epc.pipeline import ModelChoice, refuse_zones
 from geokrig.files.paths import local_path
 from geokrig.jobs.models import choose_model, record_model
 from geokrig.jobs.options import Options, input_files
-from geokrig.jobs.report import SUFFIXES, make_report, to_draw
+from geokrig.jobs.report import SUFFIXES, ReportLayers
 from geokrig.jobs.results import Outcome, estimate_territory
 from geokrig.jobs.summary import summarise, to_summarise
 from geokrig.jobs.territory import Territory, Whole
-from geokrig.memory import release_memory
-from geokrig.output.result import ResultWriter, StoredResult, claim_result
+from geokrig.output.result import ResultWriter, claim_result
 from geokrig.progress import stage
 from geokrig.staging import Staging
 from geokrig.stock.addresses.points import read_addresses
@@ -69,33 +68,24 @@ def _write(
     model, count = outcome.model, len(territory.plot_index.plot_ids)
     run = record_model(staging, inputs, options, model) | outcome.record
     issues = outcome.inventory.issues
-    figures, drawn, drawn_zones = [], [], []
+    figures, drawn = [], ReportLayers(count, outcome.parts)
     with ResultWriter(staging, options.output) as writer:
         for plots in outcome.plots:
             writer.append(plots)
             figures.append(to_summarise(plots, options))
-            drawn += [to_draw(plots, count)] if options.report else []
+            if options.report:
+                drawn.append_plots(plots)
         for buildings in outcome.buildings:
             writer.append_buildings(buildings)
         for zones in outcome.zones:
             writer.append_zones(zones)
-            drawn_zones += [zones] if options.report else []
+            if options.report:
+                drawn.append_zones(zones)
         if options.report:
-            layers = _drained(drawn), _drained(drawn_zones) if drawn_zones else None
-            result = StoredResult(*layers, run, model.scale, parts=outcome.parts, issues=issues)
             with staging.writing(options.report) as path:
-                make_report(path, result)
-            del layers, result
+                drawn.write(path, run, model.scale, issues)
         with stage("Writing the result"):
             writer.finish(issues=issues, run=run, details=outcome.details, parts=outcome.parts)
     if options.raster:
         territory.write_raster(staging, options)
     return summarise(pd.concat(figures, ignore_index=True), outcome, options)
-
-
-def _drained(chunks: list[pd.DataFrame]) -> pd.DataFrame:
-    """Return the chunks as one frame, and empty their list to free them."""
-    whole = pd.concat(chunks, ignore_index=True)
-    chunks.clear()
-    release_memory()
-    return whole

@@ -117,7 +117,7 @@ class Canvas:
         palette = np.array([list(bytes.fromhex(colour[1:])) for colour in colours]) / 255
         x, y = self._centres[order].T
         dot = self._dot_size(axes)
-        widths = edges[order] * np.clip((dot - 2) / 8, 0, 0.9)
+        widths: Any = edges[order] * np.clip((dot - 2) / 8, 0, 0.9)
         widths = widths if widths.any() else np.zeros(1)  # matplotlib loops over them in Python
         # In a PDF, a line of no width is still drawn, as thin as the device allows.
         inks: Any = np.outer(widths > 0, to_rgba(INK))

@@ -8,6 +8,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyproj
+from scipy import sparse
 
 from geokrig.columns.table import (
     PLOTS,
@@ -56,11 +57,18 @@ class View:
 
     @classmethod
     def of(
-        cls, result: StoredResult, *, where: str | None = None, **presentation: str | None
+        cls,
+        result: StoredResult,
+        members: sparse.csr_array | None = None,
+        /,
+        *,
+        where: str | None = None,
+        **presentation: str | None,
     ) -> "View":
         """Return the view of a result, or of its buildings that meet a condition in SQL.
 
         `labels`, `language`, `title`, `credit` or `palette`, if given, replaces the result's own.
+        With `members`, the matrix of its zones by its parts, the zones' shapes are only drawn.
         """
         facts = Facts.of(result.run, result.scale, **presentation)
         labels, where = facts.labels, (where or "").strip() or None
@@ -70,7 +78,7 @@ class View:
         if result.parts is not None:
             plot = plot_rows(result.parts.table, plots["plot_id"])
             kept = (plot >= 0) & _meeting(result, where)
-            stock = CountedStock(result.parts, plot, labels).keeping(kept)
+            stock = CountedStock(result.parts, plot, labels, members).keeping(kept)
             figures = stock.by_plot().reindex(plots.index)
             if not where:  # the stored ones also know the chances of a plot with no dwelling
                 figures = figures.drop(columns=plots.columns.intersection(["best_label", "basis"]))
@@ -93,6 +101,9 @@ class View:
         if (zones := result.zones) is None or zones.empty:
             return view
         names = places.name_zones(zones, facts.say)
+        if stock and members is not None:
+            zones = gpd.GeoDataFrame({"name": names}, geometry=zones.geometry.array)
+            return replace(view, zones=zones.join(stock.by_zone()))
         if stock or where or labels != FG:
             return view.with_zones(zones.geometry, names)
         zones = our_zones(zones).assign(name=names)
