@@ -35,7 +35,7 @@ from .words import tr
 
 CONSENT = tr(
     "The plugin carries geokrig itself. The libraries that it needs (NumPy, SciPy, GeoPandas and "
-    "others) will be downloaded with pip, through QGIS's proxy if it has one, and take about 1.4 "
+    "others) will be downloaded with pip, through QGIS's proxy if it has one, and take about 1.2 "
     "GB on this computer. QGIS's own Python is not changed."
 )
 
