@@ -102,6 +102,11 @@ class Parts:
         return replace(self, table=self.table[kept])
 
     @property
+    def starts(self) -> np.ndarray:
+        """The position of each chunk's first part."""
+        return np.r_[0, self.ends[:-1]]
+
+    @property
     def is_amended(self) -> bool:
         """Whether the table has the columns of changes, with `n_amended` and `n_excluded`."""
         return "n_amended" in self.table
@@ -116,9 +121,9 @@ class Parts:
 
     def encoded(self) -> Iterator[bytes]:
         """Yield chunks of the parts that remain, with the plots and changes that the table has."""
-        starts, positions = [0, *self.ends[:-1]], self.table.index
+        positions = self.table.index
         names = [name for name in _REWRITTEN if name in self.table]
-        for chunk, start, end in zip(self.chunks, starts, self.ends, strict=True):
+        for chunk, start, end in zip(self.chunks, self.starts, self.ends, strict=True):
             now = self.table.iloc[slice(*positions.searchsorted([start, end]))][names]
             file, columns = pq.ParquetFile(pa.BufferReader(chunk)), pa.Table.from_pandas(now)
             stored = file.read(names)  # of which it skips those that it lacks
@@ -149,10 +154,9 @@ class Parts:
 
         A chunk is skipped if `wanted`, a mask of the rows, has none of them.
         """
-        starts = np.r_[0, self.ends[:-1]]
-        spans = map(slice, *np.searchsorted(self.table.index, [starts, self.ends]))
+        spans = map(slice, *np.searchsorted(self.table.index, [self.starts, self.ends]))
         return [
-            (rows, Draws(self, number, rows, starts[number]))
+            (rows, Draws(self, number, rows))
             for number, rows in enumerate(spans)
             if wanted[rows].any()
         ]
@@ -177,7 +181,6 @@ class Draws:
     parts: Parts
     number: int  # of the chunk
     rows: slice  # of the parts' table
-    start: int  # the position of the chunk's first part
 
     @property
     def labels(self) -> np.ndarray:
@@ -202,4 +205,6 @@ class Draws:
 
     def _kept(self, name: str) -> np.ndarray:
         array, positions = self.parts.decoded(self.number, name), self.parts.table.index[self.rows]
-        return array if len(positions) == len(array) else array[positions - self.start]
+        if len(positions) == len(array):
+            return array
+        return array[positions - self.parts.starts[self.number]]

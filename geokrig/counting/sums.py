@@ -82,10 +82,9 @@ def sum_draws(
     draws = {"n_dwellings": labels.sum(axis=1)}
     for each in dict.fromkeys([*EACH_LABEL, *sets]):
         draws[dwellings_name(each)] = labels[:, each.ranks].sum(axis=1)
-    for name, errors in zip(
-        ENERGY, error_draws(parts, members, ENERGY).swapaxes(0, 1), strict=True
-    ):
-        draws[name] = (_energy(parts, members, name)[:, None] + errors).clip(0)
+    errors = error_draws(parts, members, ENERGY)
+    for index, name in enumerate(ENERGY):
+        draws[name] = (_energy(parts, members, name)[:, None] + errors[:, index]).clip(0)
     return draws
 
 
@@ -100,14 +99,19 @@ def label_draws(parts: Parts, weights: sparse.csr_array) -> np.ndarray:
 
 
 def error_draws(parts: Parts, weights: sparse.csr_array, names: Sequence[str]) -> np.ndarray:
-    """Return weighted sums of some of the parts' ERRORS, as (groups, names, draws)."""
-    chosen = [ERRORS.index(name) for name in names]
+    """Return weighted sums of some of the parts' ERRORS, as (groups, names, draws).
+
+    Those of a figure that the result lacks are NaN, and are not decoded.
+    """
+    sums = np.full((weights.shape[0], len(names), N_DRAWS), np.nan)
+    known = [index for index, name in enumerate(names) if not parts.table[name].hasnans]
+    chosen = [ERRORS.index(names[index]) for index in known]
 
     def errors(draws: Draws) -> np.ndarray:
         return draws.errors.take(chosen, axis=1) * draws.steps[:, chosen, None]
 
-    sums = _weighted_sums(parts, weights, errors, len(names))
-    sums[:, [parts.table[name].hasnans for name in names]] = np.nan
+    if known:
+        sums[:, known] = _weighted_sums(parts, weights, errors, len(known))
     return sums
 
 

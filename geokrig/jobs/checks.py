@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geokrig.epc.metrics import Truth
 from geokrig.epc.predictor import Predictor
 from geokrig.epc.validation.cross_validation import check, has_enough_plots
 from geokrig.epc.validation.verdict import MOST_OUTSIDE, Validation, given_outside
@@ -26,8 +25,7 @@ class HeldOutCheck:
         """Check a predictor, unless too few plots are certified."""
         if not has_enough_plots(stock := predictor.stock):
             return None
-        validation, hidden = check(predictor)
-        truth = Truth.of(stock.certificates, predictor.model.scale).on(hidden.index)
+        validation, hidden, truth = check(predictor)
         sizes = np.bincount(
             stock.parts["plot"], stock.parts["certified"] + stock.parts["uncertified"]
         ).round(9)

@@ -42,9 +42,9 @@ def summarise(plots: pd.DataFrame, outcome: Outcome, options: Options) -> str:
     """Return a few lines for a planner, and on request the details. See `to_summarise`."""
     labels, parts, issues = LabelSet(options.labels), outcome.parts, outcome.inventory.issues
     stock = CountedStock(parts, parts.table["plot_row"].to_numpy() - 1, labels)
-    say = load_language(options.language, labels)
-    facts = Facts(outcome.record | {"labels": labels.letters}, outcome.model.scale, say)
-    shares = _kind_shares(stock, outcome.model.scale)
+    scale = outcome.model.scale
+    facts = Facts.of(outcome.record, scale, labels=labels.letters, language=options.language)
+    say, shares = facts.say, _kind_shares(stock, scale)
     actions = issues["action"].value_counts()
     rows = {name: say.number(actions.get(name, 0)) for name in ("set_aside", "repaired", "imputed")}
     lines = [

@@ -71,10 +71,11 @@ def has_enough_plots(stock: Stock) -> bool:
     return stock.certificates.query("plot >= 0")["plot"].nunique() >= FEWEST_PLOTS
 
 
-def check(predictor: Predictor) -> tuple[Validation, pd.DataFrame]:
+def check(predictor: Predictor) -> tuple[Validation, pd.DataFrame, Truth]:
     """Score the forecasts that calibrated the predictor, beside two baselines that need no fit.
 
-    Returns the validation, and the figures of each certified plot when it was left out.
+    Returns the validation, the figures of each certified plot when it was left out, and the
+    certificates that they were scored against.
     """
     with stage("Checking the estimates"):
         forecasts, caveats = _left_out_with_rules(predictor, "first_pass"), _caveats(predictor)
@@ -82,7 +83,7 @@ def check(predictor: Predictor) -> tuple[Validation, pd.DataFrame]:
         if (certificates["plot"] < 0).any():
             caveats.append("Certificates known only by street or district were never hidden.")
         truth = Truth.of(certificates, predictor.model.scale).on(hidden.index)
-        return assess(truth, forecasts, "loo", caveats=caveats), hidden
+        return assess(truth, forecasts, "loo", caveats=caveats), hidden, truth
 
 
 def _check_options(method: str, folds: int, seed: int) -> None:

@@ -40,9 +40,11 @@ class CountedStock:
     labels: LabelSet
     members: sparse.csr_array | None = None  # zones by parts, with 1 where a zone holds a part
 
-    def in_zones(self, shapes: gpd.GeoSeries) -> "CountedStock":
-        zones = Zones.of(gpd.GeoDataFrame(geometry=shapes))
-        return replace(self, members=zone_members(zones, self.parts))
+    def in_zones(self, shapes: gpd.GeoSeries, members: sparse.csr_array | None) -> "CountedStock":
+        """Return the stock in some zones, whose `members` are found from the shapes if need be."""
+        if members is None:
+            members = zone_members(Zones.of(gpd.GeoDataFrame(geometry=shapes)), self.parts)
+        return replace(self, members=members)
 
     def keeping(self, kept: np.ndarray) -> "CountedStock":
         """Return only the parts that a mask of them keeps."""

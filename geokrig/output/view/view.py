@@ -101,21 +101,20 @@ class View:
         if (zones := result.zones) is None or zones.empty:
             return view
         names = places.name_zones(zones, facts.say)
-        if stock and members is not None:
-            zones = gpd.GeoDataFrame({"name": names}, geometry=zones.geometry.array)
-            return replace(view, zones=zones.join(stock.by_zone()))
         if stock or where or labels != FG:
-            return view.with_zones(zones.geometry, names)
+            return view.with_zones(zones.geometry, names, stock.members if stock else None)
         zones = our_zones(zones).assign(name=names)
         if dwellings_name(FG) in zones:
             zones[share_name(FG)] = zones[dwellings_name(FG)] / zones["n_dwellings"]
         return replace(view, zones=zones)
 
-    def with_zones(self, shapes: gpd.GeoSeries, names: list[str]) -> "View":
-        """Return the view with these zones, and their figures."""
+    def with_zones(
+        self, shapes: gpd.GeoSeries, names: list[str], members: sparse.csr_array | None = None
+    ) -> "View":
+        """Return the view with these zones, and their figures. See `CountedStock.in_zones`."""
         zones = gpd.GeoDataFrame({"name": names}, geometry=shapes.array)
         if self.stock:
-            stock = self.stock.in_zones(zones.geometry)
+            stock = self.stock.in_zones(zones.geometry, members)
             return replace(self, zones=zones.join(stock.by_zone()), stock=stock)
         self.require(probability_name(self.labels), "area_m2")
         members = replace(self, zones=zones).members
