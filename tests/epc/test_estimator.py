@@ -12,6 +12,7 @@ from geokrig.api.estimator import choice_of
 from geokrig.columns.table import PROBABILITIES
 from geokrig.kriging import system
 from geokrig.simulated.town import make_town
+from geokrig.stock.housing import apply_dwelling_models
 
 pytestmark = pytest.mark.filterwarnings("ignore::geokrig.GeokrigWarning")
 SCALE = "fr-pre2021"
@@ -316,6 +317,9 @@ def test_certificates_that_are_edited_in_place_are_seen(edit):
     # Not exactly: an edited stock keeps the models of dwellings that were fitted when it was read.
     expected = pytest.approx(read_again[columns].to_numpy(), rel=1e-3, abs=1e-4)
     assert after[columns].to_numpy() == expected
+    again = gk.read_stock(buildings, table)
+    alike = model.predict(apply_dwelling_models(again, stock.dwelling_models, again.certificates))
+    assert after[columns].to_numpy() == pytest.approx(alike[columns].to_numpy(), rel=1e-6)
 
 
 def test_totals_are_numbers(simulated):
